@@ -1,0 +1,99 @@
+"""An estimate with its interval, and the ways to make one from a variance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from inference.arrays import Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its interval. None stands for unbounded or not yet known."""
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    ess: float | None = None
+    r_hat: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, number in vars(self).items():
+            finite = number is not None and math.isfinite(number)
+            object.__setattr__(self, name, float(number) if finite else None)
+
+    @property
+    def precision(self) -> float | None:
+        """The longer arm of the interval, relative to the value."""
+        if not self.value or self.low is None or self.high is None:
+            return None
+        return max(self.high - self.value, self.value - self.low) / abs(self.value)
+
+    def holds(self, truth: float) -> bool:
+        slack = 1e-9 * abs(truth)
+        above = self.low is None or self.low <= truth + slack
+        return above and (self.high is None or truth - slack <= self.high)
+
+    def mapped(self, increasing: Callable[[float], float]) -> "Estimate":
+        value, low, high = (
+            None if number is None else increasing(number)
+            for number in (self.value, self.low, self.high)
+        )
+        return replace(self, value=value, low=low, high=high)
+
+    def to_dict(self) -> dict[str, float | None]:
+        return dict(vars(self))
+
+
+def exactly(value: float) -> Estimate:
+    return Estimate(value, value, value)
+
+
+def student_quantile(confidence: float, groups: int) -> float:
+    return float(special.stdtrit(groups - 1, (1 + confidence) / 2)) if groups > 1 else math.inf
+
+
+def jackknife_variance(replicates: Array) -> float:
+    """Variance from the estimates that each leave one group out."""
+    if len(replicates) < 2 or not np.isfinite(replicates).all():
+        return math.inf
+    return float(replicates.var() * (len(replicates) - 1))
+
+
+def log_interval(value: float, variance: float, reach: float, third: float = 0.0) -> Estimate:
+    """An interval from the variance and third moment of log(value); `reach` is in deviations.
+
+    >>> round(log_interval(100, 0.01, 2).high, 1)
+    122.1
+    """
+    if not math.isfinite(variance * reach):
+        return Estimate(value, 0.0, None)
+    below, above = -reach, reach
+    skew = third / variance**1.5 if variance > 1e-18 else 0.0
+    if skew > 1e-3:
+        shape = 4 / min(skew, 4.0) ** 2
+        gamma = special.gammaincinv(shape, special.ndtr(np.array([below, above])))
+        below, above = (gamma - shape) / math.sqrt(shape)
+    low, high = np.exp(np.clip(np.array([below, above]) * math.sqrt(variance), -700, 700))
+    return Estimate(value, value * float(low), value * float(high))
+
+
+def logit_interval(share: float, variance: float, reach: float) -> Estimate:
+    """An interval for a share, from the variance of its logit."""
+    centre, arm = special.logit(share), reach * math.sqrt(variance)
+    return Estimate(share, special.expit(centre - arm), special.expit(centre + arm))
+
+
+def scarce_share_interval(share: float, trials: float, confidence: float) -> Estimate:
+    """Clopper-Pearson with an effective number of trials, for shares seen only a few times.
+
+    >>> round(scarce_share_interval(0, 100, 0.95).high, 3)
+    0.036
+    """
+    hits, tail = share * trials, (1 - confidence) / 2
+    low = special.betaincinv(hits, trials - hits + 1, tail) if share > 0 else 0.0
+    high = special.betaincinv(hits + 1, trials - hits, 1 - tail) if share < 1 else 1.0
+    return Estimate(share, low, high)

@@ -1,0 +1,1 @@
+"""The run file. See docs/run-file.md for its format."""

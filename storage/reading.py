@@ -1,0 +1,95 @@
+"""Reading a run file, also while a crawl writes to it."""
+
+import json
+import os
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from storage import schema
+from storage.errors import RunFileError
+from storage.records import PageRecord, PageTable, SavedReply, Snapshot
+
+BUSY_SECONDS = 30
+_PAGES_PER_TABLE = 20_000
+
+
+def read_run(path: Path) -> Snapshot:
+    """Everything in the file, as of one transaction. An older format is upgraded in memory."""
+    version = format_version(path)
+    writable = os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)
+    # A writable connection tidies the -wal and -shm files away when it is the last to close.
+    with _connect(path, "mode=rw" if writable else _untouched(path)) as database:
+        database.execute("PRAGMA query_only = ON")
+        if version == len(schema.MIGRATIONS):
+            return _snapshot(database)
+        with closing(sqlite3.connect(":memory:")) as copy:
+            database.backup(copy)
+            copy.executescript(schema.upgrade_script(version))
+            return _snapshot(copy)
+
+
+def format_version(path: Path) -> int:
+    """The file's format version. Anything but a run file that this release knows is refused."""
+    if not path.is_file():
+        problem = "is a folder" if path.is_dir() else "does not exist"
+        raise RunFileError(f"{path} {problem}. Give the file that `crawl --db` wrote.")
+    with _connect(path, _untouched(path)) as database:
+        (application,) = database.execute("PRAGMA application_id").fetchone()
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+    if application != schema.APPLICATION_ID:
+        raise _foreign(path)
+    if version > len(schema.MIGRATIONS):
+        raise RunFileError(
+            f"{path} has format {version}, and this walkcensus reads up to format"
+            f" {len(schema.MIGRATIONS)}. Upgrade walkcensus to open it."
+        )
+    return int(version)
+
+
+def _untouched(path: Path) -> str:
+    has_log = Path(f"{path.resolve()}-wal").exists()
+    return "mode=ro" if has_log else "immutable=1"
+
+
+def _foreign(path: Path) -> RunFileError:
+    return RunFileError(
+        f"{path} is not a walkcensus run file, and was left untouched. Give another file name."
+    )
+
+
+@contextmanager
+def _connect(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
+    try:
+        uri = f"{path.resolve().as_uri()}?{mode}"
+        with closing(sqlite3.connect(uri, uri=True, timeout=BUSY_SECONDS)) as database:
+            yield database
+    except sqlite3.DatabaseError as error:
+        if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB:
+            raise _foreign(path) from None
+        raise RunFileError(
+            f"{path} cannot be read ({error}). Check its permissions; if it is a copy, copy it"
+            " again together with its -wal file."
+        ) from None
+
+
+def _snapshot(database: sqlite3.Connection) -> Snapshot:
+    database.execute("BEGIN")
+    state = {name: json.loads(value) for name, value in database.execute("SELECT * FROM state")}
+    names = [name for (name,) in database.execute("SELECT name FROM node_name ORDER BY id")]
+    cursor = database.execute(f"SELECT {', '.join(PageRecord._fields)} FROM page")
+    pages = []
+    while rows := cursor.fetchmany(_PAGES_PER_TABLE):
+        pages.append(PageTable(rows, packed=True))
+    cursor = database.execute("SELECT page, refused FROM visit ORDER BY step")
+    visits = np.fromiter(chain.from_iterable(cursor), np.int64).reshape(-1, 2)
+    replies = {
+        request: SavedReply(status, json.loads(headers), zlib.decompress(body))
+        for request, status, headers, body in database.execute("SELECT * FROM reply")
+    }
+    return Snapshot(state, names, pages, visits[:, 0], visits[:, 1], replies)

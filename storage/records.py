@@ -1,0 +1,123 @@
+"""The rows of a run file, one at a time and as columns."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Key = str | int
+
+NO_NODE = -1
+OK, HUB = "ok", "hub"  # any other status says why a page cannot be entered
+LINK = np.dtype("<u4")
+WEIGHT = np.dtype("<f8")
+
+
+class PageRecord(NamedTuple):
+    id: int
+    status: str
+    title: str | None
+    degree: int  # neighbours other than the page itself
+    length: int  # entries in `links`
+    links: bytes  # an array of LINK
+    weights: bytes | None  # an array of WEIGHT, only where the walk follows weights
+    minor: int
+    owns: int
+    owned: int
+    same_as: int
+    properties: str  # JSON
+    read_at: float
+    requests: int  # the run's count when this was read
+
+    @property
+    def live(self) -> bool:
+        return self.status in (OK, HUB)
+
+
+_LINKS = PageRecord._fields.index("links")
+
+
+class PageTable:
+    """Many pages as columns, with their lists end to end."""
+
+    def __init__(self, rows: list[Any], *, packed: bool = False) -> None:
+        columns = list(zip(*rows, strict=True)) if rows else [()] * len(PageRecord._fields)
+        lists = columns[_LINKS]
+        columns[_LINKS] = ()
+        self.columns: dict[str, tuple[Any, ...]] = dict(
+            zip(PageRecord._fields, columns, strict=True)
+        )
+        self.ids = self.integers("id")
+        self.lengths = self.integers("length")
+        self._ends = np.cumsum(self.lengths)
+        self.links = (
+            _unpack(lists, self.lengths) if packed else np.frombuffer(b"".join(lists), LINK)
+        )
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def integers(self, name: str) -> NDArray[np.int64]:
+        return np.array(self.columns[name], np.int64)
+
+    def record(self, row: int) -> PageRecord:
+        end = self._ends[row]
+        links = self.links[end - self.lengths[row] : end].tobytes()
+        return PageRecord._make(
+            links if name == "links" else column[row] for name, column in self.columns.items()
+        )
+
+
+def pack_links(links: bytes) -> bytes:
+    """Drop the high bytes that are zero in every id, leaving 2, 3 or 4 bytes a link."""
+    none = bytes(len(links) // 4)
+    if links[3::4] != none:
+        return links
+    packed = bytearray(links)
+    del packed[3::4]
+    if packed[2::3] == none:
+        del packed[2::3]
+    return bytes(packed)
+
+
+def _unpack(lists: tuple[bytes, ...], lengths: NDArray[np.int64]) -> NDArray[np.uint32]:
+    sizes = np.fromiter(map(len, lists), np.int64, len(lists))
+    widths = np.repeat((sizes // np.maximum(lengths, 1)).astype(np.uint8), lengths)
+    data = b"".join(lists) + bytes(4)
+    # Read four bytes at each link's first byte, then shift out those of the next link.
+    words = np.ndarray((len(data) - 3,), LINK, data, strides=(1,))
+    spare = (4 - widths) * np.uint8(8)
+    links: NDArray[np.uint32] = words[np.cumsum(widths, dtype=np.int64) - widths] << spare >> spare
+    return links
+
+
+class SavedReply(NamedTuple):
+    status: int
+    headers: dict[str, str]
+    body: bytes
+
+
+@dataclass
+class Changes:
+    """What one transaction adds to a run file."""
+
+    state: dict[str, Any] = field(default_factory=dict)
+    names: list[tuple[int, Key]] = field(default_factory=list)
+    pages: list[PageRecord] = field(default_factory=list)
+    first_step: int = 0
+    visited: list[int] = field(default_factory=list)
+    refused: list[int] = field(default_factory=list)
+    replies: dict[str, SavedReply | None] = field(default_factory=dict)  # None removes one
+
+
+@dataclass
+class Snapshot:
+    """A run file at one moment."""
+
+    state: dict[str, Any] = field(default_factory=dict)
+    names: list[Key] = field(default_factory=list)  # by id; empty where the source numbers pages
+    pages: list[PageTable] = field(default_factory=list)
+    visited: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    refused: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
+    replies: dict[str, SavedReply] = field(default_factory=dict)

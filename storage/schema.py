@@ -1,0 +1,80 @@
+"""The format of a run file, as the migrations that build it."""
+
+from typing import NamedTuple
+
+APPLICATION_ID = 0x57414C4B  # "WALK"
+
+
+class Migration(NamedTuple):
+    name: str
+    script: str
+
+
+# Format version n is the first n of these. A released one is never edited: add the next.
+MIGRATIONS = [
+    Migration(
+        "create the run file",
+        """
+        CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+        CREATE TABLE node_name (id INTEGER PRIMARY KEY, name NOT NULL);
+        CREATE TABLE page (
+            id INTEGER PRIMARY KEY,
+            status TEXT NOT NULL,
+            title TEXT,
+            degree INTEGER NOT NULL,
+            length INTEGER NOT NULL,
+            links BLOB NOT NULL,
+            weights BLOB,
+            minor INTEGER NOT NULL,
+            owns INTEGER NOT NULL,
+            owned INTEGER NOT NULL,
+            same_as INTEGER NOT NULL,
+            properties TEXT NOT NULL,
+            read_at REAL NOT NULL,
+            requests INTEGER NOT NULL
+        );
+        CREATE TABLE visit (step INTEGER PRIMARY KEY, page INTEGER NOT NULL, refused INTEGER NOT NULL);
+        CREATE TABLE reply (
+            request TEXT PRIMARY KEY,
+            status INTEGER NOT NULL,
+            headers TEXT NOT NULL,
+            body BLOB NOT NULL
+        );
+
+        CREATE VIEW settings AS
+            SELECT item.key AS name, item.value AS value
+            FROM state, json_each(state.value) AS item WHERE state.name = 'settings';
+        CREATE VIEW pages AS
+            SELECT page.id AS id,
+                coalesce(node_name.name, page.id) AS key,
+                coalesce(title, node_name.name, page.id) AS title,
+                status,
+                degree,
+                json_extract(properties, '$.bytes') AS bytes,
+                json_extract(properties, '$.redirect') AS redirect,
+                json_extract(properties, '$.disambiguation') AS disambiguation,
+                properties,
+                strftime('%Y-%m-%dT%H:%M:%SZ', read_at, 'unixepoch') AS read_at
+            FROM page LEFT JOIN node_name ON node_name.id = page.id;
+        CREATE VIEW visits AS
+            SELECT step,
+                step % (SELECT value FROM settings WHERE name = 'walkers') AS walker,
+                pages.id AS page, key, title, degree, bytes, redirect, disambiguation, properties,
+                nullif(refused, -1) AS refused
+            FROM visit JOIN pages ON pages.id = visit.page;
+        CREATE VIEW pseudotargets AS
+            SELECT pages.id AS page, key, title, degree
+            FROM state, json_each(state.value, '$.pseudotargets') AS item
+            JOIN pages ON pages.id = item.value WHERE state.name = 'starts';
+        """,
+    ),
+]
+
+
+def upgrade_script(version: int) -> str:
+    """One transaction that takes a file from `version` to the current format."""
+    scripts = "".join(migration.script for migration in MIGRATIONS[version:])
+    return (
+        f"BEGIN IMMEDIATE; {scripts} PRAGMA application_id = {APPLICATION_ID};"
+        f" PRAGMA user_version = {len(MIGRATIONS)}; COMMIT;"
+    )

@@ -1,0 +1,132 @@
+"""The one writer of a run file."""
+
+import json
+import os
+import sqlite3
+import zlib
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import aiosqlite
+from filelock import FileLock, Timeout
+
+from storage import schema
+from storage.errors import RunFileError, RunInUseError, SaveError
+from storage.reading import BUSY_SECONDS, format_version
+from storage.records import Changes, PageRecord, pack_links
+
+_PAGE_SLOTS = ", ".join("?" * len(PageRecord._fields))
+
+
+class RunWriter:
+    def __init__(self, path: Path, database: aiosqlite.Connection) -> None:
+        self.path = path
+        self._database = database
+
+    async def save(self, changes: Changes) -> None:
+        """Write all of the changes or none."""
+        run = self._database.executemany
+        replies = changes.replies.items()
+        try:
+            await self._database.execute("BEGIN IMMEDIATE")
+            await run(
+                "INSERT OR REPLACE INTO state VALUES (?, ?)",
+                [(name, json.dumps(value)) for name, value in changes.state.items()],
+            )
+            await run("INSERT INTO node_name VALUES (?, ?)", changes.names)
+            await run(
+                f"INSERT OR REPLACE INTO page VALUES ({_PAGE_SLOTS})",
+                [(*page[:5], pack_links(page.links), *page[6:]) for page in changes.pages],
+            )
+            await run(
+                "INSERT INTO visit VALUES (?, ?, ?)",
+                zip(count(changes.first_step), changes.visited, changes.refused),
+            )
+            await run(
+                "INSERT OR REPLACE INTO reply VALUES (?, ?, ?, ?)",
+                [
+                    (request, reply.status, json.dumps(reply.headers), zlib.compress(reply.body, 1))
+                    for request, reply in replies
+                    if reply
+                ],
+            )
+            await run(
+                "DELETE FROM reply WHERE request = ?", [(r,) for r, kept in replies if not kept]
+            )
+            await self._database.commit()
+        except sqlite3.Error as error:
+            with suppress(sqlite3.Error):
+                await self._database.rollback()
+            raise _cannot_write(self.path, error) from None
+
+
+@asynccontextmanager
+async def open_writer(path: Path, first_state: dict[str, Any]) -> AsyncIterator[RunWriter]:
+    """Lock the file and upgrade it, or create it with `first_state`."""
+    if not is_new(path):
+        format_version(path)
+    real = path.resolve()
+    if not real.parent.is_dir():
+        raise RunFileError(f"The folder {path.parent} does not exist. Create it or choose another.")
+    lock = FileLock(f"{real}-lock", blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise RunInUseError(
+            f"Another walkcensus is writing to {path}. Stop it first, or watch it with `estimate`."
+        ) from None
+    except OSError as error:
+        raise _cannot_write(path, error) from None
+    try:
+        if is_new(path):
+            _create(real, first_state)
+        version = format_version(path)
+        async with aiosqlite.connect(real, timeout=BUSY_SECONDS, isolation_level=None) as database:
+            await database.execute("PRAGMA synchronous = FULL")
+            if version < len(schema.MIGRATIONS):
+                await database.executescript(schema.upgrade_script(version))
+            yield RunWriter(path, database)
+    except sqlite3.Error as error:
+        raise _cannot_write(path, error) from None
+    finally:
+        with suppress(OSError):
+            os.unlink(lock.lock_file)
+        lock.release()
+
+
+def is_new(path: Path) -> bool:
+    return not path.exists() or (path.is_file() and path.stat().st_size == 0)
+
+
+def _create(path: Path, state: dict[str, Any]) -> None:
+    """Build it under another name, so that a kill never leaves half a run file."""
+    draft = Path(f"{path}-new")
+    # A log left by a deleted file of the same name would be replayed into the new one.
+    leftovers = [Path(f"{stem}{end}") for stem in (path, draft) for end in ("-wal", "-shm")]
+    try:
+        for leftover in (draft, Path(f"{draft}-journal"), *leftovers):
+            leftover.unlink(missing_ok=True)
+        with closing(sqlite3.connect(draft, isolation_level=None)) as database:
+            database.executescript(schema.upgrade_script(0))
+            rows = [(name, json.dumps(value)) for name, value in state.items()]
+            database.executemany("INSERT INTO state VALUES (?, ?)", rows)
+            database.execute("PRAGMA journal_mode = WAL")
+        draft.replace(path)
+    except (OSError, sqlite3.Error) as error:
+        with suppress(OSError):
+            draft.unlink()
+        raise _cannot_write(path, error) from None
+
+
+def _cannot_write(path: Path, error: Exception) -> SaveError:
+    cause = str(error.strerror if isinstance(error, OSError) else error)
+    if "locked" in cause:
+        remedy = "Close the program that has an open write transaction on it."
+    elif any(word in cause for word in ("full", "space", "I/O", "large", "quota")):
+        remedy = "The disk is probably full: free some space."
+    else:
+        remedy = "Make the file and its folder writable, or choose another place."
+    return SaveError(f"Cannot write to {path} ({cause}). {remedy}")
