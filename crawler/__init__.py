@@ -1,0 +1,1 @@
+"""Polite HTTP, the sources, the files that users bring, and the walk."""

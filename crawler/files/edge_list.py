@@ -1,0 +1,152 @@
+"""A graph from an edge list or a saved sparse matrix."""
+
+import re
+import unicodedata
+import zipfile
+from collections import Counter
+from pathlib import Path
+from urllib.parse import unquote
+
+import numpy as np
+from scipy import io, sparse
+
+from crawler.files.tables import Row, is_number, parse_numbers, split_rows
+from crawler.files.text import read_lines
+from crawler.graph import IN, OUT, Graph, from_edges, from_matrix
+from crawler.notices import notices
+from storage.errors import InputError
+
+_FIRST = re.compile(
+    r"(source|src|from|tail|origin|start|u|(node|id|vertex)_?[1a])(_?(node)?_?(id)?)"
+)
+_SECOND = re.compile(r"(target|dst|dest\w*|to|head|end|v|(node|id|vertex)_?[2b])(_?(node)?_?(id)?)")
+_WEIGHT = re.compile(r"w|wt|.*weight.*|value|strength|count|rate")
+_ATTRIBUTES = re.compile(r'[ \t,;]+"?(\{[^{}]*\})"?\s*$')  # NetworkX's third column
+_WEIGHT_ATTRIBUTE = re.compile(r"""['"]weight['"]+: *(?:np\.\w+\()?([^,)}]+)""")
+_WHOLE = re.compile(r"(-?\d+)(\.0+)?")
+_MOST_ROWS_ABOVE = 10
+
+
+def read_graph(path: Path, *, weighted: bool = True, encoding: str | None = None) -> Graph:
+    if path.suffix == ".npz" or ".mtx" in path.suffixes:
+        return _read_matrix(path, weighted)
+    lines, attribute_weights = _without_attributes(read_lines(path, encoding))
+    if "".join(lines[:5]).lstrip().startswith(("<", "{", "[", "graph [", "*Vertices")):
+        raise InputError(f"{path} is not an edge list. Save it with two node names on each line.")
+    rows, (first, second, weight) = _layout(split_rows(lines, path), path)
+    for row in rows:
+        if len(row.cells) <= max(first, second) or not (row.cells[first] and row.cells[second]):
+            raise InputError(f"{path}, line {row.line}: an edge needs two nodes. Mend that line.")
+    names, ends = _number_nodes([row.cells[column] for column in (first, second) for row in rows])
+    weights = None
+    if weighted and (weight is not None or attribute_weights):
+        weights = _weights(rows, weight, attribute_weights, path)
+    graph = from_edges(
+        len(names), ends[: len(rows)], ends[len(rows) :], weights, names=names, name=path.name
+    )
+    _say_if_directed(ends[: len(rows)], ends[len(rows) :], len(names), path)
+    return graph
+
+
+def _read_matrix(path: Path, weighted: bool) -> Graph:
+    try:
+        matrix = sparse.coo_array(
+            sparse.load_npz(path) if path.suffix == ".npz" else io.mmread(path)
+        )
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is not a sparse matrix that scipy can read ({error}).") from None
+    triangle = (matrix.row <= matrix.col).all() or (matrix.row >= matrix.col).all()
+    if triangle and matrix.shape[0] == matrix.shape[1]:
+        matrix = matrix.astype(float)
+        whole = matrix + matrix.T - sparse.diags_array(matrix.diagonal())
+        return from_matrix(whole, weighted=weighted, name=path.name)
+    return from_matrix(matrix, weighted=weighted, name=path.name)
+
+
+def _without_attributes(lines: list[str]) -> tuple[list[str], dict[int, str]]:
+    weights = {}
+    for index, line in enumerate(lines):
+        if "}" in line[-8:] and (found := _ATTRIBUTES.search(line[-10_000:])):
+            lines[index] = line[: len(line) - len(found[0])]
+            if weight := _WEIGHT_ATTRIBUTE.search(found[1]):
+                weights[index + 1] = weight[1].strip()
+    return lines, weights
+
+
+def _layout(rows: list[Row], path: Path) -> tuple[list[Row], tuple[int, int, int | None]]:
+    """The data rows, and the columns of the two ends and the weight."""
+    for index, row in enumerate(rows[:_MOST_ROWS_ABOVE]):
+        words = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in row.cells]
+        first, second, weight = (
+            next((column for column, word in enumerate(words) if pattern.fullmatch(word)), None)
+            for pattern in (_FIRST, _SECOND, _WEIGHT)
+        )
+        reused = any(set(row.cells) & set(later.cells) for later in rows[index + 1 : index + 300])
+        if (
+            first is not None
+            and second is not None
+            and rows[index + 1 :]
+            and not (reused and len(row.cells[first]) == 1)
+        ):
+            data = [later for later in rows[index + 1 :] if later.cells != row.cells]
+            return data, (first, second, weight)
+    if not rows:
+        raise InputError(f"{path} holds no edges. Give a file with two node names on each line.")
+    # Without a known header, whatever stands above the first row of the usual form is a title.
+    forms = [tuple(map(is_number, row.cells)) for row in rows[:300]]
+    usual = Counter(reversed(forms)).most_common(1)[0][0]
+    above = min(forms.index(usual), _MOST_ROWS_ABOVE)
+    if any(form != usual and len(form) == len(usual) for form in forms[above:]):
+        above = next(index for index, form in enumerate(forms) if len(form) == len(usual))
+    for row, form in zip(rows[:above], forms, strict=False):
+        if len(form) > 1 and form[:2] == usual[:2] and (any(usual[:2]) or len(form) < len(usual)):
+            above = min(above, rows.index(row))
+    return rows[above:], (0, 1, 2 if usual[2:3] == (True,) else None)
+
+
+def _number_nodes(cells: list[str]) -> tuple[list[str], np.ndarray[tuple[int], np.dtype[np.int64]]]:
+    """Numbers follow the names' order, so the order of the lines does not change a walk."""
+    distinct = dict.fromkeys(cells)
+    whole = [_WHOLE.fullmatch(cell) for cell in distinct]
+    if all(whole):
+        plain = {found[0]: found[1] for found in whole if found}
+        names = sorted(set(plain.values()), key=lambda name: (len(name), name))
+    else:
+        plain = {
+            cell: unicodedata.normalize("NFC", unquote(cell, errors="backslashreplace"))
+            for cell in distinct
+        }
+        names = sorted(set(plain.values()))
+    number = {name: index for index, name in enumerate(names)}
+    return names, np.fromiter((number[plain[cell]] for cell in cells), np.int64, len(cells))
+
+
+def _weights(
+    rows: list[Row], column: int | None, attributes: dict[int, str], path: Path
+) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]] | None:
+    if column is None:
+        cells = [attributes.get(row.line, "1") for row in rows]
+    else:
+        cells = [row.cells[column] if column < len(row.cells) else "" for row in rows]
+    weights = np.array(parse_numbers(cells, [row.line for row in rows], path))
+    for index in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
+        kind = "negative" if weights[index] < 0 else "not finite"
+        raise InputError(
+            f"{path}, line {rows[index].line}: the weight {cells[index]} is {kind}."
+            " Mend it, or ignore weights with --unweighted."
+        )
+    return None if (weights == 1).all() else weights
+
+
+def _say_if_directed(first: np.ndarray, second: np.ndarray, size: int, path: Path) -> None:
+    proper = first != second
+    direction = from_edges(size, first[proper], second[proper]).direction
+    one_way = 0 if direction is None else int((direction == OUT).sum())
+    # Each edge once, lower end first, is how undirected lists are written.
+    ordered = (first <= second).all() or (first >= second).all()
+    if one_way and not ordered and direction is not None:
+        both = int((direction == OUT | IN).sum()) // 2
+        notices.warning(
+            f"{path.name}: {one_way:,} edges are listed in one direction and {both:,} in both."
+            " The list is symmetrised: either direction is an edge."
+        )

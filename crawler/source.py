@@ -1,0 +1,100 @@
+"""A source only describes nodes. Limits, retries, the cache and resuming are not its concern."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from crawler.web.client import Http
+from storage.records import Key
+
+
+@dataclass(slots=True)
+class Page:
+    """One node. Keys are strings or integers; properties are numbers, booleans, text or None."""
+
+    neighbours: Collection[Key]
+    properties: Mapping[str, Any] = field(default_factory=dict)
+    title: str | None = field(default=None, kw_only=True)
+    weights: Sequence[float] | None = field(default=None, kw_only=True)  # one for each neighbour
+    cut: bool = field(default=False, kw_only=True)  # a hub whose list was not read to the end
+    same_as: Key | None = field(default=None, kw_only=True)  # its proper name, if it has another
+    # Minor nodes, such as a wiki's redirects, are many and seldom met, so owners count them.
+    minor: int = field(default=0, kw_only=True)  # how many, at the end of `neighbours`
+    owns: int = field(default=0, kw_only=True)
+    owned: bool = field(default=False, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Missing:
+    """A node that cannot be entered. Links to it are refused."""
+
+    reason: str = "missing"
+
+
+@dataclass(frozen=True, slots=True)
+class Moved:
+    """Another name for the node `to`."""
+
+    to: Key
+
+
+Reading = Page | Missing | Moved | None
+
+
+class Source:
+    """A network. Subclass it and write `read`; everything else has a default."""
+
+    kind = "custom"
+    noun = "nodes"
+    population = "nodes that can be reached from the start"
+    start: Key | None = None
+    mutual = False  # lists hold out-links only, and just the links listed at both ends are edges
+    numbered = False  # keys are small integers, and lists come in a fixed order without repeats
+    batch_size = 1
+    pays_by_request = False  # otherwise `price` is charged up front
+    usual_most_requests = 16  # for one node; only sets how far reading runs ahead of the walk
+
+    @property
+    def identity(self) -> str:
+        """Runs are resumed and pooled only where this is equal."""
+        return f"{type(self).__module__}.{type(self).__qualname__}"
+
+    async def read(self, key: Key, http: Http) -> Reading:
+        """Describe one node. None, like Missing, means that it does not exist."""
+        raise NotImplementedError(f"{type(self).__name__} must define read(self, key, http).")
+
+    async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Reading]:
+        return [await self.read(key, http) for key in keys]
+
+    def price(self, keys: Sequence[Key]) -> int:
+        return len(keys)
+
+    async def open(self, saved: dict[str, Any], http: Http) -> None:
+        """Prepare to read. What is put in `saved` is stored, and comes back on a resume."""
+
+    def recall(self, key: Key, properties: str) -> None:
+        """On a resume, hear of a node read earlier, with its properties as JSON."""
+
+    async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
+        """The key for each name that a person typed or a seed file held."""
+        if isinstance(self.start, int):
+            return [int(name) if name.lstrip("-").isdecimal() else name for name in names]
+        return names
+
+    async def draw_seeds(self, count: int, random: np.random.Generator, http: Http) -> list[Key]:
+        """Some nodes, where the network can offer any. They need not be uniform."""
+        return []
+
+    def describe(self) -> dict[str, Any]:
+        """What an offline analysis needs to know about the network."""
+        return {
+            "kind": self.kind,
+            "name": self.identity,
+            "identity": self.identity,
+            "noun": self.noun,
+            "population": self.population,
+            "mutual": self.mutual,
+            "numbered": self.numbered,
+        }

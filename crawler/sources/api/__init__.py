@@ -1,0 +1,1 @@
+"""A JSON API that lists its edges, described by a TOML file."""

@@ -1,0 +1,1 @@
+"""A MediaWiki, through its Action API."""

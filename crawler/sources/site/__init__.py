@@ -1,0 +1,1 @@
+"""A website, walked along its mutual links."""

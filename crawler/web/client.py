@@ -1,0 +1,299 @@
+"""Requests that keep to the limits, are retried, are counted, and survive a restart."""
+
+import hashlib
+import time
+from collections.abc import Callable, Collection, Mapping
+from datetime import datetime
+from typing import Any
+from urllib.parse import urlencode, urljoin
+
+import tenacity
+
+from crawler.ledger import Ledger
+from crawler.notices import notices
+from crawler.settings import Manners
+from crawler.web import headers as server_says
+from crawler.web.credentials import Credential
+from crawler.web.hosts import host_of, is_loopback, limit_group, origin_of, pace_for
+from crawler.web.limiter import Limiter
+from crawler.web.reply import Reply, TransientError, UnreachableError
+from crawler.web.transport import LIBRARY, Transport, WantsBody
+from storage.errors import InputError, NetworkError
+from storage.records import SavedReply
+
+MOST_REDIRECTS = 10
+_LONGEST_QUOTA_WAIT = 3900.0  # an hourly quota is waited for, whatever the patience
+_TRIES_AT_FIRST_CONTACT = 2
+_TRIES_BEFORE_TOLERATING = 6
+_BACK_OFF = tenacity.wait_random_exponential(multiplier=0.25, max=30, min=0.05)
+_KEPT_HEADERS = ("content-type", "content-language", "link", "location", "x-robots-tag")
+
+Check = Callable[[Reply], object]
+
+
+class Web:
+    """What all of a run's requests share."""
+
+    def __init__(self, ledger: Ledger, manners: Manners, product: str) -> None:
+        self.ledger = ledger
+        self.manners = manners
+        self.credential: Credential | None = None
+        self.usual_rate: float | None = None
+        self._user_agent = f"{product} ({manners.contact or 'local test'}) {LIBRARY}"
+        self._transport: Transport | None = None
+        self._limiters: dict[str, Limiter] = {}
+
+    @property
+    def concurrency(self) -> int:
+        paces = (limiter.pace.concurrency for limiter in self._limiters.values())
+        return min(paces, default=self.manners.concurrency or 1)
+
+    def limiter(self, url: str) -> Limiter:
+        host = host_of(url)
+        group = limit_group(host)
+        if group not in self._limiters:
+            if not self.manners.contact and not is_loopback(host):
+                raise InputError(
+                    f"{host} must be able to reach you. Give your e-mail address or a URL with"
+                    " --contact, or set WALKCENSUS_CONTACT."
+                )
+            has_token = self.credential is not None
+            pace = pace_for(host, self.manners, has_token=has_token, usual_rate=self.usual_rate)
+            limiter = self._limiters[group] = Limiter(pace)
+            limiter.paused_until = self.ledger.progress.pauses.get(group, [0.0])[0]
+            if limiter.paused_until > time.time():
+                notices.warning(f"{group} asked for a pause until {_clock(limiter.paused_until)}.")
+        return self._limiters[group]
+
+    async def close(self) -> None:
+        if self._transport:
+            await self._transport.close()
+
+    async def send(
+        self, url: str, headers: dict[str, str], wants_body: WantsBody | None, purpose: str
+    ) -> Reply:
+        """One request, in its turn."""
+        limiter, ledger = self.limiter(url), self.ledger
+        self._transport = self._transport or Transport(
+            self._user_agent, self.manners.timeout, self._redact
+        )
+        async with limiter.slots:
+            ledger.require()
+            self._refuse_long_pause(url)
+            await limiter.turn()
+            ledger.require()
+            sent = self.credential.apply(url, headers) if self.credential else (url, headers)
+            began = time.monotonic()
+            ledger.in_flight += 1
+            try:
+                reply = await self._transport.get(*sent, wants_body)
+            except Exception:
+                ledger.count(purpose)
+                raise
+            finally:
+                ledger.in_flight -= 1
+                if limiter.pace.rest_after_slow and time.monotonic() - began > 1:
+                    limiter.pause(limiter.pace.rest_after_slow)
+            ledger.count(purpose)
+            self._obey(url, reply)
+        if self.credential:
+            reply.headers = {name: self._redact(value) for name, value in reply.headers.items()}
+            reply.body = self._redact(reply.body.decode("latin-1")).encode("latin-1")
+        reply.url = url
+        return reply
+
+    def pause(self, url: str, seconds: float, why: str, *, quota: bool = False) -> None:
+        limiter, group = self.limiter(url), limit_group(host_of(url))
+        until = time.time() + seconds
+        if until <= limiter.paused_until or seconds <= 0:
+            return
+        if seconds >= 1 and until > limiter.paused_until + 1:
+            notices.warning(f"{group}: {why}; pausing for {seconds:.0f} s.")
+        limiter.pause(seconds)
+        self.ledger.progress.pauses[group] = [limiter.paused_until, quota]
+        self.ledger.save_soon()
+
+    def _obey(self, url: str, reply: Reply) -> None:
+        now = time.time()
+        wait = server_says.quota_wait(reply.headers, now, self.ledger.in_flight)
+        if wait is not None:
+            self.pause(url, wait + 0.1, "the quota is used up", quota=True)
+        wait = server_says.retry_after(reply.headers, now)
+        if wait is not None:
+            self.pause(url, wait, "the server sent Retry-After")
+
+    def _refuse_long_pause(self, url: str) -> None:
+        group = limit_group(host_of(url))
+        until, quota = self.ledger.progress.pauses.get(group, [0.0, False])
+        if until - time.time() > max(self.manners.patience, _LONGEST_QUOTA_WAIT if quota else 0):
+            raise NetworkError(
+                f"{group} asks for no requests until {_clock(until)}."
+                " Try again then, or wait for it with a larger --patience."
+            )
+
+    def _redact(self, text: str) -> str:
+        return self.credential.redact(text) if self.credential else text
+
+
+class Http:
+    """A source's way to the network for one piece of work.
+
+    Its replies are kept in the run file until that work is done. After a restart the work starts
+    over and is answered from the file up to where it stopped.
+    """
+
+    def __init__(self, web: Web, purpose: str, prepaid: int = 0) -> None:
+        self.web = web
+        self._purpose = purpose
+        self._prepaid = prepaid
+        self._kept: list[str] = []
+
+    async def get(
+        self,
+        url: str,
+        params: Mapping[str, str | int] | None = None,
+        *,
+        headers: Mapping[str, str] | None = None,
+        check: Check | None = None,
+        wants_body: WantsBody | None = None,
+        tolerate: Collection[int] = (),
+    ) -> Reply:
+        """Failures are retried until the patience runs out. Redirects are returned, not followed.
+
+        `check` may raise TransientError. A status in `tolerate` is returned after a few tries.
+        """
+        if params:
+            url += ("&" if "?" in url else "?") + urlencode(params)
+        ledger = self.web.ledger
+        if self._prepaid:
+            ledger.count(self._purpose, -self._prepaid)
+            self._prepaid = 0
+        request = hashlib.blake2b(url.encode(errors="replace"), digest_size=16).hexdigest()
+        self._kept.append(request)
+        if request in ledger.replies:
+            return Reply(url, *ledger.replies[request])
+        reply = await self._retried(url, dict(headers or {}), check, wants_body, tolerate)
+        if reply.status < 500:
+            kept = {name: reply.headers[name] for name in _KEPT_HEADERS if name in reply.headers}
+            ledger.keep_reply(request, SavedReply(reply.status, kept, reply.body))
+        return reply
+
+    async def follow(
+        self, url: str, *, allowed: Callable[[str], bool] | None = None, **options: Any
+    ) -> Reply:
+        """`get`, through redirects: to the same origin, or to wherever is `allowed`."""
+        allowed = allowed or (lambda target: origin_of(target) == origin_of(url))
+        reply = await self.get(url, **options)
+        options.pop("params", None)
+        for _ in range(MOST_REDIRECTS):
+            target = urljoin(reply.url, reply.headers["location"]) if reply.is_redirect else ""
+            if not target or not allowed(target):
+                return reply
+            reply = await self.get(target, **options)
+        raise NetworkError(f"{url} redirects more than {MOST_REDIRECTS} times. Check the address.")
+
+    async def json(self, url: str, params: Mapping[str, str | int] | None = None) -> Any:
+        """The JSON at a URL, or None if it answers 404 or 410."""
+        reply = await self.follow(url, params=params, check=lambda r: r.status == 200 and r.json)
+        if reply.status in (404, 410):
+            return None
+        if reply.status != 200:
+            raise NetworkError(f"{reply.url} answered HTTP {reply.status}. Check the address.")
+        return reply.json
+
+    def forget(self) -> None:
+        """Drop the kept replies: the work is done, or must start afresh."""
+        for request in self._kept:
+            self.web.ledger.drop_reply(request)
+        self._kept.clear()
+
+    def leave_last(self) -> None:
+        """Keep the latest reply for whoever asks for that URL next."""
+        self._kept = [request for request in self._kept if request != self._kept[-1]]
+
+    async def _retried(
+        self,
+        url: str,
+        headers: dict[str, str],
+        check: Check | None,
+        wants_body: WantsBody | None,
+        tolerate: Collection[int],
+    ) -> Reply:
+        web, tries, tolerable = self.web, 0, 0
+        failing_since: float | None = None
+
+        async def attempt() -> Reply:
+            nonlocal tries, tolerable
+            tries += 1
+            reply = await web.send(
+                url, headers, wants_body, self._purpose if tries == 1 else "retries"
+            )
+            web.ledger.state["answered"] = True
+            tolerable = tolerable + 1 if reply.status in tolerate else 0
+            if tolerable >= _TRIES_BEFORE_TOLERATING:
+                return reply
+            try:
+                _raise_if_transient(reply)
+                if check:
+                    check(reply)
+            except TransientError as error:
+                if error.throttled and not _names_a_time(reply):
+                    wait = web.limiter(url).pace.least_throttle_wait * min(tries, 12)
+                    web.pause(url, wait, str(error))
+                raise
+            return reply
+
+        def give_up(state: tenacity.RetryCallState) -> bool:
+            nonlocal failing_since
+            failing_since = failing_since or time.monotonic()
+            unknown_host = "answered" not in web.ledger.state and isinstance(
+                _failure(state), UnreachableError
+            )
+            waited = time.monotonic() - failing_since
+            return (
+                tries >= _TRIES_AT_FIRST_CONTACT if unknown_host else waited > web.manners.patience
+            )
+
+        def announce(state: tenacity.RetryCallState) -> None:
+            if state.upcoming_sleep >= 1:
+                notices.warning(
+                    f"{host_of(url)}: {_failure(state)}; trying again in {state.upcoming_sleep:.0f} s."
+                )
+
+        retrying = tenacity.AsyncRetrying(
+            retry=tenacity.retry_if_exception_type(TransientError),
+            wait=_BACK_OFF,
+            stop=give_up,
+            before_sleep=announce,
+            reraise=True,
+        )
+        try:
+            return await retrying(attempt)
+        except TransientError as error:
+            remedy = (
+                "Try again when it is back."
+                if "answered" in web.ledger.state
+                else "Check the address, your connection and any proxy setting."
+            )
+            raise NetworkError(f"{origin_of(url)} gave {error}, {tries} times. {remedy}") from None
+
+
+def _raise_if_transient(reply: Reply) -> None:
+    throttled = reply.status == 429 or (
+        reply.status == 403 and (_names_a_time(reply) or b"rate limit" in reply.body[:2000].lower())
+    )
+    if throttled or reply.status in (408, 425) or reply.status >= 500:
+        raise TransientError(f"HTTP {reply.status}", throttled=throttled)
+
+
+def _names_a_time(reply: Reply) -> bool:
+    waits = server_says.retry_after(reply.headers, 0), server_says.quota_wait(reply.headers, 0)
+    return waits != (None, None)
+
+
+def _failure(state: tenacity.RetryCallState) -> BaseException | None:
+    return state.outcome.exception() if state.outcome else None
+
+
+def _clock(moment: float) -> str:
+    return datetime.fromtimestamp(min(moment, 2**37)).astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")

@@ -1,0 +1,51 @@
+"""One host's rate limit, shared by everything that asks it."""
+
+import asyncio
+import math
+import time
+from collections import deque
+
+from crawler.web.hosts import Pace
+
+# Requests bunch a little on their way, and the server's count is the one that matters.
+_MARGIN = 1.025
+
+
+class Limiter:
+    """Spaces requests evenly, and lets no second hold more than the rate."""
+
+    def __init__(self, pace: Pace) -> None:
+        self.pace = pace
+        self.slots = asyncio.Semaphore(pace.concurrency)
+        self.paused_until = 0.0  # by the wall clock, so that it outlives the process
+        self._queue = asyncio.Lock()
+        self._next = 0.0
+        self._recent: deque[float] = deque()
+        self.slow_to(pace.rate)
+
+    def slow_to(self, rate: float) -> None:
+        self.rate = min(rate, self.pace.rate)
+        self._gap = _MARGIN / self.rate
+        per_second = math.ceil(self.rate) if math.isfinite(self.rate) else 1
+        self._window = per_second * self._gap
+        self._recent = deque(self._recent, maxlen=per_second)
+        if self._recent:
+            self._next = max(self._next, self._recent[-1] + self._gap)
+
+    def pause(self, seconds: float) -> None:
+        self.paused_until = max(self.paused_until, time.time() + seconds)
+
+    async def turn(self) -> None:
+        async with self._queue:
+            while (wait := self._wait()) > 0:
+                await asyncio.sleep(min(wait, 1.0))
+            now = time.monotonic()
+            # A late wake-up is made good, or timers would eat into the allowed rate.
+            self._next = max(self._next, now - min(self._gap / 2, 0.01)) + self._gap
+            self._recent.append(now)
+
+    def _wait(self) -> float:
+        earliest = self._next
+        if len(self._recent) == self._recent.maxlen:
+            earliest = max(earliest, self._recent[0] + self._window)
+        return max(earliest - time.monotonic(), self.paused_until - time.time())
