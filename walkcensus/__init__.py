@@ -1,0 +1,98 @@
+"""The size and make-up of a live network, from a polite random walk over a small part of it."""
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from walkcensus.version import __version__
+
+if TYPE_CHECKING:
+    from crawler.source import Missing, Moved, Page, Source
+    from crawler.web.client import Http
+    from inference.intervals import Estimate
+    from storage.errors import (
+        InputError,
+        NetworkError,
+        RunFileError,
+        RunInUseError,
+        SaveError,
+        WalkcensusError,
+    )
+    from walkcensus.analysis.result import Result
+    from walkcensus.crawling import Interrupted, acensus, aresume, census, resume
+    from walkcensus.lab.epidemic import epidemic
+    from walkcensus.lab.mock.server import serve
+    from walkcensus.lab.models import model
+    from walkcensus.lab.study import study
+    from walkcensus.offline import estimate, export, report
+
+__all__ = [
+    "Estimate",
+    "Http",
+    "InputError",
+    "Interrupted",
+    "Missing",
+    "Moved",
+    "NetworkError",
+    "Page",
+    "Result",
+    "RunFileError",
+    "RunInUseError",
+    "SaveError",
+    "Source",
+    "WalkcensusError",
+    "__version__",
+    "acensus",
+    "aresume",
+    "census",
+    "epidemic",
+    "estimate",
+    "export",
+    "model",
+    "report",
+    "resume",
+    "serve",
+    "study",
+]
+
+# Imported on first use, so that `walkcensus --help` loads no numerical library.
+_HOMES = {
+    "crawler.source": "Missing Moved Page Source",
+    "crawler.web.client": "Http",
+    "inference.intervals": "Estimate",
+    "storage.errors": "InputError NetworkError RunFileError RunInUseError SaveError WalkcensusError",
+    "walkcensus.analysis.result": "Result",
+    "walkcensus.crawling": "Interrupted acensus aresume census resume",
+    "walkcensus.lab.epidemic": "epidemic",
+    "walkcensus.lab.mock.server": "serve",
+    "walkcensus.lab.models": "model",
+    "walkcensus.lab.study": "study",
+    "walkcensus.offline": "estimate export report",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names.split():
+                return getattr(importlib.import_module(module), name)
+        raise AttributeError(f"module 'walkcensus' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _refuse_shadowed_parts() -> None:
+    for part in ("crawler", "inference", "storage"):
+        spec = importlib.util.find_spec(part)
+        ours = Path(__file__).resolve().parent.parent / part / "__init__.py"
+        if spec and spec.origin and Path(spec.origin).resolve() != ours:
+            raise ImportError(
+                f"{spec.origin} hides walkcensus's own {part!r} package: rename it, or run from"
+                " another folder."
+            )
+
+
+_refuse_shadowed_parts()

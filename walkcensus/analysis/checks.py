@@ -1,0 +1,258 @@
+"""Diagnostics as warnings: each gives a number, what it means and what to do."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inference import mixing
+from inference.arrays import Array
+from inference.census import CensusEstimator
+from inference.intervals import Estimate
+from inference.methods import Fit
+from inference.paper import GAUSSIAN_HITS, PaperEstimator
+from inference.tally import FEWEST_WALKERS
+from walkcensus.analysis.run import Run
+from walkcensus.wording import percent
+
+FEWEST_ROUNDS = 20
+FEWEST_OVERLAPS = 15
+FEWEST_EFFECTIVE_VISITS = 30
+LARGEST_R_HAT = 1.2
+LARGEST_SEPARATION = 0.5
+LARGEST_WEIGHT = 0.2
+LARGEST_REFUSED_SHARE = 0.02
+FEWEST_RETURNED = 0.5
+SHORTAGES = ("too_short", "few_overlaps", "few_hits")
+_MORE = "Resume with a larger budget."
+
+
+@dataclass(frozen=True)
+class Caution:
+    code: str
+    message: str
+    serious: bool = True  # a serious one makes the result unreliable
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+
+class Checks:
+    def __init__(self, run: Run, fit: Fit, estimates: Mapping[str, Estimate]) -> None:
+        self._run = run
+        self._fit = fit
+        self._estimates = estimates
+        self._nodes = run.tally.nodes
+        self._network = run.network
+        self._noun = self._network["noun"]
+
+    @cached_property
+    def census(self) -> CensusEstimator | None:
+        """Mixing is judged in the same way whichever method gave the estimates."""
+        fit = self._fit
+        if isinstance(fit.estimator, CensusEstimator):
+            return fit.estimator
+        if fit.complete or fit.sample.tally.in_blocks:
+            return None
+        return CensusEstimator(fit.sample, fit.estimator.confidence)
+
+    @cached_property
+    def refusals(self) -> dict[str, float]:
+        """The share of steps that were refused, by cause."""
+        live, cut, sample = self._nodes["live"], self._nodes["cut"], self._fit.sample
+        causes = {"unreturned": live & ~cut, "unavailable": ~live, "hub": cut}
+        units = self._fit.estimator.units if self._fit.complete else sample
+        links = units["lengths"] if self._fit.complete else np.ones(len(sample))
+        return {
+            cause: float(units.refused_share(rows) @ links / max(links.sum(), 1))
+            for cause, rows in causes.items()
+        }
+
+    def all(self) -> list[Caution]:
+        if not len(self._fit.sample):
+            why = (
+                "The burn-in leaves no visits."
+                if len(self._run.tally)
+                else "There are no visits yet."
+            )
+            return [Caution("too_short", f"{why} {_MORE}")]
+        sampling = [] if self._fit.complete else [*self._amount(), *self._mixing()]
+        return [*sampling, *self._islands(), *self._links(), *self._hubs(), *self._limits()]
+
+    def _amount(self) -> Iterator[Caution]:
+        sample, estimator = self._fit.sample, self._fit.estimator
+        ess = self._estimates["mean_degree"].ess
+        if len(sample) < FEWEST_ROUNDS * sample.tally.groups:
+            wanted = FEWEST_ROUNDS * sample.tally.groups
+            yield Caution(
+                "too_short", f"Only {len(sample):,} visits count; intervals need {wanted}. {_MORE}"
+            )
+        elif ess is not None and ess < FEWEST_EFFECTIVE_VISITS:
+            yield Caution(
+                "too_short",
+                f"The visits are worth only {ess:.0f} independent ones, as each is much like the last. {_MORE}",
+            )
+        if isinstance(estimator, PaperEstimator) and estimator.posterior.hits < GAUSSIAN_HITS:
+            yield Caution(
+                "few_hits",
+                f"The walk hit pseudotargets {estimator.posterior.hits} times, so size is little more"
+                f" than a lower bound; {GAUSSIAN_HITS} are needed. Walk on, or use --method census.",
+            )
+        if isinstance(estimator, CensusEstimator) and estimator.overlaps < FEWEST_OVERLAPS:
+            yield Caution(
+                "few_overlaps",
+                f"The walkers have {estimator.overlaps:.0f} independent overlaps, so size is little"
+                f" more than a lower bound; {FEWEST_OVERLAPS} are needed. {_MORE}",
+            )
+        per_node = np.bincount(sample.distinct[1], estimator.weights * ~sample["owned"])
+        if per_node.max() > LARGEST_WEIGHT and len(per_node) > FEWEST_EFFECTIVE_VISITS:
+            yield Caution(
+                "heavy_visits",
+                f"One poorly linked page carries {percent(per_node.max())} of the weight, so the"
+                f" estimates rest on chance meetings. {_MORE}",
+            )
+
+    def _mixing(self) -> Iterator[Caution]:
+        census, sample = self.census, self._fit.sample
+        if census is None or len(sample) < FEWEST_ROUNDS * sample.tally.groups:
+            return
+        separation = mixing.separation(census.overlap)
+        r_hat = max(self._estimates[name].r_hat or 1 for name in ("size", "mean_degree"))
+        remedy = "The network has regions that a walk seldom leaves: walk much longer, or count one region."
+        if separation > LARGEST_SEPARATION:
+            yield Caution(
+                "walkers_disagree",
+                f"The walkers keep to separate regions (separation {separation:.2f}; 0 is well"
+                f" mixed, and over {LARGEST_SEPARATION} too much). {remedy}",
+            )
+        elif r_hat > LARGEST_R_HAT:
+            yield Caution(
+                "walkers_disagree",
+                f"R-hat is {r_hat:.2f}, over {LARGEST_R_HAT}: the walkers see different things. {remedy}",
+            )
+        if sample.tally.shared_start:
+            drift = mixing.drift(sample, census.overlap.unmarked_chance, ~sample.late, sample.late)
+            if abs(drift) > mixing.DRIFT_DEVIATIONS:
+                yield Caution(
+                    "not_settled",
+                    f"The walkers are still spreading out from their start ({abs(drift):.1f} standard"
+                    " errors), so size is too low. Walk on, or start from --seeds.",
+                )
+        if sample.tally.in_blocks:
+            yield Caution(
+                "few_walkers",
+                f"With under {FEWEST_WALKERS} walkers, stretches of one walk stand in for independent"
+                " ones, which can make intervals too narrow. Use the default --walkers.",
+                serious=False,
+            )
+
+    def _islands(self) -> Iterator[Caution]:
+        stranded, walkers = self._fit.stranded, self._run.tally.walkers
+        if stranded:
+            yield Caution(
+                "stranded_walkers",
+                f"{stranded} of {walkers} walkers began on small islands, which are not counted."
+                " To count one, start there with --start.",
+                serious=not self._fit.complete and stranded > walkers - FEWEST_WALKERS,
+            )
+
+    def _links(self) -> Iterator[Caution]:
+        unreturned, unavailable = self.refusals["unreturned"], self.refusals["unavailable"]
+        if self._network["mutual"]:
+            yield from self._few_returned(1 - unreturned - unavailable - self.refusals["hub"])
+        elif self._network["kind"] == "mediawiki" and unreturned + unavailable:
+            days = np.ptp(self._nodes.values_of("_read_at")) / 86400
+            yield Caution(
+                "network_changed",
+                f"{percent(unreturned + unavailable)} of the links tried had gone or led to deleted"
+                f" pages: the wiki changed during the {days:.1f} days of the run, and the estimates"
+                " blend its states. For one moment, make a new run without pauses.",
+                serious=unreturned + unavailable > LARGEST_REFUSED_SHARE,
+            )
+            return
+        elif unreturned:
+            yield Caution(
+                "one_way_edges",
+                f"{percent(unreturned)} of the edges tried are listed at one end only, and were not"
+                " crossed. The network changed, or it is directed: then list both directions, or"
+                " declare it mutual.",
+                serious=unreturned > LARGEST_REFUSED_SHARE,
+            )
+        if unavailable and self._network["kind"] != "site":
+            yield Caution(
+                "unavailable_nodes",
+                f"{percent(unavailable)} of the links tried lead to private or deleted {self._noun}."
+                " Those are not counted in size, but links to them are in degree.",
+                serious=False,
+            )
+
+    def _few_returned(self, returned: float) -> Iterator[Caution]:
+        if returned < FEWEST_RETURNED:
+            outside, read = self.outside()
+            yield Caution(
+                "few_links_returned",
+                f"Only {percent(max(returned, 0))} of the links tried are returned, and {outside:,} of the"
+                f" {read:,} {self._noun} read were never entered, so much may lie outside the counted"
+                " population. On a website, --region can leave out menus.",
+                serious=returned < 0.01,
+            )
+
+    def outside(self) -> tuple[int, int]:
+        """How many existing nodes were read and never entered, and how many were read."""
+        nodes, rows = self._nodes, self._nodes.current_rows()
+        rows = rows[nodes["live"][rows] & (nodes["same_as"][rows] < 0)]
+        entered = (
+            self._fit.estimator.units["ids"] if self._fit.complete else self._run.tally.node.values
+        )
+        return int((~np.isin(nodes["ids"][rows], entered)).sum()), len(rows)
+
+    def _hubs(self) -> Iterator[Caution]:
+        hubs = int(self._nodes["cut"].sum())
+        if not hubs:
+            return
+        opening = f"{hubs:,} hubs were cut short at {self._network.get('hub_limit') or 0:,} links."
+        remedy = "A new run with --full-hubs reads them whole."
+        if self._fit.complete:
+            effect = (
+                f"Any {self._noun} that link only to them are missing, so size is a lower bound."
+            )
+            yield Caution("hubs_cut", f"{opening} {effect} {remedy}")
+            return
+        hidden = self.census.hidden if self.census else 0.0
+        effect = (
+            f"{self._noun.capitalize()} that link only to them may add {percent(hidden)} to size"
+            if hidden
+            else f"No {self._noun} were seen that link only to them"
+        )
+        allowed = (
+            ", which the intervals allow for"
+            if hidden and self.census is self._fit.estimator
+            else ""
+        )
+        yield Caution(
+            "hubs_cut",
+            f"{opening} Mean degree is corrected for the {percent(self.refusals['hub'])} of steps that"
+            f" they refused. {effect}{allowed}. {remedy}",
+            serious=hidden > 0.1,
+        )
+
+    def _limits(self) -> Iterator[Caution]:
+        nodes = self._nodes
+        statuses: Array = (
+            nodes.values_of("_status") if "_status" in nodes.property_names else np.empty(0, object)
+        )
+        if count := int((statuses == "endless_series").sum()):
+            yield Caution(
+                "endless_urls",
+                f"An endless series of URLs, such as a calendar, was closed at its limit ({count} more"
+                " were refused), and its pages inflate size. Leave it out with --exclude, or if it"
+                " is real, raise --series-limit.",
+            )
+        for status, what in (
+            ("too_large", "were over the size limit"),
+            ("redirect_loop", "redirect in a loop"),
+        ):
+            if count := int((statuses == status).sum()):
+                yield Caution(status, f"{count} URLs {what}, and are not counted.", serious=False)

@@ -1,0 +1,177 @@
+"""Expressions over properties. Python's parser reads them; nothing is ever run as code."""
+
+import ast
+import operator
+import re
+import warnings
+from collections.abc import Callable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from crawler.sources.site.urls import pattern_of
+from inference.arrays import Array, is_missing
+from storage.errors import InputError
+
+MOST_CHARACTERS = 2000
+
+_ARITHMETIC: dict[type, Callable[[Array, Array], Array]] = {
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Mod: np.mod,
+    ast.Pow: np.power,
+}
+_COMPARISONS: dict[type, Callable[[Array, Array], Any]] = {
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+_FUNCTIONS: dict[str, Callable[[Array], Array]] = {"abs": np.abs, "log": np.log, "log10": np.log10}
+_TOKEN = re.compile(r""""[^"]*"|'[^']*'|(?<![<>=!])=(?!=)|<>|&&|\|\||\b\d+(?:\.\d+)?[kM]\b|\w+""")
+_OTHER_SPELLINGS = {
+    "=": "==",
+    "<>": "!=",
+    "&&": " and ",
+    "||": " or ",
+    "true": "True",
+    "false": "False",
+}
+
+
+def evaluate(text: str, column: Callable[[str], Array], length: int) -> Array:
+    """One value for each unit. Truth is 1 or 0, and what depends on a missing value is missing.
+
+    >>> sizes = {"bytes": np.array([5.0, 50_000, np.nan])}
+    >>> evaluate("not bytes < 10k", sizes.__getitem__, 3).tolist()
+    [0.0, 1.0, nan]
+    """
+    try:
+        if len(text) > MOST_CHARACTERS:
+            raise SyntaxError(f"over {MOST_CHARACTERS} characters")
+        with warnings.catch_warnings(action="ignore"):
+            tree = ast.parse(_TOKEN.sub(_respell, text).strip(), mode="eval")
+        with np.errstate(all="ignore"):
+            return _Evaluator(column, length, text).value(tree.body)
+    except InputError:
+        raise
+    except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError) as error:
+        raise InputError(
+            f"{text[:80]!r} cannot be read ({getattr(error, 'msg', error)})."
+            ' Write it like: not redirect and bytes > 10000, or language == "en".'
+        ) from None
+
+
+def matches(values: Array, pattern: str) -> Array:
+    compiled = pattern_of(pattern)
+    found = {text: float(bool(compiled.search(text))) for text in set(values) if text is not None}
+    return np.array([found.get(text, np.nan) for text in values])
+
+
+def _respell(token: re.Match[str]) -> str:
+    text = token[0]
+    if text[0] in "'\"":
+        return "r" + text if "\\" in text else text
+    if re.fullmatch(r"[\d.]+[kM]", text):
+        return text[:-1] + ("e3" if text[-1] == "k" else "e6")
+    return (
+        text.lower()
+        if text in ("AND", "OR", "NOT", "IN")
+        else _OTHER_SPELLINGS.get(text.lower(), text)
+    )
+
+
+def _both(first: Array, second: Array) -> Array:
+    return np.where((first == 0) | (second == 0), 0.0, first * second)
+
+
+def _either(first: Array, second: Array) -> Array:
+    return 1 - _both(1 - first, 1 - second)
+
+
+class _Evaluator:
+    def __init__(self, column: Callable[[str], Array], length: int, text: str) -> None:
+        self._column = column
+        self._length = length
+        self._text = text
+
+    def value(self, node: ast.expr) -> Array:
+        match node:
+            case ast.Name(name):
+                return self._column(name)
+            case ast.Constant(str(text)):
+                return np.full(self._length, text, object)
+            case ast.Constant(int(number) | float(number)):
+                return np.full(self._length, float(number))
+            case ast.BoolOp(kind, parts):
+                return reduce(
+                    _both if isinstance(kind, ast.And) else _either, map(self._truth, parts)
+                )
+            case ast.UnaryOp(ast.Not(), operand):
+                return 1 - self._truth(operand)
+            case ast.UnaryOp(ast.USub(), operand):
+                return -self._number(operand)
+            case ast.BinOp(left, kind, right) if type(kind) in _ARITHMETIC:
+                return _finite(_ARITHMETIC[type(kind)](self._number(left), self._number(right)))
+            case ast.Compare(left, kinds, rights):
+                return reduce(_both, map(self._compare, [left, *rights], kinds, rights))
+            case ast.Call(ast.Name(name), [argument], []) if name in _FUNCTIONS:
+                return _finite(_FUNCTIONS[name](self._number(argument)))
+            case ast.Call(ast.Name("missing"), [argument], []):
+                return is_missing(self.value(argument)).astype(float)
+            case ast.Call(ast.Name("matches"), [argument, ast.Constant(str(pattern))], []):
+                return matches(self._words(argument), pattern)
+        raise self._refusal(
+            node,
+            "is not allowed. Use names, numbers, quoted text, comparisons, in, and, or, not,"
+            " arithmetic, abs, log, log10, missing(name) and matches(name, pattern)",
+        )
+
+    def _compare(self, left: ast.expr, kind: ast.cmpop, right: ast.expr) -> Array:
+        if isinstance(kind, ast.In | ast.NotIn):
+            if isinstance(right, ast.Tuple | ast.List | ast.Set) and right.elts:
+                found = reduce(
+                    _either, (self._compare(left, ast.Eq(), each) for each in right.elts)
+                )
+            elif isinstance(left, ast.Constant) and isinstance(left.value, str):
+                found = matches(self._words(right), re.escape(left.value))
+            else:
+                raise self._refusal(right, 'must be a list such as ("a", "b")')
+            return found if isinstance(kind, ast.In) else 1 - found
+        if type(kind) not in _COMPARISONS:
+            raise self._refusal(left, "cannot be tested with `is`. Use == or missing(name)")
+        first, second = self.value(left), self.value(right)
+        known = ~(is_missing(first) | is_missing(second))
+        if known.any() and (first.dtype == object) != (second.dtype == object):
+            raise self._refusal(left, "is compared across text and numbers. Quote text only")
+        result = np.full(self._length, np.nan)
+        result[known] = _COMPARISONS[type(kind)](first[known], second[known])
+        return result
+
+    def _truth(self, node: ast.expr) -> Array:
+        values = self._number(node)
+        return np.where(np.isnan(values), np.nan, values != 0)
+
+    def _number(self, node: ast.expr) -> Array:
+        values = self.value(node)
+        if values.dtype == object:
+            raise self._refusal(node, 'is text. Compare it, as in name == "value"')
+        return values
+
+    def _words(self, node: ast.expr) -> Array:
+        values = self.value(node)
+        if values.dtype != object:
+            raise self._refusal(node, "is not text. Compare it with a number")
+        return values
+
+    def _refusal(self, node: ast.expr, problem: str) -> InputError:
+        return InputError(f"In {self._text[:80]!r}, {ast.unparse(node)[:40]} {problem}.")
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)

@@ -1,0 +1,149 @@
+"""A run as inference sees it: a tally, and the facts that go with it."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from inference.arrays import Array
+from inference.nodes import NodeBatch
+from inference.tally import Tally
+from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageRecord, PageTable, Snapshot
+
+_RECORDS_PER_TABLE = 20_000
+_RESERVED = ("degree", "title", "key")
+_UNKNOWN_NETWORK = {"kind": "", "noun": "nodes", "population": "nodes", "mutual": False}
+
+
+class Run:
+    """`states` has one entry for each run that was pooled into this one."""
+
+    def __init__(self, state: dict[str, Any], names: list[Key] | None = None) -> None:
+        self.states = [state]
+        self.names = [] if names is None else names
+        self.tally = Tally(state["settings"]["walkers"])
+        self.flags: set[str] = set()  # properties that hold booleans
+        self.is_prefix = False
+
+    @classmethod
+    def from_snapshot(cls, snapshot: Snapshot, renumber: Array | None = None) -> "Run":
+        """`renumber` maps the file's ids to those of another run; its last entry keeps NO_NODE."""
+        run = cls(snapshot.state, snapshot.names)
+        for table in snapshot.pages:
+            run.add_table(table, renumber)
+        run.add_visits(snapshot.visited, snapshot.refused, renumber)
+        return run
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.states[0]["settings"])
+
+    @property
+    def network(self) -> dict[str, Any]:
+        unopened = {**_UNKNOWN_NETWORK, "name": self.settings["target"]}
+        return dict(self.states[0].get("network", unopened))
+
+    def summed(self, part: str, name: str) -> Any:
+        return sum(state.get(part, {}).get(name, 0) for state in self.states)
+
+    def add_records(self, records: Sequence[PageRecord]) -> None:
+        for first in range(0, len(records), _RECORDS_PER_TABLE):
+            self.add_table(PageTable(list(records[first : first + _RECORDS_PER_TABLE])))
+
+    def add_table(self, table: PageTable, renumber: Array | None = None) -> None:
+        columns, status = table.columns, np.array(table.columns["status"], object)
+        weight = table.lengths.astype(float)
+        if any(columns["weights"]):
+            self.tally.weighted = True
+            for row, weights in enumerate(columns["weights"]):
+                weight[row] = np.frombuffer(weights, WEIGHT).sum() if weights else weight[row]
+        live = (status == OK) | (status == HUB)
+        properties = self._property_columns(columns["properties"])
+        properties |= {f"_{n}": np.array(columns[n], float) for n in ("read_at", "requests")}
+        properties["degree"] = np.array(columns["degree"], float)
+        if any(columns["title"]):
+            properties["title"] = np.array(columns["title"], object)
+        if not live.all():
+            properties["_status"] = np.where(live, None, status)  # type: ignore[call-overload]
+        ids, links, same_as = (
+            values if renumber is None else renumber[values]
+            for values in (table.ids, table.links, table.integers("same_as"))
+        )
+        batch = NodeBatch(
+            ids=ids,
+            lengths=table.lengths,
+            links=links,
+            weight=weight,
+            live=live,
+            cut=status == HUB,
+            minor=table.integers("minor"),
+            owns=table.integers("owns"),
+            owned=table.integers("owned") > 0,
+            same_as=same_as,
+            properties=properties,
+        )
+        self.tally.add_nodes(batch)
+
+    def add_visits(self, visited: Array, refused: Array, renumber: Array | None = None) -> None:
+        if not len(visited):
+            return
+        starts = self.states[0]["starts"]
+        walkers, targets, visited, refused = (
+            np.asarray(ids, np.int64) if renumber is None else renumber[ids]
+            for ids in (starts["walkers"], starts["pseudotargets"], visited, refused)
+        )
+        if not len(self.tally):
+            self.tally.one_way = self.network["mutual"]
+            self.tally.set_starts(walkers, targets)
+        self.tally.add_visits(visited, refused)
+
+    def prefixes(self, lengths: Sequence[int]) -> Iterator["Run"]:
+        """The run as it stood after each of these increasing numbers of steps. One object grows."""
+        prefix, tally = Run(self.states[0], self.names), self.tally
+        prefix.flags, prefix.is_prefix = self.flags, True
+        prefix.tally.nodes, prefix.tally.weighted = tally.nodes, tally.weighted
+        for length in lengths:
+            steps = slice(len(prefix.tally), length)
+            prefix.add_visits(tally.node.values[steps], tally.refused.values[steps])
+            yield prefix
+
+    def spent(self) -> tuple[int, int]:
+        """Pages read and requests made."""
+        nodes, tally = self.tally.nodes, self.tally
+        if not self.is_prefix:
+            return len(nodes.current_rows()), int(self.summed("progress", "requests"))
+        touched = np.concatenate([tally.node.values, tally.refused.values, tally.pseudotargets])
+        counts = nodes.values_of("_requests")
+        requests = counts[nodes.rows(touched[touched != NO_NODE])].max()
+        return int((counts[nodes.current_rows()] <= requests).sum()), int(requests)
+
+    def keys(self, ids: Array) -> list[Key]:
+        return [self.names[index] for index in ids] if self.names else ids.tolist()
+
+    def titles(self, rows: Array) -> Array:
+        """A node without a title goes by its key."""
+        nodes = self.tally.nodes
+        has_titles = "title" in nodes.property_names
+        titles = nodes.values_of("title")[rows] if has_titles else np.full(len(rows), None)
+        untitled = np.flatnonzero(titles == None)  # noqa: E711
+        titles[untitled] = [str(key) for key in self.keys(nodes["ids"][rows[untitled]])]
+        return titles
+
+    def _property_columns(self, texts: Sequence[str]) -> dict[str, Array]:
+        pages = json.loads(f"[{','.join(texts)}]")
+        columns = {}
+        for name in dict.fromkeys(name for page in pages for name in page):
+            values = [page.get(name) for page in pages]
+            name = f"own_{name}" if name in _RESERVED else name
+            columns[name] = column_of(values)
+            if bool in set(map(type, values)):
+                self.flags.add(name)
+        return columns
+
+
+def column_of(values: Sequence[Any]) -> Array:
+    """Floats with NaN for missing; or, if any value is text, text with None for missing."""
+    if not any(issubclass(kind, str) for kind in set(map(type, values))):
+        return np.array(values, float)
+    return np.array([None if v is None or v != v else str(v) for v in values], object)

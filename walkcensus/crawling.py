@@ -1,0 +1,102 @@
+"""Starting and continuing a census from Python."""
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar, Unpack
+
+from walkcensus.analysis.result import Result
+from walkcensus.options import CrawlOptions, FilePath, Given, ResumeOptions
+from walkcensus.sitting import Sitting
+
+Outcome = TypeVar("Outcome")
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a census. The run is saved, and `result` holds the estimates so far."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__("the census was interrupted; .result holds the estimates so far")
+        self.result = result
+
+
+def census(target: Any, *, db: FilePath | None = None, **options: Unpack[CrawlOptions]) -> Result:
+    """Walk a network and estimate its size and make-up.
+
+    `target` is a host name, a URL, a file, a preset's name, a NetworkX graph, a symmetric sparse
+    matrix or a `Source`. The options are those of `walkcensus crawl`, with underscores. Without
+    `db` nothing is written to disk; an existing `db` is continued. Works inside Jupyter.
+    """
+    return _wait_for(Sitting(target, db, Given(options)))
+
+
+async def acensus(
+    target: Any, *, db: FilePath | None = None, **options: Unpack[CrawlOptions]
+) -> Result:
+    """`census`, for a running event loop. Cancelling it saves the run."""
+    return await sit(Sitting(target, db, Given(options)))
+
+
+def resume(db: FilePath, **options: Unpack[ResumeOptions]) -> Result:
+    """Continue a run. A larger budget extends a finished one."""
+    return _wait_for(Sitting(None, db, Given(options, ResumeOptions.__optional_keys__)))
+
+
+async def aresume(db: FilePath, **options: Unpack[ResumeOptions]) -> Result:
+    """`resume`, for a running event loop."""
+    return await sit(Sitting(None, db, Given(options, ResumeOptions.__optional_keys__)))
+
+
+async def sit(sitting: Sitting) -> Result:
+    if sitting.given.progress:
+        from walkcensus.display import watching
+
+        async with watching(sitting):
+            await sitting.run()
+    else:
+        await sitting.run()
+    return sitting.result()
+
+
+def run_blocking(work: Callable[[], Coroutine[Any, Any, Outcome]]) -> Outcome:
+    """`asyncio.run`, also where a loop is already running, as in Jupyter."""
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        return _run_in_thread(work)
+    # Returned through a list: asyncio.run would compute the repr of a returned value.
+    outcome: list[Outcome] = []
+
+    async def keep() -> None:
+        outcome.append(await work())
+
+    asyncio.run(keep())
+    return outcome[0]
+
+
+def _run_in_thread(work: Callable[[], Coroutine[Any, Any, Outcome]]) -> Outcome:
+    with (
+        ThreadPoolExecutor(1) as thread,
+        asyncio.Runner(loop_factory=asyncio.new_event_loop) as runner,
+    ):
+        loop = runner.get_loop()
+        task = loop.create_task(work())
+        running = thread.submit(loop.run_until_complete, task)
+        try:
+            return running.result()
+        except KeyboardInterrupt:
+            loop.call_soon_threadsafe(task.cancel)
+            raise
+        finally:
+            thread.submit(runner.close).result()
+
+
+def _wait_for(sitting: Sitting) -> Result:
+    try:
+        return run_blocking(lambda: sit(sitting))
+    except KeyboardInterrupt:
+        if sitting.crawl is None:
+            raise
+        raise Interrupted(sitting.result()) from None

@@ -1,0 +1,1 @@
+"""Networks whose truth is known: models, studies, the epidemic and the mock server."""

@@ -1,0 +1,80 @@
+"""Numbers, tables and text from the network, made fit to read."""
+
+import math
+import unicodedata
+from collections.abc import Sequence
+
+_LARGE = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
+_DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+
+
+def printable(text: object) -> str:
+    r"""Control codes become visible escapes, so that they cannot act on a terminal.
+
+    >>> print(printable("a\x1b[2Jb"))
+    a\x1b[2Jb
+    """
+    return "".join(
+        ascii(character)[1:-1]
+        if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp")
+        or character in _DIRECTION_CONTROLS
+        else character
+        for character in str(text)
+    )
+
+
+def number(value: float | None, digits: int = 4, *, missing: str = "unknown") -> str:
+    """
+    >>> number(13_412_345), number(47.7123), number(0.03991), number(4589.0, 15)
+    ('13,410,000', '47.71', '0.03991', '4,589')
+    """
+    if value is None or not math.isfinite(value):
+        return missing
+    if abs(value) >= 1e15 or 0 < abs(value) < 1e-5:
+        return f"{value:.3g}"
+    places = digits - 1 - math.floor(math.log10(abs(value))) if value else 0
+    text = f"{round(value, places):,.{max(places, 0)}f}"
+    return text.rstrip("0").rstrip(".") if "." in text and digits > 6 else text
+
+
+def exact_number(value: float | None) -> str:
+    return number(value, 15 if value is not None and float(value).is_integer() else 5)
+
+
+def in_words(value: float) -> str:
+    """
+    >>> in_words(13_412_345), in_words(4589), in_words(12.4)
+    ('13.4 million', '4,590', '12')
+    """
+    for unit, name in _LARGE:
+        if value >= unit * 0.9995:
+            return f"{number(value / unit, 3)} {name}"
+    return number(value, 3) if value >= 100 else f"{value:.0f}"
+
+
+def percent(share: float, digits: int = 2) -> str:
+    return f"{float(f'{share * 100:.{digits}g}'):g}%"
+
+
+def span(seconds: float) -> str:
+    """
+    >>> span(42), span(4000), span(200_000)
+    ('42 s', '1 h 7 min', '2.3 days')
+    """
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    if seconds >= 48 * 3600:
+        return f"{seconds / 86400:.1f} days"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Plain text, the first column to the left and the rest to the right."""
+    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
+    widths = [max(len(row[column]) for row in cells) for column in range(len(header))]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in cells
+    )
