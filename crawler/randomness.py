@@ -12,7 +12,8 @@ def step_draws(seed: int, first_step: int, steps: int) -> NDArray[np.float64]:
     Built from raw PCG64 output, which numpy keeps the same across its releases.
     """
     raw = np.random.PCG64(seed).advance(first_step).random_raw(steps)
-    return np.multiply(raw >> np.uint64(11), 2.0**-53, dtype=np.float64)
+    draws: NDArray[np.float64] = (raw >> np.uint64(11)) * 2.0**-53
+    return draws
 
 
 def stream(seed: int, purpose: str) -> np.random.Generator:

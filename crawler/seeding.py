@@ -1,6 +1,6 @@
 """Seeds, one random link of each as a pseudotarget, and where each walker starts."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,9 +21,9 @@ _MOST_DRAWS = 20
 @dataclass
 class Starts:
     walkers: list[int]
-    pseudotargets: list[int] = field(default_factory=list)
-    seeds: int = 0
-    seeds_skipped: int = 0
+    seeds: list[int]
+    pseudotargets: list[int]
+    seeds_skipped: int
 
 
 def seeds_wanted(settings: Settings, limits: Limits) -> int:
@@ -58,7 +58,7 @@ async def choose_starts(
     # The census needs no pseudotargets, so unless asked it reads only those it starts from.
     asked = settings.method == "paper" or settings.seeds or settings.pseudotargets is not None
     used = range(len(seeds)) if asked else chosen
-    await cache.need([links[index] for index in used], "pseudotargets")
+    await cache.need([links[index] for index in used], "pseudotargets" if asked else "seeds")
     reachable = {
         index
         for index in used
@@ -68,7 +68,10 @@ async def choose_starts(
     starts = [named[walker % len(named)] for walker in range(settings.walkers)] if named else []
     starts += [links[index] if index in reachable else seeds[index].id for index in chosen]
     http.forget()
-    return Starts(starts, sorted({links[index] for index in reachable}), len(seeds), skipped)
+    pseudotargets = {links[index] for index in reachable if asked}
+    if not pseudotargets and settings.method == "paper":
+        pseudotargets = set(starts)
+    return Starts(starts, [seed.id for seed in seeds], sorted(pseudotargets), skipped)
 
 
 def _choose_seeds(

@@ -79,7 +79,7 @@ class Walk:
 
     def cache_hit_share(self) -> float:
         """The share of steps that needed no new page."""
-        seeded = self.cache.ledger.state.get("starts", {}).get("seeds", 0) + self.settings.walkers
+        seeded = len(self.cache.ledger.state["starts"]["seeds"]) + self.settings.walkers
         return min(max(1 - (self.cache.pages.count() - seeded) / max(len(self.visited), 1), 0), 1)
 
     def _draws(self) -> Iterator[float]:

@@ -51,8 +51,14 @@ class CensusEstimator(Estimator):
 
     @cached_property
     def overlaps(self) -> float:
-        """The effective number of distinct nodes on which one walker met another's marks."""
-        return mixing.effective_count(self.sample, self._base * self.overlap.marked)
+        """The effective number of times that one walker came upon another's marks."""
+        nodes, fit = (
+            mixing.effective_count(self.sample, self._base * self.overlap.marked),
+            self._size_fit,
+        )
+        # One meeting can yield a string of marked nodes; K independent ones give a variance of 1/K.
+        variance = jackknife_variance(fit.replicates) + fit.cross_variance if fit else 0.0
+        return min(nodes, 1 / variance) if 0 < variance < math.inf else nodes
 
     @cached_property
     def hidden(self) -> float:
@@ -75,7 +81,7 @@ class CensusEstimator(Estimator):
         floor, fit = self._nodes_known(), self._size_fit
         if fit is None:
             return Estimate(None, max(floor, self._size_without_overlap()), None)
-        estimate = self._scaled_size(fit, 1.0, np.zeros(1), fit.residuals)
+        estimate = self._scaled_size(fit, _Mean(1.0, np.ones(1), np.zeros(1)), unmarked_part=1.0)
         return estimate.mapped(lambda size: max(size, floor))
 
     def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:
@@ -107,8 +113,9 @@ class CensusEstimator(Estimator):
             pairs = (size.value, each.value), (size.low, each.low), (size.high, each.high)
             limits = [None if a is None or b is None else a * max(b, 0) for a, b in pairs]
             return Estimate(*limits) if positive else Estimate()
-        residuals = fit.residuals + mean.residuals / mean.value
-        estimate = self._scaled_size(fit, mean.value, np.log(mean.replicates), residuals)
+        like_unmarked = self.weighted_mean(np.where(fit.least_marked, values, np.nan))
+        part = like_unmarked / mean.value if like_unmarked >= 0 else 1.0
+        estimate = self._scaled_size(fit, mean, unmarked_part=min(part, 1.0))
         value = fit.value * mean.value * self._floor_ratio(fit)
         return replace(estimate, value=value, high=estimate.high and max(estimate.high, value))
 
@@ -126,8 +133,7 @@ class CensusEstimator(Estimator):
 
     @cached_property
     def _size_fit(self) -> SizeFit | None:
-        stands_for = (1 + self.sample["owns"]) * ~self._owned * self.sample.portion
-        return fit_size(self.overlap, stands_for)
+        return fit_size(self.overlap)
 
     def _nodes_known(self) -> float:
         """Nodes that certainly exist: those listed, unless some listed ones proved not to."""
@@ -146,21 +152,27 @@ class CensusEstimator(Estimator):
         trials = mixing.effective_count(self.sample, self._base)
         return float(others * trials / -math.log(1 - self.confidence))
 
-    def _scaled_size(
-        self, fit: SizeFit, factor: float, log_factors: Array, residuals: Array
-    ) -> Estimate:
-        variance = jackknife_variance(fit.replicates + log_factors) + fit.extra_variance
+    def _scaled_size(self, fit: SizeFit, mean: _Mean, *, unmarked_part: float) -> Estimate:
+        """Size times a mean, to which an unmarked node adds `unmarked_part` of a typical one's."""
+        value = fit.value * mean.value
+        variance = jackknife_variance(fit.replicates + np.log(mean.replicates))
+        variance += fit.cross_variance
         if self.overlaps < _BOUNDED_OVERLAPS or not math.isfinite(variance):
-            most_expected = special.gammaincinv(self.overlaps + 1, self.confidence)
-            value = fit.value * factor
+            most_expected = float(special.gammaincinv(self.overlaps + 1, self.confidence))
             return Estimate(value, value * self.overlaps / most_expected, None)
-        found = intervals.log_interval(fit.value * factor, variance, self._reach, fit.third_moment)
+        third_moment = fit.third_moment * unmarked_part**3
+        found, worst = (
+            intervals.log_interval(
+                value, variance + unseen * unmarked_part**2, self._reach, third_moment
+            )
+            for unseen in (fit.unseen_variance, fit.worst_unseen_variance)
+        )
         widened = replace(
             found,
             low=found.low and found.low * (1 - self.doubled),
-            high=found.high and found.high * (1 + self.hidden),
+            high=found.high and worst.high and max(found.high, worst.high) * (1 + self.hidden),
         )
-        return self._diagnosed(widened, residuals)
+        return self._diagnosed(widened, fit.residuals + mean.residuals / mean.value)
 
     def _mean(self, values: Array, owned_value: float | None) -> _Mean | None:
         known = ~np.isnan(values)

@@ -37,7 +37,8 @@ def find_closure(tally: Tally) -> Closure:
     if saw_open[steps > 0].all():
         return Closure(None, nobody)
 
-    label = connected_components(returned_links(nodes), directed=False)[1][identities(nodes)]
+    joined = returned_links(nodes).astype(np.int8)
+    label = connected_components(joined, directed=False)[1][identities(nodes)]
     component_is_open = np.bincount(label, is_open) > 0
     home = np.zeros(tally.walkers, np.int64)
     home[tally.walker.values] = label[visited]

@@ -83,7 +83,9 @@ def quantile(estimator: Estimator, values: Array, probability: float) -> Estimat
     cumulative = np.cumsum(estimator.weights[order]) / estimator.weights[order].sum()
 
     def at(share: float) -> float:
-        return float(values[order[min(np.searchsorted(cumulative, share - 1e-12), len(order) - 1)]])
+        return float(
+            values[order[min(int(cumulative.searchsorted(share - 1e-12)), len(order) - 1)]]
+        )
 
     value = at(probability)
     if isinstance(estimator, ExactEstimator):

@@ -28,7 +28,7 @@ def hidden_by_hubs(sample: Sample) -> float:
     entered = (sample["cut"] & (sample.refused == NO_NODE)).sum()
     beyond_cut = refused / (refused + max(entered, 1))
     all_beyond = beyond_cut ** lengths[hanging]
-    counted = sample.inverse_weight * (1 + sample["owns"]) * ~sample["owned"]
+    counted = sample.inverse_weight * sample.stands_for
     return float((counted[hanging] * all_beyond / (1 - all_beyond)).sum() / counted.sum())
 
 

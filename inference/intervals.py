@@ -76,7 +76,9 @@ def log_interval(value: float, variance: float, reach: float, third: float = 0.0
     if skew > 1e-3:
         shape = 4 / min(skew, 4.0) ** 2
         gamma = special.gammaincinv(shape, special.ndtr(np.array([below, above])))
-        below, above = (gamma - shape) / math.sqrt(shape)
+        # The half is Jeffreys': a count that came out low also made its own variance look low.
+        below, above = (gamma - shape + 0.5) / math.sqrt(shape)
+        below = min(below, 0.0)
     low, high = np.exp(np.clip(np.array([below, above]) * math.sqrt(variance), -700, 700))
     return Estimate(value, value * float(low), value * float(high))
 
@@ -96,4 +98,4 @@ def scarce_share_interval(share: float, trials: float, confidence: float) -> Est
     hits, tail = share * trials, (1 - confidence) / 2
     low = special.betaincinv(hits, trials - hits + 1, tail) if share > 0 else 0.0
     high = special.betaincinv(hits + 1, trials - hits, 1 - tail) if share < 1 else 1.0
-    return Estimate(share, low, high)
+    return Estimate(share, float(low), float(high))

@@ -56,7 +56,7 @@ def convergence(sample: Sample, residuals: Array) -> tuple[float, float]:
     means = np.bincount(half, centred)[usable] / counts[usable]
     within = float((spread - (means**2 * counts[usable]).sum()) / len(sample))
     r_hat = math.sqrt(1 + means.var(ddof=1) / within) if within > 1e-30 else math.nan
-    groups = np.count_nonzero(np.bincount(sample.group))
+    groups = int(np.count_nonzero(np.bincount(sample.group)))
     between = float((sample.by_group(centred) ** 2).sum()) * groups / max(groups - 1, 1)
     return len(sample) * min(1.0, spread / max(between, 1e-300)), r_hat
 

@@ -11,7 +11,7 @@ from inference.sample import Sample
 
 def lowest_bit(masks: Array) -> Array:
     """The position of the lowest set bit of each non-zero mask."""
-    return np.bitwise_count(~masks & (masks - 1)).astype(np.intp)
+    return np.asarray(np.bitwise_count(~masks & (masks - 1)), np.intp)
 
 
 def both_bits(masks: Array) -> tuple[Array, Array]:
@@ -37,7 +37,7 @@ class Overlap:
         """The mask of every marked node."""
         marks = self.sample.tally.marks
         masks: Array = marks[marks != 0] & self._active
-        return masks[masks != 0]
+        return np.compress(masks != 0, masks)
 
     @cached_property
     def marked_by_others(self) -> tuple[Array, Array]:
@@ -56,7 +56,7 @@ class Overlap:
         """
         sample, unmarked = self.sample, (~self.marked).astype(float)
         if not self.looks_ahead:
-            return unmarked
+            return np.asarray(unmarked)
         rows, which = sample.distinct
         nodes, count = sample.nodes, sample.nodes["minor"][rows].astype(float)
         lengths = nodes.major_lengths(rows)

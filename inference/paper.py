@@ -41,7 +41,7 @@ class PaperEstimator(Estimator):
 
     @cached_property
     def posterior(self) -> SizePosterior:
-        sample, targets = self.sample, self.sample.tally.pseudotargets
+        targets, sample = self.sample.hunt
         target_weight = sample.nodes["weight"][sample.nodes.rows(targets)].sum()
         smallest = max(len(targets), 1)
         return SizePosterior(

@@ -21,7 +21,7 @@ class ReturnTimes:
         """
         possible = np.arange(1, self.walk_length + 1)
         chance = (1 - min(self.rate, 1 - 1e-12)) ** (possible - 1) * (self.walk_length - possible)
-        return np.interp(times, possible, chance / chance.sum(), right=0)
+        return np.asarray(np.interp(times, possible, chance / chance.sum(), right=0))
 
     @property
     def distance(self) -> float | None:
@@ -34,7 +34,8 @@ class ReturnTimes:
 
 
 def return_times(sample: Sample) -> ReturnTimes:
-    hits = np.flatnonzero(np.isin(sample.ids, sample.tally.pseudotargets))
+    targets, sample = sample.hunt
+    hits = np.flatnonzero(np.isin(sample.ids, targets))
     hits = hits[np.argsort(sample.walker[hits], kind="stable")]
     times = np.diff(sample.round[hits])[np.diff(sample.walker[hits]) == 0]
     length = int(np.ptp(sample.round)) + 1 if len(sample) else 0

@@ -76,7 +76,7 @@ class Sample(Units):
 
     @cached_property
     def late(self) -> Array:
-        return self.age >= (self.age.min(initial=1) + 1) / 2
+        return np.asarray(self.age >= (self.age.min(initial=1) + 1) / 2)
 
     @cached_property
     def distinct(self) -> tuple[Array, Array]:
@@ -99,6 +99,25 @@ class Sample(Units):
         identity = identities(self.nodes)[rows]
         portion: Array = 1 / np.bincount(identity)[identity][which]
         return portion
+
+    @cached_property
+    def stands_for(self) -> Array:
+        """How many nodes each visit counts: its own and those it owns, or none if it is owned."""
+        count: Array = (1 + self["owns"]) * ~self["owned"] * self.portion
+        return count
+
+    @cached_property
+    def hunt(self) -> tuple[Array, "Sample"]:
+        """The pseudotargets, and the visits that may hit them.
+
+        Where none were drawn, the nodes of the first tenth of the walks serve, for the visits
+        after a gap: they too are fixed beforehand, with known weights.
+        """
+        tally = self.tally
+        if len(tally.pseudotargets):
+            return tally.pseudotargets, self
+        every = Sample(tally, np.flatnonzero(np.isin(tally.walker.values, self.walker)))
+        return np.unique(every.ids[every.age < 0.1]), self.select(self.age >= 0.15)
 
     def by_group(self, values: Array) -> Array:
         return np.bincount(self.group, values, self.tally.groups)

@@ -6,11 +6,11 @@ from enum import IntEnum
 import numpy as np
 
 from inference.arrays import Array, passes
+from inference.intervals import jackknife_variance
 from inference.nodes import NO_NODE
 from inference.overlap import Overlap
 
 _LEAST_MARKED_VISITS = 10  # the visits that stand in for unmarked nodes when few were met
-_PRIOR_SPREAD = 1.5  # standard deviation of that stand-in, relative to its mean
 
 
 class _Sum(IntEnum):
@@ -27,12 +27,15 @@ class _Sum(IntEnum):
 class SizeFit:
     value: float
     replicates: Array  # log size with each group's visits left out
-    extra_variance: float  # of log size: what leaving visits out does not show
+    cross_variance: float  # of log size, from walkers sharing marks: no replicate shows it
+    unseen_variance: float  # from having met few unmarked nodes
+    worst_unseen_variance: float  # the same, were one of them the least linked node ever read
     third_moment: float
+    least_marked: Array  # flags the visits that are most like unmarked nodes
     residuals: Array  # each visit's first-order effect on log size
 
 
-def fit_size(overlap: Overlap, stands_for: Array) -> SizeFit | None:
+def fit_size(overlap: Overlap) -> SizeFit | None:
     """N = T · (all nodes : marked nodes), where the T marked nodes are known by name.
 
     The other walkers' marks are a set fixed independently of a walker, so the ratio is estimated
@@ -45,7 +48,7 @@ def fit_size(overlap: Overlap, stands_for: Array) -> SizeFit | None:
     if not marked.any():
         return None
     inverse = sample.inverse_weight
-    nodes_seen = stands_for * inverse
+    nodes_seen = sample.stands_for * inverse
     others, without_pair = overlap.marked_by_others
     others = np.maximum(others, 1)
     terms = np.stack(
@@ -61,7 +64,10 @@ def fit_size(overlap: Overlap, stands_for: Array) -> SizeFit | None:
     )
     sums = np.stack([sample.by_group(row) for row in terms], axis=-1)
     whole = sums.sum(axis=0)
-    formula = _Formula(_unmarked_prior(overlap, nodes_seen), overlap.looks_ahead)
+    least_marked = _least_marked(overlap, nodes_seen > 0)
+    stand_ins = nodes_seen[least_marked] if least_marked.any() else np.ones(1)
+    # Unmarked nodes have fewer links than any that were marked, so lean to the heavy side.
+    formula = _Formula(float((stand_ins**2).sum() / stand_ins.sum()), overlap.looks_ahead)
     log_size = float(formula.log_size(whole))
     if not np.isfinite(log_size):
         return None
@@ -76,22 +82,23 @@ def fit_size(overlap: Overlap, stands_for: Array) -> SizeFit | None:
     recaptured = sums[:, _Sum.RECAPTURED, None]
     kept = recaptured * others[:, None] - overlap.owed_to(inverse)
     change[..., _Sum.RECAPTURED] = kept / np.maximum(without_pair, 1) - recaptured
-    slope = formula.slope(whole)
-    effect = change @ slope
+    effect = np.nan_to_num(formula.log_size(whole + change) - log_size, nan=0, posinf=0, neginf=0)
     np.fill_diagonal(effect, 0)
     cross = max(float((effect * effect.T).sum()), 0.0)
 
-    unseen = formula.prior_variance(whole)
+    unseen = formula.variance_of_visit(whole, formula.prior)
     growth = float(formula.log_growth(whole))
-    growth_replicates = formula.log_growth(left_out)
-    growth_variance = unseen + cross + float(np.var(growth_replicates)) * (len(left_out) - 1)
+    growth_variance = unseen + cross + jackknife_variance(formula.log_growth(left_out))
     return SizeFit(
         value=float(np.exp(log_size)),
         replicates=formula.log_size(left_out),
-        extra_variance=cross + unseen,
+        cross_variance=cross,
+        unseen_variance=unseen,
+        worst_unseen_variance=max(unseen, formula.variance_of_visit(whole, _heaviest(overlap))),
+        least_marked=least_marked,
         # The unmarked part is a sum of rare positive terms, so it is skewed like a gamma variable.
         third_moment=2 * growth_variance**2 / growth if growth > 0 else 0.0,
-        residuals=slope @ terms,
+        residuals=formula.slope(whole) @ terms,
     )
 
 
@@ -123,21 +130,25 @@ class _Formula:
         slope: Array = (self.log_size(sums + np.diag(steps)) - self.log_size(sums)) / steps
         return np.nan_to_num(slope)
 
-    def prior_variance(self, sums: Array) -> float:
+    def variance_of_visit(self, sums: Array, weight: float) -> float:
+        """The square of what one more unmarked visit of this weight would do to log size."""
         unmarked_share = 1 - np.exp(-self.log_growth(sums))
-        prior_share = self.prior / (sums[_Sum.UNMARKED_NODES] + self.prior)
-        return float(_PRIOR_SPREAD * unmarked_share * prior_share) ** 2
+        return float(unmarked_share * weight / (sums[_Sum.UNMARKED_NODES] + self.prior)) ** 2
 
 
-def _unmarked_prior(overlap: Overlap, nodes_seen: Array) -> float:
-    """A guess at 1/w for an unmarked node: that of the least marked ones, leaning to the heavy."""
-    counted = nodes_seen > 0
-    if not counted.any():
-        return 1.0
-    markers = np.bitwise_count(overlap.by_others[counted])
-    enough = np.searchsorted(np.cumsum(np.bincount(markers)), _LEAST_MARKED_VISITS + 1)
-    least = nodes_seen[counted][markers <= max(enough, 1)]
-    return float((least**2).sum() / least.sum())
+def _heaviest(overlap: Overlap) -> float:
+    """The largest 1/w among the nodes read before or during the sample's walks."""
+    nodes = overlap.sample.nodes
+    rows = np.concatenate([overlap.sample.distinct[0], nodes.rows(overlap.sample.tally.seeds)])
+    weights = nodes["weight"][rows][~nodes["owned"][rows]]
+    return float(1 / weights[weights > 0].min(initial=np.inf))
+
+
+def _least_marked(overlap: Overlap, counted: Array) -> Array:
+    markers = np.bitwise_count(overlap.by_others)
+    enough = np.searchsorted(np.cumsum(np.bincount(markers[counted])), _LEAST_MARKED_VISITS + 1)
+    least: Array = counted & (markers <= max(int(enough), 1))
+    return least
 
 
 def _dead_share(overlap: Overlap) -> Array:

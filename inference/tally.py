@@ -29,6 +29,7 @@ class Tally:
         self.groups = _BLOCK_GROUPS if self.in_blocks else min(walkers, MOST_GROUPS)
         self.nodes = Nodes()
         self.pseudotargets: Array = np.empty(0, np.int64)
+        self.seeds: Array = np.empty(0, np.int64)
         self.shared_start = False
         self.node = Growing(np.int64)
         self.refused = Growing(np.int64)
@@ -45,9 +46,8 @@ class Tally:
     def add_nodes(self, batch: NodeBatch) -> None:
         self.nodes.add(batch)
 
-    def set_starts(self, starts: Array, pseudotargets: Array) -> None:
-        """Without pseudotargets the starts serve: they too were fixed before the walk."""
-        self.pseudotargets = np.unique(pseudotargets if len(pseudotargets) else starts)
+    def set_starts(self, starts: Array, seeds: Array, pseudotargets: Array) -> None:
+        self.seeds, self.pseudotargets = seeds, np.unique(pseudotargets)
         self.shared_start = len(np.unique(starts)) < len(starts) / 2
 
     def add_visits(self, node: Array, refused: Array) -> None:
@@ -73,6 +73,7 @@ class Tally:
         self._append(other.node.values, other.refused.values, walker, other.round.values, group)
         self.walkers += other.walkers
         self.pseudotargets = np.union1d(self.pseudotargets, other.pseudotargets)
+        self.seeds = np.union1d(self.seeds, other.seeds)
         self.shared_start |= other.shared_start
         self.in_blocks |= other.in_blocks
 

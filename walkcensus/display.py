@@ -110,7 +110,7 @@ def _panel(status: Status, crawl: Crawl) -> RenderableType:
 
 def _line(status: Status, crawl: Crawl) -> str:
     parts = [time.strftime("%H:%M:%S ") + status.counts(crawl), status.forecast(crawl)]
-    if status.result:
+    if status.result and status.result.estimates["size"].low:
         size = status.result.estimates["size"]
         parts.insert(1, f"size {wording.number(size.value)} ({interval_text(size)})")
     return "; ".join(filter(None, parts))

@@ -141,7 +141,8 @@ class Given:
     def limits(self, earlier: Limits, reached: Collection[str] = ()) -> Limits:
         """A new limit replaces its namesake and those already reached; the others still hold."""
         given = self._among(_LIMITS)
-        limits = replace(earlier, **(dict.fromkeys(reached) if given else {}) | given)
+        lifted: dict[str, Any] = dict.fromkeys(reached if given else ())
+        limits = replace(earlier, **lifted | given)
         if limits.steps or limits.max_requests or limits.max_time or limits.precision:
             return limits
         return replace(limits, max_requests=DEFAULT_REQUESTS)

@@ -169,7 +169,7 @@ def _missing_values(
 
 def _diagnostics(run: Run, fitted: Fit, checks: Checks, asked: Questions) -> dict[str, Any]:
     found: dict[str, Any] = {
-        "seeds": run.summed("starts", "seeds"),
+        "seeds": len(run.tally.seeds),
         "seeds_skipped": run.summed("starts", "seeds_skipped"),
         "pseudotargets": len(run.tally.pseudotargets),
         "burn_in_steps": fitted.burn_in,
@@ -178,6 +178,7 @@ def _diagnostics(run: Run, fitted: Fit, checks: Checks, asked: Questions) -> dic
     }
     if isinstance(fitted.estimator, PaperEstimator):
         found["hits"] = fitted.estimator.posterior.hits
+        found["pseudotargets"] = len(fitted.sample.hunt[0])
     elif checks.census:
         found["overlaps"] = checks.census.overlaps
     if run.network["mutual"]:

@@ -89,13 +89,19 @@ class Run:
         if not len(visited):
             return
         starts = self.states[0]["starts"]
-        walkers, targets, visited, refused = (
-            np.asarray(ids, np.int64) if renumber is None else renumber[ids]
-            for ids in (starts["walkers"], starts["pseudotargets"], visited, refused)
+        walkers, seeds, targets, visited, refused = (
+            np.asarray(ids, np.int64) if renumber is None else renumber[np.asarray(ids, np.int64)]
+            for ids in (
+                starts["walkers"],
+                starts["seeds"],
+                starts["pseudotargets"],
+                visited,
+                refused,
+            )
         )
         if not len(self.tally):
             self.tally.one_way = self.network["mutual"]
-            self.tally.set_starts(walkers, targets)
+            self.tally.set_starts(walkers, seeds, targets)
         self.tally.add_visits(visited, refused)
 
     def prefixes(self, lengths: Sequence[int]) -> Iterator["Run"]:

@@ -69,6 +69,12 @@ def notes(result: Result) -> Iterator[str]:
         )
     if result.method == "paper":
         yield "The paper's intervals treat steps as independent, and are often too narrow."
+    if (
+        result.method == "paper"
+        and result.steps
+        and not len(result.analysis.run.tally.pseudotargets)
+    ):
+        yield f"The run drew no pseudotargets, so the {noun} of its first tenth stand in for them."
     if result.stopped == "stalled":
         yield "The run stopped because the walkers had long met nothing new."
     if (returns := diagnostics.get("return_times")) and returns["distance"] is not None:
@@ -93,12 +99,11 @@ def sections(result: Result) -> Iterator[tuple[str, Mapping[str, Estimate]]]:
             yield title, {share.bin.label: share.estimate for share in shares}
 
 
-def interval_text(estimate: Estimate) -> str:
+def interval_text(estimate: Estimate, digits: int = 4) -> str:
+    low, high = number(estimate.low, digits), number(estimate.high, digits)
     if estimate.low is None:
-        return "unknown" if estimate.high is None else f"at most {number(estimate.high)}"
-    if estimate.high is None:
-        return f"at least {number(estimate.low)}"
-    return f"{number(estimate.low)} to {number(estimate.high)}"
+        return "unknown" if estimate.high is None else f"at most {high}"
+    return f"at least {low}" if estimate.high is None else f"{low} to {high}"
 
 
 def estimate_rows(estimates: Mapping[str, Estimate], result: Result) -> list[list[str]]:

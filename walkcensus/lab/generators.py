@@ -38,7 +38,7 @@ def preferential_attachment(random: Generator, nodes: int = 10**6, edges: int = 
 
 
 def small_world(
-    random: Generator, nodes: int = 10**6, shortcuts: float = 0.5, reach: int = 1
+    random: Generator, nodes: int = 10**6, shortcuts: float = 0.5, reach: int = 2
 ) -> Graph:
     """A ring, with a random shortcut added for each ring edge with some chance (Newman and Watts)."""
     ring = np.tile(np.arange(nodes), reach)
@@ -106,7 +106,8 @@ def _join_to_layer(
     size = len(place)
     ahead = np.concatenate([place[layer], place[layer] + size])
     scale = pull * kappa[layer].max()
-    inner, outer, pairs = np.zeros(size), np.minimum(scale, size / 2), []
+    inner, outer = np.zeros(size), np.minimum(scale, size / 2)
+    pairs: list[Array] = []
     while len(active := np.flatnonzero(inner < size / 2)):
         first = ahead.searchsorted(place[active] + inner[active], "right")
         count = ahead.searchsorted(place[active] + outer[active], "right") - first

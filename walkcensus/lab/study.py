@@ -183,7 +183,7 @@ def _summarise(outcomes: list[_Outcome], truth: dict[str, float]) -> dict[str, A
     reliable = np.array([each.reliable for each in outcomes])
     quantities = {}
     for name, true in truth.items():
-        if np.median([each.filled.get(name, WELL_FILLED) for each in outcomes]) < WELL_FILLED:
+        if not true or np.median([o.filled.get(name, WELL_FILLED) for o in outcomes]) < WELL_FILLED:
             continue
         estimates = [each.estimates.get(name, Estimate()) for each in outcomes]
         held = np.array([each.low is not None and each.holds(true) for each in estimates])

@@ -101,9 +101,10 @@ class Lanes:
         if self._running is not None:
             low, high = self._running[start], self._running[end]
             slot = self._running.searchsorted(low + draw * (high - low), "right") - 1 - start
-            return np.minimum(slot, length - 1)
-        if self._backtracks:
+            slot = np.minimum(slot, length - 1)
+        elif self._backtracks:
             slot = (draw * length).astype(np.int64)
-            return slot
-        slot = (draw * (length - (came_by >= 0))).astype(np.int64) + came_by + 1
-        return np.where(slot >= length, slot - length, slot)
+        else:
+            slot = (draw * (length - (came_by >= 0))).astype(np.int64) + came_by + 1
+            slot -= length * (slot >= length)
+        return slot

@@ -93,7 +93,8 @@ class Api:
         """Every reply of a query, to the one without `continue`."""
         tokens: set[str] = set()
         contents: set[int] = set()
-        idle, more = 0, {}
+        more: Params = {}
+        idle = 0
         while True:
             answer = await self.query({**params, **more})
             yield answer

@@ -74,7 +74,8 @@ class MediaWikiSource(Source):
         http.web.limiter(saved["api"])
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Reading]:
-        ids, modules, extra = [int(key) for key in keys], [], {}
+        ids, modules = [int(key) for key in keys], []
+        extra: dict[str, str] = {}
         if self._site["categories"]:
             modules.append("categories")
             extra |= {"clcategories": "|".join(self._site["categories"]), "cllimit": "max"}

@@ -86,7 +86,7 @@ class Document:
         if _NOFOLLOW.search(" ".join([*said, self._reply.headers.get("x-robots-tag", "")])):
             return []
         regions = self.tree.css(region) if region else [self.tree]
-        links = {}
+        links: dict[str, None] = {}
         for node in (node for part in regions for node in part.css(_LINKS)):
             attributes = node.attributes
             if "nofollow" not in (attributes.get("rel") or "").lower():

@@ -1,0 +1,1 @@
+"""The command line: a thin mirror of the library, which it imports only when a command runs."""

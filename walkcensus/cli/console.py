@@ -1,0 +1,74 @@
+"""What commands have in common: printing, signals and turning options into arguments."""
+
+import asyncio
+import json
+import shlex
+import signal
+import sys
+from contextlib import suppress
+from typing import Any
+
+from storage.errors import InputError, WalkcensusError
+from walkcensus.wording import printable
+
+FAILED, WRONG_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def say(message: object) -> None:
+    with suppress(OSError):  # the terminal may be gone
+        print(printable(message), file=sys.stderr)
+
+
+def show(result: Any, as_json: bool, **more: Any) -> None:
+    print(json.dumps(result.to_dict() | more, indent=2, allow_nan=False) if as_json else result)
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    chosen = {name: value for name, value in options.items() if value not in (None, False, [])}
+    for name, flag in (("select", "--select"), ("faults", "--fault")):
+        if name in chosen:
+            if not all("=" in pair for pair in chosen[name]):
+                raise InputError(f"{flag} takes NAME=VALUE. See --help for an example.")
+            chosen[name] = dict(pair.split("=", 1) for pair in chosen[name])
+    return chosen
+
+
+def crawl_and_show(
+    target: str | None, db: str | None, options: dict[str, Any], as_json: bool
+) -> None:
+    from walkcensus.display import watching
+    from walkcensus.options import Given
+    from walkcensus.sitting import Sitting
+
+    sitting = Sitting(target, db, Given(given(options)))
+    again = f"walkcensus resume {shlex.quote(db or '')}"
+
+    async def work() -> None:
+        loop = asyncio.get_running_loop()
+        for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+            number = getattr(signal, name, None)
+            if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
+                signal.signal(number, lambda *_: loop.call_soon_threadsafe(sitting.interrupt.set))
+        async with watching(sitting):
+            await sitting.run()
+
+    try:
+        asyncio.run(work())
+    except WalkcensusError as error:
+        if sitting.steps and sitting.crawl and not as_json:
+            show(sitting.result(), as_json)
+        if sitting.can_resume and not isinstance(error, InputError):
+            raise type(error)(f"{error} Then continue with: {again}") from None
+        raise
+    result = sitting.result()
+    show(result, as_json)
+    if db is None:
+        say("The visits were not saved. To resume or re-analyse a run, give --db FILE.")
+    elif result.stopped == "interrupted":
+        say(f"Interrupted, and saved. Continue with: {again}")
+    elif sitting.had_nothing_to_do and not result.exact:
+        say(
+            f"This run has reached its limit. Extend it with: {again} --max-requests {2 * result.requests}"
+        )
+    if result.stopped == "interrupted":
+        raise SystemExit(INTERRUPTED)

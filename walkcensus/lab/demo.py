@@ -1,0 +1,24 @@
+"""A model wiki on loopback, crawled over HTTP, beside its truth."""
+
+from pathlib import Path
+
+from crawler.notices import notices
+from walkcensus.amounts import Amount
+from walkcensus.analysis.questions import Questions
+from walkcensus.analysis.result import Result
+from walkcensus.crawling import census
+from walkcensus.lab.exact import true_values
+from walkcensus.lab.mock.server import serve
+from walkcensus.lab.models import model
+
+
+def run_demo(
+    folder: Path, nodes: Amount, requests: Amount, seed: Amount
+) -> tuple[Result, dict[str, float]]:
+    wiki = model("wiki", nodes=nodes)
+    with serve(wiki) as server:
+        notices.warning(f"Crawling a model wiki of {len(wiki):,} pages at {server.api_url}")
+        result = census(
+            server.api_url, db=folder / "demo.db", max_requests=requests, seed=seed, progress=True
+        )
+    return result, true_values(wiki, "mediawiki", Questions())

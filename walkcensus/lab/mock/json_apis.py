@@ -1,0 +1,133 @@
+"""The graph in the shapes of Bluesky, OpenAlex, GitHub and Mastodon."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from crawler.graph import IN, OUT
+from walkcensus.lab.mock.answer import Answer, json_answer
+from walkcensus.lab.mock.pages import Pages
+
+_WORK = "https://openalex.org/W"
+
+
+@dataclass(frozen=True)
+class Call:
+    pages: Pages
+    url: str  # without its query
+    params: Mapping[str, str]
+
+    def node(self, name: str) -> int | None:
+        """Every shape ends a node's name with its number."""
+        digits = re.search(r"([0-9]{1,12})(\.test)?$", name)
+        return int(digits[1]) if digits and self.pages.exists(int(digits[1])) else None
+
+    def number(self, name: str, usual: int, most: int = 10**9) -> int:
+        text = self.params.get(name, "")
+        return min(int(text), most) if text.isdecimal() else usual
+
+    def neighbours(self, node: int, relation: str) -> list[int]:
+        return self.pages.links(node, OUT if relation in ("following", "Follows") else IN)
+
+
+def _bluesky(call: Call, relation: str) -> Answer:
+    node = call.node(call.params.get("actor", ""))
+    if node is None or node in call.pages.private:
+        return json_answer({"error": "InvalidRequest", "message": "Actor not found"}, 400)
+
+    def profile(each: int) -> dict[str, Any]:
+        return {"did": f"did:plc:mock{each}", "handle": f"user{each}.test", "labels": []}
+
+    others, first = call.neighbours(node, relation), call.number("cursor", 0)
+    end = first + max(call.number("limit", 50, 100) - 1, 1)  # a short page is not the last
+    cursor = {"cursor": str(end)} if end < len(others) else {}
+    return json_answer(
+        {"subject": profile(node), relation.lower(): [*map(profile, others[first:end])], **cursor}
+    )
+
+
+def _work(call: Call, name: str) -> Answer:
+    node = call.node(name)
+    if node is None or node in call.pages.private:
+        return json_answer({"error": "Not Found"}, 404)
+    return json_answer(
+        {
+            "id": f"{_WORK}{node}",
+            "display_name": call.pages.title(node),
+            "publication_year": 1990 + node % 35,
+            "type": "article",
+            "cited_by_count": len(call.pages.links(node, IN)),
+            "referenced_works": [f"{_WORK}{other}" for other in call.pages.links(node, OUT)],
+        }
+    )
+
+
+def _citing_works(call: Call) -> Answer:
+    node = call.node(call.params.get("filter", ""))
+    others, first = [] if node is None else call.pages.links(node, IN), call.number("cursor", 0)
+    rows = others[first : first + call.number("per_page", 25, 100)]
+    cursor = str(first + len(rows)) if rows and "cursor" in call.params else None
+    results = [{"id": f"{_WORK}{other}"} for other in rows]
+    return json_answer({"meta": {"count": len(others), "next_cursor": cursor}, "results": results})
+
+
+def _github(call: Call, name: str, relation: str | None) -> Answer:
+    node = call.node(name)
+    if node is None or node in call.pages.private:
+        return json_answer({"message": "Not Found"}, 404)
+    if relation is None:
+        facts = {"type": "User", "public_repos": node % 40, "created_at": "2015-01-01T00:00:00Z"}
+        return json_answer({"login": f"user{node}", "id": node, **facts})
+    others, size, page = (
+        call.neighbours(node, relation),
+        call.number("per_page", 30, 100),
+        call.number("page", 1),
+    )
+    links = {"prev": page - 1} if page > 1 else {}
+    links |= {"next": page + 1} if page * size < len(others) else {}
+    header = ", ".join(
+        f'<{call.url}?per_page={size}&page={to}>; rel="{rel}"' for rel, to in links.items()
+    )
+    rows = [
+        {"login": f"user{other}", "id": other} for other in others[(page - 1) * size : page * size]
+    ]
+    return json_answer(rows, headers={"Link": header} if header else {})
+
+
+def _mastodon(call: Call, name: str, relation: str | None) -> Answer:
+    node = call.node(call.params.get("acct", "") if name == "lookup" else name)
+    if node is None:
+        return json_answer({"error": "Record not found"}, 404)
+
+    def account(each: int) -> dict[str, Any]:
+        facts = {"bot": each % 10 == 0, "statuses_count": each % 500, "noindex": False}
+        return {
+            "id": str(each),
+            "acct": f"user{each}",
+            "hide_collections": each in call.pages.private,
+            **facts,
+        }
+
+    if relation is None:
+        return json_answer(account(node))
+    if node in call.pages.private:
+        return json_answer([])
+    rows = [
+        {"id": f"9{node:011}", "acct": "friend@elsewhere.example"},
+        *map(account, call.neighbours(node, relation)),
+    ]
+    first, size = call.number("max_id", 0), call.number("limit", 40, 80)
+    link = f'<{call.url}?limit={size}&max_id={first + size}>; rel="next"'
+    return json_answer(
+        rows[first : first + size], headers={"Link": link} if first + size < len(rows) else {}
+    )
+
+
+ROUTES: dict[str, Callable[..., Answer]] = {
+    r"/xrpc/app\.bsky\.graph\.get(Follows|Followers)": _bluesky,
+    r"/works/([^/]+)": _work,
+    r"/works": _citing_works,
+    r"/users/([^/]+)(?:/(following|followers))?": _github,
+    r"/api/v1/accounts/([^/]+)(?:/(following|followers))?": _mastodon,
+}

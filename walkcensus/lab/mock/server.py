@@ -1,0 +1,143 @@
+"""The mock graph server, on a real socket."""
+
+import sys
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any
+
+from storage.errors import InputError
+from walkcensus import amounts
+from walkcensus.amounts import Amount
+from walkcensus.lab.mock.answer import Answer
+from walkcensus.lab.mock.faults import Faults
+from walkcensus.lab.mock.pages import Pages
+from walkcensus.lab.mock.routes import API_PATHS, route
+from walkcensus.lab.model_wiki import as_wiki
+from walkcensus.lab.models import known_graph
+
+_HANG_SECONDS, _DRIP_SECONDS = 300.0, 0.5
+
+
+@dataclass(frozen=True)
+class Request:
+    time: float
+    target: str
+    headers: dict[str, str]
+    fault: str | None
+
+
+class MockServer(ThreadingHTTPServer):
+    """`pages` and `faults` may be changed while it runs. `log` holds the requests, if kept."""
+
+    request_queue_size = 256
+
+    def __init__(
+        self, port: int, pages: Pages, faults: Faults, latency: float, keep_log: bool
+    ) -> None:
+        self.pages = pages
+        self.faults = faults
+        self.latency = latency
+        self.log: list[Request] = []
+        self.closing = threading.Event()
+        self._keep_log = keep_log
+        self._lock = threading.Lock()
+        super().__init__(("127.0.0.1", port), _Handler)
+
+    @property
+    def url(self) -> str:
+        return f"http://127.0.0.1:{self.server_port}"
+
+    @property
+    def api_url(self) -> str:
+        return self.url + API_PATHS[0]
+
+    @property
+    def site_url(self) -> str:
+        return f"{self.url}/site/0.html"
+
+    def respond(self, target: str, headers: dict[str, str]) -> tuple[Answer, str | None]:
+        arrived, path = time.time(), target.partition("?")[0]
+        with self._lock:
+            fault = self.faults.next()
+            if self._keep_log:
+                self.log.append(Request(arrived, target, headers, fault))
+            self.faults.disturb(fault, self.pages)
+            to_site = path.startswith(("/site/", "/wiki/", "/robots.txt")) or path == "/"
+            answer = self.faults.answer(fault, to_wiki=path in API_PATHS, to_site=to_site)
+            return answer or route(self.pages, self.url, target), fault
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exception(), OSError):  # a client that hangs up is no fault
+            super().handle_error(request, client_address)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: MockServer
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def do_GET(self) -> None:
+        answer, fault = self.server.respond(self.path, dict(self.headers))
+        headers = answer.headers | {"Content-Length": str(len(answer.body))}
+        lines = [f"HTTP/1.1 {answer.status} {HTTPStatus(answer.status).phrase}"]
+        head = "\r\n".join([*lines, *(f"{n}: {v}" for n, v in headers.items()), "", ""]).encode()
+        self.close_connection |= fault in ("cut", "hang", "drip")
+        if self.server.latency or fault == "hang":
+            self.server.closing.wait(_HANG_SECONDS if fault == "hang" else self.server.latency)
+        if fault == "drip":
+            self.wfile.write(head)
+            for index in range(len(answer.body)):
+                if self.server.closing.wait(_DRIP_SECONDS):
+                    return
+                self.wfile.write(answer.body[index : index + 1])
+        elif fault != "hang":
+            whole = head + answer.body
+            self.wfile.write(
+                whole[: len(head) + len(answer.body) // 2] if fault == "cut" else whole
+            )
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Silent: `MockServer.log` holds the requests."""
+
+
+@contextmanager
+def serve(
+    graph: Any,
+    *,
+    port: Amount = 0,
+    nodes: Amount | None = None,
+    latency: Amount = 0,
+    faults: Mapping[str, Amount] | None = None,
+    retry_after: Amount = 1,
+    seed: Amount = 0,
+    keep_log: bool = True,
+) -> Iterator[MockServer]:
+    """Serve a model, an edge list or a graph in memory on loopback, for the length of a `with`."""
+    failing = Faults(
+        faults or {},
+        amounts.duration(retry_after, "retry_after", zero=True),
+        amounts.count(seed, "seed", 0),
+    )
+    delay, number = (
+        amounts.duration(latency, "latency", zero=True),
+        amounts.count(port, "port", 0, 65535),
+    )
+    pages = Pages(as_wiki(known_graph(graph, nodes)))
+    try:
+        server = MockServer(number, pages, failing, delay, keep_log)
+    except OSError as error:
+        raise InputError(
+            f"Port {number} cannot be used ({error.strerror}). Choose another --port."
+        ) from None
+    with server:
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.closing.set()
+            server.shutdown()

@@ -1,0 +1,263 @@
+"""The part of MediaWiki's action=query that concerns pages and links, in format version 2."""
+
+import random
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from walkcensus.lab.mock.pages import Pages
+from walkcensus.lab.mock.wiki_lists import ApiError, Paged
+
+Json = dict[str, Any]
+
+MOST_PAGES = 50
+_PAGED_PROPS = {"links": "pl", "linkshere": "lh", "redirects": "rd"}
+_PLAIN_PROPS = ("info", "pageprops", "categories", "categoryinfo", "revisions")
+_KNOWN = re.compile(
+    r"action|format|formatversion|maxlag|continue|prop|list|meta|generator|titles|pageids|redirects"
+    r"|(pl|lh|rd|gpl|bl|gap|ap|rn|cl|pwp)(namespace|limit|continue|prop)|ppprop|siprop|rvprop"
+    r"|blpageid|bltitle|rnfilterredir|pwppropname|clcategories"
+)
+_INVALID_TITLE = re.compile(r"[\[\]{}<>]|^$")
+_MODULES = {
+    "prop": {*_PAGED_PROPS, *_PLAIN_PROPS},
+    "list": {"backlinks", "allpages", "random", "pageswithprop"},
+}
+
+
+def answer_query(pages: Pages, params: Mapping[str, str]) -> Json:
+    try:
+        if params.get("action") != "query":
+            raise ApiError("badvalue", 'The mock knows only "action=query".')
+        return _Query(pages, params).answer()
+    except ApiError as error:
+        return {"error": {"code": error.args[0], "info": error.args[1]}}
+
+
+class _Query:
+    def __init__(self, pages: Pages, params: Mapping[str, str]) -> None:
+        self._pages = pages
+        self._params = params
+        generator_part, _, finished = params.get("continue", "").partition("||")
+        self._pages_are_done = generator_part == "-"
+        self._finished = set(filter(None, finished.split("|")))
+        self._query: Json = {}
+        self._tokens: dict[str, str] = {}
+        self._others: list[Json] = []  # missing and invalid pages
+
+    def answer(self) -> Json:
+        params, generator = self._params, None
+        nodes = [] if self._pages_are_done else self._asked_nodes()
+        if "generator" in params and not self._pages_are_done:
+            nodes, generator = self._generate(nodes)
+        described = {node: self._basics(node) for node in nodes}
+        for module in self._unfinished("prop"):
+            self._add_property(module, described)
+        pages_are_whole = not self._tokens
+        if described or self._others:
+            self._query["pages"] = [*self._others, *described.values()]
+        for module in self._unfinished("list"):
+            self._query[module] = self._list(module)
+        if "siteinfo" in self._unfinished("meta"):
+            self._query |= self._site_info()
+
+        position = "-" if pages_are_whole else ""
+        if generator and not pages_are_whole and generator.token_name in params:
+            self._tokens[generator.token_name] = params[generator.token_name]
+        elif generator and generator.token and pages_are_whole:
+            position, self._tokens[generator.token_name] = generator.token_name, generator.token
+            self._finished -= _MODULES["prop"]
+        answer: Json = {"batchcomplete": True} if pages_are_whole else {}
+        if self._tokens:
+            answer["continue"] = self._tokens | {
+                "continue": f"{position}||{'|'.join(sorted(self._finished))}"
+            }
+        return answer | self._warnings() | ({"query": self._query} if self._query else {})
+
+    def _unfinished(self, kind: str) -> list[str]:
+        modules = [
+            m
+            for m in self._params.get(kind, "").split("|")
+            if m in _MODULES.get(kind, {"siteinfo"})
+        ]
+        modules = [module for module in modules if module not in self._finished]
+        self._finished.update(modules)
+        return modules
+
+    def _warnings(self) -> Json:
+        unknown = [name for name in self._params if not _KNOWN.fullmatch(name)]
+        for kind, known in _MODULES.items():
+            unknown += [m for m in self._params.get(kind, "").split("|") if m and m not in known]
+        return (
+            {"warnings": {"main": {"warnings": f"Unrecognized parameter: {unknown[0]}."}}}
+            if unknown
+            else {}
+        )
+
+    def _asked_nodes(self) -> list[int]:
+        pages, by_id = self._pages, "pageids" in self._params
+        given = self._params.get("pageids" if by_id else "titles")
+        values = list(dict.fromkeys(given.split("|"))) if given else []
+        if len(values) > MOST_PAGES:
+            raise ApiError("toomanyvalues", f"Too many values supplied. The limit is {MOST_PAGES}.")
+        if by_id and not all(re.fullmatch(r"-?[0-9]{1,18}", value) for value in values):
+            raise ApiError("badinteger", 'Invalid value for integer parameter "pageids".')
+        nodes = []
+        for value in values:
+            node = int(value) - 1 if by_id else self._node_titled(value)
+            if node is not None and pages.exists(node):
+                nodes.append(node)
+            elif by_id:
+                self._others.append({"pageid": int(value), "missing": True})
+        return self._resolved(nodes) if "redirects" in self._params else nodes
+
+    def _node_titled(self, given: str) -> int | None:
+        title = " ".join(given.replace("_", " ").split())
+        if _INVALID_TITLE.search(title):
+            self._others.append({"title": given, "invalid": True})
+            return None
+        if self._pages.node_of(title) is None and len(title[0].upper()) == 1:
+            title = title[0].upper() + title[1:]
+        if title != given:
+            self._query.setdefault("normalized", []).append(
+                {"fromencoded": False, "from": given, "to": title}
+            )
+        node = self._pages.node_of(title)
+        if node is None or not self._pages.exists(node):
+            category = title.startswith("Category:")
+            members: Json = {"categoryinfo": {}} if title in self._pages.categories else {}
+            self._others.append({"ns": 14 * category, "title": title, "missing": True, **members})
+        return node
+
+    def _resolved(self, nodes: list[int]) -> list[int]:
+        pages, ends, seen = self._pages, [], set()
+        while nodes:
+            node = nodes.pop(0)
+            if node in seen:
+                continue
+            seen.add(node)
+            target = pages.target(node) if pages.exists(node) else None
+            if target is None:
+                ends.append(node)
+            else:
+                self._query.setdefault("redirects", []).append(
+                    {"from": pages.title(node), "to": pages.title(target)}
+                )
+                nodes.append(target)
+        return ends
+
+    def _generate(self, nodes: list[int]) -> tuple[list[int], Paged]:
+        name = self._params["generator"]
+        if name not in ("links", "allpages"):
+            raise ApiError("badvalue", f'Unrecognized value for parameter "generator": {name}.')
+        paged = Paged(self._pages, self._params, "gpl" if name == "links" else "gap")
+        self._others.clear()
+        rows = paged.take(paged.out_links(nodes) if name == "links" else paged.all_pages())
+        return list(dict.fromkeys(other for _, other in rows)), paged
+
+    def _basics(self, node: int) -> Json:
+        pages = self._pages
+        named = {"ns": pages.namespaces.get(node, 0), "title": pages.title(node)}
+        return {"pageid": node + 1, **named} if pages.exists(node) else {**named, "missing": True}
+
+    def _add_property(self, module: str, described: dict[int, Json]) -> None:
+        pages = self._pages
+        nodes = [node for node in described if pages.exists(node)]
+        if module in _PLAIN_PROPS:
+            for node in nodes:
+                described[node] |= self._plain_property(module, node)
+            return
+        paged = Paged(pages, self._params, _PAGED_PROPS[module])
+        if module == "links":
+            rows, fields = paged.out_links(nodes), ["title"]
+        else:
+            rows = paged.in_links(nodes, redirects_only=module == "redirects")
+            usual = "pageid|title" if module == "redirects" else "pageid|title|redirect"
+            fields = self._params.get(f"{_PAGED_PROPS[module]}prop", usual).split("|")
+        for node, other in paged.take(rows):
+            described[node].setdefault(module, []).append(self._mention(other, fields))
+        self._note_token(module, paged)
+
+    def _plain_property(self, module: str, node: int) -> Json:
+        pages = self._pages
+        if module == "info":
+            redirect = {"redirect": True} if pages.value(node, "redirect") else {}
+            return {"length": pages.value(node, "bytes"), **redirect}
+        if module == "pageprops" and pages.value(node, "disambiguation"):
+            return {"pageprops": {"disambiguation": ""}}
+        if module == "revisions":
+            return {"revisions": [{"timestamp": f"{2010 + node % 15}-06-01T12:00:00Z"}]}
+        if module == "categories":
+            asked = self._params.get("clcategories", "").split("|")
+            found = [
+                {"ns": 14, "title": name}
+                for name in asked
+                if node in pages.categories.get(name, ())
+            ]
+            return {"categories": found} if found else {}
+        return {}
+
+    def _mention(self, node: int, fields: list[str]) -> Json:
+        found: Json = {"pageid": node + 1} if "pageid" in fields else {}
+        if "title" in fields:
+            found |= {"ns": self._pages.namespaces.get(node, 0), "title": self._pages.title(node)}
+        if "redirect" in fields:
+            found["redirect"] = bool(self._pages.value(node, "redirect"))
+        return found
+
+    def _list(self, module: str) -> list[Json]:
+        pages, params = self._pages, self._params
+        if module == "pageswithprop":
+            return [
+                self._basics(int(n))
+                for n in pages.wiki.properties["disambiguation"].nonzero()[0][:1]
+            ]
+        if module == "random":
+            return self._random_run()
+        paged = Paged(pages, params, "bl" if module == "backlinks" else "ap")
+        rows = paged.all_pages()
+        if module == "backlinks":
+            asked = params.get("blpageid", "")
+            node = int(asked) - 1 if asked.isdecimal() else pages.node_of(params.get("bltitle", ""))
+            if node is None or not pages.exists(node):
+                raise ApiError("nosuchpageid", f"There is no page with ID {asked}.")
+            rows = paged.in_links([node])
+        found = [
+            self._basics(other)
+            | (
+                {"redirect": True}
+                if module == "backlinks" and pages.value(other, "redirect")
+                else {}
+            )
+            for _, other in paged.take(rows)
+        ]
+        self._note_token(module, paged)
+        return found
+
+    def _random_run(self) -> list[Json]:
+        """A consecutive run from a random place, as MediaWiki gives."""
+        pages, limit = self._pages, self._params.get("rnlimit", "1")
+        first, count = (
+            random.randrange(len(pages)),
+            min(int(limit), 500) if limit.isdecimal() else 500,
+        )
+        run = [(first + step) % len(pages) for step in range(min(5 * count + 50, len(pages)))]
+        any_kind = self._params.get("rnfilterredir") == "all"
+        kept = [n for n in run if pages.exists(n) and (any_kind or not pages.value(n, "redirect"))]
+        return [{"id": node + 1, "ns": 0, "title": pages.title(node)} for node in kept[:count]]
+
+    def _note_token(self, module: str, paged: Paged) -> None:
+        if paged.token:
+            self._tokens[paged.token_name] = paged.token
+            self._finished.discard(module)
+
+    def _site_info(self) -> Json:
+        wiki = self._pages.wiki
+        return {
+            "general": {"sitename": wiki.name, "generator": "MediaWiki 1.39 (walkcensus mock)"},
+            "statistics": {
+                "pages": len(wiki),
+                "articles": int((~wiki.properties["redirect"]).sum()),
+            },
+            "extensions": [{"name": "Disambiguator"}],
+        }
