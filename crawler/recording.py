@@ -46,22 +46,8 @@ def make_record(
     index: int, reading: Page | Missing, names: Names, *, follow_weights: bool, requests: int
 ) -> PageRecord:
     if isinstance(reading, Missing):
-        return PageRecord(
-            index,
-            reading.reason,
-            None,
-            0,
-            0,
-            b"",
-            None,
-            0,
-            0,
-            0,
-            NO_NODE,
-            "{}",
-            time.time(),
-            requests,
-        )
+        empty = make_record(index, Page(()), names, follow_weights=False, requests=requests)
+        return empty._replace(status=reading.reason)
     links, weights = _lists(reading, names)
     is_loop = links == index
     properties = dict(reading.properties)
@@ -76,6 +62,7 @@ def make_record(
         links=links.tobytes(),
         weights=weights.tobytes() if follow_weights and weights is not None else None,
         minor=reading.minor,
+        is_minor=int(reading.is_minor),
         owns=reading.owns,
         owned=int(reading.owned),
         same_as=NO_NODE if reading.same_as is None else names.id_of(reading.same_as),

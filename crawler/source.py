@@ -22,6 +22,7 @@ class Page:
     same_as: Key | None = field(default=None, kw_only=True)  # its proper name, if it has another
     # Minor nodes, such as a wiki's redirects, are many and seldom met, so owners count them.
     minor: int = field(default=0, kw_only=True)  # how many, at the end of `neighbours`
+    is_minor: bool = field(default=False, kw_only=True)
     owns: int = field(default=0, kw_only=True)
     owned: bool = field(default=False, kw_only=True)
 

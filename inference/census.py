@@ -82,7 +82,7 @@ class CensusEstimator(Estimator):
         if fit is None:
             return Estimate(None, max(floor, self._size_without_overlap()), None)
         estimate = self._scaled_size(fit, _Mean(1.0, np.ones(1), np.zeros(1)), unmarked_part=1.0)
-        return estimate.mapped(lambda size: max(size, floor))
+        return estimate.mapped(lambda size: max(size, floor)).around_a_count()
 
     def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:
         mean = self._mean(values, owned_value)
@@ -90,6 +90,7 @@ class CensusEstimator(Estimator):
             return Estimate()
         if is_flag(values):
             estimate = self._share(mean, values, owned_value)
+            estimate = estimate.widened(*self._owned_allowance(values), least=0, most=1)
         elif np.nanmin(values) >= 0 and (mean.replicates > 0).all():
             variance = jackknife_variance(np.log(mean.replicates))
             estimate = intervals.log_interval(mean.value, variance, self._reach)
@@ -117,7 +118,11 @@ class CensusEstimator(Estimator):
         part = like_unmarked / mean.value if like_unmarked >= 0 else 1.0
         estimate = self._scaled_size(fit, mean, unmarked_part=min(part, 1.0))
         value = fit.value * mean.value * self._floor_ratio(fit)
-        return replace(estimate, value=value, high=estimate.high and max(estimate.high, value))
+        estimate = replace(estimate, value=value, high=estimate.high and max(estimate.high, value))
+        if not is_flag(values):
+            return estimate
+        less, more = self._owned_allowance(values)
+        return estimate.widened(less * fit.value, more * fit.value, least=0).around_a_count()
 
     def product(self, factors: Sequence[Factor]) -> Estimate:
         value, replicates, residuals = 1.0, np.zeros(1), np.zeros(1)
@@ -220,6 +225,22 @@ class CensusEstimator(Estimator):
         if 1e-24 < variance < math.inf:
             trials = min(trials, share * (1 - share) / variance)
         return intervals.scarce_share_interval(share, max(trials, 1.0), self.confidence)
+
+    def _owned_allowance(self, flags: Array) -> tuple[float, float]:
+        """How far Wilson's interval for the owned nodes' share reaches beyond a symmetric one.
+
+        A few visits stand for all of them, and a share seen in a few visits is skewed. That does
+        not apply to a flag that is alike for all owned nodes of one degree.
+        """
+        known = self._owned & ~np.isnan(flags)
+        lengths, flagged = self.sample["lengths"][known], flags[known] == 1
+        if not np.intersect1d(lengths[flagged], lengths[~flagged]).size:
+            return 0.0, 0.0
+        share = float(np.average(flagged, weights=self._base[known]))
+        trials = mixing.effective_count(self.sample, self._base * known)
+        less, more = intervals.wilson_excess(share, trials, self.confidence)
+        part = float(self.weights[known].sum() / self.weights[~np.isnan(flags)].sum())
+        return part * less, part * more
 
     def _linear(self, value: float, replicates: Array) -> Estimate:
         arm = self._reach * math.sqrt(jackknife_variance(replicates))

@@ -11,7 +11,7 @@ _MOST_LINKS = 4  # a node with more is most unlikely to link to hubs alone
 
 
 def hidden_by_hubs(sample: Sample) -> float:
-    """The nodes out of reach behind cut hubs, as a share of those within reach.
+    """An upper estimate of the nodes out of reach behind cut hubs, as a share of the others.
 
     Such a node links only to hubs, beyond the part of their lists that was read. Assumes that it
     is no more common there than in the part that was read.
@@ -25,11 +25,13 @@ def hidden_by_hubs(sample: Sample) -> float:
     linked = nodes.rows(nodes.links_of(sample.rows[small]))
     hubs_linked = sum_per_list((linked >= 0) & nodes["cut"][linked], lengths[small])
     hanging = small[hubs_linked == lengths[small]]
-    entered = (sample["cut"] & (sample.refused == NO_NODE)).sum()
+    # Hidden nodes cause no refusals, so the entries from nodes like them are left out too.
+    entered = (sample["cut"] & (sample.refused == NO_NODE)).sum() - len(hanging)
     beyond_cut = refused / (refused + max(entered, 1))
     all_beyond = beyond_cut ** lengths[hanging]
     counted = sample.inverse_weight * sample.stands_for
-    return float((counted[hanging] * all_beyond / (1 - all_beyond)).sum() / counted.sum())
+    hidden = counted[hanging] * all_beyond / (1 - all_beyond)
+    return float((hidden.sum() + 2 * np.linalg.norm(hidden)) / counted.sum())
 
 
 def doubled_by_aliases(sample: Sample) -> float:

@@ -44,6 +44,18 @@ class Estimate:
         )
         return replace(self, value=value, low=low, high=high)
 
+    def widened(self, less: float, more: float, least: float, most: float = math.inf) -> "Estimate":
+        low = None if self.low is None else max(self.low - less, least)
+        return replace(
+            self, low=low, high=None if self.high is None else min(self.high + more, most)
+        )
+
+    def around_a_count(self) -> "Estimate":
+        """The limits rounded outwards, since the truth is a whole number."""
+        return replace(
+            self, low=self.low and math.floor(self.low), high=self.high and math.ceil(self.high)
+        )
+
     def to_dict(self) -> dict[str, float | None]:
         return dict(vars(self))
 
@@ -99,3 +111,12 @@ def scarce_share_interval(share: float, trials: float, confidence: float) -> Est
     low = special.betaincinv(hits, trials - hits + 1, tail) if share > 0 else 0.0
     high = special.betaincinv(hits + 1, trials - hits, 1 - tail) if share < 1 else 1.0
     return Estimate(share, float(low), float(high))
+
+
+def wilson_excess(share: float, trials: float, confidence: float) -> tuple[float, float]:
+    """By how much Wilson's limits lie below and above the symmetric ones, if they do."""
+    reach = float(special.ndtri((1 + confidence) / 2))
+    pull, variance = reach**2 / trials, share * (1 - share) / trials
+    shift = (share + pull / 2) / (1 + pull) - share
+    longer = reach * (math.sqrt(variance + pull / (4 * trials)) / (1 + pull) - math.sqrt(variance))
+    return max(longer - shift, 0.0), max(longer + shift, 0.0)

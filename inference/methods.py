@@ -45,7 +45,7 @@ def fit(
     whole = Sample(tally, np.flatnonzero(usable))
     if burn_in is None:
         burn_in = choose_burn_in(whole) if method == "census" and closure.complete is None else 0
-    sample = whole.select((whole.age if burn_in < 1 else whole.round) >= burn_in)
+    sample = whole.select(whole.age > burn_in if burn_in < 1 else whole.round >= burn_in)
     estimator: Estimator
     if method == "paper":
         estimator = PaperEstimator(sample, confidence, largest_size)

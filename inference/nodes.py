@@ -21,6 +21,7 @@ class NodeBatch:
     live: Array  # False for a node that proved deleted, private or out of scope
     cut: Array  # a hub whose list was cut short
     minor: Array  # how many links at the end of the list lead to minor nodes, never marked
+    is_minor: Array
     owns: Array  # how many minor nodes this one stands for
     owned: Array  # whether another node stands for this one
     same_as: Array  # the node of which this is another name, or NO_NODE
@@ -34,6 +35,7 @@ _PER_NODE = {
     "live": np.bool_,
     "cut": np.bool_,
     "minor": np.int32,
+    "is_minor": np.bool_,
     "owns": np.int32,
     "owned": np.bool_,
     "same_as": np.int64,

@@ -29,6 +29,7 @@ class Overlap:
         self._active = np.bitwise_or.reduce(self._own)
         self.by_others = self._marks_of_others(sample.ids, self._own)
         self.marked = self.by_others != 0
+        self.unmarked = ~self.marked & ~sample["is_minor"]  # minor nodes can carry no mark
         # Reading a list tells where the next step may lead; that needs a uniform choice of link.
         self.looks_ahead = not (tally.one_way or tally.weighted)
 
@@ -54,11 +55,11 @@ class Overlap:
 
         The whole list is used, not only the link that was taken.
         """
-        sample, unmarked = self.sample, (~self.marked).astype(float)
+        sample, unmarked = self.sample, self.unmarked.astype(float)
         if not self.looks_ahead:
             return np.asarray(unmarked)
         rows, which = sample.distinct
-        nodes, count = sample.nodes, sample.nodes["minor"][rows].astype(float)
+        nodes, count = sample.nodes, np.zeros(len(rows))
         lengths = nodes.major_lengths(rows)
         for part in passes(lengths):
             masks = self._masks_of_lists(rows[part], lengths[part])
@@ -66,6 +67,7 @@ class Overlap:
         chance: Array = count[which] * sample.inverse_weight
         stayed = np.flatnonzero(sample.refused != NO_NODE)
         tried_unmarked = self._marks_of_others(sample.refused[stayed], self._own[stayed]) == 0
+        tried_unmarked &= ~nodes["is_minor"][nodes.rows(sample.refused[stayed])]
         chance[stayed] += unmarked[stayed] - tried_unmarked
         return chance
 

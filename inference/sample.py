@@ -71,12 +71,12 @@ class Sample(Units):
     def age(self) -> Array:
         """How far along its walker's walk each visit lies, from 0 to 1."""
         lengths = np.bincount(self.tally.walker.values)
-        age: Array = self.round / lengths[self.walker]
+        age: Array = (self.round + 1) / lengths[self.walker]
         return age
 
     @cached_property
     def late(self) -> Array:
-        return np.asarray(self.age >= (self.age.min(initial=1) + 1) / 2)
+        return np.asarray(self.age > (self.age.min(initial=1) + 1) / 2)
 
     @cached_property
     def distinct(self) -> tuple[Array, Array]:

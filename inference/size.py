@@ -18,7 +18,7 @@ class _Sum(IntEnum):
     UNMARKED_CHANCE = 1
     UNMARKED_VISITS = 2
     UNMARKED_NODES = 3
-    MARKED_NODES = 4
+    MARKED_NODES = 4  # with the minor nodes that count themselves
     RECAPTURED = 5
     DEAD = 6
 
@@ -55,17 +55,17 @@ def fit_size(overlap: Overlap) -> SizeFit | None:
         [
             np.ones(len(sample)),
             overlap.unmarked_chance,
-            ~marked,
-            nodes_seen * ~marked,
-            nodes_seen * marked,
+            overlap.unmarked,
+            nodes_seen * overlap.unmarked,
+            nodes_seen * ~overlap.unmarked,
             inverse * marked / others[sample.group],
             _dead_share(overlap),
         ]
     )
     sums = np.stack([sample.by_group(row) for row in terms], axis=-1)
     whole = sums.sum(axis=0)
-    least_marked = _least_marked(overlap, nodes_seen > 0)
-    stand_ins = nodes_seen[least_marked] if least_marked.any() else np.ones(1)
+    least_marked = _least_marked(overlap, ~sample["is_minor"])
+    stand_ins = nodes_seen[least_marked] if nodes_seen[least_marked].any() else np.ones(1)
     # Unmarked nodes have fewer links than any that were marked, so lean to the heavy side.
     formula = _Formula(float((stand_ins**2).sum() / stand_ins.sum()), overlap.looks_ahead)
     log_size = float(formula.log_size(whole))
@@ -140,7 +140,7 @@ def _heaviest(overlap: Overlap) -> float:
     """The largest 1/w among the nodes read before or during the sample's walks."""
     nodes = overlap.sample.nodes
     rows = np.concatenate([overlap.sample.distinct[0], nodes.rows(overlap.sample.tally.seeds)])
-    weights = nodes["weight"][rows][~nodes["owned"][rows]]
+    weights = nodes["weight"][rows][~nodes["is_minor"][rows]]
     return float(1 / weights[weights > 0].min(initial=np.inf))
 
 
@@ -154,7 +154,8 @@ def _least_marked(overlap: Overlap, counted: Array) -> Array:
 def _dead_share(overlap: Overlap) -> Array:
     """For each visit, an unbiased estimate of the share of marked nodes that do not exist.
 
-    A dead node listed by c of the visits is tried by each with chance 1/w, so a try counts w/c.
+    A dead node is tried with chance 1/(w - 1) by each of the c visits that list it and did not just
+    try it, so a try counts (w - 1)/c.
     """
     sample, nodes = overlap.sample, overlap.sample.nodes
     share = np.zeros(len(sample))
@@ -165,11 +166,14 @@ def _dead_share(overlap: Overlap) -> Array:
     dead, which_dead = np.unique(sample.refused[tries], return_inverse=True)
     rows, which = sample.distinct
     visits, lengths, listings = np.bincount(which), nodes["lengths"][rows], np.zeros(len(dead))
+    listed = np.zeros(nodes.id_limit, bool)
     for part in passes(lengths):
         links = nodes.links_of(rows[part])
+        listed[links] = True
         found = np.isin(links, dead)
         weights = np.repeat(visits[part], lengths[part])[found]
         listings += np.bincount(np.searchsorted(dead, links[found]), weights, len(dead))
-    dead_nodes = sample["lengths"][tries] / np.maximum(listings[which_dead], 1)
-    share[tries] = dead_nodes * len(sample) / len(overlap.masks)
+    chances = np.maximum(listings - np.bincount(which_dead), 1)
+    dead_nodes = np.maximum(sample["lengths"][tries] - 1, 1) / chances[which_dead]
+    share[tries] = dead_nodes * len(sample) / listed.sum()
     return share

@@ -23,6 +23,7 @@ class PageRecord(NamedTuple):
     links: bytes  # an array of LINK
     weights: bytes | None  # an array of WEIGHT, only where the walk follows weights
     minor: int
+    is_minor: int
     owns: int
     owned: int
     same_as: int

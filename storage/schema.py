@@ -26,6 +26,7 @@ MIGRATIONS = [
             links BLOB NOT NULL,
             weights BLOB,
             minor INTEGER NOT NULL,
+            is_minor INTEGER NOT NULL,
             owns INTEGER NOT NULL,
             owned INTEGER NOT NULL,
             same_as INTEGER NOT NULL,
@@ -33,7 +34,11 @@ MIGRATIONS = [
             read_at REAL NOT NULL,
             requests INTEGER NOT NULL
         );
-        CREATE TABLE visit (step INTEGER PRIMARY KEY, page INTEGER NOT NULL, refused INTEGER NOT NULL);
+        CREATE TABLE visit (
+            step INTEGER PRIMARY KEY,
+            page INTEGER NOT NULL,
+            refused INTEGER NOT NULL
+        );
         CREATE TABLE reply (
             request TEXT PRIMARY KEY,
             status INTEGER NOT NULL,
@@ -63,7 +68,7 @@ MIGRATIONS = [
                 nullif(refused, -1) AS refused
             FROM visit JOIN pages ON pages.id = visit.page;
         CREATE VIEW pseudotargets AS
-            SELECT pages.id AS page, key, title, degree
+            SELECT pages.id AS page, pages.key AS key, title, degree
             FROM state, json_each(state.value, '$.pseudotargets') AS item
             JOIN pages ON pages.id = item.value WHERE state.name = 'starts';
         """,

@@ -19,6 +19,7 @@ from crawler.web.reply import (
 from storage.errors import InputError, NetworkError
 
 LIBRARY = f"httpx/{httpx.__version__}"
+_LOGGERS = [logging.getLogger(name) for name in ("httpx", "httpcore.http11")]  # they log URLs
 WantsBody = Callable[[Mapping[str, str]], bool]
 
 
@@ -33,7 +34,8 @@ class Transport:
         self._certificates: ssl.SSLContext | None = None
         self._clients: list[httpx.AsyncClient] = []
         self._idle: list[httpx.AsyncClient] = []
-        logging.getLogger("httpx").addFilter(self._redact_record)
+        for logger in _LOGGERS:
+            logger.addFilter(self._redact_record)
 
     async def get(
         self, url: str, headers: Mapping[str, str], wants_body: WantsBody | None = None
@@ -62,7 +64,8 @@ class Transport:
             self._idle.append(client)
 
     async def close(self) -> None:
-        logging.getLogger("httpx").removeFilter(self._redact_record)
+        for logger in _LOGGERS:
+            logger.removeFilter(self._redact_record)
         for client in self._clients:
             await client.aclose()
 

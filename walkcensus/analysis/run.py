@@ -78,6 +78,7 @@ class Run:
             live=live,
             cut=status == HUB,
             minor=table.integers("minor"),
+            is_minor=table.integers("is_minor") > 0,
             owns=table.integers("owns"),
             owned=table.integers("owned") > 0,
             same_as=same_as,

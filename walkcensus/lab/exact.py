@@ -37,6 +37,12 @@ def node_columns(graph: Graph) -> dict[str, Array]:
     return columns
 
 
+def plain_roles(count: int) -> dict[str, Array]:
+    """For nodes that are not hubs, minor nodes or owners."""
+    no, none = np.zeros(count, bool), np.zeros(count, int)
+    return {"cut": no, "minor": none, "is_minor": no, "owns": none, "owned": no}
+
+
 def flag_names(graph: Graph) -> set[str]:
     return {
         name
@@ -74,17 +80,16 @@ def true_values(
 ) -> dict[str, float]:
     """Each named estimate's true value, by the same definitions as the estimates."""
     nodes = component_of(graph, start)
-    zeros, no = np.zeros(len(nodes), int), np.zeros(len(nodes), bool)
     properties = {name: values[nodes] for name, values in node_columns(graph).items()}
     run = Run(
         {"settings": {"walkers": 1, "target": ""}, "network": {"kind": kind, "mutual": False}}
     )
     run.flags = flag_names(graph)
-    run.tally.add_nodes(
-        NodeBatch(
-            nodes, zeros, zeros[:0], zeros, ~no, no, zeros, zeros, no, zeros + NO_NODE, properties
-        )
-    )
+    zeros, live = np.zeros(len(nodes), int), np.ones(len(nodes), bool)
+    # Exact means need properties alone, so the lists are left empty.
+    lists = {"lengths": zeros, "links": zeros[:0], "weight": zeros, "same_as": zeros + NO_NODE}
+    roles = plain_roles(len(nodes))
+    run.tally.add_nodes(NodeBatch(ids=nodes, live=live, properties=properties, **lists, **roles))
     estimator = ExactEstimator(Population(run.tally.nodes, np.arange(len(nodes))), asked.confidence)
     whole = Catalogue(estimator, Columns(run, estimator.units, asked), run.network, asked).whole()
     return {name: each.value for name, each in whole.estimates.items() if each.value is not None}

@@ -9,7 +9,7 @@ from crawler.graph import Array, Graph
 from crawler.sources.local import GraphSource
 from inference.arrays import spans
 from inference.nodes import NO_NODE, NodeBatch
-from walkcensus.lab.exact import flag_names, node_columns
+from walkcensus.lab.exact import flag_names, node_columns, plain_roles
 
 
 class Terrain:
@@ -40,8 +40,7 @@ class Terrain:
         )
 
     def roles(self, ids: Array) -> dict[str, Any]:
-        no, none = np.zeros(len(ids), bool), np.zeros(len(ids), int)
-        return {"cut": no, "minor": none, "owns": none, "owned": no}
+        return plain_roles(len(ids))
 
     def prices(self, fresh: Array, rounds: Array, length: int) -> Array:
         """The requests of each round, given the nodes first read and the round of each."""
@@ -107,4 +106,4 @@ class Lanes:
         else:
             slot = (draw * (length - (came_by >= 0))).astype(np.int64) + came_by + 1
             slot -= length * (slot >= length)
-        return slot
+        return np.asarray(slot)

@@ -34,7 +34,8 @@ class WikiTerrain(Terrain):
         self.source = _ModelWikiSource(self)
 
     def roles(self, ids: Array) -> dict[str, Any]:
-        return {name: getattr(self, name)[ids] for name in ("cut", "minor", "owns", "owned")}
+        roles = {name: getattr(self, name)[ids] for name in ("cut", "minor", "owns", "owned")}
+        return roles | {"is_minor": roles["owned"]}
 
     def prices(self, fresh: Array, rounds: Array, length: int) -> Array:
         prices = np.zeros(length, int)

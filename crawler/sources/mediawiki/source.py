@@ -172,6 +172,7 @@ class MediaWikiSource(Source):
             title=page.facts["title"],
             cut=cut,
             minor=sum(neighbours.values()),
+            is_minor=is_redirect,
             owns=0 if is_redirect else len(page.redirects),
             owned=page.points_at_article,
         )

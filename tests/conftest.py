@@ -1,0 +1,63 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+import walkcensus
+from tests.support import SHARED
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=80, database=None)
+settings.load_profile("seeded")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(autouse=True)
+def clean_environment(monkeypatch):
+    for name in list(os.environ):
+        if name.startswith("WALKCENSUS_") or name.endswith(("_TOKEN", "_API_KEY")):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("no_proxy", "127.0.0.1,localhost")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not SHARED.is_dir():
+        pytest.skip("needs the real graphs and dumps in ../shared/data")
+    return SHARED
+
+
+@pytest.fixture(scope="session")
+def wiki():
+    return walkcensus.model("wiki", nodes=20_000)
+
+
+@pytest.fixture(scope="session")
+def sparse_graph():
+    return walkcensus.model("erdos-renyi", nodes=5000)
+
+
+@pytest.fixture
+def server(wiki):
+    with walkcensus.serve(wiki, retry_after=0) as running:
+        yield running
+
+
+@pytest.fixture
+def site(sparse_graph):
+    """A server whose every link is returned, as a walk over a website needs."""
+    with walkcensus.serve(sparse_graph, retry_after=0) as running:
+        yield running
+
+
+@pytest.fixture
+def db(tmp_path):
+    return tmp_path / "run.db"
+
+
+@pytest.fixture(scope="session")
+def wiki_run(wiki, tmp_path_factory):
+    """A finished run, whose server has stopped."""
+    path = tmp_path_factory.mktemp("finished") / "wiki.db"
+    with walkcensus.serve(wiki) as running:
+        walkcensus.census(running.api_url, db=path, steps=1600, seed=1)
+    return path

@@ -1,0 +1,163 @@
+"""Helpers that tests and benchmarks share. Every server here is on loopback."""
+
+import asyncio
+import functools
+import json
+import os
+import sqlite3
+import subprocess
+import sys
+import threading
+import time
+from contextlib import closing, contextmanager
+from http.server import BaseHTTPRequestHandler, SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import numpy as np
+
+from crawler.ledger import Ledger
+from crawler.settings import Manners
+from crawler.web.client import Http, Web
+from storage.reading import read_run
+from storage.records import Snapshot
+
+ROOT = Path(__file__).resolve().parent.parent
+SHARED = ROOT.parent / "shared" / "data"
+COMMAND = [sys.executable, "-m", "walkcensus"]
+
+
+def cli(*arguments, **options):
+    return subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
+    )
+
+
+def cli_json(*arguments):
+    done = cli(*arguments, "--json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)
+
+
+def launch(*arguments):
+    return subprocess.Popen(
+        [*COMMAND, *map(str, arguments)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the awaited condition never held"
+        time.sleep(0.005)
+
+
+def query(path, sql):
+    with closing(sqlite3.connect(path)) as database:
+        return database.execute(sql).fetchall()
+
+
+def visits(path):
+    """By key, since the ids of named nodes depend on the order of replies."""
+    assert query(path, "PRAGMA integrity_check") == [("ok",)]
+    return query(path, "SELECT step, walker, key, refused IS NULL FROM visits ORDER BY step")
+
+
+def stored_pages(path):
+    records = (
+        table.record(row) for table in read_run(Path(path)).pages for row in range(len(table))
+    )
+    return {record.id: record for record in records}
+
+
+def links(record):
+    return set(np.frombuffer(record.links, "<u4").tolist())
+
+
+def with_http(work, **manners):
+    """Run `work(http)` outside a crawl. Returns its outcome and the requests it made."""
+
+    async def run():
+        web = Web(Ledger(Snapshot()), Manners(**manners), "walkcensus/test")
+        try:
+            return await work(Http(web, "walk")), web.ledger.progress.requests
+        finally:
+            await web.close()
+
+    return asyncio.run(run())
+
+
+def read_pages(source, keys):
+    async def work(http):
+        await source.open({}, http)
+        size = source.batch_size
+        batches = [
+            await source.read_many(keys[i : i + size], http) for i in range(0, len(keys), size)
+        ]
+        return dict(zip(keys, (page for batch in batches for page in batch), strict=True))
+
+    return with_http(work)[0]
+
+
+def busiest_second(times):
+    times = np.sort(times)
+    return int((np.searchsorted(times, times + 1) - np.arange(len(times))).max())
+
+
+class _Server(ThreadingHTTPServer):
+    request_queue_size = 128
+
+    def handle_error(self, request, client_address):
+        if not isinstance(sys.exception(), OSError):
+            super().handle_error(request, client_address)
+
+
+@contextmanager
+def running(handler, tls=None):
+    with _Server(("127.0.0.1", 0), handler) as server:
+        if tls:
+            server.socket = tls.wrap_socket(server.socket, server_side=True)
+        server.url = f"http{'s' if tls else ''}://127.0.0.1:{server.server_port}"
+        server.asked, server.times, server.headers = [], [], []
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+def scripted(respond, tls=None):
+    """`respond(path)` gives None, a body, or (status, headers, body); a body may be an iterator."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.server.asked.append(self.path)
+            self.server.times.append(time.time())
+            self.server.headers.append(dict(self.headers))
+            answer = respond(self.path)
+            answer = (404, {}, "") if answer is None else answer
+            status, headers, body = answer if isinstance(answer, tuple) else (200, {}, answer)
+            if isinstance(body, dict | list):
+                body, headers = json.dumps(body), {"Content-Type": "application/json", **headers}
+            self.send_response(status)
+            for name, value in {"Content-Type": "text/html", **headers}.items():
+                self.send_header(name, value)
+            self.end_headers()
+            for part in [body] if isinstance(body, str | bytes) else body:
+                self.wfile.write(part.encode() if isinstance(part, str) else part)
+
+        def log_message(self, *arguments):
+            pass
+
+    return running(Handler, tls)
+
+
+def static_site(folder):
+    class Handler(SimpleHTTPRequestHandler):
+        def log_message(self, *arguments):
+            pass
+
+    return running(functools.partial(Handler, directory=os.fspath(folder)))
+
+
+def page(*targets, head=""):
+    return f"<html><head>{head}</head><body>" + "".join(f'<a href="{t}">x</a>' for t in targets)

@@ -1,0 +1,198 @@
+"""Files as people save them."""
+
+import bz2
+import gzip
+import io
+import lzma
+import tarfile
+
+import networkx as nx
+import numpy as np
+import pytest
+from scipy import sparse
+
+import walkcensus
+from crawler.files.edge_list import read_graph
+from crawler.files.seeds import draw_seed_names
+from crawler.sources.mediawiki.titles import title_in
+from fixtures.awkward_wiki import dump
+from tests.support import ROOT
+
+TITLES = ["Émile Zola", "007", "NaN", "Rock 'n' roll", "AC/DC & co, Ltd", "Star Wars: A Story"]
+SAVED = {
+    "plain": lambda text: text.encode(),
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "old mac": lambda text: text.replace("\n", "\r").encode(),
+    "gz": lambda text: gzip.compress(text.encode()),
+    "bz2 in two streams": lambda text: (
+        bz2.compress(text[:9].encode()) + bz2.compress(text[9:].encode())
+    ),
+    "xz": lambda text: lzma.compress(text.encode()),
+}
+
+
+def lines(form, header=""):
+    return header + "".join(form(title) + "\n" for title in TITLES)
+
+
+def sql(title):
+    return "'" + title.replace(" ", "_").replace("'", "\\'") + "'"
+
+
+SEED_FILES = {
+    "list": lines(str),
+    "untidy list": lines(lambda t: f" {t} \n", "# my seeds\n\ntitle\n"),
+    "urls": lines(
+        lambda t: "https://en.wikipedia.org/wiki/" + t.replace(" ", "_").replace("É", "%C3%89")
+    ),
+    "sheet": lines(lambda t: f'3;"{t}";x', "My pages;;\n;;\nviews;Title;note\n"),
+    "ns0": lines(lambda t: t.replace(" ", "_"), "page_title\n"),
+    "all-titles": lines(lambda t: f"0\t{t}\n1\tTalk", "page_namespace\tpage_title\n"),
+    "index": lines(lambda t: "-5:12:" + t.replace("&", "&amp;")),
+    "xml": "".join(dump(dict.fromkeys([*TITLES, "Talk:Home"], "<title>Not a page</title>"))),
+    "sql": "CREATE TABLE `page` (\n  `page_id` int,\n  `page_title` blob,\n  `page_namespace` int,\n  `page_len` int\n);\nINSERT INTO `page` VALUES\n"
+    + lines(lambda t: f"(1,{sql(t)},0,NULL),")
+    + "(2,'(3,\\'Talk\\',0,1)',1,5);\n",
+    "ndjson": lines(lambda t: f'{{"name": "{t}", "namespace": {{"identifier": 0}}}}') * 2,
+}
+
+
+def seeds_in(path, count=100):
+    return sorted(map(title_in, draw_seed_names(path, count, np.random.default_rng(1)).names))
+
+
+@pytest.mark.parametrize("saved", SAVED)
+@pytest.mark.parametrize("kind", SEED_FILES)
+def test_seed_files(tmp_path, kind, saved):
+    (tmp_path / "seeds").write_bytes(SAVED[saved](SEED_FILES[kind]))
+    assert seeds_in(tmp_path / "seeds") == sorted(TITLES)
+
+
+def test_saved_pages_in_a_folder_or_an_archive(tmp_path):
+    (tmp_path / "pages" / "a").mkdir(parents=True)
+    with tarfile.open(tmp_path / "pages.tar.gz", "w:gz") as archive:
+        for number, title in enumerate(TITLES):
+            html = (
+                f'<!DOCTYPE html><h1 id="firstHeading">{title.replace("&", "&amp;")}</h1>'.encode()
+            )
+            (tmp_path / "pages" / "a" / f"mangled~{number}.html").write_bytes(html)
+            member = tarfile.TarInfo(f"{number}.html")
+            member.size = len(html)
+            archive.addfile(member, io.BytesIO(html))
+    assert seeds_in(tmp_path / "pages") == seeds_in(tmp_path / "pages.tar.gz") == sorted(TITLES)
+
+
+@pytest.mark.parametrize("kind", ["xml", "sql", "ndjson"])
+@pytest.mark.parametrize("saved", ["plain", "gz", "bz2 in two streams"])
+def test_a_truncated_download_says_so(tmp_path, kind, saved):
+    (tmp_path / "dump").write_bytes(SAVED[saved](SEED_FILES[kind])[:-25])
+    with pytest.raises(walkcensus.InputError, match="truncated"):
+        seeds_in(tmp_path / "dump")
+
+
+def test_every_real_dump_is_read_or_refused_with_the_one_to_use(shared):
+    expected = {
+        "pagelinks": None,
+        "redirect": None,
+        "aawiki-20260101-pages": "Main Page",
+        "bgwiki": "Григориански календар",
+        "enterprise": "Squirrel",
+        "2021-page": "Anarchism",
+        "Mozilla": "Mozilla",
+        "articles1": "Anarchism",
+        "index": "Zrínyi Miklós",
+    }
+    for path in (shared / "dumps").iterdir():
+        (title,) = (title for part, title in expected.items() if part in path.name)
+        if title:
+            assert title in seeds_in(path, 1000)
+        else:
+            with pytest.raises(walkcensus.InputError, match=r"Use page\.sql\.gz"):
+                seeds_in(path)
+
+
+EDGES = [("Zoë", "Al", "1.5"), ("Al", "Bo", "2"), ("Bo", "Zoë", "0.25"), ("Bo", "Cy", "1000")]
+
+
+def rows(form, header=""):
+    return header + "".join(form(*edge) + "\n" for edge in EDGES)
+
+
+EDGE_LISTS = {
+    "spaces": rows(lambda a, b, w: f"  {a}   {b} {w}", "% comment\n\n"),
+    "csv": rows(lambda a, b, w: f'"{a}", {b},{w},', "My network,,\n\nSource,Target,Weight\n"),
+    "reordered": rows(lambda a, b, w: f"{w},x,{b},{a}", "weight,type,target,source\n"),
+    "other header": rows(lambda a, b, w: f"{a}\t{b}\t{w}", "person\tfriend\tcloseness\n"),
+    "decimal commas": rows(lambda a, b, w: f"{a};{b};{w.replace('.', ',')}", "sep=;\n"),
+    "spaced decimal commas": rows(lambda a, b, w: f"{a} {b} {w.replace('.', ',')}"),
+    "networkx": rows(lambda a, b, w: f"{a} {b} {{'weight': {w}, 'kind': 'x y'}}"),
+    "both directions": rows(lambda a, b, w: f"{a}|{b}|{w}\n{b}|{a}|{w}"),
+    "percent-encoded": rows(
+        lambda a, b, w: f"{a} {b} {w}".replace("Zoë", "%5Ao%C3%AB"), "Friends of mine in town\n"
+    ),
+}
+
+
+@pytest.mark.parametrize("saved", ["plain", "bom", "utf-16", "windows", "gz"])
+@pytest.mark.parametrize("kind", EDGE_LISTS)
+def test_edge_lists(tmp_path, kind, saved):
+    (tmp_path / "edges").write_bytes(SAVED[saved](EDGE_LISTS[kind]))
+    graph = read_graph(tmp_path / "edges")
+    assert graph.names == ["Al", "Bo", "Cy", "Zoë"]
+    assert graph.matrix(graph.weights).toarray().tolist() == [
+        [0, 2, 0, 1.5],
+        [2, 0, 1000, 0.25],
+        [0, 1000, 0, 0],
+        [1.5, 0.25, 0, 0],
+    ]
+
+
+def test_a_directed_list_is_symmetrised_aloud(tmp_path, caplog):
+    nx.write_edgelist(nx.DiGraph([(1, 2), (2, 1), (3, 1)]), tmp_path / "edges")
+    assert walkcensus.census(tmp_path / "edges")["edges"].value == 2
+    assert "symmetrised" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("1 2 1\n2 3 -1\n", "line 2: the weight -1 is negative"),
+        ("1 2 1\n2 3 nan\n", "line 2: the weight nan is not finite"),
+        ("1 2 1\n3 4 1\n2 3 lots\n", "line 3: 'lots' is not a number"),
+        ("1;2;1,500\n2;3;2\n", "line 1: '1,500' is ambiguous"),
+        ("1 2\n3 4\n5\n", "line 3: an edge needs two nodes"),
+        ("# nothing\n", "no edges"),
+        ("<graphml/>", "not an edge list"),
+    ],
+)
+def test_a_bad_edge_list_names_the_cause(tmp_path, text, cause):
+    (tmp_path / "edges.txt").write_text(text)
+    with pytest.raises(walkcensus.InputError, match=cause):
+        walkcensus.census(tmp_path / "edges.txt")
+
+
+@pytest.mark.parametrize(
+    ("matrix", "cause"),
+    [
+        ([[0, 1], [0, 0]], "not symmetric"),
+        ([[0, -1], [-1, 0]], "negative"),
+        ([[0, np.inf], [np.inf, 0]], "not finite"),
+        ([[0, 1, 1]], "square"),
+        ([[0]], "no edges"),
+    ],
+)
+def test_a_bad_matrix_names_the_cause(matrix, cause):
+    with pytest.raises(walkcensus.InputError, match=cause):
+        walkcensus.census(sparse.csr_array(np.array(matrix, float)))
+
+
+def test_a_changed_edge_list_is_not_resumed(tmp_path, db):
+    path = tmp_path / "edges.txt"
+    path.write_bytes((ROOT / "fixtures" / "format-1-graph.txt").read_bytes())
+    walkcensus.census(path, db=db, steps=50)
+    path.write_text("a b\n")
+    with pytest.raises(walkcensus.InputError, match="has changed"):
+        walkcensus.resume(db, steps=100)
