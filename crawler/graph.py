@@ -2,7 +2,7 @@
 
 import hashlib
 import numbers
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -134,4 +134,5 @@ def from_networkx(graph: Any, *, weighted: bool = True) -> Graph:
     first, second = (np.array([number[edge[end]] for edge in edges], int) for end in (0, 1))
     names = [str(node) for node in graph]
     details = {"names": names, "properties": properties, "name": graph.name or "NetworkX graph"}
-    return from_edges(len(number), first, second, weights, **details)
+    joined = from_edges(len(number), first, second, weights, **details)
+    return joined if graph.is_directed() else replace(joined, direction=None)

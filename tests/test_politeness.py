@@ -105,6 +105,26 @@ def test_a_third_of_replies_failing_changes_no_visit(server, tmp_path):
     assert visits(tmp_path / "rough.db") == visits(tmp_path / "calm.db")
 
 
+def test_a_dropped_connection_is_retried_in_the_open():
+    def hang_up_once(path):
+        if len(api.asked) == 1:
+            raise ConnectionAbortedError
+        return [1]
+
+    with scripted(hang_up_once) as api:
+        assert with_http(lambda http: http.json(api.url)) == ([1], 2)
+    assert len(api.asked) == 2
+
+
+def test_cookies_are_kept():
+    async def twice(http):
+        return [await http.json(f"{api.url}/{path}") for path in "ab"]
+
+    with scripted(lambda _: (200, {"Set-Cookie": "visit=1"}, [])) as api:
+        with_http(twice)
+    assert [headers.get("Cookie") for headers in api.headers] == [None, "visit=1"]
+
+
 def test_a_long_outage_ends_with_the_command_that_resumes(server, db):
     server.faults.queue.extend([None] * 30)
     server.faults.rates = {"5xx": 1}

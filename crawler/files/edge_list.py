@@ -4,6 +4,7 @@ import re
 import unicodedata
 import zipfile
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -12,7 +13,7 @@ from scipy import io, sparse
 
 from crawler.files.tables import Row, is_number, parse_numbers, split_rows
 from crawler.files.text import read_lines
-from crawler.graph import IN, OUT, Graph, from_edges, from_matrix
+from crawler.graph import IN, OUT, Array, Graph, from_edges, from_matrix
 from crawler.notices import notices
 from storage.errors import InputError
 
@@ -44,8 +45,8 @@ def read_graph(path: Path, *, weighted: bool = True, encoding: str | None = None
     graph = from_edges(
         len(names), ends[: len(rows)], ends[len(rows) :], weights, names=names, name=path.name
     )
-    _say_if_directed(ends[: len(rows)], ends[len(rows) :], len(names), path)
-    return graph
+    is_directed = _say_if_directed(ends[: len(rows)], ends[len(rows) :], len(names), path)
+    return graph if is_directed else replace(graph, direction=None)
 
 
 def _read_matrix(path: Path, weighted: bool) -> Graph:
@@ -104,7 +105,7 @@ def _layout(rows: list[Row], path: Path) -> tuple[list[Row], tuple[int, int, int
     return rows[above:], (0, 1, 2 if usual[2:3] == (True,) else None)
 
 
-def _number_nodes(cells: list[str]) -> tuple[list[str], np.ndarray[tuple[int], np.dtype[np.int64]]]:
+def _number_nodes(cells: list[str]) -> tuple[list[str], Array]:
     """Numbers follow the names' order, so the order of the lines does not change a walk."""
     distinct = dict.fromkeys(cells)
     whole = [_WHOLE.fullmatch(cell) for cell in distinct]
@@ -123,7 +124,7 @@ def _number_nodes(cells: list[str]) -> tuple[list[str], np.ndarray[tuple[int], n
 
 def _weights(
     rows: list[Row], column: int | None, attributes: dict[int, str], path: Path
-) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]] | None:
+) -> Array | None:
     if column is None:
         cells = [attributes.get(row.line, "1") for row in rows]
     else:
@@ -138,15 +139,16 @@ def _weights(
     return None if (weights == 1).all() else weights
 
 
-def _say_if_directed(first: np.ndarray, second: np.ndarray, size: int, path: Path) -> None:
+def _say_if_directed(first: Array, second: Array, size: int, path: Path) -> bool:
+    """True if some edges are listed both ways and some one way, which only a directed list does."""
     proper = first != second
     direction = from_edges(size, first[proper], second[proper]).direction
-    one_way = 0 if direction is None else int((direction == OUT).sum())
-    # Each edge once, lower end first, is how undirected lists are written.
-    ordered = (first <= second).all() or (first >= second).all()
-    if one_way and not ordered and direction is not None:
-        both = int((direction == OUT | IN).sum()) // 2
+    one_way, both = int(np.sum(direction == OUT)), int(np.sum(direction == OUT | IN)) // 2
+    if one_way and both:
         notices.warning(
-            f"{path.name}: {one_way:,} edges are listed in one direction and {both:,} in both."
-            " The list is symmetrised: either direction is an edge."
+            f"{path.name} is directed: {one_way:,} edges go one way and {both:,} both ways."
+            " It is symmetrised, so a link in either direction is an edge."
         )
+    elif one_way and not ((first <= second).all() or (first >= second).all()):
+        notices.warning(f"{path.name} is read as undirected: each edge is symmetrised.")
+    return bool(one_way and both)

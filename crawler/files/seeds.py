@@ -5,7 +5,7 @@ import tarfile
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 from typing import IO
 
@@ -69,12 +69,11 @@ def _draw(
         if not size:
             break
         are_sitemaps = pool[0].are_sitemaps
-        ends = np.cumsum([len(batch.records) for batch in pool])
         # A fixed number of records, so that the draw does not depend on how the file was chunked.
-        order = random.permutation(min(size, wanted))
-        for position, which in zip(order, ends.searchsorted(order, "right"), strict=True):
-            batch = pool[which]
-            if name := batch.name_in(batch.records[position - ends[which]]):
+        records = list(chain.from_iterable(batch.records for batch in pool))
+        readers = list(chain.from_iterable(repeat(each.name_in, len(each.records)) for each in pool))
+        for index in random.permutation(min(size, wanted)).tolist():
+            if name := readers[index](records[index]):
                 names[name] = None
                 if len(names) == count:
                     break

@@ -9,7 +9,8 @@ from storage.errors import InputError
 
 _TABLE = re.compile(r"(?:CREATE TABLE|INSERT INTO)(?: IF NOT EXISTS)? [`\"]?(\w+)")
 _COLUMN = re.compile(r"\s+[`\"]?(page_\w+)")
-_VALUE = r"(?:'[^'\\]*+(?:(?:\\.|'')[^'\\]*+)*+'|[^,'()]*+)"
+_TEXT = r"'[^'\\]*+(?:(?:\\.|'')[^'\\]*+)*+'"
+_VALUE = rf"(?:[^,'()]++|{_TEXT})"
 _ESCAPE = re.compile(r"\\(.)|'(')")
 _USUAL_COLUMNS = ["page_id", "page_namespace", "page_title"]  # for an excerpt with no header
 
@@ -31,10 +32,7 @@ def title_batches(line_batches: Iterable[list[str]], path: Path) -> Iterator[lis
             columns.append(column[1])
         if row and line.startswith(("INSERT", "(")):
             last = line
-            found = row.findall(line)
-            if row.groupindex["title"] < row.groupindex["namespace"]:
-                found = [pair[::-1] for pair in found]
-            yield [title for namespace, title in found if namespace == "0"]
+            yield row.findall(line)
     if last and not last.rstrip().endswith((");", ")")):
         raise truncated(path)
 
@@ -44,13 +42,15 @@ def unescape(literal: str) -> str:
     >>> unescape(r"'Rock_\'n\'_roll'")
     "Rock_'n'_roll"
     """
-    return _ESCAPE.sub(lambda found: found[1] or found[2], literal[1:-1])
+    text = literal[1:-1]
+    is_plain = "\\" not in text and "'" not in text
+    return text if is_plain else _ESCAPE.sub(lambda found: found[1] or found[2], text)
 
 
 def _row_pattern(columns: list[str], path: Path) -> re.Pattern[str]:
-    wanted = {"page_namespace": "namespace", "page_title": "title"}
+    wanted = {"page_namespace": "0", "page_title": f"({_TEXT})"}
     if not wanted.keys() <= set(columns):
         raise InputError(f"{path} has no page_title or page_namespace column. Use page.sql.gz.")
-    needed = list(dict.fromkeys(columns[: max(map(columns.index, wanted)) + 1]))
-    values = [f"(?P<{wanted[name]}>{_VALUE})" if name in wanted else _VALUE for name in needed]
-    return re.compile(rf"\({', ?'.join(values)}(?:, ?{_VALUE})*+\)")
+    # A quote within a string is escaped, so no string can pass for the opening of a row.
+    opening = columns[: max(map(columns.index, wanted)) + 1]
+    return re.compile(r"\(" + ", ?".join(wanted.get(name, _VALUE) for name in opening) + "[,)]")

@@ -65,6 +65,8 @@ def _main_namespace_title(line: str) -> str | None:
 
 
 def _plain_name(line: str) -> str | None:
+    if line.isidentifier():  # most lines of a dump, and much quicker to see
+        return line
     if is_noise(line):
         return None
     name = line.strip().partition("\t")[0].rstrip(";,").strip()

@@ -4,7 +4,7 @@ import hashlib
 import time
 from collections.abc import Callable, Collection, Mapping
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode, urljoin
 
 import tenacity
@@ -16,10 +16,12 @@ from crawler.web import headers as server_says
 from crawler.web.credentials import Credential
 from crawler.web.hosts import host_of, is_loopback, limit_group, origin_of, pace_for
 from crawler.web.limiter import Limiter
-from crawler.web.reply import Reply, TransientError, UnreachableError
-from crawler.web.transport import LIBRARY, Transport, WantsBody
+from crawler.web.reply import Reply, TransientError, UnreachableError, WantsBody
 from storage.errors import InputError, NetworkError
 from storage.records import SavedReply
+
+if TYPE_CHECKING:
+    from crawler.web.transport import Transport
 
 MOST_REDIRECTS = 10
 _LONGEST_QUOTA_WAIT = 3900.0  # an hourly quota is waited for, whatever the patience
@@ -39,7 +41,7 @@ class Web:
         self.manners = manners
         self.credential: Credential | None = None
         self.usual_rate: float | None = None
-        self._user_agent = f"{product} ({manners.contact or 'local test'}) {LIBRARY}"
+        self._user_agent = f"{product} ({manners.contact or 'local test'})"
         self._transport: Transport | None = None
         self._limiters: dict[str, Limiter] = {}
 
@@ -74,9 +76,10 @@ class Web:
     ) -> Reply:
         """One request, in its turn."""
         limiter, ledger = self.limiter(url), self.ledger
-        self._transport = self._transport or Transport(
-            self._user_agent, self.manners.timeout, self._redact
-        )
+        if self._transport is None:
+            from crawler.web.transport import Transport  # slow to import, and not needed offline
+
+            self._transport = Transport(self._user_agent, self.manners.timeout, self._redact)
         async with limiter.slots:
             ledger.require()
             self._refuse_long_pause(url)

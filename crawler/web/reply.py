@@ -1,6 +1,7 @@
 """A server's reply, and the ways a request can fail."""
 
 import json
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 from storage.errors import NetworkError
 
 MOST_REPLY_BYTES = 32 * 2**20
+
+WantsBody = Callable[[Mapping[str, str]], bool]  # decides from the headers
 
 
 class TransientError(Exception):

@@ -1,13 +1,17 @@
-"""The only module that touches the network: one bounded GET at a time for each caller."""
+"""The only module that touches the network: bounded GETs through httpx."""
 
 import asyncio
 import logging
 import ssl
 import zlib
-from collections.abc import Callable, Mapping
-from http.cookiejar import CookieJar
+from collections.abc import AsyncIterator, Callable, Mapping
+from functools import cache, cached_property
+from urllib.request import getproxies, proxy_bypass
 
+import aiohttp
 import httpx
+from aiohttp.http import HttpProcessingError
+from yarl import URL
 
 from crawler.web.reply import (
     MOST_REPLY_BYTES,
@@ -15,37 +19,29 @@ from crawler.web.reply import (
     ReplyTooLargeError,
     TransientError,
     UnreachableError,
+    WantsBody,
 )
 from storage.errors import InputError, NetworkError
 
-LIBRARY = f"httpx/{httpx.__version__}"
-_LOGGERS = [logging.getLogger(name) for name in ("httpx", "httpcore.http11")]  # they log URLs
-WantsBody = Callable[[Mapping[str, str]], bool]
+_MOST_HEADER_BYTES = 2**16
 
 
 class Transport:
-    """Keeps a client for each request in flight: one shared pool slows down under concurrency."""
-
     def __init__(self, user_agent: str, timeout: float, redact: Callable[[str], str]) -> None:
-        self._headers = {"User-Agent": user_agent, "Accept-Encoding": "gzip"}
         self._timeout = timeout
         self._redact = redact
-        self._cookies = CookieJar()
-        self._certificates: ssl.SSLContext | None = None
-        self._clients: list[httpx.AsyncClient] = []
-        self._idle: list[httpx.AsyncClient] = []
-        for logger in _LOGGERS:
-            logger.addFilter(self._redact_record)
+        headers = {"User-Agent": f"{user_agent} httpx/{httpx.__version__}", "Accept-Encoding": "gzip"}
+        self._client = httpx.AsyncClient(headers=headers, transport=_Connections(), timeout=None)
+        logging.getLogger("httpx").addFilter(self._redact_record)  # it logs every URL
 
     async def get(
         self, url: str, headers: Mapping[str, str], wants_body: WantsBody | None = None
     ) -> Reply:
-        client = self._idle.pop() if self._idle else self._new_client()
         shown = self._redact(url)
         try:
             async with (
                 asyncio.timeout(self._timeout),
-                client.stream("GET", url, headers=headers) as response,
+                self._client.stream("GET", url, headers=headers) as response,
             ):
                 received = dict(response.headers.items())
                 unwanted = response.is_success and wants_body and not wants_body(received)
@@ -53,42 +49,101 @@ class Transport:
                 return Reply(shown, response.status_code, received, body)
         except TimeoutError:
             raise TransientError(f"no complete answer in {self._timeout:g} s") from None
-        except (httpx.InvalidURL, httpx.UnsupportedProtocol, UnicodeError) as error:
-            raise InputError(f"{shown} is not a usable URL ({error}). Check it.") from None
-        except (httpx.ConnectError, httpx.ProxyError) as error:
-            raise _connection_failure(shown, error) from None
-        except (httpx.TransportError, ssl.SSLError, zlib.error) as error:
-            cause = self._redact(str(error)) or type(error).__name__
+        except (httpx.InvalidURL, aiohttp.InvalidURL, UnicodeError) as error:
+            cause = self._redact(str(error))
+            raise InputError(f"{shown} is not a usable URL ({cause}). Check it.") from None
+        except (httpx.TransportError, aiohttp.ClientError, HttpProcessingError, OSError, zlib.error) as error:
+            cause = self._redact(str(error))[:100] or type(error).__name__
             raise TransientError(f"a broken reply ({cause})") from None
-        finally:
-            self._idle.append(client)
 
     async def close(self) -> None:
-        for logger in _LOGGERS:
-            logger.removeFilter(self._redact_record)
-        for client in self._clients:
-            await client.aclose()
-
-    def _new_client(self) -> httpx.AsyncClient:
-        try:
-            self._certificates = self._certificates or httpx.create_ssl_context()
-            client = httpx.AsyncClient(
-                headers=self._headers,
-                cookies=self._cookies,
-                verify=self._certificates,
-                timeout=None,
-            )
-        except (OSError, ValueError, ImportError, httpx.InvalidURL) as error:
-            raise InputError(
-                f"The proxy or certificate settings cannot be used ({error})."
-                " Check HTTPS_PROXY, HTTP_PROXY, ALL_PROXY, SSL_CERT_FILE and SSL_CERT_DIR."
-            ) from None
-        self._clients.append(client)
-        return client
+        logging.getLogger("httpx").removeFilter(self._redact_record)
+        await self._client.aclose()
 
     def _redact_record(self, record: logging.LogRecord) -> bool:
         record.msg, record.args = self._redact(record.getMessage()), None
         return True
+
+
+class _Connections(httpx.AsyncBaseTransport):
+    """aiohttp's connections under httpx: httpx's own take three times the CPU for a request."""
+
+    def __init__(self) -> None:
+        self._session = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(limit=0),
+            cookie_jar=aiohttp.DummyCookieJar(),  # httpx keeps the cookies
+            timeout=aiohttp.ClientTimeout(),
+            auto_decompress=False,
+            max_field_size=_MOST_HEADER_BYTES,
+            middlewares=[_without_hidden_retry],
+        )
+        self._proxy_for = cache(_proxy_for)
+
+    async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
+        url = URL(str(request.url), encoded=True)
+        proxy = self._proxy_for(url.scheme, url.host_port_subcomponent or "")
+        is_plain = url.scheme == "http" and not (proxy or "").startswith("https")
+        response = await self._session.get(
+            url,
+            headers=request.headers.items(),
+            allow_redirects=False,
+            proxy=proxy,
+            ssl=True if is_plain else self._certificates,
+        )
+        return httpx.Response(response.status, headers=response.raw_headers, stream=_Body(response))
+
+    async def aclose(self) -> None:
+        await self._session.close()
+
+    @cached_property
+    def _certificates(self) -> ssl.SSLContext:
+        try:
+            return httpx.create_ssl_context()
+        except OSError as error:
+            raise InputError(
+                f"The certificates cannot be loaded ({error}). Check SSL_CERT_FILE and SSL_CERT_DIR."
+            ) from None
+
+
+class _Body(httpx.AsyncByteStream):
+    def __init__(self, response: aiohttp.ClientResponse) -> None:
+        self._response = response
+
+    def __aiter__(self) -> AsyncIterator[bytes]:
+        return self._response.content.iter_any()
+
+    async def aclose(self) -> None:
+        self._response.release()
+
+
+async def _without_hidden_retry(
+    request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+) -> aiohttp.ClientResponse:
+    """aiohttp would resend at once after its own errors, uncounted and outside the rate limit."""
+    try:
+        return await send(request)
+    except aiohttp.ClientConnectorCertificateError as error:
+        reason = getattr(error.certificate_error, "verify_message", "invalid")
+        raise NetworkError(
+            f"The certificate of {error.host} is not trusted ({reason}). If its issuer is your"
+            " own, set SSL_CERT_FILE to the issuer's certificate."
+        ) from None
+    except aiohttp.ClientConnectorError as error:
+        raise UnreachableError(f"no connection ({error.strerror})") from None
+    except aiohttp.ClientHttpProxyError as error:
+        raise UnreachableError(f"no connection (the proxy answered {error.status})") from None
+    except aiohttp.ClientConnectionError as error:
+        raise TransientError(f"a dropped connection ({type(error).__name__})") from None
+
+
+def _proxy_for(scheme: str, host: str) -> str | None:
+    proxies = getproxies()
+    proxy = proxies.get(scheme) or proxies.get("all")
+    if not proxy or proxy_bypass(host):
+        return None
+    if "://" in proxy and not proxy.startswith(("http://", "https://")):
+        raise InputError("Only HTTP proxies can be used. Check HTTPS_PROXY, HTTP_PROXY and ALL_PROXY.")
+    return proxy if "://" in proxy else f"http://{proxy}"
 
 
 async def _read_body(response: httpx.Response, url: str) -> bytes:
@@ -108,14 +163,3 @@ async def _read_body(response: httpx.Response, url: str) -> bytes:
     if inflater and received and not inflater.eof:
         raise TransientError("a reply that was cut short")
     return bytes(body)
-
-
-def _connection_failure(url: str, error: Exception) -> Exception:
-    host = httpx.URL(url).netloc.decode()
-    if "CERTIFICATE_VERIFY_FAILED" in str(error):
-        reason = str(error).partition("failed: ")[2].partition(" (_ssl")[0]
-        return NetworkError(
-            f"The certificate of {host} is not trusted ({reason}). If its issuer is your own,"
-            " set SSL_CERT_FILE to the issuer's certificate."
-        )
-    return UnreachableError(f"no connection ({error or type(error).__name__})")

@@ -8,6 +8,8 @@ from numpy.random import Generator
 from crawler.graph import Array, Graph, from_edges
 from inference.arrays import spans
 
+_RING_GROWTH = 8
+
 
 def undirected(size: int, first: Array, second: Array, name: str) -> Graph:
     proper = first != second
@@ -100,7 +102,7 @@ def _join_to_layer(
 ) -> Array:
     """Edges from each node to the members of a layer in the half circle ahead of it.
 
-    All close pairs are tried. Further out, rings of doubling width get Poisson candidates at the
+    All close pairs are tried. Further out, ever wider rings get Poisson candidates at the
     ring's highest rate, thinned to each pair's own, so the work is near the number of edges.
     """
     size = len(place)
@@ -108,9 +110,11 @@ def _join_to_layer(
     scale = pull * kappa[layer].max()
     inner, outer = np.zeros(size), np.minimum(scale, size / 2)
     pairs: list[Array] = []
+    reached = ahead.searchsorted(place, "right")
     while len(active := np.flatnonzero(inner < size / 2)):
-        first = ahead.searchsorted(place[active] + inner[active], "right")
-        count = ahead.searchsorted(place[active] + outer[active], "right") - first
+        first = reached[active]
+        reached[active] = ahead.searchsorted(place[active] + outer[active], "right")
+        count = reached[active] - first
         if pairs:
             rate = -np.log1p(-((1 + inner[active] / scale[active]) ** -alpha))
             which = np.repeat(np.arange(len(active)), random.poisson(rate * count))
@@ -121,5 +125,5 @@ def _join_to_layer(
         chance = (1 + (ahead[slot] - place[near]) / (pull[near] * kappa[far])) ** -alpha
         kept = random.random(len(chance)) < (-np.log1p(-chance) / rate[which] if pairs else chance)
         pairs.append(np.stack([near[kept], far[kept]]))
-        inner, outer = outer, np.minimum(2 * outer, size / 2)
+        inner, outer = outer, np.minimum(_RING_GROWTH * outer, size / 2)
     return np.hstack(pairs)

@@ -1,0 +1,1 @@
+"""Measurements. Each module's `main` rewrites its own table in the docs."""

@@ -1,0 +1,7 @@
+"""Run every benchmark, one process each: about an hour on two cores, and 18 GB at the peak."""
+
+import subprocess
+import sys
+
+for name in ("accuracy", "paper", "sites", "speed", "seeds", "peers", "wikispeedia", "soak"):
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

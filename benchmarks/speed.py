@@ -1,0 +1,99 @@
+"""Walking, generating, estimating and resuming, each against a peer in the same run."""
+
+import sqlite3
+import tempfile
+import time
+from contextlib import closing
+from pathlib import Path
+
+import igraph
+import numpy as np
+
+import walkcensus
+from benchmarks.tables import best_time, chosen, measured, measured_command, publish
+from crawler.settings import Limits, Settings
+from tests.support import launch, wait_until
+from walkcensus.display import Status
+from walkcensus.lab.models import MODELS
+from walkcensus.lab.repeats import LANES, Paths, repeated_runs
+from walkcensus.lab.terrain import Terrain
+
+
+def walking():
+    graph = walkcensus.model("erdos-renyi")
+    first, second = graph.matrix().nonzero()
+    peer = igraph.Graph(n=len(graph), edges=np.stack([first, second], axis=1)[first < second])
+    terrain, steps = Terrain(graph), 4_096_000
+    runs = list(repeated_runs(terrain, Settings("graph", 0), Limits(steps=16), range(LANES // 16)))
+    ours = steps / best_time(lambda: Paths(terrain, runs).extend(steps // LANES))
+    theirs = steps / best_time(lambda: peer.random_walk(0, steps))
+    census = best_time(lambda: walkcensus.census(graph, max_requests=5000, seed=1))
+    rows = [
+        ["a study's walks, million steps a second", f"{ours / 1e6:.1f}", f"igraph `random_walk`: {theirs / 1e6:.1f}", f"**{ours / theirs:.1f}**"],
+        ["`census()` of 5,000 reads in memory, seconds", f"{census:.2f}", "", ""],
+    ]
+    publish("walking", ["what", "walkcensus", "peer", "ratio"], rows)
+
+
+def generating():
+    rows = []
+    for name in MODELS:
+        seconds, peak = measured(f"import walkcensus; walkcensus.model({name!r}, nodes=10**6)")
+        rows.append([name, f"{seconds:.1f}", f"{peak:,.0f}"])
+    seconds, peak = measured("import igraph; igraph.Graph.Erdos_Renyi(10**6, m=6_907_756)")
+    publish("generating", ["10⁶ nodes", "seconds", "peak MB"], [*rows, ["peer: igraph's Erdős-Rényi", f"{seconds:.1f}", f"{peak:,.0f}"]])
+
+
+def plain_read(path):
+    with closing(sqlite3.connect(path)) as database:
+        return [database.execute(f"SELECT * FROM {table}").fetchall() for table in ("visit", "page")]
+
+
+def seconds_to_first_request(server, path):
+    server.log.clear()
+    began = time.time()
+    with launch("resume", path, "--steps", "2e6") as process:
+        wait_until(lambda: server.log, 600)
+        process.kill()
+    return server.log[0].time - began
+
+
+def long_runs():
+    """Crawls of a mock wiki over HTTP, with the live estimates on and everything stored."""
+    wiki = walkcensus.model("wiki", links=2.0)
+    with tempfile.TemporaryDirectory() as folder, walkcensus.serve(wiki) as server:
+        short, long = (Path(folder) / name for name in ("short.db", "long.db"))
+        crawls = [measured_command("crawl", server.api_url, "--db", db, "--steps", steps, "--seed", 1) for db, steps in ((short, "1e5"), (long, "1e6"))]
+        estimate, plain = best_time(lambda: walkcensus.estimate(long)), best_time(lambda: plain_read(long))
+        command, peak = measured_command("estimate", long)
+        resume = seconds_to_first_request(server, long)
+    (short_time, short_peak), (long_time, long_peak) = crawls
+    rows = [
+        ["crawl of 10⁶ steps, seconds", f"{long_time:.0f}", f"10⁵ steps: {short_time:.0f}", f"**{long_time / short_time:.1f}**"],
+        ["its peak, MB", f"{long_peak:.0f}", f"10⁵ steps: {short_peak:.0f}", f"{long_peak / short_peak:.1f}"],
+        ["`estimate` of 10⁶ visits, seconds", f"{estimate:.1f}", f"plain `sqlite3`: {plain:.1f}", f"**{estimate / plain:.1f}**"],
+        ["its peak, MB", f"{peak:.0f}", "", ""],
+        ["`resume` up to its first request, seconds", f"{resume:.1f}", f"the `estimate` command: {command:.1f}", f"**{resume / command:.1f}**"],
+    ]
+    publish("long", ["what", "walkcensus", "against", "ratio"], rows)
+
+
+def live_estimates():
+    graph, update, spent = walkcensus.model("erdos-renyi"), Status.update, []
+
+    def timed_update(status, crawl):
+        spent.append(best_time(lambda: update(status, crawl), 1))
+
+    Status.update, rows = timed_update, []
+    for steps in (10**5, 10**6):
+        spent.clear()
+        began = time.process_time()
+        walkcensus.census(graph, steps=steps, seed=1, progress=True)
+        seconds = time.process_time() - began
+        rows.append([f"{steps:,}", f"{seconds:.1f}", f"{sum(spent) / seconds:.1%}"])
+    publish("live", ["steps in memory", "CPU seconds", "share spent on live estimates"], rows)
+
+
+if __name__ == "__main__":
+    for part in chosen([walking, generating, live_estimates, long_runs]):
+        part()

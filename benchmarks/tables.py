@@ -1,0 +1,62 @@
+"""Writing results into the docs, and timing."""
+
+import logging
+import os
+import re
+import subprocess
+import sys
+import time
+
+from tests.support import ROOT, SHARED
+
+logging.getLogger("walkcensus").setLevel(logging.ERROR)
+
+
+def markdown(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(name, header, rows, page="measurements.md"):
+    """Replace what stands between `<!-- name -->` and `<!-- end -->`."""
+    text, path = markdown(header, rows), ROOT / "docs" / page
+    print(f"\n{name}\n{text}", flush=True)
+    pattern = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+    updated, found = pattern.subn(lambda marks: f"{marks[1]}{text}\n{marks[2]}", path.read_text())
+    assert found == 1, f"{page} has no place for {name}"
+    path.write_text(updated)
+
+
+def chosen(parts):
+    """The parts named on the command line, or all of them."""
+    return [part for part in parts if part.__name__ in sys.argv[1:] or len(sys.argv) == 1]
+
+
+def shared_graph(name):
+    if not SHARED.is_dir():
+        sys.exit("Skipped: this benchmark needs the real graphs in ../shared/data.")
+    return next((SHARED / "graphs").glob(f"{name}*"))
+
+
+def best_time(work, repeats=3):
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times)
+
+
+def measured(*arguments):
+    """Seconds and peak megabytes of a Python process of its own."""
+    # The peak that the kernel reports for a child starts from its parent's, so the child reads its own.
+    report = "import atexit, sys; atexit.register(lambda: sys.stderr.write(open('/proc/self/status').read()))"
+    code, *rest = arguments
+    began = time.perf_counter()
+    done = subprocess.run([sys.executable, "-c", f"{report}\n{code}", *map(os.fspath, rest)], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-2000:]
+    return time.perf_counter() - began, int(re.search(r"VmHWM:\s*(\d+)", done.stderr)[1]) / 1024
+
+
+def measured_command(*arguments):
+    return measured("from walkcensus.cli.main import main; main()", *map(str, arguments))
