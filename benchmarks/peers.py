@@ -26,7 +26,8 @@ class Site(scrapy.Spider):
 
 off = ("COOKIES_ENABLED", "TELNETCONSOLE_ENABLED", "REMOTE_CONTROL_ENABLED", "HTTPPROXY_ENABLED")
 process = CrawlerProcess(dict.fromkeys(off, False) | dict(
-    JOBDIR="job", FEEDS={{"pages.jsonl": {{"format": "jsonlines"}}}}, LOG_LEVEL="ERROR", DOWNLOAD_DELAY=0,
+    JOBDIR="job", FEEDS={{"pages.jsonl": {{"format": "jsonlines"}}}},
+    LOG_LEVEL="ERROR", DOWNLOAD_DELAY=0,
     CONCURRENT_REQUESTS=8, CONCURRENT_REQUESTS_PER_DOMAIN=8, CLOSESPIDER_PAGECOUNT={PAGES}))
 process.crawl(Site)
 process.start()
@@ -38,7 +39,8 @@ from crawlee.crawlers import ParselCrawler
 
 async def main():
     eight = ConcurrencySettings(min_concurrency=8, desired_concurrency=8, max_concurrency=8)
-    crawler = ParselCrawler(max_requests_per_crawl={PAGES}, concurrency_settings=eight, configure_logging=False)
+    crawler = ParselCrawler(max_requests_per_crawl={PAGES}, concurrency_settings=eight,
+                            configure_logging=False)
 
     @crawler.router.default_handler
     async def handle(context):
@@ -55,7 +57,13 @@ def arrivals(server, command):
     """When the server saw each request, so that no crawler's start-up is counted."""
     server.log.clear()
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(list(map(str, command)), cwd=folder, check=True, capture_output=True, env=os.environ | {"no_proxy": "127.0.0.1"})
+        subprocess.run(
+            list(map(str, command)),
+            cwd=folder,
+            check=True,
+            capture_output=True,
+            env=os.environ | {"no_proxy": "127.0.0.1"},
+        )
     return [request.time for request in server.log]
 
 
@@ -75,17 +83,30 @@ def pages_a_second():
             "Scrapy": [sys.executable, "-c", SCRAPY, server.site_url],
             "Crawlee": [sys.executable, "-c", CRAWLEE, server.site_url],
         }
-        rates = {name: max(rate_of(arrivals(server, command)) for _ in range(2)) for name, command in commands.items()}
+        rates = {
+            name: max(rate_of(arrivals(server, command)) for _ in range(2))
+            for name, command in commands.items()
+        }
     ratio = rates["walkcensus"] / max(rates["Scrapy"], rates["Crawlee"])
-    publish("peers", [*rates, "ratio to the faster peer"], [[*(f"{rate:.0f}" for rate in rates.values()), f"**{ratio:.1f}**"]])
+    publish(
+        "peers",
+        [*rates, "ratio to the faster peer"],
+        [[*(f"{rate:.0f}" for rate in rates.values()), f"**{ratio:.1f}**"]],
+    )
 
 
 def allowed_rate():
     rows = []
-    for shape, graph, rate in (("website", "er:nodes=50k", 10), ("website", "er:nodes=50k", 50), ("wiki", "wiki:nodes=100k", 20)):
+    for shape, graph, rate in (
+        ("website", "er:nodes=50k", 10),
+        ("website", "er:nodes=50k", 50),
+        ("wiki", "wiki:nodes=100k", 20),
+    ):
         with walkcensus.serve(graph, latency="200ms") as server:
             url = server.site_url if shape == "website" else server.api_url
-            times = arrivals(server, crawl(url, "--rate", rate, "--concurrency", 32, "--max-time", "60s"))
+            times = arrivals(
+                server, crawl(url, "--rate", rate, "--concurrency", 32, "--max-time", "60s")
+            )
         rows.append([shape, rate, f"**{rate_of(times) / rate:.1%}**", busiest_second(times)])
     publish("rate", ["source", "`--rate`", "share used", "most requests in any second"], rows)
 

@@ -25,7 +25,18 @@ def phase_of(path):
 
 
 def soak(server, folder, seed, chance):
-    command = ["crawl", server.api_url, "--steps", 480, "--seed", seed, "--full-hubs", "--timeout", "1s", "--db"]
+    command = [
+        "crawl",
+        server.api_url,
+        "--steps",
+        480,
+        "--seed",
+        seed,
+        "--full-hubs",
+        "--timeout",
+        "1s",
+        "--db",
+    ]
     server.faults.rates = {}
     cli_json(*command, folder / f"calm{seed}.db")
     server.faults.rates = dict.fromkeys(FAILURES, 0.1 / len(FAILURES))
@@ -44,8 +55,15 @@ def soak(server, folder, seed, chance):
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch, walkcensus.serve("wiki:nodes=200k", retry_after=0.1) as mock:
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        walkcensus.serve("wiki:nodes=200k", retry_after=0.1) as mock,
+    ):
         dice = random.Random(1)
         kills = sum((soak(mock, Path(scratch), seed, dice) for seed in range(RUNS)), Counter())
     moments = ", ".join(f"{count} {phase}" for phase, count in kills.most_common())
-    publish("soak", ["kills", "when", "runs with the calm run's visits and an intact file"], [[kills.total(), moments, f"{RUNS} of {RUNS}"]])
+    publish(
+        "soak",
+        ["kills", "when", "runs with the calm run's visits and an intact file"],
+        [[kills.total(), moments, f"{RUNS} of {RUNS}"]],
+    )

@@ -29,7 +29,12 @@ def walking():
     theirs = steps / best_time(lambda: peer.random_walk(0, steps))
     census = best_time(lambda: walkcensus.census(graph, max_requests=5000, seed=1))
     rows = [
-        ["a study's walks, million steps a second", f"{ours / 1e6:.1f}", f"igraph `random_walk`: {theirs / 1e6:.1f}", f"**{ours / theirs:.1f}**"],
+        [
+            "a study's walks, million steps a second",
+            f"{ours / 1e6:.1f}",
+            f"igraph `random_walk`: {theirs / 1e6:.1f}",
+            f"**{ours / theirs:.1f}**",
+        ],
         ["`census()` of 5,000 reads in memory, seconds", f"{census:.2f}", "", ""],
     ]
     publish("walking", ["what", "walkcensus", "peer", "ratio"], rows)
@@ -41,12 +46,18 @@ def generating():
         seconds, peak = measured(f"import walkcensus; walkcensus.model({name!r}, nodes=10**6)")
         rows.append([name, f"{seconds:.1f}", f"{peak:,.0f}"])
     seconds, peak = measured("import igraph; igraph.Graph.Erdos_Renyi(10**6, m=6_907_756)")
-    publish("generating", ["10⁶ nodes", "seconds", "peak MB"], [*rows, ["peer: igraph's Erdős-Rényi", f"{seconds:.1f}", f"{peak:,.0f}"]])
+    publish(
+        "generating",
+        ["10⁶ nodes", "seconds", "peak MB"],
+        [*rows, ["peer: igraph's Erdős-Rényi", f"{seconds:.1f}", f"{peak:,.0f}"]],
+    )
 
 
 def plain_read(path):
     with closing(sqlite3.connect(path)) as database:
-        return [database.execute(f"SELECT * FROM {table}").fetchall() for table in ("visit", "page")]
+        return [
+            database.execute(f"SELECT * FROM {table}").fetchall() for table in ("visit", "page")
+        ]
 
 
 def seconds_to_first_request(server, path):
@@ -63,17 +74,43 @@ def long_runs():
     wiki = walkcensus.model("wiki", links=2.0)
     with tempfile.TemporaryDirectory() as folder, walkcensus.serve(wiki) as server:
         short, long = (Path(folder) / name for name in ("short.db", "long.db"))
-        crawls = [measured_command("crawl", server.api_url, "--db", db, "--steps", steps, "--seed", 1) for db, steps in ((short, "1e5"), (long, "1e6"))]
-        estimate, plain = best_time(lambda: walkcensus.estimate(long)), best_time(lambda: plain_read(long))
+        crawls = [
+            measured_command("crawl", server.api_url, "--db", db, "--steps", steps, "--seed", 1)
+            for db, steps in ((short, "1e5"), (long, "1e6"))
+        ]
+        estimate, plain = (
+            best_time(lambda: walkcensus.estimate(long)),
+            best_time(lambda: plain_read(long)),
+        )
         command, peak = measured_command("estimate", long)
         resume = seconds_to_first_request(server, long)
     (short_time, short_peak), (long_time, long_peak) = crawls
     rows = [
-        ["crawl of 10⁶ steps, seconds", f"{long_time:.0f}", f"10⁵ steps: {short_time:.0f}", f"**{long_time / short_time:.1f}**"],
-        ["its peak, MB", f"{long_peak:.0f}", f"10⁵ steps: {short_peak:.0f}", f"{long_peak / short_peak:.1f}"],
-        ["`estimate` of 10⁶ visits, seconds", f"{estimate:.1f}", f"plain `sqlite3`: {plain:.1f}", f"**{estimate / plain:.1f}**"],
+        [
+            "crawl of 10⁶ steps, seconds",
+            f"{long_time:.0f}",
+            f"10⁵ steps: {short_time:.0f}",
+            f"**{long_time / short_time:.1f}**",
+        ],
+        [
+            "its peak, MB",
+            f"{long_peak:.0f}",
+            f"10⁵ steps: {short_peak:.0f}",
+            f"{long_peak / short_peak:.1f}",
+        ],
+        [
+            "`estimate` of 10⁶ visits, seconds",
+            f"{estimate:.1f}",
+            f"plain `sqlite3`: {plain:.1f}",
+            f"**{estimate / plain:.1f}**",
+        ],
         ["its peak, MB", f"{peak:.0f}", "", ""],
-        ["`resume` up to its first request, seconds", f"{resume:.1f}", f"the `estimate` command: {command:.1f}", f"**{resume / command:.1f}**"],
+        [
+            "`resume` up to its first request, seconds",
+            f"{resume:.1f}",
+            f"the `estimate` command: {command:.1f}",
+            f"**{resume / command:.1f}**",
+        ],
     ]
     publish("long", ["what", "walkcensus", "against", "ratio"], rows)
 

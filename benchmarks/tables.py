@@ -49,11 +49,18 @@ def best_time(work, repeats=3):
 
 def measured(*arguments):
     """Seconds and peak megabytes of a Python process of its own."""
-    # The peak that the kernel reports for a child starts from its parent's, so the child reads its own.
-    report = "import atexit, sys; atexit.register(lambda: sys.stderr.write(open('/proc/self/status').read()))"
+    # A child's rusage starts from its parent's peak, so the child reports its own.
+    report = (
+        "import atexit, sys\n"
+        "atexit.register(lambda: sys.stderr.write(open('/proc/self/status').read()))"
+    )
     code, *rest = arguments
     began = time.perf_counter()
-    done = subprocess.run([sys.executable, "-c", f"{report}\n{code}", *map(os.fspath, rest)], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", f"{report}\n{code}", *map(os.fspath, rest)],
+        capture_output=True,
+        text=True,
+    )
     assert done.returncode == 0, done.stderr[-2000:]
     return time.perf_counter() - began, int(re.search(r"VmHWM:\s*(\d+)", done.stderr)[1]) / 1024
 

@@ -43,7 +43,10 @@ def real_wiki(xml):
             return connection.connect_ex(("127.0.0.1", port)) == 0
 
     command = ["bash", ROOT / ".ci" / "real-wiki.sh", CACHE / "wikispeedia", str(port), xml]
-    with (CACHE / "wiki.log").open("w") as log, subprocess.Popen(command, stdout=log, stderr=log) as server:
+    with (
+        (CACHE / "wiki.log").open("w") as log,
+        subprocess.Popen(command, stdout=log, stderr=log) as server,
+    ):
         try:
             wait_until(is_up, 1800)
             yield f"127.0.0.1:{port}"
@@ -86,11 +89,19 @@ def main(folder):
     for name, result in results.items():
         found = {key: result["estimates"][key]["value"] for key in truth}
         assert all(abs(found[key] / truth[key] - 1) < 0.1 for key in truth)
-        cells = [f"{found[key]:,.{places}f} ({found[key] / truth[key] - 1:+.1%})" for key, places in (("size", 0), ("mean_degree", 2))]
+        cells = [
+            f"{found[key]:,.{places}f} ({found[key] / truth[key] - 1:+.1%})"
+            for key, places in (("size", 0), ("mean_degree", 2))
+        ]
         rows.append([name, *cells, f"{result['requests']:,}"])
     publish("wikispeedia", ["run", "size", "mean degree", "requests"], rows)
     calm = results["uninterrupted"]
-    row = [f"{calm['pages_read']:,}", f"{calm['requests']:,}", f"{theirs:,}", f"**{calm['requests'] / theirs:.2f}**"]
+    row = [
+        f"{calm['pages_read']:,}",
+        f"{calm['requests']:,}",
+        f"{theirs:,}",
+        f"**{calm['requests'] / theirs:.2f}**",
+    ]
     publish("mwclient", ["pages", "walkcensus", "mwclient", "ratio"], [row])
 
 

@@ -88,8 +88,8 @@ class Crawl:
         described = source.describe()
         if state.setdefault("network", described)["identity"] != described["identity"]:
             raise InputError(
-                f"This run is of {state['network']['name']}, and the target has changed or is another"
-                " network. Give the original, or start a new run file."
+                f"This run is of {state['network']['name']}, and the target has changed or is"
+                " another network. Give the original, or start a new run file."
             )
         cache = PageCache(source, self.web, self._snapshot, self.settings.method == "paper")
         self.walk = Walk(cache, self.settings, self._snapshot)
@@ -127,8 +127,9 @@ class Crawl:
         settings = self.settings
         if settings.neighbours and cache.source.pays_by_request:
             notices.warning(
-                f"--neighbours reads up to {settings.neighbours} more {cache.source.noun} for each one"
-                f" visited, so a step costs up to {settings.neighbours + 1} times the requests."
+                f"--neighbours reads up to {settings.neighbours} more {cache.source.noun} for each"
+                f" one visited, so a step costs up to {settings.neighbours + 1} times the"
+                " requests."
             )
         if (self.web.manners.concurrency or 0) > 2 * settings.walkers:
             notices.warning(

@@ -58,7 +58,7 @@ class Ledger:
             raise NoMoreRequests
 
     def count(self, purpose: str, requests: int = 1) -> None:
-        """Requests count once they end, so that a kill in mid-request leaves the total unchanged."""
+        """Requests count once they end, so a kill in mid-request leaves the total as it was."""
         self.progress.requests += requests
         self.progress.spent_on[purpose] = self.progress.spent_on.get(purpose, 0) + requests
 

@@ -1,4 +1,4 @@
-"""Copies of the walkers that run ahead to fill the cache, so that one slow page holds up no other."""
+"""Copies of the walkers that run ahead to fill the cache, so a slow page holds up no other."""
 
 import asyncio
 import copy

@@ -118,13 +118,16 @@ async def _read_seeds(
     seeds: list[PageRecord] = []
     tried: set[int] = set()
     skipped = taken = 0
-    for _ in range(_MOST_DRAWS):
+    for attempt in range(_MOST_DRAWS):
         lacking = wanted - len(seeds)
         if not lacking:
             break
         keys: list[Key | None] = []
         if names is None:
-            keys += await cache.source.draw_seeds(lacking, random, http)
+            # While every draw has been an isolated node, cast the net wider.
+            keys += await cache.source.draw_seeds(
+                lacking + (0 if seeds else 8 * attempt), random, http
+            )
         elif taken < len(names):
             keys += await cache.source.find(names[taken : taken + lacking], http)
             taken += lacking
@@ -135,6 +138,6 @@ async def _read_seeds(
         tried.update(fresh)
         await cache.need(fresh, "seeds")
         usable = [cache.pages[index] for index in fresh if cache.pages[index].length]
-        seeds += usable
+        seeds += usable[:lacking]
         skipped += keys.count(None) + len(fresh) - len(usable)
     return seeds, skipped

@@ -35,7 +35,7 @@ def fit(
     largest_size: float = DEFAULT_LARGEST_SIZE,
     may_be_complete: bool = True,
 ) -> Fit:
-    """`burn_in` is a share of each walk if below 1, else steps per walker; None lets data decide."""
+    """`burn_in` is a share of each walk if below 1, else its steps; None lets the data decide."""
     closure = find_closure(tally)
     if not may_be_complete:
         closure = replace(closure, complete=None)

@@ -59,10 +59,11 @@ class PaperEstimator(Estimator):
             return Estimate()
         posterior, tail = self.posterior, (1 - self.confidence) / 2
         if posterior.hits < BOUNDED_HITS:
-            low = posterior.lower_bound(self.confidence)
+            low = min(posterior.lower_bound(self.confidence), posterior.mode)
             return Estimate(posterior.mode if posterior.hits else None, low, None)
         if posterior.hits < GAUSSIAN_HITS:
-            return Estimate(posterior.mode, posterior.quantile(tail), posterior.quantile(1 - tail))
+            low = min(posterior.quantile(tail), posterior.mode)
+            return Estimate(posterior.mode, low, max(posterior.quantile(1 - tail), posterior.mode))
         return self._gaussian(posterior.mode, posterior.mode**2 / posterior.hits)
 
     def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:

@@ -80,7 +80,7 @@ class Sample(Units):
 
     @cached_property
     def distinct(self) -> tuple[Array, Array]:
-        """The rows of the distinct nodes visited, in order of id, and each visit's place in them."""
+        """The rows of the distinct nodes visited, by id, and each visit's place among them."""
         ids, which = np.unique(self.ids, return_inverse=True)
         return self.nodes.rows(ids), which
 

@@ -192,12 +192,13 @@ def test_exact_neighbour_statistics_equal_networkx():
 
 
 def test_subsampled_neighbours_leave_no_bias():
-    graph = walkcensus.model("hidden-metric", nodes=20_000)
-    result, nodes = walkcensus.census(graph, steps=4000, neighbours=2, seed=1), component_of(graph)
-    for name, values in neighbour_columns(graph).items():
-        truth = values[nodes].mean()
-        assert result[f"mean_{name}"].holds(truth), name
-        assert not result[f"mean_{name}"].holds(1.5 * truth), name
+    found = walkcensus.study(
+        "hidden-metric:nodes=10k", repeats=40, steps=800, neighbours=2, method="census", jobs=1
+    )
+    for name in ("mean_clustering", "mean_neighbour_degree", "mean_inhomogeneity"):
+        row = found.methods["census"]["quantities"][name]
+        assert abs(row["bias"]) < row["error"] / 2, name
+        assert row["coverage"] >= 0.85, name
 
 
 @pytest.mark.parametrize("hits", [0, 1, 2, 5, 300])

@@ -53,7 +53,8 @@ SEED_FILES = {
     "all-titles": lines(lambda t: f"0\t{t}\n1\tTalk", "page_namespace\tpage_title\n"),
     "index": lines(lambda t: "-5:12:" + t.replace("&", "&amp;")),
     "xml": "".join(dump(dict.fromkeys([*TITLES, "Talk:Home"], "<title>Not a page</title>"))),
-    "sql": "CREATE TABLE `page` (\n  `page_id` int,\n  `page_title` blob,\n  `page_namespace` int,\n  `page_len` int\n);\nINSERT INTO `page` VALUES\n"
+    "sql": "CREATE TABLE `page` (\n  `page_id` int,\n  `page_title` blob,\n"
+    "  `page_namespace` int,\n  `page_len` int\n);\nINSERT INTO `page` VALUES\n"
     + lines(lambda t: f"(1,{sql(t)},0,NULL),")
     + "(2,'(3,\\'Talk\\',0,1)',1,5);\n",
     "ndjson": lines(lambda t: f'{{"name": "{t}", "namespace": {{"identifier": 0}}}}') * 2,
@@ -124,6 +125,10 @@ def rows(form, header=""):
 EDGE_LISTS = {
     "spaces": rows(lambda a, b, w: f"  {a}   {b} {w}", "% comment\n\n"),
     "csv": rows(lambda a, b, w: f'"{a}", {b},{w},', "My network,,\n\nSource,Target,Weight\n"),
+    "empty column": rows(lambda a, b, w: f"{a},,{b},{w}"),
+    "notes of two lines": rows(
+        lambda a, b, w: f'{a},{b},{w},"one\n\n# two"', "from,to,weight,note\n"
+    ),
     "reordered": rows(lambda a, b, w: f"{w},x,{b},{a}", "weight,type,target,source\n"),
     "other header": rows(lambda a, b, w: f"{a}\t{b}\t{w}", "person\tfriend\tcloseness\n"),
     "decimal commas": rows(lambda a, b, w: f"{a};{b};{w.replace('.', ',')}", "sep=;\n"),
@@ -150,6 +155,21 @@ def test_edge_lists(tmp_path, kind, saved):
     ]
 
 
+def test_ids_as_numpy_writes_them(tmp_path):
+    np.savetxt(tmp_path / "edges", [[1, 20], [20, 300]])
+    assert read_graph(tmp_path / "edges").names == ["1", "20", "300"]
+
+
+def test_an_unknown_code_page_is_asked_for_and_a_stray_byte_spoils_nothing_else(tmp_path):
+    path = tmp_path / "edges"
+    path.write_bytes("Бонн,Рим\n".encode("cp1251"))
+    with pytest.raises(walkcensus.InputError, match="--encoding"):
+        read_graph(path)
+    assert read_graph(path, encoding="cp1251").names == ["Бонн", "Рим"]
+    path.write_bytes("Бонн,Рим\n# ".encode() + b"\xe9")
+    assert read_graph(path).names == ["Бонн", "Рим"]
+
+
 def test_a_directed_list_is_symmetrised_aloud(tmp_path, caplog):
     nx.write_edgelist(nx.DiGraph([(1, 2), (2, 1), (3, 1)]), tmp_path / "edges")
     assert walkcensus.census(tmp_path / "edges")["edges"].value == 2
@@ -165,6 +185,7 @@ def test_a_directed_list_is_symmetrised_aloud(tmp_path, caplog):
         ("1;2;1,500\n2;3;2\n", "line 1: '1,500' is ambiguous"),
         ("1 2\n3 4\n5\n", "line 3: an edge needs two nodes"),
         ("# nothing\n", "no edges"),
+        ("source,target\n", "no edges"),
         ("<graphml/>", "not an edge list"),
     ],
 )

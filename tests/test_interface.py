@@ -52,10 +52,7 @@ def test_every_warning_is_documented():
 def test_the_docs_examples_run(name, tmp_path, monkeypatch):
     """Blocks marked `sh` or `python` run, with each real host replaced by the mock."""
     monkeypatch.chdir(tmp_path)
-    files = {
-        file: body
-        for file, body in re.findall(r'```\w+ title="(.+?)"\n(.*?)```', DOCS[name], re.DOTALL)
-    }
+    files = dict(re.findall(r'```\w+ title="(.+?)"\n(.*?)```', DOCS[name], re.DOTALL))
     with walkcensus.serve(walkcensus.model("wiki", nodes=10_000)) as server:
         hosts = {
             "en.wikipedia.org": server.url,
@@ -134,7 +131,10 @@ def test_the_demos_json_has_the_promised_shape(tmp_path, monkeypatch):
         "reliable",
         "warnings",
     }
-    promised = "size mean_degree redirect_fraction disambiguation_fraction mean_bytes mean_article_bytes articles redirects article_bytes"
+    promised = (
+        "size mean_degree redirect_fraction disambiguation_fraction mean_bytes"
+        " mean_article_bytes articles redirects article_bytes"
+    )
     assert result["truth"].keys() == result["estimates"].keys() >= set(promised.split())
     assert result["estimates"]["size"]["low"] < 20_000 < result["estimates"]["size"]["high"]
 

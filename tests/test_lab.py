@@ -54,7 +54,7 @@ def test_a_studys_repeat_is_the_crawl_with_that_seed(method, limits):
     )
     studied, crawled = (
         analyse(list(runs)[1]),
-        walkcensus.census(graph, method=method, seed=7, **limits),
+        walkcensus.census(graph, method=method, walkers=16, seed=7, **limits),
     )
     assert (studied.steps, studied.requests) == (crawled.steps, crawled.requests)
     for name, estimate in crawled.estimates.items():

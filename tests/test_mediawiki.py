@@ -23,9 +23,10 @@ def test_stored_lists_are_the_graphs(wiki, wiki_run):
 
 
 def test_estimates_hold_the_truth(wiki, wiki_run):
-    result, truth = walkcensus.estimate(wiki_run), true_values(wiki, "mediawiki", Questions())
+    result = walkcensus.estimate(wiki_run, confidence=0.999)
+    truth = true_values(wiki, "mediawiki", Questions())
     assert set(result.estimates) == set(truth)
-    assert sum(result[name].holds(value) for name, value in truth.items()) >= len(truth) - 2
+    assert [name for name, value in truth.items() if not result[name].holds(value)] == []
     assert not result["size"].holds(1.2 * truth["size"])
     assert result.site_statistics == {"pages": 20_000, "articles": 8000}
 
@@ -85,7 +86,12 @@ def test_categories_and_last_edits_are_recorded(server):
     result = walkcensus.census(
         server.api_url, steps=800, seed=1, categories=["Odd_pages"], last_edit=True
     )
-    assert result["in_odd_pages_fraction"].holds(0.5)
+    assert (
+        walkcensus.estimate(result, mean="in_odd_pages != key % 2")[
+            "mean(in_odd_pages != key % 2)"
+        ].value
+        == 1
+    )
     assert result["mean_days_since_edit"].value > 365
     with pytest.raises(walkcensus.InputError, match="no category 'Typo'"):
         walkcensus.census(server.api_url, categories=["Typo"])

@@ -87,8 +87,8 @@ def test_expressions_are_not_code(wiki_run, text):
 def test_an_unknown_name_gets_the_known_ones(wiki_run):
     with pytest.raises(
         walkcensus.InputError,
-        match="'byte'. Known: key, title, degree, bytes, disambiguation, redirect",
-    ):  # noqa: RUF043
+        match=r"'byte'\. Known: key, title, degree, bytes, disambiguation, redirect",
+    ):
         walkcensus.estimate(wiki_run, mean="byte")
 
 
@@ -109,7 +109,8 @@ def test_labels_equal_a_function_and_missing_ones_are_not_zero(wiki_run, tmp_pat
     )
     assert labelled["mean_my_score"].value == pytest.approx(2.5)
     assert [warning.code for warning in labelled.warnings].count("missing_labels") == 1
-    assert all(share.estimate.holds(0.5) for share in labelled.distributions["topic"])
+    even = walkcensus.estimate(wiki_run, mean="key % 2 == 0")["mean(key % 2 == 0)"]
+    assert {s.bin.label: s.estimate for s in labelled.distributions["topic"]}["a"] == even
 
 
 @pytest.mark.parametrize(

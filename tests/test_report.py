@@ -40,7 +40,8 @@ def test_the_report_in_a_browser(wiki_run, tmp_path):
             )
             assert page.evaluate("document.documentElement.scrollWidth") <= width
             assert page.evaluate(
-                "[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth <= e.clientWidth)"
+                "[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth <="
+                " e.clientWidth)"
             )
             assert (
                 page.evaluate(

@@ -38,7 +38,8 @@ def test_the_views_give_the_papers_estimate(wiki_run):
     assert query(wiki_run, "PRAGMA journal_mode") == [("wal",)]
     ((share, walkers),) = query(
         wiki_run,
-        "SELECT sum(1.0 * redirect / degree) / sum(1.0 / degree), count(DISTINCT walker) FROM visits",
+        "SELECT sum(1.0 * redirect / degree) / sum(1.0 / degree), count(DISTINCT walker) FROM"
+        " visits",
     )
     assert walkers == 16
     assert share == pytest.approx(

@@ -67,7 +67,8 @@ def test_nothing_out_of_scope_or_forbidden_is_requested():
     )
     result, asked = crawl(
         {
-            "/robots.txt": "\ufeffUser-agent: *\nDisallow: /docs/private/\nDisallow: /*.cgi$\nAllow: /docs/",
+            "/robots.txt": "\ufeffUser-agent: *\nDisallow: /docs/private/\n"
+            "Disallow: /*.cgi$\nAllow: /docs/",
             "/docs/": inside + '<a rel="ugc nofollow" href="spam">x</a>',
             "/docs/a": page("./", "b"),
             "/docs/b": page("a", "never", head='<meta name="ROBOTS" content="nofollow">'),

@@ -61,7 +61,9 @@ _HOMES = {
     "crawler.source": "Missing Moved Page Source",
     "crawler.web.client": "Http",
     "inference.intervals": "Estimate",
-    "storage.errors": "InputError NetworkError RunFileError RunInUseError SaveError WalkcensusError",
+    "storage.errors": (
+        "InputError NetworkError RunFileError RunInUseError SaveError WalkcensusError"
+    ),
     "walkcensus.analysis.result": "Result",
     "walkcensus.crawling": "Interrupted acensus aresume census resume",
     "walkcensus.lab.epidemic": "epidemic",

@@ -49,7 +49,7 @@ def report(
 def export(
     run: Runs, output: FilePath, *, edges: bool = False, **questions: Unpack[QuestionOptions]
 ) -> Path:
-    """Write a row for each visit with its sampling weight, or with `edges` the explored subgraph."""
+    """Write each visit with its sampling weight, or with `edges` the explored subgraph."""
     write = write_edges if edges else write_visits
     return write(_answered(run, questions).analysis, Path(output).expanduser())
 

@@ -131,8 +131,12 @@ class Given:
     def source_options(self) -> dict[str, Any]:
         return self._among(self._values.keys() - _SETTINGS - _LIMITS - _MANNERS)
 
-    def settings(self, target: str) -> Settings:
-        chosen = {"seed": secrets.randbelow(10**9), **self._among(_SETTINGS)}
+    def settings(self, target: str, *, is_local: bool, **more: Any) -> Settings:
+        chosen = {"seed": secrets.randbelow(10**9), **self._among(_SETTINGS), **more}
+        # The paper has one long walk and no burn-in, and many short ones bias its formulas. Only
+        # over a network is that outweighed by the requests and time that several walkers save.
+        if is_local and chosen.get("method") == "paper":
+            chosen.setdefault("walkers", 1)
         return Settings(target, source_options=self.source_options, **chosen)
 
     def manners(self, earlier: Manners) -> Manners:

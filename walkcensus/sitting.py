@@ -129,7 +129,10 @@ class Sitting:
         if self.path and self._target is None:
             format_version(self.path)
         elif self.path is None or is_new(self.path):
-            settings = self.given.settings(self._target or "")
+            target = self._target or ""
+            is_file = Path(target).is_absolute() and not target.lower().endswith(".toml")
+            is_local = is_file or isinstance(self._source, GraphSource)
+            settings = self.given.settings(target, is_local=is_local)
             state = first_state(
                 settings, self.given.limits(Limits()), self.given.manners(Manners())
             )

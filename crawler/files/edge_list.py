@@ -5,6 +5,7 @@ import unicodedata
 import zipfile
 from collections import Counter
 from dataclasses import replace
+from decimal import Decimal
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -24,8 +25,10 @@ _SECOND = re.compile(r"(target|dst|dest\w*|to|head|end|v|(node|id|vertex)_?[2b])
 _WEIGHT = re.compile(r"w|wt|.*weight.*|value|strength|count|rate")
 _ATTRIBUTES = re.compile(r'[ \t,;]+"?(\{[^{}]*\})"?\s*$')  # NetworkX's third column
 _WEIGHT_ATTRIBUTE = re.compile(r"""['"]weight['"]+: *(?:np\.\w+\()?([^,)}]+)""")
-_WHOLE = re.compile(r"(-?\d+)(\.0+)?")
-_MOST_ROWS_ABOVE = 10
+_WHOLE = re.compile(r"-?\d+(\.0+)?|\d(\.\d+)?[eE]\+\d\d?")  # as spreadsheets and numpy write ids
+_MOST_ROWS_ABOVE, _ROWS_TO_COMPARE = 10, 300
+
+_Columns = tuple[int, int, int | None]  # of the two ends and of the weight
 
 
 def read_graph(path: Path, *, weighted: bool = True, encoding: str | None = None) -> Graph:
@@ -74,43 +77,51 @@ def _without_attributes(lines: list[str]) -> tuple[list[str], dict[int, str]]:
     return lines, weights
 
 
-def _layout(rows: list[Row], path: Path) -> tuple[list[Row], tuple[int, int, int | None]]:
-    """The data rows, and the columns of the two ends and the weight."""
+def _layout(rows: list[Row], path: Path) -> tuple[list[Row], _Columns]:
+    data, columns = _by_header(rows) or _by_form(rows)
+    if not data:
+        raise InputError(f"{path} holds no edges. Give a file with two node names on each line.")
+    return data, columns
+
+
+def _by_header(rows: list[Row]) -> tuple[list[Row], _Columns] | None:
     for index, row in enumerate(rows[:_MOST_ROWS_ABOVE]):
         words = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in row.cells]
         first, second, weight = (
             next((column for column, word in enumerate(words) if pattern.fullmatch(word)), None)
             for pattern in (_FIRST, _SECOND, _WEIGHT)
         )
-        reused = any(set(row.cells) & set(later.cells) for later in rows[index + 1 : index + 300])
-        if (
-            first is not None
-            and second is not None
-            and rows[index + 1 :]
-            and not (reused and len(row.cells[first]) == 1)
-        ):
+        if first is not None and second is not None:
+            # Repeats of the header come from files that were joined.
             data = [later for later in rows[index + 1 :] if later.cells != row.cells]
-            return data, (first, second, weight)
-    if not rows:
-        raise InputError(f"{path} holds no edges. Give a file with two node names on each line.")
-    # Without a known header, whatever stands above the first row of the usual form is a title.
-    forms = [tuple(map(is_number, row.cells)) for row in rows[:300]]
-    usual = Counter(reversed(forms)).most_common(1)[0][0]
-    above = min(forms.index(usual), _MOST_ROWS_ABOVE)
-    if any(form != usual and len(form) == len(usual) for form in forms[above:]):
-        above = next(index for index, form in enumerate(forms) if len(form) == len(usual))
-    for row, form in zip(rows[:above], forms, strict=False):
-        if len(form) > 1 and form[:2] == usual[:2] and (any(usual[:2]) or len(form) < len(usual)):
-            above = min(above, rows.index(row))
+            # "u v" and "start end" can be nodes too, and then other edges name them.
+            if not any({row.cells[first], row.cells[second]} & {*later.cells} for later in data):
+                return data, (first, second, weight)
+    return None
+
+
+def _by_form(rows: list[Row]) -> tuple[list[Row], _Columns]:
+    """Opening rows are a title or header if their numbers or their length are unlike the rest's."""
+    forms = [tuple(map(is_number, row.cells)) for row in rows[:_ROWS_TO_COMPARE]]
+    usual = Counter(reversed(forms)).most_common(1)[0][0] if forms else ()
+    above = min(forms.index(usual), _MOST_ROWS_ABOVE) if forms else 0
+    names_vary = len({form[:2] for form in forms[above:] if len(form) == len(usual)}) > 1
+    for index, form in enumerate(forms[:above]):
+        same_ends = len(form) > 1 and form[:2] == usual[:2]
+        # A row that may be a faulty edge is kept, so that it is reported and not dropped.
+        if (same_ends and any(usual[:2])) or (names_vary and form[2:] == usual[2:]):
+            above = index
+            break
     return rows[above:], (0, 1, 2 if usual[2:3] == (True,) else None)
 
 
 def _number_nodes(cells: list[str]) -> tuple[list[str], Array]:
     """Numbers follow the names' order, so the order of the lines does not change a walk."""
     distinct = dict.fromkeys(cells)
-    whole = [_WHOLE.fullmatch(cell) for cell in distinct]
-    if all(whole):
-        plain = {found[0]: found[1] for found in whole if found}
+    if all(map(_WHOLE.fullmatch, distinct)):
+        plain = {
+            cell: cell if cell.isdigit() else f"{Decimal(cell).normalize():f}" for cell in distinct
+        }
         names = sorted(set(plain.values()), key=lambda name: (len(name), name))
     else:
         plain = {

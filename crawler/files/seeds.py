@@ -71,7 +71,9 @@ def _draw(
         are_sitemaps = pool[0].are_sitemaps
         # A fixed number of records, so that the draw does not depend on how the file was chunked.
         records = list(chain.from_iterable(batch.records for batch in pool))
-        readers = list(chain.from_iterable(repeat(each.name_in, len(each.records)) for each in pool))
+        readers = list(
+            chain.from_iterable(repeat(each.name_in, len(each.records)) for each in pool)
+        )
         for index in random.permutation(min(size, wanted)).tolist():
             if name := readers[index](records[index]):
                 names[name] = None

@@ -2,8 +2,9 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ from storage.errors import InputError
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _LINES_TO_SNIFF = 300
 _MOST_TITLE_LINES = 10
+_MOST_LINES_IN_A_CELL = 100
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 # A percent sign starts a comment, unless it starts a percent-encoded name.
-_COMMENT = re.compile(r'"?(#|//\s|%(?![0-9A-Fa-f]{2}))')
+_COMMENT = re.compile(r'"?(#|```|//\s|%(?![0-9A-Fa-f]{2}))')
 _BLANK = re.compile(r'[\s,;|"\x1a]*')
 _SPACED_DECIMAL_COMMA = re.compile(r"[^\s,]+ +[^\s,]+ +\d+,\d+")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ",."}
@@ -31,8 +34,8 @@ def is_noise(line: str) -> bool:
 
 
 def split_rows(lines: Sequence[str], path: Path) -> list[Row]:
-    """The table's rows, without comments, empty rows, empty edge columns or a title above it."""
-    numbered = [(n, line) for n, line in enumerate(lines, 1) if not is_noise(line)]
+    """The table's rows, without comments, empty rows, empty columns or a title above it."""
+    numbered = list(_records(lines))
     if numbered and re.fullmatch(r'"?sep=.?"?', numbered[0][1].strip()):
         del numbered[0]
     if not numbered:
@@ -47,9 +50,23 @@ def split_rows(lines: Sequence[str], path: Path) -> list[Row]:
     filled = [sum(map(bool, row.cells)) for row in rows[:_LINES_TO_SNIFF]]
     first = next((index for index, count in enumerate(filled[:_MOST_TITLE_LINES]) if count > 1), 0)
     rows = rows[first:]
-    if all(len(row.cells) > 1 and not row.cells[0] for row in rows):
-        rows = [Row(row.line, row.cells[1:]) for row in rows]
+    used = sorted({index for row in rows for index, cell in enumerate(row.cells) if cell})
+    if used and len(used) <= used[-1]:
+        rows = [Row(n, [cells[i] for i in used if i < len(cells)]) for n, cells in rows]
     return rows
+
+
+def _records(lines: Sequence[str]) -> Iterator[tuple[int, str]]:
+    """Numbered lines that are not noise. One that ends inside a quoted cell takes in the next."""
+    done = 0
+    for index, line in enumerate(lines):
+        if index < done or is_noise(line):
+            continue
+        done = index + 1
+        if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+            later = range(done, min(done + _MOST_LINES_IN_A_CELL, len(lines)))
+            done = next((end + 1 for end in later if lines[end].count('"') % 2), done)
+        yield index + 1, line if done == index + 1 else "\n".join(lines[index:done])
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -91,7 +108,7 @@ def is_number(cell: str) -> bool:
 
 
 def _bare(cell: str) -> str:
-    return _SPACES_IN_NUMBER.sub("", cell.replace("−", "-"))
+    return _SPACES_IN_NUMBER.sub("", unicodedata.normalize("NFKC", cell).replace("−", "-"))
 
 
 def parse_numbers(cells: Sequence[str], lines: Sequence[int], path: Path) -> list[float]:

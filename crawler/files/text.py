@@ -77,27 +77,46 @@ def _decompressed(path: Path, stack: ExitStack) -> IO[bytes]:
 
 
 def decode(stream: IO[bytes], path: Path, encoding: str | None = None) -> Iterator[str]:
-    """Text in chunks: by its byte-order mark, else `encoding`, else UTF-8, else Windows-1252."""
+    """Text in chunks: by its byte-order mark, else `encoding`, else as UTF-8 where it can be."""
     data = stream.read(_CHUNK)
     decoder = _decoder(_encoding_of(data, path, encoding))
+    is_ascii = True
     while True:
         pending = decoder.getstate()[0]
         try:
-            yield decoder.decode(data, final=not data)
+            text = decoder.decode(data, final=not data)
         except UnicodeError as error:
             if encoding or getattr(error, "encoding", "") != "utf-8":
                 raise InputError(
                     f"{path} is not {encoding or 'in the encoding it declares'} ({error})."
                     " Name its encoding with --encoding."
                 ) from None
-            notices.warning(
-                f"{path} is not UTF-8, so it is read as Windows-1252. If it is not, use --encoding."
-            )
-            decoder = codecs.getincrementaldecoder("cp1252")("replace")
-            yield decoder.decode(pending + data)
+            decoder = _after_invalid_utf8(pending + data, is_ascii, path)
+            text = decoder.decode(pending + data, final=not data)
+        is_ascii = is_ascii and text.isascii()
+        yield text
         if not data:
             return
         data = stream.read(_CHUNK)
+
+
+def _after_invalid_utf8(data: bytes, was_ascii: bool, path: Path) -> codecs.IncrementalDecoder:
+    text = data.decode(errors="replace")
+    invalid = text.count("\ufffd")
+    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+    if not was_ascii or valid > invalid:
+        notices.warning(f"{path} is UTF-8 with stray bytes, which are replaced.")
+        return codecs.getincrementaldecoder("utf-8")("replace")
+    # Western text has an accent here and there; other scripts have whole words of high bytes.
+    if re.search(rb"[\x80-\xff]{3}", data):
+        raise InputError(
+            f"{path} is not UTF-8, and its code page cannot be told."
+            " Save it as UTF-8, or name it with --encoding, such as cp1251 or gbk."
+        )
+    notices.warning(
+        f"{path} is not UTF-8, so it is read as Windows-1252. If it is not, use --encoding."
+    )
+    return codecs.getincrementaldecoder("cp1252")("replace")
 
 
 def _encoding_of(head: bytes, path: Path, given: str | None) -> str:

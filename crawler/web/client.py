@@ -260,7 +260,8 @@ class Http:
         def announce(state: tenacity.RetryCallState) -> None:
             if state.upcoming_sleep >= 1:
                 notices.warning(
-                    f"{host_of(url)}: {_failure(state)}; trying again in {state.upcoming_sleep:.0f} s."
+                    f"{host_of(url)}: {_failure(state)}; trying again in"
+                    f" {state.upcoming_sleep:.0f} s."
                 )
 
         retrying = tenacity.AsyncRetrying(

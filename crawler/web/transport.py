@@ -30,7 +30,10 @@ class Transport:
     def __init__(self, user_agent: str, timeout: float, redact: Callable[[str], str]) -> None:
         self._timeout = timeout
         self._redact = redact
-        headers = {"User-Agent": f"{user_agent} httpx/{httpx.__version__}", "Accept-Encoding": "gzip"}
+        headers = {
+            "User-Agent": f"{user_agent} httpx/{httpx.__version__}",
+            "Accept-Encoding": "gzip",
+        }
         self._client = httpx.AsyncClient(headers=headers, transport=_Connections(), timeout=None)
         logging.getLogger("httpx").addFilter(self._redact_record)  # it logs every URL
 
@@ -52,7 +55,13 @@ class Transport:
         except (httpx.InvalidURL, aiohttp.InvalidURL, UnicodeError) as error:
             cause = self._redact(str(error))
             raise InputError(f"{shown} is not a usable URL ({cause}). Check it.") from None
-        except (httpx.TransportError, aiohttp.ClientError, HttpProcessingError, OSError, zlib.error) as error:
+        except (
+            httpx.TransportError,
+            aiohttp.ClientError,
+            HttpProcessingError,
+            OSError,
+            zlib.error,
+        ) as error:
             cause = self._redact(str(error))[:100] or type(error).__name__
             raise TransientError(f"a broken reply ({cause})") from None
 
@@ -85,7 +94,7 @@ class _Connections(httpx.AsyncBaseTransport):
         is_plain = url.scheme == "http" and not (proxy or "").startswith("https")
         response = await self._session.get(
             url,
-            headers=request.headers.items(),
+            headers=[(name.decode(), value.decode()) for name, value in request.headers.raw],
             allow_redirects=False,
             proxy=proxy,
             ssl=True if is_plain else self._certificates,
@@ -101,7 +110,8 @@ class _Connections(httpx.AsyncBaseTransport):
             return httpx.create_ssl_context()
         except OSError as error:
             raise InputError(
-                f"The certificates cannot be loaded ({error}). Check SSL_CERT_FILE and SSL_CERT_DIR."
+                f"The certificates cannot be loaded ({error}). Check SSL_CERT_FILE and"
+                " SSL_CERT_DIR."
             ) from None
 
 
@@ -142,7 +152,9 @@ def _proxy_for(scheme: str, host: str) -> str | None:
     if not proxy or proxy_bypass(host):
         return None
     if "://" in proxy and not proxy.startswith(("http://", "https://")):
-        raise InputError("Only HTTP proxies can be used. Check HTTPS_PROXY, HTTP_PROXY and ALL_PROXY.")
+        raise InputError(
+            "Only HTTP proxies can be used. Check HTTPS_PROXY, HTTP_PROXY and ALL_PROXY."
+        )
     return proxy if "://" in proxy else f"http://{proxy}"
 
 

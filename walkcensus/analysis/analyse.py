@@ -95,7 +95,8 @@ def is_narrow(run: Run, limits: Limits) -> bool:
         result = analyse(run, Questions(extended=True))
     if limits.precision_of not in result.estimates:
         raise InputError(
-            f"--precision-of cannot be {limits.precision_of!r}. Known: {', '.join(result.estimates)}."
+            f"--precision-of cannot be {limits.precision_of!r}. Known:"
+            f" {', '.join(result.estimates)}."
         )
     reached = result.estimates[limits.precision_of].precision
     shortages = SHORTAGES if limits.precision_of == "size" else ("too_short",)
@@ -153,9 +154,9 @@ def _missing_values(
             share = percent(fitted.estimator.weighted_mean(missing.astype(float)))
             yield Caution(
                 "missing_labels" if name in columns.own else "missing_values",
-                f"{name} is missing for {len(np.unique(ids[missing])):,} of the {len(np.unique(ids)):,}"
-                f" pages visited, about {share} of the network. They are left out, which assumes that"
-                " they are like the rest. Fill them in to be sure.",
+                f"{name} is missing for {len(np.unique(ids[missing])):,} of the"
+                f" {len(np.unique(ids)):,} pages visited, about {share} of the network. They are"
+                " left out, which assumes that they are like the rest. Fill them in to be sure.",
                 serious=False,
             )
     if len(ids) and not catalogue.knows_disambiguation():

@@ -92,13 +92,15 @@ class Checks:
         elif ess is not None and ess < FEWEST_EFFECTIVE_VISITS:
             yield Caution(
                 "too_short",
-                f"The visits are worth only {ess:.0f} independent ones, as each is much like the last. {_MORE}",
+                f"The visits are worth only {ess:.0f} independent ones, as each is much like the"
+                f" last. {_MORE}",
             )
         if isinstance(estimator, PaperEstimator) and estimator.posterior.hits < GAUSSIAN_HITS:
             yield Caution(
                 "few_hits",
-                f"The walk hit pseudotargets {estimator.posterior.hits} times, so size is little more"
-                f" than a lower bound; {GAUSSIAN_HITS} are needed. Walk on, or use --method census.",
+                f"The walk hit pseudotargets {estimator.posterior.hits} times, so size is little"
+                f" more than a lower bound; {GAUSSIAN_HITS} are needed. Walk on, or use --method"
+                " census.",
             )
         if isinstance(estimator, CensusEstimator) and estimator.overlaps < FEWEST_OVERLAPS:
             yield Caution(
@@ -120,7 +122,7 @@ class Checks:
             return
         separation = mixing.separation(census.overlap)
         r_hat = max(self._estimates[name].r_hat or 1 for name in ("size", "mean_degree"))
-        remedy = "The network has regions that a walk seldom leaves: walk much longer, or count one region."
+        remedy = "A walk seldom leaves some regions here. Walk much longer, or count one region."
         if separation > LARGEST_SEPARATION:
             yield Caution(
                 "walkers_disagree",
@@ -130,21 +132,23 @@ class Checks:
         elif r_hat > LARGEST_R_HAT:
             yield Caution(
                 "walkers_disagree",
-                f"R-hat is {r_hat:.2f}, over {LARGEST_R_HAT}: the walkers see different things. {remedy}",
+                f"R-hat is {r_hat:.2f}, over {LARGEST_R_HAT}: the walkers see different things."
+                f" {remedy}",
             )
         if sample.tally.shared_start:
             drift = mixing.drift(sample, census.overlap.unmarked_chance, ~sample.late, sample.late)
             if abs(drift) > mixing.DRIFT_DEVIATIONS:
                 yield Caution(
                     "not_settled",
-                    f"The walkers are still spreading out from their start ({abs(drift):.1f} standard"
-                    " errors), so size is too low. Walk on, or start from --seeds.",
+                    f"The walkers are still spreading out from their start ({abs(drift):.1f}"
+                    " standard errors), so size is too low. Walk on, or start from --seeds.",
                 )
         if sample.tally.in_blocks:
             yield Caution(
                 "few_walkers",
-                f"With under {FEWEST_WALKERS} walkers, stretches of one walk stand in for independent"
-                " ones, which can make intervals too narrow. Use the default --walkers.",
+                f"With under {FEWEST_WALKERS} walkers, stretches of one walk stand in for"
+                " independent ones, which can make intervals too narrow. Use the default"
+                " --walkers.",
                 serious=False,
             )
 
@@ -183,8 +187,8 @@ class Checks:
         if unavailable and self._network["kind"] != "site":
             yield Caution(
                 "unavailable_nodes",
-                f"{percent(unavailable)} of the links tried lead to private or deleted {self._noun}."
-                " Those are not counted in size, but links to them are in degree.",
+                f"{percent(unavailable)} of the links tried lead to private or deleted"
+                f" {self._noun}. Those are not counted in size, but links to them are in degree.",
                 serious=False,
             )
 
@@ -193,9 +197,9 @@ class Checks:
             outside, read = self.outside()
             yield Caution(
                 "few_links_returned",
-                f"Only {percent(max(returned, 0))} of the links tried are returned, and {outside:,} of the"
-                f" {read:,} {self._noun} read were never entered, so much may lie outside the counted"
-                " population. On a website, --region can leave out menus.",
+                f"Only {percent(max(returned, 0))} of the links tried are returned, and"
+                f" {outside:,} of the {read:,} {self._noun} read were never entered, so much may"
+                " lie outside the counted population. On a website, --region can leave out menus.",
                 serious=returned < 0.01,
             )
 
@@ -233,8 +237,8 @@ class Checks:
         )
         yield Caution(
             "hubs_cut",
-            f"{opening} Mean degree is corrected for the {percent(self.refusals['hub'])} of steps that"
-            f" they refused. {effect}{allowed}. {remedy}",
+            f"{opening} Mean degree is corrected for the {percent(self.refusals['hub'])} of steps"
+            f" that they refused. {effect}{allowed}. {remedy}",
             serious=hidden > 0.1,
         )
 
@@ -246,9 +250,9 @@ class Checks:
         if count := int((statuses == "endless_series").sum()):
             yield Caution(
                 "endless_urls",
-                f"An endless series of URLs, such as a calendar, was closed at its limit ({count} more"
-                " were refused), and its pages inflate size. Leave it out with --exclude, or if it"
-                " is real, raise --series-limit.",
+                f"An endless series of URLs, such as a calendar, was closed at its limit ({count}"
+                " more were refused), and its pages inflate size. Leave it out with --exclude, or"
+                " if it is real, raise --series-limit.",
             )
         for status, what in (
             ("too_large", "were over the size limit"),

@@ -14,7 +14,9 @@ from storage.errors import InputError
 
 _BY_TITLE = ("title", "page_title", "url", "page", "name", "node", "article")
 _BY_KEY = ("key", "id", "pageid", "page_id")
-_MISSING = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "-", "?"})
+_MISSING = frozenset(
+    {"", "na", "n/a", "#n/a", "nan", "null", "-", "?", "#div/0!", "#value!", "#ref!"}
+)
 _TRUTH = dict.fromkeys(("true", "yes", "y"), True) | dict.fromkeys(("false", "no", "n"), False)
 _MOST_ROWS_ABOVE = 10
 
@@ -81,7 +83,7 @@ def _values(body: list[Row], index: int, path: Path) -> list[Any]:
     values: list[Any] = cells
     if all(cell.lower() in _TRUTH for cell in cells):
         values = [_TRUTH[cell.lower()] for cell in cells]
-    elif sum(is_number(cell.rstrip("% ")) for cell in cells) >= 0.9 * len(cells):
+    elif sum(is_number(cell.rstrip("% ")) for cell in cells) > len(cells) / 2:
         numbers = parse_numbers([cell.rstrip("% ") for cell in cells], lines, path)
         values = [
             n / 100 if cell.endswith("%") else n for n, cell in zip(numbers, cells, strict=True)

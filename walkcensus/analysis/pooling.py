@@ -28,8 +28,8 @@ def load_runs(paths: Sequence[Path]) -> Run:
         _refuse_mismatch(pooled, other, paths[0], path)
         if (seed := other.settings["seed"]) in seeds:
             raise InputError(
-                f"{path} repeats the walk of {seeds[seed]} (both have seed {seed}), so pooling would"
-                " count it twice. Leave one out, or crawl again with another --seed."
+                f"{path} repeats the walk of {seeds[seed]} (both have seed {seed}), so pooling"
+                " would count it twice. Leave one out, or crawl again with another --seed."
             )
         seeds[seed] = path
         pooled.tally.merge(other.tally)

@@ -68,7 +68,8 @@ def crawl_and_show(
         say(f"Interrupted, and saved. Continue with: {again}")
     elif sitting.had_nothing_to_do and not result.exact:
         say(
-            f"This run has reached its limit. Extend it with: {again} --max-requests {2 * result.requests}"
+            f"This run has reached its limit. Extend it with: {again} --max-requests"
+            f" {2 * result.requests}"
         )
     if result.stopped == "interrupted":
         raise SystemExit(INTERRUPTED)

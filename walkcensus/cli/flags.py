@@ -54,7 +54,7 @@ WALK = _group(
     "The walk",
     source=("KIND", "mediawiki, site, api or edges. Default: guessed from TARGET."),
     method=("NAME", "census (default), or paper for the paper's walk and formulas."),
-    walkers=("N", "Independent walkers. Default: 16."),
+    walkers=("N", "Default: 16; 1 for the paper's method on a local graph."),
     seed=("N", "The random seed. Default: a new one, which is stored."),
     seeds=("FILE", "A dump, title list, URL list or sitemap to draw seed pages from."),
     pseudotargets=("N", "How many seeds to draw; one random link of each is a pseudotarget."),

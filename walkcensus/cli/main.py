@@ -16,7 +16,7 @@ from walkcensus.cli.console import given, say, show
 from walkcensus.cli.flags import AsJson, only, taking
 
 app = typer.Typer(
-    help="The size and make-up of a live network, from a polite random walk over a small part of it.",
+    help="The size and make-up of a live network, from a polite random walk over part of it.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,

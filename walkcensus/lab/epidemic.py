@@ -67,7 +67,8 @@ class Epidemic:
                 ]
         return (
             f"{self.nodes:,} nodes, {self.packets:,} packets, β = {self.beta:g}; a walk of"
-            f" {self.steps:,} steps in each unit of time, method {self.method}\n\n{table(header, rows)}"
+            f" {self.steps:,} steps in each unit of time, method"
+            f" {self.method}\n\n{table(header, rows)}"
         )
 
 
@@ -82,7 +83,7 @@ def epidemic(
     method: str = "census",
     seed: Amount = 0,
 ) -> Epidemic:
-    """Simulate an outbreak from one node, with `packets` for each node, and estimate it as it runs."""
+    """Simulate an outbreak from one node, with `packets` a node, and estimate it as it runs."""
     chance, per_node = amounts.share(beta, "beta", inclusive=True), amounts.rate(packets, "packets")
     units, length = amounts.count(duration, "duration", 1, 1000), amounts.count(steps, "steps", 100)
     first_seed = amounts.count(seed, "seed", 0)
@@ -145,7 +146,7 @@ def simulate(
     """Who is infected, and how many packets each node holds, after each unit of time.
 
     A packet moves once a unit on average, and infects with chance β if it leaves an infected node.
-    At its destination it is replaced by a new one. Nodes recover at rate 1 (Meloni and others 2009).
+    At its destination a new one replaces it. Nodes recover at rate 1 (Meloni and others 2009).
     """
     size, degree = len(graph), np.diff(graph.indptr)
     # Traffic has run for a long time, so packets lie where a random walk would.

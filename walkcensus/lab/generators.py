@@ -42,7 +42,7 @@ def preferential_attachment(random: Generator, nodes: int = 10**6, edges: int = 
 def small_world(
     random: Generator, nodes: int = 10**6, shortcuts: float = 0.5, reach: int = 2
 ) -> Graph:
-    """A ring, with a random shortcut added for each ring edge with some chance (Newman and Watts)."""
+    """A ring, with a chance of a random shortcut for each ring edge (Newman and Watts)."""
     ring = np.tile(np.arange(nodes), reach)
     along = (ring + np.repeat(np.arange(1, reach + 1), nodes)) % nodes
     extra = random.integers(nodes, size=(2, random.binomial(len(ring), min(shortcuts, 1))))

@@ -27,7 +27,10 @@ from walkcensus.wording import number, table
 
 WELL_FILLED = 30  # distinct nodes that a typical run visits in a histogram bin
 _WIKI_REQUESTS = 12_000
-_WALK_OPTIONS = "steps max_requests precision precision_of walkers pseudotargets start neighbours hub_limit full_hubs"
+_WALK_OPTIONS = (
+    "steps max_requests precision precision_of walkers pseudotargets start neighbours"
+    " hub_limit full_hubs"
+)
 
 
 @dataclass(frozen=True)
@@ -56,8 +59,8 @@ class Study:
                 for name, row in found["quantities"].items()
             ]
             blocks.append(
-                f"Method {method}: {found['steps']:,.0f} steps and {found['requests']:,.0f} requests a"
-                f" run; {found['unreliable']:.1%} flagged unreliable\n"
+                f"Method {method}: {found['steps']:,.0f} steps and {found['requests']:,.0f}"
+                f" requests a run; {found['unreliable']:.1%} flagged unreliable\n"
                 + table(
                     ["quantity", "truth", "error", "bias", "coverage", "missed unflagged"], rows
                 )
@@ -108,20 +111,17 @@ def study(
     asked = parse_questions({"extended": extended, "confidence": confidence})
     first, workers = amounts.count(seed, "seed", 0), amounts.count(jobs or cores(), "jobs")
     known = known_graph(graph, nodes, unweighted=unweighted)
-    terrain, settings = terrain_of(known, given.source_options), given.settings(known.name)
-    is_wiki = isinstance(known, WikiGraph)
+    terrain, is_wiki = terrain_of(known, given.source_options), isinstance(known, WikiGraph)
+    walks = [given.settings(known.name, is_local=not is_wiki, method=each) for each in methods]
     usual = _WIKI_REQUESTS if is_wiki else min(max(len(known) // 10, 800), 5000)
     limits = given.limits(Limits(max_requests=usual), reached=["max_requests"])
 
     bins = _degree_bins(known, terrain)
-    truth = _truth(known, terrain, settings, asked, bins)
-    size = max(1, min(LANES // settings.walkers, math.ceil(count / workers)))
-    chunks = [range(first + i, first + min(i + size, count)) for i in range(0, count, size)]
-    tasks = [
-        _Task(replace(settings, method=m), limits, asked, bins, seeds)
-        for m in methods
-        for seeds in chunks
-    ]
+    truth, tasks = _truth(known, terrain, walks[0], asked, bins), []
+    for settings in walks:
+        size = max(1, min(LANES // settings.walkers, math.ceil(count / workers)))
+        chunks = (range(first + i, first + min(i + size, count)) for i in range(0, count, size))
+        tasks += [_Task(settings, limits, asked, bins, seeds) for seeds in chunks]
     outcomes: dict[str, list[_Outcome]] = {each: [] for each in methods}
     for task, found in zip(
         tasks, map_with_shared(_repeat, terrain, tasks, workers, scheduler), strict=True

@@ -84,7 +84,7 @@ class WikiTerrain(Terrain):
         return first, links
 
     def _slots(self, rows: slice, entries: slice, full: Array) -> tuple[Array, Array]:
-        """Each link's place in its page's list, articles before redirects; -1 beyond a hub's cut."""
+        """Each link's place in its list, articles before redirects; -1 beyond a hub's cut."""
         wiki = self.wiki
         assert wiki.direction is not None
         far, direction = wiki.indices[entries], wiki.direction[entries]

@@ -19,9 +19,9 @@ def methods_paragraph(result: Result) -> str:
     kind = "simple" if settings["method"] == "paper" else "non-backtracking"
     sentences = [
         f"We studied {network['name']}; the population is the {network['population']}.",
-        f"{_dates(result)}, walkcensus {run.states[0].get('version', __version__)} ran {result.walkers}"
-        f" {kind} random walkers (random seed {seeds}) for {result.steps:,} steps in all, reading"
-        f" {result.pages_read:,} {noun} with {result.requests:,} requests.",
+        f"{_dates(result)}, walkcensus {run.states[0].get('version', __version__)} ran"
+        f" {result.walkers} {kind} random walkers (random seed {seeds}) for {result.steps:,} steps"
+        f" in all, reading {result.pages_read:,} {noun} with {result.requests:,} requests.",
     ]
     if settings["start"]:
         sentences.append(f"They started at {', '.join(settings['start'])}.")
@@ -35,8 +35,9 @@ def methods_paragraph(result: Result) -> str:
         )
     if diagnostics["hubs_cut"]:
         sentences.append(
-            f"The lists of {diagnostics['hubs_cut']:,} hubs were cut at {network.get('hub_limit') or 0:,}"
-            " links; links beyond the cut were not crossed, and mean degree was corrected for them."
+            f"The lists of {diagnostics['hubs_cut']:,} hubs were cut at"
+            f" {network.get('hub_limit') or 0:,} links; links beyond the cut were not crossed, and"
+            " mean degree was corrected for them."
         )
     sentences += [_estimation(result), f"The analysis used walkcensus {__version__}."]
     return " ".join(sentences)
@@ -56,12 +57,13 @@ def _estimation(result: Result) -> str:
     if result.analysis.fit.complete:
         return "Everything that was discovered was read, so the values are counts, not estimates."
     weighting = (
-        f"The first {result.diagnostics['burn_in_steps']:,} steps were dropped as burn-in, and visits"
-        " were weighted by the inverse of their stationary probability (Kion-Crosby and Morozov 2018)."
+        f"The first {result.diagnostics['burn_in_steps']:,} steps were dropped as burn-in, and"
+        " visits were weighted by the inverse of their stationary probability (Kion-Crosby and"
+        " Morozov 2018)."
     )
     if result.method == "paper":
         return f"{weighting} Size and {level} intervals follow that paper's formulas."
     return (
-        f"{weighting} Size was estimated by mark and recapture between walkers, and {level} intervals"
-        " by a jackknife over walkers with Student's t."
+        f"{weighting} Size was estimated by mark and recapture between walkers, and {level}"
+        " intervals by a jackknife over walkers with Student's t."
     )

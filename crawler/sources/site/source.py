@@ -142,7 +142,8 @@ class SiteSource(Source):
         if reply.status != 200 or not is_html(reply.headers):
             found = f"HTTP {reply.status}" if reply.status != 200 else "something other than HTML"
             raise InputError(
-                f"{url} answers with {found}. Give the URL of a page, or for a JSON API a TOML file."
+                f"{url} answers with {found}. Give the URL of a page, or for a JSON API a TOML"
+                " file."
             )
         http.leave_last()
         return normalise(url) or url

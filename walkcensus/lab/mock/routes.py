@@ -40,5 +40,6 @@ def _site_page(pages: Pages, node: int) -> Answer:
         for other in pages.links(node, OUT)
     )
     return html_answer(
-        f'<!DOCTYPE html><html lang="en"><title>{escape(pages.title(node))}</title><main><ul>{links}</ul></main>'
+        f'<!DOCTYPE html><html lang="en"><title>{escape(pages.title(node))}</title>'
+        f"<main><ul>{links}</ul></main>"
     )
