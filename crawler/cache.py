@@ -15,6 +15,9 @@ from crawler.web.reply import BrokenReadError
 from storage.errors import InputError
 from storage.records import NO_NODE, Key, PageRecord, PageTable, Snapshot
 
+_AS_IF_BANNED = ("private", "broken", "missing")
+_SUSPICIOUS_ABSENCES = 8
+
 
 class Pages(dict[int, PageRecord]):
     """Records by id. Those from the run file stay in columns until they are needed."""
@@ -50,6 +53,8 @@ class PageCache:
         self._follow_weights = follow_weights
         self._reading: dict[int, asyncio.Task[None]] = {}
         self._moved: dict[int, int] = {}
+        self._last_served: Key | None = None
+        self._absences = 0  # since then
         pace = replace(
             LOOPBACK, rate=web.manners.rate or math.inf, concurrency=web.manners.concurrency or 1
         )
@@ -107,6 +112,7 @@ class PageCache:
         http = Http(self.web, purpose, prepaid=price)
         try:
             readings = await self._ask(keys, http, purpose, price)
+            await self._confirm_absences(keys, readings)
         except BrokenReadError:
             http.forget()
             raise
@@ -130,6 +136,25 @@ class PageCache:
             self.ledger.require(price)
             self.ledger.count(purpose, price)
             return await self.source.read_many(keys, http)
+
+    async def _confirm_absences(self, keys: list[Key], readings: Sequence[Reading]) -> None:
+        """After a ban every page looks gone, even one that the server gave before."""
+        if not self.source.pays_by_request or len(keys) > 1:
+            return
+        if isinstance(readings[0], Page):
+            self._last_served, self._absences = keys[0], 0
+        elif isinstance(readings[0], Missing) and readings[0].reason in _AS_IF_BANNED:
+            self._absences += 1
+        if self._absences >= _SUSPICIOUS_ABSENCES and self._last_served is not None:
+            witness, http = self._last_served, Http(self.web, "retries")
+            (again,) = await self.source.read_many([witness], http)
+            http.forget()
+            if isinstance(again, Missing):
+                raise BrokenReadError(
+                    f"The server now refuses every page, even {witness}, which it served before."
+                    " It may have blocked the crawl: ask its operators, and lower --rate."
+                )
+            self._absences = 0
 
     def _store(self, index: int, reading: Page | Missing) -> None:
         if not isinstance(reading, Page | Missing):

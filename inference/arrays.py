@@ -40,7 +40,7 @@ def with_room_for(table: Array, index: int) -> Array:
     if index < len(table):
         return table
     larger = np.zeros(max(index + 1, len(table) * 3 // 2), table.dtype)
-    used = np.flatnonzero(table)
+    used = np.flatnonzero(table != 0)
     larger[used] = table[used]
     return larger
 

@@ -10,6 +10,8 @@ from inference.arrays import Array, passes, sum_per_list
 from inference.nodes import NO_NODE, Nodes
 from inference.tally import Tally
 
+_RECENT_ROUNDS = 16
+
 
 @dataclass(frozen=True)
 class Closure:
@@ -26,22 +28,21 @@ def find_closure(tally: Tally) -> Closure:
     nodes, nobody = tally.nodes, np.zeros(tally.walkers, bool)
     if not len(tally):
         return Closure(None, nobody)
-    visited = nodes.rows(tally.node.values)
-    rows = nodes.current_rows()
-    is_open = np.zeros(len(nodes), bool)
-    for part in passes(nodes["lengths"][rows]):
-        unread = nodes.rows(nodes.links_of(rows[part])) < 0
-        is_open[rows[part]] = sum_per_list(unread, nodes["lengths"][rows[part]]) > 0
-    steps = np.bincount(tally.walker.values, minlength=tally.walkers)
-    saw_open = np.bincount(tally.walker.values, is_open[visited], tally.walkers) > 0
-    if saw_open[steps > 0].all():
-        return Closure(None, nobody)
+    visited, walker = nodes.rows(tally.node.values), tally.walker.values
+    steps = np.bincount(walker, minlength=tally.walkers)
+    # Nearly always, each walker's last few pages already show that more is unread.
+    for recent in (slice(-_RECENT_ROUNDS * tally.walkers, None), slice(None)):
+        seen = _has_unread_link(nodes, np.unique(visited[recent]))[visited[recent]]
+        if np.bincount(walker[recent], seen, tally.walkers)[steps > 0].all():
+            return Closure(None, nobody)
 
+    rows = nodes.current_rows()
+    is_open = _has_unread_link(nodes, rows)
     joined = returned_links(nodes).astype(np.int8)
     label = connected_components(joined, directed=False)[1][identities(nodes)]
     component_is_open = np.bincount(label, is_open) > 0
     home = np.zeros(tally.walkers, np.int64)
-    home[tally.walker.values] = label[visited]
+    home[walker] = label[visited]
     shut_in = ~component_is_open[home] & (steps > 0)
     if not shut_in[steps > 0].all():
         return Closure(None, shut_in)
@@ -49,6 +50,15 @@ def find_closure(tally: Tally) -> Closure:
     homes = home[shut_in]
     largest = homes[np.argmax(np.bincount(label[rows], minlength=label.max() + 1)[homes])]
     return Closure(rows[label[rows] == largest], shut_in & (home != largest))
+
+
+def _has_unread_link(nodes: Nodes, rows: Array) -> Array:
+    """A flag for every row, worked out for the given ones."""
+    flags, lengths = np.zeros(len(nodes), bool), nodes["lengths"][rows]
+    for part in passes(lengths):
+        unread = nodes.rows(nodes.links_of(rows[part])) < 0
+        flags[rows[part]] = sum_per_list(unread, lengths[part]) > 0
+    return flags
 
 
 def identities(nodes: Nodes) -> Array:

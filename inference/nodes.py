@@ -91,7 +91,7 @@ class Nodes:
 
     def current_rows(self) -> Array:
         """One row for each node read, in order of id."""
-        return self.rows(np.flatnonzero(self._row_plus_one))
+        return self.rows(np.flatnonzero(self._row_plus_one > 0))
 
     def links_of(self, rows: Array, lengths: Array | None = None) -> Array:
         """The lists of these rows end to end, or the first `lengths` links of each."""

@@ -138,6 +138,17 @@ def test_a_cursor_that_repeats_is_refused(tmp_path):
         )
 
 
+def test_a_long_list_with_few_ids_costs_bounded_requests(tmp_path):
+    def respond(path):
+        rows = [{"id": 1 if "/0" in path else 0}]
+        return {"rows": rows, "more": len(api.asked) if "/0" in path else None}
+
+    with scripted(respond) as api:
+        text = PLAIN.format(url=api.url) + 'paging = { style = "cursor", next = "more" }'
+        result = walkcensus.census(describe(tmp_path, text), hub_limit=100)
+    assert (result.requests, result.diagnostics["hubs_cut"], result.reliable) == (11, 1, False)
+
+
 class Friends(walkcensus.Source):
     start = "1"
 

@@ -164,6 +164,15 @@ def test_a_page_that_always_fails_is_broken_not_fatal():
     assert (result["size"].value, result["broken_link_share"].value) == (2, 0.25)
 
 
+def test_a_ban_stops_the_run_instead_of_emptying_the_site():
+    def respond(path):
+        return (403, {}, "") if len(site.asked) > 30 else page("./", *range(500))
+
+    with scripted(respond) as site, pytest.raises(walkcensus.NetworkError, match="blocked"):
+        walkcensus.census(f"{site.url}/docs/", seed=1, concurrency=1)
+    assert len(site.asked) < 60
+
+
 def test_a_calendar_is_closed_at_its_limit():
     def respond(path):
         if month := re.fullmatch(r"/docs/cal\?month=(\d+)", path):

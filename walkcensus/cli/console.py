@@ -2,9 +2,12 @@
 
 import asyncio
 import json
+import math
+import os
 import shlex
 import signal
 import sys
+import time
 from contextlib import suppress
 from typing import Any
 
@@ -12,6 +15,7 @@ from storage.errors import InputError, WalkcensusError
 from walkcensus.wording import printable
 
 FAILED, WRONG_INPUT, INTERRUPTED = 1, 2, 130
+_INSIST_SECONDS = 2  # a second Ctrl-C this long after the first does not wait
 
 
 def say(message: object) -> None:
@@ -44,11 +48,20 @@ def crawl_and_show(
     again = f"walkcensus resume {shlex.quote(db or '')}"
 
     async def work() -> None:
-        loop = asyncio.get_running_loop()
+        loop, first_signal = asyncio.get_running_loop(), math.inf
+
+        def stop(*_: object) -> None:
+            nonlocal first_signal
+            first_signal = min(first_signal, time.monotonic())
+            if time.monotonic() - first_signal > _INSIST_SECONDS:
+                os._exit(INTERRUPTED)  # as safe as a kill: the run file is always whole
+            if not loop.is_closed():
+                loop.call_soon_threadsafe(sitting.interrupt.set)
+
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             number = getattr(signal, name, None)
             if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
-                signal.signal(number, lambda *_: loop.call_soon_threadsafe(sitting.interrupt.set))
+                signal.signal(number, stop)
         async with watching(sitting):
             await sitting.run()
 

@@ -22,6 +22,7 @@ from storage.records import Key
 
 MOST_PAGES = 10_000
 MOST_IDLE_PAGES = 200
+_FEWEST_IDS_A_PAGE = 10
 _EDGE_WORDS = {
     "undirected": "edges",
     "either": "links in either direction",
@@ -126,14 +127,16 @@ class ApiSource(Source):
         url: str | None = pager.first()
         asked: set[str] = set()
         while url:
+            # A filtered list can run to many pages with few ids, so pages are bounded as well.
+            size = max(len(found.weights), len(asked) * _FEWEST_IDS_A_PAGE if found.weights else 0)
+            if url not in asked and self._hub_limit is not None and size >= self._hub_limit:
+                found.cut = True
+                break
             if url in asked or len(asked) >= MOST_PAGES or idle > MOST_IDLE_PAGES:
                 raise BrokenReadError(
                     f"The list at {pager.first()} never ends ({len(asked)} pages)."
                     f" Check {name}.paging, or try again later."
                 )
-            if self._hub_limit is not None and len(found.weights) >= self._hub_limit:
-                found.cut = True
-                break
             if origin_of(url) != origin_of(self._base):
                 raise BrokenReadError(
                     f"The next page, {url}, is on another origin. Check base_url."
