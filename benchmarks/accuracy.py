@@ -104,7 +104,7 @@ def against_the_paper():
 
 
 def precision():
-    goals = dict(zip(REAL, ("5%", "10%", "20%", "10%", "20%", "30%"), strict=True))
+    goals = dict(zip(REAL, ("5%", "10%", "20%", "10%", "20%", "50%"), strict=True))
     goals |= {
         "erdos-renyi": "20%",
         "preferential-attachment": "20%",

@@ -8,15 +8,24 @@ from pathlib import Path
 
 import igraph
 import numpy as np
+from scipy import sparse
 
 import walkcensus
 from benchmarks.tables import best_time, chosen, measured, measured_command, publish
 from crawler.settings import Limits, Settings
-from tests.support import launch, wait_until
 from walkcensus.display import Status
 from walkcensus.lab.models import MODELS
 from walkcensus.lab.repeats import LANES, Paths, repeated_runs
 from walkcensus.lab.terrain import Terrain
+
+EXIT_AT_FIRST_READ = """
+import os
+from crawler.sources.local import GraphSource
+from walkcensus.cli.main import main
+
+GraphSource.price = lambda *_: (atexit._run_exitfuncs(), os._exit(0))
+main()
+"""
 
 
 def walking():
@@ -60,30 +69,19 @@ def plain_read(path):
         ]
 
 
-def seconds_to_first_request(server, path):
-    server.log.clear()
-    began = time.time()
-    with launch("resume", path, "--steps", "2e6") as process:
-        wait_until(lambda: server.log, 600)
-        process.kill()
-    return server.log[0].time - began
-
-
 def long_runs():
-    """Crawls of a mock wiki over HTTP, with the live estimates on and everything stored."""
-    wiki = walkcensus.model("wiki", links=2.0)
-    with tempfile.TemporaryDirectory() as folder, walkcensus.serve(wiki) as server:
-        short, long = (Path(folder) / name for name in ("short.db", "long.db"))
+    """A local graph leaves only our own work: walking, storing and the live estimates."""
+    with tempfile.TemporaryDirectory() as folder:
+        graph, short, long = (Path(folder) / name for name in ("graph.npz", "short.db", "long.db"))
+        sparse.save_npz(graph, walkcensus.model("erdos-renyi").matrix(), compressed=False)
         crawls = [
-            measured_command("crawl", server.api_url, "--db", db, "--steps", steps, "--seed", 1)
+            measured_command("crawl", graph, "--db", db, "--steps", steps, "--seed", 1)
             for db, steps in ((short, "1e5"), (long, "1e6"))
         ]
-        estimate, plain = (
-            best_time(lambda: walkcensus.estimate(long)),
-            best_time(lambda: plain_read(long)),
-        )
+        estimate = best_time(lambda: walkcensus.estimate(long))
+        plain = best_time(lambda: plain_read(long))
         command, peak = measured_command("estimate", long)
-        resume = seconds_to_first_request(server, long)
+        resume, _ = measured(EXIT_AT_FIRST_READ, "resume", long, "--steps", "2e6")
     (short_time, short_peak), (long_time, long_peak) = crawls
     rows = [
         [

@@ -90,6 +90,11 @@ def analyse(run: Run, asked: Questions = _DEFAULT_QUESTIONS) -> Result:
 
 def is_narrow(run: Run, limits: Limits) -> bool:
     """Whether the wanted precision is met, on enough data for the interval to mean it."""
+    if limits.precision_of == "size":
+        # Most checks fail, and size alone is much quicker to find than the whole result.
+        reached = fit(run.tally, run.settings["method"]).estimator.size().precision
+        if reached is None or reached > (limits.precision or 0):
+            return False
     result = analyse(run)
     if limits.precision_of not in result.estimates:
         result = analyse(run, Questions(extended=True))
