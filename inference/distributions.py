@@ -141,8 +141,8 @@ def fit_power_law(estimator: Estimator, values: Array, end: float = math.inf) ->
         return None
     distance, start = best
     in_tail = usable & (values >= start)
-    mean_log = estimator.mean(np.where(in_tail, np.log(np.maximum(values, 1)), np.nan))
-    found = mean_log.mapped(lambda mean: _exponent(mean, start, end))
+    mean_log = estimator.mean(np.where(in_tail, np.log(np.maximum(values, 1) / start), np.nan))
+    found = mean_log.mapped(lambda mean: _exponent(mean + math.log(start), start, end))
     share = float(estimator.weights[in_tail].sum())
     return PowerLaw(replace(found, low=found.high, high=found.low), start, share, distance, end)
 

@@ -75,6 +75,8 @@ def notes(result: Result) -> Iterator[str]:
         and not len(result.analysis.run.tally.pseudotargets)
     ):
         yield f"The run drew no pseudotargets, so the {noun} of its first tenth stand in for them."
+    if result.analysis.run.tally.shared_start and not result.exact:
+        yield "The walkers share a start, so a region that all of them missed would go unnoticed."
     if result.stopped == "stalled":
         yield "The run stopped because the walkers had long met nothing new."
     if (returns := diagnostics.get("return_times")) and returns["distance"] is not None:

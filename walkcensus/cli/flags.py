@@ -18,7 +18,7 @@ def _group(panel: str, **options: tuple[str, str]) -> Flags:
         kind: Any = list[str] | None if metavar.endswith("…") else str | None if metavar else bool
         option = typer.Option(
             spelling,
-            metavar=metavar.rstrip("…") or None,
+            metavar=metavar.rstrip("…") or " ",
             help=explanation,
             rich_help_panel=panel,
             show_default=False,
@@ -136,7 +136,9 @@ EPIDEMIC = _group(
     seed=("N", "The random seed. Default: 0."),
 )
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")]
+AsJson = Annotated[
+    bool, typer.Option("--json", metavar=" ", help="Print the result alone, as JSON.")
+]
 
 
 def only(flags: Flags, names: str) -> Flags:

@@ -134,7 +134,7 @@ def export(
     run: RunFile,
     output: Output,
     edges: Annotated[
-        bool, typer.Option("--edges", help="Write the explored subgraph instead.")
+        bool, typer.Option("--edges", metavar=" ", help="Write the explored subgraph instead.")
     ] = False,
     **options: Any,
 ) -> None:

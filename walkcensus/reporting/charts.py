@@ -74,7 +74,8 @@ def draw_density(axes: Axes, shares: Sequence[Share], name: str = "estimate") ->
 
 
 def draw_return_times(axes: Axes, returns: ReturnTimes) -> None:
-    edges = np.unique(np.linspace(1, returns.times.max() + 1, 16).astype(int))
+    bins = min(round(len(returns.times) ** 0.5), 20)
+    edges = np.unique(np.linspace(1, returns.times.max() + 1, bins + 1).astype(int))
     heights = np.histogram(returns.times, edges, density=True)[0]
     axes.stairs(heights, edges, fill=True, color=DATA, alpha=0.35, label="seen")
     times = np.arange(1, edges[-1])
