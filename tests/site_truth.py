@@ -9,7 +9,7 @@ import networkx as nx
 
 POSTGRESQL = Path("/usr/share/doc/postgresql-doc-15/html")
 OPENJDK = Path("/usr/share/doc/openjdk-17-jre-headless/api")
-_HREF = re.compile(r"""<a\s[^>]*?\bhref=["']([^"'#?:]+)["'#]""")
+_HREF = re.compile(r"""<a\s[^>]*?\bhref=["']([^"'#?:]+)["'#]""", re.IGNORECASE)
 
 
 def mutual_component(folder):
