@@ -17,6 +17,9 @@ from storage.records import NO_NODE, Key, PageRecord, PageTable, Snapshot
 
 _AS_IF_BANNED = ("private", "broken", "missing")
 _SUSPICIOUS_ABSENCES = 8
+_FEW_CONNECTIONS = 4
+_CHAINS_PER_BATCH = 2
+_ROUND_TRIP_SECONDS = 0.3
 
 
 class Pages(dict[int, PageRecord]):
@@ -66,8 +69,21 @@ class PageCache:
                 ):
                     source.recall(self.names.key_of(index), text)
 
-    async def need(self, ids: Iterable[int], purpose: str) -> None:
-        """Return once all these pages are in `pages`."""
+    @property
+    def lanes(self) -> int:
+        """Batches to read side by side. Small ones cost more, so just enough to fill the rate."""
+        source, web = self.source, self.web
+        if source.batch_size == 1 or not source.pays_by_request:
+            return 1
+        if (web.manners.concurrency or 0) <= _FEW_CONNECTIONS:
+            return 1
+        return math.ceil(min(web.concurrency / _CHAINS_PER_BATCH, web.rate * _ROUND_TRIP_SECONDS))
+
+    async def need(self, ids: Sequence[int], purpose: str, *, together: bool = False) -> None:
+        """Return once all these pages are in `pages`. Unless `together`, deal them into lanes."""
+        lanes = 1 if together else self.lanes
+        for lane in range(lanes if lanes > 1 else 0):
+            self._begin(self.pages.lacking(dict.fromkeys(ids[lane::lanes])), purpose)
         wanted = self.pages.lacking(dict.fromkeys(ids))
         await self._fetch(wanted, purpose)
         for index in self.pages.lacking(wanted):
@@ -96,13 +112,15 @@ class PageCache:
     def _note_name(self, index: int, key: Key) -> None:
         self.ledger.changes.names.append((index, key))
 
-    async def _fetch(self, ids: list[int], purpose: str) -> None:
-        ids = [index for index in ids if index not in self._moved]
-        fresh = [index for index in ids if index not in self._reading]
+    def _begin(self, ids: list[int], purpose: str) -> None:
+        fresh = [index for index in ids if index not in self._reading and index not in self._moved]
         for batch in batches(fresh, self.source.batch_size):
             task = asyncio.create_task(self._read(batch, purpose))
             self._reading.update(dict.fromkeys(batch, task))
-        for task in dict.fromkeys([self._reading[index] for index in ids]):
+
+    async def _fetch(self, ids: list[int], purpose: str) -> None:
+        self._begin(ids, purpose)
+        for task in dict.fromkeys([self._reading[i] for i in ids if i not in self._moved]):
             # One waiter's cancellation must not cancel a read that others wait for.
             await asyncio.shield(task)
 
@@ -133,6 +151,7 @@ class PageCache:
             if self.web.manners.rate:
                 for _ in range(price):
                     await self._own_pace.turn()
+                    await self._own_pace.depart()
             self.ledger.require(price)
             self.ledger.count(purpose, price)
             return await self.source.read_many(keys, http)

@@ -12,17 +12,14 @@ from crawler.walker import Walker
 _FEWEST_ROUNDS, _MOST_ROUNDS = 16, 1024
 _SHARE_OF_WALK = 0.05
 _DRAWS_AT_ONCE = 256
-_CHAINS_PER_BATCH = 2
 
 
 def parties(cache: PageCache, walkers: int) -> list[range]:
     """Who scouts together. None where one batch a round keeps the allowed connections busy."""
-    concurrency = cache.web.concurrency
     if cache.source.batch_size == 1:
-        count = walkers if concurrency > 1 else 0
+        count = walkers if cache.web.concurrency > 1 else 0
     else:
-        worthwhile = cache.source.pays_by_request and (cache.web.manners.concurrency or 0) > 4
-        count = min(concurrency // _CHAINS_PER_BATCH, walkers) if worthwhile else 0
+        count = min(cache.lanes, walkers) if cache.lanes > 1 else 0
     return [range(first, walkers, count) for first in range(count)]
 
 
@@ -71,7 +68,7 @@ class Scouts:
                     await self._advanced.wait()
                 proposed = [party[index].propose(draws.item(offset + index)) for index in due]
                 if cache.pages.lacking(proposed):
-                    await cache.need(proposed, "walk")
+                    await cache.need(proposed, "walk", together=True)
                 for index, target in zip(due, proposed, strict=True):
                     party[index].move(cache.pages[target])
             block += len(draws)

@@ -80,9 +80,16 @@ class Sample(Units):
 
     @cached_property
     def distinct(self) -> tuple[Array, Array]:
-        """The rows of the distinct nodes visited, by id, and each visit's place among them."""
-        ids, which = np.unique(self.ids, return_inverse=True)
-        return self.nodes.rows(ids), which
+        """The rows of the distinct nodes visited, and each visit's place among them.
+
+        They are in order of first visit: ids depend on when replies came, and so would rounding.
+        """
+        visit = np.arange(len(self))
+        first = np.full(len(self.nodes), len(self))
+        np.minimum.at(first, self.rows, visit)
+        first_visit = first[self.rows]
+        is_first = first_visit == visit
+        return self.rows[is_first], (np.cumsum(is_first) - 1)[first_visit]
 
     @cached_property
     def inverse_weight(self) -> Array:

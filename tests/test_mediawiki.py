@@ -44,6 +44,15 @@ def test_no_page_is_fetched_twice(server, concurrency):
     assert all(q["maxlag"] == ["5"] for q in asked)
 
 
+@pytest.mark.parametrize(("rate", "largest_batch"), [(None, 2), (10, 6)])
+def test_batches_are_split_only_as_far_as_the_rate_needs(server, rate, largest_batch):
+    walkcensus.census(
+        server.api_url, start="Page 00001", steps=32, seed=2, rate=rate, concurrency=16
+    )
+    asked = [parse_qs(urlsplit(request.target).query) for request in server.log]
+    assert max(q["pageids"][0].count("|") + 1 for q in asked if "pageids" in q) == largest_batch
+
+
 @pytest.mark.parametrize("path", ["", "/wiki/Page_00001", "/w/api.php?action=help"])
 def test_the_api_is_found(server, path):
     assert (

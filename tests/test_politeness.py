@@ -1,3 +1,4 @@
+import asyncio
 import logging
 import socket
 import ssl
@@ -177,6 +178,22 @@ def test_certificates_are_checked_and_can_be_supplied(tmp_path, monkeypatch):
         issuer.cert_pem.write_to_path(tmp_path / "issuer.pem")
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "issuer.pem"))
         assert walkcensus.census(site.url)["size"].value == 2
+
+
+def test_requests_held_up_by_a_handshake_do_not_crowd_the_next_second(tmp_path, monkeypatch):
+    issuer, context = trustme.CA(), ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    issuer.issue_cert("127.0.0.1").configure_cert(context)
+    issuer.cert_pem.write_to_path(tmp_path / "issuer.pem")
+    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "issuer.pem"))
+    delays = iter([1.0])
+    context.sni_callback = lambda *_: time.sleep(next(delays, 0))
+    with scripted(lambda _: "", tls=context) as site:
+        with_http(
+            lambda http: asyncio.gather(*(http.get(f"{site.url}/{n}") for n in range(24))),
+            rate=10,
+            concurrency=24,
+        )
+    assert busiest_second(site.times) <= 13  # 20 if they were counted from before connecting
 
 
 def test_a_proxy_from_the_environment_is_used(monkeypatch):

@@ -1,6 +1,7 @@
 """Requests that keep to the limits, are retried, are counted, and survive a restart."""
 
 import hashlib
+import math
 import time
 from collections.abc import Callable, Collection, Mapping
 from datetime import datetime
@@ -50,6 +51,10 @@ class Web:
         paces = (limiter.pace.concurrency for limiter in self._limiters.values())
         return min(paces, default=self.manners.concurrency or 1)
 
+    @property
+    def rate(self) -> float:
+        return min((limiter.rate for limiter in self._limiters.values()), default=math.inf)
+
     def limiter(self, url: str) -> Limiter:
         host = host_of(url)
         group = limit_group(host)
@@ -89,7 +94,7 @@ class Web:
             began = time.monotonic()
             ledger.in_flight += 1
             try:
-                reply = await self._transport.get(*sent, wants_body)
+                reply = await self._transport.get(*sent, wants_body, limiter.depart)
             except Exception:
                 ledger.count(purpose)
                 raise

@@ -20,7 +20,7 @@ class Limiter:
         self.paused_until = 0.0  # by the wall clock, so that it outlives the process
         self._queue = asyncio.Lock()
         self._next = 0.0
-        self._recent: deque[float] = deque()
+        self._recent: deque[float] = deque()  # when the latest requests were written
         self.slow_to(pace.rate)
 
     def slow_to(self, rate: float) -> None:
@@ -39,13 +39,18 @@ class Limiter:
         async with self._queue:
             while (wait := self._wait()) > 0:
                 await asyncio.sleep(min(wait, 1.0))
-            now = time.monotonic()
             # A late wake-up is made good, or timers would eat into the allowed rate.
-            self._next = max(self._next, now - min(self._gap / 2, 0.01)) + self._gap
-            self._recent.append(now)
+            self._next = max(self._next, time.monotonic() - min(self._gap / 2, 0.01)) + self._gap
+
+    async def depart(self) -> None:
+        """Call just before writing: a slow handshake can move a request into a later second."""
+        while (wait := self._room_at() - time.monotonic()) > 0:
+            await asyncio.sleep(wait)
+        self._recent.append(time.monotonic())
+
+    def _room_at(self) -> float:
+        return self._recent[0] + self._window if len(self._recent) == self._recent.maxlen else 0.0
 
     def _wait(self) -> float:
-        earliest = self._next
-        if len(self._recent) == self._recent.maxlen:
-            earliest = max(earliest, self._recent[0] + self._window)
+        earliest = max(self._next, self._room_at())
         return max(earliest - time.monotonic(), self.paused_until - time.time())

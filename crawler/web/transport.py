@@ -4,8 +4,9 @@ import asyncio
 import logging
 import ssl
 import zlib
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from functools import cache, cached_property
+from types import SimpleNamespace
 from urllib.request import getproxies, proxy_bypass
 
 import aiohttp
@@ -38,13 +39,17 @@ class Transport:
         logging.getLogger("httpx").addFilter(self._redact_record)  # it logs every URL
 
     async def get(
-        self, url: str, headers: Mapping[str, str], wants_body: WantsBody | None = None
+        self,
+        url: str,
+        headers: Mapping[str, str],
+        wants_body: WantsBody | None,
+        before_writing: Callable[[], Awaitable[None]],
     ) -> Reply:
-        shown = self._redact(url)
+        shown, hooks = self._redact(url), {"before_writing": before_writing}
         try:
             async with (
                 asyncio.timeout(self._timeout),
-                self._client.stream("GET", url, headers=headers) as response,
+                self._client.stream("GET", url, headers=headers, extensions=hooks) as response,
             ):
                 received = dict(response.headers.items())
                 unwanted = response.is_success and wants_body and not wants_body(received)
@@ -78,7 +83,10 @@ class _Connections(httpx.AsyncBaseTransport):
     """aiohttp's connections under httpx: httpx's own take three times the CPU for a request."""
 
     def __init__(self) -> None:
+        trace = aiohttp.TraceConfig()
+        trace.on_request_headers_sent.append(_before_writing)
         self._session = aiohttp.ClientSession(
+            trace_configs=[trace],
             connector=aiohttp.TCPConnector(limit=0),
             cookie_jar=aiohttp.DummyCookieJar(),  # httpx keeps the cookies
             timeout=aiohttp.ClientTimeout(),
@@ -98,6 +106,7 @@ class _Connections(httpx.AsyncBaseTransport):
             allow_redirects=False,
             proxy=proxy,
             ssl=True if is_plain else self._certificates,
+            trace_request_ctx=request.extensions,
         )
         return httpx.Response(response.status, headers=response.raw_headers, stream=_Body(response))
 
@@ -124,6 +133,15 @@ class _Body(httpx.AsyncByteStream):
 
     async def aclose(self) -> None:
         self._response.release()
+
+
+async def _before_writing(
+    session: aiohttp.ClientSession,
+    context: SimpleNamespace,
+    params: aiohttp.TraceRequestHeadersSentParams,
+) -> None:
+    """Despite its name, that signal is awaited once connected and before anything is written."""
+    await context.trace_request_ctx["before_writing"]()
 
 
 async def _without_hidden_retry(
