@@ -1,4 +1,4 @@
-"""Run every benchmark, one process each: about an hour on two cores, and 18 GB at the peak."""
+"""Run every benchmark, one process each: about 90 minutes on two cores, 18 GB at the peak."""
 
 import subprocess
 import sys

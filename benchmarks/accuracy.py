@@ -152,7 +152,7 @@ def hard_cases():
 
 
 def wikipedia_scale():
-    wiki = walkcensus.model("wiki:nodes=13.4m,links=3.46")
+    wiki = walkcensus.model("wiki:nodes=13.4m,links=3.46,cap=0.008")
     largest = int((wiki.indptr[1:] - wiki.indptr[:-1]).max())
     found = walkcensus.study(wiki, repeats=128, seed=SEED, method="census").methods["census"]
     size, degree = found["quantities"]["size"], found["quantities"]["mean_degree"]

@@ -40,7 +40,6 @@ class CensusEstimator(Estimator):
         super().__init__(sample, confidence)
         self.sample = sample
         self._present = np.bincount(sample.group, minlength=sample.tally.groups) > 0
-        self._reach = intervals.student_quantile(confidence, int(self._present.sum()))
         self._base = sample.inverse_weight * sample.portion
         self._owned = sample["owned"]
         self._owns = sample["owns"] * self._base
@@ -92,10 +91,10 @@ class CensusEstimator(Estimator):
             estimate = self._share(mean, values, owned_value)
             estimate = estimate.widened(*self._owned_allowance(values), least=0, most=1)
         elif np.nanmin(values) >= 0 and (mean.replicates > 0).all():
-            variance = jackknife_variance(np.log(mean.replicates))
-            estimate = intervals.log_interval(mean.value, variance, self._reach)
+            spread = self._spread(np.log(mean.replicates), mean.residuals)
+            estimate = intervals.log_interval(mean.value, *spread)
         else:
-            estimate = self._linear(mean.value, mean.replicates)
+            estimate = self._linear(mean)
         return self._diagnosed(self._allowing_for_hidden(estimate, values), mean.residuals)
 
     def total(self, values: Array, *, owned_value: float | None = None) -> Estimate:
@@ -104,9 +103,9 @@ class CensusEstimator(Estimator):
             return Estimate()
         positive = np.nanmin(values) >= 0
         if fit is not None and not positive:
-            estimate = self._linear(
-                fit.value * mean.value, np.exp(fit.replicates) * mean.replicates
-            )
+            replicates = np.exp(fit.replicates) * mean.replicates
+            residuals = fit.residuals * mean.value + mean.residuals
+            estimate = self._linear(_Mean(fit.value * mean.value, replicates, residuals))
             return estimate.mapped(lambda total: total * self._floor_ratio(fit))
         scarce = is_flag(values) and self._nodes_with(values == 1, owned_value == 1) < SCARCE_NODES
         if fit is None or scarce or not (mean.replicates > 0).all():
@@ -133,7 +132,7 @@ class CensusEstimator(Estimator):
             value *= mean.value**power
             replicates = replicates + power * np.log(mean.replicates)
             residuals = residuals + power * mean.residuals / mean.value
-        estimate = intervals.log_interval(value, jackknife_variance(replicates), self._reach)
+        estimate = intervals.log_interval(value, *self._spread(replicates, residuals))
         return self._diagnosed(estimate, residuals)
 
     @cached_property
@@ -160,16 +159,19 @@ class CensusEstimator(Estimator):
     def _scaled_size(self, fit: SizeFit, mean: _Mean, *, unmarked_part: float) -> Estimate:
         """Size times a mean, to which an unmarked node adds `unmarked_part` of a typical one's."""
         value = fit.value * mean.value
-        variance = jackknife_variance(fit.replicates + np.log(mean.replicates))
+        residuals = fit.residuals + mean.residuals / mean.value
+        variance, reach = self._spread(
+            fit.replicates + np.log(mean.replicates),
+            residuals,
+            fit.cross_variance + fit.worst_unseen_variance * unmarked_part**2,
+        )
         variance += fit.cross_variance
         if self.overlaps < _BOUNDED_OVERLAPS or not math.isfinite(variance):
             most_expected = float(special.gammaincinv(self.overlaps + 1, self.confidence))
             return Estimate(value, value * self.overlaps / most_expected, None)
         third_moment = fit.third_moment * unmarked_part**3
         found, worst = (
-            intervals.log_interval(
-                value, variance + unseen * unmarked_part**2, self._reach, third_moment
-            )
+            intervals.log_interval(value, variance + unseen * unmarked_part**2, reach, third_moment)
             for unseen in (fit.unseen_variance, fit.worst_unseen_variance)
         )
         widened = replace(
@@ -177,7 +179,7 @@ class CensusEstimator(Estimator):
             low=found.low and found.low * (1 - self.doubled),
             high=found.high and worst.high and max(found.high, worst.high) * (1 + self.hidden),
         )
-        return self._diagnosed(widened, fit.residuals + mean.residuals / mean.value)
+        return self._diagnosed(widened, residuals)
 
     def _mean(self, values: Array, owned_value: float | None) -> _Mean | None:
         known = ~np.isnan(values)
@@ -218,8 +220,8 @@ class CensusEstimator(Estimator):
         share = min(max(mean.value, 0.0), 1.0)
         rarer = min(self._nodes_with(flags == side, owned_value == side) for side in (0, 1))
         if rarer >= SCARCE_NODES and ((mean.replicates > 0) & (mean.replicates < 1)).all():
-            variance = jackknife_variance(special.logit(mean.replicates))
-            return intervals.logit_interval(share, variance, self._reach)
+            spread = self._spread(special.logit(mean.replicates), mean.residuals)
+            return intervals.logit_interval(share, *spread)
         trials = mixing.effective_count(self.sample, self.weights * ~np.isnan(flags))
         variance = jackknife_variance(mean.replicates)
         if 1e-24 < variance < math.inf:
@@ -242,9 +244,18 @@ class CensusEstimator(Estimator):
         part = float(self.weights[known].sum() / self.weights[~np.isnan(flags)].sum())
         return part * less, part * more
 
-    def _linear(self, value: float, replicates: Array) -> Estimate:
-        arm = self._reach * math.sqrt(jackknife_variance(replicates))
-        return Estimate(value, value - arm, value + arm)
+    def _linear(self, mean: _Mean) -> Estimate:
+        variance, reach = self._spread(mean.replicates, mean.residuals)
+        arm = reach * math.sqrt(variance)
+        return Estimate(mean.value, mean.value - arm, mean.value + arm)
+
+    def _spread(
+        self, replicates: Array, residuals: Array, steady_variance: float = 0.0
+    ) -> tuple[float, float]:
+        """The jackknife's variance, and how many deviations the interval must reach."""
+        reach = intervals.student_quantile(self.confidence, replicates, steady_variance)
+        widening = mixing.shared_start_widening(self.sample, residuals)
+        return jackknife_variance(replicates), reach * widening
 
     def _allowing_for_hidden(self, estimate: Estimate, values: Array) -> Estimate:
         """Let the hidden nodes be as unlike the rest as any poorly linked node that was seen."""

@@ -64,8 +64,25 @@ def exactly(value: float) -> Estimate:
     return Estimate(value, value, value)
 
 
-def student_quantile(confidence: float, groups: int) -> float:
-    return float(special.stdtrit(groups - 1, (1 + confidence) / 2)) if groups > 1 else math.inf
+def student_quantile(confidence: float, replicates: Array, steady_variance: float = 0.0) -> float:
+    """Satterthwaite's: a variance that a few replicates dominate has fewer degrees of freedom.
+
+    `steady_variance` is a further part of the variance, which does not come from the replicates.
+
+    >>> even, lopsided = np.arange(16.0), np.eye(16)[0]
+    >>> [round(student_quantile(0.95, replicates), 2) for replicates in (even, lopsided)]
+    [2.13, 3.66]
+    """
+    groups, variance = len(replicates), jackknife_variance(replicates)
+    if groups < 2:
+        return math.inf
+    freedom = groups - 1.0
+    if 1e-24 < variance < math.inf:
+        kurtosis = float((((replicates - replicates.mean()) / replicates.std()) ** 4).mean())
+        wobble = (kurtosis - (groups - 3) / (groups - 1)) / groups
+        wobble *= (variance / (variance + steady_variance)) ** 2
+        freedom = min(freedom, 2 / wobble)
+    return float(special.stdtrit(freedom, (1 + confidence) / 2))
 
 
 def jackknife_variance(replicates: Array) -> float:

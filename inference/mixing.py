@@ -61,6 +61,18 @@ def convergence(sample: Sample, residuals: Array) -> tuple[float, float]:
     return len(sample) * min(1.0, spread / max(between, 1e-300)), r_hat
 
 
+def shared_start_widening(sample: Sample, residuals: Array) -> float:
+    """The factor on a standard error for what walkers from one start have in common.
+
+    Their spread cannot show it. It is taken as one of each walker's independent draws: a share
+    walkers/ESS of the estimate, whose variance is walkers²/ESS times the estimate's own.
+    """
+    if not sample.tally.shared_start:
+        return 1.0
+    ess, _ = convergence(sample, residuals)
+    return math.sqrt(1 + sample.tally.walkers**2 / ess) if ess > 0 else 1.0
+
+
 def separation(overlap: Overlap) -> float:
     """How far walkers keep to their own regions: 0 when mixed, about 1 for two sealed halves.
 

@@ -10,8 +10,10 @@ from scipy import sparse, stats
 import walkcensus
 from crawler.graph import from_edges
 from crawler.settings import Limits, Settings
+from inference import mixing
 from inference.distributions import fit_power_law
 from inference.estimator import ExactEstimator
+from inference.intervals import jackknife_variance, student_quantile
 from inference.posterior import RatePosterior, SizePosterior
 from walkcensus.analysis.analyse import analyse
 from walkcensus.lab.exact import component_of, neighbour_columns
@@ -80,6 +82,23 @@ def test_one_start_is_enough():
         "ba:nodes=20k,edges=4", repeats=100, start=19_999, method="census", jobs=1
     )
     assert coverage(found, "size") >= 0.89
+
+
+def test_intervals_allow_for_what_walkers_from_one_start_share(monkeypatch):
+    graph = nx.random_partition_graph([250] * 20, 0.04, 0.0001, seed=1)
+    options = {"repeats": 100, "max_requests": 700, "start": 0, "method": "census", "jobs": 1}
+    assert coverage(walkcensus.study(graph, **options), "size") >= 0.9
+    monkeypatch.setattr(mixing, "shared_start_widening", lambda *_: 1.0)
+    assert coverage(walkcensus.study(graph, **options), "size") < 0.9
+
+
+def test_the_jackknifes_reach_holds_a_normal_mean_as_often_as_it_claims():
+    samples = np.random.default_rng(1).normal(1, size=(4000, 16))
+    replicates = (samples.sum(axis=1, keepdims=True) - samples) / 15
+    errors = np.abs(samples.mean(axis=1) - 1) / np.sqrt(list(map(jackknife_variance, replicates)))
+    reaches = [student_quantile(0.95, each) for each in replicates]
+    assert (errors < reaches).mean() == pytest.approx(0.95, abs=0.01)
+    assert (errors < 1.96).mean() < 0.94
 
 
 def test_two_communities_are_flagged_and_one_is_not(sparse_graph):

@@ -10,7 +10,6 @@ from crawler.graph import IN, OUT, Array, Graph, from_edges
 NO_TARGET = -1
 _ARTICLE_SHARE = 0.4
 _MOST_LINKS = 3000
-_MOST_POPULARITY = 0.004
 _LINKS_TO_REDIRECTS, _LINKED_REDIRECTS = 0.07, 0.3
 _DISAMBIGUATION_SHARE = 0.1
 
@@ -53,10 +52,12 @@ def model_wiki(
     communities: int = 1,
     mixing: float = 0.2,
     links: float = 3.4,
+    cap: float = 0.004,
 ) -> WikiGraph:
     """Articles have lognormal(`links`, 1.1) links, to articles drawn by Pareto(1.2) popularity.
 
-    With communities, all but the share `mixing` of an article's links stay within its own.
+    None has more than the share `cap` of all popularity. With communities, all but the share
+    `mixing` of an article's links stay within its own.
     """
     is_article = np.zeros(nodes, bool)
     is_article[random.choice(nodes, max(int(nodes * _ARTICLE_SHARE), 2), replace=False)] = True
@@ -64,7 +65,7 @@ def model_wiki(
         np.flatnonzero(kind).astype(np.int32) for kind in (is_article, ~is_article)
     )
     popularity = 1 + random.pareto(1.2, len(articles))
-    popularity = np.minimum(popularity, max(_MOST_POPULARITY * popularity.sum(), 10))
+    popularity = np.minimum(popularity, max(cap * popularity.sum(), 10))
     target = np.full(nodes, NO_TARGET, np.int32)
     target[redirects] = _draw(random, articles, np.sqrt(popularity), len(redirects))
 
