@@ -4,6 +4,9 @@ import asyncio
 import math
 from array import array
 from collections.abc import Callable, Iterator
+from itertools import chain
+
+import numpy as np
 
 from crawler.cache import PageCache
 from crawler.neighbourhood import describe_neighbourhoods
@@ -34,8 +37,7 @@ class Walk:
         self.settings = settings
         self.visited = array("q", snapshot.visited.tobytes())
         self.refused = array("q", snapshot.refused.tobytes())
-        self._entered: set[int] = set()
-        self._tried: set[int] = set()
+        self._tried = np.empty(0, np.int64)  # distinct ids: a set would take ten times the memory
         self._noted = 0
 
     async def run(self, starts: list[int], limits: Limits, is_narrow: Callable[[], bool]) -> str:
@@ -118,13 +120,14 @@ class Walk:
         return None
 
     async def _is_complete(self, starts: list[int]) -> bool:
-        self._entered.update(starts, self.visited[self._noted :])
-        self._tried.update(starts, self.visited[self._noted :], self.refused[self._noted :])
-        self._tried.discard(NO_NODE)
+        news = starts, self.visited[self._noted :], self.refused[self._noted :]
+        tried = np.sort(np.concatenate([self._tried, *news]))
+        self._tried = tried[np.diff(tried, prepend=NO_NODE) > 0]
         self._noted = len(self.visited)
         if len(self.visited) < 2 * len(self._tried):
             return False
-        members = await read_the_rest(self.cache, self._entered, self._tried)
+        entered = chain(starts, self.visited)
+        members = await read_the_rest(self.cache, entered, set(self._tried.tolist()))
         if members and self.settings.neighbours:
             # All of them are in the cache by now, so these means can be exact too.
             await describe_neighbourhoods(self.cache, members, None, self.settings.seed)

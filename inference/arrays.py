@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
-_ITEMS_PER_PASS = 2_000_000
+_ITEMS_PER_PASS = 500_000
 
 
 class Growing:

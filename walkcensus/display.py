@@ -43,6 +43,7 @@ class Status:
         now, steps = time.monotonic(), self._sitting.steps
         self._history.append((now, steps, crawl.ledger.progress.requests))
         if now >= self._next_estimate and steps > (self.result.steps if self.result else 0):
+            self.result = None  # it holds arrays as long as the walk, so never keep two
             self.result = self._sitting.result()
             self._next_estimate = now + max(1.0, (time.monotonic() - now) / _ESTIMATE_SHARE)
 
