@@ -6,6 +6,7 @@ import io
 import resource
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import patch
 from urllib.parse import quote
 
 import numpy as np
@@ -14,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import walkcensus
-from crawler.files import sql_dumps
+from crawler.files import markup, sql_dumps
 from crawler.files.edge_list import read_graph
 from crawler.files.seeds import draw_seed_names
 from crawler.files.tables import parse_numbers, split_rows
@@ -189,6 +190,27 @@ def test_any_amount(text, parse):
         assert 0 < parse(text, "option") < float("inf")
 
 
+@pytest.mark.parametrize("wrapping", ["{}", "<![CDATA[{}]]>"])
+def test_the_limit_on_tags_spares_long_text(tmp_path, wrapping):
+    text = wrapping.format("word " * 600_000)
+    comment = f"<!--{'a' * 400_000}-->"
+    pages = [f"<page><text>{text}</text>{comment}<title>{title}</title></page>" for title in "AB"]
+    (tmp_path / "dump.xml").write_text(f"<mediawiki>{''.join(pages)}</mediawiki>")
+    drawn = draw_seed_names(tmp_path / "dump.xml", 5, np.random.default_rng(0))
+    assert sorted(drawn.names) == ["A", "B"]
+
+
+@given(st.integers(-3, 3), st.sampled_from(["<div>", "<UL class=a><li>", "<dl\n><dd>"]))
+def test_html_is_refused_just_past_its_limit(excess, opening):
+    html = "</div>" * 5 + opening * (50 + excess)
+    with patch.object(markup, "MOST_HTML_DEPTH", 50):
+        if excess > 0:
+            with pytest.raises(walkcensus.InputError, match="nested more than 50"):
+                markup.parse_html(html, "page")
+        else:
+            assert len(markup.parse_html(html, "page").css("div, ul, dl")) == 50 + excess
+
+
 def capped(*arguments):
     def cap():
         resource.setrlimit(resource.RLIMIT_DATA, (800 * 2**20,) * 2)
@@ -205,8 +227,10 @@ def gigabyte(opening, filling):
     ("opening", "filling", "limit"),
     [
         (b"", b"a", "a line of over"),
+        (b"<html>", b"<div>", "HTML nested more than"),
         (b"<mediawiki>", b"<a>", "nested more than"),
-        (b"<mediawiki a='", b"a", "never ends"),
+        (b"<mediawiki a='", b"a", "a tag or comment of over 1 MB"),
+        (b"<mediawiki><!--", b"a", "a tag or comment of over 1 MB"),
         (b'<!DOCTYPE x [<!ENTITY a "aa">]><mediawiki>', b"&a;", "entity declarations"),
     ],
 )

@@ -157,6 +157,19 @@ def test_endless_and_looping_replies_meet_their_limits():
     assert sent["/docs/video"] < 2**24 < sent["/docs/endless"] < 2**26
 
 
+def test_a_page_nested_without_end_is_left_out_and_a_long_one_is_kept():
+    back = '<a href="./">home</a>'
+    result, _ = crawl(
+        {
+            "/docs/": page("deep", "long"),
+            "/docs/deep": back + "<div>" * 20_000,
+            "/docs/long": back + "<div><ul><li>item<li><p>item</ul></div>" * 20_000,
+        }
+    )
+    assert result["size"].value == 2
+    assert "too_large" in codes(result)
+
+
 def test_a_page_that_always_fails_is_broken_not_fatal():
     result, _ = crawl(
         {"/docs/": page("a", "bad"), "/docs/a": page("./"), "/docs/bad": (500, {}, "")}

@@ -4,8 +4,7 @@ import json
 import re
 from pathlib import Path
 
-from selectolax.lexbor import LexborHTMLParser
-
+from crawler.files.markup import parse_html
 from storage.errors import InputError
 
 MOST_PAGE_CHARACTERS = 32 * 2**20
@@ -13,7 +12,7 @@ _NAMESPACE = re.compile(r'"?wgNamespaceNumber"?\s*[:=]\s*"?(-?\d+)')
 _PAGE_NAME = re.compile(r'"?wgPageName"?\s*[:=]\s*("(?:[^"\\]|\\.){1,2000}")')
 
 
-def saved_page_title(html: str) -> str | None:
+def saved_page_title(html: str, path: Path) -> str | None:
     """The title as the page gives it: the names of saved files are mangled."""
     namespace = _NAMESPACE.search(html)
     if namespace and namespace[1] != "0":
@@ -23,7 +22,7 @@ def saved_page_title(html: str) -> str | None:
             return str(json.loads(named[1]))
         except ValueError:
             pass
-    tree = LexborHTMLParser(html)
+    tree = parse_html(html, path)
     if heading := tree.css_first("#firstHeading, h1.firstHeading"):
         return heading.text().strip()
     link = tree.css_first('link[rel="canonical"]')
@@ -41,7 +40,7 @@ def enterprise_title(line: str, path: Path) -> str | None:
         if article.get("namespace", {}).get("identifier", 0) != 0:
             return None
         name = article.get("name")
-        return str(name) if name else saved_page_title(article["article_body"]["html"])
+        return str(name) if name else saved_page_title(article["article_body"]["html"], path)
     except (ValueError, KeyError, AttributeError, TypeError, RecursionError):
         raise InputError(
             f"{path} is truncated, or is not an Enterprise HTML dump: a line is not a JSON object"

@@ -117,7 +117,8 @@ def _text_batches(stream: IO[bytes], path: Path, encoding: str | None) -> Iterat
     head = next(rest, "")
     chunks, opening = chain([head], rest), head.lstrip()
     if opening.startswith("<") and _HTML.search(opening[:1000]):
-        title = html_dumps.saved_page_title(_joined(chunks, html_dumps.MOST_PAGE_CHARACTERS))
+        page = _joined(chunks, html_dumps.MOST_PAGE_CHARACTERS)
+        title = html_dumps.saved_page_title(page, path)
         yield _Batch([title] if title else [])
     elif _XML.match(opening):
         reader = XmlNames(path)

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from xml.parsers import expat
 
-from crawler.files.text import MOST_LINE_CHARACTERS, truncated
+from crawler.files.text import truncated
 from storage.errors import InputError
 
 MOST_XML_DEPTH = 64
+MOST_TAG_BYTES = 2**20  # expat before 2.6 rescans an unfinished tag with every chunk
 _ROOTS = ("mediawiki", "urlset", "sitemapindex")
 _CUT_SHORT = {
     expat.errors.codes[message]
@@ -35,14 +36,15 @@ class XmlNames:
         self._parser.EntityDeclHandler = self._refuse_entities
 
     def batches(self, chunks: Iterable[str]) -> Iterator[list[str]]:
-        begun, fed = False, 0
+        begun, fed, parsed = False, 0, 0
         try:
             for chunk in chunks:
                 data = (chunk if begun else chunk.lstrip()).encode()
                 begun, fed = begun or bool(data), fed + len(data)
                 self._parser.Parse(data)
-                if fed - self._parser.CurrentByteIndex > MOST_LINE_CHARACTERS:
-                    raise self._refusal("a tag that never ends")
+                parsed = max(parsed, self._parser.CurrentByteIndex)  # -1 while expat defers
+                if fed - parsed > MOST_TAG_BYTES:
+                    raise self._refusal(f"a tag or comment of over {MOST_TAG_BYTES >> 20} MB")
                 found, self._found = self._found, []
                 yield found
             self._parser.Parse(b"", True)

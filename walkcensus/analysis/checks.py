@@ -255,7 +255,7 @@ class Checks:
                 " if it is real, raise --series-limit.",
             )
         for status, what in (
-            ("too_large", "were over the size limit"),
+            ("too_large", "were over the limit on size or nesting"),
             ("redirect_loop", "redirect in a loop"),
         ):
             if count := int((statuses == status).sum()):

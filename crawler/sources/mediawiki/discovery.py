@@ -3,8 +3,7 @@
 import re
 from urllib.parse import urljoin, urlsplit
 
-from selectolax.lexbor import LexborHTMLParser
-
+from crawler.files.markup import parse_html
 from crawler.sources.mediawiki.api import ALWAYS, TOKEN_VARIABLE, Json, PrivateWikiError, check
 from crawler.web.client import Http
 from crawler.web.credentials import Credential, token_from
@@ -38,10 +37,10 @@ def evident_api(url: str) -> str | None:
 
 def advertised_apis(page: Reply) -> list[str]:
     """Every MediaWiki page names its API. The origin that served the page is tried first."""
-    link = LexborHTMLParser(page.body).css_first('link[rel="EditURI" i]')
-    named = urljoin(page.url, (link.attributes.get("href") if link else None) or "").partition("?")[
-        0
-    ]
+    tree = parse_html(page.body.decode(errors="replace"), page.url)
+    link = tree.css_first('link[rel="EditURI" i]')
+    address = link.attributes.get("href") if link else None
+    named = urljoin(page.url, address or "").partition("?")[0]
     if not link or not named.endswith("/api.php"):
         return []
     return list(dict.fromkeys([origin_of(page.url) + urlsplit(named).path, named]))

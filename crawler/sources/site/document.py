@@ -8,6 +8,7 @@ from urllib.parse import urljoin
 from selectolax.lexbor import LexborHTMLParser, SelectolaxError
 from w3lib.encoding import html_to_unicode
 
+from crawler.files.markup import parse_html
 from crawler.sources.site.robots import AGENT
 from crawler.web.reply import Reply
 from storage.errors import InputError
@@ -59,7 +60,7 @@ class Document:
     def __init__(self, reply: Reply) -> None:
         self._reply = reply
         _, text = html_to_unicode(reply.headers.get("content-type"), reply.body)
-        self.tree = LexborHTMLParser(text)
+        self.tree = parse_html(text, reply.url)
         try:
             self.base = urljoin(reply.url, self._attribute("base[href]", "href") or "")
         except ValueError:

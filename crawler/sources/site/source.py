@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
+from crawler.files.markup import DeepHtmlError
 from crawler.notices import notices
 from crawler.source import Missing, Moved, Page, Reading, Source
 from crawler.sources.site.document import Document, Selection, check_selector, is_html
@@ -119,16 +120,10 @@ class SiteSource(Source):
             self._announce_series(url)
             return Missing("endless_series")
         try:
-            reply = await self._fetch(url, http)
-        except ReplyTooLargeError as error:
+            return self._reading(url, await self._fetch(url, http))
+        except (ReplyTooLargeError, DeepHtmlError) as error:
             notices.warning(f"{error} The page is left out.")
             return Missing("too_large")
-        if reply.is_redirect:
-            target = self._resolve(reply.headers["location"], reply.url)[0]
-            return Moved(target) if target else Missing("out_of_scope")
-        if reply.status != 200:
-            return Missing("private" if reply.status in (401, 403) else "broken")
-        return self._page(url, reply) if is_html(reply.headers) else Missing("not_html")
 
     def describe(self) -> dict[str, Any]:
         return super().describe() | {"name": self._scope.prefix}
@@ -160,6 +155,14 @@ class SiteSource(Source):
             # To a spelling that the key leaves out, such as index.html or a session id.
             reply = await http.follow(url, allowed=_once_to(url), wants_body=is_html)
         return reply
+
+    def _reading(self, url: str, reply: Reply) -> Reading:
+        if reply.is_redirect:
+            target = self._resolve(reply.headers["location"], reply.url)[0]
+            return Moved(target) if target else Missing("out_of_scope")
+        if reply.status != 200:
+            return Missing("private" if reply.status in (401, 403) else "broken")
+        return self._page(url, reply) if is_html(reply.headers) else Missing("not_html")
 
     def _page(self, url: str, reply: Reply) -> Page:
         document = Document(reply)
