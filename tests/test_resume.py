@@ -25,7 +25,7 @@ def kill(process, how=signal.SIGKILL):
 )
 def test_kills_at_random_moments_change_nothing(server, site, tmp_path, shape, limit):
     server = site if shape == "site_url" else server
-    command = ["crawl", getattr(server, shape), limit, 400, "--seed", 5, "--rate", 100, "--db"]
+    command = ["crawl", getattr(server, shape), limit, 250, "--seed", 5, "--rate", 100, "--db"]
     calm = cli_json(*command, tmp_path / "calm.db")
     path, chance = tmp_path / "ré sumé's run.db", random.Random(1)
     for requests in (1, 6, chance.randrange(30, 90), chance.randrange(30, 90)):
