@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from inference.arrays import Array, is_missing
 from inference.estimator import Estimator, ExactEstimator
@@ -160,6 +160,8 @@ def _normaliser(exponent: float, start: float | Array, end: float) -> Array:
 
 
 def _exponent(mean_log: float, start: int, end: float) -> float:
+    from scipy import optimize  # slow to import, and most commands fit no tail
+
     def excess(exponent: float) -> float:
         step = 1e-5
         ratio = _normaliser(exponent - step, start, end) / _normaliser(exponent + step, start, end)
