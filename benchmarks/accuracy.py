@@ -4,7 +4,7 @@ from statistics import geometric_mean
 
 import walkcensus
 from benchmarks.tables import chosen, publish, shared_graph
-from walkcensus.lab.models import known_graph
+from walkcensus.lab.models.registry import known_graph
 
 REPEATS = 1000
 SEED = 100_000  # clear of the seeds that the method was developed on

@@ -10,10 +10,10 @@ from crawler.settings import Limits, Settings
 from tests.support import ROOT
 from walkcensus.analysis.analyse import analyse
 from walkcensus.analysis.questions import Questions
-from walkcensus.lab import exact
-from walkcensus.lab.epidemic import largest_component
-from walkcensus.lab.repeats import repeated_runs
-from walkcensus.lab.terrain import Lanes, Terrain
+from walkcensus.lab.simulation import truth as exact
+from walkcensus.lab.simulation.epidemic import largest_component
+from walkcensus.lab.simulation.network import Lanes, SimulatedNetwork
+from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.reporting import charts
 from walkcensus.wording import number
 
@@ -44,9 +44,9 @@ def cell(estimate):
     return f"{number(estimate.value)} ({number(estimate.low)} to {number(estimate.high)})"
 
 
-def both_methods(terrain, steps):
+def both_methods(network, steps):
     runs = (
-        next(repeated_runs(terrain, each, Limits(steps=steps), [1]))
+        next(repeated_runs(network, each, Limits(steps=steps), [1]))
         for each in (PAPER, Settings("model", 1))
     )
     return [analyse(run, ASKED) for run in runs]
@@ -57,7 +57,7 @@ def model_networks():
         graph = exact.with_neighbour_columns(walkcensus.model(name))
         truth, results = (
             exact.true_values(graph, "edges", ASKED),
-            both_methods(Terrain(graph), 10**5),
+            both_methods(SimulatedNetwork(graph), 10**5),
         )
         stated = {"size": "1,000,000", "mean_loop_weight": "0.5, by construction"}
         rows = [
@@ -75,8 +75,8 @@ def model_networks():
 
 def epidemic():
     graph = exact.with_neighbour_columns(largest_component(walkcensus.model("hidden-metric")))
-    terrain, truth = Terrain(graph), exact.true_values(graph, "edges", ASKED)
-    results = both_methods(terrain, 10**4)
+    network, truth = SimulatedNetwork(graph), exact.true_values(graph, "edges", ASKED)
+    results = both_methods(network, 10**4)
     outbreaks = [walkcensus.epidemic(method=method) for method in ("paper", "census")]
     rows = [
         [SYMBOLS[key], *(cell(r[key]) for r in results), number(truth[key]), *theirs]
@@ -100,7 +100,7 @@ def epidemic():
     draw_degrees(charts.dress(degrees, "degree", "share of nodes per degree"), results[0], graph)
     draw_outbreak(charts.dress(infected, "time", "infected fraction ρ(t)"), outbreaks[0])
     draw_thresholds(
-        charts.dress(thresholds, "estimate of β_c", "density"), terrain, truth["epidemic_threshold"]
+        charts.dress(thresholds, "estimate of β_c", "density"), network, truth["epidemic_threshold"]
     )
     for axes, letter in zip(figure.axes, "abcd", strict=True):
         axes.set_title(f"({letter})", loc="left")
@@ -141,12 +141,12 @@ def draw_outbreak(axes, outbreak):
     )
 
 
-def draw_thresholds(axes, terrain, truth, repeats=10_000):
+def draw_thresholds(axes, network, truth, repeats=10_000):
     """β_c = ⟨k⟩²/⟨k²⟩ · N/W from many single walks, each begun at the end of a random link."""
-    random, graph = stream(1, "thresholds"), terrain.graph
-    degree, seeds = terrain.columns["degree"], random.integers(len(graph), size=repeats)
+    random, graph = stream(1, "thresholds"), network.graph
+    degree, seeds = network.columns["degree"], random.integers(len(graph), size=repeats)
     lanes = Lanes(
-        terrain,
+        network,
         graph.indices[graph.indptr[seeds] + random.integers(degree[seeds].astype(int))],
         backtracks=True,
     )

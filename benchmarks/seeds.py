@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.tables import best_time, publish
 from crawler.files import seeds, text
-from crawler.sitemaps import names_needed
+from crawler.sources.site.sitemaps import names_needed
 from fixtures.awkward_wiki import dump
 
 COUNT = names_needed(5000)  # the paper's number of seeds

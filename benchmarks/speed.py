@@ -13,14 +13,14 @@ from scipy import sparse
 import walkcensus
 from benchmarks.tables import best_time, chosen, measured, measured_command, publish
 from crawler.settings import Limits, Settings
-from walkcensus.display import Status
-from walkcensus.lab.models import MODELS
-from walkcensus.lab.repeats import LANES, Paths, repeated_runs
-from walkcensus.lab.terrain import Terrain
+from walkcensus.lab.models.registry import MODELS
+from walkcensus.lab.simulation.network import SimulatedNetwork
+from walkcensus.lab.simulation.repeats import LANES, Paths, repeated_runs
+from walkcensus.reporting.display import Status
 
 EXIT_AT_FIRST_READ = """
 import os
-from crawler.sources.local import GraphSource
+from crawler.sources.local.source import GraphSource
 from walkcensus.cli.main import main
 
 GraphSource.price = lambda *_: (atexit._run_exitfuncs(), os._exit(0))
@@ -32,9 +32,9 @@ def walking():
     graph = walkcensus.model("erdos-renyi")
     first, second = graph.matrix().nonzero()
     peer = igraph.Graph(n=len(graph), edges=np.stack([first, second], axis=1)[first < second])
-    terrain, steps = Terrain(graph), 4_096_000
-    runs = list(repeated_runs(terrain, Settings("graph", 0), Limits(steps=16), range(LANES // 16)))
-    ours = steps / best_time(lambda: Paths(terrain, runs).extend(steps // LANES))
+    network, steps = SimulatedNetwork(graph), 4_096_000
+    runs = list(repeated_runs(network, Settings("graph", 0), Limits(steps=16), range(LANES // 16)))
+    ours = steps / best_time(lambda: Paths(network, runs).extend(steps // LANES))
     theirs = steps / best_time(lambda: peer.random_walk(0, steps))
     census = best_time(lambda: walkcensus.census(graph, max_requests=5000, seed=1))
     rows = [

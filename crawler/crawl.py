@@ -1,18 +1,18 @@
-"""One sitting of a run: open the source, seed, walk, and save whatever happens."""
+"""One job of a run: open the source, seed, walk, and save whatever happens."""
 
 import asyncio
 from collections.abc import Callable
 from dataclasses import asdict
 
-from crawler.cache import PageCache
-from crawler.ledger import Ledger, NoMoreRequests
+from crawler.designs.walk.design import Walk
+from crawler.designs.walk.seeding import choose_starts
+from crawler.fetching.cache import PageCache
+from crawler.fetching.journal import Ledger, NoMoreRequests
 from crawler.notices import notices
-from crawler.seeding import choose_starts
 from crawler.settings import Limits, Settings
-from crawler.sitemaps import fetch_seed_names
-from crawler.source import Source
-from crawler.targets import choose_source
-from crawler.walk import Walk
+from crawler.sources.base import Source
+from crawler.sources.registry import choose_source
+from crawler.sources.site.sitemaps import fetch_seed_names
 from crawler.web.client import Http, Web
 from crawler.web.hosts import origin_of
 from crawler.web.reply import BrokenReadError
@@ -67,7 +67,7 @@ class Crawl:
             await asyncio.gather(working, interrupted, return_exceptions=True)
             if self.walk:
                 orderly = reason in ("max_requests", "steps")
-                grace = self.web.manners.timeout if orderly else _GRACE_SECONDS
+                grace = self.web.politeness.timeout if orderly else _GRACE_SECONDS
                 await self.walk.cache.settle(grace if self.ledger.in_flight else 0)
             progress.stopped = reason
             done.set()
@@ -131,8 +131,8 @@ class Crawl:
                 f" one visited, so a step costs up to {settings.neighbours + 1} times the"
                 " requests."
             )
-        if (self.web.manners.concurrency or 0) > 2 * settings.walkers:
+        if (self.web.politeness.concurrency or 0) > 2 * settings.walkers:
             notices.warning(
-                f"{settings.walkers} walkers cannot keep {self.web.manners.concurrency} requests in"
+                f"{settings.walkers} walkers cannot keep {self.web.politeness.concurrency} requests in"
                 " flight. For more, start a run with more --walkers."
             )

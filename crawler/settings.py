@@ -36,7 +36,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Manners:
+class Politeness:
     contact: str | None = None
     rate: float | None = None
     concurrency: int | None = None

@@ -15,8 +15,8 @@ from pathlib import Path
 
 import numpy as np
 
-from crawler.ledger import Ledger
-from crawler.settings import Manners
+from crawler.fetching.journal import Ledger
+from crawler.settings import Politeness
 from crawler.web.client import Http, Web
 from storage.reading import read_run
 from storage.records import Snapshot
@@ -73,11 +73,11 @@ def links(record):
     return set(np.frombuffer(record.links, "<u4").tolist())
 
 
-def with_http(work, **manners):
+def with_http(work, **politeness):
     """Run `work(http)` outside a crawl. Returns its outcome and the requests it made."""
 
     async def run():
-        web = Web(Ledger(Snapshot()), Manners(**manners), "walkcensus/test")
+        web = Web(Ledger(Snapshot()), Politeness(**politeness), "walkcensus/test")
         try:
             return await work(Http(web, "walk")), web.ledger.progress.requests
         finally:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 from walkcensus.version import __version__
 
 if TYPE_CHECKING:
-    from crawler.source import Missing, Moved, Page, Source
+    from crawler.sources.base import Missing, Moved, Page, Source
     from crawler.web.client import Http
-    from inference.intervals import Estimate
+    from inference.uncertainty.intervals import Estimate
     from storage.errors import (
         InputError,
         NetworkError,
@@ -19,13 +19,13 @@ if TYPE_CHECKING:
         SaveError,
         WalkcensusError,
     )
-    from walkcensus.analysis.result import Result
     from walkcensus.crawling import Interrupted, acensus, aresume, census, resume
-    from walkcensus.lab.epidemic import epidemic
     from walkcensus.lab.mock.server import serve
-    from walkcensus.lab.models import model
-    from walkcensus.lab.study import study
+    from walkcensus.lab.models.registry import model
+    from walkcensus.lab.simulation.epidemic import epidemic
+    from walkcensus.lab.simulation.study import study
     from walkcensus.offline import estimate, export, report
+    from walkcensus.result import Result
 
 __all__ = [
     "Estimate",
@@ -58,18 +58,18 @@ __all__ = [
 
 # Imported on first use, so that `walkcensus --help` loads no numerical library.
 _HOMES = {
-    "crawler.source": "Missing Moved Page Source",
+    "crawler.sources.base": "Missing Moved Page Source",
     "crawler.web.client": "Http",
-    "inference.intervals": "Estimate",
+    "inference.uncertainty.intervals": "Estimate",
     "storage.errors": (
         "InputError NetworkError RunFileError RunInUseError SaveError WalkcensusError"
     ),
-    "walkcensus.analysis.result": "Result",
+    "walkcensus.result": "Result",
     "walkcensus.crawling": "Interrupted acensus aresume census resume",
-    "walkcensus.lab.epidemic": "epidemic",
+    "walkcensus.lab.simulation.epidemic": "epidemic",
     "walkcensus.lab.mock.server": "serve",
-    "walkcensus.lab.models": "model",
-    "walkcensus.lab.study": "study",
+    "walkcensus.lab.models.registry": "model",
+    "walkcensus.lab.simulation.study": "study",
     "walkcensus.offline": "estimate export report",
 }
 

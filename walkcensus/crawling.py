@@ -5,9 +5,9 @@ from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, Unpack
 
-from walkcensus.analysis.result import Result
-from walkcensus.options import CrawlOptions, FilePath, Given, ResumeOptions
-from walkcensus.sitting import Sitting
+from walkcensus.job import CrawlJob
+from walkcensus.options.given import CrawlOptions, FilePath, Given, ResumeOptions
+from walkcensus.result import Result
 
 Outcome = TypeVar("Outcome")
 
@@ -27,35 +27,35 @@ def census(target: Any, *, db: FilePath | None = None, **options: Unpack[CrawlOp
     matrix or a `Source`. The options are those of `walkcensus crawl`, with underscores. Without
     `db` nothing is written to disk; an existing `db` is continued. Works inside Jupyter.
     """
-    return _wait_for(Sitting(target, db, Given(options)))
+    return _wait_for(CrawlJob(target, db, Given(options)))
 
 
 async def acensus(
     target: Any, *, db: FilePath | None = None, **options: Unpack[CrawlOptions]
 ) -> Result:
     """`census`, for a running event loop. Cancelling it saves the run."""
-    return await sit(Sitting(target, db, Given(options)))
+    return await run_job(CrawlJob(target, db, Given(options)))
 
 
 def resume(db: FilePath, **options: Unpack[ResumeOptions]) -> Result:
     """Continue a run. A larger budget extends a finished one."""
-    return _wait_for(Sitting(None, db, Given(options, ResumeOptions.__optional_keys__)))
+    return _wait_for(CrawlJob(None, db, Given(options, ResumeOptions.__optional_keys__)))
 
 
 async def aresume(db: FilePath, **options: Unpack[ResumeOptions]) -> Result:
     """`resume`, for a running event loop."""
-    return await sit(Sitting(None, db, Given(options, ResumeOptions.__optional_keys__)))
+    return await run_job(CrawlJob(None, db, Given(options, ResumeOptions.__optional_keys__)))
 
 
-async def sit(sitting: Sitting) -> Result:
-    if sitting.given.progress:
-        from walkcensus.display import watching
+async def run_job(job: CrawlJob) -> Result:
+    if job.given.progress:
+        from walkcensus.reporting.display import watching
 
-        async with watching(sitting):
-            await sitting.run()
+        async with watching(job):
+            await job.run()
     else:
-        await sitting.run()
-    return sitting.result()
+        await job.run()
+    return job.result()
 
 
 def run_blocking(work: Callable[[], Coroutine[Any, Any, Outcome]]) -> Outcome:
@@ -93,10 +93,10 @@ def _run_in_thread(work: Callable[[], Coroutine[Any, Any, Outcome]]) -> Outcome:
             thread.submit(runner.close).result()
 
 
-def _wait_for(sitting: Sitting) -> Result:
+def _wait_for(job: CrawlJob) -> Result:
     try:
-        return run_blocking(lambda: sit(sitting))
+        return run_blocking(lambda: run_job(job))
     except KeyboardInterrupt:
-        if sitting.crawl is None:
+        if job.crawl is None:
             raise
-        raise Interrupted(sitting.result()) from None
+        raise Interrupted(job.result()) from None

@@ -9,9 +9,9 @@ from storage.errors import InputError
 from walkcensus.analysis.analyse import analyse
 from walkcensus.analysis.pooling import load_runs
 from walkcensus.analysis.questions import QuestionOptions, parse_questions
-from walkcensus.analysis.result import Result
-from walkcensus.options import FilePath
+from walkcensus.options.given import FilePath
 from walkcensus.reporting.export import write_edges, write_visits
+from walkcensus.result import Result
 
 Runs = FilePath | Result | Sequence[FilePath]
 

@@ -10,9 +10,9 @@ from urllib.parse import urlencode, urljoin
 
 import tenacity
 
-from crawler.ledger import Ledger
+from crawler.fetching.journal import Ledger
 from crawler.notices import notices
-from crawler.settings import Manners
+from crawler.settings import Politeness
 from crawler.web import headers as server_says
 from crawler.web.credentials import Credential
 from crawler.web.hosts import host_of, is_loopback, limit_group, origin_of, pace_for
@@ -37,19 +37,19 @@ Check = Callable[[Reply], object]
 class Web:
     """What all of a run's requests share."""
 
-    def __init__(self, ledger: Ledger, manners: Manners, product: str) -> None:
+    def __init__(self, ledger: Ledger, politeness: Politeness, product: str) -> None:
         self.ledger = ledger
-        self.manners = manners
+        self.politeness = politeness
         self.credential: Credential | None = None
         self.usual_rate: float | None = None
-        self._user_agent = f"{product} ({manners.contact or 'local test'})"
+        self._user_agent = f"{product} ({politeness.contact or 'local test'})"
         self._transport: Transport | None = None
         self._limiters: dict[str, Limiter] = {}
 
     @property
     def concurrency(self) -> int:
         paces = (limiter.pace.concurrency for limiter in self._limiters.values())
-        return min(paces, default=self.manners.concurrency or 1)
+        return min(paces, default=self.politeness.concurrency or 1)
 
     @property
     def rate(self) -> float:
@@ -59,13 +59,13 @@ class Web:
         host = host_of(url)
         group = limit_group(host)
         if group not in self._limiters:
-            if not self.manners.contact and not is_loopback(host):
+            if not self.politeness.contact and not is_loopback(host):
                 raise InputError(
                     f"{host} must be able to reach you. Give your e-mail address or a URL with"
                     " --contact, or set WALKCENSUS_CONTACT."
                 )
             has_token = self.credential is not None
-            pace = pace_for(host, self.manners, has_token=has_token, usual_rate=self.usual_rate)
+            pace = pace_for(host, self.politeness, has_token=has_token, usual_rate=self.usual_rate)
             limiter = self._limiters[group] = Limiter(pace)
             limiter.paused_until = self.ledger.progress.pauses.get(group, [0.0])[0]
             if limiter.paused_until > time.time():
@@ -84,7 +84,7 @@ class Web:
         if self._transport is None:
             from crawler.web.transport import Transport  # slow to import, and not needed offline
 
-            self._transport = Transport(self._user_agent, self.manners.timeout, self._redact)
+            self._transport = Transport(self._user_agent, self.politeness.timeout, self._redact)
         async with limiter.slots:
             ledger.require()
             self._refuse_long_pause(url)
@@ -133,7 +133,7 @@ class Web:
     def _refuse_long_pause(self, url: str) -> None:
         group = limit_group(host_of(url))
         until, quota = self.ledger.progress.pauses.get(group, [0.0, False])
-        if until - time.time() > max(self.manners.patience, _LONGEST_QUOTA_WAIT if quota else 0):
+        if until - time.time() > max(self.politeness.patience, _LONGEST_QUOTA_WAIT if quota else 0):
             raise NetworkError(
                 f"{group} asks for no requests until {_clock(until)}."
                 " Try again then, or wait for it with a larger --patience."
@@ -259,7 +259,9 @@ class Http:
             )
             waited = time.monotonic() - failing_since
             return (
-                tries >= _TRIES_AT_FIRST_CONTACT if unknown_host else waited > web.manners.patience
+                tries >= _TRIES_AT_FIRST_CONTACT
+                if unknown_host
+                else waited > web.politeness.patience
             )
 
         def announce(state: tenacity.RetryCallState) -> None:

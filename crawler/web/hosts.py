@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from urllib.parse import urlsplit
 
 from crawler.notices import notices
-from crawler.settings import Manners
+from crawler.settings import Politeness
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ def limit_group(host: str) -> str:
     return "Wikimedia" if is_wikimedia(host) else host
 
 
-def pace_for(host: str, manners: Manners, *, has_token: bool, usual_rate: float | None) -> Pace:
+def pace_for(
+    host: str, politeness: Politeness, *, has_token: bool, usual_rate: float | None
+) -> Pace:
     """The default pace, changed by the user's options, but never past a published limit."""
     if is_wikimedia(host):
         usual = WIKIMEDIA_NEW_ACCOUNT if has_token else WIKIMEDIA_ANONYMOUS
@@ -66,7 +68,7 @@ def pace_for(host: str, manners: Manners, *, has_token: bool, usual_rate: float 
             LOOPBACK if is_loopback(host) else replace(ANY_HOST, rate=usual_rate or ANY_HOST.rate)
         )
         most = Pace(math.inf, 1024)
-    rate, concurrency = manners.rate or usual.rate, manners.concurrency or usual.concurrency
+    rate, concurrency = politeness.rate or usual.rate, politeness.concurrency or usual.concurrency
     if rate > most.rate or concurrency > most.concurrency:
         notices.warning(
             f"{limit_group(host)} allows {most.rate:.3g} requests a second and {most.concurrency}"

@@ -30,9 +30,9 @@ def test_commands_keep_their_flags():
         assert set(released) <= {flag for each in commands[name].params for flag in each.opts}
 
 
-def test_functions_keep_their_options(sparse_graph, db):
+def test_functions_keep_their_options(server, db):
     unset = {name: dict.fromkeys(options) for name, options in NAMES["options"].items()}
-    walkcensus.census(sparse_graph, db=db, **unset["census"] | {"steps": 32})
+    walkcensus.census(server.api_url, db=db, **unset["census"] | {"steps": 32})
     assert walkcensus.resume(db, **unset["resume"]).steps == 32
     assert walkcensus.estimate(db, **unset["estimate"]).steps == 32
     with pytest.raises(walkcensus.InputError, match="no option 'stpes'"):

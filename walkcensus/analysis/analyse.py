@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 
 from crawler.settings import Limits
-from inference.arrays import Array, is_missing
-from inference.distributions import choose_bins
-from inference.methods import Fit, fit
-from inference.paper import PaperEstimator
-from inference.returns import return_times
+from inference.data.arrays import Array, is_missing
+from inference.designs.walk.fit import Fit, fit
+from inference.estimators.distributions import choose_bins
+from inference.estimators.paper.estimator import PaperEstimator
+from inference.estimators.paper.returns import return_times
 from storage.errors import InputError
 from walkcensus.analysis import expressions
 from walkcensus.analysis.catalogue import Catalogue, Part
 from walkcensus.analysis.checks import SHORTAGES, Caution, Checks
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.questions import Questions
-from walkcensus.analysis.result import Result
 from walkcensus.analysis.run import Run
+from walkcensus.result import Result
 from walkcensus.wording import percent
 
 _DEFAULT_QUESTIONS = Questions()

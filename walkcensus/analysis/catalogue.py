@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from inference.arrays import Array, is_missing
-from inference.distributions import Bin, PowerLaw, choose_bins, fit_power_law, quantile
-from inference.estimator import Estimator
-from inference.intervals import Estimate
+from inference.data.arrays import Array, is_missing
+from inference.estimators.base import Estimator
+from inference.estimators.distributions import Bin, PowerLaw, choose_bins, fit_power_law, quantile
+from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.questions import Questions
 

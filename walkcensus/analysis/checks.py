@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from inference import mixing
-from inference.arrays import Array
-from inference.census import CensusEstimator
-from inference.intervals import Estimate
-from inference.methods import Fit
-from inference.paper import GAUSSIAN_HITS, PaperEstimator
-from inference.tally import FEWEST_WALKERS
+from inference.data.arrays import Array
+from inference.data.tally import FEWEST_WALKERS
+from inference.designs.walk.fit import Fit
+from inference.estimators.census import CensusEstimator
+from inference.estimators.paper.estimator import GAUSSIAN_HITS, PaperEstimator
+from inference.uncertainty import mixing
+from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.run import Run
 from walkcensus.wording import percent
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from inference.arrays import Array
-from inference.sample import Units
+from inference.data.arrays import Array
+from inference.data.sample import Units
 from storage.errors import InputError
 from walkcensus.analysis import expressions
 from walkcensus.analysis.labels import plain_name, read_labels

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from crawler.sources.site.urls import pattern_of
-from inference.arrays import Array, is_missing
+from inference.data.arrays import Array, is_missing
 from storage.errors import InputError
 
 MOST_CHARACTERS = 2000

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypedDict
 
-from inference.distributions import Scale
-from inference.posterior import DEFAULT_LARGEST_SIZE
-from walkcensus import amounts
-from walkcensus.amounts import Amount
-from walkcensus.options import METHODS, FilePath, as_list, is_given, refuse_unknown
+from inference.estimators.distributions import Scale
+from inference.estimators.paper.posterior import DEFAULT_LARGEST_SIZE
+from walkcensus.options import amounts
+from walkcensus.options.amounts import Amount
+from walkcensus.options.given import METHODS, FilePath, as_list, is_given, refuse_unknown
 
 Names = str | Sequence[str] | None
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from inference.arrays import Array
-from inference.nodes import NodeBatch
-from inference.tally import Tally
+from inference.data.arrays import Array
+from inference.data.nodes import NodeBatch
+from inference.data.tally import Tally
 from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageRecord, PageTable, Snapshot
 
 _RECORDS_PER_TABLE = 20_000

@@ -40,11 +40,11 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
 def crawl_and_show(
     target: str | None, db: str | None, options: dict[str, Any], as_json: bool
 ) -> None:
-    from walkcensus.display import watching
-    from walkcensus.options import Given
-    from walkcensus.sitting import Sitting
+    from walkcensus.job import CrawlJob
+    from walkcensus.options.given import Given
+    from walkcensus.reporting.display import watching
 
-    sitting = Sitting(target, db, Given(given(options)))
+    job = CrawlJob(target, db, Given(given(options)))
     again = f"walkcensus resume {shlex.quote(db or '')}"
 
     async def work() -> None:
@@ -56,30 +56,30 @@ def crawl_and_show(
             if time.monotonic() - first_signal > _INSIST_SECONDS:
                 os._exit(INTERRUPTED)  # as safe as a kill: the run file is always whole
             if not loop.is_closed():
-                loop.call_soon_threadsafe(sitting.interrupt.set)
+                loop.call_soon_threadsafe(job.interrupt.set)
 
         for name in ("SIGINT", "SIGTERM", "SIGHUP"):
             number = getattr(signal, name, None)
             if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
                 signal.signal(number, stop)
-        async with watching(sitting):
-            await sitting.run()
+        async with watching(job):
+            await job.run()
 
     try:
         asyncio.run(work())
     except WalkcensusError as error:
-        if sitting.steps and sitting.crawl and not as_json:
-            show(sitting.result(), as_json)
-        if sitting.can_resume and not isinstance(error, InputError):
+        if job.steps and job.crawl and not as_json:
+            show(job.result(), as_json)
+        if job.can_resume and not isinstance(error, InputError):
             raise type(error)(f"{error} Then continue with: {again}") from None
         raise
-    result = sitting.result()
+    result = job.result()
     show(result, as_json)
     if db is None:
         say("The visits were not saved. To resume or re-analyse a run, give --db FILE.")
     elif result.stopped == "interrupted":
         say(f"Interrupted, and saved. Continue with: {again}")
-    elif sitting.had_nothing_to_do and not result.exact:
+    elif job.had_nothing_to_do and not result.exact:
         say(
             f"This run has reached its limit. Extend it with: {again} --max-requests"
             f" {2 * result.requests}"

@@ -56,8 +56,8 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Crawl a local model wiki over HTTP, and show the estimates beside the truth."""
-    from walkcensus.analysis.text import summary
     from walkcensus.lab.demo import run_demo
+    from walkcensus.reporting.text import summary
 
     folder = Path(tempfile.mkdtemp(prefix="walkcensus-demo-"))
     result, truth = run_demo(folder, nodes, max_requests, seed)

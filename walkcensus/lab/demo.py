@@ -3,13 +3,13 @@
 from pathlib import Path
 
 from crawler.notices import notices
-from walkcensus.amounts import Amount
 from walkcensus.analysis.questions import Questions
-from walkcensus.analysis.result import Result
 from walkcensus.crawling import census
-from walkcensus.lab.exact import true_values
 from walkcensus.lab.mock.server import serve
-from walkcensus.lab.models import model
+from walkcensus.lab.models.registry import model
+from walkcensus.lab.simulation.truth import true_values
+from walkcensus.options.amounts import Amount
+from walkcensus.result import Result
 
 
 def run_demo(

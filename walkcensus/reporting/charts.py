@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 
-from inference.arrays import Array
-from inference.intervals import Estimate
-from inference.returns import ReturnTimes
+from inference.data.arrays import Array
+from inference.estimators.paper.returns import ReturnTimes
+from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.catalogue import Share
 from walkcensus.wording import printable
 

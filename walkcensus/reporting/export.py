@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from inference.arrays import Array, passes
-from inference.closure import identities
-from inference.sample import Sample, Units
+from inference.data.arrays import Array, passes
+from inference.data.closure import identities
+from inference.data.sample import Sample, Units
 from storage.errors import InputError
 from storage.records import NO_NODE
 from walkcensus.analysis.analyse import Analysis, selection

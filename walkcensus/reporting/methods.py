@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime
 
-from walkcensus.analysis.result import Result
+from walkcensus.result import Result
 from walkcensus.version import __version__
 from walkcensus.wording import percent
 

@@ -5,14 +5,14 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
-from walkcensus import amounts
-from walkcensus.analysis.result import Result
-from walkcensus.options import as_list
+from walkcensus.options import amounts
+from walkcensus.options.given import as_list
 from walkcensus.reporting import charts
 from walkcensus.reporting.methods import CITATION, methods_paragraph
 from walkcensus.reporting.output import cannot_write, writing
 from walkcensus.reporting.panels import Panel, panels
 from walkcensus.reporting.templates import render
+from walkcensus.result import Result
 
 FORMATS = ("svg", "png", "pdf")
 

@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtri
 
-from inference.intervals import Estimate
-from inference.methods import fit
-from inference.paper import BOUNDED_HITS
+from inference.designs.walk.fit import fit
+from inference.estimators.paper.estimator import BOUNDED_HITS
+from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.catalogue import Share
-from walkcensus.analysis.result import Result
-from walkcensus.analysis.text import interval_text
 from walkcensus.reporting import charts
 from walkcensus.reporting.charts import DATA, GREY, MODEL, new_chart
+from walkcensus.reporting.text import interval_text
+from walkcensus.result import Result
 from walkcensus.wording import number, percent
 
 FEWEST_STEPS = 100

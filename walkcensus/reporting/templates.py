@@ -6,7 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from walkcensus.analysis import text
+from walkcensus.reporting import text
 from walkcensus.wording import printable
 
 

@@ -10,9 +10,9 @@ import jmespath
 from jmespath.exceptions import JMESPathError
 
 from crawler.settings import DEFAULT_HUB_LIMIT
-from crawler.source import Missing, Moved, Page, Reading, Source
 from crawler.sources.api.description import Description, Listing
 from crawler.sources.api.paging import Pager
+from crawler.sources.base import Missing, Moved, Page, Reading, Source
 from crawler.web.client import Http
 from crawler.web.credentials import Credential, token_from
 from crawler.web.hosts import host_of, is_loopback, origin_of

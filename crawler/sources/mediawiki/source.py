@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from crawler.recording import MOST_NODE_NUMBER
+from crawler.fetching.recording import MOST_NODE_NUMBER
 from crawler.settings import DEFAULT_HUB_LIMIT
-from crawler.source import Page, Reading, Source
+from crawler.sources.base import Page, Reading, Source
 from crawler.sources.mediawiki import discovery
 from crawler.sources.mediawiki.api import (
     IDS_PER_REQUEST,

@@ -6,7 +6,7 @@ from typing import Any
 
 from crawler.files.markup import DeepHtmlError
 from crawler.notices import notices
-from crawler.source import Missing, Moved, Page, Reading, Source
+from crawler.sources.base import Missing, Moved, Page, Reading, Source
 from crawler.sources.site.document import Document, Selection, check_selector, is_html
 from crawler.sources.site.robots import Robots, is_stale, load_robots
 from crawler.sources.site.series import MOST_SERIES_PAGES, SeriesGuard, shape_of

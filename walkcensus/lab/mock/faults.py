@@ -4,11 +4,11 @@ import random
 from collections import deque
 from collections.abc import Mapping
 
-from crawler.graph import OUT
+from crawler.sources.local.graph import OUT
 from storage.errors import InputError
-from walkcensus import amounts
 from walkcensus.lab.mock.answer import Answer, html_answer, json_answer
 from walkcensus.lab.mock.pages import Pages
+from walkcensus.options import amounts
 
 FAILURES = ("429", "5xx", "maxlag", "cut", "html", "hang", "drip")
 FAULTS = (*FAILURES, "endless", "change", "vanish")

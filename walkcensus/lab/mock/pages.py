@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from crawler.graph import IN, OUT
-from walkcensus.lab.model_wiki import NO_TARGET, WikiGraph
+from crawler.sources.local.graph import IN, OUT
+from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
 
 
 class Pages:

@@ -11,14 +11,14 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
 from storage.errors import InputError
-from walkcensus import amounts
-from walkcensus.amounts import Amount
 from walkcensus.lab.mock.answer import Answer
 from walkcensus.lab.mock.faults import Faults
 from walkcensus.lab.mock.pages import Pages
 from walkcensus.lab.mock.routes import API_PATHS, route
-from walkcensus.lab.model_wiki import as_wiki
-from walkcensus.lab.models import known_graph
+from walkcensus.lab.models.registry import known_graph
+from walkcensus.lab.models.wiki import as_wiki
+from walkcensus.options import amounts
+from walkcensus.options.amounts import Amount
 
 _HANG_SECONDS, _DRIP_SECONDS = 300.0, 0.5
 

@@ -1,0 +1,1 @@
+"""Sample designs: each decides what to read next."""

@@ -1,0 +1,143 @@
+"""Seeds, one random link of each as a pseudotarget, and where each walker starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from crawler.designs.walk.walker import link_at, lists
+from crawler.fetching.cache import PageCache
+from crawler.randomness import stream
+from crawler.settings import Limits, Settings
+from crawler.web.client import Http
+from storage.errors import InputError
+from storage.records import HUB, Key, PageRecord
+
+_SEEDS_PER_WALKER = 4
+_PAPER_SEEDS = 1000
+_BUDGET_PER_SEED = 12
+_MOST_DRAWS = 20
+
+
+@dataclass
+class Starts:
+    walkers: list[int]
+    seeds: list[int]
+    pseudotargets: list[int]
+    seeds_skipped: int
+
+
+def seeds_wanted(settings: Settings, limits: Limits) -> int:
+    if settings.pseudotargets is not None:
+        return settings.pseudotargets
+    if settings.start and not settings.seeds and settings.method == "census":
+        return 0
+    most = _PAPER_SEEDS if settings.method == "paper" else _SEEDS_PER_WALKER * settings.walkers
+    budget = limits.max_requests or (limits.steps if settings.method == "paper" else None)
+    return min(most, max(budget // _BUDGET_PER_SEED, settings.walkers)) if budget else most
+
+
+async def choose_starts(
+    cache: PageCache, settings: Settings, wanted: int, seed_names: list[str] | None
+) -> Starts:
+    """Depends only on the seed and the network, so after a restart it simply runs again."""
+    http, random = Http(cache.web, "seeds"), stream(settings.seed, "seeds")
+    named = await _named_starts(cache, settings, http)
+    seeds, skipped = await _read_seeds(cache, wanted, seed_names, random, http)
+    if seed_names is not None and wanted and not seeds:
+        raise InputError(
+            f"None of the {skipped} seeds tried from {settings.seeds} exists and has a link."
+            " Check that the file is from this network, or leave --seeds out."
+        )
+    if not seeds and not named:
+        if cache.source.start is None:
+            raise InputError("This network offers no node to start from. Name one with --start.")
+        named = await _existing(cache, [cache.source.start], [str(cache.source.start)])
+
+    links = [link_at(seed, int(random.random() * seed.length)) for seed in seeds]
+    chosen = [] if named else _choose_seeds(seeds, settings, random)
+    # The census needs no pseudotargets, so unless asked it reads only those it starts from.
+    asked = settings.method == "paper" or settings.seeds or settings.pseudotargets is not None
+    used = range(len(seeds)) if asked else chosen
+    await cache.need([links[index] for index in used], "pseudotargets" if asked else "seeds")
+    reachable = {
+        index
+        for index in used
+        if cache.pages[links[index]].status == HUB
+        or lists(cache.pages[links[index]], seeds[index].id)
+    }
+    starts = [named[walker % len(named)] for walker in range(settings.walkers)] if named else []
+    starts += [links[index] if index in reachable else seeds[index].id for index in chosen]
+    http.forget()
+    pseudotargets = {links[index] for index in reachable if asked}
+    if not pseudotargets and settings.method == "paper":
+        pseudotargets = set(starts)
+    return Starts(starts, [seed.id for seed in seeds], sorted(pseudotargets), skipped)
+
+
+def _choose_seeds(
+    seeds: list[PageRecord], settings: Settings, random: np.random.Generator
+) -> list[int]:
+    """Each walker picks among its own seeds, by degree: that is nearer to a settled walk."""
+    chosen = []
+    for walker in range(settings.walkers):
+        own = range(walker % len(seeds), len(seeds), settings.walkers)
+        running = np.cumsum([seeds[index].length for index in own])
+        pick = int(running.searchsorted(random.random() * running[-1], "right"))
+        chosen.append(own[0 if settings.method == "paper" else pick])
+    return chosen
+
+
+async def _named_starts(cache: PageCache, settings: Settings, http: Http) -> list[int]:
+    if not settings.start:
+        return []
+    return await _existing(
+        cache, list(await cache.source.find(settings.start, http)), settings.start
+    )
+
+
+async def _existing(cache: PageCache, keys: list[Key | None], names: list[str]) -> list[int]:
+    ids = [None if key is None else cache.names.id_of(key) for key in keys]
+    await cache.need([index for index in ids if index is not None], "seeds")
+    starts = []
+    for index, name in zip(ids, names, strict=True):
+        if index is None or not cache.pages[index].live:
+            why = "missing" if index is None else cache.pages[index].status.replace("_", " ")
+            raise InputError(
+                f"The start {name!r} is not part of this network ({why})."
+                " Check its spelling, or name another with --start."
+            )
+        proper = cache.identity(index)
+        await cache.need([proper], "seeds")
+        starts.append(proper if cache.pages[proper].live else index)
+    return starts
+
+
+async def _read_seeds(
+    cache: PageCache, wanted: int, names: list[str] | None, random: np.random.Generator, http: Http
+) -> tuple[list[PageRecord], int]:
+    seeds: list[PageRecord] = []
+    tried: set[int] = set()
+    skipped = taken = 0
+    for attempt in range(_MOST_DRAWS):
+        lacking = wanted - len(seeds)
+        if not lacking:
+            break
+        keys: list[Key | None] = []
+        if names is None:
+            # While every draw has been an isolated node, cast the net wider.
+            keys += await cache.source.draw_seeds(
+                lacking + (0 if seeds else 8 * attempt), random, http
+            )
+        elif taken < len(names):
+            keys += await cache.source.find(names[taken : taken + lacking], http)
+            taken += lacking
+        ids = dict.fromkeys(cache.names.id_of(key) for key in keys if key is not None)
+        fresh = [index for index in ids if index not in tried]
+        if not keys or (names is None and seeds and not fresh):
+            break
+        tried.update(fresh)
+        await cache.need(fresh, "seeds")
+        usable = [cache.pages[index] for index in fresh if cache.pages[index].length]
+        seeds += usable[:lacking]
+        skipped += keys.count(None) + len(fresh) - len(usable)
+    return seeds, skipped

@@ -1,0 +1,1 @@
+"""Reading each page once, and saving what was read."""

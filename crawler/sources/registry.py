@@ -1,0 +1,118 @@
+"""From what a person pasted to a source."""
+
+import inspect
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from crawler.files.edge_list import read_graph
+from crawler.settings import Settings
+from crawler.sources.api.description import PRESETS, description_text, parse_description
+from crawler.sources.api.source import ApiSource
+from crawler.sources.base import Source
+from crawler.sources.local.graph import Graph
+from crawler.sources.local.source import GraphSource
+from crawler.sources.mediawiki import discovery
+from crawler.sources.mediawiki.source import MediaWikiSource
+from crawler.sources.site.sitemaps import is_url
+from crawler.sources.site.source import SiteSource, landing_page
+from crawler.sources.site.urls import normalise
+from crawler.web.client import Http
+from crawler.web.hosts import host_of, is_loopback
+from storage.errors import InputError
+
+KINDS = ("mediawiki", "site", "api", "edges")
+_HOST = re.compile(r"(localhost|[\w-]+(\.[\w-]+)+|\[[0-9a-f:]+\])(:\d+)?([/?].*)?", re.IGNORECASE)
+_FILE_NAME = re.compile(
+    r"[^/]*\.(bz2|csv|db|edgelist|edges|gz|mtx|npz|toml|tsv|txt|xml|xz|zip)", re.IGNORECASE
+)
+
+
+def settled_target(text: str) -> str:
+    """A preset's name, an absolute path or a full URL: the same from any folder."""
+    text = text.strip().strip("<>")
+    if text.lower() in PRESETS and not Path(text).is_file():
+        return text.lower()
+    if not is_url(text):
+        path = Path(text).expanduser()
+        if path.is_file():
+            return str(path.resolve())
+        if not _HOST.fullmatch(text) or _FILE_NAME.fullmatch(text):
+            raise InputError(
+                f"{text!r} is not a file, a host name, a URL or a preset ({', '.join(PRESETS)})."
+                " Check the name and the folder."
+            )
+        text = ("http://" if is_loopback(host_of(f"//{text}")) else "https://") + text
+    url = normalise(text)
+    if url is None or not re.fullmatch(r"https?://(\[.*\]|[^/:@]+)(:\d{1,5})?/.*", url):
+        raise InputError("That URL has no usable host, or holds a password. Give a plain URL.")
+    return url
+
+
+async def choose_source(settings: Settings, saved: dict[str, Any], http: Http) -> Source:
+    """The choice is put in `saved`, so that a resume asks nothing and needs no TOML file."""
+    target, options = settings.target, dict(settings.source_options)
+    encoding = options.pop("encoding", None)
+    if "kind" not in saved:
+        saved.update(await _guess(target, settings.source, encoding, saved, http))
+    match saved["kind"]:
+        case "mediawiki":
+            return _built(MediaWikiSource, saved["candidates"], options, "a wiki")
+        case "site":
+            return _built(SiteSource, target, options, "a website")
+        case "api":
+            return _built(ApiSource, parse_description(saved["toml"], target), options, "an API")
+
+    def from_file(path: str, *, unweighted: bool = False) -> Source:
+        graph: Graph = read_graph(Path(path), weighted=not unweighted, encoding=encoding)
+        return GraphSource(graph)
+
+    return _built(from_file, target, options, "an edge list")
+
+
+def refuse_unknown_options(
+    build: Callable[..., object], options: dict[str, Any], what: str
+) -> None:
+    for name in options.keys() - inspect.signature(build).parameters.keys():
+        option = "category" if name == "categories" else name.replace("_", "-")
+        raise InputError(f"--{option} does not apply to {what}. Leave it out, or use --source.")
+
+
+def _built(
+    build: Callable[..., Source], first: object, options: dict[str, Any], what: str
+) -> Source:
+    refuse_unknown_options(build, options, what)
+    return build(first, **options)
+
+
+async def _guess(
+    target: str, kind: str | None, encoding: str | None, saved: dict[str, Any], http: Http
+) -> dict[str, Any]:
+    if is_url(target) != (kind in ("mediawiki", "site")) and kind:
+        wanted = "a URL" if kind in ("mediawiki", "site") else "a file or a preset"
+        raise InputError(f"--source {kind} needs {wanted}, and {target} is not one.")
+    if not is_url(target):
+        if kind == "api" or (
+            kind is None and (target in PRESETS or target.lower().endswith(".toml"))
+        ):
+            return {"kind": "api", "toml": description_text(target, encoding)}
+        return {"kind": "edges"}
+    if kind == "site":
+        return {"kind": "site"}
+    if api := discovery.evident_api(target):
+        return {"kind": "mediawiki", "candidates": [api]}
+    url, page = await landing_page(target, saved, http)
+    candidates = discovery.advertised_apis(page) if page else []
+    # A wiki's robots.txt often forbids its script path, and a bare host may serve only an API.
+    if kind == "mediawiki" or (page is None and "index.php" in url):
+        candidates += discovery.usual_apis(url)
+    elif (
+        not candidates and page and page.status == 404 and (url.count("/") == 3 or "/wiki/" in url)
+    ):
+        candidates = [
+            api for api in discovery.usual_apis(url) if await discovery.ask_site(api, http)
+        ]
+    if candidates:
+        return {"kind": "mediawiki", "candidates": list(dict.fromkeys(candidates))}
+    return {"kind": "site"}

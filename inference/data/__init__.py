@@ -1,0 +1,1 @@
+"""Nodes, observations and their running sums."""

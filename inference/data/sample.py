@@ -1,0 +1,145 @@
+"""The units that an estimate averages over: chosen visits, or every node of a complete reading."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from inference.data.arrays import Array, sum_per_list
+from inference.data.closure import identities, returned_links
+from inference.data.nodes import NO_NODE, Nodes
+from inference.data.tally import Tally
+
+
+class Units(ABC):
+    def __init__(self, nodes: Nodes, rows: Array) -> None:
+        self.nodes = nodes
+        self.rows = rows
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, name: str) -> Array:
+        values: Array = self.nodes[name][self.rows]
+        return values
+
+    def values_of(self, name: str) -> Array:
+        if name not in self.nodes.property_names:
+            return np.full(len(self), np.nan)
+        values: Array = self.nodes.values_of(name)[self.rows]
+        return values
+
+    @abstractmethod
+    def refused_share(self, by: Array) -> Array:
+        """Unbiased for the share of a unit's links that are refused by the rows flagged in `by`."""
+
+    def full_degree(self) -> Array:
+        """Degree, plus the hubs' ends of those of its links that cut hubs do not list.
+
+        Its mean is the mean degree of the network with no list cut short.
+        """
+        degree: Array = self.values_of("degree")
+        if self.nodes["cut"].any():
+            degree = degree + self["lengths"] * self.refused_share(self.nodes["cut"])
+        return degree
+
+
+class Sample(Units):
+    """Some of a tally's visits."""
+
+    def __init__(self, tally: Tally, steps: Array) -> None:
+        self.tally = tally
+        self.steps = steps
+        self.ids = tally.node.values[steps]
+        super().__init__(tally.nodes, tally.nodes.rows(self.ids))
+        self.refused = tally.refused.values[steps]
+        self.walker = tally.walker.values[steps]
+        self.round = tally.round.values[steps]
+        self.group = tally.group.values[steps].astype(np.intp)
+
+    def select(self, keep: Array) -> "Sample":
+        return Sample(self.tally, self.steps[keep])
+
+    def refused_share(self, by: Array) -> Array:
+        # A step tries one link at random, and a refused step stays at the node it left from.
+        share = np.zeros(len(self))
+        stayed = self.refused != NO_NODE
+        share[stayed] = by[self.nodes.rows(self.refused[stayed])]
+        return share
+
+    @cached_property
+    def age(self) -> Array:
+        """How far along its walker's walk each visit lies, from 0 to 1."""
+        lengths = np.bincount(self.tally.walker.values)
+        age: Array = (self.round + 1) / lengths[self.walker]
+        return age
+
+    @cached_property
+    def late(self) -> Array:
+        return np.asarray(self.age > (self.age.min(initial=1) + 1) / 2)
+
+    @cached_property
+    def distinct(self) -> tuple[Array, Array]:
+        """The rows of the distinct nodes visited, and each visit's place among them.
+
+        They are in order of first visit: ids depend on when replies came, and so would rounding.
+        """
+        visit = np.arange(len(self))
+        first = np.full(len(self.nodes), len(self))
+        np.minimum.at(first, self.rows, visit)
+        first_visit = first[self.rows]
+        is_first = first_visit == visit
+        return self.rows[is_first], (np.cumsum(is_first) - 1)[first_visit]
+
+    @cached_property
+    def inverse_weight(self) -> Array:
+        """1/w, which undoes the walk's preference for well-connected nodes."""
+        weight = self["weight"]
+        return 1 / np.where(weight > 0, weight, 1.0)
+
+    @cached_property
+    def portion(self) -> Array:
+        """A node that was visited under m names counts 1/m under each."""
+        rows, which = self.distinct
+        if (self.nodes["same_as"][rows] == NO_NODE).all():
+            return np.ones(len(self))
+        identity = identities(self.nodes)[rows]
+        portion: Array = 1 / np.bincount(identity)[identity][which]
+        return portion
+
+    @cached_property
+    def stands_for(self) -> Array:
+        """How many nodes each visit counts: its own and those it owns, or none if it is owned."""
+        count: Array = (1 + self["owns"]) * ~self["owned"] * self.portion
+        return count
+
+    @cached_property
+    def hunt(self) -> tuple[Array, "Sample"]:
+        """The pseudotargets, and the visits that may hit them.
+
+        Where none were drawn, the nodes of the first tenth of the walks serve, for the visits
+        after a gap: they too are fixed beforehand, with known weights.
+        """
+        tally = self.tally
+        if len(tally.pseudotargets):
+            return tally.pseudotargets, self
+        every = Sample(tally, np.flatnonzero(np.isin(tally.walker.values, self.walker)))
+        return np.unique(every.ids[every.age < 0.1]), self.select(self.age >= 0.15)
+
+    def by_group(self, values: Array) -> Array:
+        return np.bincount(self.group, values, self.tally.groups)
+
+
+class Population(Units):
+    """Every node of a component, once."""
+
+    def refused_share(self, by: Array) -> Array:
+        lengths, identity = self["lengths"], identities(self.nodes)
+        target = self.nodes.rows(self.nodes.links_of(self.rows))
+        origin = np.repeat(self.rows, lengths)
+        refused = by[target]
+        if refused.any():
+            returned = returned_links(self.nodes)[origin[refused], identity[target[refused]]]
+            refused[refused] = ~np.asarray(returned)
+        share: Array = sum_per_list(refused, lengths) / np.maximum(lengths, 1)
+        return share

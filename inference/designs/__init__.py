@@ -1,0 +1,1 @@
+"""Each design's weights and replicate groups."""

@@ -1,0 +1,1 @@
+"""Means, sizes and distributions, from weighted rows."""

@@ -1,0 +1,1 @@
+"""The method of Kion-Crosby and Morozov (2018), as published."""

@@ -1,0 +1,179 @@
+"""Size by mark and recapture between walkers."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from inference.data.arrays import Array, passes
+from inference.data.nodes import NO_NODE
+from inference.designs.walk.overlap import Overlap
+from inference.uncertainty.intervals import jackknife_variance
+
+_LEAST_MARKED_VISITS = 10  # the visits that stand in for unmarked nodes when few were met
+
+
+class _Sum(IntEnum):
+    VISITS = 0
+    UNMARKED_CHANCE = 1
+    UNMARKED_VISITS = 2
+    UNMARKED_NODES = 3
+    MARKED_NODES = 4  # with the minor nodes that count themselves
+    RECAPTURED = 5
+    DEAD = 6
+
+
+@dataclass(frozen=True)
+class SizeFit:
+    value: float
+    replicates: Array  # log size with each group's visits left out
+    cross_variance: float  # of log size, from walkers sharing marks: no replicate shows it
+    unseen_variance: float  # from having met few unmarked nodes
+    worst_unseen_variance: float  # the same, were one of them the least linked node ever read
+    third_moment: float
+    least_marked: Array  # flags the visits that are most like unmarked nodes
+    residuals: Array  # each visit's first-order effect on log size
+
+
+def fit_size(overlap: Overlap) -> SizeFit | None:
+    """N = T · (all nodes : marked nodes), where the T marked nodes are known by name.
+
+    The other walkers' marks are a set fixed independently of a walker, so the ratio is estimated
+    from its visits, weighted 1/w (Lincoln-Petersen). The visits are stratified: the chance a of
+    landing on an unmarked node is read off whole lists, and only the mean of 1/w within the two
+    strata comes from the steps taken. Assumes independent, stationary walkers. None without an
+    overlap.
+    """
+    sample, marked = overlap.sample, overlap.marked
+    if not marked.any():
+        return None
+    inverse = sample.inverse_weight
+    nodes_seen = sample.stands_for * inverse
+    others, without_pair = overlap.marked_by_others
+    others = np.maximum(others, 1)
+    terms = np.stack(
+        [
+            np.ones(len(sample)),
+            overlap.unmarked_chance,
+            overlap.unmarked,
+            nodes_seen * overlap.unmarked,
+            nodes_seen * ~overlap.unmarked,
+            inverse * marked / others[sample.group],
+            _dead_share(overlap),
+        ]
+    )
+    sums = np.stack([sample.by_group(row) for row in terms], axis=-1)
+    whole = sums.sum(axis=0)
+    least_marked = _least_marked(overlap, ~sample["is_minor"])
+    stand_ins = nodes_seen[least_marked] if nodes_seen[least_marked].any() else np.ones(1)
+    # Unmarked nodes have fewer links than any that were marked, so lean to the heavy side.
+    formula = _Formula(float((stand_ins**2).sum() / stand_ins.sum()), overlap.looks_ahead)
+    log_size = float(formula.log_size(whole))
+    if not np.isfinite(log_size):
+        return None
+    left_out = whole - sums[sums[:, _Sum.VISITS] > 0]
+
+    # Two groups' errors are correlated through each other's marks: Σ Δ[w,u]·Δ[u,w].
+    change = np.zeros((overlap.groups, overlap.groups, len(_Sum)))
+    change[..., _Sum.UNMARKED_CHANCE] = overlap.chance_owed_to()
+    change[..., _Sum.UNMARKED_VISITS] = overlap.owed_to(terms[_Sum.VISITS])
+    change[..., _Sum.UNMARKED_NODES] = overlap.owed_to(nodes_seen)
+    change[..., _Sum.MARKED_NODES] = -change[..., _Sum.UNMARKED_NODES]
+    recaptured = sums[:, _Sum.RECAPTURED, None]
+    kept = recaptured * others[:, None] - overlap.owed_to(inverse)
+    change[..., _Sum.RECAPTURED] = kept / np.maximum(without_pair, 1) - recaptured
+    effect = np.nan_to_num(formula.log_size(whole + change) - log_size, nan=0, posinf=0, neginf=0)
+    np.fill_diagonal(effect, 0)
+    cross = max(float((effect * effect.T).sum()), 0.0)
+
+    unseen = formula.variance_of_visit(whole, formula.prior)
+    growth = float(formula.log_growth(whole))
+    growth_variance = unseen + cross + jackknife_variance(formula.log_growth(left_out))
+    return SizeFit(
+        value=float(np.exp(log_size)),
+        replicates=formula.log_size(left_out),
+        cross_variance=cross,
+        unseen_variance=unseen,
+        worst_unseen_variance=max(unseen, formula.variance_of_visit(whole, _heaviest(overlap))),
+        least_marked=least_marked,
+        # The unmarked part is a sum of rare positive terms, so it is skewed like a gamma variable.
+        third_moment=2 * growth_variance**2 / growth if growth > 0 else 0.0,
+        residuals=formula.slope(whole) @ terms,
+    )
+
+
+@dataclass(frozen=True)
+class _Formula:
+    prior: float  # one imagined visit to an unmarked node, of this weight, joins the real ones
+    looks_ahead: bool
+
+    def log_growth(self, sums: Array) -> Array:
+        """log of (all nodes : those that the marked ones stand for)."""
+        visits, unmarked = sums[..., _Sum.VISITS], sums[..., _Sum.UNMARKED_VISITS]
+        chance = np.maximum(sums[..., _Sum.UNMARKED_CHANCE], 0 if self.looks_ahead else 0.5)
+        with np.errstate(all="ignore"):
+            unmarked_mean = (sums[..., _Sum.UNMARKED_NODES] + self.prior) / (unmarked + 1)
+            marked_mean = sums[..., _Sum.MARKED_NODES] / (visits - unmarked)
+            odds = chance / (visits - chance) * unmarked_mean / marked_mean
+            growth: Array = np.log1p(odds)
+        return growth
+
+    def log_size(self, sums: Array) -> Array:
+        with np.errstate(all="ignore"):
+            alive = np.maximum(1 - sums[..., _Sum.DEAD] / sums[..., _Sum.VISITS], 0.01)
+            marked = sums[..., _Sum.MARKED_NODES] / sums[..., _Sum.RECAPTURED]
+            log_size: Array = np.log(marked * alive) + self.log_growth(sums)
+        return log_size
+
+    def slope(self, sums: Array) -> Array:
+        steps = np.where(sums != 0, np.abs(sums), 1.0) * 1e-6
+        slope: Array = (self.log_size(sums + np.diag(steps)) - self.log_size(sums)) / steps
+        return np.nan_to_num(slope)
+
+    def variance_of_visit(self, sums: Array, weight: float) -> float:
+        """The square of what one more unmarked visit of this weight would do to log size."""
+        unmarked_share = 1 - np.exp(-self.log_growth(sums))
+        return float(unmarked_share * weight / (sums[_Sum.UNMARKED_NODES] + self.prior)) ** 2
+
+
+def _heaviest(overlap: Overlap) -> float:
+    """The largest 1/w among the nodes read before or during the sample's walks."""
+    nodes = overlap.sample.nodes
+    rows = np.concatenate([overlap.sample.distinct[0], nodes.rows(overlap.sample.tally.seeds)])
+    weights = nodes["weight"][rows][~nodes["is_minor"][rows]]
+    return float(1 / weights[weights > 0].min(initial=np.inf))
+
+
+def _least_marked(overlap: Overlap, counted: Array) -> Array:
+    markers = np.bitwise_count(overlap.by_others)
+    enough = np.searchsorted(np.cumsum(np.bincount(markers[counted])), _LEAST_MARKED_VISITS + 1)
+    least: Array = counted & (markers <= max(int(enough), 1))
+    return least
+
+
+def _dead_share(overlap: Overlap) -> Array:
+    """For each visit, an unbiased estimate of the share of marked nodes that do not exist.
+
+    A dead node is tried with chance 1/(w - 1) by each of the c visits that list it and did not just
+    try it, so a try counts (w - 1)/c.
+    """
+    sample, nodes = overlap.sample, overlap.sample.nodes
+    share = np.zeros(len(sample))
+    tries = np.flatnonzero(sample.refused != NO_NODE)
+    tries = tries[~nodes["live"][nodes.rows(sample.refused[tries])]]
+    if sample.tally.one_way or not len(tries):
+        return share
+    dead, which_dead = np.unique(sample.refused[tries], return_inverse=True)
+    rows, which = sample.distinct
+    visits, lengths, listings = np.bincount(which), nodes["lengths"][rows], np.zeros(len(dead))
+    listed = np.zeros(nodes.id_limit, bool)
+    for part in passes(lengths):
+        links = nodes.links_of(rows[part])
+        listed[links] = True
+        found = np.isin(links, dead)
+        weights = np.repeat(visits[part], lengths[part])[found]
+        listings += np.bincount(np.searchsorted(dead, links[found]), weights, len(dead))
+    chances = np.maximum(listings - np.bincount(which_dead), 1)
+    dead_nodes = np.maximum(sample["lengths"][tries] - 1, 1) / chances[which_dead]
+    share[tries] = dead_nodes * len(sample) / listed.sum()
+    return share

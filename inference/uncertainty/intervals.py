@@ -1,0 +1,139 @@
+"""An estimate with its interval, and the ways to make one from a variance."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from inference.data.arrays import Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its interval. None stands for unbounded or not yet known."""
+
+    value: float | None = None
+    low: float | None = None
+    high: float | None = None
+    ess: float | None = None
+    r_hat: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, number in vars(self).items():
+            finite = number is not None and math.isfinite(number)
+            object.__setattr__(self, name, float(number) if finite else None)
+
+    @property
+    def precision(self) -> float | None:
+        """The longer arm of the interval, relative to the value."""
+        if not self.value or self.low is None or self.high is None:
+            return None
+        return max(self.high - self.value, self.value - self.low) / abs(self.value)
+
+    def holds(self, truth: float) -> bool:
+        slack = 1e-9 * abs(truth)
+        above = self.low is None or self.low <= truth + slack
+        return above and (self.high is None or truth - slack <= self.high)
+
+    def mapped(self, increasing: Callable[[float], float]) -> "Estimate":
+        value, low, high = (
+            None if number is None else increasing(number)
+            for number in (self.value, self.low, self.high)
+        )
+        return replace(self, value=value, low=low, high=high)
+
+    def widened(self, less: float, more: float, least: float, most: float = math.inf) -> "Estimate":
+        low = None if self.low is None else max(self.low - less, least)
+        return replace(
+            self, low=low, high=None if self.high is None else min(self.high + more, most)
+        )
+
+    def around_a_count(self) -> "Estimate":
+        """The limits rounded outwards, since the truth is a whole number."""
+        return replace(
+            self, low=self.low and math.floor(self.low), high=self.high and math.ceil(self.high)
+        )
+
+    def to_dict(self) -> dict[str, float | None]:
+        return dict(vars(self))
+
+
+def exactly(value: float) -> Estimate:
+    return Estimate(value, value, value)
+
+
+def student_quantile(confidence: float, replicates: Array, steady_variance: float = 0.0) -> float:
+    """Satterthwaite's: a variance that a few replicates dominate has fewer degrees of freedom.
+
+    `steady_variance` is a further part of the variance, which does not come from the replicates.
+
+    >>> even, lopsided = np.arange(16.0), np.eye(16)[0]
+    >>> [round(student_quantile(0.95, replicates), 2) for replicates in (even, lopsided)]
+    [2.13, 3.66]
+    """
+    groups, variance = len(replicates), jackknife_variance(replicates)
+    if groups < 2:
+        return math.inf
+    freedom = groups - 1.0
+    if 1e-24 < variance < math.inf:
+        kurtosis = float((((replicates - replicates.mean()) / replicates.std()) ** 4).mean())
+        wobble = (kurtosis - (groups - 3) / (groups - 1)) / groups
+        wobble *= (variance / (variance + steady_variance)) ** 2
+        freedom = min(freedom, 2 / wobble)
+    return float(special.stdtrit(freedom, (1 + confidence) / 2))
+
+
+def jackknife_variance(replicates: Array) -> float:
+    """Variance from the estimates that each leave one group out."""
+    if len(replicates) < 2 or not np.isfinite(replicates).all():
+        return math.inf
+    return float(replicates.var() * (len(replicates) - 1))
+
+
+def log_interval(value: float, variance: float, reach: float, third: float = 0.0) -> Estimate:
+    """An interval from the variance and third moment of log(value); `reach` is in deviations.
+
+    >>> round(log_interval(100, 0.01, 2).high, 1)
+    122.1
+    """
+    if not math.isfinite(variance * reach):
+        return Estimate(value, 0.0, None)
+    below, above = -reach, reach
+    skew = third / variance**1.5 if variance > 1e-18 else 0.0
+    if skew > 1e-3:
+        shape = 4 / min(skew, 4.0) ** 2
+        gamma = special.gammaincinv(shape, special.ndtr(np.array([below, above])))
+        # The half is Jeffreys': a count that came out low also made its own variance look low.
+        below, above = (gamma - shape + 0.5) / math.sqrt(shape)
+        below = min(below, 0.0)
+    low, high = np.exp(np.clip(np.array([below, above]) * math.sqrt(variance), -700, 700))
+    return Estimate(value, value * float(low), value * float(high))
+
+
+def logit_interval(share: float, variance: float, reach: float) -> Estimate:
+    """An interval for a share, from the variance of its logit."""
+    centre, arm = special.logit(share), reach * math.sqrt(variance)
+    return Estimate(share, special.expit(centre - arm), special.expit(centre + arm))
+
+
+def scarce_share_interval(share: float, trials: float, confidence: float) -> Estimate:
+    """Clopper-Pearson with an effective number of trials, for shares seen only a few times.
+
+    >>> round(scarce_share_interval(0, 100, 0.95).high, 3)
+    0.036
+    """
+    hits, tail = share * trials, (1 - confidence) / 2
+    low = special.betaincinv(hits, trials - hits + 1, tail) if share > 0 else 0.0
+    high = special.betaincinv(hits + 1, trials - hits, 1 - tail) if share < 1 else 1.0
+    return Estimate(share, float(low), float(high))
+
+
+def wilson_excess(share: float, trials: float, confidence: float) -> tuple[float, float]:
+    """By how much Wilson's limits lie below and above the symmetric ones, if they do."""
+    reach = float(special.ndtri((1 + confidence) / 2))
+    pull, variance = reach**2 / trials, share * (1 - share) / trials
+    shift = (share + pull / 2) / (1 + pull) - share
+    longer = reach * (math.sqrt(variance + pull / (4 * trials)) / (1 + pull) - math.sqrt(variance))
+    return max(longer - shift, 0.0), max(longer + shift, 0.0)

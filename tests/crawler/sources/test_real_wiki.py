@@ -1,0 +1,231 @@
+"""Contracts with a real MediaWiki. `.ci/run` starts one, on fixtures/awkward_wiki.py."""
+
+import os
+
+import numpy as np
+import pytest
+
+import walkcensus
+from crawler.sources.local.graph import from_edges
+from crawler.sources.mediawiki.api import ALWAYS
+from crawler.sources.mediawiki.source import MediaWikiSource
+from tests.support import query, read_pages, with_http
+from tests.wiki_tables import largest_component, link_graph
+from walkcensus.lab.models.wiki import WikiGraph
+
+API, DATABASE = os.environ.get("REAL_WIKI_API"), os.environ.get("REAL_WIKI_DATABASE")
+pytestmark = pytest.mark.skipif(not API, reason="needs the real MediaWiki that .ci/run starts")
+
+
+@pytest.fixture(scope="module")
+def truth():
+    return link_graph(DATABASE)
+
+
+@pytest.fixture(scope="module")
+def ids(truth):
+    return {title: node for node, title in truth.nodes(data="title")}
+
+
+@pytest.fixture(scope="module")
+def pages(truth):
+    return read_pages(MediaWikiSource([API]), sorted(truth))
+
+
+@pytest.fixture(scope="module")
+def twin():
+    """The mock, holding what the real wiki's tables hold."""
+    rows = query(
+        DATABASE, "SELECT page_id, page_namespace, page_title, page_len, page_is_redirect FROM page"
+    )
+    linked = query(DATABASE, "SELECT pl_from, pl_namespace, pl_title FROM pagelinks")
+    node = {(space, title): page_id - 1 for page_id, space, title, *_ in rows}
+    existing = set(node.values())
+    for name in sorted({row[1:] for row in linked} - set(node)):
+        node[name] = max(node.values()) + 1
+    size = max(node.values()) + 1
+    names, target = [f"Unused {n}" for n in range(size)], np.full(size, -1)
+    for (space, title), index in node.items():
+        names[index] = {0: "", 1: "Talk:", 10: "Template:"}[space] + title
+    for page_id, *name in query(DATABASE, "SELECT rd_from, rd_namespace, rd_title FROM redirect"):
+        target[page_id - 1] = node[tuple(name)]
+    properties = {
+        name: np.zeros(size, kind)
+        for name, kind in [("bytes", int), ("redirect", bool), ("disambiguation", bool)]
+    }
+    for page_id, *_, length, redirect in rows:
+        properties["bytes"][page_id - 1], properties["redirect"][page_id - 1] = length, redirect
+    for (page_id,) in query(
+        DATABASE, "SELECT pp_page FROM page_props WHERE pp_propname = 'disambiguation'"
+    ):
+        properties["disambiguation"][page_id - 1] = True
+    graph = from_edges(size, *np.array([(row[0] - 1, node[row[1:]]) for row in linked]).T)
+    wiki = WikiGraph(
+        graph.indptr, graph.indices, None, graph.direction, names, properties, "Twin", target
+    )
+    with walkcensus.serve(wiki) as server:
+        server.pages.gone = set(range(size)) - existing
+        server.pages.namespaces = {index: space for (space, _), index in node.items() if space}
+        yield server
+
+
+def test_neighbours_and_properties_equal_the_sql_tables(truth, pages):
+    for node, facts in truth.nodes(data=True):
+        page = pages[node]
+        assert sorted(page.neighbours) == sorted(truth[node]), facts["title"]
+        found = page.title, page.properties["bytes"], page.properties["redirect"]
+        assert found == (facts["title"], facts["bytes"], facts["redirect"])
+    flagged = {page.title for page in pages.values() if page.properties["disambiguation"]}
+    assert flagged == {"Mercury", "Flagged redirect"}
+
+
+def test_each_redirect_has_one_owner_or_counts_itself(pages):
+    owners = {page.title: page.owns for page in pages.values() if page.owns}
+    assert owners == {"Hub": 3, "NaN": 1, "Mercury": 1}
+    owned = {page.title for page in pages.values() if page.owned}
+    assert owned == {"Old name", "Late name", "Last name", "Chatty redirect", "Flagged redirect"}
+
+
+def test_a_cut_hub_keeps_its_first_in_links_and_all_its_redirects(ids, truth):
+    batch = [ids[title] for title in ("Home", "Hub", "NaN", "Mercury", "007")]
+    pages = read_pages(MediaWikiSource([API], hub_limit=100), batch)
+    hub = pages.pop(ids["Hub"])
+    assert hub.cut
+    assert len(hub.neighbours) == 102  # with an out-link and a redirect from beyond the cut
+    assert ids["Last name"] in hub.neighbours
+    assert all(set(page.neighbours) == set(truth[node]) for node, page in pages.items())
+
+
+def test_the_mock_gives_the_same_pages(truth, pages, twin):
+    assert read_pages(MediaWikiSource([twin.api_url]), sorted(truth)) == pages
+
+
+def _chain(api, params):
+    """Each reply's continuing modules and rows, less the fields that the mock leaves out."""
+    kept = {
+        "pageid",
+        "ns",
+        "title",
+        "missing",
+        "invalid",
+        "redirect",
+        "length",
+        "pageprops",
+        "links",
+        "linkshere",
+        "redirects",
+    }
+
+    async def work(http):
+        replies, more = [], {}
+        while more is not None:
+            answer = await http.json(api, {**ALWAYS, **params, **more})
+            more, found = answer.get("continue"), answer.get("query", {})
+            rows = [{k: v for k, v in row.items() if k in kept} for row in found.get("pages", [])]
+            lists = {
+                name: sorted(found.get(name, []), key=str) for name in ("backlinks", "normalized")
+            }
+            error = answer.get("error", {}).get("code")
+            replies.append(
+                (
+                    sorted(more or ()),
+                    sorted(rows, key=lambda r: r.get("title", "")),
+                    lists,
+                    error,
+                    "warnings" in answer,
+                )
+            )
+        return replies
+
+    return with_http(work)[0]
+
+
+@pytest.mark.parametrize(
+    "params",
+    [
+        {
+            "titles": "Hub|Home|List of spokes|Self|Loop",
+            "prop": "info|pageprops|links|linkshere|redirects",
+            "pllimit": "max",
+            "lhlimit": "max",
+            "plnamespace": 0,
+            "lhnamespace": 0,
+            "rdnamespace": 0,
+            "ppprop": "disambiguation",
+        },
+        {
+            "titles": "List of spokes|Home",
+            "generator": "links",
+            "gpllimit": "max",
+            "gplnamespace": 0,
+            "prop": "info",
+        },
+        {
+            "titles": "Hub",
+            "generator": "links",
+            "gpllimit": "max",
+            "list": "backlinks",
+            "bltitle": "Hub",
+            "bllimit": "max",
+            "blnamespace": 0,
+        },
+        {"titles": "home|[foo]|Red_link|007|NaN"},
+        {"titles": "Twice removed|Chatty redirect|Broken redirect", "redirects": 0},
+        {"pageids": "999999"},
+        {"pageids": "|".join(map(str, range(1, 60)))},
+        {"titles": "Home", "prop": "links", "plcontinue": "nonsense"},
+        {"list": "backlinks", "blpageid": 999999},
+        {"titles": "Home", "prop": "info", "pllimt": 5},
+    ],
+)
+def test_the_mock_answers_as_the_real_wiki_does(twin, params):
+    assert _chain(twin.api_url, params) == _chain(API, params)
+
+
+@pytest.mark.parametrize("page", ["", "index.php?title=Hub", "index.php/Hub"])
+def test_the_api_is_found_from_any_page(page):
+    result = walkcensus.census(
+        API.removeprefix("http://").removesuffix("api.php") + page, steps=16, seed=1
+    )
+    assert result.network["name"] == "Test Wiki (127.0.0.1)"
+
+
+def test_a_small_wiki_is_counted_exactly(truth):
+    result = walkcensus.census(API, start="home", seed=1, categories="Towns", last_edit=True)
+    component = largest_component(truth)
+    assert result.exact
+    assert (result["size"].value, result["edges"].value) == (len(component), component.size())
+    assert result["in_towns_fraction"].value == 2 / len(component)
+    assert (
+        walkcensus.estimate(result, where='last_edit < "2021"')
+        .subpopulation.estimates["share"]
+        .value
+        == 1
+    )
+
+
+def test_titles_are_normalised_by_the_server(ids):
+    names = [
+        "émile",
+        "E\u0301mile",
+        "AC/DC_%26_friends%3F",
+        "http://x.org/wiki/007#Plot",
+        "ßeta",
+        "[foo]",
+        "Talk:Home",
+        "Red link",
+        "a|b",
+    ]
+
+    async def work(http):
+        source = MediaWikiSource([API])
+        await source.open({}, http)
+        return await source.find(names, http)
+
+    wanted = [ids[title] for title in ("Émile", "Émile", "AC/DC & friends?", "007", "SSeta")]
+    assert with_http(work)[0] == [*wanted, None, None, None, None]
+
+
+def test_a_private_wiki_names_the_token():
+    with pytest.raises(walkcensus.InputError, match=r"private.*WALKCENSUS_TOKEN"):
+        walkcensus.census(API, contact="stranger@example.org")

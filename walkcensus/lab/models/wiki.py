@@ -1,0 +1,117 @@
+"""A model of Wikipedia's links: articles of very unequal popularity, and many redirects."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.random import Generator
+
+from crawler.sources.local.graph import IN, OUT, Array, Graph, from_edges
+
+NO_TARGET = -1
+_ARTICLE_SHARE = 0.4
+_MOST_LINKS = 3000
+_LINKS_TO_REDIRECTS, _LINKED_REDIRECTS = 0.07, 0.3
+_DISAMBIGUATION_SHARE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class WikiGraph(Graph):
+    """Has `direction`, and the properties bytes, redirect and disambiguation."""
+
+    target: Array = field(default_factory=lambda: np.empty(0, int))  # of each redirect
+
+    def title(self, node: int) -> str:
+        # Padded, so that titles sort as ids do.
+        return self.names[node] if self.names else f"Page {node + 1:0{len(str(len(self)))}}"
+
+
+def as_wiki(graph: Graph) -> WikiGraph:
+    """Any graph as a wiki of articles. An edge without a direction is a link each way."""
+    if isinstance(graph, WikiGraph):
+        return graph
+    both_ways = np.full(len(graph.indices), OUT | IN, np.int8)
+    none = np.zeros(len(graph), bool)
+    return WikiGraph(
+        graph.indptr,
+        graph.indices,
+        direction=both_ways if graph.direction is None else graph.direction,
+        names=graph.names,
+        properties={
+            "bytes": 200 + 40 * np.diff(graph.indptr),
+            "redirect": none,
+            "disambiguation": none,
+        },
+        name=graph.name,
+        target=np.full(len(graph), NO_TARGET),
+    )
+
+
+def model_wiki(
+    random: Generator,
+    nodes: int = 10**6,
+    communities: int = 1,
+    mixing: float = 0.2,
+    links: float = 3.4,
+    cap: float = 0.004,
+) -> WikiGraph:
+    """Articles have lognormal(`links`, 1.1) links, to articles drawn by Pareto(1.2) popularity.
+
+    None has more than the share `cap` of all popularity. With communities, all but the share
+    `mixing` of an article's links stay within its own.
+    """
+    is_article = np.zeros(nodes, bool)
+    is_article[random.choice(nodes, max(int(nodes * _ARTICLE_SHARE), 2), replace=False)] = True
+    articles, redirects = (
+        np.flatnonzero(kind).astype(np.int32) for kind in (is_article, ~is_article)
+    )
+    popularity = 1 + random.pareto(1.2, len(articles))
+    popularity = np.minimum(popularity, max(cap * popularity.sum(), 10))
+    target = np.full(nodes, NO_TARGET, np.int32)
+    target[redirects] = _draw(random, articles, np.sqrt(popularity), len(redirects))
+
+    appeal = np.zeros(nodes)
+    appeal[articles] = (1 - _LINKS_TO_REDIRECTS) * popularity / popularity.sum()
+    linked = redirects[random.random(len(redirects)) < _LINKED_REDIRECTS]
+    fame = 1 + random.pareto(1.3, len(linked))
+    appeal[linked] = _LINKS_TO_REDIRECTS * fame / fame.sum()
+
+    counts = np.clip(np.round(random.lognormal(links, 1.1, len(articles))), 1, _MOST_LINKS).astype(
+        int
+    )
+    community = random.integers(communities, size=nodes)
+    community[redirects] = community[target[redirects]]
+    local = (
+        random.binomial(counts, 1 - min(mixing, 1)) if communities > 1 else np.zeros_like(counts)
+    )
+    first = [redirects, np.repeat(articles, counts - local)]
+    second = [
+        target[redirects],
+        _draw(random, np.arange(nodes, dtype=np.int32), appeal, len(first[1])),
+    ]
+    for index in np.unique(community[articles]) if communities > 1 else ():
+        members, own = np.flatnonzero(community == index), community[articles] == index
+        first.append(np.repeat(articles[own], local[own]))
+        second.append(_draw(random, members.astype(np.int32), appeal[members], len(first[-1])))
+    origin, end = np.concatenate(first), np.concatenate(second)
+    del first, second
+    proper = origin != end
+    origin, end = origin[proper], end[proper]
+    graph = from_edges(nodes, origin, end)
+
+    size = random.integers(20, 80, nodes)
+    size[articles] = 300 + 100 * counts * random.lognormal(0, 0.5, len(articles))
+    properties = {
+        "bytes": size,
+        "redirect": ~is_article,
+        "disambiguation": is_article & (random.random(nodes) < _DISAMBIGUATION_SHARE),
+    }
+    return WikiGraph(
+        graph.indptr, graph.indices, None, graph.direction, None, properties, "Model wiki", target
+    )
+
+
+def _draw(random: Generator, pages: Array, weights: Array, count: int) -> Array:
+    """Weighted draws with replacement; counting and shuffling beats a search for each."""
+    drawn = np.repeat(pages, random.multinomial(count, weights / weights.sum()))
+    random.shuffle(drawn)
+    return drawn

@@ -1,0 +1,1 @@
+"""Repeated censuses of a known graph, without HTTP."""

@@ -1,0 +1,206 @@
+"""Repeat a census on a known graph, and measure error, bias and coverage."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from crawler.settings import DEFAULT_HUB_LIMIT, Limits, Settings
+from crawler.sources.local.graph import Graph
+from inference.uncertainty.intervals import Estimate
+from storage.errors import InputError
+from walkcensus.analysis.analyse import analyse
+from walkcensus.analysis.questions import Questions, parse_questions
+from walkcensus.lab.models.registry import known_graph
+from walkcensus.lab.models.wiki import WikiGraph
+from walkcensus.lab.simulation import truth as exact
+from walkcensus.lab.simulation.executors import cores, map_with_shared
+from walkcensus.lab.simulation.network import SimulatedNetwork
+from walkcensus.lab.simulation.repeats import LANES, repeated_runs
+from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.options import amounts
+from walkcensus.options.amounts import Amount
+from walkcensus.options.given import METHODS, Given, as_list
+from walkcensus.wording import number, table
+
+WELL_FILLED = 30  # distinct nodes that a typical run visits in a histogram bin
+_WIKI_REQUESTS = 12_000
+_WALK_OPTIONS = (
+    "steps max_requests precision precision_of walkers pseudotargets start neighbours"
+    " hub_limit full_hubs"
+)
+
+
+@dataclass(frozen=True)
+class Study:
+    """`methods[method]["quantities"][name]` has truth, error, bias, coverage and more."""
+
+    graph: str
+    nodes: int
+    repeats: int
+    limits: dict[str, Any]
+    methods: dict[str, dict[str, Any]]
+
+    def to_dict(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    def __repr__(self) -> str:
+        blocks = [f"{self.graph}: {self.nodes:,} nodes, {self.repeats:,} repeats"]
+        columns = ("error", "bias", "coverage", "missed_unflagged")
+        for method, found in self.methods.items():
+            rows = [
+                [
+                    name,
+                    number(row["truth"]),
+                    *("" if row[c] is None else f"{row[c]:.1%}" for c in columns),
+                ]
+                for name, row in found["quantities"].items()
+            ]
+            blocks.append(
+                f"Method {method}: {found['steps']:,.0f} steps and {found['requests']:,.0f}"
+                f" requests a run; {found['unreliable']:.1%} flagged unreliable\n"
+                + table(
+                    ["quantity", "truth", "error", "bias", "coverage", "missed unflagged"], rows
+                )
+            )
+        blocks.append("Error is the root mean square of log(estimate/truth), and bias its mean.")
+        return "\n\n".join(blocks)
+
+
+@dataclass(frozen=True)
+class _Task:
+    settings: Settings
+    limits: Limits
+    asked: Questions
+    bins: dict[str, tuple[int, int]]
+    seeds: range
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    estimates: dict[str, Estimate]
+    filled: dict[str, int]
+    reliable: bool
+    steps: int
+    requests: int
+
+
+def study(
+    graph: Any,
+    *,
+    repeats: Amount = 100,
+    method: str | Sequence[str] | None = None,
+    nodes: Amount | None = None,
+    seed: Amount = 0,
+    unweighted: bool = False,
+    extended: bool = False,
+    confidence: Amount | None = None,
+    jobs: Amount | None = None,
+    scheduler: str | None = None,
+    **options: Any,
+) -> Study:
+    """Run `repeats` censuses of a model, an edge list or a graph in memory, by each method.
+
+    `options` are those of a crawl that shape the walk. The default budget is a tenth of the nodes,
+    from 800 to 5,000 requests, and 12,000 for the model wiki.
+    """
+    given, count = Given(options, _WALK_OPTIONS.split()), amounts.count(repeats, "repeats")
+    methods = [amounts.choice(each, "method", METHODS) for each in as_list(method or METHODS)]
+    asked = parse_questions({"extended": extended, "confidence": confidence})
+    first, workers = amounts.count(seed, "seed", 0), amounts.count(jobs or cores(), "jobs")
+    known = known_graph(graph, nodes, unweighted=unweighted)
+    network, is_wiki = simulated(known, given.source_options), isinstance(known, WikiGraph)
+    walks = [given.settings(known.name, is_local=not is_wiki, method=each) for each in methods]
+    usual = _WIKI_REQUESTS if is_wiki else min(max(len(known) // 10, 800), 5000)
+    limits = given.limits(Limits(max_requests=usual), reached=["max_requests"])
+
+    bins = _degree_bins(known, network)
+    truth, tasks = _truth(known, network, walks[0], asked, bins), []
+    for settings in walks:
+        size = max(1, min(LANES // settings.walkers, math.ceil(count / workers)))
+        chunks = (range(first + i, first + min(i + size, count)) for i in range(0, count, size))
+        tasks += [_Task(settings, limits, asked, bins, seeds) for seeds in chunks]
+    outcomes: dict[str, list[_Outcome]] = {each: [] for each in methods}
+    for task, found in zip(
+        tasks, map_with_shared(_repeat, network, tasks, workers, scheduler), strict=True
+    ):
+        outcomes[task.settings.method] += found
+    summaries = {each: _summarise(found, truth) for each, found in outcomes.items()}
+    return Study(known.name, len(known), count, vars(limits), summaries)
+
+
+def simulated(graph: Graph, options: Mapping[str, Any]) -> SimulatedNetwork:
+    if isinstance(graph, WikiGraph):
+        return SimulatedWiki(
+            graph, None if options.get("full_hubs") else options.get("hub_limit", DEFAULT_HUB_LIMIT)
+        )
+    if options:
+        raise InputError("Hubs are cut on the model wiki only. Leave the hub options out.")
+    return SimulatedNetwork(graph)
+
+
+def _degree_bins(graph: Graph, network: SimulatedNetwork) -> dict[str, tuple[int, int]]:
+    top = getattr(network, "hub_limit", None) or 2 * int(np.diff(graph.indptr).max())
+    starts = [2**power for power in range(top.bit_length() - 1)]
+    return {f"degree_{k}_to_{2 * k - 1}" if k > 1 else "degree_1": (k, 2 * k) for k in starts}
+
+
+def _truth(
+    graph: Graph,
+    network: SimulatedNetwork,
+    settings: Settings,
+    asked: Questions,
+    bins: dict[str, tuple[int, int]],
+) -> dict[str, float]:
+    start = None
+    if settings.start:
+        seeded = next(repeated_runs(network, replace(settings, neighbours=0), Limits(steps=1), [0]))
+        start = seeded.states[0]["starts"]["walkers"][0]
+    whole = exact.with_neighbour_columns(graph) if settings.neighbours else graph
+    shares = {f"mean({low} <= degree < {end})": name for name, (low, end) in bins.items()}
+    asked = replace(asked, mean=[text[5:-1] for text in shares])
+    values = exact.true_values(whole, network.source.kind, asked, start)
+    return {shares.get(name, name): value for name, value in values.items()}
+
+
+def _repeat(network: SimulatedNetwork, task: _Task) -> list[_Outcome]:
+    outcomes = []
+    for run in repeated_runs(network, task.settings, task.limits, task.seeds):
+        result = analyse(run, task.asked)
+        estimator, degree = result.analysis.fit.estimator, result.analysis.columns["degree"]
+        estimates, filled = dict(result.estimates), {}
+        for name, (low, end) in task.bins.items():
+            inside = (degree >= low) & (degree < end)
+            estimates[name] = estimator.mean(inside.astype(float))
+            filled[name] = len(np.unique(estimator.units["ids"][inside]))
+        outcomes.append(_Outcome(estimates, filled, result.reliable, result.steps, result.requests))
+    return outcomes
+
+
+def _summarise(outcomes: list[_Outcome], truth: dict[str, float]) -> dict[str, Any]:
+    reliable = np.array([each.reliable for each in outcomes])
+    quantities = {}
+    for name, true in truth.items():
+        if not true or np.median([o.filled.get(name, WELL_FILLED) for o in outcomes]) < WELL_FILLED:
+            continue
+        estimates = [each.estimates.get(name, Estimate()) for each in outcomes]
+        held = np.array([each.low is not None and each.holds(true) for each in estimates])
+        errors = [math.log(e.value / true) for e in estimates if e.value and e.value * true > 0]
+        widths = [math.inf if each.precision is None else each.precision for each in estimates]
+        quantities[name] = {
+            "truth": true,
+            "error": math.sqrt(np.mean(np.square(errors))) if errors else None,
+            "bias": float(np.mean(errors)) if errors else None,
+            "coverage": float(held.mean()),
+            "missed_unflagged": float((~held & reliable).mean()),
+            "precision": Estimate(float(np.median(widths))).value,
+            "without_value": 1 - len(errors) / len(estimates),
+        }
+    return {
+        "steps": float(np.mean([each.steps for each in outcomes])),
+        "requests": float(np.mean([each.requests for each in outcomes])),
+        "unreliable": float(1 - reliable.mean()),
+        "quantities": quantities,
+    }

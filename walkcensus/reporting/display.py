@@ -1,0 +1,159 @@
+"""Progress on standard error: a live panel on a terminal, plain lines anywhere else."""
+
+import asyncio
+import logging
+import time
+from collections import deque
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.text import Text
+
+from crawler.crawl import Crawl
+from crawler.notices import notices
+from walkcensus import wording
+from walkcensus.job import CrawlJob
+from walkcensus.reporting.text import estimates_table, interval_text
+from walkcensus.result import Result
+
+_TICK_SECONDS, _LINE_SECONDS, _RATE_SECONDS = 0.25, 5.0, 20.0
+_ESTIMATE_SHARE = 0.04  # of the time, at most, goes to refreshing the estimates
+
+
+def requests_for_precision(requests: int, reached: float, wanted: float, quantity: str) -> float:
+    """A mean's interval narrows as 1/√requests; size's does so faster, as overlaps accumulate."""
+    return float(requests * (reached / wanted) ** (1.4 if quantity == "size" else 2))
+
+
+class Status:
+    """Where a crawl stands, in words."""
+
+    def __init__(self, job: CrawlJob) -> None:
+        self._job = job
+        self._history: deque[tuple[float, int, int]] = deque(
+            maxlen=int(_RATE_SECONDS / _TICK_SECONDS)
+        )
+        self._next_estimate = time.monotonic() + 0.5
+        self.result: Result | None = None
+
+    def update(self, crawl: Crawl) -> None:
+        now, steps = time.monotonic(), self._job.steps
+        self._history.append((now, steps, crawl.ledger.progress.requests))
+        if now >= self._next_estimate and steps > (self.result.steps if self.result else 0):
+            self.result = None  # it holds arrays as long as the walk, so never keep two
+            self.result = self._job.result()
+            self._next_estimate = now + max(1.0, (time.monotonic() - now) / _ESTIMATE_SHARE)
+
+    def counts(self, crawl: Crawl) -> str:
+        _, steps, requests = self._history[-1]
+        parts = [f"{steps:,} steps" if steps else "seeding", f"{requests:,} requests"]
+        parts.append(f"{wording.number(self._pace(2), 3)}/s")
+        if steps and crawl.walk:
+            parts.append(f"{crawl.walk.cache_hit_share():.0%} cache hits")
+        if (left := self.seconds_left(crawl)) is not None:
+            parts.append(f"{wording.span(left)} left")
+        paused = max((until for until, _ in crawl.ledger.progress.pauses.values()), default=0)
+        if paused > time.time() + 1:
+            parts.append(f"paused for {wording.span(paused - time.time())}")
+        return ", ".join(parts)
+
+    def forecast(self, crawl: Crawl) -> str:
+        more, limits = self._requests_to_precision(crawl), crawl.limits
+        if more is None or limits.precision is None:
+            return ""
+        wait = f" and {wording.span(more / self._pace(2))}" if self._pace(2) else ""
+        goal = f"±{wording.percent(limits.precision)} for {limits.precision_of}"
+        return f"{goal} needs about {wording.in_words(more)} more requests{wait}"
+
+    def seconds_left(self, crawl: Crawl) -> float | None:
+        limits, (_, steps, requests) = crawl.limits, self._history[-1]
+        to_do = [
+            (limits.steps and limits.steps - steps, self._pace(1)),
+            (limits.max_requests and limits.max_requests - requests, self._pace(2)),
+            (limits.max_time and limits.max_time - crawl.ledger.seconds, 1.0),
+            (self._requests_to_precision(crawl), self._pace(2)),
+        ]
+        return min(
+            (max(work, 0) / pace for work, pace in to_do if work is not None and pace), default=None
+        )
+
+    def _requests_to_precision(self, crawl: Crawl) -> float | None:
+        limits, result = crawl.limits, self.result
+        estimate = result and result.estimates.get(limits.precision_of)
+        if not (result and limits.precision and estimate and estimate.precision):
+            return None
+        needed = requests_for_precision(
+            result.requests, estimate.precision, limits.precision, limits.precision_of
+        )
+        return max(needed - self._history[-1][2], 0)
+
+    def _pace(self, column: int) -> float:
+        first, last = self._history[0], self._history[-1]
+        return (last[column] - first[column]) / (last[0] - first[0]) if last[0] > first[0] else 0.0
+
+
+def _panel(status: Status, crawl: Crawl) -> RenderableType:
+    left, spent = status.seconds_left(crawl), crawl.ledger.seconds
+    parts: list[RenderableType] = [
+        Text(wording.printable(crawl.ledger.state.get("network", {}).get("name", "")), "bold"),
+        ProgressBar(total=None if left is None else spent + left, completed=spent, width=60),
+        Text("\n" + status.counts(crawl)),
+    ]
+    if forecast := status.forecast(crawl):
+        parts.append(Text(forecast, "cyan"))
+    if status.result:
+        parts.append(Text("\n" + estimates_table(status.result.estimates, status.result)))
+    return Group(*parts)
+
+
+def _line(status: Status, crawl: Crawl) -> str:
+    parts = [time.strftime("%H:%M:%S ") + status.counts(crawl), status.forecast(crawl)]
+    if status.result and status.result.estimates["size"].low:
+        size = status.result.estimates["size"]
+        parts.insert(1, f"size {wording.number(size.value)} ({interval_text(size)})")
+    return "; ".join(filter(None, parts))
+
+
+class NoticePrinter(logging.Handler):
+    def __init__(self) -> None:
+        super().__init__()
+        self.console = Console(stderr=True, highlight=False, soft_wrap=True)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.console.print(Text(wording.printable(record.getMessage()), "yellow"))
+
+
+@asynccontextmanager
+async def watching(job: CrawlJob) -> AsyncIterator[None]:
+    printer = NoticePrinter()
+    console, status = printer.console, Status(job)
+    live = Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False)
+    animated = console.is_interactive or console.is_jupyter
+
+    async def watch() -> None:
+        next_line = time.monotonic() + 1
+        while True:
+            await asyncio.sleep(_TICK_SECONDS)
+            if crawl := job.crawl:
+                status.update(crawl)
+                if animated:
+                    live.update(_panel(status, crawl), refresh=True)
+                elif time.monotonic() >= next_line:
+                    console.print(Text(_line(status, crawl)))
+                    next_line = time.monotonic() + _LINE_SECONDS
+
+    # Notices go through the panel's console, or they would tear it.
+    others, notices.handlers = notices.handlers, [printer]
+    watcher = asyncio.create_task(watch())
+    if animated:
+        live.start()
+    try:
+        yield
+    finally:
+        watcher.cancel()
+        await asyncio.gather(watcher, return_exceptions=True)
+        live.stop()
+        notices.handlers = others
