@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 import walkcensus
 from benchmarks.tables import publish
 from crawler.randomness import stream
-from crawler.settings import Limits, Settings
+from storage.state import Limits, Settings
 from tests.support import ROOT
 from walkcensus.analysis.analyse import analyse
 from walkcensus.analysis.questions import Questions

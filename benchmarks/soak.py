@@ -19,7 +19,7 @@ def phase_of(path):
     if not path.exists():
         return "before the first request"
     snapshot = read_run(path)
-    if "starts" not in snapshot.state:
+    if snapshot.state.starts is None:
         return "seeding"
     return "in mid-continuation" if len(snapshot.replies) > 2 else "walking"
 

@@ -12,11 +12,11 @@ from scipy import sparse
 
 import walkcensus
 from benchmarks.tables import best_time, chosen, measured, measured_command, publish
-from crawler.settings import Limits, Settings
+from storage.state import Limits, Settings
+from walkcensus.display import Status
 from walkcensus.lab.models.registry import MODELS
 from walkcensus.lab.simulation.network import SimulatedNetwork
 from walkcensus.lab.simulation.repeats import LANES, Paths, repeated_runs
-from walkcensus.reporting.display import Status
 
 EXIT_AT_FIRST_READ = """
 import os

@@ -14,6 +14,7 @@ import numpy as np
 from storage import schema
 from storage.errors import RunFileError
 from storage.records import PageRecord, PageTable, SavedReply, Snapshot
+from storage.state import RunState
 
 BUSY_SECONDS = 30
 _PAGES_PER_TABLE = 20_000
@@ -80,7 +81,7 @@ def _connect(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
 
 def _snapshot(database: sqlite3.Connection) -> Snapshot:
     database.execute("BEGIN")
-    state = {name: json.loads(value) for name, value in database.execute("SELECT * FROM state")}
+    state = RunState.from_rows(dict(database.execute("SELECT * FROM state")))
     names = [name for (name,) in database.execute("SELECT name FROM node_name ORDER BY id")]
     cursor = database.execute(f"SELECT {', '.join(PageRecord._fields)} FROM page")
     pages = []

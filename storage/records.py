@@ -1,10 +1,14 @@
 """The rows of a run file, one at a time and as columns."""
 
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from storage.state import RunState
 
 Key = str | int
 
@@ -34,6 +38,9 @@ class PageRecord(NamedTuple):
     @property
     def live(self) -> bool:
         return self.status in (OK, HUB)
+
+    def facts(self) -> dict[str, Any]:
+        return dict(json.loads(self.properties))
 
 
 _LINKS = PageRecord._fields.index("links")
@@ -103,12 +110,12 @@ class SavedReply(NamedTuple):
 class Changes:
     """What one transaction adds to a run file."""
 
-    state: dict[str, Any] = field(default_factory=dict)
+    state: dict[str, str] = field(default_factory=dict)
     names: list[tuple[int, Key]] = field(default_factory=list)
     pages: list[PageRecord] = field(default_factory=list)
     first_step: int = 0
-    visited: list[int] = field(default_factory=list)
-    refused: list[int] = field(default_factory=list)
+    visited: Sequence[int] = ()
+    refused: Sequence[int] = ()
     replies: dict[str, SavedReply | None] = field(default_factory=dict)  # None removes one
 
 
@@ -116,7 +123,7 @@ class Changes:
 class Snapshot:
     """A run file at one moment."""
 
-    state: dict[str, Any] = field(default_factory=dict)
+    state: RunState
     names: list[Key] = field(default_factory=list)  # by id; empty where the source numbers pages
     pages: list[PageTable] = field(default_factory=list)
     visited: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))

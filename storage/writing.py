@@ -8,7 +8,6 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 import aiosqlite
 from filelock import FileLock, Timeout
@@ -17,6 +16,7 @@ from storage import schema
 from storage.errors import RunFileError, RunInUseError, SaveError
 from storage.reading import BUSY_SECONDS, format_version
 from storage.records import Changes, PageRecord, pack_links
+from storage.state import RunState
 
 _PAGE_SLOTS = ", ".join("?" * len(PageRecord._fields))
 
@@ -32,10 +32,7 @@ class RunWriter:
         replies = changes.replies.items()
         try:
             await self._database.execute("BEGIN IMMEDIATE")
-            await run(
-                "INSERT OR REPLACE INTO state VALUES (?, ?)",
-                [(name, json.dumps(value)) for name, value in changes.state.items()],
-            )
+            await run("INSERT OR REPLACE INTO state VALUES (?, ?)", changes.state.items())
             await run("INSERT INTO node_name VALUES (?, ?)", changes.names)
             await run(
                 f"INSERT OR REPLACE INTO page VALUES ({_PAGE_SLOTS})",
@@ -64,7 +61,7 @@ class RunWriter:
 
 
 @asynccontextmanager
-async def open_writer(path: Path, first_state: dict[str, Any]) -> AsyncIterator[RunWriter]:
+async def open_writer(path: Path, first_state: RunState | None) -> AsyncIterator[RunWriter]:
     """Lock the file and upgrade it, or create it with `first_state`."""
     if not is_new(path):
         format_version(path)
@@ -81,7 +78,7 @@ async def open_writer(path: Path, first_state: dict[str, Any]) -> AsyncIterator[
     except OSError as error:
         raise _cannot_write(path, error) from None
     try:
-        if is_new(path):
+        if first_state and is_new(path):
             _create(real, first_state)
         version = format_version(path)
         async with aiosqlite.connect(real, timeout=BUSY_SECONDS, isolation_level=None) as database:
@@ -101,7 +98,7 @@ def is_new(path: Path) -> bool:
     return not path.exists() or (path.is_file() and path.stat().st_size == 0)
 
 
-def _create(path: Path, state: dict[str, Any]) -> None:
+def _create(path: Path, state: RunState) -> None:
     """Build it under another name, so that a kill never leaves half a run file."""
     draft = Path(f"{path}-new")
     # A log left by a deleted file of the same name would be replayed into the new one.
@@ -111,8 +108,7 @@ def _create(path: Path, state: dict[str, Any]) -> None:
             leftover.unlink(missing_ok=True)
         with closing(sqlite3.connect(draft, isolation_level=None)) as database:
             database.executescript(schema.upgrade_script(0))
-            rows = [(name, json.dumps(value)) for name, value in state.items()]
-            database.executemany("INSERT INTO state VALUES (?, ?)", rows)
+            database.executemany("INSERT INTO state VALUES (?, ?)", state.to_rows().items())
             database.execute("PRAGMA journal_mode = WAL")
         draft.replace(path)
     except (OSError, sqlite3.Error) as error:

@@ -15,11 +15,11 @@ from pathlib import Path
 
 import numpy as np
 
-from crawler.fetching.journal import Ledger
-from crawler.settings import Politeness
+from crawler.web.budget import Budget
 from crawler.web.client import Http, Web
+from crawler.web.stored import StoredReplies
 from storage.reading import read_run
-from storage.records import Snapshot
+from storage.state import Politeness, Traffic
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared" / "data"
@@ -77,9 +77,9 @@ def with_http(work, **politeness):
     """Run `work(http)` outside a crawl. Returns its outcome and the requests it made."""
 
     async def run():
-        web = Web(Ledger(Snapshot()), Politeness(**politeness), "walkcensus/test")
+        web = Web(Budget(Traffic()), StoredReplies({}), Politeness(**politeness), "walkcensus/test")
         try:
-            return await work(Http(web, "walk")), web.ledger.progress.requests
+            return await work(Http(web, "walk")), web.traffic.requests
         finally:
             await web.close()
 

@@ -6,7 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, Unpack
 
 from walkcensus.job import CrawlJob
-from walkcensus.options.given import CrawlOptions, FilePath, Given, ResumeOptions
+from walkcensus.options.crawling import CrawlOptions, ResumeOptions
+from walkcensus.options.declaring import FilePath
+from walkcensus.options.given import Given
 from walkcensus.result import Result
 
 Outcome = TypeVar("Outcome")
@@ -39,17 +41,17 @@ async def acensus(
 
 def resume(db: FilePath, **options: Unpack[ResumeOptions]) -> Result:
     """Continue a run. A larger budget extends a finished one."""
-    return _wait_for(CrawlJob(None, db, Given(options, ResumeOptions.__optional_keys__)))
+    return _wait_for(CrawlJob(None, db, Given(options, ResumeOptions)))
 
 
 async def aresume(db: FilePath, **options: Unpack[ResumeOptions]) -> Result:
     """`resume`, for a running event loop."""
-    return await run_job(CrawlJob(None, db, Given(options, ResumeOptions.__optional_keys__)))
+    return await run_job(CrawlJob(None, db, Given(options, ResumeOptions)))
 
 
 async def run_job(job: CrawlJob) -> Result:
     if job.given.progress:
-        from walkcensus.reporting.display import watching
+        from walkcensus.display import watching
 
         async with watching(job):
             await job.run()

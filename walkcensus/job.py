@@ -1,4 +1,4 @@
-"""One job of a crawl, with its run file and its running estimates."""
+"""A call of `census` or `resume`: the run file, the crawl, and its running estimates."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -8,25 +8,24 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from crawler.crawl import Crawl
-from crawler.designs.walk.seeding import seeds_wanted
-from crawler.fetching.journal import Ledger, Progress
-from crawler.settings import Limits, Politeness, Settings
+from crawler.designs.stopping import StoppingRule
+from crawler.designs.walk.seeding import plan_seeding
+from crawler.fetching.journal import Journal
+from crawler.graph import graph_of
 from crawler.sources.base import Source
-from crawler.sources.local.graph import Graph, from_matrix, from_networkx
 from crawler.sources.local.source import GraphSource
 from crawler.sources.registry import refuse_unknown_options, settled_target
-from crawler.sources.site.sitemaps import is_url, read_seed_file
-from crawler.web.client import Web
 from storage.errors import InputError, NetworkError
 from storage.reading import format_version, read_run
-from storage.records import Snapshot
+from storage.records import PageRecord, Snapshot
+from storage.state import Limits, Politeness, RunState, Settings
 from storage.writing import RunWriter, is_new, open_writer
 from walkcensus.analysis.analyse import analyse, is_narrow
 from walkcensus.analysis.run import Run
-from walkcensus.options.given import FilePath, Given
+from walkcensus.options.declaring import FilePath
+from walkcensus.options.given import Given
 from walkcensus.result import Result
 from walkcensus.version import __version__
 
@@ -34,30 +33,10 @@ IN_MEMORY = "(given in Python)"
 PRODUCT = f"walkcensus/{__version__}"
 
 
-def graph_of(target: Any, *, unweighted: bool = False) -> Graph:
-    if isinstance(target, Graph):
-        return target
-    if sparse.issparse(target) or isinstance(target, np.ndarray):
-        return from_matrix(target, weighted=not unweighted)
-    if hasattr(target, "is_directed") and hasattr(target, "edges"):
-        return from_networkx(target, weighted=not unweighted)
-    raise InputError(
-        f"A {type(target).__name__} cannot be walked. Give a URL, a file, a NetworkX graph, a scipy"
-        " sparse matrix or an instance of walkcensus.Source."
+def first_state(settings: Settings, limits: Limits, politeness: Politeness) -> RunState:
+    return RunState(
+        settings, limits, politeness, __version__, seeding=plan_seeding(settings, limits)
     )
-
-
-def first_state(settings: Settings, limits: Limits, politeness: Politeness) -> dict[str, Any]:
-    """Seed names are drawn now and stored, so that a resume does not need the dump."""
-    seeding: dict[str, Any] = {"wanted": seeds_wanted(settings, limits)}
-    if settings.seeds and is_url(settings.seeds):
-        seeding["sitemaps"] = [settings.seeds]
-    elif settings.seeds:
-        encoding = settings.source_options.get("encoding")
-        drawn = read_seed_file(settings.seeds, seeding["wanted"], settings.seed, encoding)
-        seeding["sitemaps" if drawn.are_sitemaps else "names"] = drawn.names
-    parts = {"settings": asdict(settings), "limits": asdict(limits), "manners": asdict(politeness)}
-    return {"version": __version__, "seeding": seeding, **parts}
 
 
 class CrawlJob:
@@ -67,7 +46,8 @@ class CrawlJob:
         self.interrupt = asyncio.Event()
         self.crawl: Crawl | None = None
         self.had_nothing_to_do = False
-        self._snapshot = Snapshot()
+        self._snapshot = Snapshot(RunState(Settings("", 0)))  # until the run is opened
+        self._new_pages: list[PageRecord] = []
         self._run: Run | None = None
         self._source: Source | None = None
         self._target: str | None = None
@@ -87,32 +67,30 @@ class CrawlJob:
                 await self._crawl(writer)
         except (InputError, NetworkError) as error:
             # A mistyped target must not leave a file that then refuses the corrected command.
-            state = self._snapshot.state
-            hopeless = isinstance(error, InputError) or "answered" not in state
+            hopeless = isinstance(error, InputError) or not self._snapshot.state.traffic.answered
             if created and self.path and self.crawl and hopeless and not self.steps:
                 self.path.unlink(missing_ok=True)
             raise
 
     @property
     def steps(self) -> int:
-        walk = self.crawl and self.crawl.walk
-        return len(walk.visited if walk else self._snapshot.visited)
+        return len(self.crawl.journal.visited if self.crawl else self._snapshot.visited)
 
     def current_run(self) -> Run:
         """The run so far. Only what is new since the last call is added."""
         if self._run is None:
             self._run = Run.from_snapshot(self._snapshot)
         if self.crawl:
-            self.crawl.ledger.current_state()
-            if walk := self.crawl.walk:
-                pages, walk.cache.unreported = walk.cache.unreported, []
-                steps = len(self._run.tally)
-                self._run.add_records(pages)
-                self._run.add_visits(np.array(walk.visited[steps:]), np.array(walk.refused[steps:]))
+            self._run.add_records(self._new_pages)
+            self._new_pages.clear()
+            journal, steps = self.crawl.journal, len(self._run.tally)
+            self._run.add_visits(
+                np.array(journal.visited[steps:]), np.array(journal.refused[steps:])
+            )
         return self._run
 
     def result(self) -> Result:
-        return analyse(self.current_run())
+        return Result.of(analyse(self.current_run()))
 
     def _source_for(self, target: Any) -> Source:
         options = self.given.source_options
@@ -125,7 +103,7 @@ class CrawlJob:
 
     @asynccontextmanager
     async def _opened(self) -> AsyncIterator[RunWriter | None]:
-        state: dict[str, Any] = {}
+        state = None
         if self.path and self._target is None:
             format_version(self.path)
         elif self.path is None or is_new(self.path):
@@ -137,12 +115,13 @@ class CrawlJob:
                 settings, self.given.limits(Limits()), self.given.politeness(Politeness())
             )
         if self.path is None:
+            assert state
             self._snapshot = Snapshot(state)
             yield None
             return
         async with open_writer(self.path, state) as writer:
             self._snapshot = read_run(self.path)
-            settings = Settings(**self._snapshot.state["settings"])
+            settings = self._snapshot.state.settings
             self.given.refuse_changes(settings, self._target, self.path)
             if settings.target == IN_MEMORY and self._source is None:
                 raise InputError(
@@ -153,27 +132,27 @@ class CrawlJob:
 
     async def _crawl(self, writer: RunWriter | None) -> None:
         state = self._snapshot.state
-        ledger, earlier = Ledger(self._snapshot, writer), Limits(**state["limits"])
-        limits = self.given.limits(earlier, _reached(earlier, ledger.progress, self.steps))
-        if (limits.precision, limits.precision_of) != (earlier.precision, earlier.precision_of):
-            ledger.progress.narrow_checks = 0
-        stopped = ledger.progress.stopped
-        if stopped == "complete" or (
-            limits == earlier and stopped not in (None, "interrupted", "failed", "stalled")
-        ):
+        earlier, stopped = state.limits, state.progress.stopped
+        limits = self.given.limits(earlier, _reached(state, self.steps))
+        finished = stopped not in (None, "interrupted", "failed", "stalled")
+        if stopped == "complete" or (finished and limits == earlier):
             self.had_nothing_to_do = True
             return
-        politeness = self.given.politeness(Politeness(**state["manners"]))
-        state.update(limits=asdict(limits), manners=asdict(politeness))
-        web = Web(ledger, politeness, PRODUCT)
-        self.crawl = Crawl(Settings(**state["settings"]), limits, web, self._snapshot, self._source)
-        await self.crawl.run(lambda: is_narrow(self.current_run(), limits), self.interrupt)
+        checks = state.checks
+        if (limits.precision, limits.target) != (earlier.precision, earlier.target):
+            checks.narrow_checks = 0
+        state.limits, state.politeness = limits, self.given.politeness(state.politeness)
+        journal = Journal(self._snapshot, writer, self._new_pages.append)
+        self.crawl = Crawl(self._snapshot, journal, self._source, PRODUCT)
+        stopping = StoppingRule(limits, checks, lambda: is_narrow(self.current_run(), limits))
+        await self.crawl.run(stopping, self.interrupt)
 
 
-def _reached(limits: Limits, progress: Progress, steps: int) -> list[str]:
-    used = {"steps": steps, "max_requests": progress.requests, "max_time": progress.seconds}
+def _reached(state: RunState, steps: int) -> list[str]:
+    progress = state.progress
+    used = {"steps": steps, "max_requests": state.traffic.requests, "max_time": progress.seconds}
     return [
         name
-        for name, limit in asdict(limits).items()
+        for name, limit in asdict(state.limits).items()
         if name == progress.stopped or (name in used and limit and used[name] >= limit)
     ]

@@ -8,8 +8,9 @@ from typing import Unpack
 from storage.errors import InputError
 from walkcensus.analysis.analyse import analyse
 from walkcensus.analysis.pooling import load_runs
-from walkcensus.analysis.questions import QuestionOptions, parse_questions
-from walkcensus.options.given import FilePath
+from walkcensus.analysis.questions import parse_questions
+from walkcensus.options.declaring import FilePath
+from walkcensus.options.questions import QuestionOptions
 from walkcensus.reporting.export import write_edges, write_visits
 from walkcensus.result import Result
 
@@ -26,9 +27,10 @@ def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -
     if isinstance(run, Result):
         if more:
             raise InputError("Only run files can be pooled. Give each run a db, and pass those.")
-        return analyse(run.analysis.run, asked)
+        return Result.of(analyse(run.analysis.run, asked))
     paths = [run] if isinstance(run, str | os.PathLike) else list(run)
-    return analyse(load_runs([Path(path).expanduser() for path in (*paths, *more)]), asked)
+    pooled = load_runs([Path(path).expanduser() for path in (*paths, *more)])
+    return Result.of(analyse(pooled, asked))
 
 
 def report(

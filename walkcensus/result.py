@@ -2,68 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from inference.estimators.paper.estimator import PaperEstimator
 from inference.estimators.paper.posterior import RatePosterior, SizePosterior
 from inference.estimators.paper.returns import ReturnTimes, return_times
 from inference.uncertainty.intervals import Estimate
-from walkcensus.analysis.catalogue import Part, Share
+from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.findings import Findings
 from walkcensus.reporting import text
 
 if TYPE_CHECKING:
     import pandas
 
-    from walkcensus.analysis.analyse import Analysis
-    from walkcensus.analysis.checks import Caution
 
-
-@dataclass(frozen=True, repr=False)
-class Result:
+class Result(Findings):
     """Estimates with intervals, and how far to trust them. `result["size"]` is one `Estimate`."""
 
-    method: str
-    steps: int
-    walkers: int
-    pages_read: int
-    requests: int
-    estimates: dict[str, Estimate]
-    warnings: list[Caution]
-    confidence: float
-    exact: bool
-    stopped: str | None
-    network: dict[str, str]
-    diagnostics: dict[str, Any]
-    site_statistics: dict[str, int] | None
-    distributions: dict[str, list[Share]]
-    subpopulation: Part | None
-    groups: list[Part]
-    analysis: Analysis = field(compare=False)  # internal: not among the promised names
-
-    @property
-    def reliable(self) -> bool:
-        return not any(warning.serious for warning in self.warnings)
-
-    def __getitem__(self, name: str) -> Estimate:
-        if name not in self.estimates:
-            raise KeyError(f"no estimate {name!r}; known: {', '.join(self.estimates)}")
-        return self.estimates[name]
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
-        counts = ("method", "steps", "walkers", "pages_read", "requests", "reliable")
-        context = ("confidence", "exact", "stopped", "network", "diagnostics", "site_statistics")
-        whole = Part("all", self.estimates, self.distributions).to_dict()
-        return {
-            **{name: getattr(self, name) for name in counts},
-            "warnings": [warning.to_dict() for warning in self.warnings],
-            "estimates": whole["estimates"],
-            **{name: getattr(self, name) for name in context},
-            "distributions": whole["distributions"],
-            "subpopulation": self.subpopulation and self.subpopulation.to_dict(),
-            "groups": [group.to_dict() for group in self.groups],
-        }
+    @classmethod
+    def of(cls, findings: Findings) -> Result:
+        return cls(**vars(findings))
 
     def to_pandas(self) -> pandas.DataFrame:
         """One row for each estimate, indexed by its name; `population` says what it is of."""
@@ -81,19 +38,17 @@ class Result:
 
     def size_posterior(self) -> SizePosterior:
         """The paper's posterior of N: `mode`, `mean`, `quantile(p)` and `density(n)`."""
-        return self._paper().posterior
+        return self.analysis.evidence.paper.posterior
 
     def rate_posterior(self, where: str) -> RatePosterior:
         """The paper's gamma posterior of q_x, the rate at which the walk meets such nodes."""
-        return self._paper().rate_posterior(self.analysis.sample_columns().numbers(where) == 1)
+        paper, analysis = self.analysis.evidence.paper, self.analysis
+        columns = Columns(analysis.run, paper.sample, analysis.questions)
+        return paper.rate_posterior(columns.numbers(where) == 1)
 
     def return_times(self) -> ReturnTimes:
         """Steps between hits on pseudotargets: `times`, `rate` and `distance` from exponential."""
-        return return_times(self.analysis.fit.sample)
-
-    def _paper(self) -> PaperEstimator:
-        analysis = self.analysis
-        return PaperEstimator(analysis.fit.sample, self.confidence, analysis.questions.max_size)
+        return return_times(self.analysis.evidence.visits.sample)
 
     def __repr__(self) -> str:
         return text.summary(self)

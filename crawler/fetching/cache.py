@@ -2,68 +2,32 @@
 
 import asyncio
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 
-from crawler.fetching.journal import Ledger
+from crawler.fetching.journal import Journal
+from crawler.fetching.pages import Pages
+from crawler.fetching.reader import Reader
 from crawler.fetching.recording import Names, make_record
-from crawler.sources.base import Missing, Moved, Page, Reading, Source
-from crawler.web.client import MOST_REDIRECTS, Http, Web
-from crawler.web.hosts import LOOPBACK
-from crawler.web.limiter import Limiter
-from crawler.web.reply import BrokenReadError
+from crawler.sources.base import Missing, Moved, Page, Source
+from crawler.web.client import MOST_REDIRECTS, Web
 from storage.errors import InputError
-from storage.records import NO_NODE, Key, PageRecord, PageTable, Snapshot
+from storage.records import NO_NODE, PageRecord, Snapshot
 
-_AS_IF_BANNED = ("private", "broken", "missing")
-_SUSPICIOUS_ABSENCES = 8
 _FEW_CONNECTIONS = 4
 _CHAINS_PER_BATCH = 2
 _ROUND_TRIP_SECONDS = 0.3
 
 
-class Pages(dict[int, PageRecord]):
-    """Records by id. Those from the run file stay in columns until they are needed."""
-
-    def __init__(self, tables: Sequence[PageTable]) -> None:
-        super().__init__()
-        self._tables = tables
-        self._stored: dict[int, int] = {}
-        for number, table in enumerate(tables):
-            places = range(number, len(table) * len(tables), len(tables))
-            self._stored.update(zip(table.columns["id"], places, strict=True))
-
-    def __missing__(self, index: int) -> PageRecord:
-        row, number = divmod(self._stored.pop(index), len(self._tables))
-        record = self[index] = self._tables[number].record(row)
-        return record
-
-    def lacking(self, ids: Iterable[int]) -> list[int]:
-        return [index for index in ids if index not in self and index not in self._stored]
-
-    def count(self) -> int:
-        return len(self) + len(self._stored)
-
-
 class PageCache:
-    def __init__(self, source: Source, web: Web, snapshot: Snapshot, follow_weights: bool) -> None:
+    def __init__(self, source: Source, web: Web, journal: Journal, snapshot: Snapshot) -> None:
         self.source = source
         self.web = web
-        self.ledger: Ledger = web.ledger
+        self.journal = journal
         self.pages = Pages(snapshot.pages)
-        self.names = Names(snapshot.names, source.numbered, self._note_name)
-        self.unreported: list[PageRecord] = []  # for whoever keeps the estimates
-        self._follow_weights = follow_weights
+        self.names = Names(snapshot.names, source.numbered, journal.add_name)
+        self._reader = Reader(source, web)
         self._reading: dict[int, asyncio.Task[None]] = {}
         self._moved: dict[int, int] = {}
-        self._last_served: Key | None = None
-        self._absences = 0  # since then
-        pace = replace(
-            LOOPBACK,
-            rate=web.politeness.rate or math.inf,
-            concurrency=web.politeness.concurrency or 1,
-        )
-        self._own_pace = Limiter(pace)
         if type(source).recall is not Source.recall:
             for table in snapshot.pages:
                 for index, text in zip(
@@ -93,8 +57,7 @@ class PageCache:
 
     def put(self, record: PageRecord) -> None:
         self.pages[record.id] = record
-        self.ledger.changes.pages.append(record)
-        self.unreported.append(record)
+        self.journal.add_page(record)
 
     def identity(self, index: int) -> int:
         """The page's proper name, as far as is known."""
@@ -111,9 +74,6 @@ class PageCache:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
 
-    def _note_name(self, index: int, key: Key) -> None:
-        self.ledger.changes.names.append((index, key))
-
     def _begin(self, ids: list[int], purpose: str) -> None:
         fresh = [index for index in ids if index not in self._reading and index not in self._moved]
         for batch in batches(fresh, self.source.batch_size):
@@ -127,63 +87,22 @@ class PageCache:
             await asyncio.shield(task)
 
     async def _read(self, batch: list[int], purpose: str) -> None:
-        keys = [self.names.key_of(index) for index in batch]
-        price = 0 if self.source.pays_by_request else self.source.price(keys)
-        http = Http(self.web, purpose, prepaid=price)
-        try:
-            readings = await self._ask(keys, http, purpose, price)
-            await self._confirm_absences(keys, readings)
-        except BrokenReadError:
-            http.forget()
-            raise
+        readings = await self._reader.read([self.names.key_of(index) for index in batch], purpose)
         for index, reading in zip(batch, readings, strict=True):
             if isinstance(reading, Moved):
                 self._moved[index] = self.names.id_of(reading.to)
             else:
-                self._store(index, Missing() if reading is None else reading)
+                self.store(index, Missing() if reading is None else reading)
             del self._reading[index]
-        http.forget()
 
-    async def _ask(
-        self, keys: list[Key], http: Http, purpose: str, price: int
-    ) -> Sequence[Reading]:
-        if self.source.pays_by_request:
-            return await self.source.read_many(keys, http)
-        async with self._own_pace.slots:
-            if self.web.politeness.rate:
-                for _ in range(price):
-                    await self._own_pace.turn()
-                    await self._own_pace.depart()
-            self.ledger.require(price)
-            self.ledger.count(purpose, price)
-            return await self.source.read_many(keys, http)
-
-    async def _confirm_absences(self, keys: list[Key], readings: Sequence[Reading]) -> None:
-        """After a ban every page looks gone, even one that the server gave before."""
-        if not self.source.pays_by_request or len(keys) > 1:
-            return
-        if isinstance(readings[0], Page):
-            self._last_served, self._absences = keys[0], 0
-        elif isinstance(readings[0], Missing) and readings[0].reason in _AS_IF_BANNED:
-            self._absences += 1
-        if self._absences >= _SUSPICIOUS_ABSENCES and self._last_served is not None:
-            witness, http = self._last_served, Http(self.web, "retries")
-            (again,) = await self.source.read_many([witness], http)
-            http.forget()
-            if isinstance(again, Missing):
-                raise BrokenReadError(
-                    f"The server now refuses every page, even {witness}, which it served before."
-                    " It may have blocked the crawl: ask its operators, and lower --rate."
-                )
-            self._absences = 0
-
-    def _store(self, index: int, reading: Page | Missing) -> None:
+    def store(self, index: int, reading: Page | Missing) -> None:
         if not isinstance(reading, Page | Missing):
             raise InputError(
                 f"{type(self.source).__name__}.read returned a {type(reading).__name__}."
                 " Return walkcensus.Page(neighbours), or None for a node that does not exist."
             )
-        requests, follow = self.ledger.progress.requests, self._follow_weights
+        state = self.journal.state
+        requests, follow = state.traffic.requests, state.settings.method == "paper"
         self.put(make_record(index, reading, self.names, follow_weights=follow, requests=requests))
 
     async def _follow(self, alias: int, purpose: str) -> None:
@@ -197,7 +116,7 @@ class PageCache:
             if not self.pages.lacking([target]):
                 self.put(self.pages[target]._replace(id=alias, same_as=self.identity(target)))
                 return
-        self._store(alias, Missing("redirect_loop"))
+        self.store(alias, Missing("redirect_loop"))
 
 
 def batches(items: list[int], size: int) -> Iterator[list[int]]:

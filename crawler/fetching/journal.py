@@ -1,82 +1,51 @@
-"""Everything a run has done, and the part of it that is not yet on disk."""
+"""Everything a run has done, and the saving of it, a transaction at a time."""
 
 import asyncio
-import copy
 import time
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from array import array
+from collections.abc import Callable, Sequence
 
-from storage.records import Changes, SavedReply, Snapshot
+from crawler.web.stored import StoredReplies
+from storage.records import Changes, Key, PageRecord, Snapshot
 from storage.writing import RunWriter
 
 SAVE_SECONDS = 0.25
 
 
-class NoMoreRequests(Exception):  # noqa: N818  (a signal, not a fault)
-    """The budget is spent, or the run is closing."""
+class Journal:
+    """What is added between two awaits is saved together."""
 
-
-@dataclass
-class Progress:
-    requests: int = 0
-    spent_on: dict[str, int] = field(default_factory=dict)
-    seconds: float = 0.0
-    began_at: float = field(default_factory=time.time)
-    stopped: str | None = None
-    checked_round: int = 0
-    narrow_checks: int = 0  # successive checkpoints at which the wanted precision was met
-    pauses: dict[str, list[Any]] = field(default_factory=dict)  # host: [until, is a quota]
-
-
-class Ledger:
-    def __init__(self, snapshot: Snapshot, writer: RunWriter | None = None) -> None:
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        writer: RunWriter | None = None,
+        on_page: Callable[[PageRecord], None] = lambda page: None,
+    ) -> None:
         self.state = snapshot.state
-        self.progress = Progress(**self.state.get("progress", {}))
-        self.replies = dict(snapshot.replies)
-        self.changes = Changes(first_step=len(snapshot.visited))
-        self.max_requests: int | None = None
-        self.closing = False
-        self.in_flight = 0
+        self.replies = StoredReplies(snapshot.replies)
+        self.visited = array("q", snapshot.visited.tobytes())
+        self.refused = array("q", snapshot.refused.tobytes())
         self._writer = writer
-        self._saved_state: dict[str, Any] = {}
-        self._saved_replies = set(self.replies)
-        self._clock = time.monotonic()
+        self._on_page = on_page
+        self._changes = Changes(first_step=len(self.visited))
+        self._saved_rows: dict[str, str] = {}
+        self._began = time.monotonic() - self.state.progress.seconds
         self._urgent = asyncio.Event()
 
     @property
-    def requests_left(self) -> float:
-        if self.max_requests is None:
-            return float("inf")
-        return self.max_requests - self.progress.requests - self.in_flight
-
-    @property
     def seconds(self) -> float:
-        return self.progress.seconds + time.monotonic() - self._clock
+        return time.monotonic() - self._began
 
-    def require(self, requests: int = 1) -> None:
-        if self.closing or self.requests_left < requests:
-            raise NoMoreRequests
+    def add_name(self, index: int, key: Key) -> None:
+        self._changes.names.append((index, key))
 
-    def count(self, purpose: str, requests: int = 1) -> None:
-        """Requests count once they end, so a kill in mid-request leaves the total as it was."""
-        self.progress.requests += requests
-        self.progress.spent_on[purpose] = self.progress.spent_on.get(purpose, 0) + requests
+    def add_page(self, page: PageRecord) -> None:
+        self._changes.pages.append(page)
+        self._on_page(page)
 
-    def keep_reply(self, request: str, reply: SavedReply) -> None:
-        self.replies[request] = self.changes.replies[request] = reply
-
-    def drop_reply(self, request: str) -> None:
-        self.replies.pop(request, None)
-        self.changes.replies.pop(request, None)
-        if request in self._saved_replies:
-            self.changes.replies[request] = None
-
-    def current_state(self) -> dict[str, Any]:
-        now = time.monotonic()
-        self.progress.seconds += now - self._clock
-        self._clock = now
-        self.state["progress"] = asdict(self.progress)
-        return self.state
+    def add_visits(self, visited: Sequence[int], refused: Sequence[int]) -> None:
+        self.visited.extend(visited)
+        self.refused.extend(refused)
 
     def save_soon(self) -> None:
         self._urgent.set()
@@ -94,16 +63,14 @@ class Ledger:
                 return
 
     async def _save(self) -> None:
-        changes = self.changes
-        self.changes = Changes(first_step=changes.first_step + len(changes.visited))
+        changes, self._changes = self._changes, Changes(first_step=len(self.visited))
+        self.state.progress.seconds = self.seconds
         if self._writer is None:
             return
-        changes.state = {
-            name: copy.deepcopy(value)
-            for name, value in self.current_state().items()
-            if self._saved_state.get(name) != value
-        }
-        self._saved_state.update(changes.state)
-        self._saved_replies.update(changes.replies)
-        self._saved_replies -= {request for request, kept in changes.replies.items() if not kept}
+        rows = self.state.to_rows()
+        changes.state = dict(rows.items() - self._saved_rows.items())
+        changes.visited = self.visited[changes.first_step :]
+        changes.refused = self.refused[changes.first_step :]
+        changes.replies = self.replies.take_changes()
+        self._saved_rows = rows
         await self._writer.save(changes)

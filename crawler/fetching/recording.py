@@ -13,8 +13,6 @@ from crawler.sources.base import Missing, Page
 from storage.errors import InputError
 from storage.records import HUB, LINK, NO_NODE, OK, WEIGHT, Key, PageRecord
 
-MOST_NODE_NUMBER = 2**30  # ids index tables in memory
-
 
 class Names:
     """Numbers for the keys of a network, in order of discovery, unless it has its own."""

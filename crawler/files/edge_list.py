@@ -14,8 +14,8 @@ from scipy import io, sparse
 
 from crawler.files.tables import Row, is_number, parse_numbers, split_rows
 from crawler.files.text import read_lines
+from crawler.graph import IN, OUT, Array, Graph, from_edges, from_matrix
 from crawler.notices import notices
-from crawler.sources.local.graph import IN, OUT, Array, Graph, from_edges, from_matrix
 from storage.errors import InputError
 
 _FIRST = re.compile(

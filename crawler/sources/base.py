@@ -9,6 +9,9 @@ import numpy as np
 from crawler.web.client import Http
 from storage.records import Key
 
+DEFAULT_HUB_LIMIT = 2_000
+MOST_NODE_NUMBER = 2**30  # ids index tables in memory
+
 
 @dataclass(slots=True)
 class Page:
@@ -52,6 +55,7 @@ class Source:
     population = "nodes that can be reached from the start"
     start: Key | None = None
     mutual = False  # lists hold out-links only, and just the links listed at both ends are edges
+    directed = False  # lists hold out-links only, and whatever they reach is counted
     numbered = False  # keys are small integers, and lists come in a fixed order without repeats
     batch_size = 1
     pays_by_request = False  # otherwise `price` is charged up front
@@ -89,7 +93,7 @@ class Source:
         return []
 
     def describe(self) -> dict[str, Any]:
-        """What an offline analysis needs to know about the network."""
+        """What an offline analysis needs to know: the fields of `storage.state.Network`."""
         return {
             "kind": self.kind,
             "name": self.identity,
@@ -97,5 +101,5 @@ class Source:
             "noun": self.noun,
             "population": self.population,
             "mutual": self.mutual,
-            "numbered": self.numbered,
+            "directed": self.directed,
         }

@@ -7,11 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from crawler.files.edge_list import read_graph
-from crawler.settings import Settings
+from crawler.graph import Graph
 from crawler.sources.api.description import PRESETS, description_text, parse_description
 from crawler.sources.api.source import ApiSource
 from crawler.sources.base import Source
-from crawler.sources.local.graph import Graph
 from crawler.sources.local.source import GraphSource
 from crawler.sources.mediawiki import discovery
 from crawler.sources.mediawiki.source import MediaWikiSource
@@ -21,6 +20,7 @@ from crawler.sources.site.urls import normalise
 from crawler.web.client import Http
 from crawler.web.hosts import host_of, is_loopback
 from storage.errors import InputError
+from storage.state import Settings
 
 KINDS = ("mediawiki", "site", "api", "edges")
 _HOST = re.compile(r"(localhost|[\w-]+(\.[\w-]+)+|\[[0-9a-f:]+\])(:\d+)?([/?].*)?", re.IGNORECASE)
@@ -89,6 +89,8 @@ def _built(
 async def _guess(
     target: str, kind: str | None, encoding: str | None, saved: dict[str, Any], http: Http
 ) -> dict[str, Any]:
+    if kind and (kind := kind.lower()) not in KINDS:
+        raise InputError(f"--source cannot be {kind!r}. Give one of {', '.join(KINDS)}.")
     if is_url(target) != (kind in ("mediawiki", "site")) and kind:
         wanted = "a URL" if kind in ("mediawiki", "site") else "a file or a preset"
         raise InputError(f"--source {kind} needs {wanted}, and {target} is not one.")

@@ -10,16 +10,17 @@ from urllib.parse import urlencode, urljoin
 
 import tenacity
 
-from crawler.fetching.journal import Ledger
 from crawler.notices import notices
-from crawler.settings import Politeness
 from crawler.web import headers as server_says
+from crawler.web.budget import Budget
 from crawler.web.credentials import Credential
 from crawler.web.hosts import host_of, is_loopback, limit_group, origin_of, pace_for
 from crawler.web.limiter import Limiter
 from crawler.web.reply import Reply, TransientError, UnreachableError, WantsBody
+from crawler.web.stored import StoredReplies
 from storage.errors import InputError, NetworkError
 from storage.records import SavedReply
+from storage.state import Politeness
 
 if TYPE_CHECKING:
     from crawler.web.transport import Transport
@@ -37,8 +38,18 @@ Check = Callable[[Reply], object]
 class Web:
     """What all of a run's requests share."""
 
-    def __init__(self, ledger: Ledger, politeness: Politeness, product: str) -> None:
-        self.ledger = ledger
+    def __init__(
+        self,
+        budget: Budget,
+        replies: StoredReplies,
+        politeness: Politeness,
+        product: str,
+        on_pause: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.budget = budget
+        self.traffic = budget.traffic
+        self.replies = replies
+        self._on_pause = on_pause
         self.politeness = politeness
         self.credential: Credential | None = None
         self.usual_rate: float | None = None
@@ -67,7 +78,7 @@ class Web:
             has_token = self.credential is not None
             pace = pace_for(host, self.politeness, has_token=has_token, usual_rate=self.usual_rate)
             limiter = self._limiters[group] = Limiter(pace)
-            limiter.paused_until = self.ledger.progress.pauses.get(group, [0.0])[0]
+            limiter.paused_until = self.traffic.pauses.get(group, (0.0, False))[0]
             if limiter.paused_until > time.time():
                 notices.warning(f"{group} asked for a pause until {_clock(limiter.paused_until)}.")
         return self._limiters[group]
@@ -80,29 +91,30 @@ class Web:
         self, url: str, headers: dict[str, str], wants_body: WantsBody | None, purpose: str
     ) -> Reply:
         """One request, in its turn."""
-        limiter, ledger = self.limiter(url), self.ledger
+        limiter, budget = self.limiter(url), self.budget
         if self._transport is None:
             from crawler.web.transport import Transport  # slow to import, and not needed offline
 
             self._transport = Transport(self._user_agent, self.politeness.timeout, self._redact)
         async with limiter.slots:
-            ledger.require()
+            budget.require()
             self._refuse_long_pause(url)
             await limiter.turn()
-            ledger.require()
+            budget.require()
             sent = self.credential.apply(url, headers) if self.credential else (url, headers)
             began = time.monotonic()
-            ledger.in_flight += 1
+            budget.in_flight += 1
             try:
                 reply = await self._transport.get(*sent, wants_body, limiter.depart)
             except Exception:
-                ledger.count(purpose)
+                budget.count(purpose)
                 raise
             finally:
-                ledger.in_flight -= 1
+                budget.in_flight -= 1
                 if limiter.pace.rest_after_slow and time.monotonic() - began > 1:
                     limiter.pause(limiter.pace.rest_after_slow)
-            ledger.count(purpose)
+            budget.count(purpose)
+            self.traffic.answered = True
             self._obey(url, reply)
         if self.credential:
             reply.headers = {name: self._redact(value) for name, value in reply.headers.items()}
@@ -118,12 +130,12 @@ class Web:
         if seconds >= 1 and until > limiter.paused_until + 1:
             notices.warning(f"{group}: {why}; pausing for {seconds:.0f} s.")
         limiter.pause(seconds)
-        self.ledger.progress.pauses[group] = [limiter.paused_until, quota]
-        self.ledger.save_soon()
+        self.traffic.pauses[group] = (limiter.paused_until, quota)
+        self._on_pause()
 
     def _obey(self, url: str, reply: Reply) -> None:
         now = time.time()
-        wait = server_says.quota_wait(reply.headers, now, self.ledger.in_flight)
+        wait = server_says.quota_wait(reply.headers, now, self.budget.in_flight)
         if wait is not None:
             self.pause(url, wait + 0.1, "the quota is used up", quota=True)
         wait = server_says.retry_after(reply.headers, now)
@@ -132,7 +144,7 @@ class Web:
 
     def _refuse_long_pause(self, url: str) -> None:
         group = limit_group(host_of(url))
-        until, quota = self.ledger.progress.pauses.get(group, [0.0, False])
+        until, quota = self.traffic.pauses.get(group, (0.0, False))
         if until - time.time() > max(self.politeness.patience, _LONGEST_QUOTA_WAIT if quota else 0):
             raise NetworkError(
                 f"{group} asks for no requests until {_clock(until)}."
@@ -151,7 +163,7 @@ class Http:
     """
 
     def __init__(self, web: Web, purpose: str, prepaid: int = 0) -> None:
-        self.web = web
+        self._web = web
         self._purpose = purpose
         self._prepaid = prepaid
         self._kept: list[str] = []
@@ -172,18 +184,18 @@ class Http:
         """
         if params:
             url += ("&" if "?" in url else "?") + urlencode(params)
-        ledger = self.web.ledger
+        replies = self._web.replies
         if self._prepaid:
-            ledger.count(self._purpose, -self._prepaid)
+            self._web.budget.count(self._purpose, -self._prepaid)
             self._prepaid = 0
         request = hashlib.blake2b(url.encode(errors="replace"), digest_size=16).hexdigest()
         self._kept.append(request)
-        if request in ledger.replies:
-            return Reply(url, *ledger.replies[request])
+        if request in replies:
+            return Reply(url, *replies[request])
         reply = await self._retried(url, dict(headers or {}), check, wants_body, tolerate)
         if reply.status < 500:
             kept = {name: reply.headers[name] for name in _KEPT_HEADERS if name in reply.headers}
-            ledger.keep_reply(request, SavedReply(reply.status, kept, reply.body))
+            replies[request] = SavedReply(reply.status, kept, reply.body)
         return reply
 
     async def follow(
@@ -209,10 +221,34 @@ class Http:
             raise NetworkError(f"{reply.url} answered HTTP {reply.status}. Check the address.")
         return reply.json
 
+    @property
+    def has_token(self) -> bool:
+        return self._web.credential is not None
+
+    def use_token(self, credential: Credential | None) -> None:
+        self._web.credential = credential
+
+    def expect(self, url: str, usual_rate: float | None = None) -> None:
+        """Name the host that will be read, and the rate that it publishes."""
+        self._web.usual_rate = usual_rate
+        self._web.limiter(url)
+
+    def slow_to(self, url: str, rate: float) -> None:
+        self._web.limiter(url).slow_to(rate)
+
+    def charge(self, requests: int = 1) -> None:
+        """Count requests that are made by other means."""
+        self._web.budget.require(requests)
+        self._web.budget.count(self._purpose, requests)
+
+    def afresh(self, purpose: str) -> "Http":
+        """For a separate piece of work, whose replies are forgotten separately."""
+        return Http(self._web, purpose)
+
     def forget(self) -> None:
         """Drop the kept replies: the work is done, or must start afresh."""
         for request in self._kept:
-            self.web.ledger.drop_reply(request)
+            self._web.replies.pop(request, None)
         self._kept.clear()
 
     def leave_last(self) -> None:
@@ -227,7 +263,7 @@ class Http:
         wants_body: WantsBody | None,
         tolerate: Collection[int],
     ) -> Reply:
-        web, tries, tolerable = self.web, 0, 0
+        web, tries, tolerable = self._web, 0, 0
         failing_since: float | None = None
 
         async def attempt() -> Reply:
@@ -236,7 +272,6 @@ class Http:
             reply = await web.send(
                 url, headers, wants_body, self._purpose if tries == 1 else "retries"
             )
-            web.ledger.state["answered"] = True
             tolerable = tolerable + 1 if reply.status in tolerate else 0
             if tolerable >= _TRIES_BEFORE_TOLERATING:
                 return reply
@@ -254,7 +289,7 @@ class Http:
         def give_up(state: tenacity.RetryCallState) -> bool:
             nonlocal failing_since
             failing_since = failing_since or time.monotonic()
-            unknown_host = "answered" not in web.ledger.state and isinstance(
+            unknown_host = not web.traffic.answered and isinstance(
                 _failure(state), UnreachableError
             )
             waited = time.monotonic() - failing_since
@@ -283,7 +318,7 @@ class Http:
         except TransientError as error:
             remedy = (
                 "Try again when it is back."
-                if "answered" in web.ledger.state
+                if web.traffic.answered
                 else "Check the address, your connection and any proxy setting."
             )
             raise NetworkError(f"{origin_of(url)} gave {error}, {tries} times. {remedy}") from None

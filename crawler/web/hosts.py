@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from urllib.parse import urlsplit
 
 from crawler.notices import notices
-from crawler.settings import Politeness
+from storage.state import Politeness
 
 
 @dataclass(frozen=True)

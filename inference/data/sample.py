@@ -23,8 +23,12 @@ class Units(ABC):
         values: Array = self.nodes[name][self.rows]
         return values
 
+    @property
+    def property_names(self) -> list[str]:
+        return self.nodes.property_names
+
     def values_of(self, name: str) -> Array:
-        if name not in self.nodes.property_names:
+        if name not in self.property_names:
             return np.full(len(self), np.nan)
         values: Array = self.nodes.values_of(name)[self.rows]
         return values

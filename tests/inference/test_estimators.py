@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from scipy import sparse, stats
 
 import walkcensus
-from crawler.settings import Limits, Settings
-from crawler.sources.local.graph import from_edges
+from crawler.graph import from_edges
 from inference.estimators.base import ExactEstimator
 from inference.estimators.distributions import fit_power_law
 from inference.estimators.paper.posterior import RatePosterior, SizePosterior
 from inference.uncertainty import mixing
 from inference.uncertainty.intervals import jackknife_variance, student_quantile
+from storage.state import Limits, Settings
 from walkcensus.analysis.analyse import analyse
 from walkcensus.lab.simulation.network import SimulatedNetwork
 from walkcensus.lab.simulation.repeats import repeated_runs
@@ -160,7 +160,7 @@ def test_the_complete_graph_gives_lincoln_petersen_and_binomial_sampling():
     assert (result["size"].value, result["size"].high) == pytest.approx(
         (size, size * (1 + 2 / hits**0.5))
     )
-    seen = int((result.analysis.fit.sample.ids < 100).sum())
+    seen = int((result.analysis.evidence.visits.sample.ids < 100).sum())
     share = walkcensus.estimate(result, mean="key < 100")["mean(key < 100)"]
     assert (share.value, share.high - share.value) == pytest.approx(
         (seen / 4000, 2 * seen**0.5 / 4000)
@@ -174,7 +174,7 @@ def test_one_pseudotarget_gives_the_return_time_estimator():
     result = walkcensus.census(
         graph, method="paper", walkers=1, start=0, pseudotargets=0, steps=20_000, seed=1
     )
-    visited = result.analysis.fit.sample.ids
+    visited = result.analysis.evidence.visits.sample.ids
     mean_return, mean_degree = 20_000 / (visited == 0).sum(), result["mean_degree"]
     assert result["size"].value == pytest.approx(mean_return * graph.degree[0] / mean_degree.value)
     assert mean_degree.high == pytest.approx(mean_degree.value * (1 + 2 / 20_000**0.5))
@@ -259,7 +259,7 @@ def test_a_power_law_exponent_is_recovered_only_with_the_weights():
     )
     exponent = walkcensus.estimate(result, extended=True)["degree_exponent"]
     assert exponent.low - 0.1 < 2.5 < exponent.high + 0.1
-    units = result.analysis.fit.sample
+    units = result.analysis.evidence.visits.sample
     assert fit_power_law(ExactEstimator(units, 0.95), units.values_of("degree")).exponent.value < 2
 
 

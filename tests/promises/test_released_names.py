@@ -9,15 +9,19 @@ import typer
 import walkcensus
 from tests.support import ROOT, query
 from walkcensus.cli.main import app
+from walkcensus.options.declaring import declared
+from walkcensus.options.lab import STUDY, EpidemicOptions
+from walkcensus.options.mock import ServeOptions
 
 NAMES = json.loads((ROOT / "fixtures" / "names-0.1.0.json").read_text())
+KEYWORDS = {"serve": declared(ServeOptions), "study": STUDY, "epidemic": declared(EpidemicOptions)}
 
 
 def test_functions_keep_their_arguments_and_classes_their_members():
     assert set(NAMES["__all__"]) <= set(walkcensus.__all__)
     for name, released in NAMES["arguments"].items():
         now = inspect.signature(getattr(walkcensus, name)).parameters
-        assert set(released) <= set(now), name
+        assert set(released) <= {*now, *KEYWORDS.get(name, ())}, name
         in_order = [each for each in now if now[each].kind == now[each].POSITIONAL_OR_KEYWORD]
         assert in_order[: len(released)] == released[: len(in_order)], name
     for name, released in NAMES["members"].items():

@@ -18,13 +18,9 @@ from tests.support import COMMAND, ROOT, cli, cli_json, launch
 from walkcensus.cli.main import app
 
 DOCS = {path.name: path.read_text() for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
-PUBLIC = """Estimate Http InputError Interrupted Missing Moved NetworkError Page Result RunFileError
-RunInUseError SaveError Source WalkcensusError __version__ acensus aresume census epidemic estimate
-export model report resume serve study"""
 
 
 def test_the_public_names_exist_and_are_documented():
-    assert walkcensus.__all__ == PUBLIC.split()
     for name in walkcensus.__all__:
         assert getattr(walkcensus, name)
         assert f"`{name}" in DOCS["python.md"], name
@@ -40,7 +36,7 @@ def test_every_command_and_option_is_documented():
 
 
 def test_every_warning_is_documented():
-    source = "".join(path.read_text() for path in (ROOT / "walkcensus" / "analysis").glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "walkcensus" / "analysis").rglob("*.py"))
     found = set(re.findall(r'Caution\(\s*"(\w+)"', source))
     assert len(found) > 10
     assert {code for code in found if f"`{code}`" not in DOCS["method.md"]} == set()

@@ -11,6 +11,7 @@ from inference.data.arrays import Array, is_missing
 from inference.estimators.base import Estimator
 from inference.estimators.distributions import Bin, PowerLaw, choose_bins, fit_power_law, quantile
 from inference.uncertainty.intervals import Estimate
+from storage.state import Network
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.questions import Questions
 
@@ -50,7 +51,7 @@ class Part:
 
 class Catalogue:
     def __init__(
-        self, estimator: Estimator, columns: Columns, network: dict[str, Any], asked: Questions
+        self, estimator: Estimator, columns: Columns, network: Network, asked: Questions
     ) -> None:
         self._estimator = estimator
         self._columns = columns
@@ -63,9 +64,9 @@ class Catalogue:
         estimator, degree = self._estimator, self._units.full_degree()
         found = {"size": estimator.size(), "mean_degree": estimator.mean(degree)}
         found |= self._property_means(None)
-        if self._network["kind"] == "mediawiki":
+        if self._network.kind == "mediawiki":
             found |= self._wiki_table()
-        if self._network["mutual"]:
+        if self._network.mutual:
             found |= self._link_shares()
         else:
             found["edges"] = estimator.total(degree / 2)
@@ -101,7 +102,7 @@ class Catalogue:
         return [Share(each, self._estimator.mean(holds)) for each, holds in flags.items()]
 
     def degree_tail(self) -> PowerLaw | None:
-        end = (self._network.get("hub_limit") if self._hubs_were_cut else None) or math.inf
+        end = (self._network.hub_limit if self._hubs_were_cut else None) or math.inf
         return fit_power_law(self._estimator, self._columns["degree"], end)
 
     def _property_means(self, inside: Array | None) -> dict[str, Estimate]:
@@ -117,7 +118,7 @@ class Catalogue:
 
     def knows_disambiguation(self) -> bool:
         """Without the extension that marks them, no page has the flag, which is not 0%."""
-        declared = self._network.get("marks_disambiguation", True)
+        declared = self._network.marks_disambiguation
         return bool(declared or (self._units.values_of("disambiguation") == 1).any())
 
     def _wiki_table(self) -> dict[str, Estimate]:
@@ -137,7 +138,7 @@ class Catalogue:
         units, nodes = self._units, self._units.nodes
         returned = 1 - units.refused_share(np.ones(len(nodes), bool))
         found = {"mean_mutual_degree": self._estimator.mean(returned * units["lengths"])}
-        if self._network["kind"] == "site":
+        if self._network.kind == "site":
             has_status = "_status" in nodes.property_names
             broken = nodes.values_of("_status") == "broken" if has_status else ~nodes["live"]
             found["broken_link_share"] = self._estimator.mean(units.refused_share(broken))

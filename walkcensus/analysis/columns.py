@@ -37,13 +37,14 @@ class Columns:
         self._run = run
         self._units = units
         self.flags = set(run.flags)
-        listed = [name for name in units.nodes.property_names if not name.startswith("_")]
+        listed = [name for name in units.property_names if not name.startswith("_")]
         # Sorted, because the order in which properties first appear depends on timing.
         self.stored = sorted(set(listed) - {"title", "degree"})
         self.own: dict[str, Array] = {}
+        self.receipts: list[dict[str, Any]] = []
         for path in questions.labels:
             skip = frozenset([*self.names, *EXPORT_COLUMNS])
-            labels = read_labels(path, run.network["kind"], questions.encoding, skip)
+            labels = read_labels(path, run.network.kind, questions.encoding, skip)
             pages = self._page_names(labels.by_key)
             if pages and not any(
                 page in known for known in labels.columns.values() for page in pages
@@ -67,7 +68,7 @@ class Columns:
         if name in self.own:
             return self.own[name]
         if name == "title":
-            return self._run.titles(self._units.rows)
+            return self._run.titles(self._units)
         if name == "key":
             return column_of(self._run.keys(self._units["ids"]))
         if name not in self.names and len(self._units):
@@ -102,7 +103,7 @@ class Columns:
 
     def _page_names(self, by_key: bool) -> list[str]:
         names = self.plain("key" if by_key else "title", self._distinct()[0])
-        return [plain_name(str(name), self._run.network["kind"]) for name in names]
+        return [plain_name(str(name), self._run.network.kind) for name in names]
 
     def _pages(self) -> Iterator[PageView]:
         first = self._distinct()[0]

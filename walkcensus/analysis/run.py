@@ -8,21 +8,22 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.nodes import NodeBatch
+from inference.data.sample import Units
 from inference.data.tally import Tally
 from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageRecord, PageTable, Snapshot
+from storage.state import Network, RunState, Settings, Starts
 
 _RECORDS_PER_TABLE = 20_000
 _RESERVED = ("degree", "title", "key")
-_UNKNOWN_NETWORK = {"kind": "", "noun": "nodes", "population": "nodes", "mutual": False}
 
 
 class Run:
     """`states` has one entry for each run that was pooled into this one."""
 
-    def __init__(self, state: dict[str, Any], names: list[Key] | None = None) -> None:
+    def __init__(self, state: RunState, names: list[Key] | None = None) -> None:
         self.states = [state]
         self.names = [] if names is None else names
-        self.tally = Tally(state["settings"]["walkers"])
+        self.tally = Tally(state.settings.walkers)
         self.flags: set[str] = set()  # properties that hold booleans
         self.is_prefix = False
 
@@ -36,16 +37,12 @@ class Run:
         return run
 
     @property
-    def settings(self) -> dict[str, Any]:
-        return dict(self.states[0]["settings"])
+    def settings(self) -> Settings:
+        return self.states[0].settings
 
     @property
-    def network(self) -> dict[str, Any]:
-        unopened = {**_UNKNOWN_NETWORK, "name": self.settings["target"]}
-        return dict(self.states[0].get("network", unopened))
-
-    def summed(self, part: str, name: str) -> Any:
-        return sum(state.get(part, {}).get(name, 0) for state in self.states)
+    def network(self) -> Network:
+        return self.states[0].network or Network(self.settings.target)
 
     def add_records(self, records: Sequence[PageRecord]) -> None:
         for first in range(0, len(records), _RECORDS_PER_TABLE):
@@ -89,19 +86,13 @@ class Run:
     def add_visits(self, visited: Array, refused: Array, renumber: Array | None = None) -> None:
         if not len(visited):
             return
-        starts = self.states[0]["starts"]
+        starts = self.states[0].starts or Starts([], [], [], 0)
         walkers, seeds, targets, visited, refused = (
             np.asarray(ids, np.int64) if renumber is None else renumber[np.asarray(ids, np.int64)]
-            for ids in (
-                starts["walkers"],
-                starts["seeds"],
-                starts["pseudotargets"],
-                visited,
-                refused,
-            )
+            for ids in (starts.walkers, starts.seeds, starts.pseudotargets, visited, refused)
         )
         if not len(self.tally):
-            self.tally.one_way = self.network["mutual"]
+            self.tally.one_way = self.network.mutual
             self.tally.set_starts(walkers, seeds, targets)
         self.tally.add_visits(visited, refused)
 
@@ -119,7 +110,7 @@ class Run:
         """Pages read and requests made."""
         nodes, tally = self.tally.nodes, self.tally
         if not self.is_prefix:
-            return len(nodes.current_rows()), int(self.summed("progress", "requests"))
+            return len(nodes.current_rows()), sum(each.traffic.requests for each in self.states)
         touched = np.concatenate([tally.node.values, tally.refused.values, tally.pseudotargets])
         counts = nodes.values_of("_requests")
         requests = counts[nodes.rows(touched[touched != NO_NODE])].max()
@@ -128,13 +119,12 @@ class Run:
     def keys(self, ids: Array) -> list[Key]:
         return [self.names[index] for index in ids] if self.names else ids.tolist()
 
-    def titles(self, rows: Array) -> Array:
+    def titles(self, units: Units) -> Array:
         """A node without a title goes by its key."""
-        nodes = self.tally.nodes
-        has_titles = "title" in nodes.property_names
-        titles = nodes.values_of("title")[rows] if has_titles else np.full(len(rows), None)
+        has_titles = "title" in units.property_names
+        titles = units.values_of("title").copy() if has_titles else np.full(len(units), None)
         untitled = np.flatnonzero(titles == None)  # noqa: E711
-        titles[untitled] = [str(key) for key in self.keys(nodes["ids"][rows[untitled]])]
+        titles[untitled] = [str(key) for key in self.keys(units["ids"][untitled])]
         return titles
 
     def _property_columns(self, texts: Sequence[str]) -> dict[str, Array]:

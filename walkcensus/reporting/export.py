@@ -3,6 +3,7 @@
 import csv
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,9 @@ from inference.data.closure import identities
 from inference.data.sample import Sample, Units
 from storage.errors import InputError
 from storage.records import NO_NODE
-from walkcensus.analysis.analyse import Analysis, selection
+from walkcensus.analysis.analyse import selection
 from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.findings import Analysis
 from walkcensus.reporting.output import writing
 from walkcensus.wording import printable
 
@@ -23,24 +25,25 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 
 def write_visits(analysis: Analysis, output: Path) -> Path:
     """Weights sum to the estimated size, or to 1 where there is none. Burn-in has weight 0."""
-    run, fit = analysis.run, analysis.fit
-    tally, estimator = run.tally, fit.estimator
-    visits = Sample(tally, np.arange(len(tally)))
-    weights = np.zeros(len(visits))
+    tally, estimator = analysis.run.tally, analysis.evidence.estimator
+    visits, units = Sample(tally, np.arange(len(tally))), estimator.units
     table = _table(analysis, visits)
-    if fit.complete:
-        # Each node counts once, shared among its visits; the sweep read some that had none.
-        members, rows = estimator.units, identities(tally.nodes)[visits.rows]
-        times = np.bincount(rows, minlength=len(tally.nodes))
-        weights = np.isin(rows, members.rows) / times[rows]
-        unvisited = times[members.rows] == 0
-        for name, values in _table(analysis, members).items():
-            table[name] += [
-                value for value, wanted in zip(values, unvisited, strict=True) if wanted
-            ]
-        weights = np.append(weights, np.ones(unvisited.sum()))
+    unit_weights = estimator.weights * (estimator.size().value or 1)
+    if isinstance(units, Sample):
+        weights = np.zeros(len(visits))
+        weights[units.steps] = unit_weights
     else:
-        weights[fit.sample.steps] = estimator.weights * (estimator.size().value or 1)
+        # A node's weight is shared among its visits, and one that had none gets a row of its own.
+        visited = tally.nodes["ids"][identities(tally.nodes)[visits.rows]]
+        which = np.unique(np.concatenate([visited, units["ids"]]), return_inverse=True)[1]
+        of_visit, of_unit = which[: len(visits)], which[len(visits) :]
+        times = np.bincount(of_visit, minlength=len(which))
+        weights = np.bincount(of_unit, unit_weights, len(which))[of_visit] / times[of_visit]
+        unvisited = (times[of_unit] == 0) & (unit_weights > 0)
+        others = _table(analysis, units)
+        for name, values in table.items():
+            values += compress(others.get(name, [None] * len(units)), unvisited)
+        weights = np.append(weights, unit_weights[unvisited]).round(12)
     blanks = [None] * (len(weights) - len(visits))
     own: dict[str, list[Any]] = {
         "step": [*range(len(visits)), *blanks],

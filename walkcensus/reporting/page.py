@@ -5,20 +5,20 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
+from walkcensus.analysis.findings import Findings
 from walkcensus.options import amounts
-from walkcensus.options.given import as_list
+from walkcensus.options.declaring import as_list
 from walkcensus.reporting import charts
 from walkcensus.reporting.methods import CITATION, methods_paragraph
 from walkcensus.reporting.output import cannot_write, writing
 from walkcensus.reporting.panels import Panel, panels
 from walkcensus.reporting.templates import render
-from walkcensus.result import Result
 
 FORMATS = ("svg", "png", "pdf")
 
 
 def write_report(
-    result: Result, output: Path, figures: Path | None, formats: str | Sequence[str]
+    result: Findings, output: Path, figures: Path | None, formats: str | Sequence[str]
 ) -> Path:
     kinds = [
         amounts.choice(kind, "format", FORMATS) for kind in ",".join(as_list(formats)).split(",")

@@ -10,12 +10,13 @@ from scipy.special import ndtri
 
 from inference.designs.walk.fit import fit
 from inference.estimators.paper.estimator import BOUNDED_HITS
+from inference.estimators.paper.returns import return_times
 from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.catalogue import Share
+from walkcensus.analysis.findings import Findings
 from walkcensus.reporting import charts
 from walkcensus.reporting.charts import DATA, GREY, MODEL, new_chart
 from walkcensus.reporting.text import interval_text
-from walkcensus.result import Result
 from walkcensus.wording import number, percent
 
 FEWEST_STEPS = 100
@@ -31,8 +32,8 @@ class Panel:
     figure: Figure
 
 
-def panels(result: Result) -> Iterator[Panel]:
-    if len(result.analysis.fit.sample) >= FEWEST_STEPS or result.exact:
+def panels(result: Findings) -> Iterator[Panel]:
+    if len(result.analysis.evidence.visits.sample) >= FEWEST_STEPS or result.exact:
         makers = (_return_times, _size_trace, _degrees, _page_sizes, _posterior, _agreement)
         yield from filter(None, (make(result) for make in makers))
         for index, (name, shares) in enumerate(result.distributions.items(), 1):
@@ -48,8 +49,11 @@ def _empty(name: str, title: str, why: str) -> Panel:
     return Panel(name, title, why, figure)
 
 
-def _return_times(result: Result) -> Panel:
-    returns, title = result.return_times(), "Return times to pseudotargets"
+def _return_times(result: Findings) -> Panel:
+    returns, title = (
+        return_times(result.analysis.evidence.visits.sample),
+        "Return times to pseudotargets",
+    )
     if len(returns.times) < _FEWEST_RETURNS:
         why = (
             f"Only {len(returns.times)} returns were seen. More steps or --pseudotargets give more."
@@ -64,7 +68,7 @@ def _return_times(result: Result) -> Panel:
     return Panel("return-times", title, caption, figure)
 
 
-def _size_trace(result: Result) -> Panel | None:
+def _size_trace(result: Findings) -> Panel | None:
     run, asked = result.analysis.run, result.analysis.questions
     if len(run.states) > 1:
         return None
@@ -101,7 +105,7 @@ def _size_trace(result: Result) -> Panel | None:
     )
 
 
-def _degrees(result: Result) -> Panel:
+def _degrees(result: Findings) -> Panel:
     catalogue = result.analysis.catalogue
     figure, axes = new_chart("degree", f"share of {result.network['noun']} per degree")
     middles = charts.draw_density(axes, catalogue.distribution("degree", scale="log", count=20))
@@ -122,7 +126,7 @@ def _degrees(result: Result) -> Panel:
     return Panel("degrees", "Degree distribution", caption, figure)
 
 
-def _page_sizes(result: Result) -> Panel | None:
+def _page_sizes(result: Findings) -> Panel | None:
     if "mean_bytes" not in result.estimates:
         return None
     figure, axes = new_chart("bytes", "share of pages per byte")
@@ -141,8 +145,12 @@ def _mark_mean(figure: Figure, mean: Estimate) -> None:
     charts.legend(figure.axes[0])
 
 
-def _posterior(result: Result) -> Panel:
-    posterior, size, title = result.size_posterior(), result["size"], "Posterior of size"
+def _posterior(result: Findings) -> Panel:
+    posterior, size, title = (
+        result.analysis.evidence.paper.posterior,
+        result["size"],
+        "Posterior of size",
+    )
     if not (size.value and size.low and size.high):
         return _empty("posterior", title, "There is only a lower bound so far.")
     figure, axes = new_chart(result.network["noun"], "density, relative to its peak")
@@ -173,10 +181,10 @@ def _posterior(result: Result) -> Panel:
     return Panel("posterior", title, caption, figure)
 
 
-def _agreement(result: Result) -> Panel | None:
-    if result.analysis.fit.complete:
+def _agreement(result: Findings) -> Panel | None:
+    if result.analysis.evidence.visits.complete:
         return None
-    sample, mean = result.analysis.fit.sample, result["mean_degree"]
+    sample, mean = result.analysis.evidence.visits.sample, result["mean_degree"]
     walkers = np.unique(sample.walker)
     counted = sample.stands_for if result.method == "census" else 1
     weights, own = (
@@ -223,10 +231,10 @@ def _shares(file_name: str, name: str, shares: list[Share]) -> Panel:
     return Panel(file_name, f"Distribution of {name}", "The lines are intervals.", figure)
 
 
-def _requests(result: Result) -> Panel:
+def _requests(result: Findings) -> Panel:
     spent: dict[str, int] = {}
     for state in result.analysis.run.states:
-        for purpose, count in state["progress"]["spent_on"].items():
+        for purpose, count in state.traffic.spent_on.items():
             spent[purpose] = spent.get(purpose, 0) + count
     purposes = sorted(filter(spent.get, spent), key=spent.__getitem__)
     figure, axes = new_chart("requests", "")

@@ -1,22 +1,19 @@
 """A Result in words and tables, for the terminal, Jupyter and the report."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
 
 from inference.uncertainty.intervals import Estimate
+from walkcensus.analysis.findings import Findings
 from walkcensus.wording import exact_number, in_words, number, percent, printable, table
-
-if TYPE_CHECKING:
-    from walkcensus.result import Result
 
 _WIDTH = 88
 
 
-def headline(result: Result) -> str:
+def headline(result: Findings) -> str:
     size, noun = result.estimates["size"], result.network["noun"]
+    if own := result.analysis.evidence.headline(result.estimates):
+        return own
     if result.exact:
         return f"Exactly {size.value:,.0f} {noun}: every one that can be reached has been read."
     if size.low is None:
@@ -32,64 +29,32 @@ def headline(result: Result) -> str:
     )
 
 
-def verdict(result: Result) -> str:
+def verdict(result: Findings) -> str:
     if result.reliable:
         return "Reliable: no check found a reason for doubt."
     return "Not reliable: do not quote these figures without the warnings below."
 
 
-def effort(result: Result) -> str:
-    parts = [
-        f"{result.steps:,} steps by {result.walkers} walkers",
-        f"{result.pages_read:,} {result.network['noun']} read",
-        f"{result.requests:,} requests",
-    ]
-    diagnostics = result.diagnostics
-    if diagnostics["seeds_skipped"]:
-        parts.append(f"{diagnostics['seeds_skipped']:,} missing or unlinked seeds skipped")
-    if "overlaps" in diagnostics:
-        parts.append(f"{diagnostics['overlaps']:,.0f} independent overlaps")
-    if "hits" in diagnostics:
-        parts.append(
-            f"{diagnostics['hits']:,} hits on {diagnostics['pseudotargets']:,} pseudotargets"
-        )
-    return f"{', '.join(parts)}; method {result.method}."
+def effort(result: Findings) -> str:
+    spent = f"{result.pages_read:,} {result.network['noun']} read, {result.requests:,} requests"
+    return f"{', '.join(result.analysis.evidence.effort(spent))}; method {result.method}."
 
 
-def notes(result: Result) -> Iterator[str]:
-    diagnostics, noun = result.diagnostics, result.network["noun"]
+def notes(result: Findings) -> Iterator[str]:
     yield f"Counted: {result.network['population']}."
-    if outside := diagnostics.get("read_but_not_entered"):
-        yield f"{outside:,} linked {noun} were read and never entered; they may lie outside."
+    yield from result.analysis.run.network.notes
     if statistics := result.site_statistics:
         counts = " and ".join(f"{count:,} {name}" for name, count in statistics.items())
         yield (
             f"The wiki itself reports {counts}. Its pages cover every namespace, and its articles"
             " only content pages that have a link, so neither is our size."
         )
-    if result.method == "paper":
-        yield "The paper's intervals treat steps as independent, and are often too narrow."
-    if (
-        result.method == "paper"
-        and result.steps
-        and not len(result.analysis.run.tally.pseudotargets)
-    ):
-        yield f"The run drew no pseudotargets, so the {noun} of its first tenth stand in for them."
-    if result.analysis.run.tally.shared_start and not result.exact:
-        yield "The walkers share a start, so a region that all of them missed would go unnoticed."
+    yield from result.analysis.evidence.notes()
     if result.stopped == "stalled":
         yield "The run stopped because the walkers had long met nothing new."
-    if (returns := diagnostics.get("return_times")) and returns["distance"] is not None:
-        yield (
-            f"{returns['count']:,} return times to pseudotargets lie at a distance of"
-            f" {returns['distance']:.3f} from exponential (Kolmogorov-Smirnov)."
-        )
-    if posterior := diagnostics.get("size_posterior"):
-        figures = ", ".join(f"{name} {number(value)}" for name, value in posterior.items())
-        yield f"The paper's posterior of size: {figures}."
 
 
-def sections(result: Result) -> Iterator[tuple[str, Mapping[str, Estimate]]]:
+def sections(result: Findings) -> Iterator[tuple[str, Mapping[str, Estimate]]]:
     """Each table with its title. The first, for the whole population, has none."""
     yield "", result.estimates
     for name, shares in result.distributions.items():
@@ -108,7 +73,7 @@ def interval_text(estimate: Estimate, digits: int = 4) -> str:
     return f"at least {low}" if estimate.high is None else f"{low} to {high}"
 
 
-def estimate_rows(estimates: Mapping[str, Estimate], result: Result) -> list[list[str]]:
+def estimate_rows(estimates: Mapping[str, Estimate], result: Findings) -> list[list[str]]:
     """A header, then a row for each estimate."""
     if result.exact:
         return [
@@ -126,7 +91,7 @@ def estimate_rows(estimates: Mapping[str, Estimate], result: Result) -> list[lis
 
 
 def estimates_table(
-    estimates: Mapping[str, Estimate], result: Result, truth: Mapping[str, float] | None = None
+    estimates: Mapping[str, Estimate], result: Findings, truth: Mapping[str, float] | None = None
 ) -> str:
     header, *rows = estimate_rows(estimates, result)
     if truth:
@@ -138,7 +103,7 @@ def estimates_table(
     return table(header, rows)
 
 
-def summary(result: Result, truth: Mapping[str, float] | None = None) -> str:
+def summary(result: Findings, truth: Mapping[str, float] | None = None) -> str:
     blocks = ["\n".join(map(_wrapped, [result.network["name"], headline(result), verdict(result)]))]
     for title, estimates in sections(result):
         body = estimates_table(estimates, result, None if title else truth)

@@ -1,75 +1,63 @@
 """The walkers in lock step, a round at a time, until a limit is reached."""
 
 import asyncio
-import math
-from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 
 import numpy as np
 
+from crawler.designs.base import Design
+from crawler.designs.stopping import StoppingRule
 from crawler.designs.walk.neighbourhood import describe_neighbourhoods
 from crawler.designs.walk.prefetch import Prefetcher
-from crawler.designs.walk.sweep import read_the_rest
+from crawler.designs.walk.seeding import starts_of
+from crawler.designs.walk.sweep import may_be_complete, read_the_rest
 from crawler.designs.walk.walker import Walker, restore_walkers
 from crawler.fetching.cache import PageCache
+from crawler.notices import notices
 from crawler.randomness import step_draws
-from crawler.settings import Limits, Settings
-from storage.records import NO_NODE, Snapshot
+from storage.records import NO_NODE
 
-NARROW_CHECKS = 3  # stopping at the first narrow interval would select the lucky ones
 STALL_STEPS = 1_000_000
 _DRAWS_AT_ONCE = 4096
 _ROUNDS_BETWEEN_PAUSES = 64
 
 
-def checkpoints() -> Iterator[int]:
-    """The rounds at which to ask whether the run is done: a fixed share apart, so cheap in all."""
-    rounds = 4
-    while True:
-        yield rounds
-        rounds = math.ceil(rounds * 1.07)
+class Walk(Design):
+    """Independent random walkers (Kion-Crosby and Morozov 2018). It needs nothing but links."""
 
-
-class Walk:
-    def __init__(self, cache: PageCache, settings: Settings, snapshot: Snapshot) -> None:
-        self.cache = cache
-        self.settings = settings
-        self.visited = array("q", snapshot.visited.tobytes())
-        self.refused = array("q", snapshot.refused.tobytes())
+    def __init__(self, cache: PageCache) -> None:
+        super().__init__(cache)
         self._tried = np.empty(0, np.int64)  # distinct ids: a set would take ten times the memory
         self._noted = 0
+        self._mention_costs()
 
-    async def run(self, starts: list[int], limits: Limits, is_narrow: Callable[[], bool]) -> str:
-        """Walk on, and return why it stopped. Raises NoMoreRequests at the end of the budget."""
-        settings, count = self.settings, self.settings.walkers
-        progress = self.cache.ledger.progress
+    async def run(self, stopping: StoppingRule) -> str:
+        starts, count = (await starts_of(self.cache)).walkers, self.settings.walkers
+        visited, pages, last_step = self.journal.visited, self.cache.pages, stopping.last_step
+        backtracks = self.settings.method == "paper"
         walkers = restore_walkers(
-            self.cache.pages,
-            starts,
-            self.visited,
-            self.refused,
-            backtracks=settings.method == "paper",
+            pages, starts, visited, self.journal.refused, backtracks=backtracks
         )
-        last_step = limits.steps or math.inf
-        due = (rounds for rounds in checkpoints() if rounds > progress.checked_round)
-        checkpoint, draws = next(due), self._draws()
-        prefetcher = Prefetcher(self.cache, walkers, settings.seed, len(self.visited), last_step)
-        pages, last_news = self.cache.pages.count(), len(self.visited)
+        # The paper's formulas gain from every step, so a walk of a set length is walked in full.
+        may_finish = not (backtracks and stopping.limits.steps)
+        prefetcher = Prefetcher(self.cache, walkers, self.settings.seed, len(visited), last_step)
+        draws, read, last_news = self._draws(), pages.count(), len(visited)
         try:
             while True:
-                steps = len(self.visited)
-                if steps >= checkpoint * count:
-                    if reason := await self._check(starts, limits, is_narrow):
-                        return reason
-                    progress.checked_round, checkpoint = checkpoint, next(due)
+                steps = len(visited)
+                if steps >= stopping.next_check * count:
+                    if may_finish and await self._is_complete(starts):
+                        return "complete"
+                    if stopping.is_precise(steps // count):
+                        return "precision"
                 if steps >= last_step:
                     return "steps"
                 if steps // count % _ROUNDS_BETWEEN_PAUSES == 0:
                     await asyncio.sleep(0)  # rounds over cached pages never wait of themselves
-                    if self.cache.pages.count() > pages:
-                        pages, last_news = self.cache.pages.count(), steps
-                    elif limits.steps is None and steps - last_news > STALL_STEPS:
+                    if pages.count() > read:
+                        read, last_news = pages.count(), steps
+                    elif stopping.limits.steps is None and steps - last_news > STALL_STEPS:
                         return "stalled"
                 prefetcher.walk_reached(steps)
                 first = steps % count
@@ -79,13 +67,8 @@ class Walk:
         finally:
             await prefetcher.recall()
 
-    def cache_hit_share(self) -> float:
-        """The share of steps that needed no new page."""
-        seeded = len(self.cache.ledger.state["starts"]["seeds"]) + self.settings.walkers
-        return min(max(1 - (self.cache.pages.count() - seeded) / max(len(self.visited), 1), 0), 1)
-
     def _draws(self) -> Iterator[float]:
-        step = len(self.visited)
+        step = len(self.journal.visited)
         while True:
             yield from step_draws(self.settings.seed, step, _DRAWS_AT_ONCE).tolist()
             step += _DRAWS_AT_ONCE
@@ -99,36 +82,31 @@ class Walk:
         visited = [walker.page.id for walker in walkers]
         if settings.neighbours:
             await describe_neighbourhoods(cache, visited, settings.neighbours, settings.seed)
-        self.visited.extend(visited)
-        self.refused.extend(refused)
-        cache.ledger.changes.visited += visited
-        cache.ledger.changes.refused += refused
-
-    async def _check(
-        self, starts: list[int], limits: Limits, is_narrow: Callable[[], bool]
-    ) -> str | None:
-        # The paper's formulas gain from every step, so a walk of a set length is walked in full.
-        if not (self.settings.method == "paper" and limits.steps) and await self._is_complete(
-            starts
-        ):
-            return "complete"
-        if limits.precision:
-            progress = self.cache.ledger.progress
-            progress.narrow_checks = progress.narrow_checks + 1 if is_narrow() else 0
-            if progress.narrow_checks >= NARROW_CHECKS:
-                return "precision"
-        return None
+        self.journal.add_visits(visited, refused)
 
     async def _is_complete(self, starts: list[int]) -> bool:
-        news = starts, self.visited[self._noted :], self.refused[self._noted :]
+        visited = self.journal.visited
+        news = starts, visited[self._noted :], self.journal.refused[self._noted :]
         tried = np.sort(np.concatenate([self._tried, *news]))
         self._tried = tried[np.diff(tried, prepend=NO_NODE) > 0]
-        self._noted = len(self.visited)
-        if len(self.visited) < 2 * len(self._tried):
+        self._noted = len(visited)
+        if not may_be_complete(len(visited), len(self._tried)):
             return False
-        entered = chain(starts, self.visited)
-        members = await read_the_rest(self.cache, entered, set(self._tried.tolist()))
+        members = await read_the_rest(self.cache, chain(starts, visited), set(self._tried.tolist()))
         if members and self.settings.neighbours:
             # All of them are in the cache by now, so these means can be exact too.
             await describe_neighbourhoods(self.cache, members, None, self.settings.seed)
         return bool(members)
+
+    def _mention_costs(self) -> None:
+        source, most, walkers = self.cache.source, self.settings.neighbours, self.settings.walkers
+        if most and source.pays_by_request:
+            notices.warning(
+                f"--neighbours reads up to {most} more {source.noun} for each one visited, so a"
+                f" step costs up to {most + 1} times the requests."
+            )
+        if (concurrency := self.cache.web.politeness.concurrency or 0) > 2 * walkers:
+            notices.warning(
+                f"{walkers} walkers cannot keep {concurrency} requests in flight. For more, start"
+                " a run with more --walkers."
+            )

@@ -1,6 +1,5 @@
 """Properties that need the neighbours' own lists, from a bounded random subsample of them."""
 
-import json
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,20 +9,18 @@ from crawler.fetching.recording import properties_json
 from crawler.randomness import stream
 from storage.records import LINK, PageRecord
 
-_DONE = '"neighbours_read":'
-
 
 async def describe_neighbourhoods(
     cache: PageCache, ids: Iterable[int], most: int | None, seed: int
 ) -> None:
     """Each property is a mean or a sum over neighbours, so a uniform subsample leaves no bias."""
     pages = [cache.pages[index] for index in dict.fromkeys(ids)]
-    pages = [page for page in pages if most is None or _DONE not in page.properties]
+    pages = [page for page in pages if most is None or "neighbours_read" not in page.facts()]
     chosen = [_subsample(cache, page, most, seed) for page in pages]
     await cache.need([index for some in chosen for index in some], "neighbours")
     for page, some in zip(pages, chosen, strict=True):
         read = [cache.pages[index] for index in some if cache.pages[index].live]
-        properties = json.loads(page.properties) | _properties(page, read)
+        properties = page.facts() | _properties(page, read)
         cache.put(page._replace(properties=properties_json(properties)))
 
 
@@ -50,8 +47,8 @@ def _properties(page: PageRecord, read: list[PageRecord]) -> dict[str, float]:
     found["neighbour_degree"] = degrees.mean()
     found["clustering"] = float(shared / (degree - 1)) if degree > 1 else 0.0
     found["inhomogeneity"] = degree * np.mean((degree**-0.5 - degrees**-0.5) ** 2)
-    if '"strength":' in page.properties:
-        theirs = [json.loads(other.properties) for other in read]
+    if "strength" in page.facts():
+        theirs = [other.facts() for other in read]
         for name in ("strength", "loop_weight"):
             found[f"neighbour_{name}"] = float(np.mean([each.get(name, 0) for each in theirs]))
     return found

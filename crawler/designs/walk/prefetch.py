@@ -15,7 +15,7 @@ _DRAWS_AT_ONCE = 256
 
 
 def parties(cache: PageCache, walkers: int) -> list[range]:
-    """Who prefetcher together. None where one batch a round keeps the allowed connections busy."""
+    """Who runs ahead together. None where one batch a round keeps the allowed connections busy."""
     if cache.source.batch_size == 1:
         count = walkers if cache.web.concurrency > 1 else 0
     else:
@@ -46,7 +46,7 @@ class Prefetcher:
         rounds: float = min(max(steps / self._count * _SHARE_OF_WALK, _FEWEST_ROUNDS), _MOST_ROUNDS)
         # Near the end of a budget, no request may go to a round that will not be finished.
         per_round = self._count * self._cache.source.usual_most_requests
-        rounds = min(rounds, self._cache.ledger.requests_left / per_round)
+        rounds = min(rounds, self._cache.web.budget.left / per_round)
         self._horizon = int(min(steps + math.floor(rounds) * self._count, self._last_step))
         self._advanced.set()
         self._advanced.clear()
@@ -54,7 +54,7 @@ class Prefetcher:
     async def recall(self) -> None:
         for task in self._tasks:
             task.cancel()
-        # A read that failed for a scout fails for the walk too, which reports it.
+        # A read that failed for a copy fails for the walk too, which reports it.
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
     async def _run_ahead(self, party: dict[int, Walker], first_step: int) -> None:

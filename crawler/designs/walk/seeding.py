@@ -1,16 +1,16 @@
 """Seeds, one random link of each as a pseudotarget, and where each walker starts."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from crawler.designs.walk.walker import link_at, lists
 from crawler.fetching.cache import PageCache
 from crawler.randomness import stream
-from crawler.settings import Limits, Settings
+from crawler.sources.site.sitemaps import fetch_seed_names, is_url, read_seed_file
 from crawler.web.client import Http
+from crawler.web.hosts import origin_of
 from storage.errors import InputError
 from storage.records import HUB, Key, PageRecord
+from storage.state import Limits, Seeding, Settings, Starts
 
 _SEEDS_PER_WALKER = 4
 _PAPER_SEEDS = 1000
@@ -18,15 +18,38 @@ _BUDGET_PER_SEED = 12
 _MOST_DRAWS = 20
 
 
-@dataclass
-class Starts:
-    walkers: list[int]
-    seeds: list[int]
-    pseudotargets: list[int]
-    seeds_skipped: int
+def plan_seeding(settings: Settings, limits: Limits) -> Seeding:
+    wanted = _seeds_wanted(settings, limits)
+    if not settings.seeds or is_url(settings.seeds):
+        return Seeding(wanted, sitemaps=[settings.seeds] if settings.seeds else None)
+    encoding = settings.source_options.get("encoding")
+    drawn = read_seed_file(settings.seeds, wanted, settings.seed, encoding)
+    return (
+        Seeding(wanted, sitemaps=drawn.names)
+        if drawn.are_sitemaps
+        else Seeding(wanted, drawn.names)
+    )
 
 
-def seeds_wanted(settings: Settings, limits: Limits) -> int:
+async def starts_of(cache: PageCache) -> Starts:
+    """The run's starts, chosen now if they have not been."""
+    state = cache.journal.state
+    plan = state.seeding
+    if state.starts is None:
+        if plan.sitemaps:
+            http, start = Http(cache.web, "seeds"), cache.source.start
+            origin = origin_of(start) if isinstance(start, str) else None
+            plan.names = await fetch_seed_names(
+                plan.sitemaps, origin, plan.wanted, state.settings.seed, http
+            )
+            plan.sitemaps = None
+            http.forget()
+        state.starts = await _choose_starts(cache, state.settings, plan.wanted, plan.names)
+        plan.names = None
+    return state.starts
+
+
+def _seeds_wanted(settings: Settings, limits: Limits) -> int:
     if settings.pseudotargets is not None:
         return settings.pseudotargets
     if settings.start and not settings.seeds and settings.method == "census":
@@ -36,7 +59,7 @@ def seeds_wanted(settings: Settings, limits: Limits) -> int:
     return min(most, max(budget // _BUDGET_PER_SEED, settings.walkers)) if budget else most
 
 
-async def choose_starts(
+async def _choose_starts(
     cache: PageCache, settings: Settings, wanted: int, seed_names: list[str] | None
 ) -> Starts:
     """Depends only on the seed and the network, so after a restart it simply runs again."""

@@ -11,13 +11,23 @@ _SHARE_LEFT = 0.1
 _ALWAYS_WORTH_READING = 16
 
 
+def may_be_complete(steps: int, tried: int) -> bool:
+    """Whether the walk repeats itself enough, for the distinct pages tried, to be worth a look."""
+    return steps >= 2 * tried
+
+
+def sweep_allowance(tried: int) -> int:
+    """How many unread pages are few enough to read directly."""
+    return int(tried * _SHARE_LEFT) + _ALWAYS_WORTH_READING
+
+
 async def read_the_rest(cache: PageCache, entered: Iterable[int], tried: set[int]) -> list[int]:
     """Everything joined to the entered pages, once it is all read; nothing if much is left.
 
     Only pages in `tried` count as known, not all that the cache holds, so that reading ahead and
     restarts cannot change the outcome.
     """
-    allowance = int(len(tried) * _SHARE_LEFT) + _ALWAYS_WORTH_READING
+    allowance = sweep_allowance(len(tried))
     members, swept = set(entered), set[int]()
     newest = sorted(members)
     while newest:
@@ -29,7 +39,7 @@ async def read_the_rest(cache: PageCache, entered: Iterable[int], tried: set[int
             unread.update(link for link in links if link not in tried and link not in swept)
             if len(unread) > allowance:
                 return []
-        if len(cache.pages.lacking(unread)) > cache.ledger.requests_left:
+        if len(cache.pages.lacking(unread)) > cache.web.budget.left:
             return []
         await cache.need(sorted(unread), "sweep")
         allowance -= len(unread)

@@ -9,10 +9,9 @@ from urllib.parse import quote
 import jmespath
 from jmespath.exceptions import JMESPathError
 
-from crawler.settings import DEFAULT_HUB_LIMIT
 from crawler.sources.api.description import Description, Listing
 from crawler.sources.api.paging import Pager
-from crawler.sources.base import Missing, Moved, Page, Reading, Source
+from crawler.sources.base import DEFAULT_HUB_LIMIT, Missing, Moved, Page, Reading, Source
 from crawler.web.client import Http
 from crawler.web.credentials import Credential, token_from
 from crawler.web.hosts import host_of, is_loopback, origin_of
@@ -67,14 +66,11 @@ class ApiSource(Source):
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         if auth := self._api.auth:
             if token := token_from(auth.env, self._base):
-                origin = origin_of(self._base)
-                http.web.credential = Credential(
-                    origin, token, auth.header, auth.prefix, auth.query
-                )
+                where = auth.header, auth.prefix, auth.query
+                http.use_token(Credential(origin_of(self._base), token, *where))
             elif auth.required and not is_loopback(host_of(self._base)):
                 raise InputError(f"{self._api.name} needs a token. Put it in {auth.env}.")
-        http.web.usual_rate = self._api.rate
-        http.web.limiter(self._base)
+        http.expect(self._base, self._api.rate)
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         return [await self._look_up(name.strip().removeprefix("@"), http) for name in names]

@@ -7,8 +7,8 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from crawler.graph import Graph
 from crawler.sources.base import Page, Reading, Source
-from crawler.sources.local.graph import Graph
 from crawler.web.client import Http
 from storage.errors import InputError
 from storage.records import Key

@@ -54,7 +54,7 @@ def usual_apis(url: str) -> list[str]:
 
 def use_token(api: str, http: Http) -> None:
     token = token_from(TOKEN_VARIABLE, api)
-    http.web.credential = Credential(origin_of(api), token) if token else None
+    http.use_token(Credential(origin_of(api), token) if token else None)
 
 
 async def ask_site(api: str, http: Http) -> tuple[str, Json] | None:
@@ -65,7 +65,7 @@ async def ask_site(api: str, http: Http) -> tuple[str, Json] | None:
         nonlocal tries
         if reply.status == 200 and reply.body.lstrip().startswith(b"{"):
             check(reply)
-        elif reply.status in (401, 403) and http.web.credential:
+        elif reply.status in (401, 403) and http.has_token:
             raise PrivateWikiError(api, f"HTTP {reply.status}")
         elif reply.status == 200 and (tries := tries + 1) < _TRIES_FOR_JSON:
             raise TransientError("a reply that is not JSON")

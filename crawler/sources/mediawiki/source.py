@@ -7,9 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crawler.fetching.recording import MOST_NODE_NUMBER
-from crawler.settings import DEFAULT_HUB_LIMIT
-from crawler.sources.base import Page, Reading, Source
+from crawler.sources.base import DEFAULT_HUB_LIMIT, MOST_NODE_NUMBER, Page, Reading, Source
 from crawler.sources.mediawiki import discovery
 from crawler.sources.mediawiki.api import (
     IDS_PER_REQUEST,
@@ -71,7 +69,7 @@ class MediaWikiSource(Source):
             saved.update(await self._discover(http))
         self._site = saved
         discovery.use_token(saved["api"], http)
-        http.web.limiter(saved["api"])
+        http.expect(saved["api"])
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Reading]:
         ids, modules = [int(key) for key in keys], []

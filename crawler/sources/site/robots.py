@@ -45,5 +45,5 @@ async def load_robots(origin: str, saved: dict[str, Any], http: Http) -> Robots:
         saved.setdefault("robots", {})[origin] = [time.time(), body.decode(encoding, "replace")]
     robots = Robots(saved["robots"][origin][1])
     if robots.rate:
-        http.web.limiter(origin).slow_to(robots.rate)
+        http.slow_to(origin, robots.rate)
     return robots

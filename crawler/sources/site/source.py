@@ -95,7 +95,7 @@ class SiteSource(Source):
             raise InputError(f"--scope must be a path on {origin_of(start)}, such as /docs/.")
         self._scope = Scope(prefix, *self._patterns)
         self._robots = await load_robots(origin_of(start), saved, http)
-        http.web.limiter(start)
+        http.expect(start)
 
     def recall(self, key: Key, properties: str) -> None:
         if properties != "{}":
@@ -147,7 +147,7 @@ class SiteSource(Source):
         reply = await fetch_page(url, http, tolerate=[500])
         if reply.status == 500:
             # A page that always fails is broken, but only if the site is up meanwhile.
-            check = Http(http.web, "retries")
+            check = http.afresh("retries")
             await fetch_page(str(self.start), check)
             check.forget()
             reply = await fetch_page(url, http, tolerate=[500])

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import walkcensus
-from crawler.sources.local.graph import from_edges
+from crawler.graph import from_edges
 from tests.support import COMMAND, cli, cli_json, launch, query, visits, wait_until
 
 

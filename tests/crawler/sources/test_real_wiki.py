@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import walkcensus
-from crawler.sources.local.graph import from_edges
+from crawler.graph import from_edges
 from crawler.sources.mediawiki.api import ALWAYS
 from crawler.sources.mediawiki.source import MediaWikiSource
 from tests.support import query, read_pages, with_http

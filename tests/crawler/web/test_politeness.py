@@ -11,8 +11,8 @@ import pytest
 import trustme
 
 import walkcensus
-from crawler.settings import Politeness
 from crawler.web.hosts import limit_group, pace_for
+from storage.state import Politeness
 from tests.support import busiest_second, cli, page, scripted, visits, with_http
 from walkcensus.lab.mock.faults import FAILURES
 
@@ -49,7 +49,7 @@ def test_hosts_are_told_apart():
 
 def test_a_contact_is_required_off_loopback():
     async def work(http):
-        return http.web.limiter("https://example.org/")  # decides the pace, and sends nothing
+        return http.expect("https://example.org/")  # decides the pace, and sends nothing
 
     with pytest.raises(walkcensus.InputError, match="--contact"):
         with_http(work)

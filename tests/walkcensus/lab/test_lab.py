@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import walkcensus
-from crawler.settings import Limits, Settings
+from storage.state import Limits, Settings
 from walkcensus.analysis.analyse import analyse
 from walkcensus.lab.models.registry import MODELS
 from walkcensus.lab.simulation.epidemic import largest_component, simulate

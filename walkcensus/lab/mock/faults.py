@@ -4,7 +4,7 @@ import random
 from collections import deque
 from collections.abc import Mapping
 
-from crawler.sources.local.graph import OUT
+from crawler.graph import OUT
 from storage.errors import InputError
 from walkcensus.lab.mock.answer import Answer, html_answer, json_answer
 from walkcensus.lab.mock.pages import Pages

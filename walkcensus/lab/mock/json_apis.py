@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from crawler.sources.local.graph import IN, OUT
+from crawler.graph import IN, OUT
 from walkcensus.lab.mock.answer import Answer, json_answer
 from walkcensus.lab.mock.pages import Pages
 

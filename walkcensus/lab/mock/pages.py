@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from crawler.sources.local.graph import IN, OUT
+from crawler.graph import IN, OUT
 from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
 
 

@@ -4,7 +4,7 @@ import re
 from html import escape
 from urllib.parse import parse_qsl, urlsplit
 
-from crawler.sources.local.graph import OUT
+from crawler.graph import OUT
 from walkcensus.lab.mock import json_apis
 from walkcensus.lab.mock.answer import Answer, html_answer, json_answer
 from walkcensus.lab.mock.pages import Pages

@@ -3,12 +3,12 @@
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from typing import Any
+from typing import Any, Unpack
 
 from storage.errors import InputError
 from walkcensus.lab.mock.answer import Answer
@@ -17,8 +17,8 @@ from walkcensus.lab.mock.pages import Pages
 from walkcensus.lab.mock.routes import API_PATHS, route
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import as_wiki
-from walkcensus.options import amounts
-from walkcensus.options.amounts import Amount
+from walkcensus.options.declaring import declared, parsed
+from walkcensus.options.mock import ServeOptions
 
 _HANG_SECONDS, _DRIP_SECONDS = 300.0, 0.5
 
@@ -107,27 +107,13 @@ class _Handler(BaseHTTPRequestHandler):
 
 @contextmanager
 def serve(
-    graph: Any,
-    *,
-    port: Amount = 0,
-    nodes: Amount | None = None,
-    latency: Amount = 0,
-    faults: Mapping[str, Amount] | None = None,
-    retry_after: Amount = 1,
-    seed: Amount = 0,
-    keep_log: bool = True,
+    graph: Any, *, keep_log: bool = True, **options: Unpack[ServeOptions]
 ) -> Iterator[MockServer]:
     """Serve a model, an edge list or a graph in memory on loopback, for the length of a `with`."""
-    failing = Faults(
-        faults or {},
-        amounts.duration(retry_after, "retry_after", zero=True),
-        amounts.count(seed, "seed", 0),
-    )
-    delay, number = (
-        amounts.duration(latency, "latency", zero=True),
-        amounts.count(port, "port", 0, 65535),
-    )
-    pages = Pages(as_wiki(known_graph(graph, nodes)))
+    given = parsed(options, declared(ServeOptions))
+    failing = Faults(given.get("faults", {}), given.get("retry_after", 1), given.get("seed", 0))
+    delay, number = given.get("latency", 0), given.get("port", 0)
+    pages = Pages(as_wiki(known_graph(graph, given.get("nodes"))))
     try:
         server = MockServer(number, pages, failing, delay, keep_log)
     except OSError as error:

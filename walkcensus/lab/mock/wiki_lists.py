@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 from typing import Any
 
-from crawler.sources.local.graph import IN, OUT
+from crawler.graph import IN, OUT
 from walkcensus.lab.mock.pages import Pages
 
 MOST_ROWS = 500

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from crawler.sources.local.graph import Array, Graph, from_edges
+from crawler.graph import Array, Graph, from_edges
 from inference.data.arrays import spans
 
 _RING_GROWTH = 8

@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from crawler.files.edge_list import read_graph
-from crawler.sources.local.graph import Graph
+from crawler.graph import Graph, graph_of
 from storage.errors import InputError
-from walkcensus.job import graph_of
 from walkcensus.lab.models import generators
 from walkcensus.lab.models.wiki import model_wiki
 from walkcensus.options import amounts
-from walkcensus.options.given import refuse_unknown
+from walkcensus.options.declaring import refuse_unknown
 
 MODELS: dict[str, Callable[..., Graph]] = {
     "erdos-renyi": generators.erdos_renyi,
@@ -70,7 +69,11 @@ def _parameter(name: str, value: amounts.Amount, default: float) -> float:
 
 
 def known_graph(
-    graph: Any, nodes: amounts.Amount | None = None, *, unweighted: bool = False
+    graph: Any,
+    nodes: amounts.Amount | None = None,
+    *,
+    unweighted: bool = False,
+    encoding: str | None = None,
 ) -> Graph:
     """From a model's name, an edge-list file, or a graph in memory."""
     is_text = isinstance(graph, str | Path)
@@ -84,5 +87,5 @@ def known_graph(
     if nodes is not None:
         raise InputError("--nodes applies to model networks only. Leave it out.")
     if is_text:
-        return read_graph(Path(graph).expanduser(), weighted=not unweighted)
+        return read_graph(Path(graph).expanduser(), weighted=not unweighted, encoding=encoding)
     return graph_of(graph, unweighted=unweighted)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.random import Generator
 
-from crawler.sources.local.graph import IN, OUT, Array, Graph, from_edges
+from crawler.graph import IN, OUT, Array, Graph, from_edges
 
 NO_TARGET = -1
 _ARTICLE_SHARE = 0.4

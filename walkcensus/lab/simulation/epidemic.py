@@ -2,24 +2,23 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.random import Generator
 
+from crawler.graph import Array, Graph
 from crawler.randomness import stream
-from crawler.settings import Limits, Settings
-from crawler.sources.local.graph import Array, Graph
 from inference.designs.walk.fit import fit
 from inference.uncertainty.intervals import Estimate
 from storage.errors import InputError
+from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.network import SimulatedNetwork
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.truth import component_of
-from walkcensus.options import amounts
-from walkcensus.options.amounts import Amount
-from walkcensus.options.given import METHODS
+from walkcensus.options.declaring import declared, parsed
+from walkcensus.options.lab import EpidemicOptions
 from walkcensus.reporting.text import interval_text
 from walkcensus.wording import number, table
 
@@ -72,23 +71,14 @@ class Epidemic:
         )
 
 
-def epidemic(
-    graph: Any = "hidden-metric",
-    *,
-    nodes: Amount | None = None,
-    beta: Amount = 0.7,
-    packets: Amount = 2,
-    duration: Amount = 15,
-    steps: Amount = 10_000,
-    method: str = "census",
-    seed: Amount = 0,
-) -> Epidemic:
+def epidemic(graph: Any = "hidden-metric", **options: Unpack[EpidemicOptions]) -> Epidemic:
     """Simulate an outbreak from one node, with `packets` a node, and estimate it as it runs."""
-    chance, per_node = amounts.share(beta, "beta", inclusive=True), amounts.rate(packets, "packets")
-    units, length = amounts.count(duration, "duration", 1, 1000), amounts.count(steps, "steps", 100)
-    first_seed = amounts.count(seed, "seed", 0)
-    settings = Settings("epidemic", first_seed, method=amounts.choice(method, "method", METHODS))
-    network = largest_component(known_graph(graph, nodes))
+    given = parsed(options, declared(EpidemicOptions))
+    chance, per_node = given.get("beta", 0.7), given.get("packets", 2)
+    units, length = given.get("duration", 15), given.get("steps", 10_000)
+    first_seed = given.get("seed", 0)
+    settings = Settings("epidemic", first_seed, method=given.get("method", "census"))
+    network = largest_component(known_graph(graph, given.get("nodes")))
     count = max(round(per_node * len(network)), 1)
     history = _outbreak(network, count, chance, units, stream(first_seed, "epidemic"))
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from crawler.sources.local.graph import Array, Graph
+from crawler.graph import Array, Graph
 from crawler.sources.local.source import GraphSource
 from inference.data.arrays import spans
 from inference.data.nodes import NO_NODE, NodeBatch

@@ -7,22 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from crawler.crawl import Crawl
-from crawler.designs.walk.design import NARROW_CHECKS, checkpoints
-from crawler.fetching.journal import Ledger, NoMoreRequests
+from crawler.designs.stopping import StoppingRule
+from crawler.designs.walk.seeding import starts_of
+from crawler.designs.walk.sweep import may_be_complete, sweep_allowance
+from crawler.fetching.journal import Journal
+from crawler.graph import Array
 from crawler.randomness import step_draws
-from crawler.settings import Limits, Politeness, Settings
-from crawler.sources.local.graph import Array
-from crawler.web.client import Web
+from crawler.web.budget import NoMoreRequests
 from storage.records import NO_NODE, Snapshot
+from storage.state import Limits, Politeness, Settings
 from walkcensus.analysis.analyse import is_narrow
 from walkcensus.analysis.run import Run
-from walkcensus.crawling import run_blocking, run_job
+from walkcensus.crawling import run_blocking
 from walkcensus.job import PRODUCT, CrawlJob, first_state
 from walkcensus.lab.simulation.network import Lanes, SimulatedNetwork
 from walkcensus.options.given import Given
 
 LANES = 1024
-_MOST_STEPS_PER_READ = 50
 
 
 def repeated_runs(
@@ -41,13 +42,18 @@ def repeated_runs(
             yield run or _crawled(network, own, limits)
 
 
+def starts_in(run: Run) -> list[int]:
+    starts = run.states[0].starts
+    return starts.walkers if starts else []
+
+
 class Paths:
     """The walks of several runs, side by side, lengthened on demand."""
 
     def __init__(self, network: SimulatedNetwork, runs: Sequence[Run]) -> None:
-        self._seeds = [run.settings["seed"] for run in runs]
-        starts = [start for run in runs for start in run.states[0]["starts"]["walkers"]]
-        backtracks = any(run.settings["method"] == "paper" for run in runs)
+        self._seeds = [run.settings.seed for run in runs]
+        starts = [start for run in runs for start in starts_in(run)]
+        backtracks = any(run.settings.method == "paper" for run in runs)
         self._lanes = Lanes(network, starts, backtracks=backtracks)
         self._walkers = len(starts) // max(len(runs), 1)
         self._visited = self._tried = np.empty((0, len(starts)), np.int32)
@@ -76,18 +82,17 @@ def _seed_all(
 
     async def seed(settings: Settings) -> tuple[Run, Array] | None:
         snapshot = Snapshot(first_state(settings, limits, Politeness()))
-        ledger = Ledger(snapshot)
-        crawl = Crawl(
-            settings, limits, Web(ledger, Politeness(), PRODUCT), snapshot, network.source
-        )
+        crawl = Crawl(snapshot, Journal(snapshot), network.source, PRODUCT)
         try:
             cache = await crawl.open()
-            starts = await crawl.seed(cache)
+            if crawl.state.design != "walk":
+                return None
+            starts = (await starts_of(cache)).walkers
         except NoMoreRequests:
             return None
         if not all(cache.pages[start].length for start in starts):
             return None
-        return Run(ledger.current_state()), np.array(list(cache.pages))
+        return Run(crawl.state), np.array(list(cache.pages))
 
     async def seed_all() -> list[tuple[Run, Array] | None]:
         return [await seed(settings) for settings in each]
@@ -99,20 +104,19 @@ def _replay(
     network: SimulatedNetwork, run: Run, read: Array, paths: Paths, lane: int, limits: Limits
 ) -> Run | None:
     """Apply a crawl's limits to a ready-made path. None where only a crawl knows what happens."""
-    progress, walkers = run.states[0]["progress"], run.tally.walkers
-    follow_weights = run.settings["method"] == "paper"
+    traffic, walkers = run.states[0].traffic, run.tally.walkers
+    follow_weights = run.settings.method == "paper"
     run.flags, run.tally.weighted = (
         network.flags,
         follow_weights and network.graph.weights is not None,
     )
     run.tally.add_nodes(network.node_batch(read, follow_weights=follow_weights))
-    most_steps, most_requests = limits.steps or math.inf, limits.max_requests or math.inf
-    stride = (
-        math.ceil(min(most_steps, most_requests * 1.1) / walkers) if not limits.precision else 0
-    )
-    ends = checkpoints() if limits.precision else iter(range(stride, 2**62, stride))
-    rounds = narrow = 0
-    for end in ends:
+    stopping = StoppingRule(limits, run.states[0].checks, lambda: is_narrow(run, limits))
+    most_steps, most_requests = stopping.last_step, limits.max_requests or math.inf
+    stride = 0 if limits.precision else math.ceil(min(most_steps, most_requests * 1.1) / walkers)
+    rounds = 0
+    while True:
+        end = rounds + stride if stride else stopping.next_check
         visited, tried = (
             part[: int(min(len(part), most_steps - rounds * walkers))]
             for part in paths.steps(lane, rounds, end)
@@ -120,24 +124,29 @@ def _replay(
         first_seen = np.sort(np.unique(tried, return_index=True)[1])
         first_seen = first_seen[~np.isin(tried[first_seen], read)]
         spent = np.cumsum(network.prices(tried[first_seen], first_seen // walkers, end - rounds))
-        affordable = int(spent.searchsorted(most_requests - progress["requests"], "right"))
+        affordable = int(spent.searchsorted(most_requests - traffic.requests, "right"))
         steps = min(affordable * walkers, len(visited))
         fresh = tried[first_seen[first_seen < steps]].astype(np.int64)
         read = np.concatenate([read, fresh])
-        progress["requests"] += int(spent[affordable - 1]) if affordable else 0
+        traffic.requests += int(spent[affordable - 1]) if affordable else 0
         run.tally.add_nodes(network.node_batch(fresh, follow_weights=follow_weights))
         run.add_visits(visited[:steps], np.where(visited == tried, NO_NODE, tried)[:steps])
-        may_finish_reading = len(run.tally) >= 2 * len(read) > len(network.graph)
-        stuck = len(run.tally) > _MOST_STEPS_PER_READ * len(read)
-        if (may_finish_reading or stuck) and not (follow_weights and limits.steps):
+        if not (follow_weights and limits.steps) and _may_have_swept(run):
             return None
-        if steps < len(visited) or len(run.tally) >= most_steps:
-            return run
-        narrow = narrow + 1 if limits.precision and is_narrow(run, limits) else 0
-        if narrow >= NARROW_CHECKS:
+        if steps < len(visited) or len(run.tally) >= most_steps or stopping.is_precise(end):
             return run
         rounds = end
-    return run
+
+
+def _may_have_swept(run: Run) -> bool:
+    """Whether a crawl might by now have found few enough pages unread to read them directly."""
+    tally = run.tally
+    visited = np.union1d(starts_in(run), tally.node.values)
+    tried = np.union1d(visited, tally.refused.values[tally.refused.values != NO_NODE])
+    if not may_be_complete(len(tally), len(tried)):
+        return False
+    unread = np.setdiff1d(tally.nodes.links_of(tally.nodes.rows(visited)), tried)
+    return len(unread) <= 2 * sweep_allowance(len(tried))  # twice, for the checks in between
 
 
 def _crawled(network: SimulatedNetwork, settings: Settings, limits: Limits) -> Run:
@@ -147,4 +156,5 @@ def _crawled(network: SimulatedNetwork, settings: Settings, limits: Limits) -> R
         if name not in ("target", "source_options")
     }
     job = CrawlJob(network.source, None, Given({**chosen, **vars(limits)}))
-    return run_blocking(lambda: run_job(job)).analysis.run
+    run_blocking(job.run)
+    return job.current_run()

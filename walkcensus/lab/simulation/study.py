@@ -1,36 +1,35 @@
 """Repeat a census on a known graph, and measure error, bias and coverage."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from crawler.settings import DEFAULT_HUB_LIMIT, Limits, Settings
-from crawler.sources.local.graph import Graph
+from crawler.graph import Graph
+from crawler.sources.base import DEFAULT_HUB_LIMIT
 from inference.uncertainty.intervals import Estimate
 from storage.errors import InputError
+from storage.state import Limits, Settings
 from walkcensus.analysis.analyse import analyse
-from walkcensus.analysis.questions import Questions, parse_questions
+from walkcensus.analysis.questions import Questions
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.lab.simulation import truth as exact
 from walkcensus.lab.simulation.executors import cores, map_with_shared
 from walkcensus.lab.simulation.network import SimulatedNetwork
-from walkcensus.lab.simulation.repeats import LANES, repeated_runs
+from walkcensus.lab.simulation.repeats import LANES, repeated_runs, starts_in
 from walkcensus.lab.simulation.wiki import SimulatedWiki
-from walkcensus.options import amounts
-from walkcensus.options.amounts import Amount
-from walkcensus.options.given import METHODS, Given, as_list
+from walkcensus.options.declaring import declared, parsed
+from walkcensus.options.files import Files
+from walkcensus.options.given import Given
+from walkcensus.options.lab import STUDY, STUDY_CRAWL, STUDY_QUESTIONS
+from walkcensus.options.sampling import METHODS
 from walkcensus.wording import number, table
 
 WELL_FILLED = 30  # distinct nodes that a typical run visits in a histogram bin
 _WIKI_REQUESTS = 12_000
-_WALK_OPTIONS = (
-    "steps max_requests precision precision_of walkers pseudotargets start neighbours"
-    " hub_limit full_hubs"
-)
 
 
 @dataclass(frozen=True)
@@ -87,30 +86,28 @@ class _Outcome:
     requests: int
 
 
-def study(
-    graph: Any,
-    *,
-    repeats: Amount = 100,
-    method: str | Sequence[str] | None = None,
-    nodes: Amount | None = None,
-    seed: Amount = 0,
-    unweighted: bool = False,
-    extended: bool = False,
-    confidence: Amount | None = None,
-    jobs: Amount | None = None,
-    scheduler: str | None = None,
-    **options: Any,
-) -> Study:
+def study(graph: Any, **options: Any) -> Study:
     """Run `repeats` censuses of a model, an edge list or a graph in memory, by each method.
 
-    `options` are those of a crawl that shape the walk. The default budget is a tenth of the nodes,
-    from 800 to 5,000 requests, and 12,000 for the model wiki.
+    The options are those of `walkcensus study`, with underscores.
     """
-    given, count = Given(options, _WALK_OPTIONS.split()), amounts.count(repeats, "repeats")
-    methods = [amounts.choice(each, "method", METHODS) for each in as_list(method or METHODS)]
-    asked = parse_questions({"extended": extended, "confidence": confidence})
-    first, workers = amounts.count(seed, "seed", 0), amounts.count(jobs or cores(), "jobs")
-    known = known_graph(graph, nodes, unweighted=unweighted)
+    chosen = parsed(options, STUDY)
+    given, asked, reading = (
+        {name: chosen[name] for name in chosen.keys() & group}
+        for group in (STUDY_CRAWL, STUDY_QUESTIONS, declared(Files))
+    )
+    return _study(
+        known_graph(graph, chosen.get("nodes"), **reading), Given(given), Questions(**asked), chosen
+    )
+
+
+def _study(known: Graph, given: Given, asked: Questions, chosen: Mapping[str, Any]) -> Study:
+    count, methods = chosen.get("repeats", 100), chosen.get("method", METHODS)
+    first, workers, scheduler = (
+        chosen.get("seed", 0),
+        chosen.get("jobs", cores()),
+        chosen.get("scheduler"),
+    )
     network, is_wiki = simulated(known, given.source_options), isinstance(known, WikiGraph)
     walks = [given.settings(known.name, is_local=not is_wiki, method=each) for each in methods]
     usual = _WIKI_REQUESTS if is_wiki else min(max(len(known) // 10, 800), 5000)
@@ -128,7 +125,9 @@ def study(
     ):
         outcomes[task.settings.method] += found
     summaries = {each: _summarise(found, truth) for each, found in outcomes.items()}
-    return Study(known.name, len(known), count, vars(limits), summaries)
+    return Study(
+        known.name, len(known), count, vars(limits) | {"precision_of": limits.target}, summaries
+    )
 
 
 def simulated(graph: Graph, options: Mapping[str, Any]) -> SimulatedNetwork:
@@ -156,8 +155,12 @@ def _truth(
 ) -> dict[str, float]:
     start = None
     if settings.start:
-        seeded = next(repeated_runs(network, replace(settings, neighbours=0), Limits(steps=1), [0]))
-        start = seeded.states[0]["starts"]["walkers"][0]
+        seeded = next(
+            repeated_runs(
+                network, replace(settings, neighbours=0, design="walk"), Limits(steps=1), [0]
+            )
+        )
+        start = starts_in(seeded)[0]
     whole = exact.with_neighbour_columns(graph) if settings.neighbours else graph
     shares = {f"mean({low} <= degree < {end})": name for name, (low, end) in bins.items()}
     asked = replace(asked, mean=[text[5:-1] for text in shares])
@@ -169,7 +172,7 @@ def _repeat(network: SimulatedNetwork, task: _Task) -> list[_Outcome]:
     outcomes = []
     for run in repeated_runs(network, task.settings, task.limits, task.seeds):
         result = analyse(run, task.asked)
-        estimator, degree = result.analysis.fit.estimator, result.analysis.columns["degree"]
+        estimator, degree = result.analysis.evidence.estimator, result.analysis.columns["degree"]
         estimates, filled = dict(result.estimates), {}
         for name, (low, end) in task.bins.items():
             inside = (degree >= low) & (degree < end)

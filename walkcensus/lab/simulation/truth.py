@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from crawler.sources.local.graph import Array, Graph
+from crawler.graph import Array, Graph
 from inference.data.arrays import passes, sum_per_list
 from inference.data.nodes import NO_NODE, NodeBatch
 from inference.data.sample import Population
 from inference.estimators.base import ExactEstimator
+from storage.state import Network, RunState, Settings
 from walkcensus.analysis.catalogue import Catalogue
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.questions import Questions
@@ -81,9 +82,7 @@ def true_values(
     """Each named estimate's true value, by the same definitions as the estimates."""
     nodes = component_of(graph, start)
     properties = {name: values[nodes] for name, values in node_columns(graph).items()}
-    run = Run(
-        {"settings": {"walkers": 1, "target": ""}, "network": {"kind": kind, "mutual": False}}
-    )
+    run = Run(RunState(Settings("", 0, walkers=1), network=Network(graph.name, kind=kind)))
     run.flags = flag_names(graph)
     zeros, live = np.zeros(len(nodes), int), np.ones(len(nodes), bool)
     # Exact means need properties alone, so the lists are left empty.

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from crawler.graph import IN, OUT, Array
 from crawler.sources.base import Page
-from crawler.sources.local.graph import IN, OUT, Array
 from crawler.sources.local.source import GraphSource
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST
 from crawler.sources.mediawiki.source import WIKI_POPULATION, random_page_ids
@@ -123,10 +123,10 @@ class _ModelWikiSource(GraphSource):
         return self._network.price(np.array(keys))
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
-        http.web.ledger.count("set-up")
+        http.charge()
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
-        http.web.ledger.count("seeds", -(-len(names) // IDS_PER_REQUEST))
+        http.charge(-(-len(names) // IDS_PER_REQUEST))
         numbers = [name.removeprefix("Page").strip("_ ") for name in names]
         return await super().find([str(int(n) - 1) if n.isdecimal() else n for n in numbers], http)
 
@@ -134,7 +134,7 @@ class _ModelWikiSource(GraphSource):
         found: dict[Key, None] = {}
         size = len(self.graph)
         while len(found) < min(count, size):
-            http.web.ledger.count("seeds")
+            http.charge()
             found |= dict.fromkeys(i - 1 for i in random_page_ids(random, size) if i <= size)
         return list(found)[:count]
 

@@ -1,19 +1,17 @@
-"""Diagnostics as warnings: each gives a number, what it means and what to do."""
+"""A walk's diagnostics as warnings: each gives a number, what it means and what to do."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from inference.data.arrays import Array
 from inference.data.tally import FEWEST_WALKERS
 from inference.designs.walk.fit import Fit
 from inference.estimators.census import CensusEstimator
 from inference.estimators.paper.estimator import GAUSSIAN_HITS, PaperEstimator
 from inference.uncertainty import mixing
 from inference.uncertainty.intervals import Estimate
+from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.run import Run
 from walkcensus.wording import percent
 
@@ -25,28 +23,15 @@ LARGEST_SEPARATION = 0.5
 LARGEST_WEIGHT = 0.2
 LARGEST_REFUSED_SHARE = 0.02
 FEWEST_RETURNED = 0.5
-SHORTAGES = ("too_short", "few_overlaps", "few_hits")
-_MORE = "Resume with a larger budget."
-
-
-@dataclass(frozen=True)
-class Caution:
-    code: str
-    message: str
-    serious: bool = True  # a serious one makes the result unreliable
-
-    def to_dict(self) -> dict[str, Any]:
-        return dict(vars(self))
 
 
 class Checks:
-    def __init__(self, run: Run, fit: Fit, estimates: Mapping[str, Estimate]) -> None:
+    def __init__(self, run: Run, fit: Fit) -> None:
         self._run = run
         self._fit = fit
-        self._estimates = estimates
         self._nodes = run.tally.nodes
         self._network = run.network
-        self._noun = self._network["noun"]
+        self._noun = self._network.noun
 
     @cached_property
     def census(self) -> CensusEstimator | None:
@@ -70,30 +55,32 @@ class Checks:
             for cause, rows in causes.items()
         }
 
-    def all(self) -> list[Caution]:
+    def all(self, estimates: Mapping[str, Estimate]) -> list[Caution]:
         if not len(self._fit.sample):
             why = (
                 "The burn-in leaves no visits."
                 if len(self._run.tally)
                 else "There are no visits yet."
             )
-            return [Caution("too_short", f"{why} {_MORE}")]
-        sampling = [] if self._fit.complete else [*self._amount(), *self._mixing()]
-        return [*sampling, *self._islands(), *self._links(), *self._hubs(), *self._limits()]
+            return [Caution("too_short", f"{why} {MORE}")]
+        sampling = (
+            [] if self._fit.complete else [*self._amount(estimates), *self._mixing(estimates)]
+        )
+        return [*sampling, *self._islands(), *self._links(), *self._hubs()]
 
-    def _amount(self) -> Iterator[Caution]:
+    def _amount(self, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
         sample, estimator = self._fit.sample, self._fit.estimator
-        ess = self._estimates["mean_degree"].ess
+        ess = estimates["mean_degree"].ess
         if len(sample) < FEWEST_ROUNDS * sample.tally.groups:
             wanted = FEWEST_ROUNDS * sample.tally.groups
             yield Caution(
-                "too_short", f"Only {len(sample):,} visits count; intervals need {wanted}. {_MORE}"
+                "too_short", f"Only {len(sample):,} visits count; intervals need {wanted}. {MORE}"
             )
         elif ess is not None and ess < FEWEST_EFFECTIVE_VISITS:
             yield Caution(
                 "too_short",
                 f"The visits are worth only {ess:.0f} independent ones, as each is much like the"
-                f" last. {_MORE}",
+                f" last. {MORE}",
             )
         if isinstance(estimator, PaperEstimator) and estimator.posterior.hits < GAUSSIAN_HITS:
             yield Caution(
@@ -106,22 +93,22 @@ class Checks:
             yield Caution(
                 "few_overlaps",
                 f"The walkers have {estimator.overlaps:.0f} independent overlaps, so size is little"
-                f" more than a lower bound; {FEWEST_OVERLAPS} are needed. {_MORE}",
+                f" more than a lower bound; {FEWEST_OVERLAPS} are needed. {MORE}",
             )
         per_node = np.bincount(sample.distinct[1], estimator.weights * ~sample["owned"])
         if per_node.max() > LARGEST_WEIGHT and len(per_node) > FEWEST_EFFECTIVE_VISITS:
             yield Caution(
                 "heavy_visits",
                 f"One poorly linked page carries {percent(per_node.max())} of the weight, so the"
-                f" estimates rest on chance meetings. {_MORE}",
+                f" estimates rest on chance meetings. {MORE}",
             )
 
-    def _mixing(self) -> Iterator[Caution]:
+    def _mixing(self, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
         census, sample = self.census, self._fit.sample
         if census is None or len(sample) < FEWEST_ROUNDS * sample.tally.groups:
             return
         separation = mixing.separation(census.overlap)
-        r_hat = max(self._estimates[name].r_hat or 1 for name in ("size", "mean_degree"))
+        r_hat = max(estimates[name].r_hat or 1 for name in ("size", "mean_degree"))
         remedy = "A walk seldom leaves some regions here. Walk much longer, or count one region."
         if separation > LARGEST_SEPARATION:
             yield Caution(
@@ -164,9 +151,9 @@ class Checks:
 
     def _links(self) -> Iterator[Caution]:
         unreturned, unavailable = self.refusals["unreturned"], self.refusals["unavailable"]
-        if self._network["mutual"]:
+        if self._network.mutual:
             yield from self._few_returned(1 - unreturned - unavailable - self.refusals["hub"])
-        elif self._network["kind"] == "mediawiki" and unreturned + unavailable:
+        elif self._network.kind == "mediawiki" and unreturned + unavailable:
             days = np.ptp(self._nodes.values_of("_read_at")) / 86400
             yield Caution(
                 "network_changed",
@@ -184,7 +171,7 @@ class Checks:
                 " declare it mutual.",
                 serious=unreturned > LARGEST_REFUSED_SHARE,
             )
-        if unavailable and self._network["kind"] != "site":
+        if unavailable and self._network.kind != "site":
             yield Caution(
                 "unavailable_nodes",
                 f"{percent(unavailable)} of the links tried lead to private or deleted"
@@ -216,7 +203,7 @@ class Checks:
         hubs = int(self._nodes["cut"].sum())
         if not hubs:
             return
-        opening = f"{hubs:,} hubs were cut short at {self._network.get('hub_limit') or 0:,} links."
+        opening = f"{hubs:,} hubs were cut short at {self._network.hub_limit or 0:,} links."
         remedy = "A new run with --full-hubs reads them whole."
         if self._fit.complete:
             effect = (
@@ -241,22 +228,3 @@ class Checks:
             f" that they refused. {effect}{allowed}. {remedy}",
             serious=hidden > 0.1,
         )
-
-    def _limits(self) -> Iterator[Caution]:
-        nodes = self._nodes
-        statuses: Array = (
-            nodes.values_of("_status") if "_status" in nodes.property_names else np.empty(0, object)
-        )
-        if count := int((statuses == "endless_series").sum()):
-            yield Caution(
-                "endless_urls",
-                f"An endless series of URLs, such as a calendar, was closed at its limit ({count}"
-                " more were refused), and its pages inflate size. Leave it out with --exclude, or"
-                " if it is real, raise --series-limit.",
-            )
-        for status, what in (
-            ("too_large", "were over the limit on size or nesting"),
-            ("redirect_loop", "redirect in a loop"),
-        ):
-            if count := int((statuses == status).sum()):
-                yield Caution(status, f"{count} URLs {what}, and are not counted.", serious=False)

@@ -41,7 +41,7 @@ class Status:
 
     def update(self, crawl: Crawl) -> None:
         now, steps = time.monotonic(), self._job.steps
-        self._history.append((now, steps, crawl.ledger.progress.requests))
+        self._history.append((now, steps, crawl.state.traffic.requests))
         if now >= self._next_estimate and steps > (self.result.steps if self.result else 0):
             self.result = None  # it holds arrays as long as the walk, so never keep two
             self.result = self._job.result()
@@ -51,29 +51,30 @@ class Status:
         _, steps, requests = self._history[-1]
         parts = [f"{steps:,} steps" if steps else "seeding", f"{requests:,} requests"]
         parts.append(f"{wording.number(self._pace(2), 3)}/s")
-        if steps and crawl.walk:
-            parts.append(f"{crawl.walk.cache_hit_share():.0%} cache hits")
+        if steps and crawl.cache and (starts := crawl.state.starts):
+            new_pages = crawl.cache.pages.count() - len(starts.seeds) - len(starts.walkers)
+            parts.append(f"{min(max(1 - new_pages / steps, 0), 1):.0%} cache hits")
         if (left := self.seconds_left(crawl)) is not None:
             parts.append(f"{wording.span(left)} left")
-        paused = max((until for until, _ in crawl.ledger.progress.pauses.values()), default=0)
+        paused = max((until for until, _ in crawl.state.traffic.pauses.values()), default=0)
         if paused > time.time() + 1:
             parts.append(f"paused for {wording.span(paused - time.time())}")
         return ", ".join(parts)
 
     def forecast(self, crawl: Crawl) -> str:
-        more, limits = self._requests_to_precision(crawl), crawl.limits
+        more, limits = self._requests_to_precision(crawl), crawl.state.limits
         if more is None or limits.precision is None:
             return ""
         wait = f" and {wording.span(more / self._pace(2))}" if self._pace(2) else ""
-        goal = f"±{wording.percent(limits.precision)} for {limits.precision_of}"
+        goal = f"±{wording.percent(limits.precision)} for {limits.target}"
         return f"{goal} needs about {wording.in_words(more)} more requests{wait}"
 
     def seconds_left(self, crawl: Crawl) -> float | None:
-        limits, (_, steps, requests) = crawl.limits, self._history[-1]
+        limits, (_, steps, requests) = crawl.state.limits, self._history[-1]
         to_do = [
             (limits.steps and limits.steps - steps, self._pace(1)),
             (limits.max_requests and limits.max_requests - requests, self._pace(2)),
-            (limits.max_time and limits.max_time - crawl.ledger.seconds, 1.0),
+            (limits.max_time and limits.max_time - crawl.journal.seconds, 1.0),
             (self._requests_to_precision(crawl), self._pace(2)),
         ]
         return min(
@@ -81,12 +82,12 @@ class Status:
         )
 
     def _requests_to_precision(self, crawl: Crawl) -> float | None:
-        limits, result = crawl.limits, self.result
-        estimate = result and result.estimates.get(limits.precision_of)
+        limits, result = crawl.state.limits, self.result
+        estimate = result and result.estimates.get(limits.target)
         if not (result and limits.precision and estimate and estimate.precision):
             return None
         needed = requests_for_precision(
-            result.requests, estimate.precision, limits.precision, limits.precision_of
+            result.requests, estimate.precision, limits.precision, limits.target
         )
         return max(needed - self._history[-1][2], 0)
 
@@ -96,9 +97,9 @@ class Status:
 
 
 def _panel(status: Status, crawl: Crawl) -> RenderableType:
-    left, spent = status.seconds_left(crawl), crawl.ledger.seconds
+    left, spent = status.seconds_left(crawl), crawl.journal.seconds
     parts: list[RenderableType] = [
-        Text(wording.printable(crawl.ledger.state.get("network", {}).get("name", "")), "bold"),
+        Text(wording.printable(crawl.state.network.name if crawl.state.network else ""), "bold"),
         ProgressBar(total=None if left is None else spent + left, completed=spent, width=60),
         Text("\n" + status.counts(crawl)),
     ]

@@ -136,3 +136,16 @@ def from_networkx(graph: Any, *, weighted: bool = True) -> Graph:
     details = {"names": names, "properties": properties, "name": graph.name or "NetworkX graph"}
     joined = from_edges(len(number), first, second, weights, **details)
     return joined if graph.is_directed() else replace(joined, direction=None)
+
+
+def graph_of(target: Any, *, unweighted: bool = False) -> Graph:
+    if isinstance(target, Graph):
+        return target
+    if sparse.issparse(target) or isinstance(target, np.ndarray):
+        return from_matrix(target, weighted=not unweighted)
+    if hasattr(target, "is_directed") and hasattr(target, "edges"):
+        return from_networkx(target, weighted=not unweighted)
+    raise InputError(
+        f"A {type(target).__name__} cannot be walked. Give a URL, a file, a NetworkX graph, a scipy"
+        " sparse matrix or an instance of walkcensus.Source."
+    )

@@ -1,0 +1,30 @@
+"""How many requests a run has made, and how many it may still make."""
+
+import math
+
+from storage.state import Traffic
+
+
+class NoMoreRequests(Exception):  # noqa: N818  (a signal, not a fault)
+    """The budget is spent, or the run is closing."""
+
+
+class Budget:
+    def __init__(self, traffic: Traffic, most: int | None = None) -> None:
+        self.traffic = traffic
+        self.closing = False
+        self.in_flight = 0
+        self._most = most or math.inf
+
+    @property
+    def left(self) -> float:
+        return self._most - self.traffic.requests - self.in_flight
+
+    def require(self, requests: int = 1) -> None:
+        if self.closing or self.left < requests:
+            raise NoMoreRequests
+
+    def count(self, purpose: str, requests: int = 1) -> None:
+        """Requests count once they end, so a kill in mid-request leaves the total as it was."""
+        self.traffic.requests += requests
+        self.traffic.spent_on[purpose] = self.traffic.spent_on.get(purpose, 0) + requests

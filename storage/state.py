@@ -1,0 +1,167 @@
+"""What a run file holds besides pages and observations. Each part has one writer."""
+
+import json
+import time
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, TypeVar
+
+Part = TypeVar("Part")
+
+
+@dataclass(frozen=True)
+class Settings:
+    """These and the network decide the sample, so they are fixed for the life of a run."""
+
+    target: str
+    seed: int
+    source: str | None = None
+    design: str = "walk"
+    method: str = "census"
+    walkers: int = 16
+    seeds: str | None = None
+    pseudotargets: int | None = None
+    start: list[str] = field(default_factory=list)
+    neighbours: int = 0
+    source_options: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Totals over the whole run; the first one reached ends it."""
+
+    steps: int | None = None
+    max_requests: int | None = None
+    max_time: float | None = None
+    precision: float | None = None
+    precision_of: str | None = None
+
+    @property
+    def target(self) -> str:
+        """The estimate that `precision` is about."""
+        return self.precision_of or "size"
+
+
+@dataclass(frozen=True)
+class Politeness:
+    contact: str | None = None
+    rate: float | None = None
+    concurrency: int | None = None
+    timeout: float = 60.0  # for one whole request
+    patience: float = 600.0  # for an outage
+    maxlag: int = 5
+
+
+@dataclass(frozen=True)
+class Network:
+    """What an offline analysis needs to know, as the source described it."""
+
+    name: str
+    identity: str = ""
+    kind: str = ""
+    noun: str = "nodes"
+    population: str = "nodes"
+    mutual: bool = False
+    directed: bool = False
+    hub_limit: int | None = None
+    site_statistics: dict[str, int] | None = None
+    marks_disambiguation: bool = True
+    page_url: str | None = None  # with {key} or {title} where a node's goes
+    notes: list[str] = field(default_factory=list)
+    cautions: list[dict[str, Any]] = field(default_factory=list)  # code, message and serious
+    receipts: list[dict[str, Any]] = field(default_factory=list)  # one for each file read
+
+
+@dataclass
+class Seeding:
+    """Seed names are drawn at once and stored, so that a resume does not need the dump."""
+
+    wanted: int = 0
+    names: list[str] | None = None
+    sitemaps: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class Starts:
+    walkers: list[int]
+    seeds: list[int]
+    pseudotargets: list[int]
+    seeds_skipped: int
+
+
+@dataclass
+class Traffic:
+    requests: int = 0
+    spent_on: dict[str, int] = field(default_factory=dict)
+    pauses: dict[str, tuple[float, bool]] = field(default_factory=dict)  # until, is a quota
+    answered: bool = False
+
+
+@dataclass
+class Progress:
+    seconds: float = 0.0
+    began_at: float = field(default_factory=time.time)
+    stopped: str | None = None
+
+
+@dataclass
+class Checks:
+    checked_round: int = 0
+    narrow_checks: int = 0  # successive checkpoints at which the wanted precision was met
+
+
+@dataclass
+class RunState:
+    # Written by whoever starts or resumes the run.
+    settings: Settings
+    limits: Limits = field(default_factory=Limits)
+    politeness: Politeness = field(default_factory=Politeness)
+    version: str = ""
+    # By the crawl.
+    network: Network | None = None
+    design: str = "walk"  # the one that `settings.design` came to
+    progress: Progress = field(default_factory=Progress)
+    # By the design.
+    seeding: Seeding = field(default_factory=Seeding)
+    starts: Starts | None = None
+    # By the stopping rule, by HTTP, and by the source, which alone knows what its part holds.
+    checks: Checks = field(default_factory=Checks)
+    traffic: Traffic = field(default_factory=Traffic)
+    source: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_rows(cls, rows: Mapping[str, str]) -> "RunState":
+        stored = {row: json.loads(text) for row, text in rows.items()}
+        parts = {name: stored[name] for name in _PLAIN if name in stored}
+        for name, (kind, row) in _TYPED.items():
+            if row in stored:
+                parts[name] = part_of(kind, stored[row])
+        return cls(**parts)
+
+    def to_rows(self) -> dict[str, str]:
+        rows: dict[str, Any] = {name: getattr(self, name) for name in _PLAIN}
+        for name, (_, row) in _TYPED.items():
+            if part := getattr(self, name):
+                rows[row] = rows.get(row, {}) | asdict(part)
+        return {row: json.dumps(value) for row, value in rows.items()}
+
+
+_PLAIN = ("version", "design", "source")
+# Each part's type, and its row in the table `state`.
+_TYPED: dict[str, tuple[type, str]] = {
+    "settings": (Settings, "settings"),
+    "limits": (Limits, "limits"),
+    "politeness": (Politeness, "manners"),
+    "network": (Network, "network"),
+    "seeding": (Seeding, "seeding"),
+    "starts": (Starts, "starts"),
+    "progress": (Progress, "progress"),
+    "checks": (Checks, "progress"),
+    "traffic": (Traffic, "progress"),
+}
+
+
+def part_of(kind: type[Part], values: Mapping[str, Any]) -> Part:
+    """A part, from those of the values that belong to it."""
+    names = {each.name for each in fields(kind)}  # type: ignore[arg-type]
+    return kind(**{name: value for name, value in values.items() if name in names})

@@ -1,0 +1,1 @@
+"""What each design's sample says: its estimator, its doubts, and how to describe it."""

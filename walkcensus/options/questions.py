@@ -1,0 +1,121 @@
+"""What may be asked of a stored sample."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, TypedDict
+
+from walkcensus.options import amounts
+from walkcensus.options.amounts import Amount
+from walkcensus.options.declaring import (
+    FilePath,
+    Names,
+    Option,
+    as_dict,
+    as_list,
+    counting,
+    one_of,
+)
+from walkcensus.options.sampling import METHODS
+
+
+def _burn_in(value: Amount, option: str) -> float:
+    text = str(value)
+    is_share = "%" in text or text.startswith(("0.", "0,", "."))
+    return (
+        amounts.share(value, option)
+        if is_share and text.strip("0.%")
+        else amounts.count(text.rstrip("%"), option, 0)
+    )
+
+
+def _confidence(value: Amount, option: str) -> float:
+    is_percentage = str(value).partition(".")[0].isdecimal() and 50 <= float(value) < 100
+    return amounts.share(f"{value}%" if is_percentage else value, option)
+
+
+def _verbatim(value: object, _: str) -> str:
+    return str(value)
+
+
+def _paths(value: object, _: str) -> list[Path]:
+    return [Path(each).expanduser() for each in as_list(value)]
+
+
+def _shares(value: object, option: str) -> list[float]:
+    return [amounts.share(each, option) for each in as_list(value)]
+
+
+_how = partial(Option, "How to estimate")
+
+
+class Estimating(TypedDict, total=False):
+    method: Annotated[
+        str | None, _how("NAME", "census or paper. Default: that of the run.", one_of(*METHODS))
+    ]
+    design: Annotated[
+        str | None, _how("NAME", "walk, to use the walk alone. Default: that of the run.")
+    ]
+    confidence: Annotated[
+        Amount | None, _how("SHARE", "The level of the intervals. Default: 95%.", _confidence)
+    ]
+    burn_in: Annotated[
+        Amount | None,
+        _how("N", "Steps to drop from each walker, or a share. Default: from the data.", _burn_in),
+    ]
+    first_steps: Annotated[Amount | None, _how("N", "Use only the first N steps.", amounts.count)]
+    labels: Annotated[
+        FilePath | Sequence[FilePath] | None,
+        _how("FILE…", "A CSV of your own properties, with a title or key column.", _paths),
+    ]
+    encoding: Annotated[
+        str | None, _how("NAME", "The encoding of that file, where it is not UTF-8 or marked.")
+    ]
+    where: Annotated[
+        str | None,
+        _how("EXPR", 'A subpopulation, such as "not redirect and bytes > 10000".', _verbatim),
+    ]
+    title: Annotated[
+        str | None, _how("REGEX", "A subpopulation: the titles that match.", _verbatim)
+    ]
+    properties: Annotated[
+        Mapping[str, Callable[[Any], Any]] | None,
+        Option("", "FUNCTIONS", "Names, each with a function of a page.", as_dict),
+    ]
+
+
+_ask = partial(Option, "More questions (a property's name, or an expression)")
+
+
+class QuestionOptions(Estimating, total=False):
+    mean: Annotated[Names, _ask("EXPR…", "Its mean.", as_list)]
+    total: Annotated[Names, _ask("EXPR…", "Its total over the network.", as_list)]
+    distribution: Annotated[Names, _ask("EXPR…", "Its distribution.", as_list)]
+    quantiles: Annotated[Names, _ask("EXPR…", "Its quantiles.", as_list)]
+    group_by: Annotated[
+        str | None, _ask("EXPR", "The estimates for each of its values or bins.", _verbatim)
+    ]
+    at: Annotated[
+        Amount | Sequence[Amount] | None,
+        _ask("SHARE…", "Which quantiles. Default: 25%, 50% and 75%.", _shares),
+    ]
+    bins: Annotated[
+        Amount | None, _ask("N", "How many bins at most. Default: 12.", counting(1, 200))
+    ]
+    scale: Annotated[
+        str | None,
+        _ask(
+            "NAME", "Bins: auto, values, linear or log.", one_of("auto", "values", "linear", "log")
+        ),
+    ]
+    extended: Annotated[
+        bool, _ask("", "Add ⟨k²⟩, epidemic threshold, tail exponent, return times and posterior.")
+    ]
+    packets: Annotated[
+        Amount | None,
+        _ask("N", "Packets for each node, for the epidemic threshold. Default: 2.", amounts.rate),
+    ]
+    max_size: Annotated[
+        Amount | None,
+        _ask("N", "The largest size that the paper's prior allows. Default: 1e12.", amounts.count),
+    ]

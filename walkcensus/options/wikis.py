@@ -1,0 +1,29 @@
+"""What is read from a wiki or an API."""
+
+from functools import partial
+from typing import Annotated, TypedDict
+
+from walkcensus.options import amounts
+from walkcensus.options.amounts import Amount
+from walkcensus.options.declaring import Names, Option, as_list
+
+_option = partial(Option, "Wikis and APIs")
+
+
+class Wikis(TypedDict, total=False):
+    hub_limit: Annotated[
+        Amount | None,
+        _option(
+            "N",
+            "Stop reading a page's in-links here, and correct for it. Default: 2000.",
+            amounts.count,
+        ),
+    ]
+    full_hubs: Annotated[bool, _option("", "Read every hub in full, whatever it costs.")]
+    categories: Annotated[
+        Names, _option("NAME…", "Record membership of this category.", as_list, "category")
+    ]
+    last_edit: Annotated[bool, _option("", "Record the date of each page's last edit.")]
+    api_url: Annotated[
+        str | None, _option("URL", "Use a preset or description with another server.")
+    ]
