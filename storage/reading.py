@@ -6,13 +6,14 @@ import sqlite3
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
 
 from storage import schema
 from storage.errors import RunFileError
+from storage.observations import DrawBatch, Pick
 from storage.records import PageRecord, PageTable, SavedReply, Snapshot
 from storage.state import RunState
 
@@ -93,4 +94,16 @@ def _snapshot(database: sqlite3.Connection) -> Snapshot:
         request: SavedReply(status, json.loads(headers), zlib.decompress(body))
         for request, status, headers, body in database.execute("SELECT * FROM reply")
     }
-    return Snapshot(state, names, pages, visits[:, 0], visits[:, 1], replies)
+    cursor = database.execute("SELECT page, stage, role FROM pick ORDER BY position")
+    picks = list(map(Pick._make, cursor))
+    visited, refused = visits.T
+    return Snapshot(state, names, pages, visited, refused, replies, picks, _draws(database))
+
+
+def _draws(database: sqlite3.Connection) -> list[DrawBatch]:
+    sizes = dict(database.execute("SELECT batch, count(*) FROM draw GROUP BY batch"))
+    rows = database.execute("SELECT page, title, properties FROM draw ORDER BY position")
+    return [
+        DrawBatch.from_rows(list(islice(rows, sizes.get(number, 0))), share, drawn_at)
+        for number, share, drawn_at in database.execute("SELECT * FROM draw_batch ORDER BY id")
+    ]

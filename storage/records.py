@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from storage.observations import DrawBatch, Pick
 from storage.state import RunState
 
 Key = str | int
@@ -116,6 +117,8 @@ class Changes:
     first_step: int = 0
     visited: Sequence[int] = ()
     refused: Sequence[int] = ()
+    picks: list[Pick] = field(default_factory=list)
+    draws: dict[int, DrawBatch] = field(default_factory=dict)  # by number
     replies: dict[str, SavedReply | None] = field(default_factory=dict)  # None removes one
 
 
@@ -129,3 +132,5 @@ class Snapshot:
     visited: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     refused: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
     replies: dict[str, SavedReply] = field(default_factory=dict)
+    picks: list[Pick] = field(default_factory=list)
+    draws: list[DrawBatch] = field(default_factory=list)

@@ -73,6 +73,42 @@ MIGRATIONS = [
             JOIN pages ON pages.id = item.value WHERE state.name = 'starts';
         """,
     ),
+    Migration(
+        "add random draws, and the pages that a design picks",
+        """
+        CREATE TABLE draw_batch (id INTEGER PRIMARY KEY, share REAL, drawn_at REAL NOT NULL);
+        CREATE TABLE draw (
+            position INTEGER PRIMARY KEY,
+            batch INTEGER NOT NULL,
+            page INTEGER NOT NULL,
+            title TEXT,
+            properties TEXT NOT NULL
+        );
+        CREATE TABLE pick (
+            position INTEGER PRIMARY KEY,
+            page INTEGER NOT NULL,
+            stage INTEGER NOT NULL,
+            role TEXT NOT NULL
+        );
+
+        CREATE VIEW draws AS
+            SELECT position, batch, draw.page AS page,
+                coalesce(node_name.name, draw.page) AS key,
+                coalesce(draw.title, page.title, node_name.name, draw.page) AS title,
+                page.degree AS degree,
+                json_extract(draw.properties, '$.bytes') AS bytes,
+                json_extract(draw.properties, '$.redirect') AS redirect,
+                json_extract(draw.properties, '$.disambiguation') AS disambiguation,
+                draw.properties AS properties
+            FROM draw
+            LEFT JOIN node_name ON node_name.id = draw.page
+            LEFT JOIN page ON page.id = draw.page;
+        CREATE VIEW picks AS
+            SELECT position, stage, role, pick.page AS page,
+                coalesce(node_name.name, pick.page) AS key
+            FROM pick LEFT JOIN node_name ON node_name.id = pick.page;
+        """,
+    ),
 ]
 
 

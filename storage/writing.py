@@ -42,6 +42,15 @@ class RunWriter:
                 "INSERT INTO visit VALUES (?, ?, ?)",
                 zip(count(changes.first_step), changes.visited, changes.refused),
             )
+            await run("INSERT INTO pick VALUES (NULL, ?, ?, ?)", changes.picks)
+            await run(
+                "INSERT INTO draw_batch VALUES (?, ?, ?)",
+                [(number, each.share, each.drawn_at) for number, each in changes.draws.items()],
+            )
+            await run(
+                "INSERT INTO draw VALUES (NULL, ?, ?, ?, ?)",
+                [(number, *row) for number, each in changes.draws.items() for row in each.rows()],
+            )
             await run(
                 "INSERT OR REPLACE INTO reply VALUES (?, ?, ?, ?)",
                 [

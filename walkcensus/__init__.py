@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from walkcensus.version import __version__
 
 if TYPE_CHECKING:
-    from crawler.sources.base import Missing, Moved, Page, Source
+    from crawler.sources.base import Draws, Missing, Moved, Page, Source
     from crawler.web.client import Http
     from inference.uncertainty.intervals import Estimate
     from storage.errors import (
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from walkcensus.result import Result
 
 __all__ = [
+    "Draws",
     "Estimate",
     "Http",
     "InputError",
@@ -58,7 +59,7 @@ __all__ = [
 
 # Imported on first use, so that `walkcensus --help` loads no numerical library.
 _HOMES = {
-    "crawler.sources.base": "Missing Moved Page Source",
+    "crawler.sources.base": "Draws Missing Moved Page Source",
     "crawler.web.client": "Http",
     "inference.uncertainty.intervals": "Estimate",
     "storage.errors": (

@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Callable, Sequence
 
 from crawler.web.stored import StoredReplies
+from storage.observations import DrawBatch, Pick
 from storage.records import Changes, Key, PageRecord, Snapshot
 from storage.writing import RunWriter
 
@@ -25,6 +26,7 @@ class Journal:
         self.replies = StoredReplies(snapshot.replies)
         self.visited = array("q", snapshot.visited.tobytes())
         self.refused = array("q", snapshot.refused.tobytes())
+        self.picks, self.draws = snapshot.picks, snapshot.draws
         self._writer = writer
         self._on_page = on_page
         self._changes = Changes(first_step=len(self.visited))
@@ -46,6 +48,14 @@ class Journal:
     def add_visits(self, visited: Sequence[int], refused: Sequence[int]) -> None:
         self.visited.extend(visited)
         self.refused.extend(refused)
+
+    def add_picks(self, picks: Sequence[Pick]) -> None:
+        self.picks += picks
+        self._changes.picks += picks
+
+    def add_draws(self, batch: DrawBatch) -> None:
+        self._changes.draws[len(self.draws)] = batch
+        self.draws.append(batch)
 
     def save_soon(self) -> None:
         self._urgent.set()

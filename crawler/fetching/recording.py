@@ -51,6 +51,8 @@ def make_record(
     properties = dict(reading.properties)
     if weights is not None:
         properties |= {"strength": weights.sum(), "loop_weight": weights[is_loop].sum()}
+    if reading.link_ends is not None:
+        properties["_link_ends"] = reading.link_ends
     return PageRecord(
         id=index,
         status=HUB if reading.cut else OK,

@@ -1,5 +1,6 @@
 """A source only describes nodes. Limits, retries, the cache and resuming are not its concern."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -28,6 +29,21 @@ class Page:
     is_minor: bool = field(default=False, kw_only=True)
     owns: int = field(default=0, kw_only=True)
     owned: bool = field(default=False, kw_only=True)
+    # Where links have a direction: twice its out-links, less those that are returned. That counts
+    # each edge at its out end, so it has the mean of the degree without the hubs' tail.
+    link_ends: int | None = field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Draws:
+    """Nodes drawn uniformly, in random order, with what is known of each without reading it."""
+
+    keys: Sequence[Key]
+    properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # a value for each key
+    titles: Sequence[str] | None = field(default=None, kw_only=True)
+    # Each node's chance of being among these, if known. Such draws never repeat a node, and their
+    # shares add up to 1 with the last of them.
+    share: float | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +107,27 @@ class Source:
     async def draw_seeds(self, count: int, random: np.random.Generator, http: Http) -> list[Key]:
         """Some nodes, where the network can offer any. They need not be uniform."""
         return []
+
+    @property
+    def offers_draws(self) -> bool:
+        """Asked after `open`."""
+        return type(self).draw is not Source.draw
+
+    async def draw(self, random: np.random.Generator, http: Http) -> Draws | Sequence[Key] | None:
+        """Uniformly random nodes, as many as one request gives; None if there are none to have."""
+        return None
+
+    def listing_price(self, nodes: float, links: float) -> float:
+        """The requests that `list_links` needs, or with no links `list_nodes`."""
+        return math.inf
+
+    async def list_nodes(self, http: Http) -> Draws:
+        """Every node."""
+        raise NotImplementedError(f"{type(self).__name__} names a price, so it must list nodes.")
+
+    async def list_links(self, http: Http) -> Mapping[Key, Page]:
+        """Every node, read whole."""
+        raise NotImplementedError(f"{type(self).__name__} names a price, so it must list links.")
 
     def describe(self) -> dict[str, Any]:
         """What an offline analysis needs to know: the fields of `storage.state.Network`."""

@@ -27,7 +27,7 @@ RUNS = {
 
 def outputs(name, folder, **more):
     graph, address, options = RUNS[name]
-    db, options = folder / f"{name}.db", {"seed": 3, **options, **more}
+    db, options = folder / f"{name}.db", {"seed": 3, "design": "walk", **options, **more}
     if address is None:
         walkcensus.census(walkcensus.model(graph), db=db, **options)
         origin = "no server"
@@ -44,10 +44,11 @@ def outputs(name, folder, **more):
     return json.loads(json.dumps(found))
 
 
-def study_outputs(**more):
+def study_outputs():
+    options = {"repeats": 4, "jobs": 1, "design": "walk"}
     graphs = {"erdos-renyi:nodes=5k": 800, WIKI: 300}
     return {
-        graph: walkcensus.study(graph, repeats=4, jobs=1, max_requests=requests, **more).methods
+        graph: walkcensus.study(graph, max_requests=requests, **options).methods
         for graph, requests in graphs.items()
     }
 

@@ -34,6 +34,8 @@ def load_runs(paths: Sequence[Path]) -> Run:
         seeds[seed] = path
         pooled.tally.merge(other.tally)
         pooled.states += other.states
+        pooled.picks += other.picks
+        pooled.draws += other.draws
         pooled.flags |= other.flags
     return pooled
 
@@ -47,6 +49,8 @@ def _refuse_mismatch(pooled: Run, other: Run, first: Path, path: Path) -> None:
             f"{first} is of {pooled.network.name}, and {path} of a different network,"
             f" {other.network.name}. Estimate them one at a time."
         )
+    if other.states[0].design != pooled.states[0].design:
+        raise InputError(f"{first} and {path} were sampled by different designs. Estimate each.")
     if other.network.hub_limit != pooled.network.hub_limit:
         raise InputError(f"{first} and {path} cut hubs at different limits. Estimate them apart.")
     if other.tally.weighted != pooled.tally.weighted:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from inference.data.arrays import Array
 from inference.data.nodes import NodeBatch
 from inference.data.sample import Units
 from inference.data.tally import Tally
+from storage.observations import DrawBatch, Pick
 from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageRecord, PageTable, Snapshot
 from storage.state import Network, RunState, Settings, Starts
 
@@ -26,11 +28,18 @@ class Run:
         self.tally = Tally(state.settings.walkers)
         self.flags: set[str] = set()  # properties that hold booleans
         self.is_prefix = False
+        # One list for each of `states`. A live crawl goes on adding to them.
+        self.picks: list[list[Pick]] = [[]]
+        self.draws: list[list[DrawBatch]] = [[]]
 
     @classmethod
     def from_snapshot(cls, snapshot: Snapshot, renumber: Array | None = None) -> "Run":
         """`renumber` maps the file's ids to those of another run; its last entry keeps NO_NODE."""
         run = cls(snapshot.state, snapshot.names)
+        run.picks, run.draws = [snapshot.picks], [snapshot.draws]
+        if renumber is not None:
+            run.picks = [[each._replace(page=renumber.item(each.page)) for each in snapshot.picks]]
+            run.draws = [[replace(each, ids=renumber[each.ids]) for each in snapshot.draws]]
         for table in snapshot.pages:
             run.add_table(table, renumber)
         run.add_visits(snapshot.visited, snapshot.refused, renumber)
@@ -100,6 +109,7 @@ class Run:
         """The run as it stood after each of these increasing numbers of steps. One object grows."""
         prefix, tally = Run(self.states[0], self.names), self.tally
         prefix.flags, prefix.is_prefix = self.flags, True
+        prefix.picks, prefix.draws = self.picks, self.draws
         prefix.tally.nodes, prefix.tally.weighted = tally.nodes, tally.weighted
         for length in lengths:
             steps = slice(len(prefix.tally), length)

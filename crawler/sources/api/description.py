@@ -156,7 +156,7 @@ def parse_description(text: str, name: str) -> Description:
         ) from None
     except ValidationError as error:
         problems = "; ".join(_explain(problem) for problem in error.errors())
-        raise InputError(f"{name}: {problems}. See docs/other-networks.md for the keys.") from None
+        raise InputError(f"{name}: {problems}. See docs/apis.md for the keys.") from None
 
 
 def _explain(problem: Any) -> str:

@@ -18,6 +18,7 @@ from crawler.sources.mediawiki.api import (
     pages_in,
 )
 from crawler.sources.mediawiki.batch import WikiPage, read_batch
+from crawler.sources.mediawiki.pricing import in_links_kept
 from crawler.sources.mediawiki.titles import page_ids, title_in
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
@@ -156,9 +157,10 @@ class MediaWikiSource(Source):
 
     def _page(self, page_id: int, page: WikiPage) -> Page:
         in_links, is_redirect = page.in_links, flag(page.facts, "redirect")
-        cut = self._hub_limit is not None and len(in_links) > self._hub_limit
+        kept = in_links_kept(self._hub_limit)
+        cut = len(in_links) > kept
         if cut:
-            in_links = {index: in_links[index] for index in sorted(in_links)[: self._hub_limit]}
+            in_links = {index: in_links[index] for index in sorted(in_links)[:kept]}
             in_links |= dict.fromkeys(page.redirects, True)
         neighbours = page.out_links | in_links
         neighbours.pop(page_id, None)

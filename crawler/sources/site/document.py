@@ -9,8 +9,8 @@ from selectolax.lexbor import LexborHTMLParser, SelectolaxError
 from w3lib.encoding import html_to_unicode
 
 from crawler.files.markup import parse_html
-from crawler.sources.site.robots import AGENT
 from crawler.web.reply import Reply
+from crawler.web.robots import AGENT
 from storage.errors import InputError
 
 _NOFOLLOW = re.compile(r"\b(?:nofollow|none)\b", re.IGNORECASE)

@@ -8,12 +8,12 @@ from crawler.files.markup import DeepHtmlError
 from crawler.notices import notices
 from crawler.sources.base import Missing, Moved, Page, Reading, Source
 from crawler.sources.site.document import Document, Selection, check_selector, is_html
-from crawler.sources.site.robots import Robots, is_stale, load_robots
 from crawler.sources.site.series import MOST_SERIES_PAGES, SeriesGuard, shape_of
 from crawler.sources.site.urls import Scope, normalise
 from crawler.web.client import MOST_REDIRECTS, Http
 from crawler.web.hosts import host_of, origin_of
 from crawler.web.reply import Reply, ReplyTooLargeError
+from crawler.web.robots import Robots, is_stale, load_robots
 from storage.errors import InputError
 from storage.records import Key
 

@@ -1,13 +1,12 @@
 """Which shape answers which path."""
 
 import re
-from html import escape
 from urllib.parse import parse_qsl, urlsplit
 
-from crawler.graph import OUT
 from walkcensus.lab.mock import json_apis
 from walkcensus.lab.mock.answer import Answer, html_answer, json_answer
 from walkcensus.lab.mock.pages import Pages
+from walkcensus.lab.mock.site import site_answer
 from walkcensus.lab.mock.wiki_api import answer_query
 
 API_PATHS = ("/w/api.php", "/api.php")
@@ -24,22 +23,9 @@ def route(pages: Pages, origin: str, target: str) -> Answer:
         return json_answer(answer_query(pages, params))
     if path == "/" or path.startswith("/wiki/"):
         return html_answer(_WIKI_PAGE)
-    if path == "/site/":
-        return Answer(302, b"", {"Location": "/site/0.html"})
-    if (found := re.fullmatch(r"/site/([0-9]{1,12})\.html", path)) and pages.exists(int(found[1])):
-        return _site_page(pages, int(found[1]))
+    if answer := site_answer(pages, origin, path):
+        return answer
     for pattern, respond in json_apis.ROUTES.items():
         if found := re.fullmatch(pattern, path):
             return respond(json_apis.Call(pages, origin + path, params), *found.groups())
     return html_answer("<h1>Not found</h1>", 404)
-
-
-def _site_page(pages: Pages, node: int) -> Answer:
-    links = "".join(
-        f'<li><a href="{other}.html">{escape(pages.title(other))}</a>'
-        for other in pages.links(node, OUT)
-    )
-    return html_answer(
-        f'<!DOCTYPE html><html lang="en"><title>{escape(pages.title(node))}</title>'
-        f"<main><ul>{links}</ul></main>"
-    )

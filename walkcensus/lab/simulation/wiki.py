@@ -1,8 +1,6 @@
 """A model wiki as the MediaWiki source would list it, at the price that it would pay."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -11,14 +9,13 @@ from crawler.graph import IN, OUT, Array
 from crawler.sources.base import Page
 from crawler.sources.local.source import GraphSource
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST
+from crawler.sources.mediawiki.pricing import batch_price, in_links_kept
 from crawler.sources.mediawiki.source import WIKI_POPULATION, random_page_ids
 from crawler.web.client import Http
 from inference.data.arrays import passes, sum_per_list
 from storage.records import Key
 from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
 from walkcensus.lab.simulation.network import SimulatedNetwork
-
-ROWS_PER_REPLY = 500
 
 
 class SimulatedWiki(SimulatedNetwork):
@@ -29,7 +26,7 @@ class SimulatedWiki(SimulatedNetwork):
         self.owns = np.bincount(wiki.target[self.owned], minlength=len(wiki))
         self.minor, self.out_links, self.in_links = np.zeros((3, len(wiki)), np.int64)
         super().__init__(wiki)
-        self.cut = self.in_links > (hub_limit or np.inf)
+        self.cut = self.in_links > in_links_kept(hub_limit)
         self.columns["degree"] = np.diff(self.first).astype(float)
         self.source = _ModelWikiSource(self)
 
@@ -47,23 +44,9 @@ class SimulatedWiki(SimulatedNetwork):
         return prices
 
     def price(self, batch: Array) -> int:
-        """The requests that `read_batch` makes; a test over HTTP holds the two together."""
         batch = np.sort(batch)
-        for_out_links = _replies(int(self.out_links[batch].sum()))
-        fewest = max(for_out_links, _replies(int(self.owns[batch].sum())))
-        for_lists = self._replies_for_lists(self.in_links[batch].tolist(), fewest)
-        return for_lists + for_out_links + int(self.owned[batch].any())
-
-    def _replies_for_lists(self, in_links: list[int], fewest: int) -> int:
-        ends = list(accumulate(in_links))
-        needed = _replies(ends[-1])
-        for reply in range(fewest, needed if self.hub_limit else 0):
-            page = bisect_right(ends, (reply - 1) * ROWS_PER_REPLY)
-            read = reply * ROWS_PER_REPLY - (ends[page] - in_links[page])
-            if (self.hub_limit or 0) < read <= in_links[page]:
-                waiting = [count for i, count in enumerate(in_links) if i > page or not count]
-                return reply + (self._replies_for_lists(waiting, 1) if waiting else 0)
-        return max(needed, fewest)
+        counts = self.out_links, self.in_links, self.owns, self.owned
+        return batch_price(*(each[batch].tolist() for each in counts), hub_limit=self.hub_limit)
 
     def _lists(self) -> tuple[Array, Array]:
         wiki = self.wiki
@@ -98,15 +81,11 @@ class SimulatedWiki(SimulatedNetwork):
         self.out_links[rows] = sum_per_list(outward, full)
         target = wiki.target[far]
         own_redirect = target == np.repeat(np.arange(rows.start, rows.stop), full)
-        kept = outward | own_redirect | (in_rank < (self.hub_limit or np.inf))
+        kept = outward | own_redirect | (in_rank < in_links_kept(self.hub_limit))
         major_rank, major = rank(kept & (target == NO_TARGET))
         minor_rank, self.minor[rows] = rank(kept & (target != NO_TARGET))
         slot = np.where(target == NO_TARGET, major_rank, np.repeat(major, full) + minor_rank)
         return np.where(kept, slot, -1), major + self.minor[rows]
-
-
-def _replies(rows: int) -> int:
-    return max(1, -(-rows // ROWS_PER_REPLY))
 
 
 class _ModelWikiSource(GraphSource):

@@ -1,0 +1,47 @@
+"""Where hubs are cut and what reading costs, for the source and for a study of it."""
+
+import math
+import sys
+from bisect import bisect_right
+from itertools import accumulate
+
+ROWS_PER_REPLY = 500
+
+
+def in_links_kept(hub_limit: int | None) -> int:
+    """A page with more in-links is cut. It keeps these, first by id, and its redirects."""
+    return hub_limit or sys.maxsize
+
+
+def listing_price(pages: float, links: float) -> float:
+    return math.ceil((pages + links) / ROWS_PER_REPLY)
+
+
+def batch_price(
+    out_links: list[int],
+    in_links: list[int],
+    redirects: list[int],
+    is_redirect: list[bool],
+    *,
+    hub_limit: int | None,
+) -> int:
+    """The requests that `read_batch` makes for pages with these counts, in order of id."""
+    for_out_links = _replies(sum(out_links))
+    fewest = max(for_out_links, _replies(sum(redirects)))
+    return _replies_for_lists(in_links, fewest, hub_limit) + for_out_links + any(is_redirect)
+
+
+def _replies_for_lists(in_links: list[int], fewest: int, hub_limit: int | None) -> int:
+    ends = list(accumulate(in_links))
+    needed = _replies(ends[-1])
+    for reply in range(fewest, needed):
+        page = bisect_right(ends, (reply - 1) * ROWS_PER_REPLY)
+        read = reply * ROWS_PER_REPLY - (ends[page] - in_links[page])
+        if in_links_kept(hub_limit) < read <= in_links[page]:
+            waiting = [count for i, count in enumerate(in_links) if i > page or not count]
+            return reply + (_replies_for_lists(waiting, 1, hub_limit) if waiting else 0)
+    return max(needed, fewest)
+
+
+def _replies(rows: int) -> int:
+    return max(1, -(-rows // ROWS_PER_REPLY))
