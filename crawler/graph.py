@@ -1,4 +1,4 @@
-"""An undirected network held in memory."""
+"""A network held in memory."""
 
 import hashlib
 import numbers
@@ -19,7 +19,10 @@ OUT, IN = 1, 2
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Node i's neighbours are `indices[indptr[i]:indptr[i + 1]]`, sorted. A loop is listed once."""
+    """Node i's neighbours are `indices[indptr[i]:indptr[i + 1]]`, sorted. A loop is listed once.
+
+    Every edge is listed at both ends, even in a `directed` graph, whose arcs are `out_links`.
+    """
 
     indptr: Array
     indices: Array
@@ -28,6 +31,8 @@ class Graph:
     names: list[str] | None = None
     properties: dict[str, Array] = field(default_factory=dict)
     name: str = "graph"
+    directed: bool = field(default=False, kw_only=True)  # links are followed only forwards
+    receipts: list[dict[str, Any]] = field(default_factory=list, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.indptr) - 1
@@ -43,12 +48,24 @@ class Graph:
         return sparse.csr_array((data, self.indices, self.indptr), shape=(len(self), len(self)))
 
     @cached_property
+    def out_links(self) -> "sparse.csr_array[Any]":
+        """Row i holds the nodes that i links to. An edge without a direction goes both ways."""
+        if self.direction is None:
+            return self.matrix()
+        links = self.matrix(self.direction & OUT > 0).copy()
+        links.eliminate_zeros()
+        return links
+
+    @cached_property
     def fingerprint(self) -> str:
         digest = hashlib.blake2b(digest_size=12)
         digest.update(np.diff(self.indptr).astype("<i4").data)
         digest.update(self.indices.astype("<i4", copy=False).data)
         if self.weights is not None:
             digest.update(self.weights.astype("<f8", copy=False).data)
+        if self.directed:
+            digest.update(self.out_links.indptr.astype("<i8").data)
+            digest.update(self.out_links.indices.astype("<i4", copy=False).data)
         return digest.hexdigest()
 
 
@@ -92,7 +109,9 @@ def check_weights(weights: Array) -> None:
         )
 
 
-def from_matrix(matrix: Any, *, weighted: bool = True, name: str = "matrix") -> Graph:
+def from_matrix(
+    matrix: Any, *, weighted: bool = True, directed: bool = False, name: str = "matrix"
+) -> Graph:
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.dtype.kind == "c":
         raise InputError(
             f"The matrix has shape {matrix.shape}. Give a square, real adjacency matrix."
@@ -100,26 +119,30 @@ def from_matrix(matrix: Any, *, weighted: bool = True, name: str = "matrix") -> 
     square = sparse.csr_array(matrix, dtype=float, copy=True)
     square.sum_duplicates()
     square.eliminate_zeros()
+    if directed:
+        arcs = square.tocoo()
+        return from_edges(square.shape[0], arcs.row, arcs.col, name=name, directed=True)
     if not weighted:
         square.data[:] = 1
     check_weights(square.data)
     if not is_symmetric(square):
         raise InputError(
             "The matrix is not symmetric, and the method needs undirected edges."
-            " Pass A + A.T if an edge in either direction should count."
+            " Pass A + A.T if an edge in either direction should count, or follow links only"
+            " forwards with directed=True."
         )
     weights = None if (square.data == 1).all() else square.data
     return Graph(square.indptr, square.indices, weights, name=name)
 
 
-def from_networkx(graph: Any, *, weighted: bool = True) -> Graph:
+def from_networkx(graph: Any, *, weighted: bool = True, directed: bool = False) -> Graph:
     """Edge attribute `weight` is the weight, and plain node attributes become properties."""
-    if graph.is_directed():
+    if graph.is_directed() and not directed:
         notices.warning("The graph is directed, so it is symmetrised: either direction is an edge.")
     number = {node: index for index, node in enumerate(graph)}
     edges = list(graph.edges(data="weight"))
     weights = None
-    if weighted and any(weight is not None for *_, weight in edges):
+    if weighted and not directed and any(weight is not None for *_, weight in edges):
         try:
             weights = np.array([1.0 if weight is None else weight for *_, weight in edges], float)
         except (TypeError, ValueError) as error:
@@ -134,17 +157,20 @@ def from_networkx(graph: Any, *, weighted: bool = True) -> Graph:
     first, second = (np.array([number[edge[end]] for edge in edges], int) for end in (0, 1))
     names = [str(node) for node in graph]
     details = {"names": names, "properties": properties, "name": graph.name or "NetworkX graph"}
-    joined = from_edges(len(number), first, second, weights, **details)
+    joined = from_edges(len(number), first, second, weights, directed=directed, **details)
     return joined if graph.is_directed() else replace(joined, direction=None)
 
 
-def graph_of(target: Any, *, unweighted: bool = False) -> Graph:
+def graph_of(target: Any, *, unweighted: bool = False, directed: bool = False) -> Graph:
     if isinstance(target, Graph):
-        return target
+        if directed and not target.directed:
+            return replace(target, weights=None, directed=True)
+        is_changed = unweighted and target.weights is not None
+        return replace(target, weights=None) if is_changed else target
     if sparse.issparse(target) or isinstance(target, np.ndarray):
-        return from_matrix(target, weighted=not unweighted)
+        return from_matrix(target, weighted=not unweighted, directed=directed)
     if hasattr(target, "is_directed") and hasattr(target, "edges"):
-        return from_networkx(target, weighted=not unweighted)
+        return from_networkx(target, weighted=not unweighted, directed=directed)
     raise InputError(
         f"A {type(target).__name__} cannot be walked. Give a URL, a file, a NetworkX graph, a scipy"
         " sparse matrix or an instance of walkcensus.Source."

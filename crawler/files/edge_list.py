@@ -31,9 +31,12 @@ _MOST_ROWS_ABOVE, _ROWS_TO_COMPARE = 10, 300
 _Columns = tuple[int, int, int | None]  # of the two ends and of the weight
 
 
-def read_graph(path: Path, *, weighted: bool = True, encoding: str | None = None) -> Graph:
+def read_graph(
+    path: Path, *, weighted: bool = True, encoding: str | None = None, directed: bool = False
+) -> Graph:
+    weighted = weighted and not directed
     if path.suffix == ".npz" or ".mtx" in path.suffixes:
-        return _read_matrix(path, weighted)
+        return _read_matrix(path, weighted, directed)
     lines, attribute_weights = _without_attributes(read_lines(path, encoding))
     if "".join(lines[:5]).lstrip().startswith(("<", "{", "[", "graph [", "*Vertices")):
         raise InputError(f"{path} is not an edge list. Save it with two node names on each line.")
@@ -48,17 +51,26 @@ def read_graph(path: Path, *, weighted: bool = True, encoding: str | None = None
     graph = from_edges(
         len(names), ends[: len(rows)], ends[len(rows) :], weights, names=names, name=path.name
     )
+    if directed:
+        return replace(graph, directed=True)
     is_directed = _say_if_directed(ends[: len(rows)], ends[len(rows) :], len(names), path)
     return graph if is_directed else replace(graph, direction=None)
 
 
-def _read_matrix(path: Path, weighted: bool) -> Graph:
+def _read_matrix(path: Path, weighted: bool, directed: bool) -> Graph:
     try:
+        if path.suffix == ".npz":
+            with np.load(path) as arrays:
+                if {"n", "source", "target"} <= set(arrays):
+                    ends = arrays["source"], arrays["target"]
+                    return from_edges(int(arrays["n"]), *ends, name=path.name, directed=directed)
         matrix = sparse.coo_array(
             sparse.load_npz(path) if path.suffix == ".npz" else io.mmread(path)
         )
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"{path} is not a sparse matrix that scipy can read ({error}).") from None
+    if directed:
+        return from_matrix(matrix, directed=True, name=path.name)
     triangle = (matrix.row <= matrix.col).all() or (matrix.row >= matrix.col).all()
     if triangle and matrix.shape[0] == matrix.shape[1]:
         matrix = matrix.astype(float)

@@ -6,12 +6,15 @@ from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from crawler.graph import Graph
 from crawler.sources.base import Page, Reading, Source
 from crawler.web.client import Http
 from storage.errors import InputError
 from storage.records import Key
+
+_START_CANDIDATES = 8
 
 
 class GraphSource(Source):
@@ -23,6 +26,9 @@ class GraphSource(Source):
         if not len(graph.indices):
             raise InputError(f"{graph.name} has no edges, so there is nothing to walk.")
         self.graph = graph
+        if graph.directed:
+            self.directed, self.start = True, default_start(graph)
+            self.population = "nodes that links reach from the start"
 
     @property
     def identity(self) -> str:
@@ -37,7 +43,11 @@ class GraphSource(Source):
         weights: Any = None if graph.weights is None else graph.weights[row]
         properties = {name: values[node] for name, values in graph.properties.items()}
         title = graph.names[node] if graph.names else None
-        return Page(graph.indices[row], properties, title=title, weights=weights)
+        links = graph.indices[row]
+        if graph.directed:
+            arcs = graph.out_links
+            links = arcs.indices[arcs.indptr[node] : arcs.indptr[node + 1]]
+        return Page(links, properties, title=title, weights=weights)
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         if self.graph.names:
@@ -46,15 +56,39 @@ class GraphSource(Source):
         return [int(name) if name.isdecimal() and int(name) < size else None for name in names]
 
     async def draw_seeds(self, count: int, random: np.random.Generator, http: Http) -> list[Key]:
+        if self.directed:
+            return []  # a random node may lie outside what the start reaches
         size = len(self.graph)
         return [int(node) for node in random.choice(size, min(count, size), replace=False)]
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {"name": self.graph.name}
+        return super().describe() | {"name": self.graph.name, "receipts": self.graph.receipts}
 
     @cached_property
     def _numbers(self) -> dict[str, int]:
         return {_plain(name): number for number, name in enumerate(self.graph.names or [])}
+
+
+def default_start(graph: Graph) -> int:
+    """The node with most out-links in the largest strong component, unless it reaches little.
+
+    In a tree or a citation network it does, and then a well-linked node or a root is taken.
+    """
+    links = graph.out_links
+    component = csgraph.connected_components(links, connection="strong")[1]
+    out_degree = np.diff(links.indptr)
+    by_degree = np.argsort(-out_degree, kind="stable")
+    is_root = np.bincount(links.indices, minlength=len(graph)) == 0
+    candidates = [
+        by_degree[np.argmax(np.bincount(component)[component[by_degree]])],
+        *by_degree[:_START_CANDIDATES],
+        *by_degree[is_root[by_degree]][:_START_CANDIDATES],
+    ]
+    steps = links.astype(float)
+    reach = np.array(
+        [len(csgraph.breadth_first_order(steps, node, True, False)) for node in candidates]
+    )
+    return int(candidates[np.argmax(reach >= 0.9 * reach.max())])
 
 
 def _plain(name: str) -> str:

@@ -90,8 +90,10 @@ def test_saved_pages_in_a_folder_or_an_archive(tmp_path):
 @pytest.mark.parametrize("saved", ["plain", "gz", "bz2 in two streams"])
 def test_a_truncated_download_says_so(tmp_path, kind, saved):
     (tmp_path / "dump").write_bytes(SAVED[saved](SEED_FILES[kind])[:-25])
-    with pytest.raises(walkcensus.InputError, match="truncated"):
+    with pytest.raises(walkcensus.InputError) as refusal:
         seeds_in(tmp_path / "dump")
+    # The message names the file, and pytest names its folder after this test.
+    assert "truncated" in str(refusal.value).replace(str(tmp_path), "")
 
 
 def test_every_real_dump_is_read_or_refused_with_the_one_to_use(shared):
