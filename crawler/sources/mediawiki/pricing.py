@@ -6,6 +6,7 @@ from bisect import bisect_right
 from itertools import accumulate
 
 ROWS_PER_REPLY = 500
+CHECKS_OF_RANDOM_LIST = 3  # requests for random ids, once in a run
 
 
 def in_links_kept(hub_limit: int | None) -> int:
@@ -13,8 +14,20 @@ def in_links_kept(hub_limit: int | None) -> int:
     return hub_limit or sys.maxsize
 
 
+def summable(share: float) -> float:
+    """Rounded so that sums of such shares are exact, in any order."""
+    return round(share * 2**50) / 2**50
+
+
 def listing_price(pages: float, links: float) -> float:
-    return math.ceil((pages + links) / ROWS_PER_REPLY)
+    """At most. A link that is returned counts as two."""
+    return max(1, math.ceil((pages + links) / ROWS_PER_REPLY))
+
+
+def links_price(out_links: list[int]) -> int:
+    """The requests that a listing makes for pages with these counts, a reply's worth at a time."""
+    firsts = range(0, len(out_links), ROWS_PER_REPLY)
+    return sum(_replies(sum(out_links[first : first + ROWS_PER_REPLY])) for first in firsts)
 
 
 def batch_price(

@@ -10,7 +10,7 @@ from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
 
 
 class Pages:
-    """Nodes are numbered from 0; a wiki page's id is its node plus one."""
+    """Nodes are numbered from 0, in the order of their page ids."""
 
     def __init__(self, wiki: WikiGraph) -> None:
         self.wiki = wiki

@@ -104,7 +104,7 @@ class _Query:
             raise ApiError("badinteger", 'Invalid value for integer parameter "pageids".')
         nodes = []
         for value in values:
-            node = int(value) - 1 if by_id else self._node_titled(value)
+            node = pages.wiki.node_with_id(int(value)) if by_id else self._node_titled(value)
             if node is not None and pages.exists(node):
                 nodes.append(node)
             elif by_id:
@@ -158,7 +158,11 @@ class _Query:
     def _basics(self, node: int) -> Json:
         pages = self._pages
         named = {"ns": pages.namespaces.get(node, 0), "title": pages.title(node)}
-        return {"pageid": node + 1, **named} if pages.exists(node) else {**named, "missing": True}
+        return (
+            {"pageid": pages.wiki.page_id(node), **named}
+            if pages.exists(node)
+            else {**named, "missing": True}
+        )
 
     def _add_property(self, module: str, described: dict[int, Json]) -> None:
         pages = self._pages
@@ -198,7 +202,7 @@ class _Query:
         return {}
 
     def _mention(self, node: int, fields: list[str]) -> Json:
-        found: Json = {"pageid": node + 1} if "pageid" in fields else {}
+        found: Json = {"pageid": self._pages.wiki.page_id(node)} if "pageid" in fields else {}
         if "title" in fields:
             found |= {"ns": self._pages.namespaces.get(node, 0), "title": self._pages.title(node)}
         if "redirect" in fields:
@@ -218,7 +222,11 @@ class _Query:
         rows = paged.all_pages()
         if module == "backlinks":
             asked = params.get("blpageid", "")
-            node = int(asked) - 1 if asked.isdecimal() else pages.node_of(params.get("bltitle", ""))
+            node = (
+                pages.wiki.node_with_id(int(asked))
+                if asked.isdecimal()
+                else pages.node_of(params.get("bltitle", ""))
+            )
             if node is None or not pages.exists(node):
                 raise ApiError("nosuchpageid", f"There is no page with ID {asked}.")
             rows = paged.in_links([node])
@@ -244,7 +252,10 @@ class _Query:
         run = [(first + step) % len(pages) for step in range(min(5 * count + 50, len(pages)))]
         any_kind = self._params.get("rnfilterredir") == "all"
         kept = [n for n in run if pages.exists(n) and (any_kind or not pages.value(n, "redirect"))]
-        return [{"id": node + 1, "ns": 0, "title": pages.title(node)} for node in kept[:count]]
+        return [
+            {"id": pages.wiki.page_id(node), "ns": 0, "title": pages.title(node)}
+            for node in kept[:count]
+        ]
 
     def _note_token(self, module: str, paged: Paged) -> None:
         if paged.token:
@@ -255,9 +266,6 @@ class _Query:
         wiki = self._pages.wiki
         return {
             "general": {"sitename": wiki.name, "generator": "MediaWiki 1.39 (walkcensus mock)"},
-            "statistics": {
-                "pages": len(wiki),
-                "articles": int((~wiki.properties["redirect"]).sum()),
-            },
-            "extensions": [{"name": "Disambiguator"}],
+            "statistics": wiki.statistics,
+            "extensions": [{"name": "Disambiguator"}] if wiki.marks_disambiguation else [],
         }

@@ -1,6 +1,7 @@
 """A model of Wikipedia's links: articles of very unequal popularity, and many redirects."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -19,6 +20,21 @@ class WikiGraph(Graph):
     """Has `direction`, and the properties bytes, redirect and disambiguation."""
 
     target: Array = field(default_factory=lambda: np.empty(0, int))  # of each redirect
+    ids: Array | None = None  # rising page ids, where they are not 1, 2, 3…
+    other_pages: int = 0  # in other namespaces; only the site's statistics show them
+    marks_disambiguation: bool = True
+
+    def page_id(self, node: int) -> int:
+        return node + 1 if self.ids is None else int(self.ids[node])
+
+    def node_with_id(self, page_id: int) -> int | None:
+        node = page_id - 1 if self.ids is None else int(self.ids.searchsorted(page_id))
+        return node if 0 <= node < len(self) and self.page_id(node) == page_id else None
+
+    @cached_property
+    def statistics(self) -> dict[str, int]:
+        articles = int((~self.properties["redirect"]).sum())
+        return {"pages": len(self) + self.other_pages, "articles": articles}
 
     def title(self, node: int) -> str:
         # Padded, so that titles sort as ids do.
