@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from crawler.files.edge_list import read_graph
-from crawler.graph import Graph, graph_of
+from crawler.files.graphs import load_graph
+from crawler.graph import Graph
 from storage.errors import InputError
 from walkcensus.lab.models import generators
+from walkcensus.lab.models.real_wikis import holds_a_wiki, real_wiki
 from walkcensus.lab.models.wiki import model_wiki
 from walkcensus.options import amounts
 from walkcensus.options.declaring import refuse_unknown
@@ -68,24 +69,12 @@ def _parameter(name: str, value: amounts.Amount, default: float) -> float:
     return number
 
 
-def known_graph(
-    graph: Any,
-    nodes: amounts.Amount | None = None,
-    *,
-    unweighted: bool = False,
-    encoding: str | None = None,
-) -> Graph:
-    """From a model's name, an edge-list file, or a graph in memory."""
-    is_text = isinstance(graph, str | Path)
-    if is_text and not Path(graph).expanduser().is_file():
-        found = model(str(graph), **({} if nodes is None else {"nodes": nodes}))
-        return (
-            Graph(found.indptr, found.indices, name=found.name)
-            if unweighted and found.weights is not None
-            else found
-        )
-    if nodes is not None:
-        raise InputError("--nodes applies to model networks only. Leave it out.")
-    if is_text:
-        return read_graph(Path(graph).expanduser(), weighted=not unweighted, encoding=encoding)
-    return graph_of(graph, unweighted=unweighted)
+def known_graph(graph: Any, nodes: amounts.Amount | None = None, **file_options: Any) -> Graph:
+    """From a model's name, a graph file, a wiki's tables, or a graph in memory."""
+    if isinstance(graph, str | Path) and not Path(graph).expanduser().is_file():
+        graph = model(str(graph), **({} if nodes is None else {"nodes": nodes}))
+    elif isinstance(graph, str | Path) and holds_a_wiki(path := Path(graph).expanduser()):
+        graph = real_wiki(path, None if nodes is None else amounts.count(nodes, "nodes"))
+    elif nodes is not None:
+        raise InputError("--nodes applies to model networks and wiki tables only. Leave it out.")
+    return load_graph(graph, **file_options)
