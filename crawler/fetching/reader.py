@@ -1,14 +1,17 @@
 """Asking a source for one batch of nodes: its pace, its price, and what a failure means."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from crawler.sources.base import Missing, Page, Reading, Source
+from crawler.sources.failures import left_out
+from crawler.web.blocks import REFUSALS, BlockedError
 from crawler.web.client import Http, Web
 from crawler.web.hosts import LOOPBACK
 from crawler.web.limiter import Limiter
-from crawler.web.reply import BrokenReadError
+from crawler.web.reply import AlwaysFailsError, BrokenReadError, Reply
+from crawler.web.retries import Retries
 from storage.records import Key
 
 _AS_IF_BANNED = ("private", "broken", "missing")
@@ -16,21 +19,27 @@ _SUSPICIOUS_ABSENCES = 8
 
 
 class Reader:
-    def __init__(self, source: Source, web: Web) -> None:
+    def __init__(
+        self, source: Source, web: Web, read_before: Callable[[], Key | None] | None = None
+    ) -> None:
+        """`read_before` gives the key of a node that the run holds, if any."""
         self._source = source
         self._web = web
-        self._last_served: Key | None = None
-        self._absences = 0  # since then
+        self._read_before = read_before or (lambda: None)
+        self._absences = 0  # since a page was last served
+        web.health.find_witness = self._find_witness
         rate, concurrency = web.politeness.rate or math.inf, web.politeness.concurrency or 1
         self._own_pace = Limiter(replace(LOOPBACK, rate=rate, concurrency=concurrency))
 
     async def read(self, keys: list[Key], purpose: str) -> Sequence[Reading]:
         """The stored replies are dropped on return, so record the readings before any await."""
         price = 0 if self._source.pays_by_request else self._source.price(keys)
-        http = Http(self._web, purpose, prepaid=price)
+        http = Http(self._web, purpose, prepaid=price, skippable=True)
         try:
             readings = await self._ask(keys, http, price)
-            await self._confirm_absences(keys, readings)
+            await self._confirm_absences(readings, http.last_reply)
+        except AlwaysFailsError as error:
+            readings = await self._leave_out(keys, error.cause, purpose)
         except BrokenReadError:
             http.forget()
             raise
@@ -48,21 +57,39 @@ class Reader:
             http.charge(price)
             return await self._source.read_many(keys, http)
 
-    async def _confirm_absences(self, keys: list[Key], readings: Sequence[Reading]) -> None:
-        """After a ban every page looks gone, even one that the server gave before."""
-        if not self._source.pays_by_request or len(keys) > 1:
+    async def _leave_out(self, keys: list[Key], cause: str, purpose: str) -> Sequence[Reading]:
+        """Halve a batch until the node that fails stands alone."""
+        if len(keys) == 1:
+            return [left_out(keys[0], cause)]
+        self._web.health.given_up_in_a_row = 0  # no node is lost yet
+        half = len(keys) // 2
+        return [*await self.read(keys[:half], purpose), *await self.read(keys[half:], purpose)]
+
+    async def _confirm_absences(self, readings: Sequence[Reading], last: Reply | None) -> None:
+        """After a ban every page looks private or gone, even one that the server gave before."""
+        if last is None or len(readings) > 1:
             return
         if isinstance(readings[0], Page):
-            self._last_served, self._absences = keys[0], 0
+            self._absences = 0
         elif isinstance(readings[0], Missing) and readings[0].reason in _AS_IF_BANNED:
             self._absences += 1
-        if self._absences >= _SUSPICIOUS_ABSENCES and self._last_served is not None:
-            witness, http = self._last_served, Http(self._web, "retries")
-            (again,) = await self._source.read_many([witness], http)
-            http.forget()
-            if isinstance(again, Missing):
-                raise BrokenReadError(
-                    f"The server now refuses every page, even {witness}, which it served before."
-                    " It may have blocked the crawl: ask its operators, and lower --rate."
+            if last.status in REFUSALS or self._absences >= _SUSPICIOUS_ABSENCES:
+                await self._refuse_a_ban(last.url)
+                self._absences = 0
+
+    async def _refuse_a_ban(self, absent: str) -> None:
+        if witness := await self._web.health.witness(other_than=absent):
+            again = await Retries(self._web, witness, "retries").reply()
+            if again.status >= 400:
+                raise BlockedError(
+                    again,
+                    "The server now refuses every page, even this one, which it served before. It"
+                    " may have blocked the crawl: ask its operators, and lower --rate.",
                 )
-            self._absences = 0
+
+    async def _find_witness(self) -> None:
+        """Just after a resume nothing has been seen to work, so read a stored node again."""
+        if (key := self._read_before()) is not None:
+            http = Http(self._web, "retries")
+            await self._source.read_many([key], http)
+            http.forget()

@@ -8,15 +8,16 @@ from datetime import datetime
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlencode, urljoin
 
-import tenacity
-
 from crawler.notices import notices
 from crawler.web import headers as server_says
+from crawler.web.blocks import REFUSALS, BlockedError, quoted
 from crawler.web.budget import Budget
 from crawler.web.credentials import Credential
+from crawler.web.health import Check, Health, Request
 from crawler.web.hosts import host_of, is_loopback, limit_group, origin_of, pace_for
 from crawler.web.limiter import Limiter
-from crawler.web.reply import Reply, TransientError, UnreachableError, WantsBody
+from crawler.web.reply import Reply, WantsBody
+from crawler.web.retries import Retries
 from crawler.web.stored import StoredReplies
 from storage.errors import InputError, NetworkError
 from storage.records import SavedReply
@@ -27,12 +28,7 @@ if TYPE_CHECKING:
 
 MOST_REDIRECTS = 10
 _LONGEST_QUOTA_WAIT = 3900.0  # an hourly quota is waited for, whatever the patience
-_TRIES_AT_FIRST_CONTACT = 2
-_TRIES_BEFORE_TOLERATING = 6
-_BACK_OFF = tenacity.wait_random_exponential(multiplier=0.25, max=30, min=0.05)
 _KEPT_HEADERS = ("content-type", "content-language", "link", "location", "x-robots-tag")
-
-Check = Callable[[Reply], object]
 
 
 class Web:
@@ -51,6 +47,7 @@ class Web:
         self.replies = replies
         self._on_pause = on_pause
         self.politeness = politeness
+        self.health = Health()
         self.credential: Credential | None = None
         self.usual_rate: float | None = None
         self._user_agent = f"{product} ({politeness.contact or 'local test'})"
@@ -87,10 +84,9 @@ class Web:
         if self._transport:
             await self._transport.close()
 
-    async def send(
-        self, url: str, headers: dict[str, str], wants_body: WantsBody | None, purpose: str
-    ) -> Reply:
+    async def send(self, request: Request, purpose: str) -> Reply:
         """One request, in its turn."""
+        url, headers = request.url, dict(request.headers)
         limiter, budget = self.limiter(url), self.budget
         if self._transport is None:
             from crawler.web.transport import Transport  # slow to import, and not needed offline
@@ -105,7 +101,7 @@ class Web:
             began = time.monotonic()
             budget.in_flight += 1
             try:
-                reply = await self._transport.get(*sent, wants_body, limiter.depart)
+                reply = await self._transport.get(*sent, request.wants_body, limiter.depart)
             except Exception:
                 budget.count(purpose)
                 raise
@@ -114,6 +110,7 @@ class Web:
                 if limiter.pace.rest_after_slow and time.monotonic() - began > 1:
                     limiter.pause(limiter.pace.rest_after_slow)
             budget.count(purpose)
+            reply.seconds = time.monotonic() - began
             self.traffic.answered = True
             self._obey(url, reply)
         if self.credential:
@@ -162,8 +159,12 @@ class Http:
     over and is answered from the file up to where it stopped.
     """
 
-    def __init__(self, web: Web, purpose: str, prepaid: int = 0) -> None:
+    def __init__(
+        self, web: Web, purpose: str, prepaid: int = 0, *, skippable: bool = False
+    ) -> None:
+        self.last_reply: Reply | None = None
         self._web = web
+        self._skippable = skippable
         self._purpose = purpose
         self._prepaid = prepaid
         self._kept: list[str] = []
@@ -177,10 +178,15 @@ class Http:
         check: Check | None = None,
         wants_body: WantsBody | None = None,
         tolerate: Collection[int] = (),
+        tries: int | None = None,
+        skippable: bool = False,
     ) -> Reply:
         """Failures are retried until the patience runs out. Redirects are returned, not followed.
 
         `check` may raise TransientError. A status in `tolerate` is returned after a few tries.
+        After `tries` failures, throttling aside, RequestFailedError is raised. A request that is
+        `skippable`, as all those for a node are, raises AlwaysFailsError if it keeps failing while
+        the rest of the host works. A bot challenge raises BlockedError.
         """
         if params:
             url += ("&" if "?" in url else "?") + urlencode(params)
@@ -191,8 +197,16 @@ class Http:
         request = hashlib.blake2b(url.encode(errors="replace"), digest_size=16).hexdigest()
         self._kept.append(request)
         if request in replies:
-            return Reply(url, *replies[request])
-        reply = await self._retried(url, dict(headers or {}), check, wants_body, tolerate)
+            self.last_reply = Reply(url, *replies[request])
+            return self.last_reply
+        reply = self.last_reply = await Retries(
+            self._web,
+            Request(url, headers or {}, check, wants_body),
+            self._purpose,
+            tolerate=tolerate,
+            most_failures=tries,
+            skippable=skippable or self._skippable,
+        ).reply()
         if reply.status < 500:
             kept = {name: reply.headers[name] for name in _KEPT_HEADERS if name in reply.headers}
             replies[request] = SavedReply(reply.status, kept, reply.body)
@@ -217,9 +231,16 @@ class Http:
         reply = await self.follow(url, params=params, check=lambda r: r.status == 200 and r.json)
         if reply.status in (404, 410):
             return None
+        if reply.status in REFUSALS:
+            raise BlockedError(reply)
         if reply.status != 200:
-            raise NetworkError(f"{reply.url} answered HTTP {reply.status}. Check the address.")
+            raise NetworkError(f"{reply.url} answered {quoted(reply)}. Check the address.")
         return reply.json
+
+    @property
+    def maxlag(self) -> int:
+        """The seconds of lag at which a wiki should turn this run away."""
+        return self._web.politeness.maxlag
 
     @property
     def has_token(self) -> bool:
@@ -243,7 +264,7 @@ class Http:
 
     def afresh(self, purpose: str) -> "Http":
         """For a separate piece of work, whose replies are forgotten separately."""
-        return Http(self._web, purpose)
+        return Http(self._web, purpose, skippable=self._skippable)
 
     def forget(self) -> None:
         """Drop the kept replies: the work is done, or must start afresh."""
@@ -251,94 +272,14 @@ class Http:
             self._web.replies.pop(request, None)
         self._kept.clear()
 
+    def forget_last(self) -> None:
+        """Drop the latest reply, so that its URL is asked afresh, as with a new cookie."""
+        if self._kept:
+            self._web.replies.pop(self._kept.pop(), None)
+
     def leave_last(self) -> None:
         """Keep the latest reply for whoever asks for that URL next."""
         self._kept = [request for request in self._kept if request != self._kept[-1]]
-
-    async def _retried(
-        self,
-        url: str,
-        headers: dict[str, str],
-        check: Check | None,
-        wants_body: WantsBody | None,
-        tolerate: Collection[int],
-    ) -> Reply:
-        web, tries, tolerable = self._web, 0, 0
-        failing_since: float | None = None
-
-        async def attempt() -> Reply:
-            nonlocal tries, tolerable
-            tries += 1
-            reply = await web.send(
-                url, headers, wants_body, self._purpose if tries == 1 else "retries"
-            )
-            tolerable = tolerable + 1 if reply.status in tolerate else 0
-            if tolerable >= _TRIES_BEFORE_TOLERATING:
-                return reply
-            try:
-                _raise_if_transient(reply)
-                if check:
-                    check(reply)
-            except TransientError as error:
-                if error.throttled and not _names_a_time(reply):
-                    wait = web.limiter(url).pace.least_throttle_wait * min(tries, 12)
-                    web.pause(url, wait, str(error))
-                raise
-            return reply
-
-        def give_up(state: tenacity.RetryCallState) -> bool:
-            nonlocal failing_since
-            failing_since = failing_since or time.monotonic()
-            unknown_host = not web.traffic.answered and isinstance(
-                _failure(state), UnreachableError
-            )
-            waited = time.monotonic() - failing_since
-            return (
-                tries >= _TRIES_AT_FIRST_CONTACT
-                if unknown_host
-                else waited > web.politeness.patience
-            )
-
-        def announce(state: tenacity.RetryCallState) -> None:
-            if state.upcoming_sleep >= 1:
-                notices.warning(
-                    f"{host_of(url)}: {_failure(state)}; trying again in"
-                    f" {state.upcoming_sleep:.0f} s."
-                )
-
-        retrying = tenacity.AsyncRetrying(
-            retry=tenacity.retry_if_exception_type(TransientError),
-            wait=_BACK_OFF,
-            stop=give_up,
-            before_sleep=announce,
-            reraise=True,
-        )
-        try:
-            return await retrying(attempt)
-        except TransientError as error:
-            remedy = (
-                "Try again when it is back."
-                if web.traffic.answered
-                else "Check the address, your connection and any proxy setting."
-            )
-            raise NetworkError(f"{origin_of(url)} gave {error}, {tries} times. {remedy}") from None
-
-
-def _raise_if_transient(reply: Reply) -> None:
-    throttled = reply.status == 429 or (
-        reply.status == 403 and (_names_a_time(reply) or b"rate limit" in reply.body[:2000].lower())
-    )
-    if throttled or reply.status in (408, 425) or reply.status >= 500:
-        raise TransientError(f"HTTP {reply.status}", throttled=throttled)
-
-
-def _names_a_time(reply: Reply) -> bool:
-    waits = server_says.retry_after(reply.headers, 0), server_says.quota_wait(reply.headers, 0)
-    return waits != (None, None)
-
-
-def _failure(state: tenacity.RetryCallState) -> BaseException | None:
-    return state.outcome.exception() if state.outcome else None
 
 
 def _clock(moment: float) -> str:

@@ -29,6 +29,18 @@ class BrokenReadError(NetworkError):
     """The replies so far lead nowhere, so a resume must ask afresh instead of replaying them."""
 
 
+class RequestFailedError(NetworkError):
+    """A request failed as often as its source allowed. The host may be down."""
+
+    def __init__(self, url: str, cause: str) -> None:
+        super().__init__(f"{url} gave {cause}. Check the address, or try again later.")
+        self.cause = cause
+
+
+class AlwaysFailsError(RequestFailedError):
+    """A request keeps failing while the rest of the host works, so its node can be left out."""
+
+
 class ReplyTooLargeError(NetworkError):
     def __init__(self, url: str) -> None:
         super().__init__(
@@ -43,6 +55,7 @@ class Reply:
     status: int
     headers: dict[str, str]  # names in lower case
     body: bytes
+    seconds: float = 0.0  # that it took; 0 if it came from the run file
 
     @property
     def is_redirect(self) -> bool:

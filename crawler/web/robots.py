@@ -5,7 +5,9 @@ from typing import Any
 
 from protego import Protego
 
+from crawler.web.blocks import BlockedError, quoted
 from crawler.web.client import Http
+from crawler.web.reply import RequestFailedError
 from storage.errors import NetworkError
 
 AGENT = "walkcensus"
@@ -21,6 +23,10 @@ class Robots:
         return self._rules is None or bool(self._rules.can_fetch(url, AGENT))
 
     @property
+    def sitemaps(self) -> list[str]:
+        return list(self._rules.sitemaps) if self._rules else []
+
+    @property
     def rate(self) -> float | None:
         delay = self._rules.crawl_delay(AGENT) if self._rules else None
         return 1 / delay if delay and 0 < delay < float("inf") else None
@@ -30,20 +36,40 @@ def is_stale(origin: str, saved: dict[str, Any]) -> bool:
     return bool(time.time() - saved.get("robots", {}).get(origin, (0, ""))[0] > _FRESH_SECONDS)
 
 
-async def load_robots(origin: str, saved: dict[str, Any], http: Http) -> Robots:
-    """The origin's rules, with its Crawl-delay in force. A copy in `saved` serves for a day."""
+async def load_robots(
+    origin: str, saved: dict[str, Any], http: Http, *, optional: bool = False
+) -> Robots:
+    """The origin's rules, with its Crawl-delay in force. A copy in `saved` serves for a day.
+
+    If `optional`, as for an API, a file that fails or is challenged sets no new rules.
+    """
     if is_stale(origin, saved):
-        url = f"{origin}/robots.txt"
-        reply = await http.follow(url, allowed=lambda _: True, tolerate=range(500, 600))
-        if reply.status >= 500:
-            raise NetworkError(
-                f"{url} answers HTTP {reply.status}, which forbids all crawling while it lasts."
-                " Try again later."
-            )
-        body = reply.body[:_MOST_BYTES] if reply.status == 200 else b""
-        encoding = "utf-16" if body.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-        saved.setdefault("robots", {})[origin] = [time.time(), body.decode(encoding, "replace")]
-    robots = Robots(saved["robots"][origin][1])
+        try:
+            text = await _fetch(f"{origin}/robots.txt", http, optional)
+        except (BlockedError, RequestFailedError):
+            if not optional:
+                raise
+            return _in_force(origin, saved, http)
+        saved.setdefault("robots", {})[origin] = [time.time(), text]
+    return _in_force(origin, saved, http)
+
+
+def _in_force(origin: str, saved: dict[str, Any], http: Http) -> Robots:
+    robots = Robots(saved.get("robots", {}).get(origin, (0, ""))[1])
     if robots.rate:
         http.slow_to(origin, robots.rate)
     return robots
+
+
+async def _fetch(url: str, http: Http, optional: bool) -> str:
+    reply = await http.follow(
+        url, allowed=lambda _: True, tolerate=range(500, 600), tries=2 if optional else None
+    )
+    if reply.status >= 500:
+        raise NetworkError(
+            f"{url} answers {quoted(reply)}, which forbids all crawling while it lasts."
+            " Try again later."
+        )
+    body = reply.body[:_MOST_BYTES] if reply.status == 200 else b""
+    encoding = "utf-16" if body.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
+    return body.decode(encoding, "replace")

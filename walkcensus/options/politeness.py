@@ -45,3 +45,7 @@ class Pacing(TypedDict, total=False):
         Amount | None,
         _option("TIME", "How long to wait out an outage. Default: 10m.", amounts.duration),
     ]
+    maxlag: Annotated[
+        Amount | None,
+        _option("SECONDS", "Wait while a wiki's database lags by more. Default: 5.", amounts.count),
+    ]

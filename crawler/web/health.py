@@ -1,0 +1,58 @@
+"""What a run knows of how well its host works, to tell one bad node from an outage."""
+
+import math
+from collections import deque
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+
+from crawler.web.reply import Reply, WantsBody
+
+Check = Callable[[Reply], object]
+
+_CHANCE_OF_A_WRONG_VERDICT = 1e-6
+_FEWEST_FAILURES, _MOST_FAILURES = 4, 24
+_LARGEST_WITNESS = 2**21  # bytes
+
+
+@dataclass(frozen=True)
+class Request:
+    url: str
+    headers: Mapping[str, str] = field(default_factory=dict)
+    check: Check | None = None
+    wants_body: WantsBody | None = None
+
+
+class Health:
+    """A witness is a request that worked, and is sent again to see whether the host still does."""
+
+    def __init__(self) -> None:
+        self.find_witness: Callable[[], Awaitable[None]] | None = None  # for just after a resume
+        self.given_up_in_a_row = 0
+        self._witnesses: deque[Request] = deque(maxlen=3)
+        self._answers = self._passing_failures = 0
+
+    def note_answer(self, request: Request, reply: Reply, failures: int) -> None:
+        self._answers += 1
+        self._passing_failures += min(failures, _FEWEST_FAILURES)
+        # A static file is served even while the application behind it is down.
+        is_static = request.url.endswith(("/robots.txt", ".xml", ".gz"))
+        if reply.status == 200 and 0 < len(reply.body) < _LARGEST_WITNESS and not is_static:
+            self._witnesses.appendleft(request)
+            self.given_up_in_a_row = 0
+
+    async def witness(self, other_than: str) -> Request | None:
+        """Each in turn, since one of them may have broken meanwhile."""
+        if not self._witnesses and self.find_witness:
+            await self.find_witness()
+        for _ in range(len(self._witnesses)):
+            self._witnesses.rotate(-1)
+            if self._witnesses[-1].url != other_than:
+                return self._witnesses[-1]
+        return None
+
+    @property
+    def failures_beyond_chance(self) -> int:
+        """So many failures in a row are no bad luck, at the rate at which this host fails."""
+        rate = (self._passing_failures + 1) / (self._passing_failures + self._answers + 4)
+        needed = math.ceil(math.log(_CHANCE_OF_A_WRONG_VERDICT) / math.log(rate))
+        return min(max(needed, _FEWEST_FAILURES), _MOST_FAILURES)
