@@ -6,8 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from crawler.files.edge_list import read_graph
-from crawler.graph import Graph
+from crawler.files.graphs import load_graph
 from crawler.sources.api.description import PRESETS, description_text, parse_description
 from crawler.sources.api.source import ApiSource
 from crawler.sources.base import Source
@@ -63,12 +62,8 @@ async def choose_source(settings: Settings, saved: dict[str, Any], http: Http) -
             return _built(SiteSource, target, options, "a website")
         case "api":
             return _built(ApiSource, parse_description(saved["toml"], target), options, "an API")
-
-    def from_file(path: str, *, unweighted: bool = False) -> Source:
-        graph: Graph = read_graph(Path(path), weighted=not unweighted, encoding=encoding)
-        return GraphSource(graph)
-
-    return _built(from_file, target, options, "an edge list")
+    refuse_unknown_options(load_graph, options, "an edge list")
+    return GraphSource(load_graph(target, encoding=encoding, **options))
 
 
 def refuse_unknown_options(

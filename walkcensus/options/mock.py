@@ -7,6 +7,7 @@ from typing import Annotated
 from walkcensus.options import amounts
 from walkcensus.options.amounts import Amount
 from walkcensus.options.declaring import Option, as_dict, counting
+from walkcensus.options.files import Files
 from walkcensus.options.lab import Model
 
 _wait = partial(amounts.duration, zero=True)
@@ -14,7 +15,7 @@ _wait = partial(amounts.duration, zero=True)
 _option = partial(Option, "The server")
 
 
-class ServeOptions(Model, total=False):
+class ServeOptions(Model, Files, total=False):
     port: Annotated[Amount | None, _option("N", "Default: any free one.", counting(0, 65535))]
     latency: Annotated[
         Amount | None, _option("TIME", "Delay before each reply, such as 200ms.", _wait)

@@ -18,6 +18,7 @@ from walkcensus.lab.mock.routes import API_PATHS, route
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import as_wiki
 from walkcensus.options.declaring import declared, parsed
+from walkcensus.options.files import file_options
 from walkcensus.options.mock import ServeOptions
 
 _HANG_SECONDS, _DRIP_SECONDS = 300.0, 0.5
@@ -113,7 +114,7 @@ def serve(
     given = parsed(options, declared(ServeOptions))
     failing = Faults(given.get("faults", {}), given.get("retry_after", 1), given.get("seed", 0))
     delay, number = given.get("latency", 0), given.get("port", 0)
-    pages = Pages(as_wiki(known_graph(graph, given.get("nodes"))))
+    pages = Pages(as_wiki(known_graph(graph, given.get("nodes"), **file_options(given))))
     try:
         server = MockServer(number, pages, failing, delay, keep_log)
     except OSError as error:
