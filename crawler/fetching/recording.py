@@ -90,8 +90,8 @@ def _lists(page: Page, names: Names) -> tuple[np.ndarray[Any, Any], np.ndarray[A
     if weights is not None:
         listed = {key: w for key, w in zip(page.neighbours, weights, strict=True) if w > 0}
     keys = list(listed)
-    major = len(keys) - page.minor
-    keys = sorted(keys[:major], key=str) + sorted(keys[major:], key=str)
+    ordinary = len(keys) - page.minor  # links to redirects stay at the end
+    keys = sorted(keys[:ordinary], key=str) + sorted(keys[ordinary:], key=str)
     links = np.array([names.id_of(key) for key in keys], LINK)
     return links, None if weights is None else np.array([listed[key] for key in keys], WEIGHT)
 

@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 Array = NDArray[Any]
 
-_ITEMS_PER_PASS = 500_000
+ITEMS_PER_PASS = 500_000
 
 
 class Growing:
@@ -63,7 +63,7 @@ def passes(lengths: Array) -> Iterator[slice]:
     ends = np.cumsum(lengths, dtype=np.int64)
     first = 0
     while first < len(lengths):
-        room = ends[first] - lengths[first] + _ITEMS_PER_PASS
+        room = ends[first] - lengths[first] + ITEMS_PER_PASS
         last = max(first + 1, int(np.searchsorted(ends, room, side="right")))
         yield slice(first, last)
         first = last

@@ -20,10 +20,11 @@ class NodeBatch:
     weight: Array  # w, to which the walk's stationary law is proportional
     live: Array  # False for a node that proved deleted, private or out of scope
     cut: Array  # a hub whose list was cut short
-    minor: Array  # how many links at the end of the list lead to minor nodes, never marked
-    is_minor: Array
-    owns: Array  # how many minor nodes this one stands for
-    owned: Array  # whether another node stands for this one
+    # These four are named as in the run file. A redirect is any node that is counted like one.
+    minor: Array  # how many links at the end of the list lead to redirects, which are never marked
+    is_minor: Array  # a redirect
+    owns: Array  # how many redirects this node counts for
+    owned: Array  # a redirect that its target counts for
     same_as: Array  # the node of which this is another name, or NO_NODE
     properties: Mapping[str, Array] = field(default_factory=dict)  # floats, or objects for text
 
@@ -99,9 +100,13 @@ class Nodes:
         links: Array = self._links.values[spans(self._starts.values[rows], lengths)]
         return links
 
-    def major_lengths(self, rows: Array) -> Array:
+    def markable_lengths(self, rows: Array) -> Array:
         lengths: Array = self["lengths"][rows] - self["minor"][rows]
         return lengths
+
+    def is_redirect(self, rows: Array) -> Array:
+        flags: Array = self["is_minor"][rows]
+        return flags
 
     def batch(self, rows: Array) -> NodeBatch:
         columns = {f.name: self[f.name][rows] for f in fields(NodeBatch) if f.name in _PER_NODE}

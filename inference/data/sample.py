@@ -60,6 +60,8 @@ class Sample(Units):
         self.walker = tally.walker.values[steps]
         self.round = tally.round.values[steps]
         self.group = tally.group.values[steps].astype(np.intp)
+        self.is_redirect = self.nodes.is_redirect(self.rows)
+        self.redirects, self.counted_by_target = self["owns"], self["owned"]
 
     def select(self, keep: Array) -> "Sample":
         return Sample(self.tally, self.steps[keep])
@@ -104,21 +106,43 @@ class Sample(Units):
     @cached_property
     def portion(self) -> Array:
         """A node that was visited under m names counts 1/m under each."""
-        rows, which = self.distinct
-        if (self.nodes["same_as"][rows] == NO_NODE).all():
+        if (self["same_as"] == NO_NODE).all():
             return np.ones(len(self))
+        rows, which = self.distinct
         identity = identities(self.nodes)[rows]
         portion: Array = 1 / np.bincount(identity)[identity][which]
         return portion
 
     @cached_property
     def stands_for(self) -> Array:
-        """How many nodes each visit counts: its own and those it owns, or none if it is owned."""
-        count: Array = (1 + self["owns"]) * ~self["owned"] * self.portion
+        """How many nodes a visit counts: its own and its redirects, or none if its target does."""
+        count: Array = (1 + self.redirects) * ~self.counted_by_target * self.portion
         return count
 
     @cached_property
+    def visit_weight(self) -> Array:
+        weight: Array = self.inverse_weight * self.portion
+        return weight
+
+    @cached_property
+    def weight_parts(self) -> tuple[Array, Array, Array]:
+        """What a visit weighs: for its page, for that page's redirects, and as a redirect."""
+        weight, counted = self.visit_weight, self.counted_by_target
+        return weight * ~counted, weight * self.redirects, weight * counted
+
+    @cached_property
+    def weights(self) -> Array:
+        """They sum to 1. The visits to redirects share the weight that their targets count."""
+        own, redirects, visited = self.weight_parts
+        weights = own + visited * (redirects.sum() / visited.sum()) if visited.any() else own
+        return weights / weights.sum() if weights.any() else weights
+
+    @property
     def hunt(self) -> tuple[Array, "Sample"]:
+        return self.pseudotarget_trials
+
+    @cached_property
+    def pseudotarget_trials(self) -> tuple[Array, "Sample"]:
         """The pseudotargets, and the visits that may hit them.
 
         Where none were drawn, the nodes of the first tenth of the walks serve, for the visits
@@ -130,7 +154,7 @@ class Sample(Units):
         every = Sample(tally, np.flatnonzero(np.isin(tally.walker.values, self.walker)))
         return np.unique(every.ids[every.age < 0.1]), self.select(self.age >= 0.15)
 
-    def by_group(self, values: Array) -> Array:
+    def by_group(self, values: Array | None) -> Array:
         return np.bincount(self.group, values, self.tally.groups)
 
 

@@ -100,6 +100,6 @@ class Tally:
     def _mark_lists(self, rows: Array, bit: np.unsignedinteger) -> None:
         rows = rows[self._has_marked[rows] & bit == 0]
         self._has_marked[rows] |= bit
-        lengths = self.nodes.major_lengths(rows)
+        lengths = self.nodes.markable_lengths(rows)
         for part in passes(lengths):
             self.marks[self.nodes.links_of(rows[part], lengths[part])] |= bit

@@ -1,5 +1,6 @@
 """Size by mark and recapture between walkers."""
 
+import math
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -7,8 +8,9 @@ import numpy as np
 
 from inference.data.arrays import Array, passes
 from inference.data.nodes import NO_NODE
-from inference.designs.walk.overlap import Overlap
+from inference.data.overlap import Overlap
 from inference.uncertainty.intervals import jackknife_variance
+from inference.uncertainty.mixing import effective_count
 
 _LEAST_MARKED_VISITS = 10  # the visits that stand in for unmarked nodes when few were met
 
@@ -18,7 +20,7 @@ class _Sum(IntEnum):
     UNMARKED_CHANCE = 1
     UNMARKED_VISITS = 2
     UNMARKED_NODES = 3
-    MARKED_NODES = 4  # with the minor nodes that count themselves
+    MARKED_NODES = 4  # with the redirects that count themselves
     RECAPTURED = 5
     DEAD = 6
 
@@ -35,21 +37,61 @@ class SizeFit:
     residuals: Array  # each visit's first-order effect on log size
 
 
-def fit_size(overlap: Overlap) -> SizeFit | None:
-    """N = T · (all nodes : marked nodes), where the T marked nodes are known by name.
+def recapture_size(
+    marked: Array | float, chance: Array, unmarked_mean: Array, marked_mean: Array
+) -> Array:
+    """N = T · (1 + a/(1 − a) · m_u/m_m), from T marked nodes that are known by name.
 
-    The other walkers' marks are a set fixed independently of a walker, so the ratio is estimated
-    from its visits, weighted 1/w (Lincoln-Petersen). The visits are stratified: the chance a of
-    landing on an unmarked node is read off whole lists, and only the mean of 1/w within the two
-    strata comes from the steps taken. Assumes independent, stationary walkers. None without an
-    overlap.
+    a is the chance that a step lands on an unmarked node, and m_u and m_m are the means of 1/w over
+    the visits to unmarked and to marked nodes. It is Lincoln and Petersen's estimator, weighted for
+    a walk as by Katzir, Liberty and Somekh (2011). Assumes stationary walkers, each independent of
+    the marks that the others made.
+
+    >>> recapture_size(100, chance=0.75, unmarked_mean=0.5, marked_mean=0.25)
+    700.0
     """
+    size: Array = marked * (1 + chance / (1 - chance) * unmarked_mean / marked_mean)
+    return size
+
+
+def nodes_known(overlap: Overlap) -> float:
+    """Nodes that certainly exist: those listed, unless some listed ones proved not to."""
+    sample = overlap.sample
+    if sample.tally.one_way or sample.refused_share(~sample.nodes["live"]).any():
+        _, which = sample.distinct
+        return float(round((sample.portion / np.bincount(which)[which]).sum()))
+    return float(overlap.marked_counts[0])
+
+
+def size_without_overlap(overlap: Overlap, confidence: float) -> float:
+    """N ≥ T·n / −ln(1 − confidence), when none of n effective visits met one of T marked nodes.
+
+    Were the network smaller, their number, taken as Poisson, would probably not have been zero.
+    """
+    sample = overlap.sample
+    marked = overlap.marked_counts[1][sample.by_group(None) > 0].mean()
+    return float(marked * effective_count(sample, sample.visit_weight) / -math.log(1 - confidence))
+
+
+def cross_variance(effect: Array) -> float:
+    """Σ Δ[w,u]·Δ[u,w] over w ≠ u, or zero: the covariance of groups that use each other's marks.
+
+    Δ[w,u] is the change in w's part of log size without u's marks. No replicate shows this.
+
+    >>> cross_variance(np.array([[9, 0.5], [0.25, 9]]))
+    0.25
+    """
+    return max(float((effect * effect.T)[~np.eye(len(effect), dtype=bool)].sum()), 0.0)
+
+
+def fit_size(overlap: Overlap) -> SizeFit | None:
+    """`recapture_size` from sums by group, with the parts of its variance. None without overlap."""
     sample, marked = overlap.sample, overlap.marked
     if not marked.any():
         return None
     inverse = sample.inverse_weight
     nodes_seen = sample.stands_for * inverse
-    others, without_pair = overlap.marked_by_others
+    _, others, without_pair = overlap.marked_counts
     others = np.maximum(others, 1)
     terms = np.stack(
         [
@@ -59,12 +101,12 @@ def fit_size(overlap: Overlap) -> SizeFit | None:
             nodes_seen * overlap.unmarked,
             nodes_seen * ~overlap.unmarked,
             inverse * marked / others[sample.group],
-            _dead_share(overlap),
+            dead_share(overlap),
         ]
     )
     sums = np.stack([sample.by_group(row) for row in terms], axis=-1)
     whole = sums.sum(axis=0)
-    least_marked = _least_marked(overlap, ~sample["is_minor"])
+    least_marked = _least_marked(overlap, ~sample.is_redirect)
     stand_ins = nodes_seen[least_marked] if nodes_seen[least_marked].any() else np.ones(1)
     # Unmarked nodes have fewer links than any that were marked, so lean to the heavy side.
     formula = _Formula(float((stand_ins**2).sum() / stand_ins.sum()), overlap.looks_ahead)
@@ -73,7 +115,6 @@ def fit_size(overlap: Overlap) -> SizeFit | None:
         return None
     left_out = whole - sums[sums[:, _Sum.VISITS] > 0]
 
-    # Two groups' errors are correlated through each other's marks: Σ Δ[w,u]·Δ[u,w].
     change = np.zeros((overlap.groups, overlap.groups, len(_Sum)))
     change[..., _Sum.UNMARKED_CHANCE] = overlap.chance_owed_to()
     change[..., _Sum.UNMARKED_VISITS] = overlap.owed_to(terms[_Sum.VISITS])
@@ -83,10 +124,9 @@ def fit_size(overlap: Overlap) -> SizeFit | None:
     kept = recaptured * others[:, None] - overlap.owed_to(inverse)
     change[..., _Sum.RECAPTURED] = kept / np.maximum(without_pair, 1) - recaptured
     effect = np.nan_to_num(formula.log_size(whole + change) - log_size, nan=0, posinf=0, neginf=0)
-    np.fill_diagonal(effect, 0)
-    cross = max(float((effect * effect.T).sum()), 0.0)
+    cross = cross_variance(effect)
 
-    unseen = formula.variance_of_visit(whole, formula.prior)
+    unseen = formula.variance_of_visit(whole, formula.pseudocount)
     growth = float(formula.log_growth(whole))
     growth_variance = unseen + cross + jackknife_variance(formula.log_growth(left_out))
     return SizeFit(
@@ -104,7 +144,7 @@ def fit_size(overlap: Overlap) -> SizeFit | None:
 
 @dataclass(frozen=True)
 class _Formula:
-    prior: float  # one imagined visit to an unmarked node, of this weight, joins the real ones
+    pseudocount: float  # the 1/w of one visit to an unmarked node that is added to the real ones
     looks_ahead: bool
 
     def log_growth(self, sums: Array) -> Array:
@@ -112,15 +152,15 @@ class _Formula:
         visits, unmarked = sums[..., _Sum.VISITS], sums[..., _Sum.UNMARKED_VISITS]
         chance = np.maximum(sums[..., _Sum.UNMARKED_CHANCE], 0 if self.looks_ahead else 0.5)
         with np.errstate(all="ignore"):
-            unmarked_mean = (sums[..., _Sum.UNMARKED_NODES] + self.prior) / (unmarked + 1)
+            unmarked_mean = (sums[..., _Sum.UNMARKED_NODES] + self.pseudocount) / (unmarked + 1)
             marked_mean = sums[..., _Sum.MARKED_NODES] / (visits - unmarked)
-            odds = chance / (visits - chance) * unmarked_mean / marked_mean
-            growth: Array = np.log1p(odds)
+            growth: Array = np.log(recapture_size(1, chance / visits, unmarked_mean, marked_mean))
         return growth
 
     def log_size(self, sums: Array) -> Array:
         with np.errstate(all="ignore"):
             alive = np.maximum(1 - sums[..., _Sum.DEAD] / sums[..., _Sum.VISITS], 0.01)
+            # T. Each walker has its own, so this is their harmonic mean, with redirects added.
             marked = sums[..., _Sum.MARKED_NODES] / sums[..., _Sum.RECAPTURED]
             log_size: Array = np.log(marked * alive) + self.log_growth(sums)
         return log_size
@@ -133,14 +173,14 @@ class _Formula:
     def variance_of_visit(self, sums: Array, weight: float) -> float:
         """The square of what one more unmarked visit of this weight would do to log size."""
         unmarked_share = 1 - np.exp(-self.log_growth(sums))
-        return float(unmarked_share * weight / (sums[_Sum.UNMARKED_NODES] + self.prior)) ** 2
+        return float(unmarked_share * weight / (sums[_Sum.UNMARKED_NODES] + self.pseudocount)) ** 2
 
 
 def _heaviest(overlap: Overlap) -> float:
     """The largest 1/w among the nodes read before or during the sample's walks."""
     nodes = overlap.sample.nodes
     rows = np.concatenate([overlap.sample.distinct[0], nodes.rows(overlap.sample.tally.seeds)])
-    weights = nodes["weight"][rows][~nodes["is_minor"][rows]]
+    weights = nodes["weight"][rows][~nodes.is_redirect(rows)]
     return float(1 / weights[weights > 0].min(initial=np.inf))
 
 
@@ -151,7 +191,7 @@ def _least_marked(overlap: Overlap, counted: Array) -> Array:
     return least
 
 
-def _dead_share(overlap: Overlap) -> Array:
+def dead_share(overlap: Overlap) -> Array:
     """For each visit, an unbiased estimate of the share of marked nodes that do not exist.
 
     A dead node is tried with chance 1/(w - 1) by each of the c visits that list it and did not just

@@ -67,6 +67,7 @@ def exactly(value: float) -> Estimate:
 def student_quantile(confidence: float, replicates: Array, steady_variance: float = 0.0) -> float:
     """Satterthwaite's: a variance that a few replicates dominate has fewer degrees of freedom.
 
+    They are 2G/(κ − (G − 3)/(G − 1)) for G replicates of kurtosis κ, and at most G − 1.
     `steady_variance` is a further part of the variance, which does not come from the replicates.
 
     >>> even, lopsided = np.arange(16.0), np.eye(16)[0]
@@ -86,21 +87,35 @@ def student_quantile(confidence: float, replicates: Array, steady_variance: floa
 
 
 def jackknife_variance(replicates: Array) -> float:
-    """Variance from the estimates that each leave one group out."""
+    """(G − 1)/G · Σ (θ₍g₎ − θ̄)², where θ₍g₎ leaves out one of G independent groups (Tukey 1958).
+
+    >>> jackknife_variance(np.array([2.5, 2.0, 1.5]))  # of the mean of 1, 2 and 3
+    0.3333333333333333
+    """
     if len(replicates) < 2 or not np.isfinite(replicates).all():
         return math.inf
     return float(replicates.var() * (len(replicates) - 1))
 
 
-def log_interval(value: float, variance: float, reach: float, third: float = 0.0) -> Estimate:
-    """An interval from the variance and third moment of log(value); `reach` is in deviations.
+def linear_interval(value: float, variance: float, critical_value: float) -> Estimate:
+    """value ± critical_value · √variance."""
+    arm = critical_value * math.sqrt(variance)
+    return Estimate(value, value - arm, value + arm)
+
+
+def log_interval(
+    value: float, variance: float, critical_value: float, third: float = 0.0
+) -> Estimate:
+    """value · exp(± critical_value · √variance), from the variance of log(value).
+
+    With a positive `third` moment, the limits are the quantiles of a gamma law of that skewness.
 
     >>> round(log_interval(100, 0.01, 2).high, 1)
     122.1
     """
-    if not math.isfinite(variance * reach):
+    if not math.isfinite(variance * critical_value):
         return Estimate(value, 0.0, None)
-    below, above = -reach, reach
+    below, above = -critical_value, critical_value
     skew = third / variance**1.5 if variance > 1e-18 else 0.0
     if skew > 1e-3:
         shape = 4 / min(skew, 4.0) ** 2
@@ -112,9 +127,9 @@ def log_interval(value: float, variance: float, reach: float, third: float = 0.0
     return Estimate(value, value * float(low), value * float(high))
 
 
-def logit_interval(share: float, variance: float, reach: float) -> Estimate:
-    """An interval for a share, from the variance of its logit."""
-    centre, arm = special.logit(share), reach * math.sqrt(variance)
+def logit_interval(share: float, variance: float, critical_value: float) -> Estimate:
+    """expit(logit(share) ± critical_value · √variance), from the variance of the logit."""
+    centre, arm = special.logit(share), critical_value * math.sqrt(variance)
     return Estimate(share, special.expit(centre - arm), special.expit(centre + arm))
 
 
@@ -132,8 +147,8 @@ def scarce_share_interval(share: float, trials: float, confidence: float) -> Est
 
 def wilson_excess(share: float, trials: float, confidence: float) -> tuple[float, float]:
     """By how much Wilson's limits lie below and above the symmetric ones, if they do."""
-    reach = float(special.ndtri((1 + confidence) / 2))
-    pull, variance = reach**2 / trials, share * (1 - share) / trials
+    z = float(special.ndtri((1 + confidence) / 2))
+    pull, variance = z**2 / trials, share * (1 - share) / trials
     shift = (share + pull / 2) / (1 + pull) - share
-    longer = reach * (math.sqrt(variance + pull / (4 * trials)) / (1 + pull) - math.sqrt(variance))
+    longer = z * (math.sqrt(variance + pull / (4 * trials)) / (1 + pull) - math.sqrt(variance))
     return max(longer - shift, 0.0), max(longer + shift, 0.0)

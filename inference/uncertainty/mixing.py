@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from inference.data.arrays import Array
+from inference.data.overlap import Overlap
 from inference.data.sample import Sample
-from inference.designs.walk.overlap import Overlap
 
 BURN_IN_SHARES = (0.1, 0.2, 0.3, 0.4, 0.5)
 DRIFT_DEVIATIONS = 3.0
@@ -45,7 +45,11 @@ def drift(sample: Sample, values: Array, early: Array, late: Array) -> float:
 
 
 def convergence(sample: Sample, residuals: Array) -> tuple[float, float]:
-    """Effective sample size and split R-hat (Gelman and Rubin) of one quantity's residuals."""
+    """Effective sample size and split R-hat (Gelman and Rubin 1992) of one quantity's residuals.
+
+    ESS = n · (the variance of their sum were visits independent ÷ that seen between groups), and
+    at most n. R-hat = √(1 + variance between half-walks ÷ variance within them).
+    """
     half = sample.group * 2 + sample.late
     counts = np.bincount(half)
     usable = counts > 1
@@ -62,7 +66,7 @@ def convergence(sample: Sample, residuals: Array) -> tuple[float, float]:
 
 
 def shared_start_widening(sample: Sample, residuals: Array) -> float:
-    """The factor on a standard error for what walkers from one start have in common.
+    """√(1 + walkers²/ESS): the factor on a standard error for what walkers from one start share.
 
     Their spread cannot show it. It is taken as one of each walker's independent draws: a share
     walkers/ESS of the estimate, whose variance is walkers²/ESS times the estimate's own.
@@ -97,6 +101,6 @@ def separation(overlap: Overlap) -> float:
 
 
 def effective_count(sample: Sample, weights: Array) -> float:
-    """Kish's effective number of distinct nodes behind a weighted sum."""
+    """(Σ W)² / Σ W² over each distinct node's total weight W: Kish's effective sample size."""
     per_node = np.bincount(sample.distinct[1], weights)
     return float(per_node.sum() ** 2 / (per_node**2).sum()) if per_node.any() else 0.0

@@ -32,7 +32,9 @@ class PaperEstimator(Estimator):
         self.sample = sample
         self.largest_size = largest_size
         # The paper's 95% interval is ±2σ, not ±1.96σ.
-        self._reach = 2.0 if confidence == 0.95 else float(special.ndtri((1 + confidence) / 2))
+        self._critical_value = (
+            2.0 if confidence == 0.95 else float(special.ndtri((1 + confidence) / 2))
+        )
 
     @cached_property
     def weights(self) -> Array:
@@ -41,7 +43,7 @@ class PaperEstimator(Estimator):
 
     @cached_property
     def posterior(self) -> SizePosterior:
-        targets, sample = self.sample.hunt
+        targets, sample = self.sample.pseudotarget_trials
         target_weight = sample.nodes["weight"][sample.nodes.rows(targets)].sum()
         smallest = max(len(targets), 1)
         return SizePosterior(
@@ -111,5 +113,5 @@ class PaperEstimator(Estimator):
         return self._gaussian(size.value * mean, product_variance)
 
     def _gaussian(self, value: float, variance: float) -> Estimate:
-        arm = self._reach * math.sqrt(variance)
+        arm = self._critical_value * math.sqrt(variance)
         return Estimate(value, value - arm, value + arm)

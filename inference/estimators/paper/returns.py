@@ -34,7 +34,7 @@ class ReturnTimes:
 
 
 def return_times(sample: Sample) -> ReturnTimes:
-    targets, sample = sample.hunt
+    targets, sample = sample.pseudotarget_trials
     hits = np.flatnonzero(np.isin(sample.ids, targets))
     hits = hits[np.argsort(sample.walker[hits], kind="stable")]
     times = np.diff(sample.round[hits])[np.diff(sample.walker[hits]) == 0]

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.data.arrays import Array, passes, sum_per_list
+from inference.data.arrays import ITEMS_PER_PASS, Array, passes, sum_per_list
 from inference.data.nodes import NO_NODE
 from inference.data.sample import Sample
 
@@ -29,25 +29,23 @@ class Overlap:
         self._active = np.bitwise_or.reduce(self._own)
         self.by_others = self._marks_of_others(sample.ids, self._own)
         self.marked = self.by_others != 0
-        self.unmarked = ~self.marked & ~sample["is_minor"]  # minor nodes can carry no mark
+        self.unmarked = ~self.marked & ~sample.is_redirect  # redirects can carry no mark
         # Reading a list tells where the next step may lead; that needs a uniform choice of link.
         self.looks_ahead = not (tally.one_way or tally.weighted)
 
     @cached_property
-    def masks(self) -> Array:
-        """The mask of every marked node."""
-        marks = self.sample.tally.marks
-        masks: Array = marks[marks != 0] & self._active
-        return np.compress(masks != 0, masks)
-
-    @cached_property
-    def marked_by_others(self) -> tuple[Array, Array]:
-        """T[w]: nodes marked by groups other than w. T[w, u]: by groups other than w and u."""
-        markers = np.bitwise_count(self.masks)
-        alone = np.bincount(lowest_bit(self.masks[markers == 1]), minlength=self.groups)
-        pairs = self.pair_sums(*both_bits(self.masks[markers == 2]))
-        without_one = len(self.masks) - alone
-        return without_one, without_one[:, None] - alone[None, :] - pairs - pairs.T
+    def marked_counts(self) -> tuple[int, Array, Array]:
+        """The nodes marked by any group: T. By a group other than w: T[w]; than w or u: T[w, u]."""
+        marks, total = self.sample.tally.marks, 0
+        alone, pairs = np.zeros(self.groups, int), np.zeros((self.groups, self.groups), int)
+        for first in range(0, len(marks), ITEMS_PER_PASS):
+            masks = marks[first : first + ITEMS_PER_PASS] & self._active
+            masks = masks[masks != 0]
+            markers = np.bitwise_count(masks)
+            total += len(masks)
+            alone += np.bincount(lowest_bit(masks[markers == 1]), minlength=self.groups)
+            pairs += self.pair_sums(*both_bits(masks[markers == 2]))
+        return total, total - alone, total - alone[:, None] - alone[None, :] - pairs - pairs.T
 
     @cached_property
     def unmarked_chance(self) -> Array:
@@ -60,14 +58,14 @@ class Overlap:
             return np.asarray(unmarked)
         rows, which = sample.distinct
         nodes, count = sample.nodes, np.zeros(len(rows))
-        lengths = nodes.major_lengths(rows)
+        lengths = nodes.markable_lengths(rows)
         for part in passes(lengths):
             masks = self._masks_of_lists(rows[part], lengths[part])
             count[part] += sum_per_list(np.bitwise_count(masks) <= 1, lengths[part])
         chance: Array = count[which] * sample.inverse_weight
         stayed = np.flatnonzero(sample.refused != NO_NODE)
         tried_unmarked = self._marks_of_others(sample.refused[stayed], self._own[stayed]) == 0
-        tried_unmarked &= ~nodes["is_minor"][nodes.rows(sample.refused[stayed])]
+        tried_unmarked &= ~nodes.is_redirect(nodes.rows(sample.refused[stayed]))
         chance[stayed] += unmarked[stayed] - tried_unmarked
         return chance
 
@@ -77,7 +75,7 @@ class Overlap:
         if not self.looks_ahead:
             return self.owed_to(np.ones(len(sample)))
         rows, which = sample.distinct
-        lengths, owed = sample.nodes.major_lengths(rows), np.zeros((self.groups, self.groups))
+        lengths, owed = sample.nodes.markable_lengths(rows), np.zeros((self.groups, self.groups))
         visits = np.zeros((len(rows), self.groups), np.float32)
         np.add.at(visits, (which, sample.group), sample.inverse_weight.astype(np.float32))
         for part in passes(lengths):
