@@ -13,7 +13,7 @@ from crawler.crawl import Crawl
 from crawler.designs.stopping import StoppingRule
 from crawler.designs.walk.seeding import plan_seeding
 from crawler.fetching.journal import Journal
-from crawler.graph import graph_of
+from crawler.files.graphs import load_graph
 from crawler.sources.base import Source
 from crawler.sources.local.source import GraphSource
 from crawler.sources.registry import refuse_unknown_options, settled_target
@@ -98,8 +98,8 @@ class CrawlJob:
         if isinstance(target, Source):
             refuse_unknown_options(lambda: None, options, "a source of your own")
             return target
-        refuse_unknown_options(graph_of, options, "a graph in memory")
-        return GraphSource(graph_of(target, **options))
+        refuse_unknown_options(load_graph, options, "a graph in memory")
+        return GraphSource(load_graph(target, **options))
 
     @asynccontextmanager
     async def _opened(self) -> AsyncIterator[RunWriter | None]:
