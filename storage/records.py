@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ NO_NODE = -1
 OK, HUB = "ok", "hub"  # any other status says why a page cannot be entered
 LINK = np.dtype("<u4")
 WEIGHT = np.dtype("<f8")
+_LISTS_AT_ONCE = 1000
 
 
 class PageRecord(NamedTuple):
@@ -44,38 +46,30 @@ class PageRecord(NamedTuple):
         return dict(json.loads(self.properties))
 
 
-_LINKS = PageRecord._fields.index("links")
-
-
 class PageTable:
-    """Many pages as columns, with their lists end to end."""
+    """Many pages as columns. It shares each list's bytes with the records that go in or out."""
 
     def __init__(self, rows: list[Any], *, packed: bool = False) -> None:
         columns = list(zip(*rows, strict=True)) if rows else [()] * len(PageRecord._fields)
-        lists = columns[_LINKS]
-        columns[_LINKS] = ()
-        self.columns: dict[str, tuple[Any, ...]] = dict(
-            zip(PageRecord._fields, columns, strict=True)
-        )
+        self.columns: dict[str, Sequence[Any]] = dict(zip(PageRecord._fields, columns, strict=True))
         self.ids = self.integers("id")
         self.lengths = self.integers("length")
-        self._ends = np.cumsum(self.lengths)
-        self.links = (
-            _unpack(lists, self.lengths) if packed else np.frombuffer(b"".join(lists), LINK)
-        )
+        if packed:
+            self.columns["links"] = _unpack(self.columns["links"], self.lengths)
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @property
+    def links(self) -> NDArray[np.uint32]:
+        """A copy of the lists, end to end."""
+        return np.frombuffer(b"".join(self.columns["links"]), LINK)
 
     def integers(self, name: str) -> NDArray[np.int64]:
         return np.array(self.columns[name], np.int64)
 
     def record(self, row: int) -> PageRecord:
-        end = self._ends[row]
-        links = self.links[end - self.lengths[row] : end].tobytes()
-        return PageRecord._make(
-            links if name == "links" else column[row] for name, column in self.columns.items()
-        )
+        return PageRecord._make([column[row] for column in self.columns.values()])
 
 
 def pack_links(links: bytes) -> bytes:
@@ -90,15 +84,19 @@ def pack_links(links: bytes) -> bytes:
     return bytes(packed)
 
 
-def _unpack(lists: tuple[bytes, ...], lengths: NDArray[np.int64]) -> NDArray[np.uint32]:
-    sizes = np.fromiter(map(len, lists), np.int64, len(lists))
-    widths = np.repeat((sizes // np.maximum(lengths, 1)).astype(np.uint8), lengths)
-    data = b"".join(lists) + bytes(4)
-    # Read four bytes at each link's first byte, then shift out those of the next link.
-    words = np.ndarray((len(data) - 3,), LINK, data, strides=(1,))
-    spare = (4 - widths) * np.uint8(8)
-    links: NDArray[np.uint32] = words[np.cumsum(widths, dtype=np.int64) - widths] << spare >> spare
-    return links
+def _unpack(packed: Sequence[bytes], lengths: NDArray[np.int64]) -> list[bytes]:
+    lists = np.fromiter(packed, object, len(packed))
+    widths = np.fromiter(map(len, packed), np.int64, len(packed)) // np.maximum(lengths, 1)
+    for width in (2, 3):
+        narrow = np.flatnonzero(widths == width)
+        for rows in np.array_split(narrow, len(narrow) // _LISTS_AT_ONCE + 1):
+            data = b"".join(lists[rows].tolist())
+            # Read four bytes at each link's first byte, then clear those of the next link.
+            words = np.ndarray((len(data) // width,), LINK, data + bytes(4), strides=(width,))
+            data = (words & (256**width - 1)).astype(LINK, copy=False).tobytes()
+            ends = accumulate((lengths[rows] * LINK.itemsize).tolist(), initial=0)
+            lists[rows] = np.fromiter([data[start:end] for start, end in pairwise(ends)], object)
+    return list(lists)
 
 
 class SavedReply(NamedTuple):

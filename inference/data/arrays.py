@@ -35,16 +35,6 @@ class Growing:
         self._length = end
 
 
-def with_room_for(table: Array, index: int) -> Array:
-    """The table, zero-padded so that `index` is valid. Untouched zeros take no real memory."""
-    if index < len(table):
-        return table
-    larger = np.zeros(max(index + 1, len(table) * 3 // 2), table.dtype)
-    used = np.flatnonzero(table != 0)
-    larger[used] = table[used]
-    return larger
-
-
 def spans(starts: Array, lengths: Array) -> Array:
     """The indices of several ranges, end to end.
 

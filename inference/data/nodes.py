@@ -1,22 +1,25 @@
 """What is known of the nodes that were read, as columns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
-from inference.data.arrays import Array, Growing, spans, with_room_for
+from inference.data.arrays import Array, Growing, spans
+from inference.data.id_table import IdTable
 
 NO_NODE = -1
+_LINK = np.dtype("<u4")
 
 
 @dataclass(frozen=True)
 class NodeBatch:
-    """Nodes that were read. Ids are non-negative integers that index a table."""
+    """Nodes that were read. Ids are non-negative integers below 2³² − 1."""
 
     ids: Array
     lengths: Array
-    links: Array  # every node's list, end to end
+    links: Array | Sequence[bytes]  # all lists end to end, or each one's bytes, which are shared
     weight: Array  # w, to which the walk's stationary law is proportional
     live: Array  # False for a node that proved deleted, private or out of scope
     cut: Array  # a hub whose list was cut short
@@ -48,21 +51,15 @@ class Nodes:
 
     def __init__(self) -> None:
         self._columns = {name: Growing(dtype) for name, dtype in _PER_NODE.items()}
-        self._starts = Growing(np.int64)
-        self._links = Growing(np.uint32)
+        self._lists = Growing(object)  # the very bytes that the crawler holds, never a copy
         self._properties: dict[str, Growing] = {}
-        self._row_plus_one: Array = np.zeros(0, np.int32)
+        self._row_plus_one = IdTable(np.int32)
 
     def __len__(self) -> int:
-        return len(self._starts)
+        return len(self._lists)
 
     def __getitem__(self, name: str) -> Array:
         return self._columns[name].values
-
-    @property
-    def id_limit(self) -> int:
-        """Every id read or listed so far is below this."""
-        return len(self._row_plus_one)
 
     @property
     def property_names(self) -> list[str]:
@@ -74,15 +71,16 @@ class Nodes:
     def add(self, batch: NodeBatch) -> None:
         if not len(batch.ids):
             return
-        before = len(self)
-        self._starts.extend(len(self._links) + np.cumsum(batch.lengths) - batch.lengths)
-        self._links.extend(batch.links)
+        before, lists = len(self), batch.links
+        if isinstance(lists, np.ndarray):
+            data = lists.astype(_LINK, copy=False).tobytes()
+            ends = np.cumsum(batch.lengths, dtype=np.int64) * _LINK.itemsize
+            lists = [data[start:end] for start, end in pairwise([0, *ends.tolist()])]
+        self._lists.extend(np.fromiter(lists, object, len(lists)))
         for name, column in self._columns.items():
             column.extend(getattr(batch, name))
         for name in {**self._properties, **batch.properties}:
             self._extend_property(name, before, batch.properties.get(name))
-        largest = max(batch.ids.max(), batch.links.max(initial=0), batch.same_as.max())
-        self._row_plus_one = with_room_for(self._row_plus_one, int(largest))
         self._row_plus_one[batch.ids] = np.arange(before, len(self)) + 1
 
     def rows(self, ids: Array) -> Array:
@@ -92,13 +90,17 @@ class Nodes:
 
     def current_rows(self) -> Array:
         """One row for each node read, in order of id."""
-        return self.rows(np.flatnonzero(self._row_plus_one > 0))
+        rows = self._row_plus_one.values
+        rows = rows[rows > 0] - 1
+        return rows.take(np.argsort(self["ids"][rows], kind="stable"))
 
     def links_of(self, rows: Array, lengths: Array | None = None) -> Array:
         """The lists of these rows end to end, or the first `lengths` links of each."""
-        lengths = self["lengths"][rows] if lengths is None else lengths
-        links: Array = self._links.values[spans(self._starts.values[rows], lengths)]
-        return links
+        links = np.frombuffer(b"".join(self._lists.values[rows].tolist()), _LINK)
+        if lengths is None or lengths.sum() == len(links):
+            return links
+        whole = self["lengths"][rows]
+        return links.take(spans(np.cumsum(whole) - whole, lengths))
 
     def markable_lengths(self, rows: Array) -> Array:
         lengths: Array = self["lengths"][rows] - self["minor"][rows]
@@ -109,9 +111,9 @@ class Nodes:
         return flags
 
     def batch(self, rows: Array) -> NodeBatch:
-        columns = {f.name: self[f.name][rows] for f in fields(NodeBatch) if f.name in _PER_NODE}
+        columns = {name: self[name][rows] for name in _PER_NODE}
         properties = {name: self.values_of(name)[rows] for name in self._properties}
-        return NodeBatch(links=self.links_of(rows), properties=properties, **columns)
+        return NodeBatch(links=self._lists.values[rows].tolist(), properties=properties, **columns)
 
     def _extend_property(self, name: str, before: int, values: Array | None) -> None:
         known = self._properties.get(name)

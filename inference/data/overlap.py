@@ -36,7 +36,7 @@ class Overlap:
     @cached_property
     def marked_counts(self) -> tuple[int, Array, Array]:
         """The nodes marked by any group: T. By a group other than w: T[w]; than w or u: T[w, u]."""
-        marks, total = self.sample.tally.marks, 0
+        marks, total = self.sample.tally.marks.values, 0
         alone, pairs = np.zeros(self.groups, int), np.zeros((self.groups, self.groups), int)
         for first in range(0, len(marks), ITEMS_PER_PASS):
             masks = marks[first : first + ITEMS_PER_PASS] & self._active

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from inference.data.arrays import Array, Growing, passes, with_room_for
+from inference.data.arrays import Array, Growing, passes
+from inference.data.id_table import IdTable
 from inference.data.nodes import NO_NODE, NodeBatch, Nodes
 
 MOST_GROUPS = 32
@@ -37,8 +38,8 @@ class Tally:
         self.round = Growing(np.int32)
         self.group = Growing(np.int8)
         mask_type = np.uint16 if self.groups <= 16 else np.uint32
-        self.marks: Array = np.zeros(0, mask_type)
-        self._has_marked: Array = np.zeros(0, mask_type)
+        self.marks = IdTable(mask_type)
+        self._has_marked = Growing(mask_type)  # by row, so that a group reads a list only once
 
     def __len__(self) -> int:
         return len(self.node)
@@ -85,21 +86,19 @@ class Tally:
         self.walker.extend(walker)
         self.round.extend(rounds)
         self.group.extend(group)
-        self.marks = with_room_for(self.marks, self.nodes.id_limit)
-        self._has_marked = with_room_for(self._has_marked, len(self.nodes))
+        self._has_marked.extend(np.zeros(len(self.nodes) - len(self._has_marked)))
         for index in range(self.groups):
             mine = group == index
-            bit = self.marks.dtype.type(1 << index)
             if self.one_way:
-                self.marks[node[mine]] |= bit
+                self.marks.set_bits(node[mine], 1 << index)
             else:
                 # A node that refused the walker was read all the same, so its list counts.
                 seen = np.concatenate([node[mine], refused[mine]])
-                self._mark_lists(self.nodes.rows(np.unique(seen[seen != NO_NODE])), bit)
+                self._mark_lists(self.nodes.rows(np.unique(seen[seen != NO_NODE])), 1 << index)
 
-    def _mark_lists(self, rows: Array, bit: np.unsignedinteger) -> None:
-        rows = rows[self._has_marked[rows] & bit == 0]
-        self._has_marked[rows] |= bit
+    def _mark_lists(self, rows: Array, bit: int) -> None:
+        rows = rows[self._has_marked.values[rows] & bit == 0]
+        self._has_marked.values[rows] |= bit
         lengths = self.nodes.markable_lengths(rows)
         for part in passes(lengths):
-            self.marks[self.nodes.links_of(rows[part], lengths[part])] |= bit
+            self.marks.set_bits(self.nodes.links_of(rows[part], lengths[part]), bit)

@@ -7,6 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from inference.data.arrays import Array, passes
+from inference.data.id_table import IdTable
 from inference.data.nodes import NO_NODE
 from inference.data.overlap import Overlap
 from inference.uncertainty.intervals import jackknife_variance
@@ -206,14 +207,14 @@ def dead_share(overlap: Overlap) -> Array:
     dead, which_dead = np.unique(sample.refused[tries], return_inverse=True)
     rows, which = sample.distinct
     visits, lengths, listings = np.bincount(which), nodes["lengths"][rows], np.zeros(len(dead))
-    listed = np.zeros(nodes.id_limit, bool)
+    listed = IdTable(bool)
     for part in passes(lengths):
         links = nodes.links_of(rows[part])
-        listed[links] = True
+        listed.set_bits(links, True)
         found = np.isin(links, dead)
         weights = np.repeat(visits[part], lengths[part])[found]
         listings += np.bincount(np.searchsorted(dead, links[found]), weights, len(dead))
     chances = np.maximum(listings - np.bincount(which_dead), 1)
     dead_nodes = np.maximum(sample["lengths"][tries] - 1, 1) / chances[which_dead]
-    share[tries] = dead_nodes * len(sample) / listed.sum()
+    share[tries] = dead_nodes * len(sample) / np.count_nonzero(listed.values)
     return share

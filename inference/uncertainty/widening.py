@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from inference.data.arrays import Array, sum_per_list
+from inference.data.arrays import Array, passes, sum_per_list
 from inference.data.closure import identities
 from inference.data.nodes import NO_NODE
 from inference.data.sample import Sample
@@ -92,8 +92,11 @@ def doubled_by_aliases(sample: Sample) -> float:
     alone = (sample["same_as"] != NO_NODE) & (sample.portion == 1)
     if not alone.any():
         return 0.0
-    nodes = sample.nodes
-    named_in_lists = np.isin(sample["same_as"], nodes.links_of(sample.distinct[0]))
+    nodes, rows = sample.nodes, sample.distinct[0]
+    proper = np.unique(sample["same_as"][alone])
+    lists = (nodes.links_of(rows[part]) for part in passes(nodes["lengths"][rows]))
+    listed = np.concatenate([proper[np.isin(proper, links)] for links in lists])
+    named_in_lists = np.isin(sample["same_as"], listed)
     other_name = identities(nodes)[sample.rows] != sample.rows
     doubtful = alone & named_in_lists & other_name
     return float(sample.inverse_weight[doubtful].sum() / sample.inverse_weight.sum())

@@ -72,14 +72,13 @@ class Run:
             properties["title"] = np.array(columns["title"], object)
         if not live.all():
             properties["_status"] = np.where(live, None, status)  # type: ignore[call-overload]
-        ids, links, same_as = (
-            values if renumber is None else renumber[values]
-            for values in (table.ids, table.links, table.integers("same_as"))
-        )
+        ids, same_as = table.ids, table.integers("same_as")
+        if renumber is not None:
+            ids, same_as = renumber[ids], renumber[same_as]
         batch = NodeBatch(
             ids=ids,
             lengths=table.lengths,
-            links=links,
+            links=columns["links"] if renumber is None else renumber[table.links],
             weight=weight,
             live=live,
             cut=status == HUB,
