@@ -53,6 +53,7 @@ async def choose_source(settings: Settings, saved: dict[str, Any], http: Http) -
     """The choice is put in `saved`, so that a resume asks nothing and needs no TOML file."""
     target, options = settings.target, dict(settings.source_options)
     encoding = options.pop("encoding", None)
+    _name_origins(settings, http)
     if "kind" not in saved:
         saved.update(await _guess(target, settings.source, encoding, saved, http))
     match saved["kind"]:
@@ -64,6 +65,14 @@ async def choose_source(settings: Settings, saved: dict[str, Any], http: Http) -
             return _built(ApiSource, parse_description(saved["toml"], target), options, "an API")
     refuse_unknown_options(load_graph, options, "an edge list")
     return GraphSource(load_graph(target, encoding=encoding, **options))
+
+
+def _name_origins(settings: Settings, http: Http) -> None:
+    if is_url(settings.target):
+        http.name_origin(settings.target)
+        http.name_origin(discovery.evident_api(settings.target) or settings.target)
+    if settings.seeds and is_url(settings.seeds):
+        http.name_origin(settings.seeds, for_token=False)
 
 
 def refuse_unknown_options(

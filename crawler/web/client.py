@@ -1,155 +1,25 @@
 """Requests that keep to the limits, are retried, are counted, and survive a restart."""
 
 import hashlib
-import math
-import time
 from collections.abc import Callable, Collection, Mapping
-from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from urllib.parse import urlencode, urljoin
 
 from crawler.notices import notices
-from crawler.web import headers as server_says
 from crawler.web.blocks import REFUSALS, BlockedError, quoted
-from crawler.web.budget import Budget
 from crawler.web.credentials import Credential
-from crawler.web.health import Check, Health, Request
-from crawler.web.hosts import host_of, is_loopback, limit_group, origin_of, pace_for
-from crawler.web.limiter import Limiter
+from crawler.web.health import Check, Request
+from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply, WantsBody
 from crawler.web.retries import Retries
-from crawler.web.stored import StoredReplies
-from storage.errors import InputError, NetworkError
+from crawler.web.session import Web
+from storage.errors import NetworkError
 from storage.records import SavedReply
-from storage.state import Politeness
 
-if TYPE_CHECKING:
-    from crawler.web.transport import Transport
+__all__ = ["MOST_REDIRECTS", "Http", "Web"]
 
 MOST_REDIRECTS = 10
-_LONGEST_QUOTA_WAIT = 3900.0  # an hourly quota is waited for, whatever the patience
 _KEPT_HEADERS = ("content-type", "content-language", "link", "location", "x-robots-tag")
-
-
-class Web:
-    """What all of a run's requests share."""
-
-    def __init__(
-        self,
-        budget: Budget,
-        replies: StoredReplies,
-        politeness: Politeness,
-        product: str,
-        on_pause: Callable[[], None] = lambda: None,
-    ) -> None:
-        self.budget = budget
-        self.traffic = budget.traffic
-        self.replies = replies
-        self._on_pause = on_pause
-        self.politeness = politeness
-        self.health = Health()
-        self.credential: Credential | None = None
-        self.usual_rate: float | None = None
-        self._user_agent = f"{product} ({politeness.contact or 'local test'})"
-        self._transport: Transport | None = None
-        self._limiters: dict[str, Limiter] = {}
-
-    @property
-    def concurrency(self) -> int:
-        paces = (limiter.pace.concurrency for limiter in self._limiters.values())
-        return min(paces, default=self.politeness.concurrency or 1)
-
-    @property
-    def rate(self) -> float:
-        return min((limiter.rate for limiter in self._limiters.values()), default=math.inf)
-
-    def limiter(self, url: str) -> Limiter:
-        host = host_of(url)
-        group = limit_group(host)
-        if group not in self._limiters:
-            if not self.politeness.contact and not is_loopback(host):
-                raise InputError(
-                    f"{host} must be able to reach you. Give your e-mail address or a URL with"
-                    " --contact, or set WALKCENSUS_CONTACT."
-                )
-            has_token = self.credential is not None
-            pace = pace_for(host, self.politeness, has_token=has_token, usual_rate=self.usual_rate)
-            limiter = self._limiters[group] = Limiter(pace)
-            limiter.paused_until = self.traffic.pauses.get(group, (0.0, False))[0]
-            if limiter.paused_until > time.time():
-                notices.warning(f"{group} asked for a pause until {_clock(limiter.paused_until)}.")
-        return self._limiters[group]
-
-    async def close(self) -> None:
-        if self._transport:
-            await self._transport.close()
-
-    async def send(self, request: Request, purpose: str) -> Reply:
-        """One request, in its turn."""
-        url, headers = request.url, dict(request.headers)
-        limiter, budget = self.limiter(url), self.budget
-        if self._transport is None:
-            from crawler.web.transport import Transport  # slow to import, and not needed offline
-
-            self._transport = Transport(self._user_agent, self.politeness.timeout, self._redact)
-        async with limiter.slots:
-            budget.require()
-            self._refuse_long_pause(url)
-            await limiter.turn()
-            budget.require()
-            sent = self.credential.apply(url, headers) if self.credential else (url, headers)
-            began = time.monotonic()
-            budget.in_flight += 1
-            try:
-                reply = await self._transport.get(*sent, request.wants_body, limiter.depart)
-            except Exception:
-                budget.count(purpose)
-                raise
-            finally:
-                budget.in_flight -= 1
-                if limiter.pace.rest_after_slow and time.monotonic() - began > 1:
-                    limiter.pause(limiter.pace.rest_after_slow)
-            budget.count(purpose)
-            reply.seconds = time.monotonic() - began
-            self.traffic.answered = True
-            self._obey(url, reply)
-        if self.credential:
-            reply.headers = {name: self._redact(value) for name, value in reply.headers.items()}
-            reply.body = self._redact(reply.body.decode("latin-1")).encode("latin-1")
-        reply.url = url
-        return reply
-
-    def pause(self, url: str, seconds: float, why: str, *, quota: bool = False) -> None:
-        limiter, group = self.limiter(url), limit_group(host_of(url))
-        until = time.time() + seconds
-        if until <= limiter.paused_until or seconds <= 0:
-            return
-        if seconds >= 1 and until > limiter.paused_until + 1:
-            notices.warning(f"{group}: {why}; pausing for {seconds:.0f} s.")
-        limiter.pause(seconds)
-        self.traffic.pauses[group] = (limiter.paused_until, quota)
-        self._on_pause()
-
-    def _obey(self, url: str, reply: Reply) -> None:
-        now = time.time()
-        wait = server_says.quota_wait(reply.headers, now, self.budget.in_flight)
-        if wait is not None:
-            self.pause(url, wait + 0.1, "the quota is used up", quota=True)
-        wait = server_says.retry_after(reply.headers, now)
-        if wait is not None:
-            self.pause(url, wait, "the server sent Retry-After")
-
-    def _refuse_long_pause(self, url: str) -> None:
-        group = limit_group(host_of(url))
-        until, quota = self.traffic.pauses.get(group, (0.0, False))
-        if until - time.time() > max(self.politeness.patience, _LONGEST_QUOTA_WAIT if quota else 0):
-            raise NetworkError(
-                f"{group} asks for no requests until {_clock(until)}."
-                " Try again then, or wait for it with a larger --patience."
-            )
-
-    def _redact(self, text: str) -> str:
-        return self.credential.redact(text) if self.credential else text
 
 
 class Http:
@@ -220,9 +90,10 @@ class Http:
         reply = await self.get(url, **options)
         options.pop("params", None)
         for _ in range(MOST_REDIRECTS):
-            target = urljoin(reply.url, reply.headers["location"]) if reply.is_redirect else ""
+            target = _redirect_target(reply)
             if not target or not allowed(target):
                 return reply
+            await self._web.destinations.require_reachable(target, leader=reply.url)
             reply = await self.get(target, **options)
         raise NetworkError(f"{url} redirects more than {MOST_REDIRECTS} times. Check the address.")
 
@@ -247,11 +118,29 @@ class Http:
         return self._web.credential is not None
 
     def use_token(self, credential: Credential | None) -> None:
+        """It is withheld unless the user named its origin: a page or a redirect cannot."""
+        if credential and not self._web.destinations.may_get_token(credential.origin):
+            notices.warning(
+                f"The token is not sent to {credential.origin}, which you did not name. To send"
+                " it there, give that address as the target."
+            )
+            credential = None
         self._web.credential = credential
 
-    def expect(self, url: str, usual_rate: float | None = None) -> None:
+    def sends_token(self, url: str) -> bool:
+        credential = self._web.credential
+        return credential is not None and credential.origin == origin_of(url)
+
+    def name_origin(self, url: str, *, for_token: bool = True) -> None:
+        """The user typed this URL. The first one is the target, which leads to all the others."""
+        destinations = self._web.destinations
+        (destinations.name if for_token else destinations.allow)(url)
+
+    def expect(
+        self, url: str, usual_rate: float | None = None, *, trusts_quota: bool = True
+    ) -> None:
         """Name the host that will be read, and the rate that it publishes."""
-        self._web.usual_rate = usual_rate
+        self._web.usual_rate, self._web.trusts_quota = usual_rate, trusts_quota
         self._web.limiter(url)
 
     def slow_to(self, url: str, rate: float) -> None:
@@ -282,5 +171,9 @@ class Http:
         self._kept = [request for request in self._kept if request != self._kept[-1]]
 
 
-def _clock(moment: float) -> str:
-    return datetime.fromtimestamp(min(moment, 2**37)).astimezone().strftime("%Y-%m-%d %H:%M:%S %Z")
+def _redirect_target(reply: Reply) -> str | None:
+    try:
+        target = urljoin(reply.url, reply.headers["location"]) if reply.is_redirect else ""
+    except ValueError:
+        return None
+    return target if target.lower().startswith(("http://", "https://")) else None

@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 
 _EPOCH_SECONDS, _EPOCH_MILLISECONDS = 1e9, 1e12  # anything larger is a date, not a wait
+_QUOTA_FIELD = re.compile(r"\b(r|t|remaining|reset)\s*=\s*([\d.]+)", re.IGNORECASE)
 _NEXT_LINK = re.compile(r'<([^<>]*)>[^<>]*?\brel\s*=\s*(?:"(?:[^"<>]* )?)?next\b', re.IGNORECASE)
 
 
@@ -24,12 +25,31 @@ def quota_wait(headers: Mapping[str, str], now: float, in_flight: int = 0) -> fl
 
     >>> quota_wait({"x-ratelimit-remaining": "0", "x-ratelimit-reset": "30"}, now=0)
     30.0
+    >>> quota_wait({"ratelimit": '"burst";r=9;t=1, "day";r=0;t=600'}, now=0)
+    600.0
     """
+    waits = [
+        _seconds_until(reset, headers, now)
+        for left, reset in _quotas(headers)
+        if (remaining := _number(left)) is not None and remaining <= in_flight
+    ]
+    return max((wait for wait in waits if wait is not None), default=None)
+
+
+def _quotas(headers: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    """What remains of each quota, and when it is reset."""
     for prefix in ("x-ratelimit-", "ratelimit-", "x-rate-limit-"):
-        remaining = _number(headers.get(f"{prefix}remaining", ""))
-        if remaining is not None and remaining <= in_flight:
-            return _seconds_until(headers.get(f"{prefix}reset", ""), headers, now)
-    return None
+        if f"{prefix}remaining" in headers:
+            yield headers[f"{prefix}remaining"], headers.get(f"{prefix}reset", "")
+    if "ratelimit" in headers:
+        text = re.sub(r'"[^"]*"', "", headers["ratelimit"]).lower()
+        # The earlier draft spreads one quota over the commas; the later has one between each two.
+        for quota in [text] if "remaining" in text else text.split(","):
+            fields = dict(_QUOTA_FIELD.findall(quota))
+            yield (
+                fields.get("r", fields.get("remaining", "")),
+                fields.get("t", fields.get("reset", "")),
+            )
 
 
 def next_link(headers: Mapping[str, str]) -> str | None:

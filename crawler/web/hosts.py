@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from urllib.parse import urlsplit
 
 from crawler.notices import notices
+from crawler.web.contact import doubt_about
 from storage.state import Politeness
 
 
@@ -15,13 +16,15 @@ class Pace:
     concurrency: int
     rest_after_slow: float = 0.0  # seconds to wait after a request that took over a second
     least_throttle_wait: float = 5.0  # after a 429 that names no time
+    shared: bool = False  # with the other processes on this machine
 
 
 LOOPBACK = Pace(math.inf, 8, least_throttle_wait=0.0)
 ANY_HOST = Pace(1.0, 2)
-WIKIMEDIA_ANONYMOUS = Pace(200 / 60, 1, rest_after_slow=5.0)
-WIKIMEDIA_NEW_ACCOUNT = Pace(200 / 60, 3, rest_after_slow=5.0)
-WIKIMEDIA_ESTABLISHED_ACCOUNT = Pace(10.0, 3, rest_after_slow=5.0)
+WIKIMEDIA_ANONYMOUS = Pace(200 / 60, 1, rest_after_slow=5.0, shared=True)
+WIKIMEDIA_UNIDENTIFIED = replace(WIKIMEDIA_ANONYMOUS, rate=10 / 60)
+WIKIMEDIA_NEW_ACCOUNT = replace(WIKIMEDIA_ANONYMOUS, concurrency=3)
+WIKIMEDIA_ESTABLISHED_ACCOUNT = replace(WIKIMEDIA_NEW_ACCOUNT, rate=10.0)
 
 _WIKIMEDIA_PROJECTS = (
     "mediawiki wikibooks wikidata wikifunctions wikimedia wikinews wikipedia wikiquote"
@@ -56,11 +59,23 @@ def limit_group(host: str) -> str:
     return "Wikimedia" if is_wikimedia(host) else host
 
 
+def announce_unidentified(why: str) -> None:
+    notices.warning(
+        f"{why}, so the run keeps to the {WIKIMEDIA_UNIDENTIFIED.rate * 60:.0f} requests a minute"
+        " that Wikimedia allows then. Give your own e-mail address, URL or User:Name as --contact"
+        f" for {WIKIMEDIA_ANONYMOUS.rate * 60:.0f}."
+    )
+
+
 def pace_for(
     host: str, politeness: Politeness, *, has_token: bool, usual_rate: float | None
 ) -> Pace:
     """The default pace, changed by the user's options, but never past a published limit."""
-    if is_wikimedia(host):
+    doubt = politeness.contact and not has_token and doubt_about(politeness.contact)
+    if is_wikimedia(host) and doubt:
+        usual = most = WIKIMEDIA_UNIDENTIFIED
+        announce_unidentified(f"The contact {politeness.contact!r} {doubt}")
+    elif is_wikimedia(host):
         usual = WIKIMEDIA_NEW_ACCOUNT if has_token else WIKIMEDIA_ANONYMOUS
         most = WIKIMEDIA_ESTABLISHED_ACCOUNT if has_token else WIKIMEDIA_ANONYMOUS
     else:

@@ -4,8 +4,11 @@ import asyncio
 import math
 import time
 from collections import deque
+from contextlib import AbstractAsyncContextManager, nullcontext
+from dataclasses import replace
 
 from crawler.web.hosts import Pace
+from crawler.web.shared_limit import SharedLimit
 
 # Requests bunch a little on their way, and the server's count is the one that matters.
 _MARGIN = 1.025
@@ -14,7 +17,8 @@ _MARGIN = 1.025
 class Limiter:
     """Spaces requests evenly, and lets no second hold more than the rate."""
 
-    def __init__(self, pace: Pace) -> None:
+    def __init__(self, pace: Pace, shared: SharedLimit | None = None) -> None:
+        self.shared = shared
         self.pace = pace
         self.slots = asyncio.Semaphore(pace.concurrency)
         self.paused_until = 0.0  # by the wall clock, so that it outlives the process
@@ -32,8 +36,18 @@ class Limiter:
         if self._recent:
             self._next = max(self._next, self._recent[-1] + self._gap)
 
+    def cap(self, rate: float) -> None:
+        """Lower the rate for good, whatever `slow_to` is given later."""
+        self.pace = replace(self.pace, rate=min(rate, self.pace.rate))
+        self.slow_to(self.rate)
+
     def pause(self, seconds: float) -> None:
         self.paused_until = max(self.paused_until, time.time() + seconds)
+        if self.shared:
+            self.shared.pause_until(self.paused_until)
+
+    def among_processes(self) -> AbstractAsyncContextManager[None]:
+        return self.shared.turn(self._gap) if self.shared else nullcontext()
 
     async def turn(self) -> None:
         async with self._queue:

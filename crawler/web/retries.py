@@ -3,7 +3,6 @@
 import time
 from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import tenacity
 
@@ -19,10 +18,8 @@ from crawler.web.reply import (
     TransientError,
     UnreachableError,
 )
+from crawler.web.session import Web
 from storage.errors import NetworkError
-
-if TYPE_CHECKING:
-    from crawler.web.client import Web
 
 _TRIES_AT_FIRST_CONTACT = 2
 _TRIES_BEFORE_TOLERATING = 6
@@ -37,7 +34,7 @@ _SHORT_WAIT = 0.05  # the host is up, and its limiter spaces the tries
 class Retries:
     def __init__(
         self,
-        web: "Web",
+        web: Web,
         request: Request,
         purpose: str,
         *,
@@ -71,7 +68,7 @@ class Retries:
             reply = await web.send(request, self._purpose if self._tries == 1 else "retries")
             self._tolerable = self._tolerable + 1 if reply.status in self._tolerate else 0
             if self._tolerable < _TRIES_BEFORE_TOLERATING:
-                _examine(request, reply)
+                _examine(web, request, reply)
         except TransientError as error:
             if error.throttled and reply and not _names_a_time(reply):
                 wait = web.limiter(request.url).pace.least_throttle_wait * min(self._tries, 12)
@@ -129,7 +126,7 @@ class Retries:
             )
 
 
-async def ask_witness(web: "Web", other_than: str = "") -> Reply | None:
+async def ask_witness(web: Web, other_than: str = "") -> Reply | None:
     """The reply to a request that worked before; None if it fails now, or there is none."""
     witness = await web.health.witness(other_than)
     if witness is None:
@@ -137,7 +134,7 @@ async def ask_witness(web: "Web", other_than: str = "") -> Reply | None:
     uncached = replace(witness, headers={**witness.headers, "Cache-Control": "no-cache"})
     try:
         reply = await web.send(uncached, "retries")
-        _examine(witness, reply)
+        _examine(web, witness, reply)
     except (TransientError, RequestFailedError):
         return None
     if reply.status in REFUSALS:
@@ -145,11 +142,13 @@ async def ask_witness(web: "Web", other_than: str = "") -> Reply | None:
     return reply
 
 
-def _examine(request: Request, reply: Reply) -> None:
+def _examine(web: Web, request: Request, reply: Reply) -> None:
     if challenger(reply):
         raise BlockedError(reply)
     throttled = reply.status == 429 or (
-        reply.status == 403 and (_names_a_time(reply) or b"rate limit" in reply.body[:2000].lower())
+        reply.status == 403
+        and web.trusts_quota
+        and (_names_a_time(reply) or b"rate limit" in reply.body[:2000].lower())
     )
     if throttled or reply.status in (408, 425) or reply.status >= 500:
         raise TransientError(f"HTTP {reply.status}", throttled=throttled)

@@ -1,10 +1,13 @@
 """robots.txt, by RFC 9309."""
 
+import re
 import time
 from typing import Any
 
 from protego import Protego
 
+from crawler.notices import notices
+from crawler.web.addresses import PrivateAddressError
 from crawler.web.blocks import BlockedError, quoted
 from crawler.web.client import Http
 from crawler.web.reply import RequestFailedError
@@ -13,11 +16,14 @@ from storage.errors import NetworkError
 AGENT = "walkcensus"
 _FRESH_SECONDS = 24 * 3600
 _MOST_BYTES = 512 * 1024
+_AGENT_LINE = re.compile(
+    r"(?:^|(?<=\r))[ \t]*user[ -]?agent[ \t:]+([^\r\n#]*)", re.IGNORECASE | re.MULTILINE
+)
 
 
 class Robots:
     def __init__(self, text: str) -> None:
-        self._rules = Protego.parse(text) if text.strip() else None
+        self._rules = Protego.parse(_AGENT_LINE.sub(_exact_agent, text)) if text.strip() else None
 
     def allows(self, url: str) -> bool:
         return self._rules is None or bool(self._rules.can_fetch(url, AGENT))
@@ -30,6 +36,12 @@ class Robots:
     def rate(self) -> float | None:
         delay = self._rules.crawl_delay(AGENT) if self._rules else None
         return 1 / delay if delay and 0 < delay < float("inf") else None
+
+
+def _exact_agent(line: re.Match[str]) -> str:
+    """Protego takes "walk" for us, and misses "walkcensus/1.0". The RFC compares whole tokens."""
+    tokens = {re.split(r"[^\w*-]", name.strip())[0] for name in line[1].lower().split(",")}
+    return f"User-agent: {AGENT if AGENT in tokens else '*' if '*' in tokens else 'another'}"
 
 
 def is_stale(origin: str, saved: dict[str, Any]) -> bool:
@@ -62,9 +74,13 @@ def _in_force(origin: str, saved: dict[str, Any], http: Http) -> Robots:
 
 
 async def _fetch(url: str, http: Http, optional: bool) -> str:
-    reply = await http.follow(
-        url, allowed=lambda _: True, tolerate=range(500, 600), tries=2 if optional else None
-    )
+    try:
+        reply = await http.follow(
+            url, allowed=lambda _: True, tolerate=range(500, 600), tries=2 if optional else None
+        )
+    except PrivateAddressError:
+        notices.warning(f"{url} redirects into your own network, so it is taken not to exist.")
+        return ""
     if reply.status >= 500:
         raise NetworkError(
             f"{url} answers {quoted(reply)}, which forbids all crawling while it lasts."

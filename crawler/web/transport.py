@@ -2,40 +2,46 @@
 
 import asyncio
 import logging
+import re
+import socket
 import ssl
 import zlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from functools import cache, cached_property
 from types import SimpleNamespace
-from urllib.request import getproxies, proxy_bypass
 
 import aiohttp
 import httpx
+from aiohttp.abc import ResolveResult
 from aiohttp.http import HttpProcessingError
 from yarl import URL
 
-from crawler.web.reply import (
-    MOST_REPLY_BYTES,
-    Reply,
-    ReplyTooLargeError,
-    TransientError,
-    UnreachableError,
-    WantsBody,
-)
+from crawler.web.addresses import Destinations
+from crawler.web.bodies import read_body
+from crawler.web.proxies import proxy_for
+from crawler.web.reply import Reply, TransientError, UnreachableError, WantsBody
 from storage.errors import InputError, NetworkError
 
 _MOST_HEADER_BYTES = 2**16
 
 
 class Transport:
-    def __init__(self, user_agent: str, timeout: float, redact: Callable[[str], str]) -> None:
+    def __init__(
+        self,
+        user_agent: str,
+        timeout: float,
+        redact: Callable[[str], str],
+        destinations: Destinations,
+    ) -> None:
         self._timeout = timeout
         self._redact = redact
         headers = {
             "User-Agent": f"{user_agent} httpx/{httpx.__version__}",
             "Accept-Encoding": "gzip",
         }
-        self._client = httpx.AsyncClient(headers=headers, transport=_Connections(), timeout=None)
+        self._client = httpx.AsyncClient(
+            headers=headers, transport=_Connections(destinations), timeout=None
+        )
         logging.getLogger("httpx").addFilter(self._redact_record)  # it logs every URL
 
     async def get(
@@ -53,8 +59,13 @@ class Transport:
             ):
                 received = dict(response.headers.items())
                 unwanted = response.is_success and wants_body and not wants_body(received)
-                body = b"" if unwanted else await _read_body(response, shown)
-                return Reply(shown, response.status_code, received, body)
+                status, encoding = response.status_code, received.get("content-encoding", "")
+                body = (
+                    b""
+                    if unwanted
+                    else await read_body(response.aiter_raw(), encoding, shown, status)
+                )
+                return Reply(shown, status, received, body)
         except TimeoutError:
             raise TransientError(f"no complete answer in {self._timeout:g} s") from None
         except (httpx.InvalidURL, aiohttp.InvalidURL, UnicodeError) as error:
@@ -82,19 +93,19 @@ class Transport:
 class _Connections(httpx.AsyncBaseTransport):
     """aiohttp's connections under httpx: httpx's own take three times the CPU for a request."""
 
-    def __init__(self) -> None:
+    def __init__(self, destinations: Destinations) -> None:
         trace = aiohttp.TraceConfig()
         trace.on_request_headers_sent.append(_before_writing)
         self._session = aiohttp.ClientSession(
             trace_configs=[trace],
-            connector=aiohttp.TCPConnector(limit=0),
+            connector=aiohttp.TCPConnector(limit=0, resolver=_Resolver(destinations)),
             cookie_jar=aiohttp.DummyCookieJar(),  # httpx keeps the cookies
             timeout=aiohttp.ClientTimeout(),
             auto_decompress=False,
             max_field_size=_MOST_HEADER_BYTES,
             middlewares=[_without_hidden_retry],
         )
-        self._proxy_for = cache(_proxy_for)
+        self._proxy_for = cache(proxy_for)
 
     async def handle_async_request(self, request: httpx.Request) -> httpx.Response:
         url = URL(str(request.url), encoded=True)
@@ -102,13 +113,14 @@ class _Connections(httpx.AsyncBaseTransport):
         is_plain = url.scheme == "http" and not (proxy or "").startswith("https")
         response = await self._session.get(
             url,
-            headers=[(name.decode(), value.decode()) for name, value in request.headers.raw],
+            headers=[_restore_accents(*header) for header in request.headers.raw],
             allow_redirects=False,
             proxy=proxy,
             ssl=True if is_plain else self._certificates,
             trace_request_ctx=request.extensions,
         )
-        return httpx.Response(response.status, headers=response.raw_headers, stream=_Body(response))
+        headers = [_hide_accents(*header) for header in response.raw_headers]
+        return httpx.Response(response.status, headers=headers, stream=_Body(response))
 
     async def aclose(self) -> None:
         await self._session.close()
@@ -122,6 +134,19 @@ class _Connections(httpx.AsyncBaseTransport):
                 f"The certificates cannot be loaded ({error}). Check SSL_CERT_FILE and"
                 " SSL_CERT_DIR."
             ) from None
+
+
+class _Resolver(aiohttp.ThreadedResolver):
+    def __init__(self, destinations: Destinations) -> None:
+        super().__init__()
+        self._destinations = destinations
+
+    async def resolve(
+        self, host: str, port: int = 0, family: socket.AddressFamily = socket.AF_INET
+    ) -> list[ResolveResult]:
+        found = await super().resolve(host, port, family)
+        self._destinations.require_unmoved(host, [each["host"] for each in found])
+        return found
 
 
 class _Body(httpx.AsyncByteStream):
@@ -164,32 +189,24 @@ async def _without_hidden_retry(
         raise TransientError(f"a dropped connection ({type(error).__name__})") from None
 
 
-def _proxy_for(scheme: str, host: str) -> str | None:
-    proxies = getproxies()
-    proxy = proxies.get(scheme) or proxies.get("all")
-    if not proxy or proxy_bypass(host):
-        return None
-    if "://" in proxy and not proxy.startswith(("http://", "https://")):
-        raise InputError(
-            "Only HTTP proxies can be used. Check HTTPS_PROXY, HTTP_PROXY and ALL_PROXY."
-        )
-    return proxy if "://" in proxy else f"http://{proxy}"
+def _text(value: bytes) -> str:
+    """Each header by itself: one in Latin-1 must not garble another in UTF-8."""
+    try:
+        return value.decode()
+    except UnicodeDecodeError:
+        return value.decode("latin-1")
 
 
-async def _read_body(response: httpx.Response, url: str) -> bytes:
-    """Inflate here, not in httpx, so that a small reply cannot swell past the limit."""
-    compressed = response.headers.get("content-encoding", "").lower() in (
-        "gzip",
-        "x-gzip",
-        "deflate",
-    )
-    inflater = zlib.decompressobj(zlib.MAX_WBITS | 32) if compressed else None
-    body, received = bytearray(), 0
-    async for chunk in response.aiter_raw():
-        received += len(chunk)
-        body += inflater.decompress(chunk, MOST_REPLY_BYTES + 1 - len(body)) if inflater else chunk
-        if max(len(body), received) > MOST_REPLY_BYTES:
-            raise ReplyTooLargeError(url)
-    if inflater and received and not inflater.eof:
-        raise TransientError("a reply that was cut short")
-    return bytes(body)
+def _hide_accents(name: bytes, value: bytes) -> tuple[bytes, bytes]:
+    """httpx's cookie jar holds ASCII alone, so other letters pass through it escaped."""
+    text = _text(value)
+    if name.lower() == b"set-cookie":
+        text = re.sub(r"[^\x00-\x7f]", lambda letter: f"~u{ord(letter[0]):06x}~", text)
+    return name, text.encode()
+
+
+def _restore_accents(name: bytes, value: bytes) -> tuple[str, str]:
+    text = value.decode()
+    if name.lower() == b"cookie":
+        text = re.sub(r"~u(0[0-9a-f]{5})~", lambda code: chr(int(code[1], 16)), text)
+    return name.decode(), text

@@ -1,0 +1,56 @@
+"""A reply's body, inflated here so that a small one cannot swell past the limit."""
+
+import zlib
+from collections.abc import AsyncIterator
+
+from crawler.web.reply import (
+    MOST_REPLY_BYTES,
+    AlwaysFailsError,
+    ReplyTooLargeError,
+    TransientError,
+)
+
+_GZIP_MAGIC = b"\x1f\x8b"
+_INFLATED = ("gzip", "x-gzip", "deflate")
+# Servers also put character sets and the like in Content-Encoding, and browsers ignore those.
+_NOT_ASKED_FOR = ("br", "zstd", "compress", "x-compress", "dcb", "dcz", "bzip2", "xz", "sdch")
+
+
+async def read_body(chunks: AsyncIterator[bytes], encoding: str, url: str, status: int) -> bytes:
+    received = bytearray()
+    async for chunk in chunks:
+        received += chunk
+        if len(received) > MOST_REPLY_BYTES:
+            raise ReplyTooLargeError(url)
+    body = bytes(received)
+    for coding in reversed(encoding.lower().replace(",", " ").split()):
+        if body and coding in _INFLATED:
+            body = _inflated(body, coding, url)
+        elif body and (coding in _NOT_ASKED_FOR or _is_binary(body, coding)):
+            if status >= 300:
+                return b""  # the status says enough
+            raise AlwaysFailsError(url, f"a body encoded as {coding[:20]}, which was not asked for")
+    return body
+
+
+def _is_binary(body: bytes, coding: str) -> bool:
+    is_harmless = coding in ("identity", "none") or coding.startswith(("utf", "iso-", "windows-"))
+    return not is_harmless and body.lstrip(b"\xef\xbb\xbf \t\r\n")[:1] not in (b"<", b"{", b"[")
+
+
+def _inflated(data: bytes, coding: str, url: str) -> bytes:
+    has_header = data.startswith(_GZIP_MAGIC) or (
+        data[0] & 0x0F == zlib.DEFLATED and int.from_bytes(data[:2]) % 31 == 0
+    )
+    bits = -zlib.MAX_WBITS if coding == "deflate" and not has_header else zlib.MAX_WBITS | 32
+    body = bytearray()
+    for _ in range(1024):  # gzip may come in several members
+        inflater = zlib.decompressobj(bits)
+        body += inflater.decompress(data, MOST_REPLY_BYTES + 1 - len(body))
+        if len(body) > MOST_REPLY_BYTES:
+            break
+        if not inflater.eof:
+            raise TransientError("a reply that was cut short")
+        if not (data := inflater.unused_data).startswith(_GZIP_MAGIC):
+            return bytes(body)
+    raise ReplyTooLargeError(url)
