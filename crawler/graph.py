@@ -56,6 +56,10 @@ class Graph:
         links.eliminate_zeros()
         return links
 
+    @property
+    def identity(self) -> str:
+        return f"graph {self.fingerprint}"
+
     @cached_property
     def fingerprint(self) -> str:
         digest = hashlib.blake2b(digest_size=12)

@@ -4,6 +4,8 @@ import math
 import unicodedata
 from collections.abc import Sequence
 
+from rich.cells import cell_len
+
 _LARGE = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 _DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -70,11 +72,19 @@ def span(seconds: float) -> str:
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Plain text, the first column to the left and the rest to the right."""
+    """Plain text, the first column to the left and the rest to the right.
+
+    Widths are a terminal's: a Chinese character takes two cells, and an accent none.
+    """
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(len(row[column]) for row in cells) for column in range(len(header))]
+    widths = [max(cell_len(row[column]) for row in cells) for column in range(len(header))]
     cells.insert(1, ["-" * width for width in widths])
-    return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in cells
-    )
+    lines = []
+    for first, *rest in cells:
+        padded = (_padding(*pair) + pair[0] for pair in zip(rest, widths[1:], strict=False))
+        lines.append("  ".join([first + _padding(first, widths[0]), *padded]).rstrip())
+    return "\n".join(lines)
+
+
+def _padding(text: str, width: int) -> str:
+    return " " * (width - cell_len(text))

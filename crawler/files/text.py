@@ -5,16 +5,25 @@ import codecs
 import gzip
 import lzma
 import re
+import sys
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
+from io import BufferedReader
 from pathlib import Path
-from typing import IO, cast
+from typing import IO, Any, cast
 
+from crawler.files.receipts import Receipt
 from crawler.notices import notices
 from storage.errors import InputError
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 MOST_LINE_CHARACTERS = 32 * 2**20
 MOST_SMALL_FILE_CHARACTERS = 2**20
@@ -28,15 +37,29 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
-_UNREADABLE = {b"7z\xbc\xaf": "a 7z archive", b"\x28\xb5\x2f\xfd": "compressed with zstd"}
+_PACKAGING = re.compile(r"/$|__MACOSX|(^|/)(readme|licen[cs]e)[^/]*$", re.IGNORECASE)
+# Wiki dumps are packed with `zstd --long=31`, whose window is above the default limit.
+_LONG_WINDOW: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh\d(1AY|\x17rE)", bz2.open),
+    "xz": (rb"\xfd7zXZ", lzma.open),
+    "zstd": (
+        rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+        partial(zstd.open, options=_LONG_WINDOW),
+    ),
+}
 
 
 @contextmanager
-def open_binary(path: Path) -> Iterator[IO[bytes]]:
+def open_binary(path: Path, receipt: Receipt | None = None) -> Iterator[IO[bytes]]:
     """The file's bytes, decompressed by what it holds rather than by its name."""
     try:
         with ExitStack() as stack:
-            yield _decompressed(path, stack)
+            stream, compression = _decompressed(path, stack)
+            if receipt:
+                receipt.compression = compression
+            yield stream
     except (EOFError, tarfile.ReadError):
         raise truncated(path) from None
     except FileNotFoundError:
@@ -45,7 +68,7 @@ def open_binary(path: Path) -> Iterator[IO[bytes]]:
         raise InputError(
             f"{path} cannot be read ({error.strerror}). Give a readable file."
         ) from None
-    except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
+    except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, zstd.ZstdError) as error:
         raise InputError(f"{path} is damaged or truncated ({error}). Download it again.") from None
 
 
@@ -53,34 +76,47 @@ def truncated(path: Path) -> InputError:
     return InputError(f"{path} is truncated: it ends in mid-stream. Download it again.")
 
 
-def _decompressed(path: Path, stack: ExitStack) -> IO[bytes]:
+def opening_bytes(stream: IO[bytes]) -> bytes:
+    """The first bytes of what `open_binary` gave, which are still there to read."""
+    return cast("BufferedReader", stream).peek(_CHUNK)
+
+
+def is_tar(stream: IO[bytes]) -> bool:
+    return opening_bytes(stream)[257:262] == b"ustar"
+
+
+def _decompressed(path: Path, stack: ExitStack) -> tuple[IO[bytes], str | None]:
     raw = stack.enter_context(path.open("rb"))
-    head = raw.peek(8)
-    if head.startswith(b"\x1f\x8b"):
-        return cast("IO[bytes]", stack.enter_context(gzip.open(raw)))
-    if re.match(rb"BZh\d(1AY|\x17rE)", head):
-        return stack.enter_context(bz2.open(raw))
-    if head.startswith(b"\xfd7zXZ"):
-        return stack.enter_context(lzma.open(raw))
-    if head.startswith(b"PK\x03\x04"):
-        archive = stack.enter_context(zipfile.ZipFile(raw))
-        names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
-        if len(names) != 1:
-            raise InputError(
-                f"{path} is a workbook or an archive. Save or unpack one CSV or text file."
-            )
-        return stack.enter_context(archive.open(names[0]))
-    for magic, kind in _UNREADABLE.items():
-        if head.startswith(magic):
-            raise InputError(f"{path} is {kind}. Unpack it first.")
-    return raw
+    head = raw.peek(10)
+    if head.startswith(b"7z\xbc\xaf"):
+        raise InputError(f"{path} is a 7z archive. Unpack it first.")
+    for name, (magic, opener) in _COMPRESSIONS.items():
+        if re.match(magic, head):
+            return BufferedReader(stack.enter_context(opener(raw)), _CHUNK), name
+    if not head.startswith(b"PK\x03\x04"):
+        return raw, None
+    archive = stack.enter_context(zipfile.ZipFile(raw))
+    names = [name for name in archive.namelist() if not _PACKAGING.search(name)]
+    if len(names) != 1:
+        raise InputError(
+            f"{path} is a workbook or an archive. Save or unpack one CSV or text file."
+        )
+    try:
+        member: Any = stack.enter_context(archive.open(names[0]))
+    except (RuntimeError, NotImplementedError) as error:
+        raise InputError(f"{path} cannot be unpacked ({error}). Unpack it first.") from None
+    return BufferedReader(member, _CHUNK), "zip"
 
 
-def decode(stream: IO[bytes], path: Path, encoding: str | None = None) -> Iterator[str]:
+def decode(
+    stream: IO[bytes], path: Path, encoding: str | None = None, receipt: Receipt | None = None
+) -> Iterator[str]:
     """Text in chunks: by its byte-order mark, else `encoding`, else as UTF-8 where it can be."""
+    receipt = receipt or Receipt(path)
     data = stream.read(_CHUNK)
-    decoder = _decoder(_encoding_of(data, path, encoding))
-    is_ascii = True
+    found = _encoding_of(data, path, encoding)
+    receipt.encoding = found.replace("-sig", " with a byte-order mark")
+    decoder, is_ascii, is_western = _decoder(found), True, False
     while True:
         pending = decoder.getstate()[0]
         try:
@@ -91,8 +127,13 @@ def decode(stream: IO[bytes], path: Path, encoding: str | None = None) -> Iterat
                     f"{path} is not {encoding or 'in the encoding it declares'} ({error})."
                     " Name its encoding with --encoding."
                 ) from None
-            decoder = _after_invalid_utf8(pending + data, is_ascii, path)
-            text = decoder.decode(pending + data, final=not data)
+            data = pending + data
+            is_western = is_ascii and not _is_mostly_utf8(data)
+            decoder = _guess(is_western, receipt)
+            text = decoder.decode(data, final=data == pending)
+        # Western text has an accent here and there; other scripts have whole words of high bytes.
+        if is_western and re.search(rb"[\x80-\xff]{3}", data):
+            raise unknown_code_page(str(path))
         is_ascii = is_ascii and text.isascii()
         yield text
         if not data:
@@ -100,23 +141,29 @@ def decode(stream: IO[bytes], path: Path, encoding: str | None = None) -> Iterat
         data = stream.read(_CHUNK)
 
 
-def _after_invalid_utf8(data: bytes, was_ascii: bool, path: Path) -> codecs.IncrementalDecoder:
+def unknown_code_page(where: str) -> InputError:
+    return InputError(
+        f"{where} is not UTF-8, and its code page cannot be told."
+        " Save it as UTF-8, or name it with --encoding, such as cp1251 or gbk."
+    )
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
     text = data.decode(errors="replace")
     invalid = text.count("\ufffd")
-    valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
-    if not was_ascii or valid > invalid:
-        notices.warning(f"{path} is UTF-8 with stray bytes, which are replaced.")
-        return codecs.getincrementaldecoder("utf-8")("replace")
-    # Western text has an accent here and there; other scripts have whole words of high bytes.
-    if re.search(rb"[\x80-\xff]{3}", data):
-        raise InputError(
-            f"{path} is not UTF-8, and its code page cannot be told."
-            " Save it as UTF-8, or name it with --encoding, such as cp1251 or gbk."
-        )
-    notices.warning(
-        f"{path} is not UTF-8, so it is read as Windows-1252. If it is not, use --encoding."
-    )
-    return codecs.getincrementaldecoder("cp1252")("replace")
+    return len(text) - len(text.encode("ascii", "ignore")) - invalid > invalid
+
+
+def _guess(is_western: bool, receipt: Receipt) -> codecs.IncrementalDecoder:
+    receipt.is_encoding_guessed = True
+    if is_western:
+        receipt.encoding = "windows-1252"
+        note = "It is not UTF-8, so it is read as Windows-1252. If it is not, use --encoding."
+    else:
+        note = "It is UTF-8 with stray bytes, which are replaced. If it is not, use --encoding."
+    if note not in receipt.notes:
+        receipt.notes.append(note)
+    return codecs.getincrementaldecoder("cp1252" if is_western else "utf-8")("replace")
 
 
 def _encoding_of(head: bytes, path: Path, given: str | None) -> str:
@@ -170,19 +217,25 @@ def line_batches(chunks: Iterable[str], path: Path) -> Iterator[list[str]]:
         yield ["".join(unfinished)]
 
 
-def read_lines(path: Path, encoding: str | None = None) -> list[str]:
-    with open_binary(path) as stream:
-        batches = line_batches(decode(stream, path, encoding), path)
-        return [line for batch in batches for line in batch]
+def lines_of(stream: IO[bytes], receipt: Receipt, encoding: str | None = None) -> list[str]:
+    batches = line_batches(decode(stream, receipt.file, encoding, receipt), receipt.file)
+    return [line for batch in batches for line in batch]
 
 
 def read_small_text(path: Path, encoding: str | None = None) -> str:
-    text = ""
+    text, receipt = "", Receipt(path)
     with open_binary(path) as stream:
-        for chunk in decode(stream, path, encoding):
+        for chunk in decode(stream, path, encoding, receipt):
             text += chunk
             if len(text) > MOST_SMALL_FILE_CHARACTERS:
                 raise InputError(
                     f"{path} is over the limit of 1 MB. Check that it is the right file."
                 )
+    for note in receipt.notes:
+        notices.warning(f"{path.name}: {note}")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_lines(path: Path, encoding: str | None = None) -> list[str]:
+    with open_binary(path) as stream:
+        return lines_of(stream, Receipt(path), encoding)

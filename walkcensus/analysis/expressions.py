@@ -5,11 +5,13 @@ import operator
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from crawler.files.names import property_name, tidy
 from crawler.sources.site.urls import pattern_of
 from inference.data.arrays import Array, is_missing
 from storage.errors import InputError
@@ -34,6 +36,9 @@ _COMPARISONS: dict[type, Callable[[Array, Array], Any]] = {
 }
 _FUNCTIONS: dict[str, Callable[[Array], Array]] = {"abs": np.abs, "log": np.log, "log10": np.log10}
 _TOKEN = re.compile(r""""[^"]*"|'[^']*'|(?<![<>=!])=(?!=)|<>|&&|\|\||\b\d+(?:\.\d+)?[kM]\b|\w+""")
+_HEADING = re.compile(r"""[^-+*/%<>=!&|()\[\]'".]+""")
+_LOGIC = re.compile(r"\b(and|or|not|in)\b", re.IGNORECASE)
+_JOINERS = re.compile(r""""[^"]*"|'[^']*'|[\u200c\u200d]""")  # Persian words hold them
 _OTHER_SPELLINGS = {
     "=": "==",
     "<>": "!=",
@@ -51,11 +56,18 @@ def evaluate(text: str, column: Callable[[str], Array], length: int) -> Array:
     >>> evaluate("not bytes < 10k", sizes.__getitem__, 3).tolist()
     [0.0, 1.0, nan]
     """
+    if _HEADING.fullmatch(text) and not (text.isidentifier() or _LOGIC.search(text)) and length:
+        with suppress(InputError):
+            return column(property_name(text))
     try:
         if len(text) > MOST_CHARACTERS:
             raise SyntaxError(f"over {MOST_CHARACTERS} characters")
         with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(_TOKEN.sub(_respell, text).strip(), mode="eval")
+            tree = ast.parse(source := _respelled(text), mode="eval")
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Name) and not node.id.isascii():
+                # The parser respells some letters, such as Thai's ำ, and a heading keeps them.
+                node.id = ast.get_source_segment(source, node) or node.id
         with np.errstate(all="ignore"):
             return _Evaluator(column, length, text).value(tree.body)
     except InputError:
@@ -71,6 +83,11 @@ def matches(values: Array, pattern: str) -> Array:
     compiled = pattern_of(pattern)
     found = {text: float(bool(compiled.search(text))) for text in set(values) if text is not None}
     return np.array([found.get(text, np.nan) for text in values])
+
+
+def _respelled(text: str) -> str:
+    joined = _JOINERS.sub(lambda found: found[0] if len(found[0]) > 1 else "_", text)
+    return _TOKEN.sub(_respell, joined).strip()
 
 
 def _respell(token: re.Match[str]) -> str:
@@ -103,7 +120,7 @@ class _Evaluator:
     def value(self, node: ast.expr) -> Array:
         match node:
             case ast.Name(name):
-                return self._column(name)
+                return self._named(name)
             case ast.Constant(str(text)):
                 return np.full(self._length, text, object)
             case ast.Constant(int(number) | float(number)):
@@ -132,6 +149,15 @@ class _Evaluator:
             " arithmetic, abs, log, log10, missing(name) and matches(name, pattern)",
         )
 
+    def _named(self, name: str) -> Array:
+        """A label's column also answers to its heading, such as `Topic`."""
+        try:
+            return self._column(name)
+        except InputError:
+            with suppress(InputError):
+                return self._column(property_name(name))
+            raise
+
     def _compare(self, left: ast.expr, kind: ast.cmpop, right: ast.expr) -> Array:
         if isinstance(kind, ast.In | ast.NotIn):
             if isinstance(right, ast.Tuple | ast.List | ast.Set) and right.elts:
@@ -149,6 +175,8 @@ class _Evaluator:
         known = ~(is_missing(first) | is_missing(second))
         if known.any() and (first.dtype == object) != (second.dtype == object):
             raise self._refusal(left, "is compared across text and numbers. Quote text only")
+        if first.dtype == object:
+            first, second = _tidied(first), _tidied(second)
         result = np.full(self._length, np.nan)
         result[known] = _COMPARISONS[type(kind)](first[known], second[known])
         return result
@@ -171,6 +199,11 @@ class _Evaluator:
 
     def _refusal(self, node: ast.expr, problem: str) -> InputError:
         return InputError(f"In {self._text[:80]!r}, {ast.unparse(node)[:40]} {problem}.")
+
+
+def _tidied(values: Array) -> Array:
+    changed = {v: tidy(v) for v in set(values) if isinstance(v, str) and tidy(v) != v}
+    return np.array([changed.get(v, v) for v in values], object) if changed else values
 
 
 def _finite(values: Array) -> Array:

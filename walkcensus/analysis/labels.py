@@ -1,105 +1,276 @@
-"""A user's CSV of labels for pages."""
+"""A user's labels, matched to the nodes of a run."""
 
 import re
-import unicodedata
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
-from crawler.files.tables import Row, is_number, parse_numbers, split_rows
-from crawler.files.text import read_lines
+import numpy as np
+
+from crawler.files.names import tidy
+from crawler.files.tables import is_number
 from crawler.sources.mediawiki.titles import title_in
 from crawler.sources.site.urls import normalise
+from inference.data.arrays import Array
 from storage.errors import InputError
-
-_BY_TITLE = ("title", "page_title", "url", "page", "name", "node", "article")
-_BY_KEY = ("key", "id", "pageid", "page_id")
-_MISSING = frozenset(
-    {"", "na", "n/a", "#n/a", "nan", "null", "-", "?", "#div/0!", "#value!", "#ref!"}
+from storage.state import Network
+from walkcensus.analysis.caution import Caution
+from walkcensus.analysis.label_files import (
+    BY_ID,
+    BY_TITLE,
+    LabelFile,
+    read_label_file,
+    typed_values,
 )
-_TRUTH = dict.fromkeys(("true", "yes", "y"), True) | dict.fromkeys(("false", "no", "n"), False)
-_MOST_ROWS_ABOVE = 10
+
+SHEET_MARK = "wc1:"  # how each cell of a sheet's column `draw` begins
+_GUARD = re.compile(r"^'(?=[=+\-@])")  # what `export` adds for spreadsheets
+_WHOLE = re.compile(r"(-?\d+)\.0+")  # as pandas writes ids in a column with gaps
+
+
+@dataclass(frozen=True)
+class Labelled:
+    values: dict[str, Array]  # one for each node: floats with NaN, or text with None
+    flags: set[str]  # those that hold yes or no
+    receipts: list[dict[str, Any]]
+    cautions: list[Caution]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A file that `sample` wrote, by the cells of its column `draw`."""
+
+    columns: dict[str, dict[str, Any]]  # property: draw: value, where there is one
+    titles: dict[str, str]
+    receipt: dict[str, Any]
+    cautions: list[Caution]
+
+
+@dataclass(frozen=True)
+class _Match:
+    """Rows and nodes by the number of their name. A node that no row names has -1."""
+
+    column: int
+    names: list[str]
+    of_row: Array
+    of_node: Array
+
+    @property
+    def is_found(self) -> Array:
+        return np.isin(self.of_row, self.of_node)
+
+
+def match_labels(
+    paths: Sequence[Path],
+    network: Network,
+    names_of: Callable[[str], Sequence[Any]],
+    taken: Collection[str],
+    encoding: str | None = None,
+) -> Labelled:
+    """`names_of("title")` and `names_of("key")` list the distinct nodes; `taken` names are stored.
+
+    Files that share a column add up, and must agree about a node that both label.
+    """
+    files = [read_label_file(path, encoding) for path in paths]
+    spelled = cache(lambda by: _node_names(names_of(by), network.kind))
+    matches = [_best_match(file, network, spelled) for file in files]
+    for file, match in zip(files, matches, strict=True):
+        file.choose_labels([match.column], taken)
+        if not file.labels:
+            raise InputError(
+                f"{file.path} has only columns that the run has already. Rename yours."
+            )
+    values, flags = {}, set()
+    has_label = [np.zeros(len(file.body), bool) for file in files]
+    for name in dict.fromkeys(name for file in files for name in file.labels):
+        having = [index for index, file in enumerate(files) if name in file.labels]
+        typed = typed_values(name, [files[index] for index in having])
+        kinds = {type(value) for each in typed for value in each}
+        merged: Array = np.full(len(matches[0].of_node), None)
+        for index, each in zip(having, typed, strict=True):
+            _add(merged, name, files[index], matches[index], each)
+            has_label[index] |= np.array([value is not None for value in each])
+        values[name] = merged if str in kinds else merged.astype(float)
+        if bool in kinds:
+            flags.add(name)
+    receipts = list(map(_receipt, files, matches, has_label))
+    return Labelled(values, flags, receipts, [each for file in files for each in file.cautions])
+
+
+def read_sheet(path: Path, encoding: str | None, skip: Collection[str]) -> Sheet | None:
+    """None for any other label file."""
+    file = read_label_file(path, encoding)
+    draws = file.cells(file.header.index("draw")) if "draw" in file.header else []
+    if not any(cell.startswith(SHEET_MARK) for cell in draws):
+        return None
+    own = [
+        file.header.index(name) for name in ("title", "url", "key", "draw") if name in file.header
+    ]
+    file.record(own[-1], "the node")
+    file.choose_labels(own, skip)
+    columns = {
+        name: _by_name(draws, typed_values(name, [file])[0], name, file) for name in file.labels
+    }
+    titles = file.cells(own[0])
+    return Sheet(
+        columns, dict(zip(draws, titles, strict=True)), file.receipt.to_dict(), file.cautions
+    )
+
+
+def plain_name(name: str, kind: str) -> str:
+    """One spelling for a node as a file names it and as the run does."""
+    name = _GUARD.sub("", name)
+    if kind == "site":
+        return normalise(name) or name
+    return tidy(title_in(name) if kind == "mediawiki" else name)
+
+
+def _loose(name: str) -> str:
+    whole = _WHOLE.fullmatch(name)
+    return whole[1] if whole else tidy(unquote(name).replace("_", " "))
+
+
+def _node_names(names: Sequence[Any], kind: str) -> list[str]:
+    # A wiki has normalised its titles, and there may be a million of them.
+    if kind == "mediawiki":
+        return list(map(str, names))
+    return [plain_name(str(name), kind) for name in names]
+
+
+def _best_match(file: LabelFile, network: Network, spelled: Callable[[str], list[str]]) -> _Match:
+    """By the first column that names the nodes about as well as any other does."""
+    # In a graph file `id` is the user's own name for a node, and only `key` is our number.
+    of_id = "title" if network.kind == "edges" else "key"
+    ways = dict.fromkeys(BY_TITLE, "title") | {"key": "key"} | dict.fromkeys(BY_ID, of_id)
+    candidates = {file.header.index(name): by for name, by in ways.items() if name in file.header}
+    candidates = candidates or {_first_column(file): "title"}
+    tried = [_match(file, at, spelled(by), network.kind) for at, by in candidates.items()]
+    found = [int(match.is_found.sum()) for match in tried]
+    best = next(match for match, n in zip(tried, found, strict=True) if 2 * n >= max(found))
+    if "key" in file.header:
+        # A spreadsheet spoils titles such as 007, and two nodes may share one; keys are safe.
+        by_key = tried[list(candidates).index(file.header.index("key"))]
+        both = np.flatnonzero((by_key.of_node >= 0) & (best.of_node >= 0))
+        title_of_key = best.of_row[np.unique(by_key.of_row, return_index=True)[1]]
+        agrees = title_of_key[by_key.of_node[both]] == best.of_node[both]
+        if by_key.is_found.sum() >= max(found) and len(both) and agrees.mean() > 0.9:
+            best = by_key
+    file.record(best.column, f"the node's {'key' if candidates[best.column] == 'key' else 'name'}")
+    if candidates[best.column] == "title":
+        file.cautions += _naming_doubts(file, best, network)
+    return best
+
+
+def _first_column(file: LabelFile) -> int:
+    """An unnamed one that counts the rows is pandas' or R's, if names and a label follow it."""
+    used = [column for column in range(len(file.header)) if any(file.cells(column))]
+    cells = file.cells(used[0])
+    counts = any(cells == list(map(str, range(start, start + len(cells)))) for start in (0, 1))
+    if file.header[used[0]] or not counts or len(used) < 3:
+        return used[0]
+    following = file.cells(used[1])
+    if len(set(following)) == len(following) and not all(map(is_number, following)):
+        return used[1]
+    raise InputError(
+        f"In {file.path}, the nodes may be named by the first column, which has no heading, or by"
+        f" {file.headings[used[1]]!r}. Call the right one `title`."
+    )
+
+
+def _match(file: LabelFile, column: int, nodes: list[str], kind: str) -> _Match:
+    cells = file.cells(column)
+    plain = {cell: plain_name(cell, kind) for cell in dict.fromkeys(cells)}
+    if file.header[column] in ("key", *BY_ID) and kind == "mediawiki":
+        plain = {cell: _loose(cell) for cell in plain}
+    if kind not in ("mediawiki", "site") and (unknown := set(plain.values()).difference(nodes)):
+        # Only a name that fits no node as it stands may be another spelling of one.
+        loosely = {_loose(node): node for node in nodes}
+        other = {name: loosely.get(_loose(name), name) for name in unknown}
+        plain = {cell: other.get(name, name) for cell, name in plain.items()}
+    number = {name: index for index, name in enumerate(dict.fromkeys(plain.values()))}
+    of_row = np.array([number[plain[cell]] for cell in cells], np.int64)
+    of_node = np.array([number.get(node, -1) for node in nodes], np.int64)
+    return _Match(column, list(number), of_row, of_node)
+
+
+def _naming_doubts(file: LabelFile, match: _Match, network: Network) -> Iterable[Caution]:
+    shared = np.flatnonzero(np.bincount(match.of_node[match.of_node >= 0]) > 1)
+    if len(shared):
+        yield Caution(
+            "label_name_shared",
+            f"Several nodes are called {match.names[shared[0]]!r}, and each gets the labels that"
+            f" {file.path.name} gives that name. Name them in a column `key` to tell them apart.",
+            serious=False,
+        )
+    is_matrix_market = any("Matrix Market" in each["format"] for each in network.receipts)
+    if is_matrix_market and "0" not in match.names:
+        yield Caution(
+            "label_numbering",
+            f"{file.path.name} has no node 0, but the nodes of a matrix are numbered from 0: row 1"
+            " of the Matrix Market file is node 0. If your ids start at 1, subtract 1.",
+            serious=False,
+        )
+
+
+def _by_name(names: Sequence[str], values: list[Any], name: str, file: LabelFile) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for node, value, row in zip(names, values, file.body, strict=True):
+        if node and value is not None and found.setdefault(node, value) != value:
+            raise _conflict(file, row.line, node, name)
+    return found
+
+
+def _add(merged: Array, name: str, file: LabelFile, match: _Match, values: list[Any]) -> None:
+    known = _by_name([match.names[number] for number in match.of_row], values, name, file)
+    by_number = np.array([known.get(each) for each in match.names], object)
+    for node in np.flatnonzero(match.of_node >= 0).tolist():
+        number = match.of_node[node]
+        if (value := by_number[number]) is not None:
+            if merged[node] not in (None, value):
+                row = file.body[int(np.argmax(match.of_row == number))]
+                raise _conflict(file, row.line, match.names[number], name)
+            merged[node] = value
+
+
+def _conflict(file: LabelFile, line: int, node: str, name: str) -> InputError:
+    return InputError(
+        f"{file.path}, line {line}: {node!r} already has another {name}. Keep one of them."
+    )
+
+
+def _receipt(file: LabelFile, match: _Match, has_label: Array) -> dict[str, Any]:
+    is_found = match.is_found
+    example = None if is_found.all() else file.body[int(np.argmin(is_found))].cell(match.column)
+    if len(match.of_node) and not is_found.any():
+        raise InputError(
+            f"No row of {file.path} names a visited page: its column"
+            f" {file.headings[match.column] or match.column + 1!r} begins with {example!r}."
+            " Call the column of names `title`, or `key` for keys; `export` lists both."
+        )
+    matched = len(np.unique(match.of_row[is_found & has_label]))
+    return file.receipt.to_dict(
+        rows_matched=matched,
+        rows_unmatched=int((~is_found).sum()),
+        rows_unused=int(is_found.sum()) - matched,
+        unmatched_example=example,
+    )
 
 
 @dataclass(frozen=True)
 class Labels:
     by_key: bool
-    columns: dict[str, dict[str, Any]]  # property: page: value
-
-
-def plain_name(name: str, kind: str) -> str:
-    """One spelling for a page as a file names it and as the run does."""
-    name = re.sub(r"^'(?=[=+\-@])", "", name)  # the guard that `export` adds for spreadsheets
-    if kind == "site":
-        return normalise(name) or name
-    name = (
-        title_in(name)
-        if kind == "mediawiki"
-        else title_in(name.replace("#", "%23").replace("://", "%3A//"))
-    )
-    return " ".join(unicodedata.normalize("NFC", name).split())
+    columns: dict[str, dict[str, Any]]
 
 
 def read_labels(path: Path, kind: str, encoding: str | None, skip: frozenset[str]) -> Labels:
-    """The page is in a column called title, url, key or id, or else in the first."""
-    rows = split_rows(read_lines(path, encoding), path)
-    headers = [[_identifier(cell) for cell in row.cells] for row in rows[:_MOST_ROWS_ABOVE]]
-    top = next((i for i, names in enumerate(headers) if {*names} & {*_BY_TITLE, *_BY_KEY}), 0)
-    if len(rows) < top + 2 or len(headers[top]) < 2 or any(map(is_number, rows[top].cells)):
-        raise InputError(
-            f"{path} needs a header and rows, such as `title,topic` and then `Bonn,city`. Add them."
-        )
-    header, body = headers[top], [row for row in rows[top + 1 :] if row.cells != rows[top].cells]
-    for row in body:
-        if len(row.cells) > len(header):
-            raise InputError(
-                f"{path}, line {row.line} has more cells than the header."
-                " Put quotes around text that holds the separator."
-            )
-    page = next((header.index(name) for name in (*_BY_TITLE, *_BY_KEY) if name in header), 0)
-    pages = [plain_name(_cell(row, page), kind) for row in body]
-    columns = {}
-    for index, name in enumerate(header):
-        if name and index != page and name not in skip and name not in _BY_KEY:
-            if name in columns:
-                raise InputError(f"{path} has two columns called {name!r}. Rename one.")
-            columns[name] = _by_page(pages, _values(body, index, path), body, name, path)
-    if not columns:
+    file = read_label_file(path, encoding)
+    at = next((file.header.index(n) for n in (*BY_TITLE, "key", *BY_ID) if n in file.header), 0)
+    file.choose_labels([at], skip)
+    names = [plain_name(cell, kind) for cell in file.cells(at)]
+    if not file.labels:
         raise InputError(f"{path} has only columns that the run has already. Rename yours.")
-    return Labels(header[page] in _BY_KEY, columns)
-
-
-def _identifier(heading: str) -> str:
-    return re.sub(r"\W+", "_", heading.strip().lower()).strip("_")
-
-
-def _cell(row: Row, index: int) -> str:
-    return row.cells[index] if index < len(row.cells) else ""
-
-
-def _values(body: list[Row], index: int, path: Path) -> list[Any]:
-    present = [row for row in body if _cell(row, index).lower() not in _MISSING]
-    cells, lines = [row.cells[index] for row in present], [row.line for row in present]
-    values: list[Any] = cells
-    if all(cell.lower() in _TRUTH for cell in cells):
-        values = [_TRUTH[cell.lower()] for cell in cells]
-    elif sum(is_number(cell.rstrip("% ")) for cell in cells) > len(cells) / 2:
-        numbers = parse_numbers([cell.rstrip("% ") for cell in cells], lines, path)
-        values = [
-            n / 100 if cell.endswith("%") else n for n, cell in zip(numbers, cells, strict=True)
-        ]
-        values = [bool(value) for value in values] if set(values) <= {0, 1} else values
-    by_line = dict(zip(lines, values, strict=True))
-    return [by_line.get(row.line) for row in body]
-
-
-def _by_page(
-    pages: list[str], values: list[Any], body: list[Row], name: str, path: Path
-) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for page, value, row in zip(pages, values, body, strict=True):
-        if value is not None and found.setdefault(page, value) != value:
-            raise InputError(
-                f"{path}, line {row.line}: {page!r} already has another {name}. Keep one of them."
-            )
-    return found
+    columns = {n: _by_name(names, typed_values(n, [file])[0], n, file) for n in file.labels}
+    return Labels(file.header[at] in ("key", *BY_ID), columns)

@@ -2,13 +2,17 @@
 
 import csv
 import json
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import compress
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
+from itertools import compress, islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
+from crawler.notices import notices
+from crawler.sources.local.names import stored_names
 from inference.data.arrays import Array, passes
 from inference.data.closure import identities
 from inference.data.sample import Sample, Units
@@ -17,10 +21,13 @@ from storage.records import NO_NODE
 from walkcensus.analysis.analyse import selection
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.findings import Analysis
+from walkcensus.analysis.run import Run
 from walkcensus.reporting.output import writing
 from walkcensus.wording import printable
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_FORMULA = re.compile(r"^[^\S\n]*[=+\-@]", re.MULTILINE)
+_DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_ROWS_AT_ONCE = 20_000
 
 
 def write_visits(analysis: Analysis, output: Path) -> Path:
@@ -52,7 +59,8 @@ def write_visits(analysis: Analysis, output: Path) -> Path:
         "refused": [*(visits.refused != NO_NODE).tolist(), *blanks],
     }
     header = [*own, *(f"own_{name}" if name in own else name for name in table)]
-    return _write(output, header, zip(*own.values(), *table.values(), strict=True))
+    rows = zip(*own.values(), *table.values(), strict=True)
+    return write_rows(output, header, rows, inputs=_inputs(analysis))
 
 
 def _table(analysis: Analysis, units: Units) -> dict[str, list[Any]]:
@@ -66,48 +74,108 @@ def _table(analysis: Analysis, units: Units) -> dict[str, list[Any]]:
 
 
 def write_edges(analysis: Analysis, output: Path) -> Path:
-    return _write(output, ["source", "target"], _edges(analysis))
+    return write_rows(output, ["source", "target"], _edges(analysis), inputs=_inputs(analysis))
+
+
+def _inputs(analysis: Analysis) -> list[Path]:
+    return list(analysis.questions.labels)
 
 
 def _edges(analysis: Analysis) -> Iterator[tuple[Any, Any]]:
-    """Each edge of a page that was read, once. Where lists are one-way, only the mutual ones."""
+    """Each edge of a page that was read, once. Where only mutual links count, just those.
+
+    Where links are followed forwards, each goes from its source to its target.
+    """
     run = analysis.run
     nodes, pairs = run.tally.nodes, [np.empty(0, np.int64)]
+    is_directed = run.network.directed and run.states[0].design != "walk"
     rows = nodes.current_rows()
     for part in passes(nodes["lengths"][rows]):
         near = np.repeat(nodes["ids"][rows[part]], nodes["lengths"][rows[part]])
         far = nodes.links_of(rows[part]).astype(np.int64)
         exists = (nodes.rows(far) < 0) | nodes["live"][nodes.rows(far)]
-        pairs.append((np.minimum(near, far) << 32 | np.maximum(near, far))[exists])
+        if not is_directed:
+            near, far = np.minimum(near, far), np.maximum(near, far)
+        pairs.append((near << 32 | far)[exists])
     edges, ends_listing = np.unique(np.concatenate(pairs), return_counts=True)
-    edges = edges[ends_listing > 1] if run.tally.one_way else edges
-    yield from zip(_names(analysis, edges >> 32), _names(analysis, edges & 0xFFFFFFFF), strict=True)
+    edges = edges[ends_listing > 1] if run.tally.one_way and not is_directed else edges
+    name = _namer(run)
+    for first in range(0, len(edges), _ROWS_AT_ONCE):
+        batch = edges[first : first + _ROWS_AT_ONCE]
+        yield from zip(name(batch >> 32), name(batch & 0xFFFFFFFF), strict=True)
 
 
-def _names(analysis: Analysis, ids: Array) -> Iterator[Any]:
-    for first in range(0, len(ids), 100_000):
-        yield from analysis.run.keys(ids[first : first + 100_000])
+def _namer(run: Run) -> Callable[[Array], list[Any]]:
+    """A graph's nodes go by the user's own names, and all others by their keys."""
+    if run.network.kind != "edges" or "title" not in run.tally.nodes.property_names:
+        return run.keys
+    names = stored_names(run.states[0])
+    if names is None:
+        notices.warning(
+            "This run file does not hold its graph's names, and the graph's file is gone or has"
+            " changed, so the edges are written by key."
+        )
+        return run.keys
+    return lambda ids: [names[index] for index in ids.tolist()]
 
 
-def _write(output: Path, header: list[str], rows: Iterable[Sequence[Any]]) -> Path:
+def write_rows(
+    output: Path,
+    header: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    *,
+    inputs: Sequence[Path] = (),
+) -> Path:
+    """As CSV, TSV or JSON Lines, by the output's ending. No file of `inputs` is replaced."""
     kind = output.suffix.lower()
     if kind not in (".csv", ".tsv", ".jsonl", ".ndjson"):
         raise InputError(f"{output} names no known format. End it in .csv, .tsv or .jsonl.")
-    with writing(output) as file:
+    with writing(output, inputs=inputs, recognise=partial(_is_earlier_export, kind)) as file:
         if kind in (".csv", ".tsv"):
-            writer = csv.writer(
-                file, delimiter="\t" if kind == ".tsv" else ",", lineterminator="\n"
-            )
+            writer = csv.writer(file, delimiter=_DELIMITERS[kind], lineterminator="\n")
             writer.writerow(map(_cell, header))
-            writer.writerows(map(_cell, row) for row in rows)
+            waiting = iter(rows)
+            while batch := list(islice(waiting, _ROWS_AT_ONCE)):
+                writer.writerows(zip(*map(_cells, zip(*batch, strict=True)), strict=True))
         else:
             file.writelines(json.dumps(dict(zip(header, row, strict=True))) + "\n" for row in rows)
     return output
+
+
+def _cells(column: Sequence[Any]) -> Iterable[Any]:
+    """Most columns need no change, which is quicker to see of a whole column."""
+    kinds = set(map(type, column))
+    if kinds <= {int, float, type(None)}:
+        return column
+    if kinds == {str} and "".join(column).isprintable() and not _FORMULA.search("\n".join(column)):
+        return column
+    return map(_cell, column)
 
 
 def _cell(value: Any) -> Any:
     """A spreadsheet would run text that begins like a formula; a leading apostrophe stops it."""
     if isinstance(value, str):
         text = value if value.isprintable() else printable(value)
-        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+        return f"'{text}" if _FORMULA.match(text) else text
     return int(value) if isinstance(value, bool) else value
+
+
+def _is_earlier_export(kind: str, existing: Path, draft: Path) -> bool:
+    """Whether it lists visits, and the draft repeats every one of them but for its weight."""
+
+    def visits(file: TextIO) -> Iterator[dict[str, Any]]:
+        is_table = kind in _DELIMITERS
+        rows = (
+            csv.DictReader(file, delimiter=_DELIMITERS[kind]) if is_table else map(json.loads, file)
+        )
+        return ({**row, "weight": None} for row in rows)
+
+    try:
+        with existing.open(encoding="utf-8") as old, draft.open(encoding="utf-8") as new:
+            later = visits(new)
+            is_repeated = (
+                "walker" in row and row.items() <= next(later, {}).items() for row in visits(old)
+            )
+            return next(is_repeated, False) and all(is_repeated)
+    except (ValueError, TypeError, csv.Error):
+        return False

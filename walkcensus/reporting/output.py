@@ -1,6 +1,11 @@
-"""Writing a user's output file whole or not at all."""
+"""Writing an output file whole or not at all, and never over a user's work."""
 
-from collections.abc import Iterator
+import filecmp
+import hashlib
+import os
+import secrets
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
@@ -8,24 +13,49 @@ from typing import TextIO
 from storage.errors import InputError, RunFileError, SaveError
 from storage.reading import format_version
 
+_DEVICES = (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
+# Whether a file of which there is no record is ours and untouched, given the one to replace it.
+Recogniser = Callable[[Path, Path], bool]
+
+
+def _is_report(existing: Path, _: Path) -> bool:
+    with existing.open("rb") as file:
+        head = file.read(600)
+    return b"\r" not in head and b'"data:,">\n<title>Census of ' in head
+
 
 @contextmanager
-def writing(path: Path) -> Iterator[TextIO]:
-    _refuse_run_file(path)
-    # A device such as /dev/stdout is written to, never replaced.
-    direct = path.exists() and (path.is_symlink() or not path.is_file())
-    draft = path if direct else path.with_name(f"{path.name}.part")
+def writing(
+    path: Path, *, inputs: Sequence[Path] = (), recognise: Recogniser = _is_report
+) -> Iterator[TextIO]:
+    with (
+        replacing(path, inputs=inputs, recognise=recognise) as draft,
+        draft.open("w", encoding="utf-8", newline="") as file,
+    ):
+        yield file
+
+
+@contextmanager
+def replacing(path: Path, *, inputs: Sequence[Path] = (), recognise: Recogniser) -> Iterator[Path]:
+    """A draft, which takes the place of `path` unless that holds what we did not write there."""
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            yield file
-        if not direct:
-            draft.replace(path)
-    except OSError as error:
-        raise cannot_write(path, error) from None
-    finally:
-        if not direct:
+        if path.exists() and (not path.is_file() or path.parent in _DEVICES):
+            yield path  # a device such as /dev/stdout is written to, never replaced
+            return
+        _refuse_input(path, inputs)
+        target = path.resolve()
+        draft = target.with_name(f"{target.name}.{secrets.token_hex(4)}.part")
+        try:
+            yield draft
+            _refuse_work(target, draft, recognise)
+            digest = _digest(draft)
+            draft.replace(target)
+            _remember(target, digest)
+        finally:
             with suppress(OSError):
                 draft.unlink()
+    except OSError as error:
+        raise cannot_write(path, error) from None
 
 
 def cannot_write(path: Path, error: OSError) -> Exception:
@@ -33,9 +63,46 @@ def cannot_write(path: Path, error: OSError) -> Exception:
     return kind(f"Cannot write {path} ({error.strerror}). Choose a writable place that has room.")
 
 
-def _refuse_run_file(path: Path) -> None:
+def _refuse_input(path: Path, inputs: Sequence[Path]) -> None:
+    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+        raise InputError(
+            f"{path} is an input of this command, and would be lost. Choose another output name."
+        )
     try:
         format_version(path)
     except RunFileError:
         return
     raise InputError(f"{path} is a run file, and would be lost. Choose another output name.")
+
+
+def _refuse_work(path: Path, draft: Path, recognise: Recogniser) -> None:
+    if not path.exists() or not path.stat().st_size or filecmp.cmp(path, draft, shallow=False):
+        return
+    written = {record.read_text() for record in _records(path) if os.path.isfile(record)}
+    if _digest(path) in written if written else recognise(path, draft):
+        return
+    why = "has been changed since walkcensus wrote it" if written else "exists already"
+    raise InputError(
+        f"{path} {why}, and what it holds would be lost. Choose another output name, or delete it."
+    )
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _records(path: Path) -> list[Path]:
+    """Where the digest of what was written to `path` is kept. A CSV has no room for its own."""
+    cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
+    name = hashlib.sha256(os.fsencode(path)).hexdigest()[:32]
+    folders = (os.path.expanduser(cache), tempfile.gettempdir())
+    return [Path(folder, "walkcensus-outputs", name) for folder in folders]
+
+
+def _remember(path: Path, digest: str) -> None:
+    for record in _records(path):
+        with suppress(OSError):
+            record.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            record.write_text(digest)
+            return

@@ -8,8 +8,10 @@ from urllib.parse import unquote
 import numpy as np
 from scipy.sparse import csgraph
 
+from crawler.files.names import tidy
 from crawler.graph import Graph
 from crawler.sources.base import Page, Reading, Source
+from crawler.sources.local.names import pack_names
 from crawler.web.client import Http
 from storage.errors import InputError
 from storage.records import Key
@@ -32,7 +34,11 @@ class GraphSource(Source):
 
     @property
     def identity(self) -> str:
-        return f"graph {self.graph.fingerprint}"
+        return self.graph.identity
+
+    async def open(self, saved: dict[str, Any], http: Http) -> None:
+        if self.graph.names and "names" not in saved:
+            saved["names"] = pack_names(self.graph.names)
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Reading]:
         return [self.page(int(key)) for key in keys]
@@ -51,7 +57,7 @@ class GraphSource(Source):
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         if self.graph.names:
-            return [self._numbers.get(_plain(name)) for name in names]
+            return [self._number_of(name) for name in names]
         size = len(self.graph)
         return [int(name) if name.isdecimal() and int(name) < size else None for name in names]
 
@@ -64,9 +70,18 @@ class GraphSource(Source):
     def describe(self) -> dict[str, Any]:
         return super().describe() | {"name": self.graph.name, "receipts": self.graph.receipts}
 
+    def _number_of(self, name: str) -> int | None:
+        """`a_b` and `a b` may be two nodes, so the exact spelling comes first."""
+        exact = self._numbers.get(tidy(name))
+        return self._loose_numbers.get(_plain(name)) if exact is None else exact
+
     @cached_property
     def _numbers(self) -> dict[str, int]:
-        return {_plain(name): number for number, name in enumerate(self.graph.names or [])}
+        return {tidy(name): number for number, name in enumerate(self.graph.names or [])}
+
+    @cached_property
+    def _loose_numbers(self) -> dict[str, int]:
+        return {_plain(name): number for name, number in self._numbers.items()}
 
 
 def default_start(graph: Graph) -> int:
@@ -92,4 +107,4 @@ def default_start(graph: Graph) -> int:
 
 
 def _plain(name: str) -> str:
-    return unquote(name).replace("_", " ")
+    return tidy(unquote(name).replace("_", " "))

@@ -1,0 +1,42 @@
+"""A graph's own names for its nodes, kept in the run file, whose lists hold only numbers."""
+
+import base64
+import json
+import re
+import zlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from crawler.files.graphs import load_graph
+from storage.errors import InputError
+from storage.state import RunState
+
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+def pack_names(names: list[str]) -> dict[str, Any]:
+    first = int(names[0]) if _INTEGER.fullmatch(names[0]) else None
+    if first is not None and names == list(map(str, range(first, first + len(names)))):
+        return {"first": first, "count": len(names)}
+    return {"packed": base64.b64encode(zlib.compress(json.dumps(names).encode(), 1)).decode()}
+
+
+def stored_names(state: RunState) -> Sequence[str | int] | None:
+    """By node number; integers if all of them are. A run of 0.1.0 needs its graph's file."""
+    stored = state.source.get("names") or _from_file(state)
+    if stored is None:
+        return None
+    if "first" in stored:
+        return range(stored["first"], stored["first"] + stored["count"])
+    names: list[str] = json.loads(zlib.decompress(base64.b64decode(stored["packed"])))
+    return list(map(int, names)) if all(map(_INTEGER.fullmatch, names)) else names
+
+
+def _from_file(state: RunState) -> dict[str, Any] | None:
+    try:
+        graph = load_graph(Path(state.settings.target), **state.settings.source_options)
+    except InputError:
+        return None
+    is_same = state.network and state.network.identity == graph.identity
+    return pack_names(graph.names) if is_same and graph.names else None
