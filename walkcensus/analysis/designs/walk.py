@@ -121,7 +121,7 @@ class WalkEvidence(Evidence):
         }
         if isinstance(fitted.estimator, PaperEstimator):
             found["hits"] = fitted.estimator.posterior.hits
-            found["pseudotargets"] = len(fitted.sample.hunt[0])
+            found["pseudotargets"] = len(fitted.sample.pseudotarget_trials[0])
         elif checks.census:
             found["overlaps"] = checks.census.overlaps
         if run.network.mutual:

@@ -12,6 +12,7 @@ from inference.estimators.paper.estimator import GAUSSIAN_HITS, PaperEstimator
 from inference.uncertainty import mixing
 from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.caution import MORE, Caution
+from walkcensus.analysis.designs.walk_regions import degree_r_hat, sole_finds
 from walkcensus.analysis.run import Run
 from walkcensus.wording import percent
 
@@ -122,6 +123,7 @@ class Checks:
                 f"R-hat is {r_hat:.2f}, over {LARGEST_R_HAT}: the walkers see different things."
                 f" {remedy}",
             )
+        yield from self._regions(census)
         if sample.tally.shared_start:
             drift = mixing.drift(sample, census.overlap.unmarked_chance, ~sample.late, sample.late)
             if abs(drift) > mixing.DRIFT_DEVIATIONS:
@@ -137,6 +139,24 @@ class Checks:
                 " independent ones, which can make intervals too narrow. Use the default"
                 " --walkers.",
                 serious=False,
+            )
+
+    def _regions(self, census: CensusEstimator) -> Iterator[Caution]:
+        if (r_hat := degree_r_hat(census.sample)) > LARGEST_R_HAT:
+            yield Caution(
+                "dense_region",
+                f"Some walkers stay among {self._noun} with many more links than others see (R-hat"
+                f" of log degree {r_hat:.2f}, over {LARGEST_R_HAT}). The time spent there still"
+                " depends on the starts, so mean degree and edges may be far off. Walk several"
+                " times as long.",
+            )
+        if (finds := sole_finds(census.overlap)).clumped:
+            yield Caution(
+                "found_in_clumps",
+                f"Of the {finds.counts.sum():,} {self._noun} that only one walker came upon, the"
+                f" same walker found {finds.counts.max():,}. They come in clumps, as navigation"
+                " boxes make, so size and totals rest on a few lucky finds and may lie outside"
+                f" their intervals. {MORE}",
             )
 
     def _islands(self) -> Iterator[Caution]:
