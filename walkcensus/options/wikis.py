@@ -1,5 +1,6 @@
 """What is read from a wiki or an API."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Annotated, TypedDict
 
@@ -7,6 +8,7 @@ from walkcensus.options import amounts
 from walkcensus.options.amounts import Amount
 from walkcensus.options.declaring import Names, Option, as_list
 
+Namespaces = str | int | Sequence[str | int] | None
 _option = partial(Option, "Wikis and APIs")
 
 
@@ -23,6 +25,16 @@ class Wikis(TypedDict, total=False):
     categories: Annotated[
         Names, _option("NAME…", "Record membership of this category.", as_list, "category")
     ]
+    namespaces: Annotated[
+        Namespaces,
+        _option(
+            "NAME…",
+            "Count this namespace, by name or number; or `content`. Default: the main one.",
+            as_list,
+            "namespace",
+        ),
+    ]
+    namespace: Annotated[Namespaces, Option("", "NAME…", "The same as `namespaces`.", as_list)]
     last_edit: Annotated[bool, _option("", "Record the date of each page's last edit.")]
     api_url: Annotated[
         str | None, _option("URL", "Use a preset or description with another server.")

@@ -1,113 +1,157 @@
-"""Reading up to fifty pages at once, so that they share the 500 rows of each reply."""
+"""Reading up to fifty pages at once, so that they share the 500 rows of each reply.
+
+`prop=linkshere` gives a batch's in-links, but the database may sort all of a hub's to give the
+first few. `list=backlinks` never does, and takes one page at a time. Both give the same rows in the
+same order, so a page does not depend on which was used.
+"""
 
 import asyncio
-from collections.abc import Iterable, Sequence
-from contextlib import aclosing
-from dataclasses import dataclass, field
+import statistics
+from collections import deque
+from collections.abc import Collection, Sequence
+from contextlib import aclosing, suppress
+from copy import copy
 
-from crawler.sources.mediawiki.api import Api, Json, Params, exists, flag, pages_in
+from crawler.sources.mediawiki import pricing
+from crawler.sources.mediawiki.api import (
+    Api,
+    Json,
+    RefusedQueryError,
+    exists,
+    flag,
+    listed,
+    pages_in,
+)
+from crawler.sources.mediawiki.pages import Recorder, WikiPage
+from crawler.web.reply import RequestFailedError
 
-_IN_LINKS: Params = {"lhnamespace": 0, "lhlimit": "max", "lhprop": "pageid|redirect"}
-_EVERYTHING: Params = {
-    "ppprop": "disambiguation",
-    "rdnamespace": 0,
-    "rdlimit": "max",
-    "rdprop": "pageid",
-    "plnamespace": 0,
-    "pllimit": "max",
-    **_IN_LINKS,
-}
-_MODULES = ("info", "pageprops", "redirects", "links", "linkshere")
-
-
-@dataclass
-class WikiPage:
-    facts: Json = field(default_factory=dict)
-    link_titles: list[str] = field(default_factory=list)
-    # Each neighbour's id, and whether it is a redirect.
-    out_links: dict[int, bool] = field(default_factory=dict)
-    in_links: dict[int, bool] = field(default_factory=dict)
-    redirects: set[int] = field(default_factory=set)
-    categories: set[str] = field(default_factory=set)
-    points_at_article: bool = False
-
-    def absorb(self, part: Json) -> None:
-        """Sizes and properties come in the first reply only, and any list may be absent."""
-        self.facts = part | self.facts
-        self.link_titles += [link["title"] for link in part.get("links", [])]
-        self.in_links |= {row["pageid"]: flag(row, "redirect") for row in part.get("linkshere", [])}
-        self.redirects |= {row["pageid"] for row in part.get("redirects", [])}
-        self.categories |= {row["title"] for row in part.get("categories", [])}
+SLOW_SECONDS = 1.0  # Wikimedia asks for a rest after such a reply
+_SLOW_RATIO = 4  # to the usual reply; where all are slow, splitting gains nothing
+_TRIES_TOGETHER = 2
+IN_LINK_FIELDS = {"lhprop": "pageid|redirect"}
+REDIRECT_FIELDS = {"rdprop": "pageid"}
 
 
-async def read_batch(
-    api: Api, ids: Sequence[int], hub_limit: int | None, modules: Sequence[str], extra: Params
-) -> dict[int, WikiPage]:
-    """The existing main-namespace pages among `ids`. In-links stop soon after `hub_limit`."""
-    pages = {page_id: WikiPage() for page_id in ids}
-    params = {"prop": "|".join([*_MODULES, *modules]), **_EVERYTHING, **extra}
-    # Both are left to finish, so that a reply that was paid for is kept whatever the other does.
-    lists, linked = await asyncio.gather(
-        _read_lists(api, pages, params, hub_limit), _linked_pages(api, ids), return_exceptions=True
-    )
-    if isinstance(lists, BaseException):
-        raise lists
-    if isinstance(linked, BaseException):
-        raise linked
-    pages = {page_id: page for page_id, page in pages.items() if exists(page.facts)}
-    for page in pages.values():
-        page.out_links = dict(linked[title] for title in page.link_titles if title in linked)
-    await _find_targets(api, {i: page for i, page in pages.items() if flag(page.facts, "redirect")})
-    return pages
+async def known_hubs(api: Api) -> list[int]:
+    """From the wiki's stored list of its most linked pages. It may be old: that costs only time."""
+    params: dict[str, str | int] = {"generator": "querypage", "list": "querypage"}
+    for prefix in ("qp", "gqp"):
+        params |= {f"{prefix}page": "Mostlinked", f"{prefix}limit": pricing.ROWS_PER_REPLY}
+    answer = await api.query_if_offered(params)
+    rows = answer.get("query", {}).get("querypage", {}).get("results", [])
+    large = {row["title"] for row in rows if int(row.get("value", 0)) >= pricing.KNOWN_HUB_LINKS}
+    return sorted(page["pageid"] for page in api.nodes_in(answer) if page["title"] in large)
 
 
-def _listed(ids: Iterable[int]) -> str:
-    return "|".join(map(str, sorted(ids)))
+class BatchReader:
+    def __init__(self, recorder: Recorder, hub_limit: int | None, hubs: Collection[int]) -> None:
+        self._recorder = recorder
+        self._kept = pricing.in_links_kept(hub_limit)
+        self._hubs = set(hubs)
+        self._usual_seconds: deque[float] = deque(maxlen=15)
+
+    async def read(self, api: Api, ids: Sequence[int]) -> dict[int, WikiPage]:
+        """The nodes among `ids`. In-links stop at the hub limit, or soon after."""
+        # Both are left to finish, so that a reply that was paid for is kept whatever the other does.
+        pages, linked = await asyncio.gather(
+            self._lists(api, ids), self._linked_pages(copy(api), ids), return_exceptions=True
+        )
+        if isinstance(pages, BaseException):
+            raise pages
+        if isinstance(linked, BaseException):
+            raise linked
+        pages = {index: page for index, page in pages.items() if exists(page.facts, api.namespaces)}
+        for page in pages.values():
+            page.out_links = dict(linked[title] for title in page.link_titles if title in linked)
+        await _find_targets(api, {index: page for index, page in pages.items() if page.is_redirect})
+        return pages
+
+    async def _lists(self, api: Api, ids: Sequence[int]) -> dict[int, WikiPage]:
+        pages: dict[int, WikiPage] = {}
+        with suppress(RequestFailedError):
+            pages = await self._together(api, [index for index in ids if index not in self._hubs])
+        for index in ids:
+            if index not in pages:
+                pages[index] = await self._alone(api, index)
+        return pages
+
+    async def _together(self, api: Api, ids: Sequence[int]) -> dict[int, WikiPage]:
+        """In-links arrive page by page. When a hub fills a reply, ask again for the pages behind it.
+
+        Gives nothing if a reply is slow and more are to come.
+        """
+        pages, waiting = {index: WikiPage() for index in ids}, list(ids)
+        in_links = api.rows("lh") | IN_LINK_FIELDS
+        params = self._params(api, "linkshere") | in_links
+        while waiting:
+            chain = api.chain({"pageids": listed(waiting), **params}, tries=_TRIES_TOGETHER)
+            async with aclosing(chain) as answers:
+                async for answer in answers:
+                    parts = [part for part in pages_in(answer) if part.get("pageid") in pages]
+                    for part in parts:
+                        pages[part["pageid"]].absorb(part)
+                    if "lhcontinue" in answer.get("continue", {}) and self._is_slow(api.seconds):
+                        return {}
+                    growing = [pages[part["pageid"]] for part in parts if part.get("linkshere")]
+                    if (
+                        _only_continues(answer, "lhcontinue")
+                        and len(growing) == 1
+                        and len(growing[0].in_links) > self._kept
+                    ):
+                        break
+                else:
+                    return pages
+            waiting = [index for index in waiting if not pages[index].in_links]
+            params = {"prop": "linkshere", **in_links}
+        return pages
+
+    async def _alone(self, api: Api, page_id: int) -> WikiPage:
+        page, own = WikiPage(), {"pageids": page_id, "list": "backlinks", "blpageid": page_id}
+        try:
+            async with aclosing(api.chain(own | self._params(api) | api.rows("bl"))) as answers:
+                async for answer in answers:
+                    for part in pages_in(answer):
+                        page.absorb(part)
+                    page.add_in_links(answer.get("query", {}).get("backlinks", []))
+                    if _only_continues(answer, "blcontinue") and len(page.in_links) >= self._kept:
+                        page.has_more_in_links = True
+                        break
+        except RefusedQueryError as error:
+            if error.code != "nosuchpageid":
+                raise
+            return WikiPage()
+        return page
+
+    async def _linked_pages(self, api: Api, ids: Sequence[int]) -> dict[str, tuple[int, bool]]:
+        """`prop=links` gives titles alone. This gives their ids, and leaves red links out."""
+        params = {"pageids": listed(ids), "generator": "links", **api.rows("gpl"), "prop": "info"}
+        linked = {}
+        async for answer in api.chain(params):
+            if api.seconds:
+                self._usual_seconds.append(api.seconds)
+            for page in api.nodes_in(answer):
+                linked[page["title"]] = page["pageid"], flag(page, "redirect")
+        return linked
+
+    def _params(self, api: Api, *modules: str) -> dict[str, str]:
+        asked = self._recorder.params("redirects", "links", *modules)
+        return asked | api.rows("rd", "pl") | REDIRECT_FIELDS
+
+    def _is_slow(self, seconds: float) -> bool:
+        usual = statistics.median(self._usual_seconds or [seconds])
+        return seconds > max(SLOW_SECONDS, _SLOW_RATIO * usual)
 
 
-async def _read_lists(
-    api: Api, pages: dict[int, WikiPage], params: Params, hub_limit: int | None
-) -> None:
-    """In-links arrive page by page. When a hub fills a reply, ask again for the pages behind it."""
-    waiting = list(pages)
-    while waiting:
-        async with aclosing(api.chain({"pageids": _listed(waiting), **params})) as answers:
-            async for answer in answers:
-                parts = [part for part in pages_in(answer) if part.get("pageid") in pages]
-                for part in parts:
-                    pages[part["pageid"]].absorb(part)
-                growing = [pages[part["pageid"]] for part in parts if part.get("linkshere")]
-                only_in_links = answer.get("continue", {}).keys() - {"continue"} == {"lhcontinue"}
-                if (
-                    hub_limit is not None
-                    and only_in_links
-                    and len(growing) == 1
-                    and len(growing[0].in_links) > hub_limit
-                ):
-                    break
-            else:
-                return
-        waiting = [page_id for page_id in waiting if not pages[page_id].in_links]
-        params = {"prop": "linkshere", **_IN_LINKS}
-
-
-async def _linked_pages(api: Api, ids: Sequence[int]) -> dict[str, tuple[int, bool]]:
-    """`prop=links` gives titles alone. This gives their ids, and leaves red links out."""
-    params = {"generator": "links", "gplnamespace": "0", "gpllimit": "max", "prop": "info"}
-    return {
-        page["title"]: (page["pageid"], flag(page, "redirect"))
-        async for answer in api.chain({"pageids": _listed(ids), **params})
-        for page in pages_in(answer)
-        if exists(page)
-    }
+def _only_continues(answer: Json, token: str) -> bool:
+    return bool(answer.get("continue", {}).keys() - {"continue"} == {token})
 
 
 async def _find_targets(api: Api, redirects: dict[int, WikiPage]) -> None:
     """A redirect may link to pages besides its target, so only the server can say which it is."""
     if not redirects:
         return
-    answer = await api.query({"pageids": _listed(redirects), "redirects": 1, "prop": "info"})
-    articles = {p["title"] for p in pages_in(answer) if exists(p) and not flag(p, "redirect")}
+    answer = await api.query({"pageids": listed(redirects), "redirects": 1, "prop": "info"})
+    articles = {page["title"] for page in api.nodes_in(answer) if not flag(page, "redirect")}
     hops = answer.get("query", {}).get("redirects", [])
     targets = {hop["from"]: hop["to"] for hop in hops if not hop.get("tointerwiki")}
     for page in redirects.values():

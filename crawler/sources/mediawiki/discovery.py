@@ -1,19 +1,23 @@
 """From a host name or a page's URL to the wiki's API."""
 
 import re
+from collections.abc import Iterable
+from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 from crawler.files.markup import parse_html
-from crawler.sources.mediawiki.api import ALWAYS, TOKEN_VARIABLE, Json, PrivateWikiError, check
+from crawler.sources.mediawiki.api import ALWAYS, TOKEN_VARIABLE, Check, Json, accepted, answer_in
+from crawler.web.blocks import REFUSALS, BlockedError
 from crawler.web.client import Http
 from crawler.web.credentials import Credential, token_from
 from crawler.web.hosts import host_of, is_wikimedia, origin_of
 from crawler.web.reply import Reply, TransientError
+from crawler.web.robots import load_robots
 
 _SITE_QUERY = {
     **ALWAYS,
     "meta": "siteinfo",
-    "siprop": "general|statistics|extensions",
+    "siprop": "general|statistics|extensions|namespaces|namespacealiases",
     "list": "pageswithprop",
     "pwppropname": "disambiguation",
     "pwplimit": 1,
@@ -38,9 +42,13 @@ def evident_api(url: str) -> str | None:
 def advertised_apis(page: Reply) -> list[str]:
     """Every MediaWiki page names its API. The origin that served the page is tried first."""
     tree = parse_html(page.body.decode(errors="replace"), page.url)
-    link = tree.css_first('link[rel="EditURI" i]')
-    address = link.attributes.get("href") if link else None
-    named = urljoin(page.url, address or "").partition("?")[0]
+    link, base = tree.css_first('link[rel="EditURI" i]'), tree.css_first("base[href]")
+    named = page.url
+    try:
+        for tag in filter(None, (base, link)):
+            named = urljoin(named, tag.attributes.get("href") or "").partition("?")[0]
+    except ValueError:
+        return []
     if not link or not named.endswith("/api.php"):
         return []
     return list(dict.fromkeys([origin_of(page.url) + urlsplit(named).path, named]))
@@ -57,21 +65,51 @@ def use_token(api: str, http: Http) -> None:
     http.use_token(Credential(origin_of(api), token) if token else None)
 
 
+async def robots_allow(api: str, saved: dict[str, Any], http: Http) -> bool:
+    """Puts any Crawl-delay in force. On Wikimedia's hosts, its rules for the API govern instead."""
+    if is_wikimedia(host_of(api)):
+        return True
+    robots = await load_robots(origin_of(api), saved, http, optional=True)
+    return robots.allows(f"{api}?action=query")
+
+
+async def first_api(
+    candidates: Iterable[str], saved: dict[str, Any], http: Http
+) -> tuple[str, Json] | None:
+    """The first API that answers, and its siteinfo. If none does, any refusal is raised."""
+    refusal = None
+    for candidate in candidates:
+        use_token(candidate, http)
+        await robots_allow(candidate, saved, http)
+        try:
+            if found := await ask_site(candidate, http):
+                return found
+        except BlockedError as error:
+            refusal = refusal or error
+    if refusal:
+        raise refusal
+    return None
+
+
 async def ask_site(api: str, http: Http) -> tuple[str, Json] | None:
     """The API's final URL and what it says of the wiki, or None if there is no API here."""
-    tries = 0
+    check, tries = Check(http), 0
 
     def check_if_api(reply: Reply) -> None:
         nonlocal tries
-        if reply.status == 200 and reply.body.lstrip().startswith(b"{"):
+        if reply.status in REFUSALS or (reply.status == 200 and _opens_like_json(reply)):
             check(reply)
-        elif reply.status in (401, 403) and http.has_token:
-            raise PrivateWikiError(api, f"HTTP {reply.status}")
         elif reply.status == 200 and (tries := tries + 1) < _TRIES_FOR_JSON:
             raise TransientError("a reply that is not JSON")
 
-    reply = await http.follow(api, allowed=lambda _: True, params=_SITE_QUERY, check=check_if_api)
-    if reply.status != 200 or not reply.body.lstrip().startswith(b"{"):
-        return None
-    site = reply.json.get("query", {})
+    params = {**_SITE_QUERY, "maxlag": http.maxlag}
+    reply = await http.follow(api, allowed=lambda _: True, params=params, check=check_if_api)
+    answer = answer_in(reply) if reply.status == 200 else None
+    if answer and "error" in answer:
+        accepted(reply)
+    site = (answer or {}).get("query", {})
     return (reply.url.partition("?")[0], site) if "general" in site else None
+
+
+def _opens_like_json(reply: Reply) -> bool:
+    return reply.body.lstrip().startswith(b"{") or answer_in(reply) is not None

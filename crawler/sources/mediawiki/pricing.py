@@ -3,10 +3,17 @@
 import math
 import sys
 from bisect import bisect_right
-from itertools import accumulate
+from itertools import accumulate, compress
 
 ROWS_PER_REPLY = 500
 CHECKS_OF_RANDOM_LIST = 3  # requests for random ids, once in a run
+KNOWN_HUB_LINKS = 10_000  # a page that the wiki says has so many in-links is read alone
+_PAGES_WITHOUT_HUBS = 100_000
+
+
+def has_hubs(pages: int) -> bool:
+    """Whether a wiki is large enough for its list of hubs to be worth a request."""
+    return pages > _PAGES_WITHOUT_HUBS
 
 
 def in_links_kept(hub_limit: int | None) -> int:
@@ -24,10 +31,10 @@ def listing_price(pages: float, links: float) -> float:
     return max(1, math.ceil((pages + links) / ROWS_PER_REPLY))
 
 
-def links_price(out_links: list[int]) -> int:
+def links_price(in_links: list[int]) -> int:
     """The requests that a listing makes for pages with these counts, a reply's worth at a time."""
-    firsts = range(0, len(out_links), ROWS_PER_REPLY)
-    return sum(_replies(sum(out_links[first : first + ROWS_PER_REPLY])) for first in firsts)
+    firsts = range(0, len(in_links), ROWS_PER_REPLY)
+    return sum(_replies(sum(in_links[first : first + ROWS_PER_REPLY])) for first in firsts)
 
 
 def batch_price(
@@ -35,13 +42,22 @@ def batch_price(
     in_links: list[int],
     redirects: list[int],
     is_redirect: list[bool],
+    is_known_hub: list[bool],
     *,
     hub_limit: int | None,
 ) -> int:
-    """The requests that `read_batch` makes for pages with these counts, in order of id."""
-    for_out_links = _replies(sum(out_links))
-    fewest = max(for_out_links, _replies(sum(redirects)))
-    return _replies_for_lists(in_links, fewest, hub_limit) + for_out_links + any(is_redirect)
+    """The requests that a `BatchReader` makes for pages with these counts, in order of id."""
+    price = _replies(sum(out_links)) + any(is_redirect)
+    if any(is_known_hub):
+        rows = zip(out_links, in_links, redirects, strict=True)
+        for outward, inward, own in compress(rows, is_known_hub):
+            price += _replies(max(outward, min(inward, in_links_kept(hub_limit)), own))
+        others = [not is_hub for is_hub in is_known_hub]
+        out_links, in_links, redirects = (
+            list(compress(counts, others)) for counts in (out_links, in_links, redirects)
+        )
+    fewest = _replies(max(sum(out_links), sum(redirects)))
+    return price + (_replies_for_lists(in_links, fewest, hub_limit) if in_links else 0)
 
 
 def _replies_for_lists(in_links: list[int], fewest: int, hub_limit: int | None) -> int:

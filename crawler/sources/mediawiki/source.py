@@ -1,31 +1,36 @@
-"""Nodes are the existing pages of the main namespace; neighbours are out-links and in-links."""
+"""Nodes are the existing pages of some namespaces; neighbours are out-links and in-links."""
 
 import re
-from collections.abc import Sequence
-from datetime import UTC, datetime
+from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from crawler.sources.base import DEFAULT_HUB_LIMIT, MOST_NODE_NUMBER, Page, Reading, Source
-from crawler.sources.mediawiki import discovery
+from crawler.notices import notices
+from crawler.sources.base import DEFAULT_HUB_LIMIT, Draws, Page, Reading, Source
+from crawler.sources.mediawiki import discovery, listing, pricing
+from crawler.sources.mediawiki import namespaces as spaces
 from crawler.sources.mediawiki.api import (
     IDS_PER_REQUEST,
+    MAIN,
     Api,
-    StaleContinuationError,
+    Json,
+    RefusedQueryError,
     exists,
     flag,
     pages_in,
 )
-from crawler.sources.mediawiki.batch import WikiPage, read_batch
-from crawler.sources.mediawiki.pricing import in_links_kept
-from crawler.sources.mediawiki.titles import page_ids, title_in
+from crawler.sources.mediawiki.batch import BatchReader, known_hubs
+from crawler.sources.mediawiki.draws import Drawer
+from crawler.sources.mediawiki.pages import Recorder
+from crawler.sources.mediawiki.titles import article_paths, named_pages, title_in
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
 from storage.errors import InputError
 from storage.records import Key
 
-WIKI_POPULATION = "main-namespace pages joined to the start by links, redirects included"
+WIKI_POPULATION = spaces.population()
 _MOST_ID_DRAWS = 20
 _IDS_PER_PAGE = 1.25  # deleted pages leave gaps, so ids run past the number of pages
 
@@ -52,6 +57,8 @@ class MediaWikiSource(Source):
         full_hubs: bool = False,
         categories: Sequence[str] = (),
         last_edit: bool = False,
+        namespaces: Sequence[str] = (),
+        namespace: Sequence[str] = (),
     ) -> None:
         if len(categories) > IDS_PER_REQUEST:
             raise InputError(f"A wiki checks at most {IDS_PER_REQUEST} categories. Name fewer.")
@@ -59,90 +66,166 @@ class MediaWikiSource(Source):
         self._hub_limit = None if full_hubs else hub_limit
         self._categories = categories
         self._last_edit = last_edit
+        self._wanted_namespaces = [*namespaces, *namespace]
         self._site: dict[str, Any] = {}
+        self._notes: list[str] = []
 
     @property
     def identity(self) -> str:
-        return str(self._site["api"]).partition("://")[2]
+        address = str(self._site["api"]).partition("://")[2]
+        numbers = ", ".join(map(str, self._namespaces))
+        return address if self._namespaces == MAIN else f"{address} (namespaces {numbers})"
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         if "api" not in saved:
-            saved.update(await self._discover(http))
-        self._site = saved
-        discovery.use_token(saved["api"], http)
-        http.expect(saved["api"])
+            saved.update(await self._discover(saved, http))
+        self._site, api = saved, saved["api"]
+        self.population = spaces.population(self._namespaces, self._namespace_names)
+        discovery.use_token(api, http)
+        http.expect(api)
+        if not await discovery.robots_allow(api, saved, http):
+            self._notes = [
+                f"The wiki's robots.txt disallows {api}. That is usually meant for search engines,"
+                " so the API is used all the same: ask the operators if in doubt."
+            ]
+            notices.warning(self._notes[0])
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Reading]:
-        ids, modules = [int(key) for key in keys], []
-        extra: dict[str, str] = {}
-        if self._site["categories"]:
-            modules.append("categories")
-            extra |= {"clcategories": "|".join(self._site["categories"]), "cllimit": "max"}
-        if self._last_edit:
-            modules.append("revisions")
-            extra["rvprop"] = "timestamp"
+        ids = [int(key) for key in keys]
         try:
-            pages = await read_batch(self._api(http), ids, self._hub_limit, modules, extra)
-        except StaleContinuationError:
+            pages = await self._batches.read(self._api(http), ids)
+        except RefusedQueryError as error:
+            if error.code != "badcontinue":
+                raise
             http.forget()
-            pages = await read_batch(self._api(http), ids, self._hub_limit, modules, extra)
-        return [self._page(index, pages[index]) if index in pages else None for index in ids]
+            pages = await self._batches.read(self._api(http), ids)
+        return [self._recorder.page(pages[i], self._hub_limit) if i in pages else None for i in ids]
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
-        return await page_ids(self._api(http), names)
+        pages = await named_pages(self._api(http), names, self._site.get("paths", ()))
+        return [p["pageid"] if p and exists(p, self._namespaces) else None for p in pages]
+
+    async def find_starts(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
+        pages = await named_pages(self._api(http), names, self._site.get("paths", ()))
+        for name, page in zip(names, pages, strict=True):
+            if page and not exists(page, self._namespaces):
+                own = {page["ns"]: page["title"].partition(":")[0]} | self._namespace_names
+                raise InputError(
+                    f"The start {name!r} is in {spaces.in_words([page['ns']], own)}, and only"
+                    f" {spaces.in_words(self._namespaces, own)} would be counted. Begin a run with"
+                    f" --namespace {page['ns']}, or name another start."
+                )
+        return [page["pageid"] if page else None for page in pages]
 
     async def draw_seeds(self, count: int, random: np.random.Generator, http: Http) -> list[Key]:
+        api = self._api(http)
         found: dict[Key, None] = {}
         for _ in range(_MOST_ID_DRAWS + count // 5):
             ids = random_page_ids(random, self._site["statistics"].get("pages", 0))
-            answer = await self._api(http).query({"pageids": "|".join(map(str, ids))})
-            existing = {page["pageid"] for page in pages_in(answer) if exists(page)}
+            answer = await api.query({"pageids": "|".join(map(str, ids))})
+            existing = {page["pageid"] for page in api.nodes_in(answer)}
             before = len(found)
             found |= dict.fromkeys(index for index in ids if index in existing)
             if len(found) >= count or (existing and len(found) == before):
                 return list(found)[:count]
-        answer = await self._api(http).query({"generator": "allpages", "gaplimit": "max"})
-        first = sorted(page["pageid"] for page in pages_in(answer) if exists(page))
-        found |= dict.fromkeys(int(index) for index in random.permutation(first))
+        first = []
+        for number in self._namespaces:
+            params = {"generator": "allpages", "gapnamespace": str(number), "gaplimit": "max"}
+            first += [page["pageid"] for page in api.nodes_in(await api.query(params))]
+        found |= dict.fromkeys(int(index) for index in random.permutation(sorted(first)))
         return list(found)[:count]
 
+    async def draw(self, random: np.random.Generator, http: Http) -> Draws | None:
+        drawer, place = Drawer(self._api(http), self._recorder, random), self._site.get("draws")
+        articles = self._site["statistics"].get("articles", 0)
+        draws, self._site["draws"] = await (
+            drawer.following(place) if place else drawer.first(articles)
+        )
+        return draws
+
+    def listing_price(self, nodes: float, links: float) -> float:
+        return pricing.listing_price(nodes, links) + len(self._namespaces) - 1
+
+    async def list_nodes(self, http: Http) -> Draws:
+        pages = await listing.all_pages(self._api(http), self._recorder.params())
+        return self._recorder.draws(list(pages.values()), 1.0)
+
+    async def list_links(self, http: Http) -> Mapping[Key, Page]:
+        pages = await listing.all_links(self._api(http), self._recorder)
+        return {index: self._recorder.page(pages.pop(index), None) for index in sorted(pages)}
+
     def describe(self) -> dict[str, Any]:
+        script = self._site["api"].removesuffix("api.php") + "index.php"
         return super().describe() | {
             "name": f"{self._site['name']} ({host_of(self._site['api'])})",
             "site_statistics": self._site["statistics"],
             "marks_disambiguation": self._site["marks_disambiguation"],
             "hub_limit": self._hub_limit,
+            "page_url": script + "?curid={key}&redirect=no",
+            "notes": self._notes,
+            "cautions": self._cautions(),
         }
 
+    @property
+    def _namespaces(self) -> tuple[int, ...]:
+        return tuple(self._site.get("namespaces", MAIN))
+
+    @property
+    def _namespace_names(self) -> dict[int, str]:
+        return {0: "Main"} | dict(self._site.get("namespace_names", ()))
+
+    @cached_property
+    def _recorder(self) -> Recorder:
+        return Recorder(self._site["categories"], self._last_edit)
+
+    @cached_property
+    def _batches(self) -> BatchReader:
+        return BatchReader(self._recorder, self._hub_limit, self._site.get("hubs", ()))
+
     def _api(self, http: Http) -> Api:
-        return Api(self._site["api"], http)
+        return Api(self._site["api"], http, self._namespaces)
 
-    async def _discover(self, http: Http) -> dict[str, Any]:
-        for candidate in self._candidates:
-            discovery.use_token(candidate, http)
-            if answer := await discovery.ask_site(candidate, http):
-                api, site = answer
-                extensions = {extension.get("name") for extension in site.get("extensions", [])}
-                statistics = site.get("statistics", {})
-                return {
-                    "api": api,
-                    "name": site["general"].get("sitename", "wiki"),
-                    "statistics": {
-                        k: statistics[k] for k in ("pages", "articles") if k in statistics
-                    },
-                    "marks_disambiguation": "Disambiguator" in extensions
-                    or bool(site.get("pageswithprop")),
-                    "categories": await self._category_properties(Api(api, http)),
-                }
-        raise InputError(
-            f"No MediaWiki API answers at {' or '.join(self._candidates)}. Check the address, or"
-            " give the api.php URL that the wiki's Special:Version page shows."
+    def _cautions(self) -> list[dict[str, Any]]:
+        elsewhere = [n for n in self._site.get("content", ()) if n not in self._namespaces]
+        if self._wanted_namespaces or not elsewhere:
+            return []
+        message = (
+            f"This wiki also keeps content in {spaces.in_words(elsewhere, self._namespace_names)},"
+            " which is not counted. A run with --namespace content counts that too."
         )
+        return [{"code": "content_elsewhere", "message": message, "serious": False}]
 
-    async def _category_properties(self, api: Api) -> dict[str, str]:
+    async def _discover(self, saved: dict[str, Any], http: Http) -> Json:
+        found = await discovery.first_api(self._candidates, saved, http)
+        if found is None:
+            raise InputError(
+                f"No MediaWiki API answers at {' or '.join(self._candidates)}. Check the address,"
+                " or give the api.php URL that the wiki's Special:Version page shows."
+            )
+        url, site = found
+        api = Api(url, http, spaces.chosen(self._wanted_namespaces, site))
+        general, statistics = site["general"], site.get("statistics", {})
+        extensions = {extension.get("name") for extension in site.get("extensions", [])}
+        # Outside miser mode the list of hubs is not stored, and asking for it would count all links.
+        has_hubs = flag(general, "misermode") and pricing.has_hubs(statistics.get("pages", 0))
+        return {
+            "api": url,
+            "name": general.get("sitename", "wiki"),
+            "statistics": {k: statistics[k] for k in ("pages", "articles") if k in statistics},
+            "marks_disambiguation": "Disambiguator" in extensions
+            or bool(site.get("pageswithprop")),
+            "paths": article_paths(general),
+            "namespaces": api.namespaces,
+            "namespace_names": list(spaces.names_in(site).items()),
+            "content": spaces.content_in(site),
+            "categories": await self._category_properties(api, article_paths(general)),
+            "hubs": await known_hubs(api) if has_hubs else [],
+        }
+
+    async def _category_properties(self, api: Api, paths: Sequence[str]) -> dict[str, str]:
         """The property for each category, by the title that the wiki gives it."""
         properties = {}
-        for given in map(title_in, self._categories):
+        for given in (title_in(name, paths) for name in self._categories):
             for title in (given, f"Category:{given}"):
                 found = pages_in(await api.query({"titles": title, "prop": "categoryinfo"}))
                 if found and found[0].get("ns") == 14:
@@ -153,39 +236,4 @@ class MediaWikiSource(Source):
                 )
             name = re.sub(r"\W+", "_", found[0]["title"].partition(":")[2].lower()).strip("_")
             properties[found[0]["title"]] = f"in_{name}"
-        return properties
-
-    def _page(self, page_id: int, page: WikiPage) -> Page:
-        in_links, is_redirect = page.in_links, flag(page.facts, "redirect")
-        kept = in_links_kept(self._hub_limit)
-        cut = len(in_links) > kept
-        if cut:
-            in_links = {index: in_links[index] for index in sorted(in_links)[:kept]}
-            in_links |= dict.fromkeys(page.redirects, True)
-        neighbours = page.out_links | in_links
-        neighbours.pop(page_id, None)
-        if max([page_id, *neighbours]) > MOST_NODE_NUMBER:
-            raise InputError(f"This wiki has page ids above {MOST_NODE_NUMBER:,}, the limit.")
-        return Page(
-            sorted(neighbours, key=lambda index: (neighbours[index], index)),
-            self._properties(page),
-            title=page.facts["title"],
-            cut=cut,
-            minor=sum(neighbours.values()),
-            is_minor=is_redirect,
-            owns=0 if is_redirect else len(page.redirects),
-            owned=page.points_at_article,
-        )
-
-    def _properties(self, page: WikiPage) -> dict[str, Any]:
-        properties = {
-            "bytes": page.facts.get("length"),
-            "redirect": flag(page.facts, "redirect"),
-            "disambiguation": "disambiguation" in page.facts.get("pageprops", {}),
-        }
-        for title, name in self._site["categories"].items():
-            properties[name] = title in page.categories
-        for revision in page.facts.get("revisions", [])[:1]:
-            age = datetime.now(UTC) - datetime.fromisoformat(revision["timestamp"])
-            properties |= {"last_edit": revision["timestamp"], "days_since_edit": age.days}
         return properties

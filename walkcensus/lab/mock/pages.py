@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from crawler.graph import IN, OUT
+from crawler.graph import IN, OUT, Array
 from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
 
 
@@ -17,9 +18,15 @@ class Pages:
         self.gone: set[int] = set()  # links to these are red
         self.private: set[int] = set()  # the JSON APIs list these but do not show them
         self.namespaces: dict[int, int] = {}
+        self.namespace_names = {0: "", 1: "Talk", 2: "User", 10: "Template", 14: "Category"}
+        self.content_namespaces = {0}
+        self.general: dict[str, Any] = {}  # to change what siteinfo says
+        self.converted: dict[str, str] = {}  # titles in another script, and their pages' own
+        self.hub_row_seconds = 0.0  # what `prop=linkshere` takes for each row that it must sort
         self.categories: dict[str, set[int]] = {}
         self._moved: dict[int, str] = {}
         self._edited: dict[tuple[int, int], list[int]] = {}
+        self._title_order: tuple[object, list[int]] = None, []
 
     def __len__(self) -> int:
         return len(self.wiki)
@@ -76,6 +83,33 @@ class Pages:
 
     def move(self, node: int, title: str) -> None:
         self._moved[node] = title
+
+    def namespace(self, node: int) -> int:
+        return self.namespaces.get(node, 0)
+
+    def sort_key(self, node: int) -> str:
+        """The title as the database holds it."""
+        title = self.title(node)
+        return (title.partition(":")[2] if self.namespace(node) else title).replace(" ", "_")
+
+    def by_title(self) -> list[int]:
+        if self._title_order[0] != (changes := (len(self.namespaces), dict(self._moved))):
+            self._title_order = changes, sorted(range(len(self)), key=self.sort_key)
+        return self._title_order[1]
+
+    @cached_property
+    def page_random(self) -> Array:
+        return np.random.default_rng(len(self)).integers(10**12, size=len(self)) / 10**12
+
+    @cached_property
+    def by_page_random(self) -> Array:
+        return np.argsort(self.page_random, kind="stable")
+
+    @cached_property
+    def in_link_counts(self) -> Array:
+        """As they were when the wiki was loaded."""
+        assert self.wiki.direction is not None
+        return np.bincount(self.wiki.indices[self.wiki.direction & OUT > 0], minlength=len(self))
 
     @cached_property
     def _by_title(self) -> dict[str, int]:

@@ -1,12 +1,12 @@
 """The part of MediaWiki's action=query that concerns pages and links, in format version 2."""
 
-import random
 import re
+import time
 from collections.abc import Mapping
 from typing import Any
 
 from walkcensus.lab.mock.pages import Pages
-from walkcensus.lab.mock.wiki_lists import ApiError, Paged
+from walkcensus.lab.mock.wiki_lists import ApiError, Paged, RandomList, most_linked
 
 Json = dict[str, Any]
 
@@ -15,13 +15,13 @@ _PAGED_PROPS = {"links": "pl", "linkshere": "lh", "redirects": "rd"}
 _PLAIN_PROPS = ("info", "pageprops", "categories", "categoryinfo", "revisions")
 _KNOWN = re.compile(
     r"action|format|formatversion|maxlag|continue|prop|list|meta|generator|titles|pageids|redirects"
-    r"|(pl|lh|rd|gpl|bl|gap|ap|rn|cl|pwp)(namespace|limit|continue|prop)|ppprop|siprop|rvprop"
-    r"|blpageid|bltitle|rnfilterredir|pwppropname|clcategories"
+    r"|(pl|lh|rd|gpl|bl|gap|ap|g?rn|g?qp|rc|cl|pwp)(namespace|limit|continue|prop)|ppprop|siprop|rvprop"
+    r"|blpageid|bltitle|g?rnfilterredir|pwppropname|clcategories|converttitles|g?qppage|rctype"
 )
 _INVALID_TITLE = re.compile(r"[\[\]{}<>]|^$")
 _MODULES = {
     "prop": {*_PAGED_PROPS, *_PLAIN_PROPS},
-    "list": {"backlinks", "allpages", "random", "pageswithprop"},
+    "list": {"backlinks", "allpages", "random", "pageswithprop", "querypage", "recentchanges"},
 }
 
 
@@ -59,11 +59,12 @@ class _Query:
         for module in self._unfinished("list"):
             self._query[module] = self._list(module)
         if "siteinfo" in self._unfinished("meta"):
-            self._query |= self._site_info()
+            self._query |= _site_info(self._pages)
 
         position = "-" if pages_are_whole else ""
-        if generator and not pages_are_whole and generator.token_name in params:
-            self._tokens[generator.token_name] = params[generator.token_name]
+        if generator and not pages_are_whole and generator.this_token:
+            position = generator.token_name
+            self._tokens[generator.token_name] = generator.this_token
         elif generator and generator.token and pages_are_whole:
             position, self._tokens[generator.token_name] = generator.token_name, generator.token
             self._finished -= _MODULES["prop"]
@@ -122,6 +123,9 @@ class _Query:
             self._query.setdefault("normalized", []).append(
                 {"fromencoded": False, "from": given, "to": title}
             )
+        if "converttitles" in self._params and (own := self._pages.converted.get(title)):
+            self._query.setdefault("converted", []).append({"from": title, "to": own})
+            title = own
         node = self._pages.node_of(title)
         if node is None or not self._pages.exists(node):
             category = title.startswith("Category:")
@@ -146,8 +150,13 @@ class _Query:
                 nodes.append(target)
         return ends
 
-    def _generate(self, nodes: list[int]) -> tuple[list[int], Paged]:
+    def _generate(self, nodes: list[int]) -> tuple[list[int], Paged | RandomList | None]:
         name = self._params["generator"]
+        if name == "random":
+            run = RandomList(self._pages, self._params, "grn")
+            return run.take(), run
+        if name == "querypage":
+            return most_linked(self._pages, self._params.get("gqplimit", "10")), None
         if name not in ("links", "allpages"):
             raise ApiError("badvalue", f'Unrecognized value for parameter "generator": {name}.')
         paged = Paged(self._pages, self._params, "gpl" if name == "links" else "gap")
@@ -176,6 +185,8 @@ class _Query:
             rows, fields = paged.out_links(nodes), ["title"]
         else:
             rows = paged.in_links(nodes, redirects_only=module == "redirects")
+            if module == "linkshere" and pages.hub_row_seconds:
+                time.sleep(pages.hub_row_seconds * paged.rows_to_sort(nodes))
             usual = "pageid|title" if module == "redirects" else "pageid|title|redirect"
             fields = self._params.get(f"{_PAGED_PROPS[module]}prop", usual).split("|")
         for node, other in paged.take(rows):
@@ -209,7 +220,7 @@ class _Query:
             found["redirect"] = bool(self._pages.value(node, "redirect"))
         return found
 
-    def _list(self, module: str) -> list[Json]:
+    def _list(self, module: str) -> list[Json] | Json:
         pages, params = self._pages, self._params
         if module == "pageswithprop":
             return [
@@ -217,7 +228,18 @@ class _Query:
                 for n in pages.wiki.properties["disambiguation"].nonzero()[0][:1]
             ]
         if module == "random":
-            return self._random_run()
+            run = RandomList(pages, params, "rn")
+            nodes = run.take()
+            self._note_token(module, run)
+            return [{"id": pages.wiki.page_id(n), **self._mention(n, ["title"])} for n in nodes]
+        if module == "querypage":
+            results = [
+                {"value": str(pages.in_link_counts[node]), **self._mention(node, ["title"])}
+                for node in most_linked(pages, params.get("qplimit", "10"))
+            ]
+            return {"name": "Mostlinked", "cached": True, "results": results}
+        if module == "recentchanges":
+            return []  # as on a wiki that was imported
         paged = Paged(pages, params, "bl" if module == "backlinks" else "ap")
         rows = paged.all_pages()
         if module == "backlinks":
@@ -242,30 +264,27 @@ class _Query:
         self._note_token(module, paged)
         return found
 
-    def _random_run(self) -> list[Json]:
-        """A consecutive run from a random place, as MediaWiki gives."""
-        pages, limit = self._pages, self._params.get("rnlimit", "1")
-        first, count = (
-            random.randrange(len(pages)),
-            min(int(limit), 500) if limit.isdecimal() else 500,
-        )
-        run = [(first + step) % len(pages) for step in range(min(5 * count + 50, len(pages)))]
-        any_kind = self._params.get("rnfilterredir") == "all"
-        kept = [n for n in run if pages.exists(n) and (any_kind or not pages.value(n, "redirect"))]
-        return [
-            {"id": pages.wiki.page_id(node), "ns": 0, "title": pages.title(node)}
-            for node in kept[:count]
-        ]
-
-    def _note_token(self, module: str, paged: Paged) -> None:
+    def _note_token(self, module: str, paged: Paged | RandomList) -> None:
         if paged.token:
             self._tokens[paged.token_name] = paged.token
             self._finished.discard(module)
 
-    def _site_info(self) -> Json:
-        wiki = self._pages.wiki
-        return {
-            "general": {"sitename": wiki.name, "generator": "MediaWiki 1.39 (walkcensus mock)"},
-            "statistics": wiki.statistics,
-            "extensions": [{"name": "Disambiguator"}] if wiki.marks_disambiguation else [],
-        }
+
+def _site_info(pages: Pages) -> Json:
+    general = {
+        "sitename": pages.wiki.name,
+        "generator": "MediaWiki 1.39 (walkcensus mock)",
+        "articlepath": "/wiki/$1",
+        "script": "/w/index.php",
+        "misermode": True,
+    }
+    return {
+        "general": general | pages.general,
+        "statistics": pages.wiki.statistics,
+        "extensions": [{"name": "Disambiguator"}] if pages.wiki.marks_disambiguation else [],
+        "namespaces": {
+            str(number): {"id": number, "name": name, "content": number in pages.content_namespaces}
+            for number, name in pages.namespace_names.items()
+        },
+        "namespacealiases": [],
+    }

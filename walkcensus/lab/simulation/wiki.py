@@ -21,6 +21,7 @@ from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
 from walkcensus.lab.simulation.network import SimulatedNetwork
 
 _ROLES = ("cut", "minor", "is_minor", "owns", "owned")
+_REQUESTS_TO_OPEN = 2  # robots.txt and siteinfo
 _DRAWN_PROPERTIES = ("bytes", "redirect", "disambiguation")
 
 
@@ -36,6 +37,10 @@ class SimulatedWiki(SimulatedNetwork):
         self.minor, self.out_links, self.in_links, self.link_ends = np.zeros((4, len(wiki)), int)
         super().__init__(wiki)
         self.cut = self.in_links > in_links_kept(hub_limit)
+        self.lists_hubs = pricing.has_hubs(wiki.statistics["pages"])
+        most_linked = np.sort(self.in_links)[-ROWS_PER_REPLY:][0]
+        self.known_hub = self.in_links >= max(most_linked, pricing.KNOWN_HUB_LINKS)
+        self.known_hub &= self.lists_hubs
         self.columns["degree"] = np.diff(self.first).astype(float)
         self.source = _ModelWikiSource(self)
 
@@ -53,7 +58,7 @@ class SimulatedWiki(SimulatedNetwork):
 
     def price(self, batch: Array) -> int:
         batch = np.sort(batch)
-        counts = self.out_links, self.in_links, self.redirects, self.is_minor
+        counts = self.out_links, self.in_links, self.redirects, self.is_minor, self.known_hub
         return batch_price(*(each[batch].tolist() for each in counts), hub_limit=self.hub_limit)
 
     def _lists(self) -> tuple[Array, Array]:
@@ -115,7 +120,7 @@ class _ModelWikiSource(GraphSource):
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         """Runs take turns: opening one ends the one before."""
         if not saved.get("opened"):
-            http.charge()
+            _pay(http, _REQUESTS_TO_OPEN + self._network.lists_hubs)
         saved["opened"] = True
         self._saved, self._batches = saved, None
 
@@ -140,7 +145,9 @@ class _ModelWikiSource(GraphSource):
         if done * ROWS_PER_REPLY >= size:
             return None
         # A first reply that holds the whole wiki needs no check.
-        _pay(http, 1 + (pricing.CHECKS_OF_RANDOM_LIST if not done and size > ROWS_PER_REPLY else 0))
+        _pay(
+            http, 1 + (pricing.CHECKS_OF_RANDOM_LIST if not done and size >= ROWS_PER_REPLY else 0)
+        )
         if self._batches is None:
             order = self._saved.setdefault("order", int(random.integers(2**63)))
             self._batches = islice(_random_runs(size, np.random.default_rng(order)), done, None)
@@ -155,7 +162,7 @@ class _ModelWikiSource(GraphSource):
         return self._draws(np.arange(len(self.graph)), 1.0)
 
     async def list_links(self, http: Http) -> Mapping[Key, Page]:
-        _pay(http, pricing.links_price(self._network.out_links.tolist()))
+        _pay(http, pricing.links_price(self._network.in_links.tolist()))
         return self._uncut_pages
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Page]:
