@@ -9,6 +9,7 @@ import walkcensus
 
 QUESTIONS = {"extended": True, "where": "degree > 4", "quantiles": "degree", "group_by": "degree"}
 WIKI = "wiki:nodes=20k,communities=5"
+ROBOTS = 1  # the only request that 0.1.0 did not make of a wiki: it is allowed, and not counted
 # name: the model, how it is reached, and the options of the crawl
 RUNS = {
     "graph": ("preferential-attachment:nodes=20k", None, {"max_requests": 1500}),
@@ -18,7 +19,7 @@ RUNS = {
     "precision": ("erdos-renyi:nodes=20k", None, {"precision": "6%"}),
     "neighbours": ("hidden-metric:nodes=5k", None, {"steps": 480, "neighbours": 3}),
     "complete": ("erdos-renyi:nodes=300", None, {}),
-    "wiki": (WIKI, "api_url", {"max_requests": 400}),
+    "wiki": (WIKI, "api_url", {"max_requests": 400 + ROBOTS}),
     "wiki hubs": (WIKI, "api_url", {"steps": 480, "hub_limit": 100}),
     "wiki paper": (WIKI, "api_url", {"steps": 320, "method": "paper", "pseudotargets": 100}),
     "site": ("erdos-renyi:nodes=3k", "site_url", {"steps": 640}),
@@ -41,16 +42,20 @@ def outputs(name, folder, **more):
     found = {"visits": hashlib.sha256(walk.encode()).hexdigest()}
     for method in ("census", "paper"):
         found[method] = _figures(walkcensus.estimate(db, method=method, bins=3, **QUESTIONS))
+        found[method]["requests"] -= ROBOTS if address == "api_url" else 0
     return json.loads(json.dumps(found))
 
 
 def study_outputs():
     options = {"repeats": 4, "jobs": 1, "design": "walk"}
-    graphs = {"erdos-renyi:nodes=5k": 800, WIKI: 300}
-    return {
+    graphs = {"erdos-renyi:nodes=5k": 800, WIKI: 300 + ROBOTS}
+    found = {
         graph: walkcensus.study(graph, max_requests=requests, **options).methods
         for graph, requests in graphs.items()
     }
+    for method in found[WIKI].values():
+        method["requests"] -= ROBOTS
+    return found
 
 
 def _figures(result):

@@ -52,7 +52,7 @@ class BatchReader:
 
     async def read(self, api: Api, ids: Sequence[int]) -> dict[int, WikiPage]:
         """The nodes among `ids`. In-links stop at the hub limit, or soon after."""
-        # Both are left to finish, so that a reply that was paid for is kept whatever the other does.
+        # Both are left to finish, so that a reply once paid for is kept whatever the other does.
         pages, linked = await asyncio.gather(
             self._lists(api, ids), self._linked_pages(copy(api), ids), return_exceptions=True
         )
@@ -76,7 +76,7 @@ class BatchReader:
         return pages
 
     async def _together(self, api: Api, ids: Sequence[int]) -> dict[int, WikiPage]:
-        """In-links arrive page by page. When a hub fills a reply, ask again for the pages behind it.
+        """In-links arrive page by page. When a hub fills a reply, ask again for those behind it.
 
         Gives nothing if a reply is slow and more are to come.
         """
@@ -106,7 +106,8 @@ class BatchReader:
         return pages
 
     async def _alone(self, api: Api, page_id: int) -> WikiPage:
-        page, own = WikiPage(), {"pageids": page_id, "list": "backlinks", "blpageid": page_id}
+        page = WikiPage()
+        own = {"pageids": str(page_id), "list": "backlinks", "blpageid": str(page_id)}
         try:
             async with aclosing(api.chain(own | self._params(api) | api.rows("bl"))) as answers:
                 async for answer in answers:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 from urllib.parse import urljoin, urlsplit
 
@@ -58,6 +59,29 @@ def usual_apis(url: str) -> list[str]:
     origin, path = origin_of(url), urlsplit(url).path
     folder = re.split(r"/index\.php|/wiki/", path)[0].rstrip("/")
     return list(dict.fromkeys(f"{origin}{at}/api.php" for at in (folder, f"{folder}/w", "/w", "")))
+
+
+async def apis_at(
+    url: str, page: Reply | None, saved: dict[str, Any], http: Http, *, is_wiki: bool
+) -> list[str]:
+    """Where to look, given the page at `url` unless robots.txt forbade it. Empty if no wiki."""
+    candidates = advertised_apis(page) if page else []
+    # A wiki's robots.txt often forbids its script path, and a bare host may serve only an API.
+    if is_wiki or (page is None and "index.php" in url):
+        return list(dict.fromkeys(candidates + usual_apis(url)))
+    if not candidates and page and page.status in (404, *REFUSALS):
+        return await open_apis(url, saved, http, is_wiki=False)
+    return candidates
+
+
+async def open_apis(url: str, saved: dict[str, Any], http: Http, *, is_wiki: bool) -> list[str]:
+    """For a page that cannot be had. Fandom challenges readers, and keeps its API open to tools."""
+    if is_wiki or re.search(r"://[^/]+/$|/wiki/|/index\.php", url):
+        with suppress(BlockedError):
+            if found := await first_api(usual_apis(url), saved, http):
+                return [found[0]]
+        http.use_token(None)
+    return []
 
 
 def use_token(api: str, http: Http) -> None:

@@ -1,7 +1,7 @@
 """Runs of pages in the order of `page_random`, a uniform number that each page is born with.
 
-The continuation is meant to be opaque, but has long been `origin|next|id|wrapped`. Writing the first
-one seeds the run, and reading the later ones gives the arc of the circle that each reply covers.
+The continuation is meant to be opaque, but has long been `origin|next|id|wrapped`. Writing the
+first seeds the run, and reading the later ones gives the arc of the circle that each reply covers.
 """
 
 import re
@@ -115,5 +115,5 @@ def is_likely(hits: int, tries: int, pages: int, ids_covered: float) -> bool:
     density, slack = pages / ids_covered, _STANDARD_ERRORS / pages**0.5
     least, most = max(density * (1 - slack), 0), min(density * (1 + slack), 1)
     if least >= 1:
-        return density * (1 - 2 * slack) <= hits / tries
+        return bool(density * (1 - 2 * slack) <= hits / tries)
     return bool(min(bdtr(hits, tries, least), bdtrc(hits - 1, tries, most)) > _FALSE_ALARM)

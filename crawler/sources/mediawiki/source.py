@@ -206,7 +206,7 @@ class MediaWikiSource(Source):
         api = Api(url, http, spaces.chosen(self._wanted_namespaces, site))
         general, statistics = site["general"], site.get("statistics", {})
         extensions = {extension.get("name") for extension in site.get("extensions", [])}
-        # Outside miser mode the list of hubs is not stored, and asking for it would count all links.
+        # Outside miser mode no list of hubs is stored, and asking would count every link.
         has_hubs = flag(general, "misermode") and pricing.has_hubs(statistics.get("pages", 0))
         return {
             "api": url,

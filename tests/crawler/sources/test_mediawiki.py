@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 import walkcensus
-from crawler.sources.mediawiki import api, batch, titles
+from crawler.sources.mediawiki import api, titles
+from crawler.sources.mediawiki.pages import WikiPage
 from crawler.sources.mediawiki.source import MediaWikiSource
 from crawler.web.reply import BrokenReadError, Reply
+from tests.crawler.sources.wiki_support import through, walk
 from tests.support import links, query, read_pages, scripted, stored_pages, with_http
 from walkcensus.analysis.questions import Questions
-from walkcensus.lab.mock.routes import route
 from walkcensus.lab.simulation.truth import true_values
 
 
@@ -33,7 +34,7 @@ def test_estimates_hold_the_truth(wiki, wiki_run):
 
 @pytest.mark.parametrize("concurrency", [1, 16])
 def test_no_page_is_fetched_twice(server, concurrency):
-    result = walkcensus.census(server.api_url, steps=480, seed=2, concurrency=concurrency)
+    result = walk(server.api_url, steps=480, seed=2, concurrency=concurrency)
     asked = [parse_qs(urlsplit(request.target).query) for request in server.log]
     firsts = [
         q for q in asked if "links" in q.get("prop", [""])[0].split("|") and "continue" not in q
@@ -41,28 +42,24 @@ def test_no_page_is_fetched_twice(server, concurrency):
     times = Counter(page for q in firsts for page in q["pageids"][0].split("|"))
     assert (len(times), max(times.values())) == (result.pages_read, 1)
     assert result.requests == len(server.log)
-    assert all(q["maxlag"] == ["5"] for q in asked)
+    assert all(q["maxlag"] == ["5"] for q in asked[1:])
+    assert server.log[0].target == "/robots.txt"
 
 
 @pytest.mark.parametrize(("rate", "largest_batch"), [(None, 2), (10, 6)])
 def test_batches_are_split_only_as_far_as_the_rate_needs(server, rate, largest_batch):
-    walkcensus.census(
-        server.api_url, start="Page 00001", steps=32, seed=2, rate=rate, concurrency=16
-    )
+    walk(server.api_url, start="Page 00001", steps=32, seed=2, rate=rate, concurrency=16)
     asked = [parse_qs(urlsplit(request.target).query) for request in server.log]
     assert max(q["pageids"][0].count("|") + 1 for q in asked if "pageids" in q) == largest_batch
 
 
 @pytest.mark.parametrize("path", ["", "/wiki/Page_00001", "/w/api.php?action=help"])
 def test_the_api_is_found(server, path):
-    assert (
-        walkcensus.census(server.url.removeprefix("http://") + path, steps=16).network["kind"]
-        == "mediawiki"
-    )
+    assert walk(server.url.removeprefix("http://") + path, steps=16).network["kind"] == "mediawiki"
 
 
 def test_the_request_budget_is_never_passed(server):
-    result = walkcensus.census(server.api_url, max_requests=77, seed=1, concurrency=16)
+    result = walk(server.api_url, max_requests=77, seed=1, concurrency=16)
     assert result.requests == len(server.log) == 77
 
 
@@ -71,9 +68,7 @@ def test_dead_seeds_are_skipped_and_counted(server, tmp_path, db):
     seeds.write_text(
         "\n".join([f"Page_{n:05}" for n in range(1, 31)] + [f"Gone_{n}" for n in range(7)])
     )
-    result = walkcensus.census(
-        server.api_url, db=db, seeds=seeds, pseudotargets=37, steps=32, seed=1
-    )
+    result = walk(server.api_url, db=db, seeds=seeds, pseudotargets=37, steps=32, seed=1)
     assert (result.diagnostics["seeds"], result.diagnostics["seeds_skipped"]) == (30, 7)
     seen = set().union(*(links(page) for page in stored_pages(db).values() if page.id <= 30))
     targets = {page for (page,) in query(db, "SELECT page FROM pseudotargets")}
@@ -82,7 +77,7 @@ def test_dead_seeds_are_skipped_and_counted(server, tmp_path, db):
 
 
 def test_a_wiki_that_changes_is_reported(server, db):
-    walkcensus.census(server.api_url, db=db, steps=480, seed=1)
+    walk(server.api_url, db=db, steps=480, seed=1)
     server.faults.rates = {"change": 0.5, "vanish": 0.5}
     server.pages.gone |= set(range(0, 20_000, 9))
     result = walkcensus.resume(db, steps=1600)
@@ -92,9 +87,7 @@ def test_a_wiki_that_changes_is_reported(server, db):
 
 def test_categories_and_last_edits_are_recorded(server):
     server.pages.categories["Category:Odd pages"] = set(range(1, 20_000, 2))
-    result = walkcensus.census(
-        server.api_url, steps=800, seed=1, categories=["Odd_pages"], last_edit=True
-    )
+    result = walk(server.api_url, steps=800, seed=1, categories=["Odd_pages"], last_edit=True)
     assert (
         walkcensus.estimate(result, mean="in_odd_pages != key % 2")[
             "mean(in_odd_pages != key % 2)"
@@ -103,12 +96,7 @@ def test_categories_and_last_edits_are_recorded(server):
     )
     assert result["mean_days_since_edit"].value > 365
     with pytest.raises(walkcensus.InputError, match="no category 'Typo'"):
-        walkcensus.census(server.api_url, categories=["Typo"])
-
-
-def _through(server, change):
-    """A server that passes the mock's answers through `change(path, answer)`."""
-    return scripted(lambda path: change(path, json.loads(route(server.pages, "", path).body)))
+        walk(server.api_url, categories=["Typo"])
 
 
 def test_a_wiki_without_disambiguator_gives_unknown_not_zero(server):
@@ -119,8 +107,8 @@ def test_a_wiki_without_disambiguator_gives_unknown_not_zero(server):
                 part.pop(name, None)
         return answer
 
-    with _through(server, strip) as bare:
-        result = walkcensus.census(f"{bare.url}/api.php", steps=64, seed=1)
+    with through(server, strip) as bare:
+        result = walk(f"{bare.url}/api.php", steps=64, seed=1)
     assert result["disambiguation_fraction"] == walkcensus.Estimate()
     assert "no_disambiguation_data" in [warning.code for warning in result.warnings]
 
@@ -136,9 +124,9 @@ def test_a_continuation_that_never_ends_stops_the_run_and_is_not_replayed(server
             else answer
         )
 
-    with _through(server, loop) as wiki:
+    with through(server, loop) as wiki:
         with pytest.raises(walkcensus.NetworkError, match="never ends"):
-            walkcensus.census(f"{wiki.url}/api.php", db=db, steps=64, seed=1)
+            walk(f"{wiki.url}/api.php", db=db, steps=64, seed=1)
         assert query(db, "SELECT count(*) FROM page") == [(0,)]
         broken = False
         assert walkcensus.resume(db).steps == 64
@@ -147,7 +135,7 @@ def test_a_continuation_that_never_ends_stops_the_run_and_is_not_replayed(server
 def test_a_stale_continuation_restarts_the_read(server, wiki):
     refusals = [{"error": {"code": "badcontinue", "info": "expired"}}]
     hub = int(np.diff(wiki.indptr).argmax())
-    with _through(
+    with through(
         server, lambda path, answer: refusals.pop() if refusals and "lhcontinue" in path else answer
     ) as stale:
         (page,) = read_pages(
@@ -171,7 +159,7 @@ def test_a_recorded_continuation_is_followed_to_its_end(shared):
     by_token = {each["params"].get("plcontinue"): each["response"] for each in exchanges}
 
     async def work(http):
-        page = batch.WikiPage()
+        page = WikiPage()
         async for answer in api.Api(f"{replay.url}/api.php", http).chain({"prop": "links"}):
             page.absorb(*api.pages_in(answer))
         return page
@@ -188,7 +176,7 @@ def test_recorded_flags_titles_and_errors_are_understood(shared):
     answers = {
         each["params"].get("titles"): each["response"] for each in _recorded(shared, "pageprops")
     }
-    assert titles.ids_by_title(answers["area"], ["area"]) == {"area": 1209}
+    assert titles.pages_by_title(answers["area"], ["area"])["area"]["pageid"] == 1209
     assert not api.exists(api.pages_in(_recorded(shared, "pageprops")[0]["response"])[0])
     flagged = [
         api.flag(api.pages_in(answers[t])[0].get("pageprops", {}), "disambiguation")
@@ -197,4 +185,4 @@ def test_recorded_flags_titles_and_errors_are_understood(shared):
     assert flagged == [True, False]
     error = _recorded(shared, "errors-warnings")[3]["response"]
     with pytest.raises(BrokenReadError, match="Invalid coordinate"):
-        api.check(Reply("http://wiki/api.php", 200, {}, json.dumps(error).encode()))
+        api.accepted(Reply("http://wiki/api.php", 200, {}, json.dumps(error).encode()))
