@@ -2,9 +2,8 @@
 
 from crawler.notices import notices
 from crawler.sources.base import Missing
+from storage.marks import FAILED
 from storage.records import Key
-
-FAILED = "failed"  # its status in the run file
 
 
 def left_out(key: Key, cause: str) -> Missing:

@@ -11,7 +11,7 @@ from crawler.web.credentials import Credential
 from crawler.web.health import Check, Request
 from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply, WantsBody
-from crawler.web.retries import Retries
+from crawler.web.retries import Retries, ask_witness
 from crawler.web.session import Web
 from storage.errors import NetworkError
 from storage.records import SavedReply
@@ -107,6 +107,11 @@ class Http:
         if reply.status != 200:
             raise NetworkError(f"{reply.url} answered {quoted(reply)}. Check the address.")
         return reply.json
+
+    async def host_works(self) -> bool:
+        """Whether a request that was answered before still is. It costs one."""
+        reply = await ask_witness(self._web)
+        return reply is not None and reply.status == 200
 
     @property
     def maxlag(self) -> int:

@@ -15,8 +15,8 @@ from storage.errors import InputError
 
 PRESETS = ("bluesky", "github", "mastodon", "openalex")
 _ONE_WAY = (
-    "a walk along one-way links has no known stationary law, so it gives no census. Describe [in]"
-    ' as well and use edges = "either", or use edges = "mutual"'
+    "a walk along one-way links has no known stationary law, so say what to count. Describe [in] as"
+    ' well and use edges = "either", or use edges = "out" or "mutual"'
 )
 
 
@@ -68,11 +68,28 @@ class Paging(_Table):
         return self
 
 
+class Ranked(_Table):
+    """A list sorted by popularity, whose first part is no fair sample of it."""
+
+    count: Expression | None = None  # the length of the list
+    sample: Template | None = None  # a random {limit} of its ids
+    paging: Paging | None = None  # of the sample
+    largest: Annotated[int, Field(gt=0)] = 10_000  # the largest sample that is served
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.sample and not (self.count and self.sample.startswith("/")):
+            raise ValueError("`sample` must start with /, and needs `count`")
+        return self
+
+
 class Listing(_Table):
     url: Template | None = None  # without one, the list is in the node's own reply
     neighbours: Expression
     weights: Expression | None = None
+    hidden: Expression | None = None  # the ids that `neighbours` leaves out as private
     paging: Paging | None = None
+    ranked: Ranked | None = None
 
 
 class Node(_Table):
@@ -101,9 +118,13 @@ class Description(_Table):
     name: str = "API"
     noun: str = "nodes"
     base_url: Annotated[str, Field(pattern=r"^https?://[^/\s]+")]
-    edges: Literal["undirected", "either", "mutual"]
+    edges: Literal["undirected", "either", "mutual", "out"]
+    population: str | None = None
+    cost: str | None = None
+    page_url: str | None = None
     start: str | int | None = None
     rate: Annotated[float, Field(gt=0)] | None = None
+    prepaid: bool = False  # a key may be served beyond the quota that the headers count
     id_pattern: Pattern | None = None
     missing_statuses: list[int] = [404, 410]
     throttle_statuses: list[int] = []
@@ -118,7 +139,7 @@ class Description(_Table):
     @classmethod
     def _both_ways(cls, table: dict[str, Any]) -> dict[str, Any]:
         edges = table.get("edges")
-        if edges in ("directed", "out", "in") or (edges == "either" and "in" not in table):
+        if edges in ("directed", "in") or (edges == "either" and "in" not in table):
             raise ValueError(f"edges: {_ONE_WAY}")
         return table
 
@@ -126,8 +147,12 @@ class Description(_Table):
     def _consistent(self) -> Self:
         if not (self.node.url or self.out.url):
             raise ValueError("out.url: either [node] or [out] needs a url")
-        if self.edges == "undirected" and self.in_:
-            raise ValueError('in: edges = "undirected" has one list, [out]. Use edges = "either"')
+        if self.edges in ("undirected", "out") and self.in_:
+            raise ValueError(
+                f'in: edges = "{self.edges}" has one list, [out]. Use edges = "either"'
+            )
+        if self.page_url and not re.fullmatch(r"(https?://|/).*\{(id|title)\}.*", self.page_url):
+            raise ValueError("page_url: it must be a URL or a path, with {id} or {title}")
         if self.in_ and bool(self.in_.weights) != bool(self.out.weights):
             raise ValueError("in.weights: give weights for both lists or for neither")
         if self.edges == "mutual" and self.out.weights and not self.in_:

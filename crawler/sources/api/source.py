@@ -2,41 +2,29 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
-from urllib.parse import quote
 
-import jmespath
-from jmespath.exceptions import JMESPathError
-
-from crawler.sources.api.description import Description, Listing
-from crawler.sources.api.paging import Pager
+from crawler.notices import notices
+from crawler.sources.api.description import Description
+from crawler.sources.api.lists import ListReader, Neighbours
+from crawler.sources.api.replies import Endpoint, UnavailableError, UnreadableError, pick
 from crawler.sources.base import DEFAULT_HUB_LIMIT, Missing, Moved, Page, Reading, Source
+from crawler.sources.failures import left_out
+from crawler.web.blocks import BlockedError
 from crawler.web.client import Http
 from crawler.web.credentials import Credential, token_from
 from crawler.web.hosts import host_of, is_loopback, origin_of
-from crawler.web.reply import BrokenReadError, Reply, TransientError
+from crawler.web.reply import ReplyTooLargeError
 from storage.errors import InputError
+from storage.marks import CUT_BY_RANK, HIDDEN_LINKS
 from storage.records import Key
 
-MOST_PAGES = 10_000
-MOST_IDLE_PAGES = 200
-_FEWEST_IDS_A_PAGE = 10
-_EDGE_WORDS = {
-    "undirected": "edges",
-    "either": "links in either direction",
-    "mutual": "mutual links",
+_POPULATIONS = {
+    "undirected": "joined to the start by edges",
+    "either": "joined to the start by links in either direction",
+    "mutual": "joined to the start by mutual links",
+    "out": "that can be reached from the start along links",
 }
-
-
-class _UnavailableError(Exception):
-    """The node is deleted or private; the argument says which."""
-
-
-@dataclass
-class _List:
-    weights: dict[str, float] = field(default_factory=dict)
-    cut: bool = False
 
 
 class ApiSource(Source):
@@ -51,161 +39,129 @@ class ApiSource(Source):
         hub_limit: int = DEFAULT_HUB_LIMIT,
         full_hubs: bool = False,
     ) -> None:
-        self._api = description
-        self._base = (api_url or description.base_url).rstrip("/")
+        self._api = api = description
+        self._base = (api_url or api.base_url).rstrip("/")
+        self._endpoint = Endpoint(api, self._base)
         self._hub_limit = None if full_hubs else hub_limit
-        self.noun = description.noun
-        self.population = f"{self.noun} joined to the start by {_EDGE_WORDS[description.edges]}"
-        self.mutual = description.edges == "mutual" and description.in_ is None
-        self.start = None if description.start is None else self._key(description.start)
+        self._lists = [
+            ListReader(self._endpoint, listing, name, self._hub_limit)
+            for name, listing in (("out", api.out), ("in", api.in_))
+            if listing
+        ]
+        self._saved: dict[str, Any] = {}
+        self._has_read_a_node = False  # until then, a fault is more likely the description's
+        self.noun = api.noun
+        self.population = api.population or f"{api.noun} {_POPULATIONS[api.edges]}"
+        self.mutual = api.edges == "mutual" and api.in_ is None
+        self.directed = api.edges == "out"
+        self.start = None if api.start is None else self._endpoint.key(api.start)
 
     @property
     def identity(self) -> str:
         return f"{self._base} {self._api.edges} {self._api.out.url} {self._api.out.neighbours}"
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
+        self._saved, is_mock = saved, is_loopback(host_of(self._base))
         if auth := self._api.auth:
             if token := token_from(auth.env, self._base):
                 where = auth.header, auth.prefix, auth.query
                 http.use_token(Credential(origin_of(self._base), token, *where))
-            elif auth.required and not is_loopback(host_of(self._base)):
+            elif auth.required and not is_mock:
                 raise InputError(f"{self._api.name} needs a token. Put it in {auth.env}.")
-        http.expect(self._base, self._api.rate)
+        http.expect(self._base, self._api.rate, trusts_quota=not self._api.prepaid)
+        if self._api.cost and not is_mock:
+            notices.warning(self._api.cost)
+
+    def recall(self, key: Key, properties: str) -> None:
+        self._has_read_a_node = True
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         return [await self._look_up(name.strip().removeprefix("@"), http) for name in names]
 
     async def read(self, key: Key, http: Http) -> Reading:
-        api, node = self._api, self._api.node
         try:
-            own = self._url(node.url, key) if node.url else self._pager(api.out, key).first()
-            reply = await self._get(own, http, first=True)
-            proper = self._pick(node.id, reply, "node.id")
-            if proper is not None and self._key(proper) != key:
-                return Moved(self._key(proper))
-            if self._pick(node.hidden, reply, "node.hidden"):
-                return Missing("private")
-            lists = [await self._list(api.out, "out", key, reply, http)]
-            if api.in_:
-                lists.append(await self._list(api.in_, "in", key, reply, http))
-        except _UnavailableError as error:
-            return Missing(str(error))
-        if not self.mutual and not any(each.weights for each in lists):
+            reading = await self._read(key, http)
+        except UnavailableError as error:
+            self._stop_if_turned_away(error)
+            return Missing(error.reason)
+        except (UnreadableError, ReplyTooLargeError) as error:
+            if not (self._has_read_a_node and await http.host_works()):
+                raise
+            cause = error.cause if isinstance(error, UnreadableError) else "too large a reply"
+            return left_out(key, f"an unusable reply ({cause})")
+        self._has_read_a_node |= isinstance(reading, Page)
+        return reading
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {
+            "name": f"{self._api.name} ({host_of(self._base)})",
+            "hub_limit": self._hub_limit,
+            "page_url": self._page_url(),
+            "notes": [self._api.cost] if self._api.cost else [],
+        }
+
+    async def _read(self, key: Key, http: Http) -> Reading:
+        endpoint, node = self._endpoint, self._api.node
+        own = endpoint.url(node.url, key) if node.url else self._lists[0].first_url(key)
+        reply = await endpoint.get(own, http, first=True)
+        proper = pick(node.id, reply, "node.id")
+        if proper is not None and endpoint.key(proper) != key:
+            return Moved(endpoint.key(proper))
+        if pick(node.hidden, reply, "node.hidden"):
+            return Missing("private")
+        lists = [await each.read(key, reply, http) for each in self._lists]
+        is_empty = not any(each.weights or each.hidden for each in lists)
+        if is_empty and not (self.mutual or self.directed):
             return Missing("private")  # someone lists it, so an empty list is a hidden one
         edges = self._join(lists)
         edges.pop(str(key), None)
+        properties = {
+            name: pick(path, reply, f"node.properties.{name}")
+            for name, path in node.properties.items()
+        }
+        if hidden := set().union(*(each.hidden for each in lists)):
+            properties[HIDDEN_LINKS] = len(hidden)
+        if any(each.by_rank for each in lists):
+            properties[CUT_BY_RANK] = 1
         return Page(
             list(edges),
-            {
-                n: self._pick(path, reply, f"node.properties.{n}")
-                for n, path in node.properties.items()
-            },
-            title=self._pick(node.title, reply, "node.title"),
-            weights=list(edges.values()) if api.out.weights else None,
+            properties,
+            title=pick(node.title, reply, "node.title"),
+            weights=list(edges.values()) if self._api.out.weights else None,
             cut=any(each.cut for each in lists),
         )
 
-    def describe(self) -> dict[str, Any]:
-        name = f"{self._api.name} ({host_of(self._base)})"
-        return super().describe() | {"name": name, "hub_limit": self._hub_limit}
+    def _stop_if_turned_away(self, error: UnavailableError) -> None:
+        """A 403 before any node was served looks like a block. A resume takes it as private."""
+        if error.reply.status == 403 and not (self._has_read_a_node or self._saved.get("refused")):
+            self._saved["refused"] = True
+            raise BlockedError(
+                error.reply,
+                "If that node is private, start from another. Otherwise check the token, or ask"
+                " the operators for access.",
+            ) from None
 
-    def _join(self, lists: list[_List]) -> dict[str, float]:
+    def _join(self, lists: list[Neighbours]) -> dict[str, float]:
         out, into = lists[0].weights, lists[1].weights if len(lists) > 1 else {}
         keys = out.keys() & into if self._api.edges == "mutual" and len(lists) > 1 else out | into
         return {key: out.get(key, 0.0) + into.get(key, 0.0) for key in keys}
 
-    async def _list(self, listing: Listing, name: str, key: Key, own: Reply, http: Http) -> _List:
-        found = _List()
-        if listing.url is None:
-            found.weights = self._edges(listing, name, own)
-            return found
-        pager, idle = self._pager(listing, key), 0
-        url: str | None = pager.first()
-        asked: set[str] = set()
-        while url:
-            # A filtered list can run to many pages with few ids, so pages are bounded as well.
-            size = max(len(found.weights), len(asked) * _FEWEST_IDS_A_PAGE if found.weights else 0)
-            if url not in asked and self._hub_limit is not None and size >= self._hub_limit:
-                found.cut = True
-                break
-            if url in asked or len(asked) >= MOST_PAGES or idle > MOST_IDLE_PAGES:
-                raise BrokenReadError(
-                    f"The list at {pager.first()} never ends ({len(asked)} pages)."
-                    f" Check {name}.paging, or try again later."
-                )
-            if origin_of(url) != origin_of(self._base):
-                raise BrokenReadError(
-                    f"The next page, {url}, is on another origin. Check base_url."
-                )
-            reply = await self._get(url, http, first=not asked)
-            asked.add(url)
-            edges = self._edges(listing, name, reply)
-            idle = idle + 1 if edges.keys() <= found.weights.keys() else 0
-            found.weights |= edges
-            url = pager.after(reply)
-        return found
-
-    def _edges(self, listing: Listing, name: str, reply: Reply) -> dict[str, float]:
-        keys = self._pick(listing.neighbours, reply, f"{name}.neighbours")
-        if not isinstance(keys, list) or not all(isinstance(key, str | int) for key in keys):
-            raise BrokenReadError(
-                f"{name}.neighbours gives {str(keys)[:60]} for {reply.url}. It must give a list of"
-                " ids; add || `[]` if the API leaves empty lists out."
-            )
-        if not listing.weights:
-            return dict.fromkeys(map(self._key, keys), 1.0)
-        weights = self._pick(listing.weights, reply, f"{name}.weights") or []
-        if (
-            not isinstance(weights, list)
-            or len(weights) != len(keys)
-            or not all(isinstance(weight, int | float) for weight in weights)
-        ):
-            raise BrokenReadError(f"{name}.weights must give a number for each id in {reply.url}.")
-        return dict(zip(map(self._key, keys), weights, strict=True))
-
-    async def _get(self, url: str, http: Http, *, first: bool) -> Reply:
-        reply = await http.follow(url, headers=self._api.headers, check=self._check)
-        if reply.status == 200:
-            return reply
-        if first and reply.status in (*self._api.missing_statuses, 403, 451):
-            raise _UnavailableError("private" if reply.status == 403 else "missing")
-        auth = self._api.auth
-        remedy = "Check the description's URLs, or add the status to missing_statuses."
-        if reply.status == 401:
-            remedy = (
-                f"Put a valid token in {auth.env}." if auth else "Add [auth] to the description."
-            )
-        raise BrokenReadError(f"{url} answered HTTP {reply.status}. {remedy}")
-
-    def _check(self, reply: Reply) -> object:
-        if reply.status in self._api.throttle_statuses:
-            raise TransientError(f"HTTP {reply.status}", throttled=True)
-        return reply.status == 200 and reply.json
-
     async def _look_up(self, name: str, http: Http) -> Key | None:
-        lookup = self._api.lookup
+        lookup, endpoint = self._api.lookup, self._endpoint
         if lookup is None or re.search(lookup.unless, name):
-            return self._key(name)
+            return endpoint.key(name)
         try:
-            reply = await self._get(self._url(lookup.url, name), http, first=True)
-        except _UnavailableError:
+            reply = await endpoint.get(endpoint.url(lookup.url, name), http, first=True)
+        except UnavailableError as error:
+            self._stop_if_turned_away(error)
             return None
-        found = self._pick(lookup.id, reply, "lookup.id")
-        return None if found is None else self._key(found)
+        found = pick(lookup.id, reply, "lookup.id")
+        return None if found is None else endpoint.key(found)
 
-    def _key(self, value: object) -> str:
-        found = self._api.id_pattern and re.search(self._api.id_pattern, str(value))
-        return found[0] if found else str(value)
-
-    def _url(self, template: str, key: Key) -> str:
-        return self._base + template.replace("{id}", quote(str(key), safe=":", errors="replace"))
-
-    def _pager(self, listing: Listing, key: Key) -> Pager:
-        return Pager(listing, self._url(listing.url or "", key))
-
-    @staticmethod
-    def _pick(expression: str | None, reply: Reply, key: str) -> Any:
-        try:
-            return None if expression is None else jmespath.search(expression, reply.json)
-        except JMESPathError as error:
-            raise BrokenReadError(f"{key} fails on {reply.url}: {error}. Mend it.") from None
+    def _page_url(self) -> str | None:
+        template = (self._api.page_url or "").replace("{id}", "{key}")
+        if template.startswith("/"):
+            return origin_of(self._base) + template
+        # Another server, such as a company's own GitHub, has its pages elsewhere.
+        is_its_own = self._base == self._api.base_url.rstrip("/")
+        return (template or None) if is_its_own or is_loopback(host_of(self._base)) else None

@@ -1,5 +1,6 @@
 """The graph in the shapes of Bluesky, OpenAlex, GitHub and Mastodon."""
 
+import random
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from walkcensus.lab.mock.answer import Answer, json_answer
 from walkcensus.lab.mock.pages import Pages
 
 _WORK = "https://openalex.org/W"
+_OUTSIDE_THE_CORE = 7  # one work in this many is listed only with corpus=all
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,17 @@ def _work(call: Call, name: str) -> Answer:
 
 def _citing_works(call: Call) -> Answer:
     node = call.node(call.params.get("filter", ""))
-    others, first = [] if node is None else call.pages.links(node, IN), call.number("cursor", 0)
-    rows = others[first : first + call.number("per_page", 25, 100)]
+    others = [] if node is None else list(call.pages.links(node, IN))
+    if call.params.get("corpus") != "all":
+        others = [other for other in others if other % _OUTSIDE_THE_CORE != _OUTSIDE_THE_CORE - 1]
+    if "sample" in call.params:
+        size = min(call.number("sample", 0, 10_000), len(others))
+        others = random.Random(call.number("seed", 0)).sample(others, size)
+    else:
+        others.sort(key=lambda other: -len(call.pages.links(other, IN)))
+    size = call.number("per_page", 25, 100)
+    first = call.number("cursor", (call.number("page", 1) - 1) * size)
+    rows = others[first : first + size]
     cursor = str(first + len(rows)) if rows and "cursor" in call.params else None
     results = [{"id": f"{_WORK}{other}"} for other in rows]
     return json_answer({"meta": {"count": len(others), "next_cursor": cursor}, "results": results})
