@@ -1,38 +1,185 @@
-"""The one place that decides whether a result may call itself exact, or reliable."""
+"""The one place that decides whether a result may call itself exact, or reliable.
 
-from collections.abc import Iterator, Mapping
+A design vouches for its own sample. Here its answer is weighed against all else that the run saw.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from inference.data.arrays import Array
 from inference.uncertainty.intervals import Estimate
+from storage.marks import CUT_BY_RANK, FAILED, HIDDEN_LINKS
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.designs.base import Evidence
-from walkcensus.analysis.run import Run
+from walkcensus.wording import percent
+
+LARGEST_FAILED_SHARE = 0.02
+LARGEST_HIDDEN_SHARE = 0.5
+LARGEST_SHARE_OUTSIDE = 1 / 3
+LARGEST_RATIO_TO_OWN_COUNT = 2
+_MOST_NAMES = 20
+# After any of these, a count of all that was read is only a lower bound.
+_UNREAD = ("failed_nodes", "too_large", "endless_urls", "start_without_links", "below_own_count")
+_BIASED_DOWN = ("cut_by_rank",)  # and after these, so is an estimate
 
 
 def judge(evidence: Evidence, estimates: Mapping[str, Estimate]) -> tuple[bool, list[Caution]]:
     """Whether the estimates are exact, and the warnings. Any serious one makes them unreliable."""
-    run = evidence.run
-    from_source = [Caution(**each) for each in run.network.cautions]
-    return evidence.exact, [*evidence.warnings(estimates), *from_source, *_left_out(run)]
+    from_source = [Caution(**each) for each in evidence.run.network.cautions]
+    warnings = [*evidence.warnings(estimates), *from_source]
+    given = {each.code for each in warnings if each.serious}
+    warnings += [each for each in _Seen(evidence, estimates).all() if each.code not in given]
+    in_doubt = any(each.code in _UNREAD for each in warnings)
+    return evidence.exact and not in_doubt and not any(c.serious for c in from_source), warnings
 
 
-def _left_out(run: Run) -> Iterator[Caution]:
-    nodes = run.tally.nodes
-    statuses: Array = (
-        nodes.values_of("_status") if "_status" in nodes.property_names else np.empty(0, object)
-    )
-    if count := int((statuses == "endless_series").sum()):
-        yield Caution(
-            "endless_urls",
-            f"An endless series of URLs, such as a calendar, was closed at its limit ({count}"
-            " more were refused), and its pages inflate size. Leave it out with --exclude, or"
-            " if it is real, raise --series-limit.",
+def vouched_for(
+    evidence: Evidence, estimates: Mapping[str, Estimate], exact: bool, warnings: Sequence[Caution]
+) -> dict[str, Estimate]:
+    """The estimates, without the limits that the verdict does not support."""
+    codes, kept = {each.code for each in warnings}, dict(estimates)
+    if evidence.exact and not exact:
+        kept = {name: replace(each, low=None, high=None) for name, each in kept.items()}
+        unbounded = ["size"]
+    else:
+        unbounded = ["size", "edges"] if codes.intersection(_BIASED_DOWN) else []
+        unbounded += ["mean_degree"] if "follows_cut" in codes else []
+    return kept | {name: replace(estimates[name], high=None) for name in unbounded if name in kept}
+
+
+class _Seen:
+    def __init__(self, evidence: Evidence, estimates: Mapping[str, Estimate]) -> None:
+        self._evidence, self._estimates, self._run = evidence, estimates, evidence.run
+        self._network, self._nodes = evidence.run.network, evidence.run.tally.nodes
+        self._noun, self._size = self._network.noun, estimates["size"]
+
+    def all(self) -> Iterator[Caution]:
+        yield from self._failed()
+        yield from self._unfollowed()
+        yield from self._hidden()
+        yield from self._cut()
+        yield from self._lone_start()
+        if "all_pages" not in self._estimates:  # a design that gives that has weighed it
+            yield from self._outside()
+        yield from self._own_count()
+
+    @cached_property
+    def _rows(self) -> Array:
+        return self._nodes.current_rows()
+
+    def _column(self, name: str) -> Array:
+        if name not in self._nodes.property_names:
+            return np.empty(0)
+        values: Array = self._nodes.values_of(name)[self._rows]
+        return values
+
+    def _with_status(self, status: str) -> Array:
+        statuses = self._column("_status")
+        return self._rows[statuses == status] if statuses.dtype == object else self._rows[:0]
+
+    def _named(self, rows: Array) -> str:
+        keys = sorted(self._run.keys(self._nodes["ids"][rows]), key=str)
+        prefix = "page id " if self._network.kind == "mediawiki" else ""
+        names = ", ".join(f"{prefix}{key}" for key in keys[:_MOST_NAMES])
+        more = len(keys) - _MOST_NAMES
+        return f"{names} and {more:,} more, listed in the run file" if more > 0 else names
+
+    def _failed(self) -> Iterator[Caution]:
+        if len(rows := self._with_status(FAILED)):
+            share = len(rows) / len(self._rows)
+            yield Caution(
+                "failed_nodes",
+                f"{len(rows):,} of the {len(self._rows):,} {self._noun} tried always failed while"
+                f" the rest of the host worked: {self._named(rows)}. They, and whatever only they"
+                " lead to, are not counted. A new run tries them again.",
+                serious=share > LARGEST_FAILED_SHARE,
+            )
+
+    def _unfollowed(self) -> Iterator[Caution]:
+        if count := len(self._with_status("endless_series")):
+            yield Caution(
+                "endless_urls",
+                f"An endless series of URLs, such as a calendar, was closed at its limit ({count}"
+                " more were refused), and its pages inflate size. Leave it out with --exclude, or"
+                " if it is real, raise --series-limit.",
+            )
+        for status, what in (
+            ("too_large", "were over the limit on size or nesting"),
+            ("redirect_loop", "redirect in a loop"),
+        ):
+            if len(rows := self._with_status(status)):
+                message = f"{len(rows)} URLs {what}, and are not counted: {self._named(rows)}."
+                yield Caution(status, message, serious=False)
+
+    def _hidden(self) -> Iterator[Caution]:
+        if hidden := np.nansum(self._column(HIDDEN_LINKS)):
+            share = hidden / (hidden + self._nodes["lengths"][self._rows].sum())
+            yield Caution(
+                "hidden_nodes",
+                f"{percent(share)} of the links seen lead to {self._noun} that hide their lists or"
+                " opt out of indexing. Those were never read, and are in neither size nor degree.",
+                serious=bool(share > LARGEST_HIDDEN_SHARE),
+            )
+
+    def _cut(self) -> Iterator[Caution]:
+        if count := int(np.nansum(self._column(CUT_BY_RANK))):
+            yield Caution(
+                "cut_by_rank",
+                f"{count:,} lists come sorted by popularity and were cut, so the least linked"
+                f" {self._noun} lie beyond the cut: size is too low, and means lean to the popular."
+                " A new run with --full-hubs reads them whole.",
+            )
+        if self._network.mutual and (count := int(self._nodes["cut"][self._rows].sum())):
+            yield Caution(
+                "follows_cut",
+                f"{count:,} hubs list more links than were read, and no other list shows how many,"
+                " so mean degree is a lower bound. A new run with --full-hubs reads them whole.",
+                serious=False,
+            )
+
+    def _lone_start(self) -> Iterator[Caution]:
+        if self._size.high is not None and self._size.high <= 1:
+            remedy = (
+                "Its links may be made by scripts, lie outside --scope, or be forbidden by"
+                " robots.txt. Start from another page."
+                if self._network.kind == "site"
+                else "Name another with --start."
+            )
+            yield Caution(
+                "start_without_links",
+                "The start has no link that could be followed, so the run says nothing of the"
+                f" network's size. {remedy}",
+            )
+
+    def _outside(self) -> Iterator[Caution]:
+        nodes, rows, most = self._nodes, self._rows, self._size.high
+        read = int((nodes["live"][rows] & (nodes["same_as"][rows] < 0)).sum())
+        walkers = self._run.tally.walkers
+        stranded = self._evidence.visits.stranded if self._evidence.design == "walk" else 0
+        if most is not None and 1 < most < read * (1 - LARGEST_SHARE_OUTSIDE):
+            seen = f"The run read {read:,} {self._noun}, and counts at most {most:,.0f} of them"
+        elif stranded > walkers * LARGEST_SHARE_OUTSIDE:
+            seen = f"{stranded} of {walkers} walkers could not reach the part that is counted"
+        else:
+            return
+        remedy = (
+            "The rest are not joined to it by mutual links."
+            if self._network.mutual
+            else "The network is in pieces: count each of them with --start."
         )
-    for status, what in (
-        ("too_large", "were over the limit on size or nesting"),
-        ("redirect_loop", "redirect in a loop"),
-    ):
-        if count := int((statuses == status).sum()):
-            yield Caution(status, f"{count} URLs {what}, and are not counted.", serious=False)
+        yield Caution("much_outside", f"{seen}, so size is not the whole network's. {remedy}")
+
+    def _own_count(self) -> Iterator[Caution]:
+        """A site's own totals may raise a warning, and never enter an estimate."""
+        articles = (self._network.site_statistics or {}).get("articles", 0)
+        most = self._estimates.get("all_pages", self._size).high
+        if most is not None and articles > LARGEST_RATIO_TO_OWN_COUNT * most:
+            yield Caution(
+                "below_own_count",
+                f"The wiki reports {articles:,} articles, and the run finds at most {most:,.0f}"
+                " pages. Its content may lie in other namespaces or apart from the start, or its"
+                " own count may be stale: see its Special:Statistics page.",
+            )
