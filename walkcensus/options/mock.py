@@ -24,10 +24,16 @@ class ServeOptions(Model, Files, total=False):
         Mapping[str, Amount] | None,
         _option(
             "KIND=SHARE…",
-            "429, 5xx, maxlag, cut, html, hang, drip, endless, change or vanish.",
+            "429, 5xx, maxlag, cut, html, hang, drip, endless, change, vanish, 401, 403, 406,"
+            " cloudflare, anubis, bom, cookie, deflate, quota, bad-gzip, brotli, elsewhere or"
+            " remote.",
             as_dict,
             "fault",
         ),
+    ]
+    always: Annotated[
+        Mapping[str, str] | None,
+        _option("KIND=REGEX…", "A fault for every request whose path and query match.", as_dict),
     ]
     retry_after: Annotated[
         Amount | None, _option("TIME", "What 429 and maxlag ask for. Default: 1s.", _wait)

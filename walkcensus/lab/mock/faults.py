@@ -1,23 +1,38 @@
 """The ways in which the mock can go wrong on purpose."""
 
 import random
+import re
 from collections import deque
 from collections.abc import Mapping
+from urllib.parse import unquote
 
 from crawler.graph import OUT
 from storage.errors import InputError
 from walkcensus.lab.mock.answer import Answer, html_answer, json_answer
+from walkcensus.lab.mock.oddities import ODDITIES
 from walkcensus.lab.mock.pages import Pages
 from walkcensus.options import amounts
 
 FAILURES = ("429", "5xx", "maxlag", "cut", "html", "hang", "drip")
-FAULTS = (*FAILURES, "endless", "change", "vanish")
+FAULTS = (*FAILURES, "endless", "change", "vanish", *ODDITIES)
 
 
 class Faults:
-    """`rates` gives each fault's share of requests. `queue` holds faults for the next requests."""
+    """`rates` gives each fault's share of requests. `queue` holds faults for the next requests.
 
-    def __init__(self, rates: Mapping[str, amounts.Amount], retry_after: float, seed: int) -> None:
+    `always` gives a fault a regular expression: every request whose path and query match gets it.
+    """
+
+    def __init__(
+        self,
+        rates: Mapping[str, amounts.Amount],
+        retry_after: float,
+        seed: int,
+        always: Mapping[str, str],
+    ) -> None:
+        self.always = {
+            amounts.choice(name, "always", FAULTS): _pattern(text) for name, text in always.items()
+        }
         self.rates = {
             amounts.choice(name, "fault", FAULTS): amounts.share(rate, "fault", inclusive=True)
             for name, rate in rates.items()
@@ -28,7 +43,10 @@ class Faults:
         self.retry_after = retry_after
         self._random = random.Random(seed)
 
-    def next(self) -> str | None:
+    def next(self, target: str) -> str | None:
+        for name, pattern in self.always.items():
+            if re.search(pattern, unquote(target)):
+                return name
         if self.queue:
             return self.queue.popleft()
         draw = self._random.random()
@@ -65,3 +83,11 @@ class Faults:
             pages.move(node, f"{pages.title(node)} (moved)")
         elif pages.target(node) is None:
             pages.edit(node, add=[other], remove=pages.links(node, OUT)[::2])
+
+
+def _pattern(text: str) -> str:
+    try:
+        re.compile(text)
+    except re.error as error:
+        raise InputError(f"--always needs a regular expression, not {text!r} ({error}).") from None
+    return text

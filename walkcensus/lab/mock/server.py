@@ -13,6 +13,7 @@ from typing import Any, Unpack
 from storage.errors import InputError
 from walkcensus.lab.mock.answer import Answer
 from walkcensus.lab.mock.faults import Faults
+from walkcensus.lab.mock.oddities import odd_answer
 from walkcensus.lab.mock.pages import Pages
 from walkcensus.lab.mock.routes import API_PATHS, route
 from walkcensus.lab.models.registry import known_graph
@@ -64,13 +65,15 @@ class MockServer(ThreadingHTTPServer):
     def respond(self, target: str, headers: dict[str, str]) -> tuple[Answer, str | None]:
         arrived, path = time.time(), target.partition("?")[0]
         with self._lock:
-            fault = self.faults.next()
+            fault = self.faults.next(target)
             if self._keep_log:
                 self.log.append(Request(arrived, target, headers, fault))
             self.faults.disturb(fault, self.pages)
             to_site = path.startswith(("/site/", "/wiki/", "/robots.txt")) or path == "/"
             answer = self.faults.answer(fault, to_wiki=path in API_PATHS, to_site=to_site)
-            return answer or route(self.pages, self.url, target), fault
+            answer = answer or route(self.pages, self.url, target)
+            wait = self.faults.retry_after
+            return odd_answer(fault, answer, self.url + target, headers, wait), fault
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         if not isinstance(sys.exception(), OSError):  # a client that hangs up is no fault
@@ -112,7 +115,12 @@ def serve(
 ) -> Iterator[MockServer]:
     """Serve a model, an edge list or a graph in memory on loopback, for the length of a `with`."""
     given = parsed(options, declared(ServeOptions))
-    failing = Faults(given.get("faults", {}), given.get("retry_after", 1), given.get("seed", 0))
+    failing = Faults(
+        given.get("faults", {}),
+        given.get("retry_after", 1),
+        given.get("seed", 0),
+        given.get("always", {}),
+    )
     delay, number = given.get("latency", 0), given.get("port", 0)
     pages = Pages(as_wiki(known_graph(graph, given.get("nodes"), **file_options(given))))
     try:
