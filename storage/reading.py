@@ -2,12 +2,15 @@
 
 import json
 import os
+import shutil
 import sqlite3
+import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import chain, islice
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 import numpy as np
 
@@ -18,6 +21,7 @@ from storage.records import PageRecord, PageTable, SavedReply, Snapshot
 from storage.state import RunState
 
 BUSY_SECONDS = 30
+_CANNOT_MAKE_INDEX = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_IOERR)
 _PAGES_PER_TABLE = 20_000
 
 
@@ -68,9 +72,17 @@ def _foreign(path: Path) -> RunFileError:
 @contextmanager
 def _connect(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
     try:
-        uri = f"{path.resolve().as_uri()}?{mode}"
-        with closing(sqlite3.connect(uri, uri=True, timeout=BUSY_SECONDS)) as database:
+        with ExitStack() as stack:
+            database = stack.enter_context(_opened(path.resolve(), mode))
+            if mode == "mode=ro" and not _can_use_log(database):
+                copy = stack.enter_context(_copy_with_log(path.resolve()))
+                database = stack.enter_context(_opened(copy, "mode=rw"))
             yield database
+    except OSError as error:
+        raise RunFileError(
+            f"{path} cannot be read where it is, nor from a temporary copy ({error.strerror}). Copy"
+            " it, with its -wal file, to a folder that you can write to."
+        ) from None
     except sqlite3.DatabaseError as error:
         if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB:
             raise _foreign(path) from None
@@ -78,6 +90,41 @@ def _connect(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
             f"{path} cannot be read ({error}). Check its permissions; if it is a copy, copy it"
             " again together with its -wal file."
         ) from None
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """SQLite takes no host in a URI, so the server of a Windows share goes in the path.
+
+    >>> from pathlib import PureWindowsPath
+    >>> sqlite_uri(PureWindowsPath("//server/share/run.db"))
+    'file:////server/share/run.db'
+    """
+    text = path.as_posix().replace("//?/UNC/", "//", 1).removeprefix("//?/")
+    return "file://" + quote(os.fsencode(text if text.startswith("/") else f"/{text}"), safe="/:")
+
+
+def _opened(path: Path, mode: str) -> "closing[sqlite3.Connection]":
+    return closing(sqlite3.connect(f"{sqlite_uri(path)}?{mode}", uri=True, timeout=BUSY_SECONDS))
+
+
+def _can_use_log(database: sqlite3.Connection) -> bool:
+    """A killed run's log is read through an index, which cannot be made in a read-only folder."""
+    try:
+        database.execute("PRAGMA user_version")
+    except sqlite3.OperationalError as error:
+        if error.sqlite_errorcode & 0xFF in _CANNOT_MAKE_INDEX:
+            return False
+        raise
+    return True
+
+
+@contextmanager
+def _copy_with_log(path: Path) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory(prefix="walkcensus-") as folder:
+        copy = Path(folder) / "run.db"
+        for ending in ("", "-wal"):
+            shutil.copyfile(f"{path}{ending}", f"{copy}{ending}")
+        yield copy
 
 
 def _snapshot(database: sqlite3.Connection) -> Snapshot:

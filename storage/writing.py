@@ -1,6 +1,7 @@
 """The one writer of a run file."""
 
 import json
+import logging
 import os
 import sqlite3
 import zlib
@@ -14,6 +15,7 @@ from filelock import FileLock, Timeout
 
 from storage import schema
 from storage.errors import RunFileError, RunInUseError, SaveError
+from storage.folders import network_kind
 from storage.reading import BUSY_SECONDS, format_version
 from storage.records import Changes, PageRecord, pack_links
 from storage.state import RunState
@@ -77,6 +79,12 @@ async def open_writer(path: Path, first_state: RunState | None) -> AsyncIterator
     real = path.resolve()
     if not real.parent.is_dir():
         raise RunFileError(f"The folder {path.parent} does not exist. Create it or choose another.")
+    if kind := network_kind(real):
+        logging.getLogger("walkcensus").warning(
+            f"{path} is in a network folder ({kind}), where SQLite's write-ahead log (WAL) can be"
+            " corrupted, above all if another machine opens it. Keep --db on a local disk, and"
+            " copy it afterwards."
+        )
     lock = FileLock(f"{real}-lock", blocking=False)
     try:
         lock.acquire()

@@ -3,8 +3,10 @@
 import asyncio
 import math
 import os
+import re
 import shlex
 import signal
+import sys
 import time
 from typing import Annotated, Any
 
@@ -38,6 +40,14 @@ def resume(run: RunFile, as_json: AsJson = False, **options: Any) -> None:
     _crawl_and_show(None, run, options, as_json)
 
 
+def shell_word(path: str, platform: str = sys.platform) -> str:
+    """The path as the user's shell wants it. cmd.exe knows no single quotes."""
+    path = f"./{path}" if path.startswith("-") else path
+    if platform != "win32":
+        return shlex.quote(path)
+    return path if re.fullmatch(r"[\w.:/\\-]+", path) else f'"{path}"'
+
+
 def _crawl_and_show(
     target: str | None, db: str | None, options: dict[str, Any], as_json: bool
 ) -> None:
@@ -46,7 +56,7 @@ def _crawl_and_show(
     from walkcensus.options.given import Given
 
     job = CrawlJob(target, db, Given(options))
-    again = f"walkcensus resume {shlex.quote(db or '')}"
+    again = f"walkcensus resume {shell_word(db or '')}"
 
     async def work() -> None:
         loop, first_signal = asyncio.get_running_loop(), math.inf
@@ -80,7 +90,7 @@ def _crawl_and_show(
         say("The visits were not saved. To resume or re-analyse a run, give --db FILE.")
     elif result.stopped == "interrupted":
         say(f"Interrupted, and saved. Continue with: {again}")
-    elif job.had_nothing_to_do and not result.exact:
+    elif job.had_nothing_to_do and not result.exact and result.stopped != "complete":
         say(
             f"This run has reached its limit. Extend it with: {again} --max-requests"
             f" {2 * result.requests}"

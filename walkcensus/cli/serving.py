@@ -1,7 +1,7 @@
 """The command that runs the mock server."""
 
 import signal
-import threading
+import time
 from typing import Any
 
 import walkcensus
@@ -21,4 +21,5 @@ def serve(graph: GraphName, **options: Any) -> None:
             f"Serving {len(server.pages):,} pages; as a website at {server.site_url}. Ctrl-C stops."
         )
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-        threading.Event().wait()
+        while True:
+            time.sleep(3600)  # on Windows, Ctrl-C ends a sleep but not a wait for a lock

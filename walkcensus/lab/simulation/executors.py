@@ -6,13 +6,18 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import Any, TypeVar
 
-from storage.errors import InputError, NetworkError
+from storage.errors import InputError, NetworkError, WalkcensusError
 
 Outcome = TypeVar("Outcome")
 _shared: list[Any] = []
+_GUARD = (
+    "Where processes are spawned, as on Windows and macOS, each worker runs your script again. Put"
+    ' the call under `if __name__ == "__main__":`, or give jobs=1.'
+)
 
 
 def cores() -> int:
@@ -34,14 +39,43 @@ def map_with_shared(
     else:
         # A forked worker shares the graph's memory. It runs only numpy, so the warning about
         # forking beside threads does not apply.
-        context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
-        executor = ProcessPoolExecutor(jobs, context, _keep, (shared,))
-        try:
-            with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-                outcomes = executor.map(partial(_with_kept, work), tasks)
-            yield from outcomes
-        finally:
-            executor.shutdown(cancel_futures=True)
+        chosen = multiprocessing.get_start_method(allow_none=True)
+        method = "fork" if sys.platform == "linux" and chosen != "spawn" else "spawn"
+        yield from _on_processes(work, shared, tasks, jobs, method)
+
+
+def _on_processes(
+    work: Callable[[Any, Any], Outcome],
+    shared: object,
+    tasks: Sequence[Any],
+    jobs: int,
+    method: str,
+) -> Iterator[Outcome]:
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(1)  # a worker is running an unguarded script, and its parent will say so
+    context = multiprocessing.get_context(method)
+    if method == "spawn":
+        _require_a_guard()
+    executor = ProcessPoolExecutor(jobs, context, _keep, (shared,))
+    try:
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            outcomes = executor.map(partial(_with_kept, work), tasks)
+        yield from outcomes
+    except BrokenProcessPool:
+        raise WalkcensusError(
+            "A worker process died, probably for lack of memory. Give a smaller --jobs."
+        ) from None
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def _require_a_guard() -> None:
+    """Try an idle worker first: sending a large graph to one that has died would hang."""
+    trial = multiprocessing.get_context("spawn").Process()
+    trial.start()
+    trial.join()
+    if trial.exitcode:
+        raise InputError(f"A worker process could not start. {_GUARD}")
 
 
 def _keep(shared: object) -> None:
