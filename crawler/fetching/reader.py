@@ -46,15 +46,18 @@ class Reader:
         http.forget()
         return readings
 
+    async def pay(self, http: Http, price: int) -> None:
+        """For requests that a source makes by its own means: wait their turn, and count them."""
+        for _ in range(price if self._web.politeness.rate else 0):
+            await self._own_pace.turn()
+            await self._own_pace.depart()
+        http.charge(price)
+
     async def _ask(self, keys: list[Key], http: Http, price: int) -> Sequence[Reading]:
         if self._source.pays_by_request:
             return await self._source.read_many(keys, http)
         async with self._own_pace.slots:
-            if self._web.politeness.rate:
-                for _ in range(price):
-                    await self._own_pace.turn()
-                    await self._own_pace.depart()
-            http.charge(price)
+            await self.pay(http, price)
             return await self._source.read_many(keys, http)
 
     async def _leave_out(self, keys: list[Key], cause: str, purpose: str) -> Sequence[Reading]:

@@ -16,12 +16,14 @@ from crawler.sources.mediawiki.source import MediaWikiSource
 from crawler.sources.site.sitemaps import is_url
 from crawler.sources.site.source import SiteSource, landing_page
 from crawler.sources.site.urls import normalise
+from crawler.web.blocks import BlockedError
 from crawler.web.client import Http
 from crawler.web.hosts import host_of, is_loopback
 from storage.errors import InputError
 from storage.state import Settings
 
 KINDS = ("mediawiki", "site", "api", "edges")
+_SINGULAR_FLAGS = {"categories": "category", "namespaces": "namespace"}
 _HOST = re.compile(r"(localhost|[\w-]+(\.[\w-]+)+|\[[0-9a-f:]+\])(:\d+)?([/?].*)?", re.IGNORECASE)
 _FILE_NAME = re.compile(
     r"[^/]*\.(bz2|csv|db|edgelist|edges|gz|mtx|npz|toml|tsv|txt|xml|xz|zip)", re.IGNORECASE
@@ -79,7 +81,7 @@ def refuse_unknown_options(
     build: Callable[..., object], options: dict[str, Any], what: str
 ) -> None:
     for name in options.keys() - inspect.signature(build).parameters.keys():
-        option = "category" if name == "categories" else name.replace("_", "-")
+        option = _SINGULAR_FLAGS.get(name, name.replace("_", "-"))
         raise InputError(f"--{option} does not apply to {what}. Leave it out, or use --source.")
 
 
@@ -108,17 +110,12 @@ async def _guess(
         return {"kind": "site"}
     if api := discovery.evident_api(target):
         return {"kind": "mediawiki", "candidates": [api]}
-    url, page = await landing_page(target, saved, http)
-    candidates = discovery.advertised_apis(page) if page else []
-    # A wiki's robots.txt often forbids its script path, and a bare host may serve only an API.
-    if kind == "mediawiki" or (page is None and "index.php" in url):
-        candidates += discovery.usual_apis(url)
-    elif (
-        not candidates and page and page.status == 404 and (url.count("/") == 3 or "/wiki/" in url)
-    ):
-        candidates = [
-            api for api in discovery.usual_apis(url) if await discovery.ask_site(api, http)
-        ]
-    if candidates:
-        return {"kind": "mediawiki", "candidates": list(dict.fromkeys(candidates))}
-    return {"kind": "site"}
+    is_wiki = kind == "mediawiki"
+    try:
+        url, page = await landing_page(target, saved, http)
+    except BlockedError:
+        if not (candidates := await discovery.open_apis(target, saved, http, is_wiki=is_wiki)):
+            raise
+    else:
+        candidates = await discovery.apis_at(url, page, saved, http, is_wiki=is_wiki)
+    return {"kind": "mediawiki", "candidates": candidates} if candidates else {"kind": "site"}
