@@ -75,7 +75,7 @@ def make_record(
 def properties_json(properties: Mapping[str, Any]) -> str:
     if not properties:
         return "{}"
-    plain = {str(name): _plain(value) for name, value in properties.items()}
+    plain = {str(name): plain_value(value) for name, value in properties.items()}
     return json.dumps(plain, separators=(",", ":"))
 
 
@@ -121,7 +121,7 @@ def _storable(text: str) -> str:
     return text if text.isascii() else text.encode(errors="replace").decode()
 
 
-def _plain(value: object) -> object:
+def plain_value(value: object) -> object:
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float) and not math.isfinite(value):

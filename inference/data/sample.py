@@ -12,6 +12,8 @@ from inference.data.tally import Tally
 
 
 class Units(ABC):
+    unread: Array | None = None  # flags those known only from a draw, whose links were not read
+
     def __init__(self, nodes: Nodes, rows: Array) -> None:
         self.nodes = nodes
         self.rows = rows
