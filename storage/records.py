@@ -1,6 +1,8 @@
 """The rows of a run file, one at a time and as columns."""
 
 import json
+import sys
+from array import array
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
@@ -46,14 +48,21 @@ class PageRecord(NamedTuple):
         return dict(json.loads(self.properties))
 
 
+_TYPES = {"id": "I", "degree": "i", "length": "i", "minor": "i", "owns": "i"}
+_TYPES |= {"is_minor": "B", "owned": "B", "same_as": "q", "read_at": "d", "requests": "q"}
+
+
 class PageTable:
     """Many pages as columns. It shares each list's bytes with the records that go in or out."""
 
     def __init__(self, rows: list[Any], *, packed: bool = False) -> None:
         columns = list(zip(*rows, strict=True)) if rows else [()] * len(PageRecord._fields)
         self.columns: dict[str, Sequence[Any]] = dict(zip(PageRecord._fields, columns, strict=True))
-        self.ids = self.integers("id")
-        self.lengths = self.integers("length")
+        self.columns |= {
+            name: array(code, self.columns[name]) for name, code in _TYPES.items()
+        }
+        self.columns["status"] = tuple(map(sys.intern, self.columns["status"]))
+        self.ids, self.lengths = np.asarray(self.columns["id"]), np.asarray(self.columns["length"])
         if packed:
             self.columns["links"] = _unpack(self.columns["links"], self.lengths)
 
@@ -84,7 +93,7 @@ def pack_links(links: bytes) -> bytes:
     return bytes(packed)
 
 
-def _unpack(packed: Sequence[bytes], lengths: NDArray[np.int64]) -> list[bytes]:
+def _unpack(packed: Sequence[bytes], lengths: NDArray[np.int32]) -> list[bytes]:
     lists = np.fromiter(packed, object, len(packed))
     widths = np.fromiter(map(len, packed), np.int64, len(packed)) // np.maximum(lengths, 1)
     for width in (2, 3):

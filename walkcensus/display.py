@@ -14,13 +14,16 @@ from rich.text import Text
 
 from crawler.crawl import Crawl
 from crawler.notices import notices
+from inference.uncertainty.intervals import Estimate
 from walkcensus import wording
+from walkcensus.analysis.live import RunningEstimates
 from walkcensus.job import CrawlJob
 from walkcensus.reporting.text import estimates_table, interval_text
 from walkcensus.result import Result
 
 _TICK_SECONDS, _LINE_SECONDS, _RATE_SECONDS = 0.25, 5.0, 20.0
-_ESTIMATE_SHARE = 0.04  # of the time, at most, goes to refreshing the estimates
+_REFRESH_SECONDS, _ANALYSIS_SECONDS = 0.5, 2.0
+_ANALYSIS_SHARE = 0.04  # of the time, at most, goes to the estimates that need a pass
 
 
 def requests_for_precision(requests: int, reached: float, wanted: float, quantity: str) -> float:
@@ -36,23 +39,38 @@ class Status:
         self._history: deque[tuple[float, int, int]] = deque(
             maxlen=int(_RATE_SECONDS / _TICK_SECONDS)
         )
-        self._next_estimate = time.monotonic() + 0.5
-        self.result: Result | None = None
+        self._next_refresh = self._next_analysis = time.monotonic() + _REFRESH_SECONDS
+        self._analysed = (0, 0)
+        self._running: RunningEstimates | None = None
+        self.result: Result | None = None  # the last full analysis
+        self.estimates: dict[str, Estimate] = {}
 
     def update(self, crawl: Crawl) -> None:
-        now, steps = time.monotonic(), self._job.steps
-        self._history.append((now, steps, crawl.state.traffic.requests))
-        if now >= self._next_estimate and steps > (self.result.steps if self.result else 0):
+        job, now, requests = self._job, time.monotonic(), crawl.state.traffic.requests
+        self._history.append((now, job.steps, requests))
+        if now < self._next_refresh or not (observed := sum(job.observed)):
+            return
+        job.current_run()
+        self._next_refresh = now + _REFRESH_SECONDS
+        if now >= self._next_analysis and (observed, requests) != self._analysed:
+            self._analysed, began = (observed, requests), time.monotonic()
             self.result = None  # it holds arrays as long as the walk, so never keep two
-            self.result = self._job.result()
-            self._next_estimate = now + max(1.0, (time.monotonic() - now) / _ESTIMATE_SHARE)
+            self.result = job.result()
+            self._running = RunningEstimates(self.result)
+            spent = time.monotonic() - began
+            self._next_analysis = now + max(_ANALYSIS_SECONDS, spent / _ANALYSIS_SHARE)
+        if self._running:
+            self.estimates = self._running.refresh()
 
     def counts(self, crawl: Crawl) -> str:
-        _, steps, requests = self._history[-1]
-        parts = [f"{steps:,} steps" if steps else "seeding", f"{requests:,} requests"]
-        parts.append(f"{wording.number(self._pace(2), 3)}/s")
-        if steps and crawl.cache and (starts := crawl.state.starts):
-            new_pages = crawl.cache.pages.count() - len(starts.seeds) - len(starts.walkers)
+        (steps, drawn, picked), requests = self._job.observed, self._history[-1][2]
+        read = crawl.cache.pages.count() if crawl.cache else 0
+        noun = crawl.state.network.noun if crawl.state.network else ""
+        done = {f"random {noun}": drawn, f"{noun} read": picked and read, "steps": steps}
+        parts = [f"{count:,} {what}" for what, count in done.items() if count] or ["seeding"]
+        parts += [f"{requests:,} requests", f"{wording.number(self._pace(2), 3)}/s"]
+        if steps and not picked and (starts := crawl.state.starts):
+            new_pages = read - len(starts.seeds) - len(starts.walkers)
             parts.append(f"{min(max(1 - new_pages / steps, 0), 1):.0%} cache hits")
         if (left := self.seconds_left(crawl)) is not None:
             parts.append(f"{wording.span(left)} left")
@@ -106,14 +124,13 @@ def _panel(status: Status, crawl: Crawl) -> RenderableType:
     if forecast := status.forecast(crawl):
         parts.append(Text(forecast, "cyan"))
     if status.result:
-        parts.append(Text("\n" + estimates_table(status.result.estimates, status.result)))
+        parts.append(Text("\n" + estimates_table(status.estimates, status.result)))
     return Group(*parts)
 
 
 def _line(status: Status, crawl: Crawl) -> str:
     parts = [time.strftime("%H:%M:%S ") + status.counts(crawl), status.forecast(crawl)]
-    if status.result and status.result.estimates["size"].low:
-        size = status.result.estimates["size"]
+    if (size := status.estimates.get("size")) and size.low:
         parts.insert(1, f"size {wording.number(size.value)} ({interval_text(size)})")
     return "; ".join(filter(None, parts))
 

@@ -13,13 +13,14 @@ from crawler.crawl import Crawl
 from crawler.designs.stopping import StoppingRule
 from crawler.designs.walk.seeding import plan_seeding
 from crawler.fetching.journal import Journal
+from crawler.fetching.pages import PAGES_PER_TABLE
 from crawler.files.graphs import load_graph
 from crawler.sources.base import Source
 from crawler.sources.local.source import GraphSource
 from crawler.sources.registry import refuse_unknown_options, settled_target
 from storage.errors import InputError, NetworkError
 from storage.reading import format_version, read_run
-from storage.records import PageRecord, Snapshot
+from storage.records import PageRecord, PageTable, Snapshot
 from storage.state import Limits, Politeness, RunState, Settings
 from storage.writing import RunWriter, is_new, open_writer
 from walkcensus.analysis.analyse import analyse, is_narrow
@@ -68,7 +69,7 @@ class CrawlJob:
         except (InputError, NetworkError) as error:
             # A mistyped target must not leave a file that then refuses the corrected command.
             hopeless = isinstance(error, InputError) or not self._snapshot.state.traffic.answered
-            if created and self.path and self.crawl and hopeless and not self.steps:
+            if created and self.path and self.crawl and hopeless and not any(self.observed):
                 self.path.unlink(missing_ok=True)
             raise
 
@@ -76,13 +77,20 @@ class CrawlJob:
     def steps(self) -> int:
         return len(self.crawl.journal.visited if self.crawl else self._snapshot.visited)
 
+    @property
+    def observed(self) -> tuple[int, int, int]:
+        """How many steps, random draws and picked pages there are. A design may have any."""
+        held = self.crawl.journal if self.crawl else self._snapshot
+        return self.steps, sum(len(batch.ids) for batch in held.draws), len(held.picks)
+
     def current_run(self) -> Run:
         """The run so far. Only what is new since the last call is added."""
         if self._run is None:
             self._run = Run.from_snapshot(self._snapshot)
-        if self.crawl:
-            self._run.add_records(self._new_pages)
+        if self._new_pages:
+            self._run.add_table(PageTable(self._new_pages))
             self._new_pages.clear()
+        if self.crawl:
             journal, steps = self.crawl.journal, len(self._run.tally)
             self._run.add_visits(
                 np.array(journal.visited[steps:]), np.array(journal.refused[steps:])
@@ -91,6 +99,11 @@ class CrawlJob:
 
     def result(self) -> Result:
         return Result.of(analyse(self.current_run()))
+
+    def _add_page(self, page: PageRecord) -> None:
+        self._new_pages.append(page)
+        if len(self._new_pages) >= PAGES_PER_TABLE:  # the cache lets go of them, and so must we
+            self.current_run()
 
     def _source_for(self, target: Any) -> Source:
         options = self.given.source_options
@@ -142,7 +155,7 @@ class CrawlJob:
         if (limits.precision, limits.target) != (earlier.precision, earlier.target):
             checks.narrow_checks = 0
         state.limits, state.politeness = limits, self.given.politeness(state.politeness)
-        journal = Journal(self._snapshot, writer, self._new_pages.append)
+        journal = Journal(self._snapshot, writer, self._add_page)
         self.crawl = Crawl(self._snapshot, journal, self._source, PRODUCT)
         stopping = StoppingRule(limits, checks, lambda: is_narrow(self.current_run(), limits))
         await self.crawl.run(stopping, self.interrupt)

@@ -1,28 +1,50 @@
 """The pages that a run has read, by id."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from storage.records import PageRecord, PageTable
 
+PAGES_PER_TABLE = 10_000
 
-class Pages(dict[int, PageRecord]):
-    """Records by id. Those from the run file stay in columns until they are needed."""
+
+class Pages(Mapping[int, PageRecord]):
+    """Only recent pages are kept as records. The rest lie in columns, which take half the room."""
 
     def __init__(self, tables: Sequence[PageTable]) -> None:
-        super().__init__()
-        self._tables = tables
-        self._stored: dict[int, int] = {}
-        for number, table in enumerate(tables):
-            places = range(number, len(table) * len(tables), len(tables))
-            self._stored.update(zip(table.columns["id"], places, strict=True))
+        self._tables: list[PageTable] = []
+        self._places: dict[int, int] = {}  # table · 2³² + row, or -1 while it is in no table
+        self._recent: dict[int, PageRecord] = {}
+        self._written: list[PageRecord] = []
+        for table in tables:
+            self._add_table(table)
 
-    def __missing__(self, index: int) -> PageRecord:
-        row, number = divmod(self._stored.pop(index), len(self._tables))
-        record = self[index] = self._tables[number].record(row)
+    def __getitem__(self, index: int) -> PageRecord:
+        record = self._recent.get(index)
+        if record is None:
+            table, row = divmod(self._places[index], 2**32)
+            record = self._recent[index] = self._tables[table].record(row)
         return record
 
+    def __setitem__(self, index: int, record: PageRecord) -> None:
+        self._recent[index], self._places[index] = record, -1
+        self._written.append(record)
+        if len(self._written) >= PAGES_PER_TABLE:
+            self._add_table(PageTable(self._written))
+            self._recent, self._written = {}, []
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
     def lacking(self, ids: Iterable[int]) -> list[int]:
-        return [index for index in ids if index not in self and index not in self._stored]
+        return [index for index in ids if index not in self._places]
 
     def count(self) -> int:
-        return len(self) + len(self._stored)
+        return len(self)
+
+    def _add_table(self, table: PageTable) -> None:
+        first = len(self._tables) * 2**32
+        self._places.update(zip(table.columns["id"], range(first, first + len(table)), strict=True))
+        self._tables.append(table)

@@ -139,10 +139,6 @@ class Sample(Units):
         weights = own + visited * (redirects.sum() / visited.sum()) if visited.any() else own
         return weights / weights.sum() if weights.any() else weights
 
-    @property
-    def hunt(self) -> tuple[Array, "Sample"]:
-        return self.pseudotarget_trials
-
     @cached_property
     def pseudotarget_trials(self) -> tuple[Array, "Sample"]:
         """The pseudotargets, and the visits that may hit them.

@@ -12,10 +12,9 @@ from inference.data.nodes import NodeBatch
 from inference.data.sample import Units
 from inference.data.tally import Tally
 from storage.observations import DrawBatch, Pick
-from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageRecord, PageTable, Snapshot
+from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageTable, Snapshot
 from storage.state import Network, RunState, Settings, Starts
 
-_RECORDS_PER_TABLE = 20_000
 _RESERVED = ("degree", "title", "key")
 
 
@@ -52,10 +51,6 @@ class Run:
     @property
     def network(self) -> Network:
         return self.states[0].network or Network(self.settings.target)
-
-    def add_records(self, records: Sequence[PageRecord]) -> None:
-        for first in range(0, len(records), _RECORDS_PER_TABLE):
-            self.add_table(PageTable(list(records[first : first + _RECORDS_PER_TABLE])))
 
     def add_table(self, table: PageTable, renumber: Array | None = None) -> None:
         columns, status = table.columns, np.array(table.columns["status"], object)

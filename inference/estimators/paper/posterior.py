@@ -11,6 +11,8 @@ from scipy import special
 from inference.data.arrays import Array
 
 DEFAULT_LARGEST_SIZE = 1e12
+GAUSSIAN_HITS = 20  # from here on the posterior of N is close to the paper's Gaussian
+BOUNDED_HITS = 3  # with fewer, its upper tail is set by the prior's limit
 _GRID_POINTS = 8001
 _NEGLIGIBLE = 45.0  # log units below the peak
 
