@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+# Picks of the design "draws": a drawn node whose links were read, and one read only to place it.
+DRAWN, FOLLOWED = "drawn", "followed"
+
 
 class Pick(NamedTuple):
     """A page that a design chose, when, and why. The design gives `stage` and `role` meaning."""

@@ -18,6 +18,7 @@ class Settings:
     source: str | None = None
     design: str = "walk"
     method: str = "census"
+    population: str = "component"
     walkers: int = 16
     seeds: str | None = None
     pseudotargets: int | None = None
@@ -90,6 +91,21 @@ class Starts:
 
 
 @dataclass
+class Plan:
+    """Where a design that goes by stages stands."""
+
+    stage: int = 0
+    doing: str | None = None
+    until: int = 0
+    goal: int = 0  # the requests that the present stages are sized for
+    peeked: int = 0  # draws whose links were read to plan by
+    ended: list[str] = field(default_factory=list)
+    shares: dict[str, float] = field(default_factory=dict)  # of the budget, where it is aimed
+    aimed_at: int = 0  # the requests made by then
+    checked_requests: int = 0
+
+
+@dataclass
 class Traffic:
     requests: int = 0
     spent_on: dict[str, int] = field(default_factory=dict)
@@ -124,6 +140,7 @@ class RunState:
     # By the design.
     seeding: Seeding = field(default_factory=Seeding)
     starts: Starts | None = None
+    plan: Plan = field(default_factory=Plan)
     # By the stopping rule, by HTTP, and by the source, which alone knows what its part holds.
     checks: Checks = field(default_factory=Checks)
     traffic: Traffic = field(default_factory=Traffic)
@@ -155,6 +172,7 @@ _TYPED: dict[str, tuple[type, str]] = {
     "network": (Network, "network"),
     "seeding": (Seeding, "seeding"),
     "starts": (Starts, "starts"),
+    "plan": (Plan, "plan"),
     "progress": (Progress, "progress"),
     "checks": (Checks, "progress"),
     "traffic": (Traffic, "progress"),

@@ -1,7 +1,7 @@
 """When a run ends: one rule for every design, in a crawl and in a study."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from storage.state import Checks, Limits
 
@@ -16,7 +16,15 @@ class StoppingRule:
     outside, by `NoMoreRequests` and by cancelling.
     """
 
-    def __init__(self, limits: Limits, checks: Checks, is_narrow: Callable[[], bool]) -> None:
+    def __init__(
+        self,
+        limits: Limits,
+        checks: Checks,
+        is_narrow: Callable[[], bool],
+        variances: Callable[[], Mapping[str, float]] = dict,
+    ) -> None:
+        """`variances` tells what each part of the sample adds to that of the wanted estimate."""
+        self.variances = variances
         self.limits = limits
         self.last_step = limits.steps or math.inf
         self.next_check = _FIRST_CHECK
@@ -26,13 +34,20 @@ class StoppingRule:
 
     def is_precise(self, rounds: int) -> bool:
         """Call when `rounds` has reached `next_check`, which then moves on."""
+        if self.is_narrow_again():
+            return True
+        self._pass(rounds)
+        return False
+
+    def is_narrow_again(self) -> bool:
         checks = self._checks
         if self.limits.precision:
             checks.narrow_checks = checks.narrow_checks + 1 if self._is_narrow() else 0
-            if checks.narrow_checks >= NARROW_CHECKS:
-                return True
-        self._pass(rounds)
-        return False
+        return bool(self.limits.precision) and checks.narrow_checks >= NARROW_CHECKS
+
+    def up_to(self, steps: int) -> "StoppingRule":
+        """The rule for one stretch of a walk within a larger design."""
+        return StoppingRule(Limits(steps=steps), self._checks, self._is_narrow)
 
     def _pass(self, rounds: int) -> None:
         self._checks.checked_round = rounds

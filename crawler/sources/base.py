@@ -104,6 +104,10 @@ class Source:
             return [int(name) if name.lstrip("-").isdecimal() else name for name in names]
         return names
 
+    async def find_starts(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
+        """As `find`, but it may raise InputError to say why a name is not in the network."""
+        return await self.find(names, http)
+
     async def draw_seeds(self, count: int, random: np.random.Generator, http: Http) -> list[Key]:
         """Some nodes, where the network can offer any. They need not be uniform."""
         return []

@@ -44,10 +44,15 @@ class Estimator(ABC):
         """How many nodes lack a flag."""
         return self.total(1 - flags, owned_value=None if owned_value is None else 1 - owned_value)
 
+    def weights_for(self, values: Array) -> Array:
+        """The weights for these values, where some are known only in a subsample."""
+        return self.weights
+
     def weighted_mean(self, values: Array) -> float:
         known = ~np.isnan(values)
-        weight = self.weights[known].sum()
-        return float((self.weights[known] * values[known]).sum() / weight) if weight else np.nan
+        weights = self.weights_for(values)[known]
+        weight = weights.sum()
+        return float((weights * values[known]).sum() / weight) if weight else np.nan
 
 
 class ExactEstimator(Estimator):

@@ -76,11 +76,12 @@ def _label(start: float, end: float, whole: bool) -> str:
 
 def quantile(estimator: Estimator, values: Array, probability: float) -> Estimate:
     """The weighted quantile. Its interval inverts that of the share below it (Woodruff 1952)."""
-    known = np.flatnonzero(~np.isnan(values) & (estimator.weights > 0))
+    weights = estimator.weights_for(values)
+    known = np.flatnonzero(~np.isnan(values) & (weights > 0))
     if not len(known):
         return Estimate()
     order = known[np.argsort(values[known], kind="stable")]
-    cumulative = np.cumsum(estimator.weights[order]) / estimator.weights[order].sum()
+    cumulative = np.cumsum(weights[order]) / weights[order].sum()
 
     def at(share: float) -> float:
         return float(
@@ -118,11 +119,12 @@ def fit_power_law(estimator: Estimator, values: Array, end: float = math.inf) ->
     The likelihood peaks where the model's mean of log k equals the weighted one, so that mean's
     interval maps to γ's; it does not allow for the choice of start.
     """
-    usable = (values >= 1) & (values < end)
+    weights = estimator.weights_for(values)
+    usable = (values >= 1) & (values < end) & (weights > 0)
     if not usable.any():
         return None
     distinct, which = np.unique(values[usable], return_inverse=True)
-    mass = np.bincount(which, estimator.weights[usable])
+    mass = np.bincount(which, weights[usable])
     best: tuple[float, int] | None = None
     for start in np.unique(np.geomspace(distinct[0], distinct[-1], 30).astype(int)).tolist():
         tail = distinct >= start
@@ -140,10 +142,10 @@ def fit_power_law(estimator: Estimator, values: Array, end: float = math.inf) ->
     if best is None:
         return None
     distance, start = best
-    in_tail = usable & (values >= start)
+    in_tail = (values >= start) & (values < end)
     mean_log = estimator.mean(np.where(in_tail, np.log(np.maximum(values, 1) / start), np.nan))
     found = mean_log.mapped(lambda mean: _exponent(mean + math.log(start), start, end))
-    share = float(estimator.weights[in_tail].sum())
+    share = float(weights[in_tail].sum())
     return PowerLaw(replace(found, low=found.high, high=found.low), start, share, distance, end)
 
 

@@ -21,4 +21,5 @@ def run_demo(
         result = census(
             server.api_url, db=folder / "demo.db", max_requests=requests, seed=seed, progress=True
         )
-    return result, true_values(wiki, "mediawiki", Questions())
+    truth = true_values(wiki, "mediawiki", Questions())
+    return result, {name: truth[name] for name in result.estimates}

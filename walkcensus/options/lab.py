@@ -52,8 +52,8 @@ class StudyOptions(Model, total=False):
 
 STUDY_CRAWL = declared(
     CrawlOptions,
-    "steps max_requests precision precision_of design walkers pseudotargets start neighbours"
-    " hub_limit full_hubs",
+    "steps max_requests precision precision_of design population walkers pseudotargets start"
+    " neighbours hub_limit full_hubs",
 )
 STUDY_QUESTIONS = declared(QuestionOptions, "confidence extended")
 STUDY = STUDY_CRAWL | STUDY_QUESTIONS | declared(Files) | declared(StudyOptions)

@@ -10,6 +10,7 @@ from walkcensus.options.amounts import Amount
 from walkcensus.options.declaring import FilePath, Option, as_list, counting, one_of
 
 METHODS = ("census", "paper")
+POPULATIONS = ("component", "all")
 MOST_WALKERS = 1024
 
 
@@ -51,6 +52,14 @@ class Sampling(TypedDict, total=False):
     design: Annotated[
         str | None,
         _sample("NAME", "walk for the walk alone. Default: the best that the network allows."),
+    ]
+    population: Annotated[
+        str | None,
+        _sample(
+            "NAME",
+            "component (default): what is joined to the start; or all.",
+            one_of(*POPULATIONS),
+        ),
     ]
     method: Annotated[
         str | None,

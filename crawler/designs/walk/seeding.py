@@ -114,7 +114,7 @@ async def _named_starts(cache: PageCache, settings: Settings, http: Http) -> lis
     if not settings.start:
         return []
     return await _existing(
-        cache, list(await cache.source.find(settings.start, http)), settings.start
+        cache, list(await cache.source.find_starts(settings.start, http)), settings.start
     )
 
 

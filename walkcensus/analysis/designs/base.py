@@ -59,8 +59,12 @@ class Evidence(ABC):
         """The catalogue's estimates, with what only this design can add or must take back."""
         return dict(estimates)
 
-    def alone(self) -> Mapping[str, Estimator]:
-        """Where samples were combined, each by itself."""
+    def alone(self) -> Mapping[str, Estimates]:
+        """Where samples were combined, what each says by itself."""
+        return {}
+
+    def variances(self, target: str, estimates: Estimates) -> Mapping[str, float]:
+        """Where the budget has parts, what each adds to the variance of one estimate."""
         return {}
 
     @abstractmethod

@@ -47,7 +47,7 @@ class Study:
 
     def __repr__(self) -> str:
         blocks = [f"{self.graph}: {self.nodes:,} nodes, {self.repeats:,} repeats"]
-        columns = ("error", "bias", "coverage", "missed_unflagged")
+        columns = ("error", "bias", "coverage", "missed_unflagged", "unbounded", "without_value")
         for method, found in self.methods.items():
             rows = [
                 [
@@ -60,11 +60,12 @@ class Study:
             blocks.append(
                 f"Method {method}: {found['steps']:,.0f} steps and {found['requests']:,.0f}"
                 f" requests a run; {found['unreliable']:.1%} flagged unreliable\n"
-                + table(
-                    ["quantity", "truth", "error", "bias", "coverage", "missed unflagged"], rows
-                )
+                + table(["quantity", "truth", *(each.replace("_", " ") for each in columns)], rows)
             )
-        blocks.append("Error is the root mean square of log(estimate/truth), and bias its mean.")
+        blocks.append(
+            "Error is the root mean square of log(estimate/truth), and bias its mean, over the runs"
+            "\nwith a value. An interval with no upper limit covers if its lower limit holds."
+        )
         return "\n\n".join(blocks)
 
 
@@ -102,7 +103,16 @@ def study(graph: Any, **options: Any) -> Study:
 
 
 def _study(known: Graph, given: Given, asked: Questions, chosen: Mapping[str, Any]) -> Study:
-    count, methods = chosen.get("repeats", 100), chosen.get("method", METHODS)
+    # The paper's method is a walk over a component of an undirected graph.
+    is_other = (
+        known.directed
+        or chosen.get("population") == "all"
+        or chosen.get("design", "walk") != "walk"
+    )
+    count, methods = (
+        chosen.get("repeats", 100),
+        chosen.get("method", METHODS[: 1 if is_other else 2]),
+    )
     first, workers, scheduler = (
         chosen.get("seed", 0),
         chosen.get("jobs", cores()),
@@ -113,8 +123,10 @@ def _study(known: Graph, given: Given, asked: Questions, chosen: Mapping[str, An
     usual = _WIKI_REQUESTS if is_wiki else min(max(len(known) // 10, 800), 5000)
     limits = given.limits(Limits(max_requests=usual), reached=["max_requests"])
 
-    bins = _degree_bins(known, network)
-    truth, tasks = _truth(known, network, walks[0], asked, bins), []
+    bins = exact.degree_bins(
+        getattr(network, "hub_limit", None) or 2 * int(np.diff(known.indptr).max())
+    )
+    truth, tasks = _truth(known, network, walks[0], asked), []
     for settings in walks:
         size = max(1, min(LANES // settings.walkers, math.ceil(count / workers)))
         chunks = (range(first + i, first + min(i + size, count)) for i in range(0, count, size))
@@ -140,32 +152,19 @@ def simulated(graph: Graph, options: Mapping[str, Any]) -> SimulatedNetwork:
     return SimulatedNetwork(graph)
 
 
-def _degree_bins(graph: Graph, network: SimulatedNetwork) -> dict[str, tuple[int, int]]:
-    top = getattr(network, "hub_limit", None) or 2 * int(np.diff(graph.indptr).max())
-    starts = [2**power for power in range(top.bit_length() - 1)]
-    return {f"degree_{k}_to_{2 * k - 1}" if k > 1 else "degree_1": (k, 2 * k) for k in starts}
-
-
 def _truth(
     graph: Graph,
     network: SimulatedNetwork,
     settings: Settings,
     asked: Questions,
-    bins: dict[str, tuple[int, int]],
 ) -> dict[str, float]:
     start = None
     if settings.start:
-        seeded = next(
-            repeated_runs(
-                network, replace(settings, neighbours=0, design="walk"), Limits(steps=1), [0]
-            )
-        )
-        start = starts_in(seeded)[0]
+        alone = replace(settings, neighbours=0, design="walk", population="component")
+        start = starts_in(next(repeated_runs(network, alone, Limits(steps=1), [0])))[0]
     whole = exact.with_neighbour_columns(graph) if settings.neighbours else graph
-    shares = {f"mean({low} <= degree < {end})": name for name, (low, end) in bins.items()}
-    asked = replace(asked, mean=[text[5:-1] for text in shares])
-    values = exact.true_values(whole, network.source.kind, asked, start)
-    return {shares.get(name, name): value for name, value in values.items()}
+    # POP
+    return exact.true_values(whole, network.source.kind, asked, start)
 
 
 def _repeat(network: SimulatedNetwork, task: _Task) -> list[_Outcome]:
@@ -176,7 +175,7 @@ def _repeat(network: SimulatedNetwork, task: _Task) -> list[_Outcome]:
         estimates, filled = dict(result.estimates), {}
         for name, (low, end) in task.bins.items():
             inside = (degree >= low) & (degree < end)
-            estimates[name] = estimator.mean(inside.astype(float))
+            estimates[name] = estimator.mean(np.where(np.isnan(degree), np.nan, inside))
             filled[name] = len(np.unique(estimator.units["ids"][inside]))
         outcomes.append(_Outcome(estimates, filled, result.reliable, result.steps, result.requests))
     return outcomes
@@ -186,7 +185,9 @@ def _summarise(outcomes: list[_Outcome], truth: dict[str, float]) -> dict[str, A
     reliable = np.array([each.reliable for each in outcomes])
     quantities = {}
     for name, true in truth.items():
-        if not true or np.median([o.filled.get(name, WELL_FILLED) for o in outcomes]) < WELL_FILLED:
+        if not (true and any(name in each.estimates for each in outcomes)):
+            continue
+        if np.median([o.filled.get(name, WELL_FILLED) for o in outcomes]) < WELL_FILLED:
             continue
         estimates = [each.estimates.get(name, Estimate()) for each in outcomes]
         held = np.array([each.low is not None and each.holds(true) for each in estimates])
@@ -199,6 +200,7 @@ def _summarise(outcomes: list[_Outcome], truth: dict[str, float]) -> dict[str, A
             "coverage": float(held.mean()),
             "missed_unflagged": float((~held & reliable).mean()),
             "precision": Estimate(float(np.median(widths))).value,
+            "unbounded": float(np.mean([each.high is None for each in estimates])),
             "without_value": 1 - len(errors) / len(estimates),
         }
     return {

@@ -3,22 +3,24 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from crawler.graph import Array, Graph
+from crawler.sources.local.source import default_start
 from inference.data.arrays import passes, sum_per_list
-from inference.data.nodes import NO_NODE, NodeBatch
+from inference.data.nodes import Nodes
 from inference.data.sample import Population
 from inference.estimators.base import ExactEstimator
-from storage.state import Network, RunState, Settings
-from walkcensus.analysis.catalogue import Catalogue
-from walkcensus.analysis.columns import Columns
+from inference.estimators.distributions import fit_power_law
 from walkcensus.analysis.questions import Questions
-from walkcensus.analysis.run import Run, column_of
+from walkcensus.analysis.run import column_of
 
 
 def component_of(graph: Graph, start: int | None = None) -> Array:
     """The nodes that can be reached from `start`, or else the largest component."""
+    if graph.directed:
+        first = default_start(graph) if start is None else start
+        return np.sort(breadth_first_order(graph.out_links, first, return_predecessors=False))
     # A symmetric graph's strong components are its components, and need no transpose.
     label = connected_components(graph.matrix(), connection="strong")[1]
     return np.flatnonzero(label == (np.bincount(label).argmax() if start is None else label[start]))
@@ -27,7 +29,8 @@ def component_of(graph: Graph, start: int | None = None) -> Array:
 def node_columns(graph: Graph) -> dict[str, Array]:
     """What reading each node would record."""
     lengths = np.diff(graph.indptr)
-    columns = {"degree": (lengths - graph.matrix().diagonal()).astype(float)}
+    listed = graph.out_links if graph.directed else graph.matrix()
+    columns = {"degree": (np.diff(listed.indptr) - listed.diagonal()).astype(float)}
     for name, values in graph.properties.items():
         columns[name] = (
             column_of(values.tolist()) if values.dtype == object else values.astype(float)
@@ -79,16 +82,38 @@ def with_neighbour_columns(graph: Graph) -> Graph:
 def true_values(
     graph: Graph, kind: str, asked: Questions, start: int | None = None
 ) -> dict[str, float]:
-    """Each named estimate's true value, by the same definitions as the estimates."""
-    nodes = component_of(graph, start)
-    properties = {name: values[nodes] for name, values in node_columns(graph).items()}
-    run = Run(RunState(Settings("", 0, walkers=1), network=Network(graph.name, kind=kind)))
-    run.flags = flag_names(graph)
-    zeros, live = np.zeros(len(nodes), int), np.ones(len(nodes), bool)
-    # Exact means need properties alone, so the lists are left empty.
-    lists = {"lengths": zeros, "links": zeros[:0], "weight": zeros, "same_as": zeros + NO_NODE}
-    roles = plain_roles(len(nodes))
-    run.tally.add_nodes(NodeBatch(ids=nodes, live=live, properties=properties, **lists, **roles))
-    estimator = ExactEstimator(Population(run.tally.nodes, np.arange(len(nodes))), asked.confidence)
-    whole = Catalogue(estimator, Columns(run, estimator.units, asked), run.network, asked).whole()
-    return {name: each.value for name, each in whole.estimates.items() if each.value is not None}
+    """Each named estimate's true value, from the graph itself.
+
+    No definition is shared with the estimates, so that a wrong one there cannot cancel out.
+    """
+    joined = component_of(graph, start)
+    nodes = np.arange(len(graph)) if getattr(asked, "population", None) == "all" else joined
+    columns = {name: values[nodes] for name, values in node_columns(graph).items()}
+    degree, flags = columns["degree"], flag_names(graph)
+    found = {
+        "size": len(nodes),
+        "all_pages": len(graph),
+        "outside_share": 1 - len(joined) / len(graph),
+        "edges": degree.sum() / (1 if graph.directed else 2),
+    }
+    for name, values in columns.items():
+        if values.dtype != object and not np.isnan(values).all():
+            found[f"{name}_fraction" if name in flags else f"mean_{name}"] = np.nanmean(values)
+    if kind == "mediawiki":
+        is_article = columns["redirect"] == 0
+        in_articles = columns["bytes"][is_article].sum()
+        found |= {"articles": is_article.sum(), "redirects": (~is_article).sum()}
+        found |= {"article_bytes": in_articles, "mean_article_bytes": in_articles / len(nodes)}
+    if asked.extended:
+        found["mean_square_degree"] = (degree**2).mean()
+        found["epidemic_threshold"] = degree.mean() ** 2 / (degree**2).mean() / asked.packets
+        if tail := fit_power_law(ExactEstimator(Population(Nodes(), nodes), 0.95), degree):
+            found["degree_exponent"] = tail.exponent.value
+    for name, (low, end) in degree_bins(2 * int(degree.max())).items():
+        found[name] = np.mean((degree >= low) & (degree < end))
+    return {name: float(value) for name, value in found.items()}
+
+
+def degree_bins(top: int) -> dict[str, tuple[int, int]]:
+    starts = [2**power for power in range(top.bit_length() - 1)]
+    return {f"degree_{k}_to_{2 * k - 1}" if k > 1 else "degree_1": (k, 2 * k) for k in starts}

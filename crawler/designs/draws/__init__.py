@@ -1,0 +1,1 @@
+"""Random nodes, the links of some of them, and a walk."""

@@ -1,0 +1,135 @@
+"""Reading the links of some drawn nodes, and following them until each one's component is known."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from crawler.designs.draws.components import Components
+from crawler.fetching.cache import PageCache
+from crawler.randomness import stream
+from storage.observations import DRAWN, FOLLOWED, DrawBatch, Pick
+from storage.records import PageRecord
+from storage.state import Starts
+
+PURPOSE = "links of draws"
+_MOST_FOLLOWED = 64  # for one piece; if that does not place it, it stays in doubt
+
+
+class Subsample:
+    """Draws come in random order, so the first few are a random sample of them.
+
+    Redirects are taken apart from the rest, and get half of the reads whatever their number:
+    few or many, the share of them outside the start's component must be known as well.
+    """
+
+    def __init__(self, cache: PageCache) -> None:
+        self._cache = cache
+        self._journal = journal = cache.journal
+        self._waiting: tuple[list[int], list[int]] = [], []  # articles, redirects; some are read
+        self._batches_seen = 0
+        self.read = {pick.page for pick in journal.picks if pick.role == DRAWN}
+        self._components = Components()
+        for pick in journal.picks:
+            self._components.add([cache.pages[pick.page]], followed=pick.role == FOLLOWED)
+
+    def upcoming(self, count: int) -> list[int]:
+        self._take_in_draws(count)
+        articles, redirects = (self._first_unread(kind, count) for kind in (0, 1))
+        redirects = redirects[: max(count // 2, count - len(articles))]
+        return articles[: count - len(redirects)] + redirects
+
+    async def peek(self, count: int) -> None:
+        """Read the first few without placing them, to price the rest and to start the walk."""
+        await self._cache.need(self._peeked(count), PURPOSE, together=True)
+
+    async def extend(self, count: int, stage: int) -> None:
+        """Nothing is recorded until all are placed, so that those hard to place are not lost."""
+        cache, components, drawn = self._cache, self._components, self.upcoming(count)
+        starts = self._journal.state.starts
+        anchors = starts.walkers if starts else []
+        await cache.need(drawn, PURPOSE, together=True)
+        known = dict.fromkeys([*anchors, *self._journal.visited, *drawn])
+        components.add(cache.pages[index] for index in known)
+        followed: list[int] = []
+        while batch := self._to_follow(anchors):
+            await cache.need(batch, PURPOSE, together=True)
+            components.add((cache.pages[index] for index in batch), followed=True)
+            followed += batch
+        self._journal.add_picks([Pick(index, stage, DRAWN) for index in drawn])
+        self._journal.add_picks([Pick(index, stage, FOLLOWED) for index in followed])
+        self.read.update(drawn)
+
+    def starts(self, peeked: int) -> Starts | None:
+        """Among the drawn nodes, by degree: nearly where a walk that had settled would be."""
+        settings = self._journal.state.settings
+        linked = [page for page in self._pages(peeked) if page.length]
+        if not linked:
+            return None
+        # Systematic sampling, so that walkers share a start only where it has the links for it.
+        running = np.cumsum([page.length for page in linked])
+        marks = stream(settings.seed, "starts").random() + np.arange(settings.walkers)
+        chosen = running.searchsorted(marks / settings.walkers * running[-1], "right")
+        return Starts([linked[row].id for row in chosen], [page.id for page in linked], [], 0)
+
+    def most_links_a_node(self, peeked: int) -> float:
+        """A standard error above the mean degree, which is itself above the links a node has."""
+        redirects = sum(float(_is_redirect(batch).sum()) for batch in self._journal.draws)
+        share = redirects / sum(len(batch.ids) for batch in self._journal.draws)
+        ends: tuple[list[float], list[float]] = [], []
+        for page in self._pages(peeked):
+            facts = page.facts()
+            ends[bool(facts.get("redirect"))].append(facts.get("_link_ends", page.degree))
+        return sum(
+            weight * float(np.mean(each) + np.std(each) / math.sqrt(len(each)))
+            for weight, each in zip((1 - share, share), ends, strict=True)
+            if each
+        )
+
+    def _peeked(self, count: int) -> list[int]:
+        """From the first batches alone, so that later draws do not change which they are."""
+        ids: dict[int, None] = {}
+        for batch in self._journal.draws:
+            ids |= dict.fromkeys(batch.ids[:count].tolist())
+            if len(ids) >= count:
+                break
+        return list(ids)[:count]
+
+    def _pages(self, peeked: int) -> list[PageRecord]:
+        ids = sorted(self.read) if len(self.read) > peeked else self._peeked(peeked)
+        return [self._cache.pages[index] for index in ids]
+
+    def _to_follow(self, starts: Sequence[int]) -> list[int]:
+        """From each piece apart from home, one page, and then as many again as it has had."""
+        components = self._components
+        largest = max(components.open, key=lambda each: len(each.members), default=None)
+        home = components.home(starts) if starts else largest
+        if starts and home not in components.open:
+            return []
+        apart = [p for p in components.open if p is not home and p.followed < _MOST_FOLLOWED]
+        # A batch costs some requests however small it is, so the last few pieces get more each.
+        spare = self._cache.source.batch_size // (4 * len(apart) or 1)
+        return sorted({i for p in apart for i in components.unread(p, max(p.followed, spare, 1))})
+
+    def _take_in_draws(self, count: int) -> None:
+        for batch in self._journal.draws[self._batches_seen :]:
+            if min(map(len, self._waiting)) >= len(self.read) + count:
+                return
+            is_redirect = _is_redirect(batch)
+            self._waiting[0].extend(batch.ids[~is_redirect].tolist())
+            self._waiting[1].extend(batch.ids[is_redirect].tolist())
+            self._batches_seen += 1
+
+    def _first_unread(self, kind: int, count: int) -> list[int]:
+        found: dict[int, None] = {}
+        for index in self._waiting[kind]:
+            if len(found) == count:
+                break
+            if index not in self.read:
+                found[index] = None
+        return list(found)
+
+
+def _is_redirect(batch: DrawBatch) -> np.ndarray[Any, Any]:
+    return np.broadcast_to(np.array(batch.properties.get("redirect", False), bool), len(batch.ids))

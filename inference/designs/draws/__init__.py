@@ -1,0 +1,1 @@
+"""What uniformly drawn nodes stand for."""
