@@ -34,7 +34,8 @@ _SHORT_NAMES = {
     "weighted": "weighted-loops",
     "model-wiki": "wiki",
 }
-_LEAST = {"nodes": 10, "seed": 0, "bridges": 0, "gamma": 2, "alpha": 1}
+_LEAST = {"nodes": 10, "seed": 0, "bridges": 0, "gamma": 2, "alpha": 1, "box_size": 2}
+_SHARES = ("returned", "boxed", "unlinked")
 
 
 def model(name: str, **parameters: amounts.Amount) -> Graph:
@@ -63,6 +64,8 @@ def model(name: str, **parameters: amounts.Amount) -> Graph:
 def _parameter(name: str, value: amounts.Amount, default: float) -> float:
     if isinstance(default, int):
         return amounts.count(value, name, _LEAST.get(name, 1), 2**31 - 1)
+    if name in _SHARES:
+        return amounts.share(value, name, inclusive=True)
     number = amounts.rate(value, name)
     if number <= _LEAST.get(name, 0):
         raise InputError(f"{name} cannot be {value}. Give a number above {_LEAST[name]}.")

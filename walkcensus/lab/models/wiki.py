@@ -1,5 +1,6 @@
 """A model of Wikipedia's links: articles of very unequal popularity, and many redirects."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -13,6 +14,8 @@ _ARTICLE_SHARE = 0.4
 _MOST_LINKS = 3000
 _LINKS_TO_REDIRECTS, _LINKED_REDIRECTS = 0.07, 0.3
 _DISAMBIGUATION_SHARE = 0.1
+_MOST_POPULAR_TO_ANSWER = 100
+_BOX_SPREAD, _LARGEST_BOX = 0.8, 1000
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +72,19 @@ def model_wiki(
     mixing: float = 0.2,
     links: float = 3.4,
     cap: float = 0.004,
+    returned: float = 0.0,
+    boxed: float = 0.0,
+    box_size: int = 20,
+    unlinked: float = 0.0,
 ) -> WikiGraph:
     """Articles have lognormal(`links`, 1.1) links, to articles drawn by Pareto(1.2) popularity.
 
     None has more than the share `cap` of all popularity. With communities, all but the share
     `mixing` of an article's links stay within its own.
+
+    As in real wikis, the share `returned` of those links can be answered by a link back, and the
+    share `boxed` of articles can be in navigation boxes, of about `box_size` articles that all
+    link to each other. The share `unlinked` of articles have no links but from their redirects.
     """
     is_article = np.zeros(nodes, bool)
     is_article[random.choice(nodes, max(int(nodes * _ARTICLE_SHARE), 2), replace=False)] = True
@@ -108,9 +119,27 @@ def model_wiki(
         members, own = np.flatnonzero(community == index), community[articles] == index
         first.append(np.repeat(articles[own], local[own]))
         second.append(_draw(random, members.astype(np.int32), appeal[members], len(first[-1])))
+    if returned:
+        # A hub does not answer its thousands of in-links.
+        answers = np.zeros(nodes, bool)
+        answers[articles] = popularity < _MOST_POPULAR_TO_ANSWER
+        for part in range(1, len(first)):
+            picked = random.random(len(first[part]), np.float32) < returned
+            picked &= answers[second[part]]
+            first.append(second[part][picked])
+            second.append(first[part][picked])
+    if boxed:
+        members = random.permutation(articles[random.random(len(articles)) < boxed])
+        for boxes in _boxes(random, members[community[members].argsort(kind="stable")], box_size):
+            first.append(np.repeat(boxes, boxes.shape[1], axis=1).ravel())
+            second.append(np.tile(boxes, boxes.shape[1]).ravel())
     origin, end = np.concatenate(first), np.concatenate(second)
     del first, second
     proper = origin != end
+    if unlinked:
+        apart = is_article & (random.random(nodes) < unlinked)
+        apart[redirects] = apart[target[redirects]]
+        proper[len(redirects) :] &= ~(apart[origin] | apart[end])[len(redirects) :]
     origin, end = origin[proper], end[proper]
     graph = from_edges(nodes, origin, end)
 
@@ -124,6 +153,15 @@ def model_wiki(
     return WikiGraph(
         graph.indptr, graph.indices, None, graph.direction, None, properties, "Model wiki", target
     )
+
+
+def _boxes(random: Generator, members: Array, usual_size: int) -> Iterator[Array]:
+    """Runs of members, of lognormal lengths. Those of one length come together, one in each row."""
+    drawn = random.lognormal(np.log(usual_size), _BOX_SPREAD, len(members) // 2 + 1)
+    ends = np.minimum(np.cumsum(np.clip(drawn, 2, _LARGEST_BOX).astype(int)), len(members))
+    sizes = np.diff(ends, prepend=0)
+    for size in np.unique(sizes[sizes > 1]):
+        yield members[ends[sizes == size, None] - size + np.arange(size)]
 
 
 def _draw(random: Generator, pages: Array, weights: Array, count: int) -> Array:
