@@ -12,7 +12,7 @@ from crawler.web.hosts import LOOPBACK
 from crawler.web.limiter import Limiter
 from crawler.web.reply import AlwaysFailsError, BrokenReadError, Reply
 from crawler.web.retries import Retries
-from storage.records import Key
+from storage.records import Key, SavedReply
 
 _AS_IF_BANNED = ("private", "broken", "missing")
 _SUSPICIOUS_ABSENCES = 8
@@ -40,9 +40,16 @@ class Reader:
             await self._confirm_absences(readings, http.last_reply)
         except AlwaysFailsError as error:
             readings = await self._leave_out(keys, error.cause, purpose)
+        except BlockedError as error:
+            http.forget()
+            if not await self._is_fenced_off(keys, error, http):
+                raise
+            readings = [left_out(keys[0], f"a challenge by {error.challenger}")]
         except BrokenReadError:
             http.forget()
             raise
+        if len(keys) == 1:
+            self._web.replies.pop(_challenge_at(keys[0]), None)
         http.forget()
         return readings
 
@@ -67,6 +74,16 @@ class Reader:
         self._web.health.given_up_in_a_row = 0  # no node is lost yet
         half = len(keys) // 2
         return [*await self.read(keys[:half], purpose), *await self.read(keys[half:], purpose)]
+
+    async def _is_fenced_off(self, keys: list[Key], error: BlockedError, http: Http) -> bool:
+        """A challenge stops the run. If a resume meets it at this node alone, it is left out."""
+        if len(keys) > 1 or not error.challenger:
+            return False
+        replies, mark = self._web.replies, _challenge_at(keys[0])
+        if mark in replies:
+            return await http.host_works()
+        replies[mark] = SavedReply(error.reply.status, {}, b"")
+        return False
 
     async def _confirm_absences(self, readings: Sequence[Reading], last: Reply | None) -> None:
         """After a ban every page looks private or gone, even one that the server gave before."""
@@ -96,3 +113,7 @@ class Reader:
             http = Http(self._web, "retries")
             await self._source.read_many([key], http)
             http.forget()
+
+
+def _challenge_at(key: Key) -> str:
+    return f"challenge at {key}"

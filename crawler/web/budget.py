@@ -14,11 +14,11 @@ class Budget:
         self.traffic = traffic
         self.closing = False
         self.in_flight = 0
-        self._most = most or math.inf
+        self.most = most or math.inf
 
     @property
     def left(self) -> float:
-        return self._most - self.traffic.requests - self.in_flight
+        return self.most - self.traffic.requests - self.in_flight
 
     def require(self, requests: int = 1) -> None:
         if self.closing or self.left < requests:

@@ -23,10 +23,28 @@ _AGENT_LINE = re.compile(
 
 class Robots:
     def __init__(self, text: str) -> None:
-        self._rules = Protego.parse(_AGENT_LINE.sub(_exact_agent, text)) if text.strip() else None
+        self._text = _AGENT_LINE.sub(_exact_agent, text)
+        self._rules = Protego.parse(self._text) if text.strip() else None
 
     def allows(self, url: str) -> bool:
         return self._rules is None or bool(self._rules.can_fetch(url, AGENT))
+
+    @property
+    def rules(self) -> list[str]:
+        """The Allow and Disallow lines that apply to us, for people to read."""
+        groups: dict[str, list[str]] = {}
+        agents: list[str] = []
+        is_in_heading = False
+        for line in self._text.splitlines():
+            field, _, value = (part.strip() for part in line.partition("#")[0].partition(":"))
+            if field == "User-agent":
+                agents, is_in_heading = [*agents, value] if is_in_heading else [value], True
+                groups.setdefault(value, [])
+            elif field.lower() in ("allow", "disallow", "crawl-delay"):
+                is_in_heading = False
+                for agent in set(agents) if value and field.lower() != "crawl-delay" else ():
+                    groups[agent].append(f"{field.capitalize()}: {value}")
+        return groups.get(AGENT, groups.get("*", []))
 
     @property
     def sitemaps(self) -> list[str]:

@@ -14,7 +14,7 @@ from crawler.web.budget import Budget
 from crawler.web.contact import usual_form
 from crawler.web.credentials import Credential
 from crawler.web.health import Health, Request
-from crawler.web.hosts import host_of, is_loopback, limit_group, pace_for
+from crawler.web.hosts import Pace, host_of, is_loopback, limit_group, pace_for
 from crawler.web.limiter import Limiter
 from crawler.web.reply import Reply
 from crawler.web.shared_limit import SharedLimit
@@ -44,6 +44,7 @@ class Web:
         self.replies = replies
         self._on_pause = on_pause
         self.politeness = politeness
+        self.seconds_busy = 0.0  # in requests, and in the rest that slow ones cost
         self.health = Health()
         self.destinations = Destinations()
         self.trusts_quota = True  # else a quota that is said to be used up may still serve
@@ -54,9 +55,14 @@ class Web:
         self._limiters: dict[str, Limiter] = {}
 
     @property
+    def paces(self) -> list[Pace]:
+        return [limiter.pace for limiter in self._limiters.values()]
+
+    @property
     def concurrency(self) -> int:
-        paces = (limiter.pace.concurrency for limiter in self._limiters.values())
-        return min(paces, default=self.politeness.concurrency or 1)
+        return min(
+            (pace.concurrency for pace in self.paces), default=self.politeness.concurrency or 1
+        )
 
     @property
     def rate(self) -> float:
@@ -139,7 +145,9 @@ class Web:
         finally:
             budget.in_flight -= 1
             seconds = time.monotonic() - began
+            self.seconds_busy += seconds
             if limiter.pace.rest_after_slow and seconds > 1:
+                self.seconds_busy += limiter.pace.rest_after_slow
                 limiter.pause(limiter.pace.rest_after_slow)
         budget.count(purpose)
         reply.seconds, self.traffic.answered = seconds, True

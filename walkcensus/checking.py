@@ -1,0 +1,134 @@
+"""`check`: what a census of a target would be, found in a few requests."""
+
+import math
+import platform
+from collections.abc import Iterator
+from typing import Any, Unpack
+
+from crawler.graph import graph_of
+from crawler.probing import Probe
+from crawler.sources.base import Source
+from crawler.sources.local.source import GraphSource
+from crawler.sources.registry import refuse_unknown_options, settled_target
+from crawler.web.robots import Robots
+from storage.state import Limits, Politeness
+from walkcensus.crawling import run_blocking
+from walkcensus.job import IN_MEMORY, PRODUCT
+from walkcensus.options.checking import CheckOptions
+from walkcensus.options.given import DEFAULT_REQUESTS, Given
+from walkcensus.reporting.check import Check
+
+_PATIENCE = 15.0  # seconds: someone is waiting for the answer
+_LEAST_SECONDS_A_REQUEST = 0.002  # our own work, however fast the server
+
+
+def check(target: Any, **options: Unpack[CheckOptions]) -> Check:
+    """Say what a census of the target would count, under which limits, and how long it would take.
+
+    It makes at most 30 requests and stores nothing. A block or an outage is not raised: it is the
+    result's `problem`, beside whatever was found before it.
+    """
+    given = Given(options, CheckOptions)
+    is_named = isinstance(target, str) or hasattr(target, "__fspath__")
+    source = None if is_named else _source_for(target, given.source_options)
+    name = settled_target(str(target)) if is_named else IN_MEMORY
+    settings = given.settings(name, is_local=False, seed=0)
+    probe = Probe(settings, given.politeness(Politeness(patience=_PATIENCE)), source, PRODUCT)
+    run_blocking(probe.run)
+    return _findings(probe, given.limits(Limits()).max_requests or DEFAULT_REQUESTS)
+
+
+def _source_for(target: Any, options: dict[str, Any]) -> Source:
+    if isinstance(target, Source):
+        refuse_unknown_options(lambda: None, options, "a source of your own")
+        return target
+    refuse_unknown_options(graph_of, options, "a graph in memory")
+    return GraphSource(graph_of(target, **options))
+
+
+def _findings(probe: Probe, budget: int) -> Check:
+    network, web, start = probe.network, probe.web, probe.start
+    is_remote = web.traffic.answered or bool(probe.source and probe.source.pays_by_request)
+    requests = min(budget, _requests_for_all(probe))
+    return Check(
+        target=probe.settings.target,
+        name=network.name if network else None,
+        kind=network.kind if network else None,
+        noun=network.noun if network else "nodes",
+        population=network.population if network else None,
+        design=probe.design,
+        symmetric=bool(network and not (network.mutual or network.directed)),
+        limits=_limits(probe) if is_remote else None,
+        robots=[*_robots(probe)],
+        offers=[*_offers(probe)],
+        start=start and str(start[1].title or start[0]),
+        links={
+            "listed": len(start[1].neighbours) if start else 0,
+            **{end: probe.links[end] for end in ("returned", "one_way", "unavailable")},
+        },
+        budget=budget,
+        census_requests=math.ceil(requests),
+        census_seconds=requests * _seconds_a_request(probe) if is_remote else None,
+        notes=[*network.notes, *(each["message"] for each in network.cautions)] if network else [],
+        problem=probe.problem,
+        requests=web.traffic.requests,
+        versions=f"{PRODUCT}, Python {platform.python_version()}, {platform.system()}",
+    )
+
+
+def _limits(probe: Probe) -> dict[str, Any]:
+    web = probe.web
+    return {
+        "rate": web.rate if math.isfinite(web.rate) else None,
+        "concurrency": web.concurrency,
+        "rest_after_slow": max((pace.rest_after_slow for pace in web.paces), default=0.0),
+        "shared": any(pace.shared for pace in web.paces),
+        "token": web.credential is not None,
+    }
+
+
+def _robots(probe: Probe) -> Iterator[dict[str, Any]]:
+    for origin, (_, text) in probe.saved.get("robots", {}).items():
+        robots = Robots(text)
+        yield {
+            "url": f"{origin}/robots.txt",
+            "rules": robots.rules,
+            "crawl_delay": robots.rate and 1 / robots.rate,
+            "sitemaps": robots.sitemaps,
+        }
+
+
+def _offers(probe: Probe) -> Iterator[str]:
+    source, network = probe.source, probe.network
+    if source is None or network is None:
+        return
+    if source.offers_draws:
+        where = "from its sitemap" if network.kind == "site" else "on request"
+        yield f"random {network.noun} {where}"
+    if math.isfinite(source.listing_price(1, 0)):
+        yield f"a listing of all {network.noun}"
+    if statistics := network.site_statistics:
+        yield f"its own counts ({', '.join(f'{n:,} {what}' for what, n in statistics.items())})"
+    names = {name for page in probe.pages for name in page.properties if name[:1] != "_"}
+    if names:
+        yield f"the properties {', '.join(sorted(names))}"
+
+
+def _requests_for_all(probe: Probe) -> float:
+    """Roughly what reading the whole network costs, where its size is known beforehand."""
+    source, network = probe.source, probe.network
+    if isinstance(source, GraphSource):
+        return len(source.graph)
+    if not (source and network and network.site_statistics and probe.pages):
+        return math.inf
+    if probe.design == "walk":
+        return math.inf  # the walk alone never asks for a listing
+    nodes = network.site_statistics.get("pages", math.inf)
+    degrees = sorted(len(page.neighbours) for page in probe.pages)
+    return source.listing_price(nodes, nodes * degrees[len(degrees) // 2] / 2)
+
+
+def _seconds_a_request(probe: Probe) -> float:
+    web = probe.web
+    waiting = web.seconds_busy / max(web.traffic.requests, 1) / web.concurrency
+    return max(1 / web.rate, waiting, _LEAST_SECONDS_A_REQUEST)
