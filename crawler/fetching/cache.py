@@ -11,7 +11,7 @@ from crawler.fetching.recording import Names, make_record
 from crawler.sources.base import Missing, Moved, Page, Source
 from crawler.web.client import MOST_REDIRECTS, Web
 from storage.errors import InputError
-from storage.records import NO_NODE, PageRecord, Snapshot
+from storage.records import NO_NODE, OK, Key, PageRecord, Snapshot
 
 _FEW_CONNECTIONS = 4
 _CHAINS_PER_BATCH = 2
@@ -25,9 +25,10 @@ class PageCache:
         self.journal = journal
         self.pages = Pages(snapshot.pages)
         self.names = Names(snapshot.names, source.numbered, journal.add_name)
-        self._reader = Reader(source, web)
+        self.reader = Reader(source, web, self._read_before)
         self._reading: dict[int, asyncio.Task[None]] = {}
         self._moved: dict[int, int] = {}
+        self._asked_again: set[int] = set()
         if type(source).recall is not Source.recall:
             for table in snapshot.pages:
                 for index, text in zip(
@@ -87,7 +88,7 @@ class PageCache:
             await asyncio.shield(task)
 
     async def _read(self, batch: list[int], purpose: str) -> None:
-        readings = await self._reader.read([self.names.key_of(index) for index in batch], purpose)
+        readings = await self.reader.read([self.names.key_of(index) for index in batch], purpose)
         for index, reading in zip(batch, readings, strict=True):
             if isinstance(reading, Moved):
                 self._moved[index] = self.names.id_of(reading.to)
@@ -105,18 +106,28 @@ class PageCache:
         requests, follow = state.traffic.requests, state.settings.method == "paper"
         self.put(make_record(index, reading, self.names, follow_weights=follow, requests=requests))
 
+    def _read_before(self) -> Key | None:
+        for index in self.journal.visited[:1]:
+            if self.pages[index].status == OK:
+                return self.names.key_of(self.identity(index))
+        return None
+
     async def _follow(self, alias: int, purpose: str) -> None:
         """An alias is a node of its own with its target's list, which keeps the walk reversible."""
-        target = alias
-        for _ in range(MOST_REDIRECTS):
-            target = self._moved[target]
-            await self._fetch(self.pages.lacking([target]), purpose)
-            if not self.pages.lacking([alias]):
-                return
+        target, hops = alias, 0
+        while self.pages.lacking([alias]):
             if not self.pages.lacking([target]):
                 self.put(self.pages[target]._replace(id=alias, same_as=self.identity(target)))
-                return
-        self.store(alias, Missing("redirect_loop"))
+            elif target not in self._moved:
+                await self._fetch([target], purpose)
+            elif hops == MOST_REDIRECTS:
+                self.store(alias, Missing("redirect_loop"))
+            else:
+                target, hops = self._moved[target], hops + 1
+                if target == alias and alias not in self._asked_again:
+                    # A redirect that leads back may only have set a cookie.
+                    self._asked_again.add(alias)
+                    del self._moved[alias]
 
 
 def batches(items: list[int], size: int) -> Iterator[list[int]]:
