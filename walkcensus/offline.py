@@ -1,20 +1,32 @@
 """Questions, reports and exports from stored visits, with no network."""
 
 import os
+import secrets
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
+from crawler.files.receipts import announce
 from storage.errors import InputError
-from walkcensus.analysis.analyse import analyse
+from walkcensus.analysis.analyse import analyse, prepare, side_by_side
+from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.comparing import refuse_dependent, with_own_sheets
+from walkcensus.analysis.labelling.planning import plan_sheet
 from walkcensus.analysis.pooling import load_runs
-from walkcensus.analysis.questions import parse_questions
-from walkcensus.options.declaring import FilePath
-from walkcensus.options.questions import QuestionOptions
-from walkcensus.reporting.export import write_edges, write_visits
+from walkcensus.analysis.questions import Questions, parse_questions
+from walkcensus.analysis.run import Run
+from walkcensus.analysis.sheets.records import series_of
+from walkcensus.comparison import Comparison
+from walkcensus.options import amounts
+from walkcensus.options.declaring import FilePath, declared, parsed
+from walkcensus.options.questions import ComparingOptions, Drawing, QuestionOptions
+from walkcensus.reporting.export import write_edges, write_rows, write_visits
 from walkcensus.result import Result
+from walkcensus.sheet import COLUMNS, Sheet, notes_on, rows_of
 
 Runs = FilePath | Result | Sequence[FilePath]
+USUAL_SHEET = 200
 
 
 def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -> Result:
@@ -24,13 +36,70 @@ def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -
     functions of a page, whose values are estimated like any stored property.
     """
     asked = parse_questions(questions)
-    if isinstance(run, Result):
-        if more:
-            raise InputError("Only run files can be pooled. Give each run a db, and pass those.")
-        return Result.of(analyse(run.analysis.run, asked))
-    paths = [run] if isinstance(run, str | os.PathLike) else list(run)
-    pooled = load_runs([Path(path).expanduser() for path in (*paths, *more)])
-    return Result.of(analyse(pooled, asked))
+    result = Result.of(analyse(_loaded(run, *more), asked))
+    announce(result.analysis.columns.receipts)
+    return result
+
+
+def sample(
+    run: Runs, output: FilePath, n: amounts.Amount | None = None, **options: Unpack[Drawing]
+) -> Sheet:
+    """Draw `n` distinct pages to label, or 200, and write them as a sheet for `labels`.
+
+    `precision` chooses `n` instead. Earlier sheets that are given as `labels` are extended.
+    """
+    chosen, path = parsed(options, declared(Drawing)), Path(output).expanduser()
+    precision, seed = chosen.pop("precision", None), chosen.pop("seed", secrets.randbelow(10**6))
+    if n is not None and precision:
+        raise InputError("-n and --precision each set the size of the sheet. Give one of them.")
+    if path.suffix.lower() not in (".csv", ".tsv"):
+        raise InputError(f"{path} cannot be read back as labels. End its name in .csv or .tsv.")
+    count = None if precision else amounts.count(USUAL_SHEET if n is None else n, "pages")
+    loaded, asked = _loaded(run), Questions(**chosen)
+    found = analyse(loaded, Questions(population=asked.population))
+    crawl = found.analysis.evidence.estimator
+    columns = Columns(loaded, crawl.units, asked)
+    announce(columns.receipts)
+    plan = plan_sheet(crawl, columns, series_of(loaded, asked, seed), count, precision)
+    rows = rows_of(plan, columns, loaded.network.page_url)
+    write_rows(path, COLUMNS, [list(row.values()) for row in rows], inputs=asked.labels)
+    notes = list(notes_on(plan, path, loaded.network.noun, count))
+    doubts = [warning for warning in found.warnings if warning.serious]
+    return Sheet(path, rows, plan.draws[0].series.seed, plan.precision, notes, doubts)
+
+
+def compare(
+    a: Runs,
+    b: Runs,
+    output: FilePath | None = None,
+    *,
+    figures: FilePath | None = None,
+    formats: str | Sequence[str] = ("svg", "png", "pdf"),
+    **questions: Unpack[ComparingOptions],
+) -> Comparison:
+    """The difference b − a and the ratio b / a of every estimate that two independent runs share.
+
+    The options are those of `estimate`. With `output`, an HTML report is written there too.
+    """
+    chosen = parsed(questions, declared(ComparingOptions))
+    own_labels = chosen.pop("labels_a", []), chosen.pop("labels_b", [])
+    runs, analyses = (_loaded(a), _loaded(b)), []
+    for given, run, other, own in zip((a, b), runs, runs[::-1], own_labels, strict=True):
+        earlier = given.analysis.questions if isinstance(given, Result) and not chosen else None
+        asked = with_own_sheets(earlier or Questions(**chosen), run, other)
+        analyses.append(prepare(run, replace(asked, labels=[*asked.labels, *own])))
+    if len({(q.confidence, q.group_by) for q in (each.questions for each in analyses)}) > 1:
+        raise InputError("The results differ in confidence or group_by. Ask both the same here.")
+    first, second = map(Result.of, side_by_side(analyses))
+    names = _name(a, first), _name(b, second)
+    refuse_dependent(first, second, names)
+    announce([*first.analysis.columns.receipts, *second.analysis.columns.receipts])
+    comparison = Comparison(first, second, names)
+    if output is not None or figures is not None:
+        from walkcensus.reporting.page import write_comparison  # matplotlib is slow to import
+
+        write_comparison(comparison, _path(output), _path(figures), formats)
+    return comparison
 
 
 def report(
@@ -44,8 +113,9 @@ def report(
     """Write one self-contained HTML file, and each figure to the folder `figures` if given."""
     from walkcensus.reporting.page import write_report  # matplotlib is slow to import
 
-    folder = None if figures is None else Path(figures).expanduser()
-    return write_report(_answered(run, questions), Path(output).expanduser(), folder, formats)
+    path = Path(output).expanduser()
+    write_report(_answered(run, questions), path, _path(figures), formats)
+    return path
 
 
 def export(
@@ -54,6 +124,28 @@ def export(
     """Write each visit with its sampling weight, or with `edges` the explored subgraph."""
     write = write_edges if edges else write_visits
     return write(_answered(run, questions).analysis, Path(output).expanduser())
+
+
+def _loaded(run: Runs, *more: FilePath) -> Run:
+    if not isinstance(run, Result):
+        return load_runs([Path(path).expanduser() for path in (*_files(run), *more)])
+    if more:
+        raise InputError("Only run files can be pooled. Give each run a db, and pass those.")
+    return run.analysis.run
+
+
+def _files(run: FilePath | Sequence[FilePath]) -> list[FilePath]:
+    return [run] if isinstance(run, str | os.PathLike) else list(run)
+
+
+def _name(run: Runs, result: Result) -> str:
+    if isinstance(run, Result):
+        return result.network["name"]
+    return " + ".join(os.fspath(each) for each in _files(run))
+
+
+def _path(path: FilePath | None) -> Path | None:
+    return None if path is None else Path(path).expanduser()
 
 
 def _answered(run: Runs, questions: QuestionOptions) -> Result:

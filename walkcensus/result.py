@@ -30,7 +30,7 @@ class Result(Findings):
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
         rows = [
             {"quantity": name, **estimate.to_dict(), "population": title or "all"}
-            for title, estimates in text.sections(self)
+            for title, estimates in self.sections()
             for name, estimate in estimates.items()
         ]
         numbers = dict.fromkeys(Estimate().to_dict(), float)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,8 +12,10 @@ from inference.data.arrays import Array, is_missing
 from inference.estimators.base import Estimator
 from inference.estimators.distributions import Bin, PowerLaw, choose_bins, fit_power_law, quantile
 from inference.uncertainty.intervals import Estimate
+from storage.errors import InputError
 from storage.state import Network
 from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.labelling.traits import Traits
 from walkcensus.analysis.questions import Questions
 
 _NOT_ESTIMATED = ("neighbours_read",)
@@ -49,19 +52,103 @@ class Part:
         }
 
 
+@dataclass(frozen=True)
+class Domain:
+    """A part of the population."""
+
+    inside: Array  # 1, 0, or NaN where it cannot be told
+    names: frozenset[str]  # the properties that decide it
+
+
+@dataclass(frozen=True)
+class Variable:
+    """What a question is about, and the estimator that suits the pages for which it is known."""
+
+    estimator: Estimator
+    values: Array
+    inside: Array | None
+
+    @property
+    def within(self) -> Array:
+        """The values, missing outside the domain."""
+        if self.inside is None:
+            return self.values
+        missing = np.array(None) if self.values.dtype == object else np.nan
+        return np.where(self.inside == 1, self.values, missing)
+
+    def mean(self) -> Estimate:
+        return self.estimator.mean(self.within)
+
+    def total(self) -> Estimate:
+        inside = 1 if self.inside is None else self.inside
+        return self.estimator.total(np.where(inside == 0, 0, self.values * inside))
+
+
+def bins_for(variables: Sequence[Variable], **binning: Any) -> list[Bin]:
+    """The same bins for one variable in several runs."""
+    values, weights = [each.within for each in variables], []
+    for index, each in enumerate(variables):
+        known = ~is_missing(values[index])
+        values[index] = values[index][known]
+        given = np.where(known, 1.0, np.nan)
+        weights.append(each.estimator.weights_for(given)[known] if known.any() else np.zeros(0))
+    if len({each.dtype for each in values if len(each)}) > 1:
+        raise InputError("A property is text in one run and a number in the other. Make it alike.")
+    return choose_bins(np.concatenate(values), np.concatenate(weights), **binning)
+
+
 class Catalogue:
     def __init__(
-        self, estimator: Estimator, columns: Columns, network: Network, asked: Questions
+        self,
+        estimator: Estimator,
+        columns: Columns,
+        network: Network,
+        asked: Questions,
+        traits: Traits | None = None,
     ) -> None:
         self._estimator = estimator
         self._columns = columns
         self._network = network
         self._asked = asked
+        self._traits = traits
         self._units = estimator.units
         self._hubs_were_cut = bool(self._units.nodes["cut"].any())
 
+    def variable(self, text: str, domain: Domain | None = None) -> Variable:
+        columns = self._columns
+        return self._variable(columns.evaluate(text), columns.names_in(text), domain)
+
+    def subpopulation(self) -> Domain | None:
+        asked, columns = self._asked, self._columns
+        inside = columns.selection(asked.where, asked.title)
+        return None if inside is None else Domain(inside, columns.names_in(asked.where))
+
+    def group(self, text: str, values: Bin, domain: Domain | None) -> Domain:
+        inside, names = values.holds(self._columns.evaluate(text)), self._columns.names_in(text)
+        if domain is None:
+            return Domain(inside, names)
+        return Domain(np.where(domain.inside == 0, 0, inside * domain.inside), names | domain.names)
+
+    def categories(self, domain: Domain | None) -> dict[str, Variable]:
+        """The user's own text, which gets a distribution unasked wherever it is known."""
+        columns = self._columns
+        idle = columns.remarks | columns.names_in(*self._asked.predicted.values())
+        texts = [n for n, values in columns.own.items() if values.dtype == object and n not in idle]
+        found = {text: self.variable(text, domain) for text in texts}
+        return {text: each for text, each in found.items() if each.estimator.weights.any()}
+
+    def to_bin(self, text: str, domain: Domain | None = None) -> Variable:
+        """A cut hub's degree is only a lower bound, so such hubs get a bin of their own."""
+        found = self.variable(text, domain)
+        if text != "degree" or not self._hubs_were_cut:
+            return found
+        return replace(found, values=np.where(found.estimator.units["cut"], np.nan, found.values))
+
     def whole(self) -> Part:
-        estimator, degree = self._estimator, self._units.full_degree()
+        estimator, network, units = self._estimator, self._network, self._units
+        # A link to a cut hub tells of the hub's own list only where links are listed at both ends.
+        one_way = network.mutual or network.directed
+        degree = units.values_of("degree") if one_way else units.full_degree()
         found = {"size": estimator.size(), "mean_degree": estimator.mean(degree)}
         found |= self._property_means(None)
         if self._network.kind == "mediawiki":
@@ -73,45 +160,52 @@ class Catalogue:
         if self._asked.extended:
             found |= self._extended(degree)
         asked = self._asked_for(None)
-        return Part(
-            "all",
-            found | {n: e for n, e in asked.items() if n not in found},
-            self._distributions(None),
-        )
+        return Part("all", found | {n: e for n, e in asked.items() if n not in found})
 
-    def part(self, label: str, inside: Array) -> Part:
-        """`inside` is 1, 0, or NaN where it cannot be told."""
-        estimator = self._estimator
+    def part(self, domain: Domain) -> dict[str, Estimate]:
+        member = self._variable(domain.inside, domain.names, None)
         found = {
-            "size": estimator.total(inside),
-            "share": estimator.mean(inside),
-            "mean_degree": estimator.mean(_within(self._columns["degree"], inside)),
+            "size": member.total(),
+            "share": member.mean(),
+            "mean_degree": self.variable("degree", domain).mean(),
         }
-        found |= self._property_means(inside) | self._asked_for(inside)
-        return Part(label, found, self._distributions(inside))
+        return found | self._property_means(domain) | self._asked_for(domain)
 
-    def distribution(self, text: str, inside: Array | None = None, **binning: Any) -> list[Share]:
-        values = _within(self._columns.evaluate(text), inside)
+    def distribution(self, text: str, domain: Domain | None = None, **binning: Any) -> list[Share]:
         binning = {"scale": self._asked.scale, "count": self._asked.bins, **binning}
-        # A cut hub's degree is only a lower bound, so such hubs get a bin of their own.
-        cut = self._units["cut"] & ~is_missing(values) & (text == "degree")
-        bins = choose_bins(values[~cut], self._estimator.weights[~cut], **binning)
+        return self.shares(text, bins_for([self.to_bin(text, domain)], **binning), domain)
+
+    def shares(self, text: str, bins: Sequence[Bin], domain: Domain | None = None) -> list[Share]:
+        found = self.variable(text, domain)
+        values, estimator = found.within, found.estimator
+        cut = estimator.units["cut"] & ~is_missing(values) & (text == "degree")
         flags = {each: np.where(cut, 0.0, each.holds(values)) for each in bins}
         if cut.any():
             flags[Bin(CUT_HUBS)] = np.where(np.isnan(values), np.nan, cut)
-        return [Share(each, self._estimator.mean(holds)) for each, holds in flags.items()]
+        return [Share(each, estimator.mean(holds)) for each, holds in flags.items()]
 
     def degree_tail(self) -> PowerLaw | None:
         end = (self._network.hub_limit if self._hubs_were_cut else None) or math.inf
-        return fit_power_law(self._estimator, self._columns["degree"], end)
+        return fit_power_law(self._estimator, self.variable("degree").values, end)
 
-    def _property_means(self, inside: Array | None) -> dict[str, Estimate]:
+    def _variable(self, values: Array, names: frozenset[str], domain: Domain | None) -> Variable:
+        estimator, inside = self._estimator, domain.inside if domain else None
+        if self._traits:
+            names = names | domain.names if domain else names
+            estimator = self._traits.estimator(names, values, inside)
+        count = len(estimator.units)
+        return Variable(estimator, values[:count], None if inside is None else inside[:count])
+
+    def _numbers(self, text: str, domain: Domain | None) -> Variable:
+        return self._variable(self._columns.numbers(text), self._columns.names_in(text), domain)
+
+    def _property_means(self, domain: Domain | None) -> dict[str, Estimate]:
         columns, found = self._columns, {}
         for name in (*columns.stored, *columns.own):
             values = columns[name]
             if values.dtype != object and name not in _NOT_ESTIMATED and not np.isnan(values).all():
                 label = f"{name}_fraction" if name in columns.flags else f"mean_{name}"
-                found[label] = self._estimator.mean(_within(values, inside))
+                found[label] = self.variable(name, domain).mean()
         if "disambiguation_fraction" in found and not self.knows_disambiguation():
             found["disambiguation_fraction"] = Estimate()
         return found
@@ -145,7 +239,7 @@ class Catalogue:
         return found
 
     def _extended(self, degree: Array) -> dict[str, Estimate]:
-        square = self._columns["degree"] ** 2
+        square = self.variable("degree").values ** 2
         mean_square = self._estimator.mean(square)
         threshold = self._estimator.product([(degree, 2), (square, -1)])
         threshold = threshold.mapped(lambda ratio: ratio / self._asked.packets)
@@ -158,34 +252,19 @@ class Catalogue:
             "degree_exponent": tail.exponent if tail else Estimate(),
         }
 
-    def _asked_for(self, inside: Array | None) -> dict[str, Estimate]:
-        estimator, numbers, found = self._estimator, self._columns.numbers, {}
+    def _asked_for(self, domain: Domain | None) -> dict[str, Estimate]:
+        found = {}
         for text in self._asked.mean:
-            found[_name("mean", text)] = estimator.mean(_within(numbers(text), inside))
+            found[estimate_name("mean", text)] = self._numbers(text, domain).mean()
         for text in self._asked.total:
-            values = (
-                numbers(text)
-                if inside is None
-                else np.where(inside == 0, 0, numbers(text) * inside)
-            )
-            found[_name("total", text)] = estimator.total(values)
+            found[estimate_name("total", text)] = self._numbers(text, domain).total()
         for text in self._asked.quantiles:
-            values = _within(numbers(text), inside)
+            each = self._numbers(text, domain)
             for share in self._asked.at:
-                found[_name(f"p{share * 100:.10g}", text)] = quantile(estimator, values, share)
+                name = estimate_name(f"p{share * 100:.10g}", text)
+                found[name] = quantile(each.estimator, each.within, share)
         return found
 
-    def _distributions(self, inside: Array | None) -> dict[str, list[Share]]:
-        categories = [name for name, values in self._columns.own.items() if values.dtype == object]
-        wanted = dict.fromkeys([*self._asked.distribution, *(categories if inside is None else [])])
-        return {text: self.distribution(text, inside) for text in wanted}
 
-
-def _within(values: Array, inside: Array | None) -> Array:
-    if inside is None:
-        return values
-    return np.where(inside == 1, values, np.array(None) if values.dtype == object else np.nan)
-
-
-def _name(statistic: str, text: str) -> str:
+def estimate_name(statistic: str, text: str) -> str:
     return f"{statistic}_{text}" if re.fullmatch(r"\w+", text) else f"{statistic}({text})"

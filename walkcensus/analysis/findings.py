@@ -1,5 +1,6 @@
 """What an analysis found. `walkcensus.Result` adds the ways to show it."""
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,8 +9,11 @@ from walkcensus.analysis.catalogue import Catalogue, Part, Share
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.designs.base import Evidence
+from walkcensus.analysis.labelling.traits import Traits
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
+
+DISTRIBUTION = "Distribution of"
 
 
 @dataclass(frozen=True)
@@ -21,6 +25,7 @@ class Analysis:
     evidence: Evidence
     columns: Columns
     catalogue: Catalogue
+    traits: Traits
 
 
 @dataclass(frozen=True, repr=False)
@@ -44,6 +49,7 @@ class Findings:
     design: str
     alone: dict[str, dict[str, Estimate]]  # what each of several samples says by itself
     receipts: list[dict[str, Any]]
+    labels: list[dict[str, Any]]  # one for each trait that is known for only some pages
     analysis: Analysis = field(compare=False)  # internal: not among the promised names
 
     @property
@@ -54,6 +60,17 @@ class Findings:
         if name not in self.estimates:
             raise KeyError(f"no estimate {name!r}; known: {', '.join(self.estimates)}")
         return self.estimates[name]
+
+    def sections(self) -> Iterator[tuple[str, Mapping[str, Estimate]]]:
+        """Each table with its title. The first, for the whole population, has none."""
+        yield "", self.estimates
+        for name, shares in self.distributions.items():
+            yield f"{DISTRIBUTION} {name}", {share.bin.label: share.estimate for share in shares}
+        for part in filter(None, [self.subpopulation, *self.groups]):
+            yield f"Where {part.label}", part.estimates
+            for name, shares in part.distributions.items():
+                title = f"{DISTRIBUTION} {name} where {part.label}"
+                yield title, {share.bin.label: share.estimate for share in shares}
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -71,4 +88,5 @@ class Findings:
             "design": self.design,
             "alone": {n: Part(n, each).to_dict()["estimates"] for n, each in self.alone.items()},
             "receipts": self.receipts,
+            "labels": self.labels,
         }

@@ -15,6 +15,7 @@ from walkcensus.options.questions import QuestionOptions
 class Questions:
     method: str | None = None  # the run's own
     design: str | None = None
+    population: str | None = None
     confidence: float = 0.95
     burn_in: float | None = None
     first_steps: int | None = None
@@ -31,9 +32,16 @@ class Questions:
     labels: Sequence[Path] = ()
     encoding: str | None = None
     properties: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
+    predicted: Mapping[str, str] = field(default_factory=dict)  # trait: the guesses at it
     extended: bool = False
     packets: float = 2.0  # for each node, as in the paper's epidemic
     max_size: float = DEFAULT_LARGEST_SIZE
+
+    @property
+    def expressions(self) -> list[str]:
+        """What is asked about, besides the subpopulation."""
+        named = [*self.mean, *self.total, *self.distribution, *self.quantiles, self.group_by]
+        return list(dict.fromkeys(filter(None, named)))
 
 
 def parse_questions(options: Mapping[str, Any]) -> Questions:

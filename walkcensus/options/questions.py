@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, TypedDict
 
+from storage.errors import InputError
 from walkcensus.options import amounts
 from walkcensus.options.amounts import Amount
 from walkcensus.options.declaring import (
@@ -16,7 +17,7 @@ from walkcensus.options.declaring import (
     counting,
     one_of,
 )
-from walkcensus.options.sampling import METHODS
+from walkcensus.options.sampling import METHODS, POPULATIONS
 
 
 def _burn_in(value: Amount, option: str) -> float:
@@ -46,6 +47,15 @@ def _shares(value: object, option: str) -> list[float]:
     return [amounts.share(each, option) for each in as_list(value)]
 
 
+def _predictions(value: Any, option: str) -> dict[str, str]:
+    if isinstance(value, Mapping):
+        return {str(trait): str(column) for trait, column in value.items()}
+    pairs = [each.partition("=") for each in as_list(value)]
+    if not all(trait.strip() and column.strip() for trait, _, column in pairs):
+        raise InputError(f"--{option} takes TRAIT=COLUMN, such as woman=guess. Name both.")
+    return {trait.strip(): column.strip() for trait, _, column in pairs}
+
+
 _how = partial(Option, "How to estimate")
 
 
@@ -55,6 +65,10 @@ class Estimating(TypedDict, total=False):
     ]
     design: Annotated[
         str | None, _how("NAME", "walk, to use the walk alone. Default: that of the run.")
+    ]
+    population: Annotated[
+        str | None,
+        _how("NAME", "component or all. Default: that of the run.", one_of(*POPULATIONS)),
     ]
     confidence: Annotated[
         Amount | None, _how("SHARE", "The level of the intervals. Default: 95%.", _confidence)
@@ -66,7 +80,11 @@ class Estimating(TypedDict, total=False):
     first_steps: Annotated[Amount | None, _how("N", "Use only the first N steps.", amounts.count)]
     labels: Annotated[
         FilePath | Sequence[FilePath] | None,
-        _how("FILE…", "A CSV of your own properties, with a title or key column.", _paths),
+        _how("FILE…", "A sheet from `sample`, or a CSV with a title or key column.", _paths),
+    ]
+    predicted: Annotated[
+        Mapping[str, str] | Names,
+        _how("TRAIT=COLUMN…", "A model's guess at a labelled trait, for every page.", _predictions),
     ]
     encoding: Annotated[
         str | None, _how("NAME", "The encoding of that file, where it is not UTF-8 or marked.")
@@ -118,4 +136,46 @@ class QuestionOptions(Estimating, total=False):
     max_size: Annotated[
         Amount | None,
         _ask("N", "The largest size that the paper's prior allows. Default: 1e12.", amounts.count),
+    ]
+
+
+_draw = partial(Option, "The sheet")
+
+
+class Drawing(TypedDict, total=False):
+    precision: Annotated[
+        Amount | None,
+        _draw("SHARE", "Enough pages to know a share within this many points.", amounts.share),
+    ]
+    seed: Annotated[Amount | None, _draw("N", "The random seed. Default: a new one.", counting(0))]
+    where: Annotated[
+        str | None, _draw("EXPR", 'Draw from a subpopulation, such as "not redirect".', _verbatim)
+    ]
+    title: Annotated[str | None, _draw("REGEX", "Draw from the titles that match.", _verbatim)]
+    population: Annotated[
+        str | None,
+        _draw("NAME", "component or all. Default: that of the run.", one_of(*POPULATIONS)),
+    ]
+    labels: Annotated[
+        FilePath | Sequence[FilePath] | None,
+        _draw("FILE…", "An earlier sheet to extend, or labels that --where needs.", _paths),
+    ]
+    encoding: Annotated[
+        str | None, _draw("NAME", "The encoding of that file, where it is not UTF-8 or marked.")
+    ]
+    properties: Annotated[
+        Mapping[str, Callable[[Any], Any]] | None,
+        Option("", "FUNCTIONS", "Names, each with a function of a page.", as_dict),
+    ]
+
+
+_side = partial(Option, "Labels of one run only")
+
+
+class ComparingOptions(QuestionOptions, total=False):
+    labels_a: Annotated[
+        FilePath | Sequence[FilePath] | None, _side("FILE…", "Labels for the first run.", _paths)
+    ]
+    labels_b: Annotated[
+        FilePath | Sequence[FilePath] | None, _side("FILE…", "Labels for the second run.", _paths)
     ]

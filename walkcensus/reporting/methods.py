@@ -1,5 +1,6 @@
 """A methods paragraph that a paper could use."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from walkcensus.analysis.findings import Findings
@@ -8,6 +9,10 @@ from walkcensus.version import __version__
 CITATION = (
     "W. B. Kion-Crosby and A. V. Morozov, “Rapid Bayesian Inference of Global Network Statistics"
     " Using Random Walks” (2018)."
+)
+COMPARING = (
+    "The runs were independent. Intervals for differences and ratios were recovered from those of"
+    " the two estimates (MOVER; Zou and Donner 2008), with no correction for multiple comparisons."
 )
 
 
@@ -22,7 +27,26 @@ def methods_paragraph(result: Findings) -> str:
     ]
     if options := run.settings.source_options:
         sentences.append(f"Options: {', '.join(f'{n} = {value}' for n, value in options.items())}.")
+    sentences += _labelling(result)
     return " ".join([*sentences, f"The analysis used walkcensus {__version__}."])
+
+
+def _labelling(result: Findings) -> Iterator[str]:
+    for each in result.labels:
+        drawn = (
+            "drawn from the crawl without replacement, in proportion to their sampling weights"
+            if each["from_sheet"]
+            else "chosen outside walkcensus and treated as a random subsample"
+        )
+        pages = f"{each['labelled']:,} {result.network['noun']}"
+        yield f"{pages}, {drawn}, were labelled for {each['trait']}."
+        if guess := each["predicted_by"]:
+            yield (
+                f"Those labels corrected the predictions in {guess}, by prediction-powered"
+                " inference (Angelopoulos and others 2023) with a fitted weight on the predictions."
+            )
+    if result.labels:
+        yield "Intervals for labelled traits add the variances of the crawl and of the labelling."
 
 
 def _dates(result: Findings) -> str:

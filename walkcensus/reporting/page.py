@@ -5,48 +5,87 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
+from storage.errors import InputError
+from walkcensus.analysis.comparing import Compared
 from walkcensus.analysis.findings import Findings
 from walkcensus.options import amounts
 from walkcensus.options.declaring import as_list
 from walkcensus.reporting import charts
-from walkcensus.reporting.methods import CITATION, methods_paragraph
+from walkcensus.reporting.methods import CITATION, COMPARING, methods_paragraph
 from walkcensus.reporting.output import cannot_write, writing
-from walkcensus.reporting.panels import Panel, panels
+from walkcensus.reporting.overlays import overlays
+from walkcensus.reporting.panel import Panel
+from walkcensus.reporting.panels import has_figures, make_up_panels, sample_panels
 from walkcensus.reporting.templates import render
 
 FORMATS = ("svg", "png", "pdf")
+_NOT_HTML = ".pdf .png .jpg .jpeg .svg .doc .docx .odt .rtf .tex .md .csv .tsv .xlsx .json .txt .db"
 
 
 def write_report(
     result: Findings, output: Path, figures: Path | None, formats: str | Sequence[str]
-) -> Path:
-    kinds = [
-        amounts.choice(kind, "format", FORMATS) for kind in ",".join(as_list(formats)).split(",")
-    ]
-    drawn = list(panels(result))
+) -> None:
+    kinds = _checked(output, formats)
+    make_up, of_sample = list(make_up_panels(result)), list(sample_panels(result))
     page = render(
         "report.html",
         result=result,
-        panels=[(panel, _embedded(panel)) for panel in drawn],
-        too_short=len(drawn) <= 1,
+        make_up=_embedded(make_up),
+        of_sample=_embedded(of_sample),
+        too_short=not has_figures(result),
         methods=methods_paragraph(result),
         citation=CITATION,
     )
-    with writing(output) as file:
+    with writing(output, inputs=result.analysis.questions.labels) as file:
         file.write(page)
-    if figures:
+    _save([*make_up, *of_sample], figures, kinds)
+
+
+def write_comparison(
+    comparison: Compared, output: Path | None, figures: Path | None, formats: str | Sequence[str]
+) -> None:
+    kinds, drawn = _checked(output, formats), list(overlays(comparison))
+    if output:
+        page = render(
+            "comparison.html",
+            comparison=comparison,
+            panels=_embedded(drawn),
+            methods=[*map(methods_paragraph, (comparison.a, comparison.b)), COMPARING],
+            citation=CITATION,
+        )
+        with writing(output) as file:
+            file.write(page)
+    _save(drawn, figures, kinds)
+
+
+def _checked(output: Path | None, formats: str | Sequence[str]) -> list[str]:
+    if output and output.suffix.lower() in _NOT_HTML.split():
+        raise InputError(
+            f"The report is HTML, so it cannot be called {output.name}. End its name in .html. For"
+            " a PDF, print that from a browser; --figures saves each figure as PDF, PNG or SVG."
+        )
+    return [
+        amounts.choice(kind, "format", FORMATS) for kind in ",".join(as_list(formats)).split(",")
+    ]
+
+
+def _save(panels: Sequence[Panel], folder: Path | None, kinds: Sequence[str]) -> None:
+    if folder:
         try:
-            figures.mkdir(parents=True, exist_ok=True)
-            for panel in drawn:
+            folder.mkdir(parents=True, exist_ok=True)
+            for panel in panels:
                 for kind in kinds:
-                    charts.save(panel.figure, str(figures / f"{panel.name}.{kind}"), kind)
+                    charts.save(panel.figure, str(folder / f"{panel.name}.{kind}"), kind)
         except OSError as error:
-            raise cannot_write(figures, error) from None
-    return output
+            raise cannot_write(folder, error) from None
 
 
-def _embedded(panel: Panel) -> str:
+def _embedded(panels: Sequence[Panel]) -> list[tuple[Panel, str]]:
     """As an image, an SVG can run no script, whatever text it holds."""
-    image = io.BytesIO()
-    charts.save(panel.figure, image, "svg")
-    return f"data:image/svg+xml;base64,{base64.b64encode(image.getvalue()).decode()}"
+    found = []
+    for panel in panels:
+        image = io.BytesIO()
+        charts.save(panel.figure, image, "svg")
+        encoded = base64.b64encode(image.getvalue()).decode()
+        found.append((panel, f"data:image/svg+xml;base64,{encoded}"))
+    return found

@@ -1,111 +1,57 @@
 """The report's figures."""
 
-import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.special import ndtri
+from matplotlib.ticker import PercentFormatter
 
-from inference.designs.walk.fit import fit
-from inference.estimators.paper.estimator import BOUNDED_HITS
-from inference.estimators.paper.returns import return_times
 from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.catalogue import Share
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting import charts
 from walkcensus.reporting.charts import DATA, GREY, MODEL, new_chart
+from walkcensus.reporting.panel import Panel
 from walkcensus.reporting.text import interval_text
-from walkcensus.wording import number, percent
+from walkcensus.reporting.walk_panels import walk_panels
+from walkcensus.wording import number
 
 FEWEST_STEPS = 100
-_TRACE_POINTS = 24
-_FEWEST_RETURNS = 5
+MOST_BARS = 20
 
 
-@dataclass(frozen=True)
-class Panel:
-    name: str
-    title: str
-    caption: str
-    figure: Figure
+def has_figures(result: Findings) -> bool:
+    if result.design == "walk":
+        return len(result.analysis.evidence.visits.sample) >= FEWEST_STEPS or result.exact
+    return result.exact or not any(warning.code == "too_short" for warning in result.warnings)
 
 
-def panels(result: Findings) -> Iterator[Panel]:
-    if len(result.analysis.evidence.visits.sample) >= FEWEST_STEPS or result.exact:
-        makers = (_return_times, _size_trace, _degrees, _page_sizes, _posterior, _agreement)
-        yield from filter(None, (make(result) for make in makers))
-        for index, (name, shares) in enumerate(result.distributions.items(), 1):
+def make_up_panels(result: Findings) -> Iterator[Panel]:
+    """What the network is like."""
+    if has_figures(result):
+        for index, (name, shares) in enumerate(shown_distributions(result).items(), 1):
             yield _shares(f"distribution-{index}", name, shares)
+        yield from filter(None, (_degrees(result), _page_sizes(result)))
+
+
+def sample_panels(result: Findings) -> Iterator[Panel]:
+    """How the sampling went. Beside another design, a walk is too short to say much."""
+    if result.design == "walk" and has_figures(result):
+        yield from walk_panels(result)
     if result.requests:
         yield _requests(result)
 
 
-def _empty(name: str, title: str, why: str) -> Panel:
-    figure, axes = new_chart("", "")
-    axes.set_axis_off()
-    axes.text(0.5, 0.5, "Too little data to draw", ha="center", color=GREY)
-    return Panel(name, title, why, figure)
+def shown_distributions(result: Findings) -> dict[str, list[Share]]:
+    found, part = dict(result.distributions), result.subpopulation
+    if part:
+        found |= {f"{name} where {part.label}": each for name, each in part.distributions.items()}
+    return {name: shares for name, shares in found.items() if shares}
 
 
-def _return_times(result: Findings) -> Panel:
-    returns, title = (
-        return_times(result.analysis.evidence.visits.sample),
-        "Return times to pseudotargets",
-    )
-    if len(returns.times) < _FEWEST_RETURNS:
-        why = (
-            f"Only {len(returns.times)} returns were seen. More steps or --pseudotargets give more."
-        )
-        return _empty("return-times", title, why)
-    figure, axes = new_chart("steps between returns", "probability")
-    charts.draw_return_times(axes, returns)
-    caption = (
-        f"{len(returns.times):,} returns, against the exponential law that the paper assumes,"
-        f" allowing for the length of the walks. Their distance is {returns.distance:.2f}."
-    )
-    return Panel("return-times", title, caption, figure)
-
-
-def _size_trace(result: Findings) -> Panel | None:
-    run, asked = result.analysis.run, result.analysis.questions
-    if len(run.states) > 1:
+def _degrees(result: Findings) -> Panel | None:
+    if result["mean_degree"].value is None:
         return None
-    steps = np.unique(np.linspace(0, result.steps, _TRACE_POINTS + 1)[1:].astype(int).clip(1))
-    fits = (
-        fit(
-            each.tally,
-            result.method,
-            burn_in=asked.burn_in,
-            confidence=asked.confidence,
-            may_be_complete=False,
-        )
-        for each in run.prefixes(steps.tolist())
-    )
-    value, low, high = charts.limits_of([each.estimator.size() for each in fits])
-    title = "Size as the walk goes on"
-    if np.isnan(value).all():
-        return _empty("size-trace", title, "There is only a lower bound so far.")
-    figure, axes = new_chart("steps", result.network["noun"])
-    level = percent(result.confidence, 4)
-    axes.fill_between(
-        steps, low, high, color=DATA, alpha=0.2, linewidth=0, label=f"{level} interval"
-    )
-    axes.plot(steps, value, color=DATA, label="estimate")
-    if result.exact:
-        axes.axhline(result["size"].value or 0, color=MODEL, linestyle="--", label="exact")
-    last = value[~np.isnan(value)][-1]
-    axes.set_ylim(max(axes.get_ylim()[0], 0), min(axes.get_ylim()[1], 3 * last))
-    charts.short_numbers(axes.xaxis)
-    charts.short_numbers(axes.yaxis)
-    charts.legend(axes)
-    return Panel(
-        "size-trace", title, "What the run would have said had it stopped earlier.", figure
-    )
-
-
-def _degrees(result: Findings) -> Panel:
     catalogue = result.analysis.catalogue
     figure, axes = new_chart("degree", f"share of {result.network['noun']} per degree")
     middles = charts.draw_density(axes, catalogue.distribution("degree", scale="log", count=20))
@@ -120,7 +66,7 @@ def _degrees(result: Findings) -> Panel:
             f" {number(tail.exponent.value, 3)} ({interval_text(tail.exponent, 3)}). A fit does not"
             " show that the tail is one."
         )
-    if result.diagnostics["hubs_cut"]:
+    if result.diagnostics.get("hubs_cut"):
         caption += " Hubs that were cut short are not drawn."
     _mark_mean(figure, result["mean_degree"])
     return Panel("degrees", "Degree distribution", caption, figure)
@@ -145,74 +91,10 @@ def _mark_mean(figure: Figure, mean: Estimate) -> None:
     charts.legend(figure.axes[0])
 
 
-def _posterior(result: Findings) -> Panel:
-    posterior, size, title = (
-        result.analysis.evidence.paper.posterior,
-        result["size"],
-        "Posterior of size",
-    )
-    if not (size.value and size.low and size.high):
-        return _empty("posterior", title, "There is only a lower bound so far.")
-    figure, axes = new_chart(result.network["noun"], "density, relative to its peak")
-    ends = [size.value, size.value]
-    caption = f"With {posterior.hits} hits on pseudotargets, the paper's posterior has no peak."
-    if posterior.hits >= BOUNDED_HITS:
-        ends += [posterior.quantile(0.002), posterior.quantile(0.98)]
-        sizes = np.linspace(ends[2] / 2, 2 * ends[3], 2000)
-        heights = posterior.density(sizes) / posterior.density(posterior.mode)
-        axes.plot(sizes, heights, color=MODEL, label="paper")
-        caption = f"The paper's posterior rests on {posterior.hits:,} hits on pseudotargets."
-    if result.exact:
-        axes.axvline(size.value, color=DATA, label="exact")
-    elif result.method == "census":
-        # Two half-normals in log size, each as wide as its arm of the interval.
-        deviations = np.linspace(-3.5, 3.5, 141)
-        arms = np.log(np.where(deviations < 0, size.value / size.low, size.high / size.value))
-        sizes = size.value * np.exp(deviations * arms / ndtri((1 + result.confidence) / 2))
-        axes.fill_between(
-            sizes, np.exp(-(deviations**2) / 2), color=DATA, alpha=0.4, label="census"
-        )
-        ends += [sizes[0], sizes[-1]]
-        caption += " The census curve, drawn from its interval, uses every link that was read."
-    axes.set(xlim=(0.98 * min(ends), 1.02 * max(ends)), ylim=(0, 1.15))
-    charts.short_numbers(axes.xaxis)
-    axes.locator_params("x", nbins=5)
-    charts.legend(axes)
-    return Panel("posterior", title, caption, figure)
-
-
-def _agreement(result: Findings) -> Panel | None:
-    if result.analysis.evidence.visits.complete:
-        return None
-    sample, mean = result.analysis.evidence.visits.sample, result["mean_degree"]
-    walkers = np.unique(sample.walker)
-    counted = sample.stands_for if result.method == "census" else 1
-    weights, own = (
-        np.bincount(sample.walker, values * sample.inverse_weight)[walkers]
-        for values in (counted, sample.full_degree())
-    )
-    figure, axes = new_chart("walker", "mean degree")
-    axes.plot(
-        walkers + 1,
-        own / np.where(weights > 0, weights, math.nan),
-        "o",
-        color=DATA,
-        label="each walker alone",
-    )
-    if mean.low and mean.high:
-        axes.axhspan(mean.low, mean.high, color=MODEL, alpha=0.2, linewidth=0, label="all together")
-    axes.margins(y=0.35)
-    axes.locator_params("x", integer=True)
-    charts.legend(axes)
-    caption = "Walkers should scatter evenly about the joint interval, with no separate clusters."
-    if mean.r_hat:
-        caption += f" R-hat is {mean.r_hat:.2f}."
-    return Panel("walkers", "The walkers' agreement", caption, figure)
-
-
 def _shares(file_name: str, name: str, shares: list[Share]) -> Panel:
-    shown = shares[:20]
+    shown = shares[:MOST_BARS]
     figure, axes = new_chart("share", "")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
     value, low, high = charts.limits_of([share.estimate for share in shown])
     axes.barh(
         range(len(shown)),

@@ -6,7 +6,8 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from walkcensus.reporting import text
+from crawler.files.receipts import receipt_lines
+from walkcensus.reporting import contrasts, plain, text
 from walkcensus.wording import printable
 
 
@@ -20,7 +21,9 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         finalize=lambda value: value if isinstance(value, Markup) else printable(value),
     )
-    environment.globals["text"] = text
+    environment.globals.update(
+        text=text, plain=plain, contrasts=contrasts, receipt_lines=receipt_lines
+    )
     return environment
 
 

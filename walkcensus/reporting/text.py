@@ -1,13 +1,19 @@
 """A Result in words and tables, for the terminal, Jupyter and the report."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from inference.uncertainty.intervals import Estimate
+from walkcensus.analysis.caution import Caution
+from walkcensus.analysis.comparing import Compared
 from walkcensus.analysis.findings import Findings
 from walkcensus.wording import exact_number, in_words, number, percent, printable, table
 
 _WIDTH = 88
+_SHOWN_ALONE = (
+    *("size", "mean_degree", "redirect_fraction", "disambiguation_fraction"),
+    *("mean_bytes", "mean_article_bytes", "articles", "redirects", "article_bytes"),
+)
 
 
 def headline(result: Findings) -> str:
@@ -29,7 +35,7 @@ def headline(result: Findings) -> str:
     )
 
 
-def verdict(result: Findings) -> str:
+def verdict(result: Findings | Compared) -> str:
     if result.reliable:
         return "Reliable: no check found a reason for doubt."
     return "Not reliable: do not quote these figures without the warnings below."
@@ -42,28 +48,33 @@ def effort(result: Findings) -> str:
 
 def notes(result: Findings) -> Iterator[str]:
     yield f"Counted: {result.network['population']}."
+    yield from label_notes(result)
     yield from result.analysis.run.network.notes
     if statistics := result.site_statistics:
         counts = " and ".join(f"{count:,} {name}" for name, count in statistics.items())
         yield (
             f"The wiki itself reports {counts}. Its pages cover every namespace, and its articles"
-            " only content pages that have a link, so neither is our size."
+            " only content pages that have a link, so they count other things than we do."
         )
     yield from result.analysis.evidence.notes()
     if result.stopped == "stalled":
         yield "The run stopped because the walkers had long met nothing new."
 
 
-def sections(result: Findings) -> Iterator[tuple[str, Mapping[str, Estimate]]]:
-    """Each table with its title. The first, for the whole population, has none."""
-    yield "", result.estimates
-    for name, shares in result.distributions.items():
-        yield f"Distribution of {name}", {share.bin.label: share.estimate for share in shares}
-    for part in filter(None, [result.subpopulation, *result.groups]):
-        yield f"Where {part.label}", part.estimates
-        for name, shares in part.distributions.items():
-            title = f"Distribution of {name} where {part.label}"
-            yield title, {share.bin.label: share.estimate for share in shares}
+def label_notes(result: Findings) -> Iterator[str]:
+    alike: dict[tuple[int, bool, str | None], list[str]] = {}
+    for each in result.labels:
+        how = each["labelled"], each["from_sheet"], each["predicted_by"]
+        alike.setdefault(how, []).append(each["trait"])
+    for (count, from_sheet, guess), traits in alike.items():
+        yield (
+            f"Estimates of {', '.join(traits)} rest on {count:,} labels"
+            + " from `sample`" * from_sheet
+            + (f", which correct the guesses in {guess}" if guess else "")
+            + ". Intervals and ESS allow for both the crawl and the labelling."
+        )
+    if remarks := sorted(result.analysis.columns.remarks):
+        yield f"Taken as remarks, and estimated only on request: {', '.join(remarks)}."
 
 
 def interval_text(estimate: Estimate, digits: int = 4) -> str:
@@ -75,7 +86,7 @@ def interval_text(estimate: Estimate, digits: int = 4) -> str:
 
 def estimate_rows(estimates: Mapping[str, Estimate], result: Findings) -> list[list[str]]:
     """A header, then a row for each estimate."""
-    if result.exact:
+    if result.exact and all(each.low == each.high for each in estimates.values()):
         return [
             ["quantity", "exact value"],
             *([n, exact_number(e.value)] for n, e in estimates.items()),
@@ -86,8 +97,31 @@ def estimate_rows(estimates: Mapping[str, Estimate], result: Findings) -> list[l
             "" if each.ess is None else f"{each.ess:,.0f}",
             "" if each.r_hat is None else f"{each.r_hat:.2f}",
         ]
-        rows.append([name, number(each.value), interval_text(each), *checks])
-    return rows if any(row[3] for row in rows[1:]) else [row[:3] for row in rows]
+        is_count = result.exact and each.value is not None and each.low == each.high
+        cells = [number(each.value), interval_text(each)]
+        rows.append([name, *([exact_number(each.value), "exact"] if is_count else cells), *checks])
+    used = max((n for n in (4, 5) if any(row[n - 1] for row in rows[1:])), default=3)
+    return [row[:used] for row in rows]
+
+
+def shown_alone(result: Findings) -> list[str]:
+    """The main quantities that each of several samples gives by itself."""
+    samples = result.alone.values()
+    return [name for name in _SHOWN_ALONE if samples and all(name in each for each in samples)]
+
+
+def alone_table(result: Findings) -> str:
+    header = [cell for name in result.alone for cell in (name, "interval")]
+    rows = [
+        [name]
+        + [
+            cell
+            for each in result.alone.values()
+            for cell in (number(each[name].value, 3), interval_text(each[name], 3))
+        ]
+        for name in shown_alone(result)
+    ]
+    return table(["quantity", *header], rows)
 
 
 def estimates_table(
@@ -104,17 +138,22 @@ def estimates_table(
 
 
 def summary(result: Findings, truth: Mapping[str, float] | None = None) -> str:
-    blocks = ["\n".join(map(_wrapped, [result.network["name"], headline(result), verdict(result)]))]
-    for title, estimates in sections(result):
+    blocks = ["\n".join(map(wrapped, [result.network["name"], headline(result), verdict(result)]))]
+    for title, estimates in result.sections():
         body = estimates_table(estimates, result, None if title else truth)
         blocks.append(f"{printable(title)}\n{body}" if title else body)
-    blocks.append("\n".join(map(_wrapped, [effort(result), *notes(result)])))
-    blocks += [
-        _wrapped(f"{'Warning' if each.serious else 'Note'} ({each.code}): {each.message}")
-        for each in result.warnings
+    if shown_alone(result):
+        blocks.append(f"Each sample by itself\n{alone_table(result)}")
+    blocks.append("\n".join(map(wrapped, [effort(result), *notes(result)])))
+    return "\n\n".join([*blocks, *warning_lines(result.warnings)])
+
+
+def warning_lines(warnings: Iterable[Caution]) -> list[str]:
+    return [
+        wrapped(f"{'Warning' if each.serious else 'Note'} ({each.code}): {each.message}")
+        for each in warnings
     ]
-    return "\n\n".join(blocks)
 
 
-def _wrapped(line: str) -> str:
+def wrapped(line: str) -> str:
     return textwrap.fill(printable(line), _WIDTH, break_long_words=False, break_on_hyphens=False)

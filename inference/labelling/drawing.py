@@ -1,0 +1,90 @@
+"""Drawing distinct nodes in proportion to their weights, and each one's chance of a label.
+
+Node i is drawn at an exponential time with rate Wᵢ (successive sampling, Rosén 1972). Given the
+time T of the first node that was not taken, the others are in with chance 1 − exp(−Wᵢ·T).
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from inference.data.arrays import Array
+from inference.estimators.base import Estimator
+
+
+class Moment(NamedTuple):
+    """A point in a series of draws: how many were made, and when the next one falls."""
+
+    drawn: int
+    time: float
+
+
+Span = tuple[Moment, Moment]
+START = Moment(0, 0.0)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """The distinct nodes of a crawl, in order of id, with the weight that each stands for."""
+
+    ids: Array
+    first: Array  # each node's first unit
+    which: Array  # each unit's node
+    weights: Array
+
+    @classmethod
+    def of(cls, crawl: Estimator) -> "Frame":
+        ids, first, which = np.unique(crawl.units["ids"], return_index=True, return_inverse=True)
+        weights = np.bincount(which, crawl.weights) if len(ids) else np.zeros(0)
+        return cls(ids, first, which, weights)
+
+
+def draw_order(weights: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    """The nodes of positive weight in the order drawn, and their times, with infinity last."""
+    waits = random.exponential(size=len(weights))
+    possible = np.flatnonzero(weights > 0)
+    times = waits[possible] / weights[possible]
+    order = np.argsort(times)
+    return possible[order], np.append(times[order], math.inf)
+
+
+def chances_by(weights: Array, time: float) -> Array:
+    """
+    >>> chances_by(np.array([0, 0.01, 1]), 10).round(3).tolist()
+    [0.0, 0.095, 1.0]
+    """
+    return (weights > 0) * 1.0 if math.isinf(time) else np.asarray(-np.expm1(-weights * time))
+
+
+def chances_for(weights: Array, count: float) -> Array:
+    """The chances under which `count` distinct nodes are expected."""
+    positive = weights > 0
+    if count >= positive.sum():
+        return positive * 1.0
+    time = 0.0
+    for _ in range(100):  # Newton's method, which rises to the root of a concave function
+        chances = chances_by(weights, time)
+        if (short := count - chances.sum()) < 1e-6 * count:
+            break
+        time += short / (weights * (1 - chances)).sum()
+    return chances
+
+
+def chances_of_a_label(weights: Array, spans: Sequence[Span], labelled: Array) -> Array:
+    """Each sheet is a span of one series, shuffled, so its labelled rows are a random part of it.
+
+    `labelled` holds the places in the series of the nodes that got a label.
+
+    >>> sheet = START, Moment(4, 10.0)
+    >>> chances_of_a_label(np.array([0.01, 1]), [sheet], np.array([0, 3])).round(3).tolist()
+    [0.048, 0.5]
+    """
+    chances = np.zeros(len(weights))
+    for start, end in pairwise(sorted(dict(moment for span in spans for moment in span).items())):
+        filled = ((labelled >= start[0]) & (labelled < end[0])).sum() / (end[0] - start[0])
+        chances += filled * (chances_by(weights, end[1]) - chances_by(weights, start[1]))
+    return chances

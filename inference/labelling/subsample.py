@@ -1,0 +1,92 @@
+"""The nodes that were labelled, and what the crawl adds to the error of a sum over them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from inference.data.arrays import Array
+from inference.estimators.base import Estimator
+from inference.labelling.drawing import Frame
+from inference.uncertainty.intervals import Estimate
+
+_SIGN_FLIPS = 16
+
+
+def normal_quantile(confidence: float) -> float:
+    return float(special.ndtri((1 + confidence) / 2))
+
+
+def variance_of(estimate: Estimate, confidence: float) -> float:
+    """The variance for which a normal interval would be as wide as this one."""
+    if estimate.low is None or estimate.high is None:
+        return math.inf
+    return ((estimate.high - estimate.low) / 2 / normal_quantile(confidence)) ** 2
+
+
+@dataclass(frozen=True)
+class Subsample:
+    """Distinct nodes of one crawl. A node's weight is its weight there, over its chance."""
+
+    crawl: Estimator
+    frame: Frame
+    ids: Array
+    rows: Array  # where their values are
+    weights: Array
+    chances: Array
+    is_original: bool = True  # False if `crawl` only stands in for the one they were drawn from
+
+    def crawl_variance(self, terms: Array) -> tuple[float, float]:
+        """For Σ terms: the crawl's variance were its nodes unrelated, and what their likeness adds.
+
+        The crawl's own interval for the sum holds its variance and, times `scale`, that of the
+        labelling, which is taken out.
+        """
+        squares = terms**2
+        if self._is_of_draws:
+            return float(squares @ self.chances), 0.0
+        scale = self.scale if self.is_original else max(self.scale, 1.0)
+        if math.isinf(scale):
+            return math.inf, 0.0
+        likeness = self._variance(terms) - self.scale * squares[self._places >= 0].sum()
+        return scale * float(squares @ self.chances), max(likeness, 0.0)
+
+    @cached_property
+    def scale(self) -> float:
+        """The crawl's variance for terms with random signs, over the sum of their squares.
+
+        It is 0 for an exact reading, and near 1 for a crawl that saw little of its network.
+        """
+        if self._is_of_draws:
+            return 1.0
+        found = self.weights * (self._places >= 0)
+        if not found.any():
+            return 0.0
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SIGN_FLIPS, len(found)))
+        signs[:, found.argmax()] = -1  # values of one sign would get a skewed interval
+        return float(np.mean([self._variance(found * each) for each in signs]) / (found @ found))
+
+    @property
+    def _is_of_draws(self) -> bool:
+        """Nodes that were drawn at random are unrelated, so there is nothing to measure."""
+        return self.crawl.units.unread is not None
+
+    @cached_property
+    def _places(self) -> Array:
+        """Each node's place in the frame; -1 where it has no weight there."""
+        frame = self.frame
+        if not len(frame.ids):
+            return np.full(len(self.ids), -1)
+        places = np.minimum(frame.ids.searchsorted(self.ids), len(frame.ids) - 1)
+        return np.where((frame.ids[places] == self.ids) & (frame.weights[places] > 0), places, -1)
+
+    def _variance(self, terms: Array) -> float:
+        found = self._places >= 0
+        if not terms[found].any():
+            return 0.0
+        places = self._places[found]
+        weights, values = self.frame.weights[places], np.full(len(self.frame.ids), np.nan)
+        values[places] = terms[found] * weights.sum() / weights  # their mean is the sum of terms
+        return variance_of(self.crawl.mean(values[self.frame.which]), self.crawl.confidence)

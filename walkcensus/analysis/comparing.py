@@ -1,0 +1,175 @@
+"""Two runs side by side: what may be compared, and by how much they differ."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inference.data.arrays import Array
+from inference.estimators.contrasts import difference, ratio
+from inference.uncertainty.intervals import Estimate
+from storage.errors import InputError
+from walkcensus.analysis.caution import Caution
+from walkcensus.analysis.findings import Findings
+from walkcensus.analysis.questions import Questions
+from walkcensus.analysis.run import Run
+from walkcensus.analysis.sheets.reading import sheet_at
+from walkcensus.analysis.sheets.records import page_codes
+
+_MOST_IN_STEP = 0.2  # of the first visits or draws; independent runs share next to none
+_FIRST_FEW = 200
+# How pages are fetched or decoded, which does not change what is counted.
+_INCIDENTAL = frozenset(["encoding", "hub_limit", "full_hubs", "columns"])
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """One quantity in both runs. `difference` is b − a, and `ratio` is b / a."""
+
+    a: Estimate
+    b: Estimate
+    difference: Estimate
+    ratio: Estimate
+
+    @classmethod
+    def of(cls, a: Estimate, b: Estimate) -> "Contrast":
+        return cls(a, b, difference(a, b), ratio(a, b))
+
+    @property
+    def significant(self) -> bool:
+        """Whether the two differ by more than their intervals allow."""
+        if self.difference.value is not None:
+            slack = 1e-9 * abs(self.a.value or 0)
+            return not self.difference.widened(slack, slack, least=-np.inf).holds(0)
+        return any(
+            lower.high is not None and higher.low is not None and lower.high < higher.low
+            for lower, higher in ((self.a, self.b), (self.b, self.a))
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        parts = {name: each.to_dict() for name, each in vars(self).items()}
+        return parts | {"significant": self.significant}
+
+
+@dataclass(frozen=True, repr=False)
+class Compared:
+    """What a comparison found. `walkcensus.Comparison` adds the ways to show it."""
+
+    a: Findings
+    b: Findings
+    names: tuple[str, str]
+
+    @cached_property
+    def tables(self) -> dict[str, dict[str, Contrast]]:
+        """By the titles of `estimate`'s tables. The first, for the whole population, has none."""
+        theirs = dict(self.b.sections())
+        return {
+            title: contrasts(own, theirs[title])
+            for title, own in self.a.sections()
+            if title in theirs
+        }
+
+    @property
+    def estimates(self) -> dict[str, Contrast]:
+        return self.tables[""]
+
+    @cached_property
+    def warnings(self) -> list[Caution]:
+        return list(_warnings(self.a, self.b))
+
+    @property
+    def reliable(self) -> bool:
+        return not any(warning.serious for warning in self.warnings)
+
+    def __getitem__(self, name: str) -> Contrast:
+        if name not in self.estimates:
+            raise KeyError(f"no shared estimate {name!r}; known: {', '.join(self.estimates)}")
+        return self.estimates[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        tables = {
+            title: {name: each.to_dict() for name, each in table.items()}
+            for title, table in self.tables.items()
+        }
+        return {
+            "names": list(self.names),
+            "confidence": self.a.confidence,
+            "reliable": self.reliable,
+            "warnings": [warning.to_dict() for warning in self.warnings],
+            "estimates": tables.pop(""),
+            "tables": tables,
+            "a": self.a.to_dict(),
+            "b": self.b.to_dict(),
+        }
+
+
+def contrasts(a: Mapping[str, Estimate], b: Mapping[str, Estimate]) -> dict[str, Contrast]:
+    return {name: Contrast.of(each, b[name]) for name, each in a.items() if name in b}
+
+
+def with_own_sheets(asked: Questions, run: Run, other: Run) -> Questions:
+    """A sheet goes with the run that it was drawn from, and any other labels with both."""
+    sheets = {path: sheet_at(path, asked.encoding) for path in asked.labels}
+    foreign = {p for p, s in sheets.items() if s and s.is_of(other) and not s.is_of(run)}
+    return replace(asked, labels=[path for path in asked.labels if path not in foreign])
+
+
+def refuse_dependent(a: Findings, b: Findings, names: tuple[str, str]) -> None:
+    if (a.exact and not a.labels) or (b.exact and not b.labels):
+        return  # a count has no error to share
+    first, second = a.analysis.run, b.analysis.run
+    seeds = {each.settings.seed for each in first.states}
+    shared = seeds.intersection(each.settings.seed for each in second.states)
+    if shared and (first.network.identity == second.network.identity or _in_step(first, second)):
+        raise InputError(
+            f"{names[0]} and {names[1]} are not independent: both have seed {min(shared)}, so they"
+            " chose the same pages wherever they could, and intervals for their difference would"
+            " be wrong. Crawl one of them again with another --seed."
+        )
+
+
+def _warnings(a: Findings, b: Findings) -> Iterator[Caution]:
+    for name, each in (("A", a), ("B", b)):
+        yield from (replace(w, message=f"{name}: {w.message}") for w in each.warnings)
+    counted = [_counted(each) for each in (a, b)]
+    if counted[0] != counted[1]:
+        yield Caution(
+            "populations_differ",
+            f"A counts {counted[0]}, and B counts {counted[1]}. A difference"
+            " may come from that alone. For like with like, crawl both with the same options.",
+        )
+    if a.method != b.method:
+        yield Caution(
+            "methods_differ",
+            f"A is estimated by the method {a.method}, and B by {b.method}."
+            " Give --method to use one for both.",
+            serious=False,
+        )
+    if alone := sorted(a.estimates.keys() ^ b.estimates.keys()):
+        yield Caution(
+            "not_in_both", f"Only one run has {', '.join(alone)}: not compared.", serious=False
+        )
+
+
+def _counted(result: Findings) -> str:
+    options = result.analysis.run.settings.source_options
+    chosen = [f"{name} = {options[name]}" for name in sorted(options.keys() - _INCIDENTAL)]
+    return result.network["population"] + f" ({', '.join(chosen)})" * bool(chosen)
+
+
+def _in_step(first: Run, second: Run) -> bool:
+    """Whether one seed led both to the same pages, as it does in two states of one network."""
+    for own, other in zip(_openings(first), _openings(second), strict=True):
+        count = min(len(own), len(other))
+        if count and (own[:count] == other[:count]).mean() > _MOST_IN_STEP:
+            return True
+    return False
+
+
+def _openings(run: Run) -> Iterator[Array]:
+    drawn = [batch.ids[:_FIRST_FEW] for batch in run.draws[0][:1]]
+    for ids in (run.tally.node.values[: run.tally.walkers], *(drawn or [np.zeros(0, int)])):
+        yield page_codes(run, ids)

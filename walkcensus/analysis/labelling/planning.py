@@ -1,0 +1,123 @@
+"""Choosing the pages to label, and the precision to expect of them."""
+
+import bisect
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from inference.data.arrays import Array
+from inference.estimators.base import Estimator
+from inference.labelling.drawing import START, Frame, Moment, chances_for, draw_order
+from inference.labelling.subsample import Subsample, normal_quantile
+from storage.errors import InputError
+from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.sheets.records import Draw, Series, page_codes
+from walkcensus.wording import percent
+
+_SERIES, _SHUFFLE = 0, 1
+
+
+@dataclass(frozen=True)
+class Plan:
+    draws: list[Draw]  # in the order of the sheet
+    units: Array  # one of each draw's page
+    precision: float  # half the interval of a share near 50%, with any earlier sheets
+    best_precision: float  # were every page of the run labelled
+    earlier: int
+    repeated: int  # pages that an earlier sheet has too
+
+
+def plan_sheet(
+    crawl: Estimator, columns: Columns, wanted: Series, count: int | None, precision: float | None
+) -> Plan:
+    """Goes on with an earlier sheet's series if the run and the subpopulation are the same."""
+    frame = Frame.of(crawl)
+    inside = columns.selection(*wanted.part)
+    weights = frame.weights if inside is None else frame.weights * (inside[frame.first] == 1)
+    if not weights.any():
+        raise InputError(
+            "The run has no page to draw. Resume it with a larger budget"
+            + ("." if inside is None else ", or choose a larger subpopulation.")
+        )
+    codes = page_codes(columns.run, frame.ids)
+    earlier = [draw for sheet in columns.sheets.values() for draw in sheet.titles]
+    series, start, order, times = _continued(wanted, earlier, codes, weights)
+    on_sheets = {draw.page for draw in earlier}
+    outlook = _Outlook(crawl, frame, weights, order)
+    if count is None:
+        count = outlook.pages_for(precision or 0, len(on_sheets)) - len(on_sheets)
+    last = min(start.drawn + count, len(order))
+    if last == start.drawn:
+        raise InputError("Earlier sheets hold every page of the run. Resume it to get more.")
+    span = start, Moment(last, float(f"{times[last]:.6g}"))
+    shuffling = np.random.default_rng([series.seed, _SHUFFLE, start.drawn])
+    places = start.drawn + shuffling.permutation(last - start.drawn)
+    draws = [
+        Draw(series, span, row, place, codes.item(order[place]), weights.item(order[place]))
+        for row, place in enumerate(places.tolist(), start.drawn)
+    ]
+    return Plan(
+        draws,
+        frame.first[order[places]],
+        outlook.precision(len(on_sheets | {draw.page for draw in draws})),
+        outlook.precision(len(order)),
+        len(on_sheets),
+        sum(draw.page in on_sheets for draw in draws),
+    )
+
+
+def _continued(
+    wanted: Series, earlier: Sequence[Draw], codes: Array, weights: Array
+) -> tuple[Series, Moment, Array, Array]:
+    for series in dict.fromkeys(draw.series for draw in earlier):
+        if series._replace(seed=wanted.seed) == wanted:
+            order, times = _order(series, codes, weights)
+            own = [draw for draw in earlier if draw.series == series]
+            end = max(draw.span[1] for draw in own)
+            if end.drawn <= len(order) and all(codes[order[d.place]] == d.page for d in own):
+                return series, end, order, times
+    while any(draw.series == wanted for draw in earlier):
+        wanted = wanted._replace(seed=wanted.seed + 1)
+    return wanted, START, *_order(wanted, codes, weights)
+
+
+def _order(series: Series, codes: Array, weights: Array) -> tuple[Array, Array]:
+    """One seed gives unrelated draws for other runs, extents and subpopulations."""
+    by_code = np.argsort(codes)  # ids depend on when replies came, and codes do not
+    context = f"{series.extent} {series.runs} {series.part}".encode(errors="ignore")
+    random = np.random.default_rng([series.seed, _SERIES, *context])
+    order, times = draw_order(weights[by_code], random)
+    return by_code[order], times
+
+
+class _Outlook:
+    """The precision of a share near 50%, of a trait that neighbours do not have in common."""
+
+    def __init__(self, crawl: Estimator, frame: Frame, weights: Array, order: Array) -> None:
+        self._weights = weights[order] / weights.sum()
+        self._reach = normal_quantile(crawl.confidence)
+        whole = (frame.ids[order], frame.first[order], self._weights, np.ones(len(order)))
+        self._scale = min(Subsample(crawl, frame, *whole).scale, 1.5)
+
+    def precision(self, pages: int) -> float:
+        chances = chances_for(self._weights, pages)
+        variance = float(self._weights**2 @ (1 / chances - 1 + self._scale)) / 4
+        return min(self._reach * math.sqrt(variance), 0.5)
+
+    def pages_for(self, precision: float, earlier: int) -> int:
+        counts = range(1, len(self._weights) + 1)
+        if self.precision(counts[-1]) > precision:
+            raise InputError(
+                f"Even with all its {len(counts):,} pages labelled, this run gives only"
+                f" ±{percent(self.precision(counts[-1]))}. Resume it with a larger budget, or ask"
+                " for less."
+            )
+        needed = 1 + bisect.bisect(counts, False, key=lambda n: self.precision(n) <= precision)
+        if needed <= earlier:
+            raise InputError(
+                f"The {earlier:,} pages of the earlier sheets reach ±{percent(precision)} already."
+                " Label those, or ask for more."
+            )
+        return needed

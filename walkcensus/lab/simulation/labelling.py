@@ -1,0 +1,107 @@
+"""Rehearse a labelling: invent traits on a known graph, draw sheets, and fill them in."""
+
+import csv
+import tempfile
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy import special
+from scipy.stats import rankdata
+
+from crawler.graph import Array, Graph
+from inference.uncertainty.intervals import Estimate
+from storage.errors import InputError
+from walkcensus.analysis.analyse import prepare
+from walkcensus.analysis.columns import PageView
+from walkcensus.analysis.findings import Findings
+from walkcensus.analysis.labelling.planning import plan_sheet
+from walkcensus.analysis.sheets.records import series_of
+
+TRAITS = ("by_degree", "by_community")
+_SMOOTHING_STEPS = 30
+
+
+def invented_traits(graph: Graph, seed: int = 0) -> dict[str, Array]:
+    """Two flags that about 30% of the nodes have.
+
+    One is likelier the higher a node's degree. The other is nearly confined to the regions where
+    noise, averaged again and again over neighbours, stays highest: those that a walk is slow to
+    leave.
+    """
+    random, adjacent = np.random.default_rng(seed), graph.matrix().astype(np.float32)
+    degree, field = np.diff(graph.indptr), random.normal(size=len(graph))
+    for _ in range(_SMOOTHING_STEPS):
+        field = (field + adjacent @ field / np.maximum(degree, 1)) / 2
+    chances = (
+        0.9 * (rankdata(degree) / len(graph)) ** 2,
+        np.where(field > np.quantile(field, 0.7), 0.9, 0.04),
+    )
+    return {name: random.random(len(graph)) < p for name, p in zip(TRAITS, chances, strict=True)}
+
+
+def _of_page(flags: Array, page: PageView) -> bool:
+    return bool(flags[page["key"]])
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """`flags` and `guesses` are indexed by a node's key."""
+
+    pages: int
+    flags: dict[str, Array]
+    guesses: dict[str, Array]
+
+    @classmethod
+    def of(cls, graph: Graph, pages: int | None, accuracy: float | None) -> "Rehearsal | None":
+        if pages is None:
+            if accuracy is not None:
+                raise InputError("--model-accuracy is part of a labelling. Add --label 200.")
+            return None
+        flags, guesses = invented_traits(graph), {}
+        if accuracy is not None:
+            random = np.random.default_rng(1)
+            for name in TRAITS:
+                flags[f"{name}_predicted"] = flags[name]
+                guesses[f"{name}_predicted"] = flags[name] ^ (random.random(len(graph)) > accuracy)
+        return cls(pages, flags, guesses)
+
+    def with_traits(self, graph: Graph) -> Graph:
+        """The graph whose true values include those of the traits."""
+        return replace(graph, properties=graph.properties | self.flags)
+
+    def estimates(self, result: Findings) -> dict[str, Estimate]:
+        """From a sheet that is written, filled in and read back, as a user's is."""
+        analysis = result.analysis
+        run, crawl, asked = analysis.run, analysis.evidence.estimator, analysis.questions
+        if not len(crawl.units) or not crawl.weights.any():
+            return {}
+        series = series_of(run, asked, run.settings.seed)
+        plan = plan_sheet(crawl, analysis.columns, series, self.pages, None)
+        keys = analysis.columns.plain("key", plan.units)
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "sheet.csv")
+            with path.open("w", newline="") as file:
+                labels = (flags[keys].astype(int).tolist() for flags in self.flags.values())
+                rows = zip(map(str, plan.draws), *labels, strict=True)
+                csv.writer(file).writerows([["draw", *self.flags], *rows])
+            asked = replace(
+                asked,
+                labels=[path],
+                properties={
+                    f"guess_{name}": partial(_of_page, guesses)
+                    for name, guesses in self.guesses.items()
+                },
+                predicted={name: f"guess_{name}" for name in self.guesses},
+            )
+            catalogue = prepare(run, asked, analysis.evidence).catalogue
+        return {f"{name}_fraction": catalogue.variable(name).mean() for name in self.flags}
+
+    def relative_width(self, estimates: list[Estimate], truth: float, confidence: float) -> float:
+        """The median interval, over that of as many uniform draws from a large network."""
+        uniform = (
+            2 * special.ndtri((1 + confidence) / 2) * (truth * (1 - truth) / self.pages) ** 0.5
+        )
+        widths = [(1 if e.high is None else e.high) - (e.low or 0) for e in estimates]
+        return float(np.median(widths) / uniform)

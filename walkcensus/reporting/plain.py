@@ -1,0 +1,134 @@
+"""Estimates for a reader who does not know their keys: plain names, and shares as percentages."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+from inference.estimators.base import is_flag
+from inference.uncertainty.intervals import Estimate
+from walkcensus.analysis.catalogue import estimate_name
+from walkcensus.analysis.findings import DISTRIBUTION, Findings
+from walkcensus.wording import exact_number, number
+
+_NAMES = {
+    "size": "Number of {nouns}",
+    "share": "Share of all {nouns}",
+    "all_pages": "All {nouns}, linked or not",
+    "outside_share": "Share not joined to the start",
+    "articles": "Articles",
+    "redirects": "Redirects",
+    "redirect_fraction": "Share that are redirects",
+    "disambiguation_fraction": "Share that are disambiguation pages",
+    "mean_bytes": "Mean size, in bytes",
+    "mean_article_bytes": "Article bytes per page, redirects counting 0",
+    "article_bytes": "Total size of the articles, in bytes",
+    "mean_degree": "Mean number of neighbours",
+    "mean_mutual_degree": "Mean number of mutual links",
+    "edges": "Linked pairs",
+    "broken_link_share": "Share of links that are broken",
+    "mean_clustering": "Mean clustering coefficient",
+    "mean_neighbour_degree": "Mean degree of the neighbours",
+    "mean_strength": "Mean total weight of links",
+    "mean_square_degree": "Mean of the squared degree",
+    "epidemic_threshold": "Epidemic threshold",
+    "degree_exponent": "Exponent of the degree tail",
+}
+_DIRECTED = {"mean_degree": "Mean number of out-links", "edges": "Links"}
+_OPENING = ("size", "share", "all_pages", "outside_share", "articles", "redirects")
+_HIGHLIGHTS = ("size", "articles", "redirect_fraction", "mean_degree", "edges")
+_MOST_HIGHLIGHTS = 4
+_STATISTIC = re.compile(r"(mean|total|p[\d.]+)(?:_(.+)|\((.+)\))", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    key: str
+    name: str
+    is_share: bool
+    is_asked: bool = False  # by the user's own labels or questions
+
+    def figure(self, value: float | None, sign: str = "") -> str:
+        if value is None:
+            return "unknown"
+        text = number(100 * value, 3) + "%" if self.is_share else number(value)
+        return sign * (value > 0) + text.replace("-", "−", value < 0)
+
+    def value(self, estimate: Estimate) -> str:
+        is_exact = estimate.low == estimate.high and not self.is_share
+        return exact_number(estimate.value) if is_exact else self.figure(estimate.value)
+
+    def interval(self, estimate: Estimate, sign: str = "") -> str:
+        low, high = self.figure(estimate.low, sign), self.figure(estimate.high, sign)
+        if estimate.low is None:
+            return "unknown" if estimate.high is None else f"at most {high}"
+        if estimate.high is None:
+            return f"at least {low}"
+        return "exact" if estimate.low == estimate.high else f"{low} to {high}"
+
+
+Row = tuple[Quantity, Estimate]
+
+
+def rows(result: Findings, title: str, estimates: Mapping[str, Estimate]) -> list[Row]:
+    """Size comes first, then what was asked for, then make-up, and links last."""
+    if title.startswith(DISTRIBUTION):
+        return [(Quantity("", label, is_share=True), each) for label, each in estimates.items()]
+    asked, order = dict(_asked(result)), list(_NAMES)
+
+    def place(key: str) -> tuple[int, int]:
+        if key in _OPENING[:2] or key in asked:
+            return 0 if key in _OPENING else 1, 0
+        return 2, order.index(key) if key in order else order.index("article_bytes")
+
+    return [(_quantity(result, key, asked), estimates[key]) for key in sorted(estimates, key=place)]
+
+
+def highlights(result: Findings) -> list[Row]:
+    """The few figures that a reader came for."""
+    found = rows(result, "", result.estimates)
+    shown = [row for row in found if row[0].is_asked or row[0].key == "size"]
+    if part := result.subpopulation:
+        shown[1:1] = [
+            (Quantity(each.key, f"{each.name}, where {part.label}", each.is_share), estimate)
+            for each, estimate in rows(result, "", part.estimates)
+            if each.is_asked or each.key == "size"
+        ]
+    shown += [row for key in _HIGHLIGHTS[1:] for row in found if row[0].key == key]
+    return [row for row in shown if row[1].value is not None][:_MOST_HIGHLIGHTS]
+
+
+def _asked(result: Findings) -> Iterator[tuple[str, bool]]:
+    """The keys of the user's own estimates, and whether each is a share."""
+    asked, columns = result.analysis.questions, result.analysis.columns
+    for name in columns.own.keys() - columns.names_in(*asked.predicted.values()):
+        yield (f"{name}_fraction", True) if name in columns.flags else (f"mean_{name}", False)
+    for text in asked.mean:
+        yield estimate_name("mean", text), is_flag(columns.numbers(text))
+    yield from ((estimate_name("total", text), False) for text in asked.total)
+    for text in asked.quantiles:
+        yield from ((estimate_name(f"p{at * 100:.10g}", text), False) for at in asked.at)
+
+
+def _quantity(result: Findings, key: str, asked: Mapping[str, bool]) -> Quantity:
+    is_named_share = key.endswith(("_fraction", "share")) and not _STATISTIC.fullmatch(key)
+    is_share = asked.get(key, is_named_share)
+    names = _NAMES | (_DIRECTED if result.design == "layers" else {})
+    name = names.get(key, "").format(nouns=result.network["noun"]) or _derived(key, is_share)
+    return Quantity(key, name, is_share, key in asked)
+
+
+def _derived(key: str, is_share: bool) -> str:
+    """
+    >>> _derived("woman_fraction", True), _derived("p50_bytes", False), _derived("total(a)", False)
+    ('Share with “woman”', 'Median of bytes', 'Total of a')
+    """
+    found = _STATISTIC.fullmatch(key)
+    if is_share and key.endswith("_fraction"):
+        return f"Share with “{key.removesuffix('_fraction').replace('_', ' ')}”"
+    if not found:
+        return key.replace("_", " ").capitalize()
+    subject = found[3] or found[2].replace("_", " ")
+    if is_share:
+        return f"Share where {subject}"
+    statistic = {"mean": "Mean", "total": "Total", "p50": "Median"}.get(found[1])
+    return f"{statistic or f'Percentile {found[1][1:]}'} of {subject}"
