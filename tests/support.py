@@ -3,7 +3,10 @@
 import asyncio
 import functools
 import json
+import logging
+import multiprocessing
 import os
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -15,6 +18,7 @@ from pathlib import Path
 
 import numpy as np
 
+import walkcensus
 from crawler.web.budget import Budget
 from crawler.web.client import Http, Web
 from crawler.web.stored import StoredReplies
@@ -161,3 +165,29 @@ def static_site(folder):
 
 def page(*targets, head=""):
     return f"<html><head>{head}</head><body>" + "".join(f'<a href="{t}">x</a>' for t in targets)
+
+
+def sample_of(path):
+    """Everything that the seed and the network decide."""
+    draws = query(path, "SELECT key, properties FROM draws ORDER BY position")
+    return visits(path), draws, query(path, "SELECT key, stage, role FROM picks ORDER BY position")
+
+
+def killed_once(server, chance, most_requests, db, options):
+    """Crawl the mock wiki in another process, and kill that. False if the run ended first."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["walkcensus.crawling", "crawler.web.transport"])
+    goal = len(server.log) + chance.randrange(1, most_requests)
+    process = context.Process(target=census_quietly, args=(server.api_url, db, options))
+    process.start()
+    wait_until(lambda: len(server.log) >= goal or not process.is_alive())
+    time.sleep(chance.uniform(0, 0.1))
+    process.kill()
+    process.join()
+    assert process.exitcode in (0, -signal.SIGKILL)
+    return process.exitcode != 0
+
+
+def census_quietly(target, db, options):
+    logging.getLogger("walkcensus").setLevel(logging.ERROR)
+    walkcensus.census(target, db=db, **options)

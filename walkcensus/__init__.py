@@ -19,15 +19,19 @@ if TYPE_CHECKING:
         SaveError,
         WalkcensusError,
     )
+    from walkcensus.checking import check
+    from walkcensus.comparison import Comparison
     from walkcensus.crawling import Interrupted, acensus, aresume, census, resume
     from walkcensus.lab.mock.server import serve
     from walkcensus.lab.models.registry import model
     from walkcensus.lab.simulation.epidemic import epidemic
     from walkcensus.lab.simulation.study import study
-    from walkcensus.offline import estimate, export, report
+    from walkcensus.offline import compare, estimate, export, report, sample
     from walkcensus.result import Result
+    from walkcensus.sheet import Sheet
 
 __all__ = [
+    "Comparison",
     "Draws",
     "Estimate",
     "Http",
@@ -41,18 +45,22 @@ __all__ = [
     "RunFileError",
     "RunInUseError",
     "SaveError",
+    "Sheet",
     "Source",
     "WalkcensusError",
     "__version__",
     "acensus",
     "aresume",
     "census",
+    "check",
+    "compare",
     "epidemic",
     "estimate",
     "export",
     "model",
     "report",
     "resume",
+    "sample",
     "serve",
     "study",
 ]
@@ -66,12 +74,15 @@ _HOMES = {
         "InputError NetworkError RunFileError RunInUseError SaveError WalkcensusError"
     ),
     "walkcensus.result": "Result",
+    "walkcensus.checking": "check",
     "walkcensus.crawling": "Interrupted acensus aresume census resume",
     "walkcensus.lab.simulation.epidemic": "epidemic",
     "walkcensus.lab.mock.server": "serve",
     "walkcensus.lab.models.registry": "model",
     "walkcensus.lab.simulation.study": "study",
-    "walkcensus.offline": "estimate export report",
+    "walkcensus.offline": "compare estimate export report sample",
+    "walkcensus.comparison": "Comparison",
+    "walkcensus.sheet": "Sheet",
 }
 
 if not TYPE_CHECKING:

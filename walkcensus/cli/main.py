@@ -7,7 +7,7 @@ import typer
 
 import walkcensus
 from storage.errors import InputError, WalkcensusError
-from walkcensus.cli import console, crawling, lab, offline, serving
+from walkcensus.cli import checking, console, crawling, lab, offline, serving
 from walkcensus.cli.console import say
 
 app = typer.Typer(
@@ -20,9 +20,12 @@ app = typer.Typer(
 
 for command in (
     lab.demo,
+    checking.check,
     crawling.crawl,
     crawling.resume,
     offline.estimate,
+    offline.sample,
+    offline.compare,
     offline.report,
     offline.export,
     serving.serve,

@@ -163,7 +163,7 @@ def _truth(
         alone = replace(settings, neighbours=0, design="walk", population="component")
         start = starts_in(next(repeated_runs(network, alone, Limits(steps=1), [0])))[0]
     whole = exact.with_neighbour_columns(graph) if settings.neighbours else graph
-    # POP
+    asked = replace(asked, population=settings.population)
     return exact.true_values(whole, network.source.kind, asked, start)
 
 

@@ -87,7 +87,7 @@ def true_values(
     No definition is shared with the estimates, so that a wrong one there cannot cancel out.
     """
     joined = component_of(graph, start)
-    nodes = np.arange(len(graph)) if getattr(asked, "population", None) == "all" else joined
+    nodes = np.arange(len(graph)) if asked.population == "all" else joined
     columns = {name: values[nodes] for name, values in node_columns(graph).items()}
     degree, flags = columns["degree"], flag_names(graph)
     found = {
