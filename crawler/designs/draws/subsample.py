@@ -107,7 +107,9 @@ class Subsample:
         home = components.home(starts) if starts else largest
         if starts and home not in components.open:
             return []
-        apart = [p for p in components.open if p is not home and p.followed < _MOST_FOLLOWED]
+        # A home that is small may be an island itself.
+        apart = [p for p in components.open if p is not home or len(p.members) < _MOST_FOLLOWED]
+        apart = [piece for piece in apart if piece.followed < _MOST_FOLLOWED]
         # A batch costs some requests however small it is, so the last few pieces get more each.
         spare = self._cache.source.batch_size // (4 * len(apart) or 1)
         return sorted({i for p in apart for i in components.unread(p, max(p.followed, spare, 1))})
