@@ -11,13 +11,14 @@ from scipy import special
 from inference.data.arrays import Array
 from inference.data.sample import Units
 from inference.estimators.base import Estimator, Factor, is_flag
+from inference.labelling.drawing import Frame
 from inference.labelling.subsample import Subsample, normal_quantile, variance_of
 from inference.uncertainty import intervals
 from inference.uncertainty.intervals import Estimate
 
 _SCARCE_LABELS = 5  # a flag seen on fewer gets an exact binomial interval
 _FEWEST_ALIKE = 20  # fewer equal values may be chance, and give no interval
-_UNSEEN_MISTAKES = 2  # a model that made none on the labels may still make some (Bonett and Price)
+_UNSEEN_MISTAKES = 3  # a model that made none on the labels may make this many: the rule of three
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,11 @@ class TwoPhaseEstimator(Estimator):
         return intervals.log_interval(value, variance, self._reach)
 
     @cached_property
+    def _nodes(self) -> Array:
+        frames = (each.frame for each in self._subsamples if each.crawl is self._crawl)
+        return (next(frames, None) or Frame.of(self._crawl)).which
+
+    @cached_property
     def _reach(self) -> float:
         return normal_quantile(self.confidence)
 
@@ -161,9 +167,14 @@ class TwoPhaseEstimator(Estimator):
         parts = zip(self._subsamples, np.split(mean.terms, ends[:-1]), strict=True)
         # Subsamples share their crawl, or much of it, so its deviations add up.
         unrelated, alike = np.sqrt([each.crawl_variance(terms) for each, terms in parts]).sum(0)
+        variance = labelling + unrelated**2 + alike**2
         if mean.predicted is not None and np.ptp(mean.predicted) > 1e-12:
-            alike += math.sqrt(variance_of(self._crawl.mean(mean.predicted), self.confidence))
-        return float(labelling + unrelated**2 + alike**2)
+            whole = variance_of(self._crawl.mean(mean.predicted), self.confidence)
+            # What is predicted and what is left may be high in the same regions.
+            last = self._subsamples[-1]
+            squares = float((np.bincount(self._nodes, self._crawl.weights * mean.predicted) ** 2).sum())
+            variance += whole + 2 * alike * math.sqrt(max(whole - last.scale * squares, 0))
+        return float(variance) if variance >= 0 else math.inf
 
     def _share(self, mean: _Mean, seen: Array) -> Estimate:
         share, variance = min(max(mean.value, 0.0), 1.0), self._variance(mean)
@@ -173,7 +184,7 @@ class TwoPhaseEstimator(Estimator):
         # The variance of the share, were each label a coin with variance 1.
         per_coin = float(mean.counted**2 @ (1 - self._chances + scales * self._chances))
         if self._is_predicted:
-            variance += _UNSEEN_MISTAKES * per_coin / len(seen)
+            variance = math.hypot(variance, _UNSEEN_MISTAKES * per_coin / len(seen))
         if not per_coin + variance > 1e-20:
             return intervals.exactly(share)
         trials = share * (1 - share) / variance if variance > 1e-20 else 0.0

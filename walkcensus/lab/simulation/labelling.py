@@ -1,14 +1,16 @@
 """Rehearse a labelling: invent traits on a known graph, draw sheets, and fill them in."""
 
 import csv
+import math
 import tempfile
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.stats import rankdata
 
 from crawler.graph import Array, Graph
 from inference.uncertainty.intervals import Estimate
@@ -17,7 +19,9 @@ from walkcensus.analysis.analyse import prepare
 from walkcensus.analysis.columns import PageView
 from walkcensus.analysis.findings import Findings
 from walkcensus.analysis.labelling.planning import plan_sheet
+from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.sheets.records import series_of
+from walkcensus.reporting.text import wrapped
 
 TRAITS = ("by_degree", "by_community")
 _SMOOTHING_STEPS = 30
@@ -34,8 +38,10 @@ def invented_traits(graph: Graph, seed: int = 0) -> dict[str, Array]:
     degree, field = np.diff(graph.indptr), random.normal(size=len(graph))
     for _ in range(_SMOOTHING_STEPS):
         field = (field + adjacent @ field / np.maximum(degree, 1)) / 2
+    counts = np.bincount(degree)
+    rank = (np.cumsum(counts) - counts / 2)[degree] / len(graph)
     chances = (
-        0.9 * (rankdata(degree) / len(graph)) ** 2,
+        0.9 * rank**2,
         np.where(field > np.quantile(field, 0.7), 0.9, 0.04),
     )
     return {name: random.random(len(graph)) < p for name, p in zip(TRAITS, chances, strict=True)}
@@ -98,10 +104,25 @@ class Rehearsal:
             catalogue = prepare(run, asked, analysis.evidence).catalogue
         return {f"{name}_fraction": catalogue.variable(name).mean() for name in self.flags}
 
-    def relative_width(self, estimates: list[Estimate], truth: float, confidence: float) -> float:
-        """The median interval, over that of as many uniform draws from a large network."""
-        uniform = (
-            2 * special.ndtri((1 + confidence) / 2) * (truth * (1 - truth) / self.pages) ** 0.5
-        )
-        widths = [(1 if e.high is None else e.high) - (e.low or 0) for e in estimates]
-        return float(np.median(widths) / uniform)
+    def summary(
+        self,
+        repeats: Sequence[Mapping[str, Estimate]],
+        truth: Mapping[str, float],
+        asked: Questions,
+    ) -> dict[str, Any]:
+        """Each trait's median interval, over that of as many uniform draws from a large network."""
+        reach, widths = special.ndtri((1 + asked.confidence) / 2), {}
+        for key in (f"{name}_fraction" for name in self.flags):
+            found = [each.get(key, Estimate()) for each in repeats]
+            width = np.median([(1 if e.high is None else e.high) - (e.low or 0) for e in found])
+            if uniform := 2 * reach * math.sqrt(truth[key] * (1 - truth[key]) / self.pages):
+                widths[key] = float(width / uniform)
+        return {"pages": self.pages, "relative_widths": widths}
+
+
+def labelling_note(summary: Mapping[str, Any]) -> str:
+    widths = ", ".join(f"{key} {width:.2f}" for key, width in summary["relative_widths"].items())
+    return wrapped(
+        f"Invented traits were labelled on {summary['pages']:,} pages. The median interval, over"
+        f" that of as many uniform pages: {widths}."
+    )
