@@ -10,6 +10,7 @@ DRAWS, LINKS, WALK = "draws", "links", "walk"
 # shares no estimate errs much over 1.5 times what it would with the whole budget to itself.
 _BALANCED = {DRAWS: 0.56, LINKS: 0.32, WALK: 0.12}
 _FOR_THE_WALK = {DRAWS: 0.2, LINKS: 0.25, WALK: 0.55}
+_MANY_ON_ISLANDS, _MOST_SHIFT = 0.04, 0.14
 _LEAST_SHARE = 0.05  # each part is kept going, since they check each other
 _PURPOSES = {
     DRAWS: [drawing.PURPOSE],
@@ -23,10 +24,19 @@ def spending(spent_on: Mapping[str, int]) -> dict[str, int]:
     return {part: sum(spent_on.get(each, 0) for each in uses) for part, uses in _PURPOSES.items()}
 
 
-def usual_shares(settings: Settings, limits: Limits, *, draws_count: bool) -> dict[str, float]:
-    """The walk leads where it was asked for, and where draws cannot count the nodes alone."""
-    is_walk_first = limits.steps or settings.neighbours or not draws_count
-    return dict(_FOR_THE_WALK if is_walk_first else _BALANCED)
+def usual_shares(
+    settings: Settings, limits: Limits, *, draws_count: bool, on_islands: float
+) -> dict[str, float]:
+    """The walk leads where it was asked for, and where draws cannot count the nodes alone.
+
+    The more drawn nodes prove to lie on islands, the more the component's size depends on links.
+    """
+    if limits.steps or settings.neighbours or not draws_count:
+        return dict(_FOR_THE_WALK)
+    more = (
+        0 if settings.population == "all" else min(on_islands / _MANY_ON_ISLANDS, 1) * _MOST_SHIFT
+    )
+    return _BALANCED | {DRAWS: _BALANCED[DRAWS] - more, LINKS: _BALANCED[LINKS] + more}
 
 
 def aimed_shares(variances: Mapping[str, float], spent: Mapping[str, int]) -> dict[str, float]:

@@ -125,7 +125,7 @@ class DrawsAndWalk(Design):
             is_brief = (limits.max_requests or math.inf) <= _FIRST_GOAL and self._drawing.share
             return WALK, min(walkers, _TOKEN_STEPS) if is_brief and not limits.steps else walkers
         if self._nodes_are_affordable(stopping):
-            return _ALL_NODES, 0
+            return (_ALL_NODES, 0) if self._subsample.read else (LINKS, plan.peeked)
         return self._most_due(stopping)
 
     def _most_due(self, stopping: StoppingRule) -> tuple[str, int]:
@@ -154,16 +154,16 @@ class DrawsAndWalk(Design):
             del shares[WALK]
         if not read and LINKS in shares:
             due = allocation.dues(shares, spent, more).get(LINKS, 0)
-            count = batch * max(round(due / 2 / unit[LINKS]), plan.peeked // batch, 1)
+            count = batch * max(math.ceil(due / 2 / unit[LINKS]), plan.peeked // batch)
             return self._links_or_their_draws(count, shares, min(due, left / 4))
         # A stage that the budget cuts off is lost. So draws, which lose nothing, come last.
         fitting = {part: share for part, share in shares.items() if 2 * unit[part] <= left}
         due_to = allocation.dues(fitting or {min(shares, key=unit.__getitem__): 1}, spent, more)
         part = next(
-            (each for each in (LINKS, WALK) if due_to.get(each, 0) >= unit[each]),
+            (each for each in (LINKS, WALK) if due_to.get(each, 0) >= 0.7 * unit[each]),
             max(due_to, key=due_to.__getitem__),
         )
-        units = max(int(min(due_to[part], left * 0.7) / unit[part]), 1)
+        units = max(round(min(due_to[part], left * 0.6) / unit[part]), 1)
         if part == DRAWS:
             return DRAWS, len(self.journal.draws) + units
         if part == LINKS:
@@ -212,7 +212,8 @@ class DrawsAndWalk(Design):
         """Some requests are kept for the links, unless the count is all that is wanted of them."""
         if DRAWS in self._plan.ended or self._drawing.has_all:
             return False
-        share = 1 if self.settings.population == "all" else _SHARE_FOR_LISTING
+        share = _SHARE_FOR_LISTING if self._has_an_end(stopping) else _CAREFUL_GROWTH
+        share = 1 if self.settings.population == "all" else share
         return self._drawing.price_of_the_rest() <= share * self._affordable(stopping)
 
     def _aim(self, stopping: StoppingRule, spent: dict[str, int]) -> None:
@@ -241,8 +242,12 @@ class DrawsAndWalk(Design):
         return {p: s for p, s in shares.items() if not (has_ended[p] or p in plan.ended)}
 
     def _usual_shares(self, stopping: StoppingRule) -> dict[str, float]:
-        counts = bool(self._drawing.share)
-        return allocation.usual_shares(self.settings, stopping.limits, draws_count=counts)
+        return allocation.usual_shares(
+            self.settings,
+            stopping.limits,
+            draws_count=bool(self._drawing.share),
+            on_islands=self._subsample.share_on_islands,
+        )
 
     def _is_stalled(self, stopping: StoppingRule) -> bool:
         """A walk that goes round pages already read costs nothing, so it would never give way."""

@@ -1,5 +1,6 @@
 """Reading the links of some drawn nodes, and following them until each one's component is known."""
 
+from itertools import filterfalse, groupby, islice, product
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -27,16 +28,24 @@ class Subsample:
     def __init__(self, cache: PageCache) -> None:
         self._cache = cache
         self._journal = journal = cache.journal
-        self._waiting: tuple[list[int], list[int]] = [], []  # articles, redirects; some are read
+        self._waiting: tuple[dict[int, None], dict[int, None]] = {}, {}  # articles, redirects
         self._batches_seen = 0
         self.read = {pick.page for pick in journal.picks if pick.role == DRAWN}
         self._components = Components()
-        for pick in journal.picks:
-            self._components.add([cache.pages[pick.page]], followed=pick.role == FOLLOWED)
+        # Stage by stage as it first went, since a page counts as followed only if it was new.
+        for (_, role), picks in groupby(journal.picks, key=lambda pick: pick[1:]):
+            pages = (cache.pages[pick.page] for pick in picks)
+            self._components.add(pages, followed=role == FOLLOWED)
+
+    @property
+    def share_on_islands(self) -> float:
+        return len(self.read.intersection(self._components.in_closed_pieces)) / max(
+            len(self.read), 1
+        )
 
     def upcoming(self, count: int) -> list[int]:
         self._take_in_draws(count)
-        articles, redirects = (self._first_unread(kind, count) for kind in (0, 1))
+        articles, redirects = (list(islice(each, count)) for each in self._waiting)
         redirects = redirects[: max(count // 2, count - len(articles))]
         return articles[: count - len(redirects)] + redirects
 
@@ -60,6 +69,8 @@ class Subsample:
         self._journal.add_picks([Pick(index, stage, DRAWN) for index in drawn])
         self._journal.add_picks([Pick(index, stage, FOLLOWED) for index in followed])
         self.read.update(drawn)
+        for waiting, index in product(self._waiting, drawn):
+            waiting.pop(index, None)
 
     def starts(self, peeked: int) -> Starts | None:
         """Among the drawn nodes, by degree: nearly where a walk that had settled would be."""
@@ -116,21 +127,13 @@ class Subsample:
 
     def _take_in_draws(self, count: int) -> None:
         for batch in self._journal.draws[self._batches_seen :]:
-            if min(map(len, self._waiting)) >= len(self.read) + count:
+            if min(map(len, self._waiting)) >= count:
                 return
             is_redirect = _is_redirect(batch)
-            self._waiting[0].extend(batch.ids[~is_redirect].tolist())
-            self._waiting[1].extend(batch.ids[is_redirect].tolist())
+            for waiting, is_of_kind in zip(self._waiting, (~is_redirect, is_redirect), strict=True):
+                ids = batch.ids[is_of_kind].tolist()
+                waiting.update(dict.fromkeys(filterfalse(self.read.__contains__, ids)))
             self._batches_seen += 1
-
-    def _first_unread(self, kind: int, count: int) -> list[int]:
-        found: dict[int, None] = {}
-        for index in self._waiting[kind]:
-            if len(found) == count:
-                break
-            if index not in self.read:
-                found[index] = None
-        return list(found)
 
 
 def _is_redirect(batch: DrawBatch) -> np.ndarray[Any, Any]:
