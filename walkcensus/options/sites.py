@@ -30,3 +30,6 @@ class Sites(TypedDict, total=False):
             "N", "Pages of a calendar or like series to read at most. Default: 500.", amounts.count
         ),
     ]
+    no_sitemaps: Annotated[
+        bool, _option("", "Count only what links reach, without the pages that sitemaps list.")
+    ]

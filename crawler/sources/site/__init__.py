@@ -1,1 +1,1 @@
-"""A website, walked along its mutual links."""
+"""A website: all that its links and sitemaps reach, or for the walk its mutual links."""

@@ -2,19 +2,26 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 from urllib.parse import urljoin
 
-from selectolax.lexbor import LexborHTMLParser, SelectolaxError
+from selectolax.lexbor import LexborHTMLParser, LexborNode, SelectolaxError
 from w3lib.encoding import html_to_unicode
 
 from crawler.files.markup import parse_html
+from crawler.sources.site.directives import Refresh, forbids_following, refresh_in
+from crawler.sources.site.urls import page_key
 from crawler.web.reply import Reply
 from crawler.web.robots import AGENT
 from storage.errors import InputError
 
-_NOFOLLOW = re.compile(r"\b(?:nofollow|none)\b", re.IGNORECASE)
-_LINKS = "a[href], area[href]"
+_LINKS, _FRAMES = "a[href], area[href]", "frame[src], iframe[src]"
+_ABOUT_THE_PAGE = (
+    'base[href], link[rel~="canonical" i], meta[http-equiv="refresh" i],'
+    f' meta[name="robots" i], meta[name="{AGENT}" i]'
+)
 _SELECTION = re.compile(r"(?:(count|text|number):)?(.*?)(?:@([\w:-]+))?", re.DOTALL)
 _NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
 
@@ -59,18 +66,16 @@ class Selection:
 class Document:
     def __init__(self, reply: Reply) -> None:
         self._reply = reply
-        _, text = html_to_unicode(reply.headers.get("content-type"), reply.body)
+        self.encoding, text = html_to_unicode(reply.headers.get("content-type"), reply.body)
         self.tree = parse_html(text, reply.url)
-        try:
-            self.base = urljoin(reply.url, self._attribute("base[href]", "href") or "")
-        except ValueError:
-            self.base = reply.url
+        self.base = reply.url
+        self.canonical: str | None = None
+        self.refresh: Refresh | None = refresh_in(reply.headers.get("refresh", ""))
+        self.nofollow = forbids_following(reply.headers.get("x-robots-tag", ""))
+        for node in reversed(self.tree.css(_ABOUT_THE_PAGE)):  # so that the first one holds
+            self._note(node)
 
-    @property
-    def canonical(self) -> str | None:
-        return self._attribute('link[rel~="canonical" i]', "href")
-
-    @property
+    @cached_property
     def title(self) -> str | None:
         node = self.tree.css_first("title")
         return " ".join(node.text().split())[:500] if node else None
@@ -80,19 +85,53 @@ class Document:
         declared = self._attribute("html", "lang") or self._reply.headers.get("content-language")
         return declared.strip().lower() if declared else None
 
-    def links(self, region: str | None) -> list[str]:
+    @property
+    def text(self) -> str:
+        """What a reader sees. Finding it removes the scripts from `tree`."""
+        self.tree.strip_tags(["script", "style"])
+        body = self.tree.body
+        return body.text() if body else ""
+
+    @property
+    def headings(self) -> str:
+        first = self.tree.css_first("h1")
+        return f"{self.title or ''} {first.text() if first else ''}".strip()
+
+    def links(self, region: str | None, *, frames: bool = False) -> list[str]:
         """The distinct links that may be followed, as written, less their fragments."""
-        rules = self.tree.css(f'meta[name="robots" i], meta[name="{AGENT}" i]')
-        said = [node.attributes.get("content") or "" for node in rules]
-        if _NOFOLLOW.search(" ".join([*said, self._reply.headers.get("x-robots-tag", "")])):
+        if self.nofollow:
             return []
         regions = self.tree.css(region) if region else [self.tree]
+        selector = f"{_LINKS}, {_FRAMES}" if frames else _LINKS
         links: dict[str, None] = {}
-        for node in (node for part in regions for node in part.css(_LINKS)):
+        for node in (node for part in regions for node in part.css(selector)):
             attributes = node.attributes
-            if "nofollow" not in (attributes.get("rel") or "").lower():
-                links[(attributes["href"] or "").partition("#")[0]] = None
+            if "rel" not in attributes or "nofollow" not in (attributes["rel"] or "").lower():
+                links[(attributes.get("href") or attributes.get("src") or "").partition("#")[0]] = (
+                    None
+                )
         return [link for link in links if link]
+
+    def forwards_to(self) -> str | None:
+        """The URL that a refresh leads to, if this page is no more than a way there."""
+        target = self.refresh and page_key(self.refresh.link, self.base)
+        if not self.refresh or not target or target == page_key("", self._reply.url):
+            return None
+        others = (page_key(link, self.base) not in (target, None) for link in self.links(None))
+        return target if self.refresh.at_once or not any(others) else None
+
+    def _note(self, node: LexborNode) -> None:
+        said = node.attributes
+        if node.tag == "base":
+            with suppress(ValueError):
+                self.base = urljoin(self._reply.url, said["href"] or "")
+        elif node.tag == "link":
+            self.canonical = said.get("href")
+        elif (said.get("http-equiv") or "").lower() == "refresh":
+            is_fallback = node.parent is not None and node.parent.tag == "noscript"
+            self.refresh = refresh_in(said.get("content") or "", is_fallback) or self.refresh
+        else:
+            self.nofollow |= forbids_following(said.get("content") or "")
 
     def _attribute(self, selector: str, name: str) -> str | None:
         node = self.tree.css_first(selector)

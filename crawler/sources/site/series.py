@@ -4,6 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
+from crawler.notices import notices
+
+SERIES = "_series"  # a leading underscore keeps a property out of the estimates
 MOST_SERIES_PAGES = 500
 _MOST_LINKS_IN_A_CHAIN = 3
 _SHARE_OF_PATTERN = 0.9
@@ -23,7 +26,8 @@ class SeriesGuard:
     """Closes a URL shape once many pages have it and nearly all are dates or links in a chain."""
 
     def __init__(self, limit: int) -> None:
-        self._limit = limit
+        self.limit = limit
+        self._announced: set[str] = set()
         self._read: Counter[str] = Counter()
         self._in_series: Counter[str] = Counter()
 
@@ -43,6 +47,10 @@ class SeriesGuard:
         self._read[shape] += 1
         self._in_series[shape] += in_series
 
-    def is_closed(self, url: str) -> bool:
+    def refuses(self, url: str) -> bool:
         shape = shape_of(url)
-        return self._in_series[shape] >= max(self._limit, _SHARE_OF_PATTERN * self._read[shape])
+        closed = self._in_series[shape] >= max(self.limit, _SHARE_OF_PATTERN * self._read[shape])
+        if closed and shape not in self._announced:
+            self._announced.add(shape)
+            notices.warning(f"URLs like {shape} seem endless, so no more of them are read.")
+        return closed

@@ -3,6 +3,7 @@
 import io
 import re
 import zlib
+from collections.abc import Callable
 from pathlib import Path
 
 from crawler.files.seeds import SeedNames, draw_seed_names, sitemap_names
@@ -13,7 +14,7 @@ from crawler.web.reply import ReplyTooLargeError
 from storage.errors import InputError
 
 MOST_SITEMAPS = 10
-_MOST_SITEMAP_BYTES = 50 * 2**20  # the protocol's own limit
+MOST_SITEMAP_BYTES = 50 * 2**20  # the protocol's own limit
 _SPARE_FACTOR, _SPARE = 2, 50  # some seeds will have been deleted
 
 
@@ -30,7 +31,12 @@ def read_seed_file(path: str, seeds: int, seed: int, encoding: str | None) -> Se
 
 
 async def fetch_seed_names(
-    sitemaps: list[str], origin: str | None, seeds: int, seed: int, http: Http
+    sitemaps: list[str],
+    origin: str | None,
+    seeds: int,
+    seed: int,
+    http: Http,
+    allows: Callable[[str], bool] = lambda url: True,
 ) -> list[str]:
     """URLs from a few sitemaps of the site's own origin."""
     random = stream(seed, "sitemaps")
@@ -43,12 +49,14 @@ async def fetch_seed_names(
     for _ in range(MOST_SITEMAPS + 1):
         if not waiting:
             break
-        reply = await http.follow(waiting.pop(0))
+        if not allows(url := waiting.pop(0)):
+            raise InputError(f"robots.txt forbids {url}. Leave --seeds out.")
+        reply = await http.follow(url, allowed=lambda to: origin_of(to) == origin and allows(to))
         if reply.status != 200:
             raise InputError(
                 f"{reply.url} answers HTTP {reply.status}. Give a sitemap that exists."
             )
-        body = _inflated(reply.body, reply.url)
+        body = inflated(reply.body, reply.url)
         found = sitemap_names(io.BytesIO(body), reply.url, names_needed(seeds), random)
         if found.are_sitemaps:
             waiting += [url for url in found.names if origin_of(url) == origin]
@@ -57,13 +65,13 @@ async def fetch_seed_names(
     return [names[index] for index in random.permutation(len(names))[: names_needed(seeds)]]
 
 
-def _inflated(body: bytes, url: str) -> bytes:
+def inflated(body: bytes, url: str) -> bytes:
     if not body.startswith(b"\x1f\x8b"):
         return body
     try:
-        body = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(body, _MOST_SITEMAP_BYTES + 1)
+        body = zlib.decompressobj(zlib.MAX_WBITS | 16).decompress(body, MOST_SITEMAP_BYTES + 1)
     except zlib.error:
         raise InputError(f"{url} is damaged. Give another sitemap.") from None
-    if len(body) > _MOST_SITEMAP_BYTES:
+    if len(body) > MOST_SITEMAP_BYTES:
         raise ReplyTooLargeError(url)
     return body

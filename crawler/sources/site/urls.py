@@ -2,9 +2,10 @@
 
 import fnmatch
 import re
-from collections.abc import Sequence
-from urllib.parse import urljoin, urlsplit
+from collections.abc import Callable, Collection, Sequence
+from urllib.parse import quote, urljoin, urlsplit
 
+from ada_url import join_url
 from w3lib.url import safe_url_string
 
 from crawler.web.hosts import origin_of
@@ -16,21 +17,77 @@ MOST_SEGMENT_REPEATS = 3
 _PLAIN_PATH = re.compile(r"(?:/[\w~-][\w.~-]*)*/?", re.ASCII)
 _INDEX_PAGE = re.compile(r"/index\.html?$")
 _SESSION_IN_PATH = re.compile(r";(?:jsessionid|phpsessid)=[^/]*", re.IGNORECASE)
-_NOT_IDENTITY = re.compile(
-    r"(?:utm_\w+|fbclid|gclid|dclid|msclkid|yclid|mc_[ce]id|_ga|phpsessid|jsessionid|aspsessionid\w*"
-    r"|sid|sessid|session|session_?id)(?:=|$)",
+_NEVER_CONTENT = re.compile(
+    r"(?:utm_\w+|fbclid|gclid|dclid|msclkid|yclid|mc_[ce]id|_ga|phpsessid|jsessionid"
+    r"|aspsessionid\w*)(?:=|$)",
     re.IGNORECASE,
 )
+_MAYBE_SESSION = re.compile(r"(sid|sessid|session|session_?id)(?:=(.*)|$)", re.IGNORECASE)
+_TOKEN_LENGTH = 16
+_FOLDER_ENDING = re.compile(r"/(?:(?:index|default)\.(?:html?|php|aspx?))?$", re.IGNORECASE)
 _ESCAPE = re.compile(r"%[0-9A-Fa-f]{2}")
 _NOT_A_PAGE = re.compile(
     r"\.(?:7z|avi|bz2|css|csv|deb|dmg|docx?|epub|exe|gif|gz|ico|iso|jar|jpe?g|js|json|mov|mp[34]"
     r"|pdf|png|pptx?|rpm|svg|tar|tgz|ttf|wav|web[mp]|whl|woff2?|xlsx?|xz|zip)$",
     re.IGNORECASE,
 )
+_PAGE_ABOUT_A_FILE = re.compile(r"\.js$|:[^/]*$")  # /wiki/Node.js, /wiki/File:Map.png
+
+
+def page_key(link: str, base: str, sessions: Collection[str] = ()) -> str | None:
+    r"""Where a browser would go, less what never tells pages apart; None unless it is http(s).
+
+    `sessions` are the `session_kind`s that are known to be sessions on this site.
+
+    >>> page_key("..\\A/%7euser/index.html?sid=2&utm_source=x&a=1#top", "http://example.org/d/e")
+    'http://example.org/A/~user/index.html?a=1&sid=2'
+    """
+    try:
+        url = join_url(base, link)
+    except ValueError:
+        return None
+    if not url.startswith(("http://", "https://")):
+        return None
+    url = url.partition("#")[0]
+    path, _, query = (_ESCAPE.sub(_plain_escape, url) if "%" in url else url).partition("?")
+    path = _SESSION_IN_PATH.sub("", path) if ";" in path else path
+    return path + _query(query, lambda pair: session_kind(pair) in sessions) if query else path
+
+
+def session_kind(pair: str) -> str | None:
+    """The sort of parameter that this is, if it may be a session's and may be a story's.
+
+    >>> session_kind("sid=7"), session_kind("SID=0123456789abcdef"), session_kind("side=7")
+    ('sid=short', 'sid=long', None)
+    """
+    found = _MAYBE_SESSION.match(pair)
+    length = "long" if found and len(found[2] or "") >= _TOKEN_LENGTH else "short"
+    return f"{found[1].lower()}={length}" if found else None
+
+
+def stem_of(url: str) -> str:
+    """URLs with one stem are often one page, though only their content can tell.
+
+    >>> {stem_of(f"http://example.org/a{end}") for end in ("", "/", "/index.html")}
+    {'http://example.org/a'}
+    """
+    path, mark, query = url.partition("?")
+    return _FOLDER_ENDING.sub("", path) + mark + query
+
+
+def folder_of(url: str) -> str:
+    return url.partition("?")[0].rpartition("/")[0] + "/"
+
+
+def with_query_in(link: str, encoding: str) -> str:
+    """A browser sends a link's path as UTF-8, and its query in the encoding of its page."""
+    path, mark, query = link.partition("?")
+    raw = query.encode(encoding, "xmlcharrefreplace")
+    return path + mark + quote(raw, safe=bytes(range(0x21, 0x7F)))
 
 
 def normalise(link: str, base: str = "") -> str | None:
-    """The key of the page that a link leads to; None for anything but an http(s) URL.
+    """A looser key than `page_key`, for the walk and for what people type; None unless http(s).
 
     >>> normalise("../A/%7euser/index.html?b=2&utm_source=x&a=1#top", "HTTP://Example.org:80/d/e")
     'http://example.org/A/~user/?a=1&b=2'
@@ -48,15 +105,25 @@ def normalise(link: str, base: str = "") -> str | None:
         return None
     path = urlsplit(urljoin("http://host/", "./" + parts.path.lstrip("/"))).path
     path = _INDEX_PAGE.sub("/", _SESSION_IN_PATH.sub("", path))
-    pairs = [pair for pair in parts.query.split("&") if pair and not _NOT_IDENTITY.match(pair)]
+    return origin_of(url) + path + _query(parts.query, _MAYBE_SESSION.match)
+
+
+def _query(query: str, is_session: Callable[[str], object]) -> str:
+    pairs = [pair for pair in query.split("&") if pair and not _NEVER_CONTENT.match(pair)]
+    pairs = [pair for pair in pairs if not is_session(pair)]
     pairs.sort(key=lambda pair: pair.partition("=")[0])
-    return origin_of(url) + path + ("?" + "&".join(pairs) if pairs else "")
+    return "?" + "&".join(pairs) if pairs else ""
 
 
 def _plain_escape(escape: re.Match[str]) -> str:
     character = chr(int(escape[0][1:], 16))
     unreserved = character.isascii() and (character.isalnum() or character in "-._~")
     return character if unreserved else escape[0].upper()
+
+
+def names_a_file(url: str, *, surely: bool = False) -> bool:
+    path = url.partition("?")[0]
+    return bool(_NOT_A_PAGE.search(path)) and not (surely and _PAGE_ABOUT_A_FILE.search(path))
 
 
 def pattern_of(text: str) -> re.Pattern[str]:
@@ -81,7 +148,6 @@ class Scope:
         return (
             len(segments) <= MOST_PATH_DEPTH
             and max(map(segments.count, segments)) <= MOST_SEGMENT_REPEATS
-            and not _NOT_A_PAGE.search(path)
             and not any(pattern.search(url) for pattern in self._exclude)
             and (not self._include or any(pattern.search(url) for pattern in self._include))
         )

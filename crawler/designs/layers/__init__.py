@@ -1,0 +1,1 @@
+"""Reading outwards from a start, along links that need not be returned."""

@@ -1,0 +1,175 @@
+"""Reading outwards from the start in stages, until a limit is reached or nothing is unread."""
+
+import asyncio
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from crawler.designs.base import Design
+from crawler.designs.layers.frontier import Frontier
+from crawler.designs.layers.names import choose_starts, read_sitemaps, sitemaps_due
+from crawler.designs.layers.twins import Twins
+from crawler.designs.stopping import StoppingRule
+from crawler.designs.walk.neighbourhood import describe_neighbourhoods
+from crawler.fetching.cache import PageCache
+from crawler.sources.base import Missing, Source
+from crawler.sources.site.reached import ReachedSite
+from crawler.sources.site.series import SERIES
+from storage.layers import LISTED, PROMOTED, READS, START
+from storage.observations import Pick
+from storage.records import LINK, NO_NODE
+from storage.state import Network, Settings, part_of
+
+READS_PER_ROUND = 16
+_READS_PER_CONNECTION = 4  # under way, so that one slow page does not idle the rest
+_LONG_CHAIN = 20  # pages, each first named by the one before
+
+
+class Layers(Design):
+    """Half of its reads look for new names, and half are a random sample of the names known.
+
+    No choice depends on the budget, so a run that is extended equals one made in a single go.
+    """
+
+    needs = "a website or a directed network"
+
+    def __init__(self, cache: PageCache) -> None:
+        super().__init__(cache)
+        self._frontier = Frontier(self.settings.seed, cache.names.key_of)
+        self._site = cache.source if isinstance(cache.source, ReachedSite) else None
+        self._twins = Twins(cache)
+
+    @classmethod
+    def suits(cls, source: Source, settings: Settings) -> bool:
+        return source.directed
+
+    async def run(self, stopping: StoppingRule) -> str:
+        state, picks = self.journal.state, self.journal.picks
+        # The last stage is planned again from where it began, and its picks so far are skipped.
+        stage = picks[-1].stage if picks else 0
+        made = [pick for pick in picks if pick.stage == stage and pick.role not in (START, LISTED)]
+        for pick in picks[: len(picks) - len(made)]:
+            self._note(pick)
+        try:
+            if state.starts is None:
+                state.starts = starts = await choose_starts(self.cache)
+                self._add([Pick(index, stage, START) for index in starts.walkers])
+                self._add([Pick(index, stage, LISTED) for index in starts.seeds])
+            while True:
+                if not made:
+                    await self._list_more(stage)
+                if not self._frontier.unread:
+                    return await self._finish()
+                plan = self._frontier.plan(stage)
+                self._refuse_endless(plan)
+                for pick in made:
+                    self._note(pick)
+                if reason := await self._read(
+                    list(filter(self._frontier.is_open_to, plan)), stopping
+                ):
+                    return reason
+                stage, made = stage + 1, []
+                self._describe_again()
+        finally:
+            self._describe_again()
+
+    async def _read(self, plan: list[Pick], stopping: StoppingRule) -> str | None:
+        """Pages are fetched ahead and side by side, and recorded in the order of the plan."""
+        self._add([pick for pick in plan if pick.role == PROMOTED])
+        waiting = deque(pick for pick in plan if pick.role in READS)
+        under_way: deque[tuple[list[Pick], asyncio.Task[None]]] = deque()
+        frontier, begun = self._frontier, self._frontier.reads
+        try:
+            while waiting or under_way:
+                await self._twins.check()
+                rounds = frontier.reads // READS_PER_ROUND
+                if rounds >= stopping.next_check and stopping.is_precise(rounds):
+                    return "precision"
+                if frontier.reads >= stopping.last_step:
+                    return "steps"
+                while size := min(len(waiting), self._room(begun, stopping)):
+                    batch = [waiting.popleft() for _ in range(size)]
+                    under_way.append((batch, asyncio.create_task(self._fetch(batch))))
+                    begun += size
+                await under_way[0][1]
+                self._add(under_way.popleft()[0])
+        finally:
+            for _, task in under_way:
+                task.cancel()
+            await asyncio.gather(*(task for _, task in under_way), return_exceptions=True)
+        return None
+
+    def _room(self, begun: int, stopping: StoppingRule) -> int:
+        """The size of the batch that may begin now. Near a limit, reads go one by one."""
+        source, web, reads = self.cache.source, self.cache.web, self._frontier.reads
+        pause = stopping.next_check * READS_PER_ROUND if stopping.limits.precision else np.inf
+        affordable = web.budget.left / (source.usual_most_requests if source.pays_by_request else 1)
+        ahead = min(affordable, source.batch_size * web.concurrency * _READS_PER_CONNECTION)
+        room = min(reads + max(ahead, 1), stopping.last_step, pause) - begun
+        return (
+            0 if room < source.batch_size and begun > reads else int(min(room, source.batch_size))
+        )
+
+    async def _fetch(self, batch: list[Pick]) -> None:
+        cache, settings, ids = self.cache, self.settings, [pick.page for pick in batch]
+        await cache.need(ids, "pages")
+        if settings.neighbours:
+            live = [index for index in ids if cache.pages[index].live]
+            await describe_neighbourhoods(cache, live, settings.neighbours, settings.seed)
+
+    def _add(self, picks: Sequence[Pick]) -> None:
+        """A read is also a visit. As in a walk, a dead link's is to the page that holds it."""
+        visited, refused = [], []
+        for pick in picks:
+            if pick.role in READS:
+                live = self.cache.pages[pick.page].live
+                stays = pick.page if live else self._frontier.namer_of(pick.page)
+                visited.append(self._frontier.ids[0] if stays == NO_NODE else stays)
+                refused.append(NO_NODE if live else pick.page)
+            self._note(pick)
+        self.journal.add_picks(picks)
+        self.journal.add_visits(visited, refused)
+
+    def _note(self, pick: Pick) -> None:
+        frontier, known = self._frontier, len(self._frontier.ids)
+        page = self.cache.pages[pick.page] if pick.role in READS else None
+        frontier.add(pick, np.frombuffer(page.links, LINK).tolist() if page else ())
+        if self._site:
+            self._twins.note_names(frontier.ids[known:])
+            if page and page.live:
+                self._twins.note_read(page)
+                url = str(self.cache.names.key_of(page.id))
+                self._site.series.note(url, f'"{SERIES}":' in page.properties)
+
+    async def _list_more(self, stage: int) -> None:
+        frontier, site = self._frontier, self._site
+        while site and frontier.reads:  # the start comes first, so any budget gives an answer
+            due = sitemaps_due(site.listing, frontier.reads, idle=not frontier.unread)
+            if not due:
+                break
+            listed = await read_sitemaps(self.cache, site.listing, due)
+            self._add([Pick(index, stage, LISTED) for index in listed])
+            self._describe_again()
+
+    def _refuse_endless(self, plan: list[Pick]) -> None:
+        """Numbered pages are common. They are a trap only where each leads to the next."""
+        cache, site = self.cache, self._site
+        for index in cache.pages.lacking(pick.page for pick in plan) if site else ():
+            assert site
+            is_far = self._frontier.generation(index) > min(_LONG_CHAIN, site.series.limit // 4)
+            if is_far and site.series.refuses(str(cache.names.key_of(index))):
+                cache.store(index, Missing("endless_series"))
+
+    async def _finish(self) -> str:
+        await self._twins.check()
+        if self.settings.neighbours:
+            # Every node is in the cache by now, so these means can be exact too.
+            live = [index for index in self._frontier.ids if self.cache.pages[index].live]
+            await describe_neighbourhoods(self.cache, live, None, self.settings.seed)
+        return "complete"
+
+    def _describe_again(self) -> None:
+        """A site's notes and cautions change as its sitemaps are read."""
+        if self._site:
+            self.journal.state.network = part_of(Network, self._site.describe())

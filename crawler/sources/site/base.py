@@ -1,0 +1,186 @@
+"""What both ways of reading a site share: its scope, its robots.txt, and a page's properties."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+from urllib.parse import urljoin
+
+from crawler.files.markup import DeepHtmlError
+from crawler.notices import notices
+from crawler.sources.base import Missing, Moved, Reading, Source
+from crawler.sources.site.document import Document, Selection, check_selector, is_html
+from crawler.sources.site.landing import default_scope, find_start, landing_page
+from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
+from crawler.sources.site.urls import Scope, folder_of, names_a_file
+from crawler.web.client import Http
+from crawler.web.hosts import host_of, origin_of
+from crawler.web.reply import Reply, ReplyTooLargeError
+from crawler.web.robots import Robots, is_stale, load_robots
+from storage.errors import InputError
+from storage.records import Key
+
+
+class Link(NamedTuple):
+    key: str | None = None  # if it may be followed
+    outside: str | None = None  # its URL, if it leaves the scope
+    forbidden: bool = False
+
+
+class Site(Source, ABC):
+    """Nodes are a site's HTML pages, and each lists its out-links."""
+
+    kind = "site"
+    noun = "pages"
+    pays_by_request = True
+    usual_most_requests = 2
+
+    def __init__(
+        self,
+        url: str,
+        *,
+        scope: str | None = None,
+        include: Sequence[str] = (),
+        exclude: Sequence[str] = (),
+        region: str | None = None,
+        select: Mapping[str, str] | None = None,
+        series_limit: int = MOST_SERIES_PAGES,
+        no_sitemaps: bool = False,
+    ) -> None:
+        if region:
+            check_selector(region, "--region")
+        self.series = SeriesGuard(series_limit)
+        self._url, self._prefix, self._region = url, scope, region
+        self._patterns, self._no_sitemaps = (include, exclude), no_sitemaps
+        self._selections = {name: Selection(text) for name, text in (select or {}).items()}
+        self._robots = Robots("")
+        self._saved: dict[str, Any] = {}
+        self._scope = Scope(url, (), ())
+        self._resolve = lru_cache(maxsize=200_000)(self._resolve_afresh)
+
+    @property
+    def identity(self) -> str:
+        narrowing = [*self._patterns[0], "|", *self._patterns[1], "|", self._region or ""]
+        return " ".join([self._scope.prefix, *narrowing])
+
+    async def open(self, saved: dict[str, Any], http: Http) -> None:
+        self._saved = saved
+        if "start" not in saved:
+            landed = await find_start(self._url, saved, http)
+            saved["start"] = self._key(landed, landed) or landed
+            saved["scope"] = default_scope(self._url, landed)
+        elif saved.get("needs_cookie"):
+            await landing_page(self._url, saved, http)  # cookies are never stored
+        self.start = start = saved["start"]
+        usual = saved.get("scope") or folder_of(start)  # release 0.1.0 stored none
+        prefix = self._key(self._prefix, start) if self._prefix else usual
+        if prefix is None or origin_of(prefix) != origin_of(start):
+            raise InputError(f"--scope must be a path on {origin_of(start)}, such as /docs/.")
+        self._scope = Scope(prefix, *self._patterns)
+        self._robots = await load_robots(origin_of(start), saved, http)
+        http.expect(start)
+
+    async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
+        with_scheme = (
+            f"{self._url.partition('/')[0]}//{name}"
+            if name.startswith(host_of(self._url))
+            else name
+            for name in names
+        )
+        return [self._resolve_afresh(name, str(self.start)).key for name in with_scheme]
+
+    async def read(self, key: Key, http: Http) -> Reading:
+        url = str(key)
+        if is_stale(origin := origin_of(url), self._saved):
+            self._robots = await load_robots(origin, self._saved, http)
+        if not self._robots.allows(url):
+            return Missing("forbidden_by_robots")
+        try:
+            reply = await self._fetch(url, http)
+            if reply.is_redirect:
+                return self._moved(reply.headers["location"], reply.url)
+            if reply.status != 200:
+                return Missing("private" if reply.status in (401, 403) else "broken")
+            if not is_html(reply.headers):
+                return Missing("not_html")
+            return await self._page(url, reply, http)
+        except (ReplyTooLargeError, DeepHtmlError) as error:
+            notices.warning(f"{error} The page is left out.")
+            return Missing("too_large")
+
+    def describe(self) -> dict[str, Any]:
+        prefix, notes = self._scope.prefix, []
+        typed_path = self._url.removeprefix(origin_of(self._url))
+        if not self._prefix and not f"{typed_path}/".startswith(prefix[prefix.index("/", 8) :]):
+            notes.append(
+                f"{self._url} redirects to {self.start}, so the scope is {prefix}. For another,"
+                " give --scope."
+            )
+        return super().describe() | {"name": prefix, "page_url": "{key}", "notes": notes}
+
+    @abstractmethod
+    def _key(self, link: str, base: str) -> str | None: ...
+
+    @abstractmethod
+    async def _page(self, url: str, reply: Reply, http: Http) -> Reading: ...
+
+    async def _fetch(self, url: str, http: Http) -> Reply:
+        reply = await http.get(url, wants_body=is_html)
+        for _ in range(2):
+            # To a spelling that the key leaves out, such as one with a session id.
+            spelt = reply.is_redirect and _respelling(reply)
+            if not spelt or self._key(spelt, url) != url or not self._robots.allows(spelt):
+                break
+            reply = await http.get(spelt, wants_body=is_html)
+        return reply
+
+    def _moved(self, link: str, base: str) -> Moved | Missing:
+        target = self._resolve(link, base)
+        if target.key:
+            return Moved(target.key)
+        return Missing("forbidden_by_robots" if target.forbidden else "out_of_scope")
+
+    def _links(self, document: Document, written: Sequence[str]) -> list[Link]:
+        base, resolve = document.base, self._resolve
+        # As little of the base as a link depends on, so that its resolution is reused.
+        root, folder = base[: base.find("/", 8) + 1] or base, folder_of(base)
+        return [
+            resolve(link, root)
+            if link.startswith(("/", "http://", "https://"))
+            else resolve(link, folder if link.strip()[:1] not in ("", "?") else base)
+            for link in written
+        ]
+
+    def _properties(
+        self, url: str, reply: Reply, document: Document, links: list[Link]
+    ) -> tuple[set[str], dict[str, Any]]:
+        """And the keys that the page links to."""
+        inside = {link.key for link in links if link.key} - {url}
+        properties = {
+            "bytes": len(reply.body),
+            "external_links": len({link.outside for link in links if link.outside}),
+            "language": document.language,
+            "heading": document.title,
+            **{name: each.value(document.tree) for name, each in self._selections.items()},
+        }
+        if self.series.is_in_series(url, inside):
+            properties[SERIES] = True
+        return inside, properties
+
+    def _resolve_afresh(self, link: str, base: str) -> Link:
+        url = self._key(link, base)
+        if url is None:
+            return Link()
+        is_file = names_a_file(url, surely=self.directed)
+        if url != self.start and (is_file or url not in self._scope):
+            return Link(outside=url)
+        return Link(url) if self._robots.allows(url) else Link(forbidden=True)
+
+
+def _respelling(reply: Reply) -> str | None:
+    """Where a redirect leads, just as written, unless that is the very URL that was asked for."""
+    try:
+        target = urljoin(reply.url, reply.headers["location"]).partition("#")[0]
+    except ValueError:
+        return None
+    return None if target == reply.url else target

@@ -1,0 +1,85 @@
+"""From a crawl's picks to an estimator, and to what is known of its links and its list."""
+
+from functools import cached_property
+
+import numpy as np
+
+from inference.data.arrays import Array
+from inference.data.nodes import Nodes
+from inference.designs.layers.duplicates import Digests, find_duplicates
+from inference.designs.layers.estimator import LayersEstimator, members_of
+from inference.designs.layers.explored import Explored, Picks
+from inference.designs.layers.unseen import Unseen, estimate_unseen
+from inference.estimators.base import Estimator, ExactEstimator
+from inference.uncertainty.intervals import Estimate, exactly
+
+
+class LayersFit:
+    """It needs at least one read."""
+
+    def __init__(
+        self, nodes: Nodes, picks: Picks, confidence: float, digests: Digests | None = None
+    ) -> None:
+        self.explored = explored = Explored(nodes, picks)
+        self.duplicates = find_duplicates(explored, digests)
+        self.complete = not explored.unread.any()
+        self._confidence = confidence
+        # For each read.
+        self.live: Array = nodes["live"][explored.rows]
+        self.counts: Array = self.live & (self.duplicates.proper[explored.read] == explored.read)
+        self.listed: Array = explored.listed[explored.read]
+
+    @property
+    def known(self) -> int:
+        """The nodes known by name: all names, less those found to be dead or to be second names."""
+        is_second = self.duplicates.proper != np.arange(len(self.explored))
+        return len(self.explored) - int(is_second.sum()) - int((~self.live).sum())
+
+    @cached_property
+    def unseen(self) -> Unseen:
+        weights = self.explored.expansion * self.listed
+        live_share = weights @ self.counts / weights.sum() if weights.any() else 1.0
+        return estimate_unseen(self.explored, float(live_share), self._confidence)
+
+    @cached_property
+    def estimator(self) -> Estimator:
+        if self.complete:
+            return ExactEstimator(members_of(self.explored, self.counts), self._confidence)
+        return LayersEstimator(self.explored, self.counts, self.unseen, self._confidence)
+
+    @cached_property
+    def depth(self) -> int:
+        """How many links from the start the names lie that came in the second half of the crawl."""
+        explored = self.explored
+        return int(explored.depth[explored.named_at > len(explored.read) / 2].max(initial=0))
+
+    def share_of_list(self, flags: Array) -> Estimate:
+        """Of the listed names, from a flag for each read."""
+        flags, names = (flags & self.listed).astype(float), int(self.explored.listed.sum())
+        estimator = self.estimator
+        count = (
+            estimator.named(flags)
+            if isinstance(estimator, LayersEstimator)
+            else exactly(flags.sum())
+        )
+        return count.mapped(lambda number: min(number / names, 1))
+
+    def mean_returned_links(self) -> Estimate:
+        explored, proper = self.explored, self.duplicates.proper
+        origin, target = explored.origin, explored.read_number[proper[explored.target]]
+        both = self.counts[origin] & (target >= 0) & (target != origin)
+        pairs = np.unique(origin[both] << 32 | target[both])
+        pairs = pairs[np.isin((pairs & 0xFFFFFFFF) << 32 | pairs >> 32, pairs, assume_unique=True)]
+        return self._mean_over_links(pairs >> 32, pairs & 0xFFFFFFFF, np.ones(len(pairs)))
+
+    def mean_share_of_links_to(self, flags: Array) -> Estimate:
+        """From a flag for each read."""
+        explored = self.explored
+        origin, target = explored.origin, explored.read_number[explored.target]
+        both = self.counts[origin] & (target >= 0) & flags[target]
+        return self._mean_over_links(origin[both], target[both], 1 / explored.lengths[origin[both]])
+
+    def _mean_over_links(self, origin: Array, target: Array, values: Array) -> Estimate:
+        if isinstance(self.estimator, LayersEstimator):
+            return self.estimator.mean_over_links(origin, target, values)
+        return exactly(values.sum() / self.counts.sum())

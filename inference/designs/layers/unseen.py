@@ -1,0 +1,171 @@
+"""How many nodes nothing has named yet."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from inference.data.arrays import Array
+from inference.designs.layers.explored import Explored
+
+GROUPS = 32  # replays that each leave one group out; as many again leave half of the sample out
+FEWEST_RECAPTURES = 30
+_GROUP_BITS, _SHIFT = np.uint64(2**GROUPS - 1), np.uint64(GROUPS)
+_EXPONENTS = np.linspace(0.05, 2.05, 200)
+_PRIOR_READS = 20  # an exponent of 1 counts for this many reads that gave names
+_EXPONENT_DOUBT = 0.2
+_LUCK = 3  # times the second best group, which is as much as the best may count for
+_LINKED_UNLIKE = 0.2  # by which a list's omissions may be easier or harder to find than its entries
+_CLUSTERED = 0.25  # excess share of their new links that lead to other omissions
+_FEW_NAMES = 30
+
+
+@dataclass(frozen=True)
+class Unseen:
+    count: float
+    low: float
+    high: float
+    fragile: Array  # for each place, whether it is known only through one node
+    growth: float = 0.0  # the share of the names that came in the second half of the crawl
+
+    def __add__(self, other: "Unseen") -> "Unseen":
+        count = self.count + other.count
+        less = math.hypot(self.count - self.low, other.count - other.low)
+        more = math.hypot(self.high - self.count, other.high - other.count)
+        fragile, growth = self.fragile | other.fragile, max(self.growth, other.growth)
+        return Unseen(count, count - less, count + more, fragile, growth)
+
+
+def estimate_unseen(explored: Explored, live_share: float, confidence: float) -> Unseen:
+    """`live_share` is that of the listed nodes which are alive."""
+    from_list = explored.from_list[explored.read]
+    by_links = np.flatnonzero(explored.sampled & ~from_list)
+    by_list = np.flatnonzero(explored.sampled & from_list)
+    recapture = Recapture(explored)
+    if len(by_list) and recapture.is_usable(np.ones(len(from_list), bool)):
+        if not recapture.omissions_cluster():
+            return recapture.unseen(np.ones(len(from_list), bool), live_share, confidence)
+        if recapture.is_usable(from_list):
+            apart = _with_doors(explored, extrapolate(explored, by_links, confidence))
+            return recapture.unseen(from_list, live_share, confidence) + apart
+    if len(by_list) and len(by_links):
+        parts = (extrapolate(explored, reads, confidence) for reads in (by_links, by_list))
+        return _with_doors(explored, next(parts) + next(parts))
+    return _with_doors(
+        explored, extrapolate(explored, np.flatnonzero(explored.sampled), confidence)
+    )
+
+
+def extrapolate(explored: Explored, reads: Array, confidence: float) -> Unseen:
+    """From the share q that these sampled reads are, to all: f·(q^−a − 1)/a more names.
+
+    f counts the names that are lost when the crawl is replayed without one group of the reads.
+    The exponent a fits the loss without half of them: it is 1 where each node has one way in,
+    less where it has several, and more where layers multiply. The limits of f are a gamma's, the
+    upper with one more fruitful group added (Fay and Feuer 1997).
+    """
+    lost = _lost_in_replays(explored, reads)
+    fragile: Array = lost & _GROUP_BITS != 0
+    first_group = np.bitwise_count(~lost[fragile] & (lost[fragile] - np.uint64(1)))
+    losses = np.bincount(first_group, minlength=min(len(reads), GROUPS)).astype(float)
+    second, best = np.sort(np.append(losses, [1, 1]))[-2:]
+    total, tail = float(losses.sum()), (1 - confidence) / 2
+    variance = max(float(losses.var(ddof=1) * len(losses)) if len(losses) > 1 else 0.0, total)
+    count = total - best + min(best, _LUCK * second)
+    low = min(_gamma_quantile(total, variance, tail), count)
+    high = _gamma_quantile(total + second, variance + second**2, 1 - tail)
+
+    share = len(reads) / explored.expansion[reads].sum() if len(reads) else 1.0
+    exponents = _exponents(lost, np.bincount(explored.named_at[fragile]))
+    count, low, high = ((share**-exponents - 1) / exponents * [count, low, high]).tolist()
+    return Unseen(count, low, high, fragile)
+
+
+def _lost_in_replays(explored: Explored, reads: Array) -> Array:
+    """For each place, bits that say in which of the replays it is never named."""
+    group = np.arange(len(reads), dtype=np.uint64) % _SHIFT
+    coins = np.random.PCG64(0).random_raw(len(reads)) >> np.uint64(64 - GROUPS // 2)
+    halves = coins | (~coins << np.uint64(GROUPS // 2)) & _GROUP_BITS
+    kept = np.full(len(explored.read), ~np.uint64(0))
+    kept[reads] = ~(np.uint64(1) << group | halves << _SHIFT)
+    return ~explored.still_named(kept)
+
+
+def _exponents(lost: Array, gifts: Array) -> Array:
+    """The best, a low and a high one. `gifts` are the fragile names that each read gave."""
+    fitted = exponent = 1.0
+    if gifts.any():
+        half, slope = (np.bitwise_count(x).sum() for x in (lost >> _SHIFT, lost & _GROUP_BITS))
+        curve = (1 - 0.5**_EXPONENTS) / _EXPONENTS
+        fitted = float(np.interp(-(half / GROUPS / slope), -curve, _EXPONENTS))
+        givers = gifts.sum() ** 2 / (gifts**2).sum()
+        exponent = 1 + (fitted - 1) * givers / (givers + _PRIOR_READS)
+    low = max(min(fitted, 1) - _EXPONENT_DOUBT, _EXPONENTS[0])
+    return np.array([exponent, low, max(exponent, 1)])
+
+
+def _with_doors(explored: Explored, unseen: Unseen) -> Unseen:
+    """One unread node can be the only way into a large part, which no sample would show.
+
+    So the upper limit also allows each doubling of the reads still to come as many new names as
+    the last doubling gave.
+    """
+    reads, unlisted = len(explored.read), ~explored.listed
+    gained = int(((explored.named_at > reads / 2) & unlisted).sum())
+    doors = gained * math.log2((len(explored) + unseen.count) / reads)
+    high = unseen.count + math.hypot(unseen.high - unseen.count, doors)
+    return replace(unseen, high=high, growth=gained / float(unlisted.sum() + _FEW_NAMES))
+
+
+def _gamma_quantile(mean: float, variance: float, share: float) -> float:
+    return float(special.gammaincinv(mean**2 / variance, share) * variance / mean) if mean else 0.0
+
+
+class Recapture:
+    """What a list leaves out, with its entries as the marked nodes (Lincoln and Petersen).
+
+    Among the nodes that just one link names, the unlisted stand to the listed in some ratio. The
+    nodes that no link has named are taken to stand in the same.
+    """
+
+    def __init__(self, explored: Explored) -> None:
+        self._explored = explored
+        self._times = times = np.bincount(explored.target, minlength=len(explored))
+        once, listed = times[explored.target] == 1, explored.listed[explored.target]
+        self._marked, self._unmarked = (
+            np.bincount(explored.origin[once & which], minlength=len(explored.read))
+            for which in (listed, ~listed)
+        )
+
+    def is_usable(self, reads: Array) -> bool:
+        return bool(
+            self._marked[reads].sum() >= max(FEWEST_RECAPTURES, self._unmarked[reads].sum())
+        )
+
+    def omissions_cluster(self) -> bool:
+        """Whether unlisted nodes lead mostly to each other, as in a section without a sitemap."""
+        listed = self._explored.listed[self._explored.read]
+        unmarked, marked = (np.bincount(listed, x, 2) for x in (self._unmarked, self._marked))
+        shares = unmarked / np.maximum(unmarked + marked, 1)
+        return bool(unmarked[0] >= _FEW_NAMES and shares[0] > shares[1] + _CLUSTERED)
+
+    def unseen(self, reads: Array, live_share: float, confidence: float) -> Unseen:
+        explored, weights = self._explored, self._explored.expansion * reads
+        marked, unmarked = weights * self._marked, weights * self._unmarked
+        ratio = unmarked.sum() / marked.sum()
+        sampled = explored.sampled & reads
+        without_one = (unmarked.sum() - unmarked) / np.maximum(marked.sum() - marked, 1)
+        one_link = (weights * marked).sum() / marked.sum() ** 2  # what one more would add to it
+        variance = max(((without_one[sampled] - ratio) ** 2).sum(), ratio * one_link)
+        tail = (1 - confidence) / 2
+        less = ratio - _gamma_quantile(ratio, variance, tail)
+        more = _gamma_quantile(ratio + one_link, variance + one_link**2, 1 - tail) - ratio
+        less, more = (math.hypot(arm, _LINKED_UNLIKE * ratio) for arm in (less, more))
+
+        unnamed = float((explored.listed & (self._times == 0)).sum()) * live_share
+        # If links would reach few of the listed nodes, they may reach no more unlisted ones.
+        are_orphans = (marked.sum() - self._marked[reads].sum()) * 4 < unnamed
+        low = 0.0 if are_orphans else max(ratio - less, 0) * unnamed
+        fragile = ~explored.listed & (self._times == 1)
+        return Unseen(ratio * unnamed, low, (ratio + more) * unnamed, fragile)

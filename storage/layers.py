@@ -1,0 +1,20 @@
+"""What a run of the layers design stores: its picks' roles, and the marks on a site's pages."""
+
+START = "start"  # named: the crawl begins here
+LISTED = "listed"  # named: a sitemap or a seed file holds it
+CHOSEN = "chosen"  # read, because it promised new names
+RANDOM = "random"  # read, as one of a uniform sample
+PROMOTED = "promoted"  # read at random earlier, and now one that would be chosen
+
+READS = (CHOSEN, RANDOM)
+
+# Digests, by which two URLs are found to be one page.
+STEM = "_stem"  # of the URL, less any final slash or index.html
+CLAIMED_STEM = "_claimed_stem"  # of the URL that rel=canonical names, where that is another
+HEADINGS = "_headings"  # of the title and first heading, or of the text if there are none
+TEXT = "_text"
+
+CANONICAL = "_canonical"  # that URL itself
+WITHHELD = "_withheld"  # robots.txt or nofollow forbids some of the page's links
+
+SITEMAPS_UNREAD = "sitemaps_unread"  # the code of a caution

@@ -1,0 +1,174 @@
+"""What a crawl that read outwards from its start says."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inference.data.arrays import Array
+from inference.designs.layers.duplicates import Digests
+from inference.designs.layers.estimator import Reached
+from inference.designs.layers.fit import LayersFit
+from inference.estimators.base import Estimator
+from inference.uncertainty.intervals import Estimate
+from storage.layers import CLAIMED_STEM, HEADINGS, SITEMAPS_UNREAD, STEM, TEXT
+from walkcensus.analysis.caution import MORE, Caution
+from walkcensus.analysis.designs import layers_checks
+from walkcensus.analysis.designs.base import Estimates, Evidence
+from walkcensus.analysis.designs.layers_picks import picks_of
+from walkcensus.wording import in_words, percent
+
+
+class LayersEvidence(Evidence):
+    design = "layers"
+
+    @cached_property
+    def fit(self) -> LayersFit | None:
+        """None before the first read."""
+        nodes, digests = self.run.tally.nodes, None
+        if not len(self.run.tally):
+            return None
+        if STEM in nodes.property_names and self.run.network.kind == "site":
+            every = Reached(nodes, np.arange(len(nodes)))
+            digests = Digests(*map(every.values_of, (STEM, CLAIMED_STEM, HEADINGS, TEXT)))
+        return LayersFit(nodes, picks_of(self.run), self.asked.confidence, digests)
+
+    @property
+    def estimator(self) -> Estimator:
+        return self.fit.estimator if self.fit else self.visits.estimator
+
+    @property
+    def exact(self) -> bool:
+        return self.fit is not None and self.fit.complete and self._is_bounded
+
+    @property
+    def population(self) -> str:
+        if self.fit is None or not self.fit.explored.listed.any():
+            return super().population
+        lists = "a sitemap or the seeds list" if self.run.network.kind == "site" else "are seeds"
+        return f"{super().population}, those that {lists}, and all that they reach"
+
+    def finished(self, estimates: Estimates) -> dict[str, Estimate]:
+        found, fit = dict(estimates), self.fit
+        if fit is None:
+            return found
+        found["edges"] = fit.estimator.total(fit.estimator.units.values_of("degree"))
+        if self.run.network.kind == "site":
+            found["mean_mutual_degree"] = fit.mean_returned_links()
+            found["broken_link_share"] = fit.mean_share_of_links_to(self._are_broken(fit))
+        if fit.explored.listed.any():
+            found["listed_dead_share"] = fit.share_of_list(~fit.live)
+            found["listed_duplicate_share"] = fit.share_of_list(fit.live & ~fit.counts)
+            found["unlisted"] = fit.estimator.total(1.0 - fit.listed[fit.counts])
+        if self._is_bounded:
+            return found
+        floors = {
+            n: replace(found[n], high=None) for n in ("size", "edges", "unlisted") if n in found
+        }
+        return {name: replace(each, low=None, high=None) for name, each in found.items()} | floors
+
+    def warnings(self, estimates: Estimates) -> list[Caution]:
+        if self.fit is None:
+            return [Caution("too_short", f"Nothing has been read yet. {MORE}")]
+        return [*self._unbounding, *layers_checks.remarks(self.run, self.fit)]
+
+    def diagnostics(self) -> dict[str, Any]:
+        run, fit = self.run, self.fit
+        starts = [state.starts for state in run.states if state.starts]
+        found: dict[str, Any] = {
+            "seeds": sum(len(each.seeds) for each in starts),
+            "seeds_skipped": sum(each.seeds_skipped for each in starts),
+            "pseudotargets": 0,
+            "burn_in_steps": 0,
+            "refused_shares": {"unreturned": 0.0, "unavailable": 0.0, "hub": 0.0},
+            "hubs_cut": int(run.tally.nodes["cut"].sum()),
+            "overlaps": 0,
+            "read_but_not_entered": 0,
+            "known": fit.known if fit else 0,
+        }
+        if fit:
+            explored = fit.explored
+            found["refused_shares"]["unavailable"] = float((~fit.live).mean())
+            found["overlaps"] = int((np.bincount(explored.target) > 1).sum())
+            found["unread"] = int(explored.unread.sum())
+            found["sampled"] = int(explored.sampled.sum())
+            found["listed"] = int(explored.listed.sum())
+            found["second_names"] = int((fit.live & ~fit.counts).sum())
+        return found
+
+    def headline(self, estimates: Estimates) -> str | None:
+        size, noun, fit = estimates["size"], self.run.network.noun, self.fit
+        if fit is None or fit.complete or size.low is None or size.value is None:
+            return None
+        known = f"{fit.known:,} are known by name"
+        if size.high is None:
+            return f"At least {in_words(size.low)} {noun}, with no upper limit yet; {known}."
+        return (
+            f"About {in_words(size.value)} {noun}, {percent(self.asked.confidence, 4)} interval"
+            f" {in_words(size.low)} to {in_words(size.high)}; {known}, and"
+            f" {fit.counts.sum():,} were read."
+        )
+
+    def effort(self, spent: str) -> list[str]:
+        if self.fit is None or self.fit.complete:
+            return [spent]
+        explored = self.fit.explored
+        sampled = f"{explored.sampled.sum():,} sampled at random"
+        return [spent, sampled, f"{explored.unread.sum():,} named and unread"]
+
+    def notes(self) -> Iterator[str]:
+        fit, noun = self.fit, self.run.network.noun
+        if fit is None:
+            return
+        if self.run.network.kind != "site" or self.run.settings.start:
+            yield f"The crawl began at {self._starts(fit)}. Another start may reach other {noun}."
+        if listed := int(fit.explored.listed.sum()):
+            yield (
+                f"{listed:,} names were listed. Each that exists counts, even if nothing links to"
+                f" it, and `unlisted` counts the other {noun}."
+            )
+        if second := int((fit.live & ~fit.counts).sum()):
+            yield f"{second:,} of the names read lead to {noun} that count under another."
+        if not fit.complete:
+            yield (
+                "The names known are a floor, but for any unread ones that prove dead or"
+                " duplicates. No sample can rule out one unread link into a large hidden part."
+            )
+
+    def methods(self, spent: str) -> list[str]:
+        fit, noun = self.fit, self.run.network.noun
+        if fit is None:
+            return ["had read nothing yet."]
+        opening = f"followed links outwards from {self._starts(fit)}, {spent}."
+        if fit.complete:
+            return [opening, "Everything that was discovered was read, so the values are counts."]
+        return [
+            opening,
+            f"Of the {fit.known:,} {noun} known by name, {fit.explored.sampled.sum():,} were read"
+            " as a stratified random sample and weighted accordingly; the others were chosen to"
+            " find new names, and stand only for themselves.",
+            f"The {noun} not yet named were extrapolated from how many names are lost when the"
+            " crawl is replayed with a thinner sample, or where a sitemap lists most of them by"
+            f" mark and recapture against it. The {percent(self.asked.confidence, 4)} intervals"
+            " allow for sampling, and for discovery going on at its recent pace.",
+        ]
+
+    @cached_property
+    def _unbounding(self) -> list[Caution]:
+        return list(layers_checks.unbounding(self.run, self.fit)) if self.fit else []
+
+    @property
+    def _is_bounded(self) -> bool:
+        codes = [each["code"] for each in self.run.network.cautions]
+        return not self._unbounding and SITEMAPS_UNREAD not in codes
+
+    def _are_broken(self, fit: LayersFit) -> Array:
+        statuses = Reached(fit.explored.nodes, fit.explored.rows).values_of("_status")
+        return np.isin(statuses.astype(str), ("broken", "failed"))
+
+    def _starts(self, fit: LayersFit) -> str:
+        explored = fit.explored
+        rows = explored.nodes.rows(explored.ids[explored.starts])
+        return ", ".join(self.run.titles(Reached(explored.nodes, rows)))
