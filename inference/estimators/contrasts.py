@@ -6,8 +6,31 @@ excludes 0.
 """
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from scipy import special
 
 from inference.uncertainty.intervals import Estimate
+
+
+def with_pooled_freedom(
+    pair: Sequence[Estimate], freedoms: Sequence[float], confidence: float
+) -> Sequence[Estimate]:
+    """Two variances together are better known than either, so Student's t shrinks (Welch 1947).
+
+    >>> each = Estimate(0, -2.131, 2.131)
+    >>> round(with_pooled_freedom([each, each], [15, 15], 0.95)[0].high, 2)
+    2.04
+    """
+    level = (1 + confidence) / 2
+    reaches = [float(special.stdtrit(min(each, 1e6), level)) for each in freedoms]
+    variances = [(sum(_arms(each)) / t) ** 2 for each, t in zip(pair, reaches, strict=True)]
+    if not all(0 < each < 1e150 for each in variances):
+        return pair
+    wobble = sum((v / sum(variances)) ** 2 / f for v, f in zip(variances, freedoms, strict=True))
+    reach = float(special.stdtrit(1 / max(wobble, 1e-6), level))
+    return [_with_arms(each, reach / own) for each, own in zip(pair, reaches, strict=True)]
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:
@@ -50,6 +73,11 @@ def _arms(estimate: Estimate) -> tuple[float, float]:
         math.inf if estimate.low is None else value - estimate.low,
         math.inf if estimate.high is None else estimate.high - value,
     )
+
+
+def _with_arms(estimate: Estimate, factor: float) -> Estimate:
+    (below, above), value = _arms(estimate), estimate.value or 0.0
+    return replace(estimate, low=value - factor * below, high=value + factor * above)
 
 
 def _least_ratio(top: float, below: float, bottom: float, above: float) -> float:

@@ -154,13 +154,16 @@ class TwoPhaseEstimator(Estimator):
         terms[np.abs(terms) < 1e-14 * abs(value)] = 0
         return _Mean(value, terms, predicted, weights * known[self._rows] / weight)
 
-    def _variance(self, mean: _Mean) -> float:
+    def _variance(self, mean: _Mean, *, is_plain_share: bool = False) -> float:
         """As a normal interval would need it, so with Student's factor in it."""
         labelling = float((1 - self._chances) @ mean.terms**2)
         if labelling:
             if (count := np.count_nonzero(mean.counted)) < 2:
                 return math.inf
             freedom = max(np.abs(mean.counted).sum() ** 2 / (mean.counted**2).sum() - 1, 1)
+            if not is_plain_share:  # a few large terms make the variance itself uncertain
+                squares = (mean.terms / np.abs(mean.terms).max()) ** 2
+                freedom = min(freedom, 2 * squares.sum() ** 2 / (squares @ squares))
             student = special.stdtrit(freedom, (1 + self.confidence) / 2) / self._reach
             labelling *= student**2 * count / (count - 1)
         ends = np.cumsum([len(each.rows) for each in self._subsamples])
@@ -172,12 +175,15 @@ class TwoPhaseEstimator(Estimator):
             whole = variance_of(self._crawl.mean(mean.predicted), self.confidence)
             # What is predicted and what is left may be high in the same regions.
             last = self._subsamples[-1]
-            squares = float((np.bincount(self._nodes, self._crawl.weights * mean.predicted) ** 2).sum())
+            squares = float(
+                (np.bincount(self._nodes, self._crawl.weights * mean.predicted) ** 2).sum()
+            )
             variance += whole + 2 * alike * math.sqrt(max(whole - last.scale * squares, 0))
         return float(variance) if variance >= 0 else math.inf
 
     def _share(self, mean: _Mean, seen: Array) -> Estimate:
-        share, variance = min(max(mean.value, 0.0), 1.0), self._variance(mean)
+        share = min(max(mean.value, 0.0), 1.0)
+        variance = self._variance(mean, is_plain_share=not self._is_predicted)
         scales = np.concatenate(
             [np.full(len(each.rows), min(each.scale, 1.0)) for each in self._subsamples]
         )

@@ -185,18 +185,18 @@ class Columns:
     def _applied(self, function: Callable[[PageView], Any]) -> list[Any]:
         """A function that asks for a page's links is answered only where those were read."""
         first = self._distinct[0]
-        columns = {name: self.plain(name, first) for name in self.names}
-        drawn = [name for name in columns if not self._is_of_links(name)]
-        found: list[Any] = [None] * len(first)
-        unread = self.unread[first]
-        for row in np.flatnonzero(~unread).tolist():
-            found[row] = function(PageView({name: columns[name][row] for name in columns}))
-        with suppress(AttributeError, KeyError):
-            rows = np.flatnonzero(unread).tolist()
-            views = (PageView({name: columns[name][row] for name in drawn}) for row in rows)
-            for row, value in zip(rows, list(map(function, views)), strict=True):
-                found[row] = value
-        return found
+        found, unread = np.full(len(first), None), self.unread[first]
+        found[~unread] = self._answers(function, self.names, first[~unread])
+        if unread.any():
+            drawn = [name for name in self.names if not self._is_of_links(name)]
+            with suppress(AttributeError, KeyError):
+                found[unread] = self._answers(function, drawn, first[unread])
+        return list(found)
+
+    def _answers(self, function: Callable[[PageView], Any], names: list[str], at: Array) -> Array:
+        rows = zip(*(self.plain(name, at) for name in names), strict=True)
+        pages = (PageView(dict(zip(names, row))) for row in rows)  # noqa: B905
+        return np.fromiter(map(function, pages), object, len(at))
 
     def _add_labels(self, paths: list[Path], encoding: str | None, taken: frozenset[str]) -> None:
         first, which = self._distinct

@@ -1,6 +1,6 @@
 """Two runs side by side: what may be compared, and by how much they differ."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.estimators.contrasts import difference, ratio
+from inference.estimators.contrasts import difference, ratio, with_pooled_freedom
 from inference.uncertainty.intervals import Estimate
 from storage.errors import InputError
 from walkcensus.analysis.caution import Caution
@@ -32,10 +32,6 @@ class Contrast:
     b: Estimate
     difference: Estimate
     ratio: Estimate
-
-    @classmethod
-    def of(cls, a: Estimate, b: Estimate) -> "Contrast":
-        return cls(a, b, difference(a, b), ratio(a, b))
 
     @property
     def significant(self) -> bool:
@@ -66,7 +62,11 @@ class Compared:
         """By the titles of `estimate`'s tables. The first, for the whole population, has none."""
         theirs = dict(self.b.sections())
         return {
-            title: contrasts(own, theirs[title])
+            title: {
+                name: contrast(each, theirs[title][name], (self.a, self.b))
+                for name, each in own.items()
+                if name in theirs[title]
+            }
             for title, own in self.a.sections()
             if title in theirs
         }
@@ -106,8 +106,14 @@ class Compared:
         }
 
 
-def contrasts(a: Mapping[str, Estimate], b: Mapping[str, Estimate]) -> dict[str, Contrast]:
-    return {name: Contrast.of(each, b[name]) for name, each in a.items() if name in b}
+def contrast(a: Estimate, b: Estimate, results: Sequence[Findings]) -> Contrast:
+    # An estimate with an R-hat has its variance from the groups of walkers.
+    freedoms = [
+        max(result.analysis.run.tally.groups - 1, 1) if each.r_hat else np.inf
+        for each, result in zip((a, b), results, strict=True)
+    ]
+    pair = with_pooled_freedom((a, b), freedoms, results[0].confidence)
+    return Contrast(a, b, difference(*pair), ratio(*pair))
 
 
 def with_own_sheets(asked: Questions, run: Run, other: Run) -> Questions:

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.comparing import Compared, Contrast
 from walkcensus.reporting import plain
-from walkcensus.reporting.text import interval_text, verdict, warning_lines, wrapped
-from walkcensus.wording import number, percent, printable, table
+from walkcensus.reporting.text import interval_text, value_text, verdict, warning_lines, wrapped
+from walkcensus.wording import percent, printable, table
 
 RATIO = plain.Quantity("", "ratio", is_share=False)
 
@@ -16,7 +16,7 @@ def headline(comparison: Compared) -> str:
     found, level = size.ratio, percent(comparison.a.confidence, 4)
     if found.value is None or not found.low or found.high is None:
         return "The runs are too short to say how the sizes compare."
-    opening = f"B has {number(found.value, 3)} times as many {noun} as A"
+    opening = f"B has {value_text(found, 3)} times as many {noun} as A"
     if found.low == found.high:
         return f"{opening}, by exact counts."
     finding = "a clear difference" if size.significant else "no clear difference"
@@ -47,7 +47,7 @@ def sides(comparison: Compared) -> list[str]:
 
 def change(quantity: plain.Quantity, difference: Estimate) -> tuple[str, str]:
     """A difference and its interval. That of two shares is in percentage points."""
-    value, interval = quantity.figure(difference.value, "+"), quantity.interval(difference, "+")
+    value, interval = quantity.value(difference, "+"), quantity.interval(difference, "+")
     return value.replace("%", " points"), interval.replace("%", "")
 
 
@@ -73,11 +73,10 @@ def summary(comparison: Compared) -> str:
 
 
 def _cells(contrast: Contrast) -> list[str]:
-    values = [number(each.value) for each in (contrast.a, contrast.b)]
+    values = [value_text(each) for each in (contrast.a, contrast.b)]
     found = [cell for each in (contrast.difference, contrast.ratio) for cell in _pair(each)]
     return [*values, *found, "*" * contrast.significant]
 
 
 def _pair(estimate: Estimate) -> tuple[str, str]:
-    is_exact = estimate.value is not None and estimate.low == estimate.high
-    return number(estimate.value, 3), "exact" if is_exact else interval_text(estimate, 3)
+    return value_text(estimate, 3), interval_text(estimate, 3)

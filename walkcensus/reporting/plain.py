@@ -8,7 +8,8 @@ from inference.estimators.base import is_flag
 from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.catalogue import estimate_name
 from walkcensus.analysis.findings import DISTRIBUTION, Findings
-from walkcensus.wording import exact_number, number
+from walkcensus.reporting.text import interval_text, is_exact, value_text
+from walkcensus.wording import number
 
 _NAMES = {
     "size": "Number of {nouns}",
@@ -37,6 +38,7 @@ _DIRECTED = {"mean_degree": "Mean number of out-links", "edges": "Links"}
 _OPENING = ("size", "share", "all_pages", "outside_share", "articles", "redirects")
 _HIGHLIGHTS = ("size", "articles", "redirect_fraction", "mean_degree", "edges")
 _MOST_HIGHLIGHTS = 4
+_NUMBER = re.compile(r"(-?)(\d[\d,.]*(?:e[-+]\d+)?)")
 _STATISTIC = re.compile(r"(mean|total|p[\d.]+)(?:_(.+)|\((.+)\))", re.DOTALL)
 
 
@@ -47,23 +49,28 @@ class Quantity:
     is_share: bool
     is_asked: bool = False  # by the user's own labels or questions
 
-    def figure(self, value: float | None, sign: str = "") -> str:
-        if value is None:
-            return "unknown"
-        text = number(100 * value, 3) + "%" if self.is_share else number(value)
-        return sign * (value > 0) + text.replace("-", "−", value < 0)
-
-    def value(self, estimate: Estimate) -> str:
-        is_exact = estimate.low == estimate.high and not self.is_share
-        return exact_number(estimate.value) if is_exact else self.figure(estimate.value)
+    def value(self, estimate: Estimate, sign: str = "") -> str:
+        text = value_text(self._shown(estimate), self._digits)
+        if self.is_share and is_exact(estimate):
+            text = number(self._shown(estimate).value, 3)
+        return self._dressed(text, sign)
 
     def interval(self, estimate: Estimate, sign: str = "") -> str:
-        low, high = self.figure(estimate.low, sign), self.figure(estimate.high, sign)
-        if estimate.low is None:
-            return "unknown" if estimate.high is None else f"at most {high}"
-        if estimate.high is None:
-            return f"at least {low}"
-        return "exact" if estimate.low == estimate.high else f"{low} to {high}"
+        return self._dressed(interval_text(self._shown(estimate), self._digits), sign)
+
+    @property
+    def _digits(self) -> int:
+        return 3 if self.is_share or self.key == "" else 4
+
+    def _shown(self, estimate: Estimate) -> Estimate:
+        return estimate.mapped(lambda share: 100 * share) if self.is_share else estimate
+
+    def _dressed(self, text: str, sign: str) -> str:
+        def dressed(found: re.Match[str]) -> str:
+            lead = "−" if found[1] else sign * bool(found[2].strip("0."))
+            return lead + found[2] + "%" * self.is_share
+
+        return _NUMBER.sub(dressed, text)
 
 
 Row = tuple[Quantity, Estimate]

@@ -1,5 +1,6 @@
 """A Result in words and tables, for the terminal, Jupyter and the report."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -10,6 +11,7 @@ from walkcensus.analysis.findings import Findings
 from walkcensus.wording import exact_number, in_words, number, percent, printable, table
 
 _WIDTH = 88
+_MOST_DIGITS = 9
 _SHOWN_ALONE = (
     *("size", "mean_degree", "redirect_fraction", "disambiguation_fraction"),
     *("mean_bytes", "mean_article_bytes", "articles", "redirects", "article_bytes"),
@@ -77,11 +79,41 @@ def label_notes(result: Findings) -> Iterator[str]:
         yield f"Taken as remarks, and estimated only on request: {', '.join(remarks)}."
 
 
+def digits_for(estimate: Estimate, least: int) -> int:
+    """Enough to tell the limits apart from each other and from the value.
+
+    >>> digits_for(Estimate(301_400, 301_100, 301_700), 3), digits_for(Estimate(30, 20, 40), 3)
+    (5, 3)
+    """
+    low, high = estimate.low, estimate.high
+    if low is None or high is None or not high > low:
+        return least
+    places = math.floor(math.log10(max(abs(low), abs(high)))) - math.floor(math.log10(high - low))
+    return min(max(least, places + 2), _MOST_DIGITS)
+
+
+def figure(value: float | None, digits: int) -> str:
+    is_whole = value is not None and abs(value) >= 1000 and float(value).is_integer()
+    return number(value, min(digits, len(f"{abs(value or 0):.0f}")) if is_whole else digits)
+
+
+def is_exact(estimate: Estimate) -> bool:
+    return estimate.value is not None and estimate.low == estimate.high == estimate.value
+
+
+def value_text(estimate: Estimate, digits: int = 4) -> str:
+    if is_exact(estimate):
+        return exact_number(estimate.value)
+    return figure(estimate.value, digits_for(estimate, digits))
+
+
 def interval_text(estimate: Estimate, digits: int = 4) -> str:
-    low, high = number(estimate.low, digits), number(estimate.high, digits)
+    low, high = (figure(end, digits_for(estimate, digits)) for end in (estimate.low, estimate.high))
     if estimate.low is None:
         return "unknown" if estimate.high is None else f"at most {high}"
-    return f"at least {low}" if estimate.high is None else f"{low} to {high}"
+    if estimate.high is None:
+        return f"at least {low}"
+    return "exact" if is_exact(estimate) else f"{low} to {high}"
 
 
 def estimate_rows(estimates: Mapping[str, Estimate], result: Findings) -> list[list[str]]:
@@ -97,9 +129,7 @@ def estimate_rows(estimates: Mapping[str, Estimate], result: Findings) -> list[l
             "" if each.ess is None else f"{each.ess:,.0f}",
             "" if each.r_hat is None else f"{each.r_hat:.2f}",
         ]
-        is_count = result.exact and each.value is not None and each.low == each.high
-        cells = [number(each.value), interval_text(each)]
-        rows.append([name, *([exact_number(each.value), "exact"] if is_count else cells), *checks])
+        rows.append([name, value_text(each), interval_text(each), *checks])
     used = max((n for n in (4, 5) if any(row[n - 1] for row in rows[1:])), default=3)
     return [row[:used] for row in rows]
 
@@ -117,7 +147,7 @@ def alone_table(result: Findings) -> str:
         + [
             cell
             for each in result.alone.values()
-            for cell in (number(each[name].value, 3), interval_text(each[name], 3))
+            for cell in (value_text(each[name], 3), interval_text(each[name], 3))
         ]
         for name in shown_alone(result)
     ]

@@ -1,5 +1,6 @@
 """Traits that are known for only some pages, and the estimator for a question about them."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -72,7 +73,7 @@ class Traits:
             name for name, values in self.columns.own.items() if self._is_partial(name, values)
         ]
         self.predictions = Predictions(self.columns, crawl, asked.predicted)
-        self._labelled: dict[frozenset[str], Labelled] = {}
+        self._labelled: dict[Hashable, Labelled] = {}
 
     @cached_property
     def frame(self) -> Frame:
@@ -104,8 +105,12 @@ class Traits:
     def labelled(self, names: frozenset[str]) -> Labelled:
         if names not in self._labelled:
             known = ~np.any([is_missing(self.columns[name]) for name in names], axis=0)
-            found = self._from_sheets(names, known) or self._from_elsewhere(known)
-            self._labelled[names] = found
+            filled = self.filled(names)
+            # Most traits are labelled on the same rows.
+            if (rows := (known.tobytes(), frozenset(filled))) not in self._labelled:
+                found = self._from_sheets(filled, known) or self._from_elsewhere(known)
+                self._labelled[rows] = found
+            self._labelled[names] = self._labelled[rows]
         return self._labelled[names]
 
     def filled(self, names: frozenset[str]) -> set[Draw]:
@@ -137,9 +142,11 @@ class Traits:
     def _weighs(self, flags: Array) -> bool:
         return bool(self.crawl.weights[flags[: len(self.crawl.units)]].any())
 
-    def _from_sheets(self, names: frozenset[str], known: Array) -> Labelled | None:
+    def _from_sheets(self, filled: set[Draw], known: Array) -> Labelled | None:
         by_series: dict[Series, dict[int, Draw]] = {}
-        for draw in sorted(self.filled(names), key=str):
+        for draw in sorted(
+            filled, key=lambda draw: (draw.series.seed, draw.series.extent, draw.place)
+        ):
             by_series.setdefault(draw.series, {})[draw.place] = draw
         if not by_series:
             return None

@@ -17,7 +17,7 @@ from inference.uncertainty.intervals import Estimate
 from storage.errors import InputError
 from walkcensus.analysis.analyse import prepare
 from walkcensus.analysis.columns import PageView
-from walkcensus.analysis.findings import Findings
+from walkcensus.analysis.findings import Analysis, Findings
 from walkcensus.analysis.labelling.planning import plan_sheet
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.sheets.records import series_of
@@ -78,13 +78,16 @@ class Rehearsal:
         return replace(graph, properties=graph.properties | self.flags)
 
     def estimates(self, result: Findings) -> dict[str, Estimate]:
-        """From a sheet that is written, filled in and read back, as a user's is."""
-        analysis = result.analysis
-        run, crawl, asked = analysis.run, analysis.evidence.estimator, analysis.questions
+        crawl = result.analysis.evidence.estimator
         if not len(crawl.units) or not crawl.weights.any():
             return {}
-        series = series_of(run, asked, run.settings.seed)
-        plan = plan_sheet(crawl, analysis.columns, series, self.pages, None)
+        catalogue = self.labelled(result.analysis, result.analysis.run.settings.seed).catalogue
+        return {f"{name}_fraction": catalogue.variable(name).mean() for name in self.flags}
+
+    def labelled(self, analysis: Analysis, seed: int) -> Analysis:
+        """With a sheet that is written, filled in and read back, as a user's is."""
+        run, crawl, asked = analysis.run, analysis.evidence.estimator, analysis.questions
+        plan = plan_sheet(crawl, analysis.columns, series_of(run, asked, seed), self.pages, None)
         keys = analysis.columns.plain("key", plan.units)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "sheet.csv")
@@ -101,8 +104,7 @@ class Rehearsal:
                 },
                 predicted={name: f"guess_{name}" for name in self.guesses},
             )
-            catalogue = prepare(run, asked, analysis.evidence).catalogue
-        return {f"{name}_fraction": catalogue.variable(name).mean() for name in self.flags}
+            return prepare(run, asked, analysis.evidence)
 
     def summary(
         self,
