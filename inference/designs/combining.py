@@ -125,6 +125,10 @@ class CombinedEstimator(Estimator):
     def weights(self) -> Array:
         return np.concatenate([self.draws.weights, np.zeros(len(self.walk.units))])
 
+    @cached_property
+    def member_weights(self) -> Array:
+        return np.concatenate([self.draws.member_weights, np.zeros(len(self.walk.units))])
+
     def weights_for(self, values: Array) -> Array:
         drawn = values[: self._split]
         if np.isnan(drawn).all():

@@ -44,6 +44,11 @@ class Estimator(ABC):
         """How many nodes lack a flag."""
         return self.total(1 - flags, owned_value=None if owned_value is None else 1 - owned_value)
 
+    @property
+    def member_weights(self) -> Array:
+        """The weights over units that are nearly all known to be members, for drawing from."""
+        return self.weights
+
     def weights_for(self, values: Array) -> Array:
         """The weights for these values, where some are known only in a subsample."""
         return self.weights

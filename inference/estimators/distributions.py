@@ -94,6 +94,13 @@ def quantile(estimator: Estimator, values: Array, probability: float) -> Estimat
     below = estimator.mean(np.where(np.isnan(values), np.nan, values <= value))
     if below.value is None or below.low is None or below.high is None:
         return Estimate(value)
+    # The estimator may know better than the weights alone what share lies below.
+    correction = (
+        estimator.weighted_mean(np.where(np.isnan(values), np.nan, values <= value)) - below.value
+    )
+    if abs(correction) > 1e-9:
+        probability += correction
+        value = at(probability)
     least, most = probability - (below.high - below.value), probability + (below.value - below.low)
     low, high = at(least) if least > 0 else None, at(most) if most < 1 else None
     return replace(below, value=value, low=low, high=high)

@@ -17,7 +17,8 @@ from inference.uncertainty.skewed import Spread, score_interval
 
 _SCARCE = 5  # a flag seen on fewer nodes gets an exact binomial interval
 _UNSEEN_OUTSIDERS = 0.5  # Jeffreys' half, for a rate that may have come out as none
-_MUCH_OUTSIDE = 0.1
+_LEAST_FREEDOM = 6
+_SOME_OUTSIDE, _MUCH_OUTSIDE = 0.02, 0.1
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class _Variable:
     values: Array
     known: Array
     of_read: bool
+    step: float = 0.0  # for a flag, what it changes by between no and yes
 
 
 class TwoPhaseEstimator(Estimator):
@@ -59,7 +61,14 @@ class TwoPhaseEstimator(Estimator):
     @cached_property
     def weights(self) -> Array:
         """Over all the draws, unless so many lie outside that only the read ones can be trusted."""
-        if self._imputed.sum() < (1 - _MUCH_OUTSIDE) * self.design.drawn.sum():
+        return self._weights_up_to(_MUCH_OUTSIDE)
+
+    @cached_property
+    def member_weights(self) -> Array:
+        return self._weights_up_to(_SOME_OUTSIDE)
+
+    def _weights_up_to(self, outside: float) -> Array:
+        if self._imputed.sum() < (1 - outside) * self.design.drawn.sum():
             return self._read_weights
         return np.asarray(self._imputed / self._imputed.sum())
 
@@ -84,7 +93,7 @@ class TwoPhaseEstimator(Estimator):
         value, residuals = self._ratio(variable)
         if residuals is None:
             return Estimate()
-        if is_flag(variable.values) and self._rarer_side(variable) < _SCARCE:
+        if variable.step and self._rarer_side(variable) < _SCARCE:
             return self._scarce_share(variable, value)
         estimate = score_interval(value, self._spread(residuals), self.confidence)
         return _within_range(
@@ -98,16 +107,18 @@ class TwoPhaseEstimator(Estimator):
             return Estimate()
         everyone = replace(variable, values=np.ones(len(variable.values)))
         size = self._total(everyone)
-        if is_flag(variable.values) and np.count_nonzero(variable.values) < _SCARCE:
+        if variable.step and np.count_nonzero(variable.values) < _SCARCE:
             share = self._scarce_share(variable, mean)
             return share.mapped(lambda part: part * size).around_a_count()
         # Missing values are taken to be like the rest: the total is the size times the mean.
-        effects = replace(residuals, values=residuals.values * size + mean)
+        effects = replace(
+            residuals, values=residuals.values * size + mean, step=residuals.step * size
+        )
         estimate = score_interval(size * mean, self._spread(effects), self.confidence)
         if self.design.count_variance == math.inf:
             return Estimate(None, max(estimate.low or 0, 0), None)
         estimate = _within_range(replace(estimate, ess=self._ess(variable)), variable.values)
-        is_count = is_flag(variable.values)
+        is_count = variable.step
         return (
             estimate.mapped(lambda count: round(count, 6)).around_a_count()
             if is_count
@@ -128,7 +139,8 @@ class TwoPhaseEstimator(Estimator):
         of_read = of_read or self.needs_links(values)
         values = values[self.drawn.read] if of_read else values
         known = ~np.isnan(values)
-        return _Variable(values if known.all() else np.where(known, values, 0.0), known, of_read)
+        values = values if known.all() else np.where(known, values, 0.0)
+        return _Variable(values, known, of_read, float(is_flag(values)))
 
     def _ratio(self, variable: _Variable) -> tuple[float, _Variable | None]:
         """The mean, and the variable whose total is its error to first order."""
@@ -136,7 +148,11 @@ class TwoPhaseEstimator(Estimator):
         if not count > 1e-9:
             return math.nan, None
         mean = self._total(variable) / count
-        return mean, replace(variable, values=(variable.values - mean * variable.known) / count)
+        return mean, replace(
+            variable,
+            values=(variable.values - mean * variable.known) / count,
+            step=variable.step / count,
+        )
 
     def _total(self, variable: _Variable) -> float:
         values, read = variable.values, self.design.read
@@ -159,11 +175,15 @@ class TwoPhaseEstimator(Estimator):
         drawing = self._drawing_spread(variable)
         if self.without_subsampling_error:
             return drawing
-        seen, unseen = self._subsampling_spread(variable), self._unseen_spread(variable)
-        return [
-            *drawing,
-            Spread(seen.variance + unseen.variance, seen.third + unseen.third, seen.doubt),
-        ]
+        seen, *unseen = (
+            self._subsampling_spread(variable),
+            self._unseen_outsiders(variable),
+            self._unseen_flags(variable),
+        )
+        variance, third = (
+            sum(getattr(each, name) for each in (seen, *unseen)) for name in ("variance", "third")
+        )
+        return [*drawing, replace(seen, variance=variance, third=third)]
 
     def _drawing_spread(self, variable: _Variable) -> list[Spread]:
         """Σ a·(a − 1)·g², as each node is drawn independently with chance 1/a (Horvitz and
@@ -196,9 +216,15 @@ class TwoPhaseEstimator(Estimator):
         terms = weights * (weights - 1) * errors**2 * read / np.maximum(read - 1, 1)
         values = variable.values if variable.of_read else variable.values[self.drawn.read]
         doubt = np.abs(weights * values)[self._outside == IN_DOUBT].sum() / 2
-        return Spread(float(terms.sum()), float(terms @ ((weights - 1) * errors)), float(doubt))
+        # Satterthwaite's. For a count, the score interval already allows for an uncertain variance.
+        is_count = variable.step or not terms.any()
+        freedom = (
+            math.inf if is_count else max(2 * terms.sum() ** 2 / (terms @ terms), _LEAST_FREEDOM)
+        )
+        third = terms @ ((weights - 1) * errors)
+        return Spread(float(terms.sum()), float(third), float(doubt), freedom)
 
-    def _unseen_spread(self, variable: _Variable) -> Spread:
+    def _unseen_outsiders(self, variable: _Variable) -> Spread:
         """What half a read draw more outside would add: those are rare, and often none is seen.
 
         It has the typical effect of a read draw that would lower the estimate, or would raise it.
@@ -211,6 +237,20 @@ class TwoPhaseEstimator(Estimator):
         )
         typical = np.array([np.minimum(effects, 0).mean(), np.maximum(effects, 0).mean()])
         return Spread(*(_UNSEEN_OUTSIDERS * float((typical**power).sum()) for power in (2, 3)))
+
+    def _unseen_flags(self, variable: _Variable) -> Spread:
+        """The same for a flag that needs the links: in some strata it hardly ever varies."""
+        if not (variable.of_read and variable.step):
+            return Spread()
+        values, weights = variable.values, self.design.read * variable.known
+        is_mostly_set = self._stratum_means(values > values.min() + variable.step / 2) > 0.5
+        effects = (
+            np.where(is_mostly_set[self._strata], -1, 1)
+            * np.maximum(weights - 1, 0)
+            * variable.step
+        )
+        chance = _UNSEEN_OUTSIDERS * weights / weights.sum()
+        return Spread(float(chance @ effects**2), float(chance @ effects**3))
 
     def _scarce_share(self, variable: _Variable, share: float) -> Estimate:
         share, weights = min(max(share, 0.0), 1.0), self._own_weights(variable)

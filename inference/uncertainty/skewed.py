@@ -19,6 +19,7 @@ class Spread:
     variance: float = 0.0
     third: float = 0.0
     doubt: float = 0.0
+    freedom: float = math.inf  # of the variance, where a few terms make up most of it
 
     def arms(self, critical: float) -> tuple[float, float]:
         """How far below and above θ̂ lie the θ with (θ − θ̂)² ≤ z²·(V + s·(θ − θ̂)), s = κ₃/V.
@@ -41,7 +42,8 @@ class Spread:
 
 def score_interval(value: float, sources: Iterable[Spread], confidence: float) -> Estimate:
     """Independent sources' arms add in quadrature, side by side (Zou and Donner 2008)."""
-    critical, sources = float(special.ndtri((1 + confidence) / 2)), list(sources)
-    below, above = zip(*(each.arms(critical) for each in sources), strict=True)
+    sources, level = list(sources), (1 + confidence) / 2
+    arms = (each.arms(float(special.stdtrit(min(each.freedom, 1e6), level))) for each in sources)
+    below, above = zip(*arms, strict=True)
     doubt = sum(each.doubt for each in sources)
     return Estimate(value, value - math.hypot(*below) - doubt, value + math.hypot(*above) + doubt)

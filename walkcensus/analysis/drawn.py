@@ -11,6 +11,7 @@ from inference.designs.draws.recapture import Recaptures, recaptures
 from inference.designs.draws.sample import Drawn
 from inference.designs.draws.weights import TwoPhase, two_phase
 from storage.observations import DRAWN, DrawBatch
+from storage.strata import kinds_of, large_from
 from walkcensus.analysis.run import Run, column_of
 
 _ALL = 1 - 1e-9
@@ -55,7 +56,9 @@ class DrawnSample:
         if self.has_all and len(nodes) >= len(ids) and (nodes.rows(ids) >= 0).all():
             is_read[:] = True
         unknown = frozenset(name for name in nodes.property_names if name.startswith(_OF_VISITS))
-        self.units = Drawn(nodes, ids, self._described(), np.flatnonzero(is_read), unknown)
+        self.units = Drawn(
+            nodes, ids, self._described(), self._kinds(), np.flatnonzero(is_read), unknown
+        )
 
     @cached_property
     def design(self) -> TwoPhase:
@@ -75,6 +78,12 @@ class DrawnSample:
             np.flatnonzero(np.isin(i, e.read)) for i, e in zip(distinct, self._runs, strict=True)
         ]
         return recaptures(self._run.tally.nodes, list(zip(distinct, read, strict=True)))
+
+    def _kinds(self) -> Array:
+        """Where pooled runs drew the line for large pages differently, each line makes a kind."""
+        lines = sorted({large_from(batches[0]) for batches in self._run.draws if batches})
+        kinds = [np.concatenate([kinds_of(b, line) for b in self._batches]) for line in lines]
+        return np.asarray(sum(kinds))[self._first]
 
     def _described(self) -> dict[str, Array]:
         batches, columns = [batch for batch in self._batches if len(batch.ids)], {}

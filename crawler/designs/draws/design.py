@@ -199,14 +199,24 @@ class DrawsAndWalk(Design):
     def _listing_of_links(self, stopping: StoppingRule) -> tuple[str, int] | None:
         drawing, peeked, price = self._drawing, self._plan.peeked, self.cache.source.listing_price
         affordable = self._affordable(stopping)
-        if not drawing.share or self._all_is_read() or not price(drawing.nodes, 1) <= affordable:
+        if (
+            not drawing.count
+            or not drawing.share
+            or self._all_is_read()
+            or not price(drawing.nodes, 1) <= affordable
+        ):
             return None
         cost = price(drawing.nodes, drawing.nodes * self._subsample.most_links_a_node(peeked) + 1)
-        enough = min(_READS_TO_PRICE_LINKS, drawing.count)
-        is_priced = max(peeked, len(self._subsample.read)) >= enough
-        if cost <= affordable * (1 if is_priced else 1 / 8):
+        if cost <= affordable * (1 if peeked >= _READS_TO_PRICE_LINKS else 1 / 8):
             return _ALL_LINKS, 0
-        return (_PEEK, enough) if not is_priced and cost <= 2 * affordable else None
+        # While it may yet be affordable, a closer look is worth a tenth of the budget.
+        more = min(3 * peeked, drawing.count)
+        is_cheap = (
+            cost * 2 * more / drawing.nodes <= affordable / 10 or peeked < _READS_TO_PRICE_LINKS
+        )
+        if more > peeked and cost <= 2 * affordable and is_cheap:
+            return _PEEK, more
+        return (_ALL_LINKS, 0) if cost <= affordable else None
 
     def _nodes_are_affordable(self, stopping: StoppingRule) -> bool:
         """Some requests are kept for the links, unless the count is all that is wanted of them."""

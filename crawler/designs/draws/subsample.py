@@ -1,8 +1,10 @@
 """Reading the links of some drawn nodes, and following them until each one's component is known."""
 
-from itertools import filterfalse, groupby, islice, product
 import math
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import filterfalse, groupby, islice, product
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -10,25 +12,27 @@ import numpy as np
 from crawler.designs.draws.components import Components
 from crawler.fetching.cache import PageCache
 from crawler.randomness import stream
+from storage import strata
 from storage.observations import DRAWN, FOLLOWED, DrawBatch, Pick
 from storage.records import PageRecord
 from storage.state import Starts
 
 PURPOSE = "links of draws"
+_SHARES = {strata.LARGE: 0.14, strata.REDIRECT: 0.42, strata.ORDINARY: 0.44}
 _MOST_FOLLOWED = 64  # for one piece; if that does not place it, it stays in doubt
 
 
 class Subsample:
     """Draws come in random order, so the first few are a random sample of them.
 
-    Redirects are taken apart from the rest, and get half of the reads whatever their number:
-    few or many, the share of them outside the start's component must be known as well.
+    Redirects and large pages are read more often than their numbers would have it. Redirects have
+    a share outside the start's component of their own, and large pages hold much of every total.
     """
 
     def __init__(self, cache: PageCache) -> None:
         self._cache = cache
         self._journal = journal = cache.journal
-        self._waiting: tuple[dict[int, None], dict[int, None]] = {}, {}  # articles, redirects
+        self._waiting: dict[int, dict[int, None]] = {kind: {} for kind in _SHARES}
         self._batches_seen = 0
         self.read = {pick.page for pick in journal.picks if pick.role == DRAWN}
         self._components = Components()
@@ -45,9 +49,19 @@ class Subsample:
 
     def upcoming(self, count: int) -> list[int]:
         self._take_in_draws(count)
-        articles, redirects = (list(islice(each, count)) for each in self._waiting)
-        redirects = redirects[: max(count // 2, count - len(articles))]
-        return articles[: count - len(redirects)] + redirects
+        # The nth of a kind is due at n / its share. A kind that has run out leaves room for others.
+        due = sorted(
+            (place / _SHARES[kind], kind, index)
+            for kind, waiting in self._waiting.items()
+            for place, index in enumerate(islice(waiting, count))
+        )
+        # Redirects go together, since a batch with any costs a request more.
+        return [
+            index
+            for _, index in sorted(
+                ((k == strata.REDIRECT, i) for _, k, i in due[:count]), key=itemgetter(0)
+            )
+        ]
 
     async def peek(self, count: int) -> None:
         """Read the first few without placing them, to price the rest and to start the walk."""
@@ -69,7 +83,7 @@ class Subsample:
         self._journal.add_picks([Pick(index, stage, DRAWN) for index in drawn])
         self._journal.add_picks([Pick(index, stage, FOLLOWED) for index in followed])
         self.read.update(drawn)
-        for waiting, index in product(self._waiting, drawn):
+        for waiting, index in product(self._waiting.values(), drawn):
             waiting.pop(index, None)
 
     def starts(self, peeked: int) -> Starts | None:
@@ -86,17 +100,8 @@ class Subsample:
 
     def most_links_a_node(self, peeked: int) -> float:
         """A standard error above the mean degree, which is itself above the links a node has."""
-        redirects = sum(float(_is_redirect(batch).sum()) for batch in self._journal.draws)
-        share = redirects / sum(len(batch.ids) for batch in self._journal.draws)
-        ends: tuple[list[float], list[float]] = [], []
-        for page in self._pages(peeked):
-            facts = page.facts()
-            ends[bool(facts.get("redirect"))].append(facts.get("_link_ends", page.degree))
-        return sum(
-            weight * float(np.mean(each) + np.std(each) / math.sqrt(len(each)))
-            for weight, each in zip((1 - share, share), ends, strict=True)
-            if each
-        )
+        ends = [page.facts().get("_link_ends", page.degree) for page in self._pages(peeked)]
+        return float(np.mean(ends) + np.std(ends) / math.sqrt(len(ends)))
 
     def _peeked(self, count: int) -> list[int]:
         """From the first batches alone, so that later draws do not change which they are."""
@@ -108,8 +113,7 @@ class Subsample:
         return list(ids)[:count]
 
     def _pages(self, peeked: int) -> list[PageRecord]:
-        ids = sorted(self.read) if len(self.read) > peeked else self._peeked(peeked)
-        return [self._cache.pages[index] for index in ids]
+        return [self._cache.pages[index] for index in self._peeked(peeked)]
 
     def _to_follow(self, starts: Sequence[int]) -> list[int]:
         """From each piece apart from home, one page, and then as many again as it has had."""
@@ -127,14 +131,17 @@ class Subsample:
 
     def _take_in_draws(self, count: int) -> None:
         for batch in self._journal.draws[self._batches_seen :]:
-            if min(map(len, self._waiting)) >= count:
+            if min(len(self._waiting[kind]) / share for kind, share in _SHARES.items()) >= count:
                 return
-            is_redirect = _is_redirect(batch)
-            for waiting, is_of_kind in zip(self._waiting, (~is_redirect, is_redirect), strict=True):
-                ids = batch.ids[is_of_kind].tolist()
+            kinds = self._kinds(batch)
+            for kind, waiting in self._waiting.items():
+                ids = batch.ids[kinds == kind].tolist()
                 waiting.update(dict.fromkeys(filterfalse(self.read.__contains__, ids)))
             self._batches_seen += 1
 
+    def _kinds(self, batch: DrawBatch) -> np.ndarray[Any, Any]:
+        return strata.kinds_of(batch, self._large)
 
-def _is_redirect(batch: DrawBatch) -> np.ndarray[Any, Any]:
-    return np.broadcast_to(np.array(batch.properties.get("redirect", False), bool), len(batch.ids))
+    @cached_property
+    def _large(self) -> float:
+        return strata.large_from(self._journal.draws[0])

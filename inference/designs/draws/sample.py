@@ -20,6 +20,7 @@ class Drawn(Units):
         nodes: Nodes,
         ids: Array,
         described: Mapping[str, Array],
+        kinds: Array,
         read: Array,
         unknown: frozenset[str] = frozenset(),
     ) -> None:
@@ -27,6 +28,7 @@ class Drawn(Units):
         rows[read] = nodes.rows(ids[read])
         super().__init__(nodes, rows)
         self.ids = ids
+        self.kinds = kinds  # nodes of one kind had the same chance of being read
         self.read = read
         self.unread = rows < 0
         self._described = described

@@ -8,7 +8,7 @@ from inference.data.arrays import Array
 from inference.designs.draws.sample import Drawn
 
 _FEWEST_READ = 20  # in a stratum
-_SIZE_QUANTILES = (0.97, 0.9, 0.75, 0.5, 0.25)
+_SIZE_QUANTILES = (0.9, 0.75, 0.5, 0.25)
 
 
 @dataclass(frozen=True)
@@ -26,34 +26,29 @@ def two_phase(units: Drawn, weights: Array, count_variance: float | None = None)
     stratum = strata(units)
     of_read, count = stratum[units.read], stratum.max(initial=0) + 1
     drawn, read = np.bincount(stratum, weights), np.bincount(of_read, weights[units.read], count)
-    return TwoPhase(
-        weights, stratum, weights[units.read] * drawn[of_read] / read[of_read], count_variance
-    )
+    read_weights = weights[units.read] * drawn[of_read] / read[of_read]
+    return TwoPhase(weights, stratum, read_weights, count_variance)
 
 
 def strata(units: Drawn) -> Array:
-    """Redirects, and the other nodes by their size, which says much about their links.
+    """The kinds that were read at different rates, each cut by size where enough are read.
 
-    The crawl reads redirects at a rate of their own. Sizes are post-strata: finer towards the
-    top, and as many as leave enough read nodes in each.
+    A page's size says much about its links. A kind of which none was read joins the commonest.
     """
-    is_redirect = units.values_of("redirect") == 1
-    kinds_read = np.unique(is_redirect[units.read])
-    if not units.is_described("redirect") or len(kinds_read) < 2:
-        return _by_size(units, np.ones(len(units), bool))
-    return np.where(is_redirect, 0, 1 + _by_size(units, ~is_redirect))
-
-
-def _by_size(units: Drawn, among: Array) -> Array:
+    read = units.read
+    counts = np.bincount(units.kinds[read], minlength=units.kinds.max(initial=0) + 1)
+    stratum = np.where(counts > 0, np.arange(len(counts)), counts.argmax())[units.kinds]
     sizes = units.values_of("bytes")
-    if not units.is_described("bytes") or sizes.dtype == object or not len(units.read):
-        return np.zeros(len(units), np.intp)
-    sizes = np.nan_to_num(sizes)
-    of_read, above = sizes[units.read][among[units.read]], 0
-    edges: list[float] = []
-    # The first few thousand draws place the edges well enough.
-    for edge in np.quantile(sizes[among][:5000], _SIZE_QUANTILES):
-        count = int((of_read > edge).sum())
-        if min(count - above, len(of_read) - count) >= _FEWEST_READ:
-            edges, above = [edge, *edges], count
-    return np.searchsorted(edges, sizes)
+    if not units.is_described("bytes") or sizes.dtype == object:
+        return np.asarray(stratum)
+    for kind in np.flatnonzero(counts):
+        of_read = sizes[read][stratum[read] == kind]
+        members, above = np.flatnonzero(stratum == kind), 0
+        # The first few thousand draws place the edges well enough.
+        for edge in np.quantile(np.nan_to_num(sizes[members[:5000]]), _SIZE_QUANTILES):
+            count = int((of_read > edge).sum())
+            if min(count - above, len(of_read) - count) >= _FEWEST_READ:
+                is_above = sizes[members] > edge
+                stratum[members[is_above]] = max(stratum.max() + 1, len(counts))
+                members, above = members[~is_above], count
+    return np.asarray(stratum)

@@ -1,0 +1,36 @@
+"""The kinds of drawn node whose links are read at different rates.
+
+The crawler chooses by them and the analysis weights by them, so they are part of the format.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from storage.observations import DrawBatch
+
+REDIRECT, LARGE, ORDINARY = range(3)
+_LARGE_QUANTILE = 0.9
+
+
+def large_from(first: DrawBatch) -> float:
+    """The size above which a node is large: a power of two, so that runs mostly agree on it."""
+    sizes = _numbers(first, "bytes")[_numbers(first, "redirect") != 1]
+    return (
+        2.0 ** round(math.log2(np.quantile(sizes, _LARGE_QUANTILE) + 1)) if len(sizes) else math.inf
+    )
+
+
+def kinds_of(batch: DrawBatch, large: float) -> NDArray[Any]:
+    by_size = np.where(_numbers(batch, "bytes") > large, LARGE, ORDINARY)
+    return np.where(_numbers(batch, "redirect") == 1, REDIRECT, by_size)
+
+
+def _numbers(batch: DrawBatch, name: str) -> NDArray[np.float64]:
+    try:
+        values = np.array(batch.properties.get(name, 0), float)
+    except ValueError:
+        values = np.zeros(1)
+    return np.broadcast_to(np.nan_to_num(values).clip(0), len(batch.ids))
