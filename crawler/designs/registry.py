@@ -2,12 +2,13 @@
 
 from crawler.designs.base import Design
 from crawler.designs.draws.design import DrawsAndWalk
+from crawler.designs.layers.design import Layers
 from crawler.designs.walk.design import Walk
 from crawler.sources.base import Source
 from storage.errors import InputError
 from storage.state import Settings
 
-DESIGNS: dict[str, type[Design]] = {"draws": DrawsAndWalk, "walk": Walk}
+DESIGNS: dict[str, type[Design]] = {"layers": Layers, "draws": DrawsAndWalk, "walk": Walk}
 
 
 def choose_design(source: Source, settings: Settings) -> str:

@@ -43,6 +43,14 @@ class StudyOptions(Model, total=False):
     jobs: Annotated[
         Amount | None, _study("N", "Processes. Default: one for each core.", amounts.count)
     ]
+    label: Annotated[
+        Amount | None,
+        _study("N", "Rehearse labelling N pages for two invented traits.", counting(1)),
+    ]
+    model_accuracy: Annotated[
+        Amount | None,
+        _study("SHARE", "Rehearse --predicted too, with this accuracy.", amounts.share),
+    ]
     scheduler: Annotated[str | None, _study("ADDRESS", "Run the repeats on this Dask scheduler.")]
     max_requests: Annotated[
         Amount | None,

@@ -3,6 +3,7 @@
 from storage.errors import InputError
 from walkcensus.analysis.designs.base import Evidence
 from walkcensus.analysis.designs.draws import DrawsEvidence
+from walkcensus.analysis.designs.layers import LayersEvidence
 from walkcensus.analysis.designs.walk import WalkEvidence
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
@@ -11,6 +12,7 @@ from walkcensus.analysis.run import Run
 EVIDENCE: dict[str, dict[str, type[Evidence]]] = {
     "walk": {"walk": WalkEvidence},
     "draws": {"draws": DrawsEvidence, "walk": WalkEvidence},
+    "layers": {"layers": LayersEvidence},
 }
 
 

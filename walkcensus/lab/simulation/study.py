@@ -18,6 +18,7 @@ from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.lab.simulation import truth as exact
 from walkcensus.lab.simulation.executors import cores, map_with_shared
+from walkcensus.lab.simulation.labelling import Rehearsal, labelling_note
 from walkcensus.lab.simulation.network import SimulatedNetwork
 from walkcensus.lab.simulation.repeats import LANES, repeated_runs, starts_in
 from walkcensus.lab.simulation.wiki import SimulatedWiki
@@ -62,6 +63,7 @@ class Study:
                 f" requests a run; {found['unreliable']:.1%} flagged unreliable\n"
                 + table(["quantity", "truth", *(each.replace("_", " ") for each in columns)], rows)
             )
+            blocks += [labelling_note(found["labelling"])] if "labelling" in found else []
         blocks.append(
             "Error is the root mean square of log(estimate/truth), and bias its mean, over the runs"
             "\nwith a value. An interval with no upper limit covers if its lower limit holds."
@@ -76,6 +78,7 @@ class _Task:
     asked: Questions
     bins: dict[str, tuple[int, int]]
     seeds: range
+    rehearsal: Rehearsal | None
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,7 @@ def _study(known: Graph, given: Given, asked: Questions, chosen: Mapping[str, An
     # The paper's method is a walk over a component of an undirected graph.
     is_other = (
         known.directed
+        or "label" in chosen
         or chosen.get("population") == "all"
         or chosen.get("design", "walk") != "walk"
     )
@@ -126,17 +130,23 @@ def _study(known: Graph, given: Given, asked: Questions, chosen: Mapping[str, An
     bins = exact.degree_bins(
         getattr(network, "hub_limit", None) or 2 * int(np.diff(known.indptr).max())
     )
-    truth, tasks = _truth(known, network, walks[0], asked), []
+    rehearsal = Rehearsal.of(known, chosen.get("label"), chosen.get("model_accuracy"))
+    with_traits = rehearsal.with_traits(known) if rehearsal else known
+    truth, tasks = _truth(with_traits, network, walks[0], asked), []
     for settings in walks:
         size = max(1, min(LANES // settings.walkers, math.ceil(count / workers)))
         chunks = (range(first + i, first + min(i + size, count)) for i in range(0, count, size))
-        tasks += [_Task(settings, limits, asked, bins, seeds) for seeds in chunks]
+        tasks += [_Task(settings, limits, asked, bins, seeds, rehearsal) for seeds in chunks]
     outcomes: dict[str, list[_Outcome]] = {each: [] for each in methods}
     for task, found in zip(
         tasks, map_with_shared(_repeat, network, tasks, workers, scheduler), strict=True
     ):
         outcomes[task.settings.method] += found
     summaries = {each: _summarise(found, truth) for each, found in outcomes.items()}
+    for method, found in outcomes.items():
+        if rehearsal:
+            repeats = [each.estimates for each in found]
+            summaries[method]["labelling"] = rehearsal.summary(repeats, truth, asked)
     return Study(
         known.name, len(known), count, vars(limits) | {"precision_of": limits.target}, summaries
     )
@@ -173,6 +183,7 @@ def _repeat(network: SimulatedNetwork, task: _Task) -> list[_Outcome]:
         result = analyse(run, task.asked)
         estimator, degree = result.analysis.evidence.estimator, result.analysis.columns["degree"]
         estimates, filled = dict(result.estimates), {}
+        estimates |= task.rehearsal.estimates(result) if task.rehearsal else {}
         for name, (low, end) in task.bins.items():
             inside = (degree >= low) & (degree < end)
             estimates[name] = estimator.mean(np.where(np.isnan(degree), np.nan, inside))
