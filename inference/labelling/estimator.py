@@ -16,7 +16,7 @@ from inference.labelling.subsample import Subsample, normal_quantile, variance_o
 from inference.uncertainty import intervals
 from inference.uncertainty.intervals import Estimate
 
-_SCARCE_LABELS = 5  # a flag seen on fewer gets an exact binomial interval
+_SCARCE_LABELS = 5  # a flag seen on fewer gets an exact binomial interval, and a number none
 _FEWEST_ALIKE = 20  # fewer equal values may be chance, and give no interval
 _UNSEEN_MISTAKES = 3  # a model that made none on the labels may make this many: the rule of three
 
@@ -80,6 +80,8 @@ class TwoPhaseEstimator(Estimator):
         if is_flag(used):
             return self._share(mean, seen)
         variance = self._variance(mean)
+        if len(seen) < _SCARCE_LABELS and variance > 0:
+            return Estimate(mean.value)
         if not variance > 0:
             is_constant = len(seen) >= _FEWEST_ALIKE or (self._chances == 1).all()
             return intervals.exactly(mean.value) if is_constant else Estimate(mean.value)

@@ -1,7 +1,7 @@
 """The nodes that were labelled, and what the crawl adds to the error of a sum over them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,18 @@ class Subsample:
     weights: Array
     chances: Array
     is_original: bool = True  # False if `crawl` only stands in for the one they were drawn from
+
+    def of_the_read(self, factors: Array) -> "Subsample":
+        """Those that a further subsample kept, each standing for its factor; 0 for the others."""
+        factors = factors[self.rows]
+        kept = factors > 0
+        return replace(
+            self,
+            ids=self.ids[kept],
+            rows=self.rows[kept],
+            weights=(self.weights * factors)[kept],
+            chances=np.minimum(self.chances[kept] / factors[kept], 1),
+        )
 
     def crawl_variance(self, terms: Array) -> tuple[float, float]:
         """For Σ terms: the crawl's variance were its nodes unrelated, and what their likeness adds.

@@ -99,7 +99,7 @@ class Columns:
             return self[name]
 
         values = expressions.evaluate(text, column, len(self.units))
-        if any(self._is_of_links(name) for name in used):
+        if any(self.is_of_links(name) for name in used):
             # What it settles without the links, as "redirect or degree > 9" can, is no fair sample.
             missing = np.array(None) if values.dtype == object else np.nan
             return np.where(self.unread, missing, values)
@@ -178,7 +178,8 @@ class Columns:
         _, first, which = np.unique(self.units["ids"], return_index=True, return_inverse=True)
         return first, which
 
-    def _is_of_links(self, name: str) -> bool:
+    def is_of_links(self, name: str) -> bool:
+        """Whether a property is known only for the pages whose links were read."""
         is_label = name in self.own and name not in self._functions
         return self.units.unread is not None and not is_label and self.needs_links(self[name])
 
@@ -188,7 +189,7 @@ class Columns:
         found, unread = np.full(len(first), None), self.unread[first]
         found[~unread] = self._answers(function, self.names, first[~unread])
         if unread.any():
-            drawn = [name for name in self.names if not self._is_of_links(name)]
+            drawn = [name for name in self.names if not self.is_of_links(name)]
             with suppress(AttributeError, KeyError):
                 found[unread] = self._answers(function, drawn, first[unread])
         return list(found)
@@ -210,6 +211,9 @@ class Columns:
 
     def _add_sheet(self, sheet: Sheet) -> None:
         pages = page_codes(self.run, self.units["ids"][self._distinct[0]]).tolist()
+        on_sheet = np.flatnonzero(np.isin(pages, [draw.page for draw in sheet.titles]))
+        titles = self["title"][self._distinct[0][on_sheet]]
+        sheet.refuse_shifted_rows({pages[at]: t for at, t in zip(on_sheet, titles, strict=True)})
         self.remarks.update(sheet.remarks())
         filled = len({draw for cells in sheet.columns.values() for draw in cells})
         rows = {"rows_matched": filled, "rows_unmatched": 0}

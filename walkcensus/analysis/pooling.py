@@ -42,7 +42,7 @@ def load_runs(paths: Sequence[Path]) -> Run:
 
 def _refuse_mismatch(pooled: Run, other: Run, first: Path, path: Path) -> None:
     for run, where in ((pooled, first), (other, path)):
-        if not len(run.tally):
+        if not (len(run.tally) or any(run.picks) or any(run.draws)):
             raise InputError(f"{where} has no visits yet. Resume it, or leave it out.")
     if other.network.identity != pooled.network.identity:
         raise InputError(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from walkcensus.analysis.findings import Findings
+from walkcensus.reporting.text import labellings
 from walkcensus.version import __version__
 
 CITATION = (
@@ -32,15 +33,15 @@ def methods_paragraph(result: Findings) -> str:
 
 
 def _labelling(result: Findings) -> Iterator[str]:
-    for each in result.labels:
+    for (count, from_sheet, guess), traits in labellings(result).items():
         drawn = (
             "drawn from the crawl without replacement, in proportion to their sampling weights"
-            if each["from_sheet"]
+            if from_sheet
             else "chosen outside walkcensus and treated as a random subsample"
         )
-        pages = f"{each['labelled']:,} {result.network['noun']}"
-        yield f"{pages}, {drawn}, were labelled for {each['trait']}."
-        if guess := each["predicted_by"]:
+        pages = f"{count:,} {result.network['noun']}"
+        yield f"{pages}, {drawn}, were labelled for {', '.join(traits)}."
+        if guess:
             yield (
                 f"Those labels corrected the predictions in {guess}, by prediction-powered"
                 " inference (Angelopoulos and others 2023) with a fitted weight on the predictions."

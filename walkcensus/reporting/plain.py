@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from inference.estimators.base import is_flag
 from inference.uncertainty.intervals import Estimate
@@ -93,15 +93,30 @@ def rows(result: Findings, title: str, estimates: Mapping[str, Estimate]) -> lis
 def highlights(result: Findings) -> list[Row]:
     """The few figures that a reader came for."""
     found = rows(result, "", result.estimates)
-    shown = [row for row in found if row[0].is_asked or row[0].key == "size"]
-    if part := result.subpopulation:
-        shown[1:1] = [
-            (Quantity(each.key, f"{each.name}, where {part.label}", each.is_share), estimate)
-            for each, estimate in rows(result, "", part.estimates)
-            if each.is_asked or each.key == "size"
-        ]
-    shown += [row for key in _HIGHLIGHTS[1:] for row in found if row[0].key == key]
-    return [row for row in shown if row[1].value is not None][:_MOST_HIGHLIGHTS]
+    inside = _of_subpopulation(result)
+    usual = [row for key in _HIGHLIGHTS for row in found if row[0].key == key]
+    asked = [row for row in (*inside, *found) if row[0].is_asked]
+    sizes = [row for row in inside if row[0].key == "size"]
+    shown: dict[Estimate, Row] = {}
+    for row in (usual[0], *asked, *sizes, *usual[1:]):
+        if row[1].value is not None:
+            shown.setdefault(row[1], row)
+    return list(shown.values())[:_MOST_HIGHLIGHTS]
+
+
+def diagnosed(result: Findings) -> list[Row]:
+    """The estimates that have an ESS."""
+    asked = [row for row in _of_subpopulation(result) if row[0].is_asked]
+    return [row for row in (*asked, *rows(result, "", result.estimates)) if row[1].ess]
+
+
+def _of_subpopulation(result: Findings) -> list[Row]:
+    if not (part := result.subpopulation):
+        return []
+    return [
+        (replace(each, name=f"{each.name}, where {part.label}"), estimate)
+        for each, estimate in rows(result, "", part.estimates)
+    ]
 
 
 def _asked(result: Findings) -> Iterator[tuple[str, bool]]:

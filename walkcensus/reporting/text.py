@@ -63,15 +63,20 @@ def notes(result: Findings) -> Iterator[str]:
         yield "The run stopped because the walkers had long met nothing new."
 
 
-def label_notes(result: Findings) -> Iterator[str]:
+def labellings(result: Findings) -> dict[tuple[int, bool, str | None], list[str]]:
+    """The labelled traits, by how many labels they have, whether from a sheet, and their guess."""
     alike: dict[tuple[int, bool, str | None], list[str]] = {}
     for each in result.labels:
         how = each["labelled"], each["from_sheet"], each["predicted_by"]
         alike.setdefault(how, []).append(each["trait"])
-    for (count, from_sheet, guess), traits in alike.items():
+    return alike
+
+
+def label_notes(result: Findings) -> Iterator[str]:
+    for (count, from_sheet, guess), traits in labellings(result).items():
         yield (
             f"Estimates of {', '.join(traits)} rest on {count:,} labels"
-            + " from `sample`" * from_sheet
+            + " from a sheet" * from_sheet
             + (f", which correct the guesses in {guess}" if guess else "")
             + ". Intervals and ESS allow for both the crawl and the labelling."
         )

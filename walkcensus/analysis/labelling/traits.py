@@ -81,7 +81,7 @@ class Traits:
 
     def estimator(self, names: frozenset[str], values: Array, inside: Array | None) -> Estimator:
         """For values that depend on these properties, where `inside` is 1, 0 or unknown."""
-        names = names.intersection(self.partial)
+        everything, names = names, names.intersection(self.partial)
         if not names:
             return self.crawl
         unknown = is_missing(values)
@@ -91,16 +91,20 @@ class Traits:
             return self.crawl
         labelled, units = self.labelled(names), self.columns.units
         scope = labelled.scope[self.frame.which]
-        if not labelled.subsamples or self._weighs(unknown[: len(scope)] & ~scope):
+        subsamples = labelled.subsamples
+        if any(map(self.columns.is_of_links, everything - names)):
+            subsamples = [each.of_the_read(self._read_factors) for each in subsamples]
+        subsamples = [each for each in subsamples if len(each.rows)]
+        if not subsamples or self._weighs(unknown[: len(scope)] & ~scope):
             return TwoPhaseEstimator(self.crawl, units, [])
-        rows = np.concatenate([each.rows for each in labelled.subsamples])
+        rows = np.concatenate([each.rows for each in subsamples])
         is_known = inside is not None and not np.isnan(inside).any()
         domain = inside if is_known and inside is not None else np.ones(len(units))
         strata, predictors = (
             [column for column in columns if is_spread(column[rows])]
             for columns in ([domain], self.predictions.columns(names, rows, domain))
         )
-        return TwoPhaseEstimator(self.crawl, units, labelled.subsamples, scope, predictors, strata)
+        return TwoPhaseEstimator(self.crawl, units, subsamples, scope, predictors, strata)
 
     def labelled(self, names: frozenset[str]) -> Labelled:
         if names not in self._labelled:
@@ -209,6 +213,14 @@ class Traits:
     def _selection(self, where: str | None, title: str | None) -> Array:
         inside = self.columns.selection(where, title)
         return np.ones(len(self.columns.units), bool) if inside is None else inside == 1
+
+    @cached_property
+    def _read_factors(self) -> Array:
+        """How many drawn pages each read one stands for. That differs by the kind of page."""
+        crawl, count = self.crawl, len(self.crawl.units)
+        of_read = crawl.weights_for(np.where(self.columns.unread[:count], np.nan, 1.0))
+        factors = of_read / np.where(crawl.weights > 0, crawl.weights, np.inf)
+        return np.pad(factors, (0, len(self.columns.units) - count))
 
     @cached_property
     def _codes(self) -> Array:

@@ -1,6 +1,6 @@
 """Sheets that `sample` wrote, as they come back with labels."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
 from walkcensus.analysis.sheets.records import Draw, population_of, run_tags
 
+_MOST_SHIFTED = 0.05
 _SPARSEST_TEXT = 0.25  # of the rows that the fullest column fills
 
 
@@ -25,6 +26,21 @@ class Sheet:
 
     def is_of(self, run: Run) -> bool:
         return {tag for draw in self.titles for tag in draw.series.runs} <= {*run_tags(run)}
+
+    def refuse_shifted_rows(self, titles: Mapping[int, str]) -> None:
+        """A spreadsheet may spoil a title, but it does not turn it into that of another row."""
+        others = set(titles.values())
+        shifted = [
+            title
+            for draw, title in self.titles.items()
+            if title in others and title != titles.get(draw.page, title)
+        ]
+        if len(shifted) > _MOST_SHIFTED * len(self.titles):
+            raise InputError(
+                f"In {self.path}, {len(shifted):,} titles, such as {shifted[0]!r}, stand beside the"
+                " `draw` of another page: only some columns were sorted. Undo that, or match the"
+                " `draw` cells to the titles again from a fresh sheet with the same --seed."
+            )
 
     def remarks(self) -> Iterator[str]:
         """The columns of free text, in which people leave notes."""
