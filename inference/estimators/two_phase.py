@@ -222,7 +222,32 @@ class TwoPhaseEstimator(Estimator):
             math.inf if is_count else max(2 * terms.sum() ** 2 / (terms @ terms), _LEAST_FREEDOM)
         )
         third = terms @ ((weights - 1) * errors)
-        return Spread(float(terms.sum()), float(third), float(doubt), freedom)
+        return Spread(
+            max(float(terms.sum()), self._variance_by_chance(variable)),
+            float(third),
+            float(doubt),
+            freedom,
+        )
+
+    def _variance_by_chance(self, variable: _Variable) -> float:
+        """Σ (b − a)·a·p·(1 − p)·y² over all draws: the same, were outsiders like the rest.
+
+        It is a floor for a small class of nodes, of which no outsider may have been read.
+        """
+        if variable.of_read or not self._may_be_outside or not len(self._strata):
+            return 0.0
+        return float(self._chance_factors @ (variable.values * variable.values))
+
+    @cached_property
+    def _chance_factors(self) -> Array:
+        design, outside = self.design, 1 - self._inside + _UNSEEN_OUTSIDERS / len(self._strata)
+        each_read = np.bincount(self._strata, design.read, self._count) / np.maximum(
+            self._read_in, 1
+        )
+        variances = (outside * self._inside)[design.stratum]
+        return np.asarray(
+            (each_read[design.stratum] - design.drawn).clip(0) * design.drawn * variances
+        )
 
     def _unseen_outsiders(self, variable: _Variable) -> Spread:
         """What half a read draw more outside would add: those are rare, and often none is seen.

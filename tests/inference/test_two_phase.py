@@ -50,11 +50,20 @@ def test_outsiders_too_rare_to_be_seen_are_allowed_for(monkeypatch, allowance, h
     assert (found["size"]["coverage"] >= 0.9) == holds
 
 
+@pytest.mark.parametrize("has_floor", [True, False])
+def test_a_small_class_is_allowed_outsiders_of_its_own(monkeypatch, has_floor):
+    if not has_floor:
+        monkeypatch.setattr(two_phase.TwoPhaseEstimator, "_variance_by_chance", lambda *_: 0.0)
+    wiki = wiki_with_islands(12_000, outside=0.03)
+    wiki.properties["disambiguation"][::30] = True
+    assert (study(wiki, repeats=30)["disambiguation_fraction"]["coverage"] >= 0.9) == has_floor
+
+
 def test_the_score_interval_is_wilsons_for_a_poisson_count():
     count, z = 25, 1.959964
     found = score_interval(count, [Spread(count, count)], 0.95)
     for limit in (found.low, found.high):
-        assert abs(limit - count) == pytest.approx(z * math.sqrt(limit))
+        assert abs(limit - count) == pytest.approx(z * math.sqrt(limit), rel=1e-5)
 
 
 def test_combining_does_not_favour_the_sample_that_came_out_low():

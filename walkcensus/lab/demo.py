@@ -11,11 +11,14 @@ from walkcensus.lab.simulation.truth import true_values
 from walkcensus.options.amounts import Amount
 from walkcensus.result import Result
 
+# As in real wikis, most links are returned, and navigation boxes make cliques.
+LIFELIKE_WIKI = "wiki:links=2,returned=0.05,boxed=0.85,box_size=15,communities=50"
+
 
 def run_demo(
     folder: Path, nodes: Amount, requests: Amount, seed: Amount
 ) -> tuple[Result, dict[str, float]]:
-    wiki = model("wiki", nodes=nodes)
+    wiki = model(LIFELIKE_WIKI, nodes=nodes)
     with serve(wiki) as server:
         notices.warning(f"Crawling a model wiki of {len(wiki):,} pages at {server.api_url}")
         result = census(

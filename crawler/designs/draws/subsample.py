@@ -122,8 +122,12 @@ class Subsample:
         home = components.home(starts) if starts else largest
         if starts and home not in components.open:
             return []
-        # A home that is small may be an island itself.
-        apart = [p for p in components.open if p is not home or len(p.members) < _MOST_FOLLOWED]
+        apart = [piece for piece in components.open if piece is not home]
+        if home and len(home.members) < _MOST_FOLLOWED:
+            # It may be an island itself, so the starts are placed before anything else.
+            apart = [each for each in components.open if not each.members.isdisjoint(starts)] or [
+                home
+            ]
         apart = [piece for piece in apart if piece.followed < _MOST_FOLLOWED]
         # A batch costs some requests however small it is, so the last few pieces get more each.
         spare = self._cache.source.batch_size // (4 * len(apart) or 1)

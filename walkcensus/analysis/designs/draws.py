@@ -1,23 +1,24 @@
 """What uniform draws and a walk say together."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from inference.data.arrays import Array
 from inference.data.sample import Population
-from inference.designs.combining import CombinedEstimator, gap
+from inference.designs.combining import CombinedEstimator
 from inference.designs.draws.membership import IN_DOUBT, Membership, find_membership
 from inference.estimators.base import Estimator, ExactEstimator
 from inference.estimators.two_phase import TwoPhaseEstimator
 from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.catalogue import Catalogue
-from walkcensus.analysis.caution import MORE, Caution
+from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.designs import draws_checks as checks
 from walkcensus.analysis.designs.base import Estimates, Evidence
 from walkcensus.analysis.designs.walk import WalkEvidence
 from walkcensus.analysis.drawn import DrawnSample
@@ -25,12 +26,8 @@ from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
 from walkcensus.wording import in_words, number, percent
 
-FEWEST_READ = 30
-FEWEST_RECAPTURES = 15
-MUCH_OUTSIDE, MOST_OUTSIDE = 0.25, 0.5
-LARGEST_DOUBT = 0.02
-LARGEST_GAP = 2.0  # half-widths of a 95% interval: about four standard errors
-LARGEST_SURPRISE = 4.5  # standard deviations
+# The walk's warnings that leave its means sound.
+_OF_SIZE_ALONE = {"few_overlaps", "found_in_clumps"}
 # These are about the network, so they hold however little the walk counts.
 _OF_THE_NETWORK = ("network_changed", "one_way_edges", "unavailable_nodes")
 
@@ -49,10 +46,14 @@ class DrawsEvidence(Evidence):
     def estimator(self) -> Estimator:
         if (whole := self._whole) is not None:
             return ExactEstimator(Population(self.run.tally.nodes, whole), self.asked.confidence)
+        if not (self._of_all or len(self.sample.units.read)):
+            return self._walk.estimator  # nothing yet says how many of the draws are inside
         if self._of_all or not len(self._walk.visits.sample) or self._walk.visits.complete:
             return self._draws
-        doubts = {each.code for each in self._walk_warnings if each.serious}
-        trust = {"trust_means": doubts <= {"few_overlaps"}, "trust_size": not doubts}
+        trust = {
+            "trust_means": self._walk_doubts <= _OF_SIZE_ALONE,
+            "trust_size": not self._walk_doubts,
+        }
         return CombinedEstimator(self._draws, self._walk.estimator, **trust)
 
     @property
@@ -69,8 +70,10 @@ class DrawsEvidence(Evidence):
         return f"{kind}, linked or not{rest}" if found else f"{self._noun}, linked or not"
 
     def finished(self, estimates: Estimates) -> dict[str, Estimate]:
-        first, *others = estimates.items()
-        return dict([first, *self._populations.items(), *others])
+        size, most = estimates["size"], self._populations["all_pages"].high or math.inf
+        return {"size": size, **self._populations, **estimates} | {
+            "size": size.mapped(lambda count: min(count, most))
+        }
 
     def alone(self) -> dict[str, Estimates]:
         if not isinstance(self.estimator, CombinedEstimator):
@@ -94,11 +97,17 @@ class DrawsEvidence(Evidence):
         return {"draws": draws, "links": both - draws, "walk": walk}
 
     def warnings(self, estimates: Estimates) -> Iterator[Caution]:
-        yield from self._about_the_population(estimates)
+        sample, noun = self.sample, self._noun
+        if not self._of_all:
+            yield from checks.of_the_population(estimates, sample, self._of_read, noun)
         if self._whole is None:
-            yield from self._about_the_amount()
-            yield from self._disagreements()
-        yield from self._about_the_draws()
+            yield from checks.of_the_amount(sample, noun)
+        if self.alone() and self._walk_doubts <= _OF_SIZE_ALONE:
+            size_too = not self._walk_doubts
+            yield from checks.of_agreement(
+                self._draws_alone, self._walk_alone, size_too, self.asked.confidence
+            )
+        yield from checks.of_the_draws(sample, noun)
         only_walked = bool(self.run.settings.neighbours) and self._whole is None
         for each in self._walk_warnings if len(self.run.tally) else ():
             if each.code in _OF_THE_NETWORK:
@@ -120,31 +129,20 @@ class DrawsEvidence(Evidence):
         )
 
     def headline(self, estimates: Estimates) -> str | None:
-        size, everything, outside = (
-            estimates[name] for name in ("size", "all_pages", "outside_share")
-        )
-        if not (size.value and size.high and size.low and everything.value):
+        size, outside = estimates["size"], estimates["outside_share"].value or 0
+        in_all = f"{_counted(estimates['all_pages'])} {self._noun}"
+        is_mostly_apart = outside > checks.MUCH_OUTSIDE and not self._of_all
+        if size.value is None or size.high is None or (self.exact and not is_mostly_apart):
             return None
-        level = percent(self.asked.confidence, 4)
-        counted = (
-            f"exactly {size.value:,.0f}"
-            if size.low == size.high
-            else f"about {in_words(size.value)}"
-        )
-        interval = f", {level} interval {in_words(size.low)} to {in_words(size.high)}" * (
-            size.low < size.high
-        )
-        if not self._of_all and (outside.value or 0) > MUCH_OUTSIDE:
+        counted = _counted(size, self.asked.confidence)
+        if is_mostly_apart:
             return (
-                f"Of {self._in_all()} {self._noun}, {percent(outside.value or 0, 3)} lie outside"
-                f" the start's component, which has {counted}{interval}."
+                f"Of {in_all}, {percent(min(outside, 0.9999), 4 if outside > 0.99 else 2)} lie"
+                f" outside the start's component, which has {counted}."
             )
         if self._of_all:
-            return f"{counted.capitalize()} {self._noun}, linked or not{interval}."
-        return (
-            f"{counted.capitalize()} {self._noun} are joined to the start{interval}, of"
-            f" {self._in_all()} in all."
-        )
+            return f"The {self._noun}, linked or not, number {counted}."
+        return f"Of {in_all} in all, those joined to the start number {counted}."
 
     def effort(self, spent: str) -> list[str]:
         sample, tally = self.sample, self.run.tally
@@ -153,13 +151,11 @@ class DrawsEvidence(Evidence):
         return [drawn, links, f"{len(tally):,} steps by {tally.walkers} walkers", spent]
 
     def notes(self) -> Iterator[str]:
-        if self._whole is None and not self._of_all and len(self.run.tally):
-            doubts = [each.code for each in self._walk_warnings if each.serious]
-            if doubts:
-                yield (
-                    f"The walk alone would not be reliable yet ({', '.join(doubts)}), so these"
-                    " estimates rest on the draws."
-                )
+        if self.alone() and self._walk_doubts:
+            yield (
+                f"The walk alone would not be reliable yet"
+                f" ({', '.join(sorted(self._walk_doubts))}), so it counts for little or nothing here."
+            )
         if self._whole is None and self.run.tally.nodes["cut"].any():
             yield (
                 f"Hubs were cut short at {self.run.network.hub_limit or 0:,} links. That hides no"
@@ -248,11 +244,6 @@ class DrawsEvidence(Evidence):
             )
         return {"all_pages": everything, "outside_share": share}
 
-    def _in_all(self) -> str:
-        count = self._populations["all_pages"]
-        is_exact = count.low == count.high
-        return f"{count.value:,.0f}" if is_exact else f"about {in_words(count.value or 0)}"
-
     def _catalogue(self, estimator: Estimator) -> dict[str, Estimate]:
         asked = Questions(
             confidence=self.asked.confidence,
@@ -274,76 +265,25 @@ class DrawsEvidence(Evidence):
     def _walk_warnings(self) -> list[Caution]:
         return list(self._walk.warnings(self._walk_alone))
 
-    def _about_the_population(self, estimates: Estimates) -> Iterator[Caution]:
-        outside = estimates["outside_share"].value or 0
-        if outside > MUCH_OUTSIDE and not self._of_all:
-            yield Caution(
-                "much_outside",
-                f"{percent(outside, 3)} of the {self._noun} are not joined to the start by links,"
-                " and only all_pages counts them. For estimates of them all, use --population all.",
-                serious=outside > MOST_OUTSIDE,
-            )
-        weights = self.sample.design.read
-        doubt = (
-            float(weights[self._of_read == IN_DOUBT].sum() / weights.sum()) if len(weights) else 0
-        )
-        if doubt > LARGEST_DOUBT and not self._of_all:
-            yield Caution(
-                "membership_in_doubt",
-                f"For {percent(doubt)} of the {self._noun}, following links led neither to the"
-                " start nor to an end: there may be several large components. The intervals allow"
-                " for either. --population all does not depend on it.",
-            )
+    @cached_property
+    def _walk_doubts(self) -> set[str]:
+        return {each.code for each in self._walk_warnings if each.serious}
 
-    def _about_the_amount(self) -> Iterator[Caution]:
-        units = self.sample.units
-        if len(units.read) < min(FEWEST_READ, len(units)) or not len(units):
-            yield Caution(
-                "too_short",
-                f"The links of only {len(units.read)} drawn {self._noun} were read; intervals need"
-                f" {FEWEST_READ}. {MORE}",
-            )
-        elif not self.sample.knows_share:
-            hits = int(self.sample.recaptures.hit.sum())
-            if hits < FEWEST_RECAPTURES:
-                yield Caution(
-                    "few_overlaps",
-                    f"{hits} draws were {self._noun} that earlier ones link to, so size is little"
-                    f" more than a lower bound; {FEWEST_RECAPTURES} are needed. {MORE}",
-                )
 
-    def _about_the_draws(self) -> Iterator[Caution]:
-        sample = self.sample
-        if not sample.knows_share or sample.has_all or not sample.count:
-            return
-        size = sample.count / sample.share
-        if abs(sample.recaptures.surprise(size, 1 / sample.count)) > LARGEST_SURPRISE:
-            hits, expected = sample.recaptures.hit.sum(), sample.recaptures.expected(size)
-            yield Caution(
-                "uneven_draws",
-                f"{hits:,} draws were {self._noun} that earlier ones link to, where uniform draws"
-                f" would give {expected:,.0f}. The source's random order is uneven, so its counts"
-                " are off. Use --design walk, or a budget that covers a listing.",
-            )
-
-    def _disagreements(self) -> Iterator[Caution]:
-        doubts = {each.code for each in self._walk_warnings if each.serious}
-        if not isinstance(self.estimator, CombinedEstimator) or doubts - {"few_overlaps"}:
-            return
-        drawn, walked = self._draws_alone, self._walk_alone
-        means = [n for n in drawn if n.startswith("mean_") or n.endswith("_fraction")]
-        gaps = {
-            n: gap(drawn[n], walked[n]) for n in [*means, *["size"] * (not doubts)] if n in walked
-        }
-        worst = max(gaps, key=gaps.__getitem__)
-        if gaps[worst] * self._critical_ratio > LARGEST_GAP:
-            yield Caution(
-                "samples_disagree",
-                f"The draws put {worst} at {number(drawn[worst].value)}, and the walk at"
-                f" {number(walked[worst].value)}. Either the walk has missed part of the network or"
-                " the draws are not uniform. The estimates follow the draws.",
-            )
-
-    @property
-    def _critical_ratio(self) -> float:
-        return float(special.ndtri((1 + self.asked.confidence) / 2) / special.ndtri(0.975))
+def _counted(count: Estimate, confidence: float | None = None) -> str:
+    """
+    >>> _counted(Estimate(301_444, 301_100, 301_750), 0.95), _counted(Estimate(10, 10, 10))
+    ('about 301,400 (95% interval 301,100 to 301,800)', '10')
+    """
+    if count.value is None or count.low is None or count.high is None:
+        return f"at least {in_words(count.low or 0)}"
+    if count.low == count.high:
+        return f"{count.value:,.0f}"
+    digits = max(3, 1 - math.floor(math.log10((count.high - count.low) / count.high)))
+    value, low, high = (
+        number(round(each), min(digits, len(f"{each:.0f}")))
+        for each in (count.value, count.low, count.high)
+    )
+    return f"about {value}" + (
+        f" ({percent(confidence, 4)} interval {low} to {high})" if confidence else ""
+    )

@@ -1,0 +1,92 @@
+"""Reasons to doubt random draws, or their agreement with a walk."""
+
+from collections.abc import Iterator
+
+from scipy import special
+
+from inference.data.arrays import Array
+from inference.designs.combining import gap
+from inference.designs.draws.membership import IN_DOUBT
+from walkcensus.analysis.caution import MORE, Caution
+from walkcensus.analysis.designs.base import Estimates
+from walkcensus.analysis.drawn import DrawnSample
+from walkcensus.wording import number, percent
+
+FEWEST_READ = 30
+FEWEST_RECAPTURES = 15
+MUCH_OUTSIDE, MOST_OUTSIDE = 0.25, 0.5
+LARGEST_DOUBT = 0.02
+LARGEST_GAP, LARGEST_SURPRISE = 4.0, 4.5  # standard errors
+
+
+def of_the_population(
+    estimates: Estimates, sample: DrawnSample, of_read: Array, noun: str
+) -> Iterator[Caution]:
+    outside = estimates["outside_share"].value or 0
+    if outside > MUCH_OUTSIDE:
+        yield Caution(
+            "much_outside",
+            f"{percent(outside, 3)} of the {noun} are not joined to the start by links,"
+            " and only all_pages counts them. For estimates of them all, use --population all.",
+            serious=outside > MOST_OUTSIDE,
+        )
+    weights = sample.design.read
+    doubt = float(weights[of_read == IN_DOUBT].sum() / weights.sum()) if len(weights) else 0
+    if doubt > LARGEST_DOUBT:
+        yield Caution(
+            "membership_in_doubt",
+            f"For {percent(doubt)} of the {noun}, following links led neither to the"
+            " start nor to an end: there may be several large components. The intervals allow"
+            " for either. --population all does not depend on it.",
+        )
+
+
+def of_the_amount(sample: DrawnSample, noun: str) -> Iterator[Caution]:
+    units = sample.units
+    if len(units.read) < min(FEWEST_READ, len(units)) or not len(units):
+        yield Caution(
+            "too_short",
+            f"The links of only {len(units.read)} drawn {noun} were read; intervals need"
+            f" {FEWEST_READ}. {MORE}",
+        )
+    elif not sample.knows_share:
+        hits = int(sample.recaptures.hit.sum())
+        if hits < FEWEST_RECAPTURES:
+            yield Caution(
+                "few_overlaps",
+                f"{hits} draws were {noun} that earlier ones link to, so size is little"
+                f" more than a lower bound; {FEWEST_RECAPTURES} are needed. {MORE}",
+            )
+
+
+def of_the_draws(sample: DrawnSample, noun: str) -> Iterator[Caution]:
+    if not sample.knows_share or sample.has_all or not sample.count:
+        return
+    size = sample.count / sample.share
+    if abs(sample.recaptures.surprise(size, 1 / sample.count)) > LARGEST_SURPRISE:
+        hits, expected = sample.recaptures.hit.sum(), sample.recaptures.expected(size)
+        yield Caution(
+            "uneven_draws",
+            f"{hits:,} draws were {noun} that earlier ones link to, where uniform draws"
+            f" would give {expected:,.0f}. The source's random order is uneven, so its counts"
+            " are off. Use --design walk, or a budget that covers a listing.",
+        )
+
+
+def of_agreement(
+    drawn: Estimates, walked: Estimates, size_too: bool, confidence: float
+) -> Iterator[Caution]:
+    means = [name for name in drawn if name.startswith("mean_") or name.endswith("_fraction")]
+    gaps = {
+        name: gap(drawn[name], walked[name])
+        for name in [*means, *["size"] * size_too]
+        if name in walked
+    }
+    worst = max(gaps, key=gaps.__getitem__)
+    if gaps[worst] * special.ndtri((1 + confidence) / 2) > LARGEST_GAP:
+        yield Caution(
+            "samples_disagree",
+            f"The draws put {worst} at {number(drawn[worst].value)}, and the walk at"
+            f" {number(walked[worst].value)}. Either the walk has missed part of the network or"
+            " the draws are not uniform. The estimates follow the draws.",
+        )
