@@ -3,6 +3,7 @@
 from crawler.sources.site.base import Site
 from crawler.sources.site.landing import landing_page
 from crawler.sources.site.mutual import MutualSite
+from crawler.sources.site.reached import ReachedSite
 from storage.state import Settings
 
 __all__ = ["SiteSource", "landing_page", "site_for"]
@@ -11,4 +12,5 @@ SiteSource = MutualSite
 
 
 def site_for(settings: Settings) -> type[Site]:
-    return MutualSite  # until the layers design is registered
+    is_walk = settings.design == "walk" or settings.method == "paper"
+    return MutualSite if is_walk else ReachedSite
