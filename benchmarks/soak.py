@@ -1,69 +1,57 @@
-"""200 SIGKILLs at random moments, on a server whose replies also fail."""
+"""1,000 SIGKILLs at random moments, in draws, listings, the reading of links and the walk."""
 
 import random
 import tempfile
-import time
 from collections import Counter
+from itertools import count
 from pathlib import Path
 
 import walkcensus
 from benchmarks.tables import publish
 from storage.reading import read_run
-from tests.support import cli_json, launch, visits, wait_until
-from walkcensus.lab.mock.faults import FAILURES
+from tests.support import census_quietly, killed_once, sample_of
+from walkcensus.lab.demo import LIFELIKE_WIKI
 
-RUNS, KILLS = 10, 20
-
-
-def phase_of(path):
-    if not path.exists():
-        return "before the first request"
-    snapshot = read_run(path)
-    if snapshot.state.starts is None:
-        return "seeding"
-    return "in mid-continuation" if len(snapshot.replies) > 2 else "walking"
+KILLS = 1000
+# Pages, and what ends the run. Under --steps retries cannot change its length, so replies fail too.
+CASES = [
+    ("80k", {"max_requests": 150}, {}),
+    ("20k", {"max_requests": 150}, {}),
+    ("2k", {"max_requests": 300}, {}),
+    ("20k", {"steps": 160, "full_hubs": True}, {"5xx": "3%", "cut": "3%", "maxlag": "3%"}),
+]
 
 
-def soak(server, folder, seed, chance):
-    command = [
-        "crawl",
-        server.api_url,
-        "--steps",
-        480,
-        "--seed",
-        seed,
-        "--full-hubs",
-        "--timeout",
-        "1s",
-        "--db",
-    ]
-    server.faults.rates = {}
-    cli_json(*command, folder / f"calm{seed}.db")
-    server.faults.rates = dict.fromkeys(FAILURES, 0.1 / len(FAILURES))
-    path, phases = folder / f"rough{seed}.db", Counter()
-    for kill in range(KILLS):
-        goal = len(server.log) + chance.randrange(1, 6 if kill < 5 else 25)
-        with launch(*command, path, "--rate", 50) as process:
-            if chance.random() < 0.9:
-                wait_until(lambda: len(server.log) >= goal or process.poll() is not None)  # noqa: B023
-            time.sleep(chance.uniform(0, 0.3))
-            phases[phase_of(path) if process.poll() is None else "after the end"] += 1
-            process.kill()
-    cli_json(*command, path)
-    assert visits(path) == visits(folder / f"calm{seed}.db"), f"seed {seed} walked another way"
-    return phases
+def stage_of(path):
+    return (read_run(path).state.plan.doing if path.exists() else None) or "set-up"
+
+
+def soak(server, folder, options, chance):
+    rough, calm, stages = folder / "rough.db", folder / "calm.db", Counter()
+    while killed_once(server, chance, 12, rough, options):
+        stages[stage_of(rough)] += 1
+    census_quietly(server.api_url, calm, options)
+    return stages, sample_of(rough) == sample_of(calm)
 
 
 if __name__ == "__main__":
-    with (
-        tempfile.TemporaryDirectory() as scratch,
-        walkcensus.serve("wiki:nodes=200k", retry_after=0.1) as mock,
-    ):
-        dice = random.Random(1)
-        kills = sum((soak(mock, Path(scratch), seed, dice) for seed in range(RUNS)), Counter())
-    moments = ", ".join(f"{count} {phase}" for phase, count in kills.most_common())
+    dice, kills, outcomes = random.Random(1), Counter(), []
+    for seed in count():
+        nodes, options, faults = CASES[seed % len(CASES)]
+        wiki = walkcensus.model(LIFELIKE_WIKI, nodes=nodes, unlinked=0.03)
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            walkcensus.serve(wiki, latency="30ms", faults=faults, retry_after=0.05) as mock,
+        ):
+            stages, is_same = soak(mock, Path(scratch), options | {"seed": seed}, dice)
+        kills += stages
+        outcomes.append(is_same)
+        print(seed, is_same, dict(stages), flush=True)
+        if kills.total() >= KILLS:
+            break
+    moments = ", ".join(f"{times} {stage}" for stage, times in kills.most_common())
     publish(
         "soak",
-        ["kills", "when", "runs with the calm run's visits and an intact file"],
-        [[kills.total(), moments, f"{RUNS} of {RUNS}"]],
+        ["kills", "in the stage", "runs with the calm run's sample and an intact file"],
+        [[f"{kills.total():,}", moments, f"{sum(outcomes)} of {len(outcomes)}"]],
     )

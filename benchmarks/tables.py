@@ -18,13 +18,12 @@ def markdown(header, rows):
 
 
 def publish(name, header, rows, page="measurements.md"):
-    """Replace what stands between `<!-- name -->` and `<!-- end -->`."""
+    """Replace what stands between `<!-- name -->` and `<!-- end -->`, or add that at the end."""
     text, path = markdown(header, rows), ROOT / "docs" / page
     print(f"\n{name}\n{text}", flush=True)
     pattern = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
     updated, found = pattern.subn(lambda marks: f"{marks[1]}{text}\n{marks[2]}", path.read_text())
-    assert found == 1, f"{page} has no place for {name}"
-    path.write_text(updated)
+    path.write_text(updated if found else f"{updated}\n<!-- {name} -->\n{text}\n<!-- end -->\n")
 
 
 def chosen(parts):
@@ -32,10 +31,14 @@ def chosen(parts):
     return [part for part in parts if part.__name__ in sys.argv[1:] or len(sys.argv) == 1]
 
 
-def shared_graph(name):
+def shared_file(folder, name):
     if not SHARED.is_dir():
-        sys.exit("Skipped: this benchmark needs the real graphs in ../shared/data.")
-    return next((SHARED / "graphs").glob(f"{name}*"))
+        sys.exit(f"Skipped: {SHARED} does not exist. Set WALKCENSUS_DATA to the data folder.")
+    return next((SHARED / folder).glob(f"{name}*"))
+
+
+def shared_graph(name):
+    return shared_file("graphs", name)
 
 
 def best_time(work, repeats=3):

@@ -22,7 +22,7 @@ def clean_environment(monkeypatch):
 @pytest.fixture(scope="session")
 def shared():
     if not SHARED.is_dir():
-        pytest.skip("needs the real graphs and dumps in ../shared/data")
+        pytest.skip("needs the real graphs and dumps, in ../shared/data or WALKCENSUS_DATA")
     return SHARED
 
 

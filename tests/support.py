@@ -26,7 +26,7 @@ from storage.reading import read_run
 from storage.state import Politeness, Traffic
 
 ROOT = Path(__file__).resolve().parent.parent
-SHARED = ROOT.parent / "shared" / "data"
+SHARED = Path(os.environ.get("WALKCENSUS_DATA") or ROOT.parent / "shared" / "data")
 COMMAND = [sys.executable, "-m", "walkcensus"]
 
 

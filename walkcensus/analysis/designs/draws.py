@@ -154,7 +154,7 @@ class DrawsEvidence(Evidence):
         if self.alone() and self._walk_doubts:
             yield (
                 f"The walk alone would not be reliable yet"
-                f" ({', '.join(sorted(self._walk_doubts))}), so it counts for little or nothing here."
+                f" ({', '.join(sorted(self._walk_doubts))}), so it counts for little here."
             )
         if self._whole is None and self.run.tally.nodes["cut"].any():
             yield (

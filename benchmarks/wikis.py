@@ -1,0 +1,165 @@
+"""The default design on real wikis, against the walk alone and a plain random-pages script."""
+
+import functools
+
+import numpy as np
+
+import walkcensus
+from benchmarks.tables import chosen, publish, shared_file
+from walkcensus.lab.demo import LIFELIKE_WIKI
+from walkcensus.lab.models.registry import known_graph
+from walkcensus.lab.simulation.study import simulated
+from walkcensus.lab.simulation.truth import component_of
+
+WIKIS = ("miwiki", "scwiki", "vepwiki", "cppreference", "indieweb", "kkwiki")
+SEED = 10_000  # none of the seeds that the design was developed with
+STOPS = {
+    "100 requests": ({"max_requests": 100}, 200),
+    "300 requests": ({"max_requests": 300}, 200),
+    "2,000 requests": ({"max_requests": 2000}, 60),
+    "`--precision 5%`": ({"precision": "5%"}, 100),
+}
+AT_300 = ("size", "articles", "redirect_fraction", "mean_bytes")
+OF_THE_SCRIPT = ("size", "articles", "redirects", "redirect_fraction", "mean_bytes")
+
+
+def wiki_named(name, nodes="300k"):
+    return known_graph(shared_file("wikis", name), nodes)
+
+
+def study(wiki, repeats, **options):
+    found = walkcensus.study(wiki, method="census", repeats=repeats, seed=SEED, **options)
+    return found.methods["census"]
+
+
+def named(found):
+    """The estimates of a result, without the study's own degree bins."""
+    return {n: row for n, row in found["quantities"].items() if not n.startswith("degree_")}
+
+
+def script_errors(wiki, requests, repeats=200):
+    """Ask for random pages until the budget is spent, and take N from the continuation."""
+    chance, size, count = np.random.default_rng(SEED), len(wiki), 500 * requests
+    is_redirect, sizes = wiki.properties["redirect"], wiki.properties["bytes"]
+
+    def figures(pages, total):
+        share = is_redirect[pages].mean()
+        return [total, total * (1 - share), total * share, share, sizes[pages].mean()]
+
+    found = [
+        figures(
+            chance.choice(size, count, replace=False), count / chance.beta(count + 1, size - count)
+        )
+        for _ in range(repeats)
+    ]
+    errors = np.log(np.array(found) / figures(slice(None), size))
+    return dict(zip(OF_THE_SCRIPT, np.sqrt((errors**2).mean(axis=0)), strict=True))
+
+
+def worst_ratio(ours, theirs):
+    ratios = {n: ours[n]["error"] / error for n, error in theirs.items() if error and n in ours}
+    return f"{max(ratios.values()):.2f}"
+
+
+def widths(at_300, at_2000):
+    found = [*(at_300["quantities"][n] for n in AT_300), at_2000["quantities"]["mean_degree"]]
+    return [f"±{each['precision']:.1%}" for each in found]
+
+
+def coverage_row(runs):
+    """Estimates that a listing makes exact are left out, since they cannot miss."""
+    rows = [row for found in runs for row in named(found).values() if row["precision"] != 0]
+    held = np.array([row["coverage"] for row in rows])
+    return [
+        f"{held.mean():.1%}",
+        f"{held.min():.0%} to {held.max():.0%}",
+        f"{np.mean([found['unreliable'] for found in runs]):.0%}",
+        *(f"{np.mean([row[each] for row in rows]):.1%}" for each in ("unbounded", "without_value")),
+    ]
+
+
+SHOWN = ["coverage", "its range", "flagged", "unbounded", "no value"]
+WIDTHS = [*(f"{name}, 300 requests" for name in AT_300[:1]), *AT_300[1:], "mean_degree, 2,000"]
+
+
+def enlarged():
+    precise, held, peers = [], [], []
+    for name in WIKIS:
+        wiki = wiki_named(name)
+        runs = {stop: study(wiki, repeats, **limit) for stop, (limit, repeats) in STOPS.items()}
+        precise.append(
+            [name, f"{len(wiki):,}", *widths(runs["300 requests"], runs["2,000 requests"])]
+        )
+        held.append(runs)
+        walked = functools.partial(study, wiki, 60, design="walk")
+        of_walk = [
+            worst_ratio(
+                runs[stop]["quantities"],
+                {n: r["error"] for n, r in named(walked(**STOPS[stop][0])).items()},
+            )
+            for stop in ("300 requests", "2,000 requests")
+        ]
+        of_all = study(wiki, 150, max_requests=300, population="all")["quantities"]
+        script = script_errors(wiki, 300)
+        counted = runs["300 requests"]["quantities"]["all_pages"]["error"] / script["size"]
+        peers.append([name, *of_walk, worst_ratio(of_all, script), f"{counted:.2f}"])
+        print(
+            name,
+            {
+                stop: {n: r["coverage"] for n, r in named(found).items()}
+                for stop, found in runs.items()
+            },
+            flush=True,
+        )
+    publish("wiki widths", ["wiki", "pages", *WIDTHS], precise)
+    publish(
+        "wiki coverage",
+        ["stop", "repeats", *SHOWN],
+        [[stop, STOPS[stop][1], *coverage_row([runs[stop] for runs in held])] for stop in STOPS],
+    )
+    header = [
+        "the walk, 300 requests",
+        "the walk, 2,000",
+        "the script, all pages",
+        "the script, `all_pages`",
+    ]
+    publish("wiki peers", ["wiki", *header], peers)
+
+
+def as_they_are():
+    rows = []
+    for name in WIKIS:
+        wiki = wiki_named(name, None)
+        network = simulated(wiki, {})
+        allowed = int(2.5 * (len(wiki) + network.out_links.sum()) / 500)
+        runs = [
+            walkcensus.census(network.source, max_requests=allowed, seed=SEED + i)
+            for i in range(10)
+        ]
+        size = len(component_of(wiki))
+        right = sum(each.exact and each["size"].value == size for each in runs)
+        rows.append(
+            [
+                name,
+                f"{size:,}",
+                f"{allowed:,}",
+                f"{max(each.requests for each in runs):,}",
+                f"{right} of {len(runs)}",
+            ]
+        )
+    publish("wiki exact", ["wiki", "size", "budget", "most requests", "exact and right"], rows)
+
+
+def at_scale():
+    wiki = walkcensus.model(LIFELIKE_WIKI, nodes="13.4m")
+    runs = [study(wiki, 60, max_requests=300), study(wiki, 30, max_requests=2000)]
+    publish(
+        "scale",
+        ["pages", *WIDTHS, *SHOWN],
+        [[f"{len(wiki):,}", *widths(*runs), *coverage_row(runs)]],
+    )
+
+
+if __name__ == "__main__":
+    for part in chosen([enlarged, as_they_are, at_scale]):
+        part()
