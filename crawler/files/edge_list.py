@@ -1,177 +1,261 @@
-"""A graph from an edge list or a saved sparse matrix."""
+"""The links in a text table: an edge list in any of its dialects, or a matrix."""
 
 import re
-import unicodedata
-import zipfile
 from collections import Counter
-from dataclasses import replace
-from decimal import Decimal
-from pathlib import Path
-from urllib.parse import unquote
+from collections.abc import Sequence
 
 import numpy as np
-from scipy import io, sparse
 
-from crawler.files.tables import Row, is_number, parse_numbers, split_rows
-from crawler.files.text import read_lines
-from crawler.graph import IN, OUT, Array, Graph, from_edges, from_matrix
-from crawler.notices import notices
+from crawler.files import headings
+from crawler.files.edge_columns import Chosen, Column, inferred, named_by_user
+from crawler.files.edge_rows import commented_header, hashtag_rows, split_header, usual_width
+from crawler.files.links import WHOLE, FileOptions, Links, number_nodes, two_readings, two_sides
+from crawler.files.matrices import table_matrix
+from crawler.files.names import property_name
+from crawler.files.receipts import Receipt, shortened
+from crawler.files.tables import Row, Table, parse_numbers, split_table
+from crawler.graph import Array
 from storage.errors import InputError
 
-_FIRST = re.compile(
-    r"(source|src|from|tail|origin|start|u|(node|id|vertex)_?[1a])(_?(node)?_?(id)?)"
-)
-_SECOND = re.compile(r"(target|dst|dest\w*|to|head|end|v|(node|id|vertex)_?[2b])(_?(node)?_?(id)?)")
-_WEIGHT = re.compile(r"w|wt|.*weight.*|value|strength|count|rate")
-_ATTRIBUTES = re.compile(r'[ \t,;]+"?(\{[^{}]*\})"?\s*$')  # NetworkX's third column
+_ATTRIBUTES = re.compile(r"""[ \t,;]+"?(\{(?:['"].*)?\})"?\s*$""")  # NetworkX's third column
 _WEIGHT_ATTRIBUTE = re.compile(r"""['"]weight['"]+: *(?:np\.\w+\()?([^,)}]+)""")
-_WHOLE = re.compile(r"-?\d+(\.0+)?|\d(\.\d+)?[eE]\+\d\d?")  # as spreadsheets and numpy write ids
-_MOST_ROWS_ABOVE, _ROWS_TO_COMPARE = 10, 300
+_KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
+_KONECT_COUNT = re.compile(r"%\s*(\d+) \d+( \d+)?")
+_SNAP_COUNT = re.compile(r"#\s*Nodes:\s*\d+\s+Edges:\s*(\d+)")
+_INTERACTION = re.compile(r"(.+?) \(([^()]*)\) (.+)")  # how Cytoscape names an edge
+_MISSING = frozenset({"NA", "NaN", "nan", "NULL", "None", "<NA>", "#N/A", "\\N"})
 
-_Columns = tuple[int, int, int | None]  # of the two ends and of the weight
 
-
-def read_graph(
-    path: Path, *, weighted: bool = True, encoding: str | None = None, directed: bool = False
-) -> Graph:
-    weighted = weighted and not directed
-    if path.suffix == ".npz" or ".mtx" in path.suffixes:
-        return _read_matrix(path, weighted, directed)
-    lines, attribute_weights = _without_attributes(read_lines(path, encoding))
-    if "".join(lines[:5]).lstrip().startswith(("<", "{", "[", "graph [", "*Vertices")):
-        raise InputError(f"{path} is not an edge list. Save it with two node names on each line.")
-    rows, (first, second, weight) = _layout(split_rows(lines, path), path)
-    for row in rows:
-        if len(row.cells) <= max(first, second) or not (row.cells[first] and row.cells[second]):
-            raise InputError(f"{path}, line {row.line}: an edge needs two nodes. Mend that line.")
-    names, ends = _number_nodes([row.cells[column] for column in (first, second) for row in rows])
-    weights = None
-    if weighted and (weight is not None or attribute_weights):
-        weights = _weights(rows, weight, attribute_weights, path)
-    graph = from_edges(
-        len(names), ends[: len(rows)], ends[len(rows) :], weights, names=names, name=path.name
+def table_links(lines: list[str], receipt: Receipt, options: FileOptions) -> Links:
+    attribute_weights = _without_attributes(lines)
+    table = split_table(lines, receipt)
+    comments = [table.text(row) for row in table.marked[:10]]
+    konect = _KONECT.match(comments[0]) if comments else None
+    is_snap = any(map(_SNAP_COUNT.match, comments))
+    above = commented_header(table, options)
+    table.settle_marked([] if konect or is_snap else hashtag_rows(table, above, options))
+    if not (konect or is_snap or above or options.columns or attribute_weights is not None) and (
+        matrix := table_matrix(table, options)
+    ):
+        return matrix
+    if table.separator == " ":
+        table.rows = [_without_remark(row) if row.width > 2 else row for row in table.rows]
+    is_known = bool(konect or is_snap)
+    header, rows = (None, table.rows) if is_known else split_header(table, options)
+    header = header or above
+    if not rows:
+        raise InputError(
+            f"{receipt.file} holds no edges. Give a file with two node names on each line."
+        )
+    receipt.rows_read = len(rows)
+    receipt.format = f"{'KONECT' if konect else 'SNAP' if is_snap else 'edge'} list" + (
+        receipt.format.removeprefix("table")
     )
-    if directed:
-        return replace(graph, directed=True)
-    is_directed = _say_if_directed(ends[: len(rows)], ends[len(rows) :], len(names), path)
-    return graph if is_directed else replace(graph, direction=None)
-
-
-def _read_matrix(path: Path, weighted: bool, directed: bool) -> Graph:
-    try:
-        if path.suffix == ".npz":
-            with np.load(path) as arrays:
-                if {"n", "source", "target"} <= set(arrays):
-                    ends = arrays["source"], arrays["target"]
-                    return from_edges(int(arrays["n"]), *ends, name=path.name, directed=directed)
-        matrix = sparse.coo_array(
-            sparse.load_npz(path) if path.suffix == ".npz" else io.mmread(path)
-        )
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is not a sparse matrix that scipy can read ({error}).") from None
-    if directed:
-        return from_matrix(matrix, directed=True, name=path.name)
-    triangle = (matrix.row <= matrix.col).all() or (matrix.row >= matrix.col).all()
-    if triangle and matrix.shape[0] == matrix.shape[1]:
-        matrix = matrix.astype(float)
-        whole = matrix + matrix.T - sparse.diags_array(matrix.diagonal())
-        return from_matrix(whole, weighted=weighted, name=path.name)
-    return from_matrix(matrix, weighted=weighted, name=path.name)
-
-
-def _without_attributes(lines: list[str]) -> tuple[list[str], dict[int, str]]:
-    weights = {}
-    for index, line in enumerate(lines):
-        if "}" in line[-8:] and (found := _ATTRIBUTES.search(line[-10_000:])):
-            lines[index] = line[: len(line) - len(found[0])]
-            if weight := _WEIGHT_ATTRIBUTE.search(found[1]):
-                weights[index + 1] = weight[1].strip()
-    return lines, weights
-
-
-def _layout(rows: list[Row], path: Path) -> tuple[list[Row], _Columns]:
-    data, columns = _by_header(rows) or _by_form(rows)
-    if not data:
-        raise InputError(f"{path} holds no edges. Give a file with two node names on each line.")
-    return data, columns
-
-
-def _by_header(rows: list[Row]) -> tuple[list[Row], _Columns] | None:
-    for index, row in enumerate(rows[:_MOST_ROWS_ABOVE]):
-        words = [re.sub(r"[\s-]+", "_", cell.lower()) for cell in row.cells]
-        first, second, weight = (
-            next((column for column, word in enumerate(words) if pattern.fullmatch(word)), None)
-            for pattern in (_FIRST, _SECOND, _WEIGHT)
-        )
-        if first is not None and second is not None:
-            # Repeats of the header come from files that were joined.
-            data = [later for later in rows[index + 1 :] if later.cells != row.cells]
-            # "u v" and "start end" can be nodes too, and then other edges name them.
-            if not any({row.cells[first], row.cells[second]} & {*later.cells} for later in data):
-                return data, (first, second, weight)
-    return None
-
-
-def _by_form(rows: list[Row]) -> tuple[list[Row], _Columns]:
-    """Opening rows are a title or header if their numbers or their length are unlike the rest's."""
-    forms = [tuple(map(is_number, row.cells)) for row in rows[:_ROWS_TO_COMPARE]]
-    usual = Counter(reversed(forms)).most_common(1)[0][0] if forms else ()
-    above = min(forms.index(usual), _MOST_ROWS_ABOVE) if forms else 0
-    names_vary = len({form[:2] for form in forms[above:] if len(form) == len(usual)}) > 1
-    for index, form in enumerate(forms[:above]):
-        same_ends = len(form) > 1 and form[:2] == usual[:2]
-        # A row that may be a faulty edge is kept, so that it is reported and not dropped.
-        if (same_ends and any(usual[:2])) or (names_vary and form[2:] == usual[2:]):
-            above = index
-            break
-    return rows[above:], (0, 1, 2 if usual[2:3] == (True,) else None)
-
-
-def _number_nodes(cells: list[str]) -> tuple[list[str], Array]:
-    """Numbers follow the names' order, so the order of the lines does not change a walk."""
-    distinct = dict.fromkeys(cells)
-    if all(map(_WHOLE.fullmatch, distinct)):
-        plain = {
-            cell: cell if cell.isdigit() else f"{Decimal(cell).normalize():f}" for cell in distinct
-        }
-        names = sorted(set(plain.values()), key=lambda name: (len(name), name))
+    _check_count(comments, len(rows), receipt, is_konect=bool(konect))
+    columns = _columns(table, header, rows, is_loose=bool(options.columns or konect))
+    if not options.columns and (links := _cytoscape_table(columns, receipt)):
+        return links
+    if options.columns:
+        chosen = named_by_user(header.cells if header else [], len(columns), table, options.columns)
     else:
-        plain = {
-            cell: unicodedata.normalize("NFC", unquote(cell, errors="backslashreplace"))
-            for cell in distinct
-        }
-        names = sorted(set(plain.values()))
-    number = {name: index for index, name in enumerate(names)}
-    return names, np.fromiter((number[plain[cell]] for cell in cells), np.int64, len(cells))
-
-
-def _weights(
-    rows: list[Row], column: int | None, attributes: dict[int, str], path: Path
-) -> Array | None:
-    if column is None:
-        cells = [attributes.get(row.line, "1") for row in rows]
+        used = [column for column in columns if any(row.cell(column.position) for row in rows)]
+        chosen = inferred(used, table, options, is_known=is_known)
+        if header is above and above and chosen.weight is None and options.weighted:
+            chosen = _with_plain_weight(chosen, used)
+    source, target = columns[chosen.source], columns[chosen.target]
+    _check_ends(source, target, rows, table, options)
+    _record(columns, chosen, receipt, options)
+    if options.bipartite or (konect and konect[1] == "bip"):
+        (left, first), (right, second) = (number_nodes(c.cells, receipt) for c in (source, target))
+        links = two_sides(left, right, first, second, receipt)
     else:
-        cells = [row.cells[column] if column < len(row.cells) else "" for row in rows]
-    weights = np.array(parse_numbers(cells, [row.line for row in rows], path))
+        links = named_links(source.cells, target.cells, receipt)
+        says_so = any(re.match(r"%\s*sym|#\s*Undirected", comment) for comment in comments)
+        links.undirected = says_so or _undirected_rows(columns)
+    if options.weighted and chosen.weight is not None:
+        links.weights = parse_weights(columns[chosen.weight].cells, [r.line for r in rows], receipt)
+    elif options.weighted and attribute_weights and not options.columns:
+        receipt.column("weight", "weight")
+        cells = [attribute_weights.get(row.line, "1") for row in rows]
+        links.weights = parse_weights(cells, [row.line for row in rows], receipt)
+    return links
+
+
+def sif_links(lines: list[str], receipt: Receipt) -> Links:
+    """Cytoscape's format: a node, a relation, and any number of other nodes."""
+    separator = "\t" if any("\t" in line for line in lines) else None
+    sources, targets, alone = [], [], []
+    for number, line in enumerate(lines, 1):
+        cells = [cell.strip() for cell in line.split(separator) if cell.strip()]
+        if len(cells) == 2:
+            raise InputError(
+                f"{receipt.file}, line {number}: in SIF a node is followed by a relation and then"
+                " by other nodes. Mend that line, or rename the file if it is a plain edge list."
+            )
+        if not cells:
+            receipt.skip("empty", number, line)
+            continue
+        receipt.rows_read += 1
+        sources += cells[:1] * len(cells[2:])
+        targets += cells[2:]
+        alone += cells[:1]
+    for position, use in enumerate(("source", "not used, as the relation", "targets"), 1):
+        receipt.column("", use, position)
+    return named_links(sources, targets, receipt, alone)
+
+
+def named_links(
+    sources: Sequence[str], targets: Sequence[str], receipt: Receipt, others: Sequence[str] = ()
+) -> Links:
+    names, ends = number_nodes([*sources, *targets, *others], receipt)
+    count = len(sources)
+    return Links(len(names), ends[:count], ends[count : 2 * count], names=names)
+
+
+def parse_weights(cells: Sequence[str], lines: Sequence[int], receipt: Receipt) -> Array:
+    remedy = "Mend it, or ignore weights with --unweighted."
+    if "" in cells:
+        line = lines[cells.index("")]
+        raise InputError(f"{receipt.file}, line {line}: the weight is missing. {remedy}")
+    weights = np.array(parse_numbers(cells, lines, receipt.file))
     for index in np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))[:1]:
         kind = "negative" if weights[index] < 0 else "not finite"
         raise InputError(
-            f"{path}, line {rows[index].line}: the weight {cells[index]} is {kind}."
-            " Mend it, or ignore weights with --unweighted."
+            f"{receipt.file}, line {lines[index]}: the weight {cells[index]} is {kind}. {remedy}"
         )
-    return None if (weights == 1).all() else weights
+    return weights
 
 
-def _say_if_directed(first: Array, second: Array, size: int, path: Path) -> bool:
-    """True if some edges are listed both ways and some one way, which only a directed list does."""
-    proper = first != second
-    direction = from_edges(size, first[proper], second[proper]).direction
-    one_way, both = int(np.sum(direction == OUT)), int(np.sum(direction == OUT | IN)) // 2
-    if one_way and both:
-        notices.warning(
-            f"{path.name} is directed: {one_way:,} edges go one way and {both:,} both ways."
-            " It is symmetrised, so a link in either direction is an edge."
+def _without_attributes(lines: list[str]) -> dict[int, str] | None:
+    """Takes NetworkX's dictionaries off the lines. Their weights by line, if there were any."""
+    weights = None
+    for index, line in enumerate(lines):
+        if "}" in line[-8:] and (found := _ATTRIBUTES.search(line[-2_000:])):
+            lines[index] = line[: len(line) - len(found[0])]
+            weights = weights or {}
+            if weight := _WEIGHT_ATTRIBUTE.search(found[1]):
+                weights[index + 1] = weight[1].strip()
+    return weights
+
+
+def _without_remark(row: Row) -> Row:
+    if "#" not in row.cells[2:]:
+        return row
+    width = row.cells.index("#", 2)
+    return Row(row.line, row.cells[:width], width)
+
+
+def _check_count(comments: list[str], rows: int, receipt: Receipt, *, is_konect: bool) -> None:
+    pattern = _KONECT_COUNT if is_konect else _SNAP_COUNT
+    declared = next((int(found[1]) for each in comments if (found := pattern.match(each))), 0)
+    if rows < declared and 2 * rows != declared:
+        receipt.doubt(
+            "file_incomplete",
+            f"{receipt.file.name} says that it has {declared:,} edges, but holds {rows:,} rows."
+            " If it was cut short, download it again.",
         )
-    elif one_way and not ((first <= second).all() or (first >= second).all()):
-        notices.warning(f"{path.name} is read as undirected: each edge is symmetrised.")
-    return bool(one_way and both)
+
+
+def _columns(table: Table, header: Row | None, rows: list[Row], *, is_loose: bool) -> list[Column]:
+    """Every row must have the table's shape, unless its columns are known already."""
+    width = header.width if header else usual_width(rows)
+    # Only where spaces separate does a missing cell move the others.
+    least = width if table.separator == " " or not header else 0
+    if header and len(header.cells) > usual_width(rows) and headings.ends(header.cells) is None:
+        least = usual_width(rows)
+    elif not header and table.separator != " ":
+        least = min(width, max(len(row.cells) for row in rows[:300]))
+    for row in rows if not is_loose else ():
+        if len(row.cells) > width or 1 < row.width < least:
+            raise InputError(
+                f"{table.receipt.file}, line {row.line} has {row.width} cells, and"
+                f" {'the header has' if header else 'other rows have'} {width}:"
+                f" {shortened(table.text(row))!r}. Put quotes around names that hold the separator,"
+                " or choose the columns with --columns. An adjacency list, with all of a node's"
+                " neighbours in one row, is not an edge list: save one edge in each row."
+            )
+    width = max(width, max(len(row.cells) for row in rows)) if is_loose else width
+    return [Column(rows, at, header.cell(at) if header else "") for at in range(width)]
+
+
+def _with_plain_weight(chosen: Chosen, columns: list[Column]) -> Chosen:
+    """A comment's words are no header, so under one a third number is a weight as in any list."""
+    if chosen[:2] != (0, 1) or len(columns) < 3:
+        return chosen
+    third = columns[2]
+    is_time = third.is_time or headings.TIME.fullmatch(property_name(third.heading))
+    return chosen if third.kind == "text" or is_time else Chosen(0, 1, third.position)
+
+
+def _cytoscape_table(columns: list[Column], receipt: Receipt) -> Links | None:
+    header = [property_name(column.heading) for column in columns]
+    named = [columns[header.index(each)] for each in ("name", "shared_name") if each in header]
+    if not named or headings.ends(header) or not {"suid", "interaction"} & set(header):
+        return None
+    relations = columns[header.index("interaction")].cells if "interaction" in header else None
+    sources, targets = [], []
+    for index, cell in enumerate(named[0].cells):
+        parts = cell.split(f" ({relations[index]}) ") if relations else []
+        if len(parts) != 2 and cell.count(" (") == 1 and (found := _INTERACTION.fullmatch(cell)):
+            parts = [found[1], found[3]]
+        if len(parts) != 2:
+            raise InputError(
+                f"{receipt.file} is a Cytoscape table, but not an edge list: {shortened(cell)!r} in"
+                f" its column {named[0]} names no two nodes. Export the network as SIF or GraphML."
+            )
+        sources.append(parts[0])
+        targets.append(parts[1])
+    receipt.format = "Cytoscape edge table"
+    for column in columns:
+        use = "source (relation) target" if column is named[0] else "not used"
+        receipt.column(column.heading, use, column.position + 1)
+    return named_links(sources, targets, receipt)
+
+
+def _check_ends(
+    source: Column, target: Column, rows: list[Row], table: Table, options: FileOptions
+) -> None:
+    receipt = table.receipt
+    if blank := [column.cells.index("") for column in (source, target) if "" in column.cells]:
+        raise InputError(
+            f"{receipt.file}, line {rows[min(blank)].line}: an edge needs two nodes. Mend that"
+            " line. If each row lists all of a node's neighbours, it is not an edge list but an"
+            " adjacency list: save one edge in each row."
+        )
+    names = source.values | target.values
+    if missing := sorted(names & _MISSING):
+        receipt.notes.append(f"{missing[0]!r} is read as a node's name, not as a missing value.")
+    if options.columns:
+        return
+    if all(cell[0] in "([" and cell[-1] not in ")]" for cell in source.values):
+        raise InputError(
+            f"{receipt.file} has names that hold its separator, as in {table.text(rows[0])!r}."
+            " Put quotes around them, or separate the columns by tabs."
+        )
+    words = [name for name in names if not WHOLE.fullmatch(name)]
+    if words and 3 * len(words) < len(names) and source.kind != "text":
+        uses = Counter(source.cells) + Counter(target.cells)
+        if all(word in _MISSING or uses[word] == 1 for word in words):
+            odd = next(row for row in rows if set(words).intersection(row.cells))
+            raise two_readings(
+                receipt,
+                f"its nodes are numbers, but line {odd.line} is {shortened(table.text(odd))!r}",
+                ("that is a total, a note or a missing value", "delete the line"),
+                ("it is an edge", f"add --columns {source.position + 1},{target.position + 1}"),
+            )
+
+
+def _undirected_rows(columns: list[Column]) -> Array | bool:
+    """Gephi says of each edge whether it has a direction."""
+    kinds = [column for column in columns if column.heading.lower() == "type"]
+    return np.array([cell.lower() == "undirected" for cell in kinds[0].cells]) if kinds else False
+
+
+def _record(columns: list[Column], chosen: Chosen, receipt: Receipt, options: FileOptions) -> None:
+    uses = {chosen.source: "source", chosen.target: "target"}
+    if chosen.weight is not None and options.weighted:
+        uses[chosen.weight] = "weight"
+    for column in columns:
+        if column.position in uses or column.heading or column.values:
+            use = uses.get(column.position, "not used")
+            receipt.column(column.heading, use, column.position + 1)

@@ -23,6 +23,7 @@ class Receipt:
     rows_read: int = 0
     skipped: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    cautions: list[dict[str, Any]] = field(default_factory=list)  # become the result's warnings
     is_encoding_guessed: bool = False
 
     def column(self, name: str, use: str, position: int | None = None, **more: Any) -> None:
@@ -36,6 +37,10 @@ class Receipt:
         self.skipped.append(
             {"reason": reason, "rows": rows, "line": line, "example": shortened(example)}
         )
+
+    def doubt(self, code: str, message: str) -> None:
+        self.notes.append(message)
+        self.cautions.append({"code": code, "message": message, "serious": False})
 
     def to_dict(self, **more: Any) -> dict[str, Any]:
         entries = asdict(self) | {"file": str(self.file)}

@@ -226,7 +226,3 @@ def _uses_decimal_comma(cells: list[str], lines: Sequence[int], path: Path) -> b
             " thousands. Write numbers as 1234.5."
         )
     return False
-
-
-def split_rows(lines: Sequence[str], path: Path) -> list[Row]:
-    return split_table(lines, Receipt(path)).rows

@@ -234,8 +234,3 @@ def read_small_text(path: Path, encoding: str | None = None) -> str:
     for note in receipt.notes:
         notices.warning(f"{path.name}: {note}")
     return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def read_lines(path: Path, encoding: str | None = None) -> list[str]:
-    with open_binary(path) as stream:
-        return lines_of(stream, Receipt(path), encoding)

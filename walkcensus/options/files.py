@@ -1,12 +1,26 @@
 """How a user's files are read."""
 
-from collections.abc import Mapping
+import csv
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Annotated, Any, TypedDict
 
-from walkcensus.options.declaring import Option, declared
+from storage.errors import InputError
+from walkcensus.options.declaring import Option, declared, one_of
 
 _option = partial(Option, "Files")
+
+
+def _columns(value: Any, _: str) -> list[str]:
+    is_list = isinstance(value, list | tuple)
+    cells = value if is_list else next(csv.reader([" ".join(str(value).splitlines())]), [])
+    names = [str(cell).strip() for cell in cells]
+    if len(names) not in (2, 3) or not all(names):
+        raise InputError(
+            f"--columns cannot be {value!r}. Give the source, the target and any weight, as in"
+            " 2,3 or from,to,count."
+        )
+    return names
 
 
 class Files(TypedDict, total=False):
@@ -16,6 +30,28 @@ class Files(TypedDict, total=False):
     unweighted: Annotated[bool, _option("", "Ignore an edge list's weights.")]
     directed: Annotated[
         bool, _option("", "Follow a graph's links only forwards, and count what they reach.")
+    ]
+    bipartite: Annotated[
+        bool,
+        _option("", "Sources and targets, or a matrix's rows and columns, are separate nodes."),
+    ]
+    columns: Annotated[
+        str | Sequence[str | int] | None,
+        _option(
+            "LIST", "An edge list's source,target[,weight]: names, or positions from 1.", _columns
+        ),
+    ]
+    first_row: Annotated[
+        str | None,
+        _option(
+            "WHAT", "header or edge, where an edge list leaves a doubt.", one_of("header", "edge")
+        ),
+    ]
+    hash_rows: Annotated[
+        str | None,
+        _option(
+            "WHAT", "comments or edges: rows that start with # or %.", one_of("comments", "edges")
+        ),
     ]
 
 

@@ -5,11 +5,9 @@ import json
 import re
 import zlib
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-from crawler.files.graphs import load_graph
-from storage.errors import InputError
+from crawler.sources.local.earlier import earlier_graph
 from storage.state import RunState
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -34,9 +32,5 @@ def stored_names(state: RunState) -> Sequence[str | int] | None:
 
 
 def _from_file(state: RunState) -> dict[str, Any] | None:
-    try:
-        graph = load_graph(Path(state.settings.target), **state.settings.source_options)
-    except InputError:
-        return None
-    is_same = state.network and state.network.identity == graph.identity
-    return pack_names(graph.names) if is_same and graph.names else None
+    found = earlier_graph(state)
+    return pack_names(found[0].names) if found and found[0].names else None

@@ -9,12 +9,15 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from crawler.files.names import tidy
+from crawler.files.receipts import announce
 from crawler.graph import Graph
 from crawler.sources.base import Page, Reading, Source
+from crawler.sources.local.earlier import earlier_graph
 from crawler.sources.local.names import pack_names
 from crawler.web.client import Http
 from storage.errors import InputError
 from storage.records import Key
+from storage.state import RunState
 
 _START_CANDIDATES = 8
 
@@ -68,7 +71,10 @@ class GraphSource(Source):
         return [int(node) for node in random.choice(size, min(count, size), replace=False)]
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {"name": self.graph.name, "receipts": self.graph.receipts}
+        receipts = self.graph.receipts
+        cautions = [caution for receipt in receipts for caution in receipt["cautions"]]
+        own = {"name": self.graph.name, "receipts": receipts, "cautions": cautions}
+        return super().describe() | own
 
     def _number_of(self, name: str) -> int | None:
         """`a_b` and `a b` may be two nodes, so the exact spelling comes first."""
@@ -82,6 +88,22 @@ class GraphSource(Source):
     @cached_property
     def _loose_numbers(self) -> dict[str, int]:
         return {_plain(name): number for name, number in self._numbers.items()}
+
+
+def earlier_source(state: RunState) -> GraphSource | None:
+    """The source of a run that 0.1.0 began on a graph file; None for any other run."""
+    found = earlier_graph(state)
+    if found is None or state.network is None:
+        return None
+    graph, was_misread = found
+    announce(graph.receipts)
+    if was_misread and not state.network.cautions:
+        message = (
+            f"This run goes on with {graph.name} as release 0.1.0 read it, and a new run would find"
+            " another graph in that file. Start a new run, and check its receipt."
+        )
+        state.network.cautions.append({"code": "file_misread", "message": message, "serious": True})
+    return GraphSource(graph)
 
 
 def default_start(graph: Graph) -> int:

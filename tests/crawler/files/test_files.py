@@ -12,7 +12,8 @@ import pytest
 from scipy import sparse
 
 import walkcensus
-from crawler.files.edge_list import read_graph
+from crawler.files.graphs import read_graph
+from crawler.files.links import FileOptions
 from crawler.files.seeds import draw_seed_names
 from crawler.sources.mediawiki.titles import title_in
 from fixtures.awkward_wiki import dump
@@ -167,7 +168,7 @@ def test_an_unknown_code_page_is_asked_for_and_a_stray_byte_spoils_nothing_else(
     path.write_bytes("Бонн,Рим\n".encode("cp1251"))
     with pytest.raises(walkcensus.InputError, match="--encoding"):
         read_graph(path)
-    assert read_graph(path, encoding="cp1251").names == ["Бонн", "Рим"]
+    assert read_graph(path, FileOptions(encoding="cp1251")).names == ["Бонн", "Рим"]
     path.write_bytes("Бонн,Рим\n# ".encode() + b"\xe9")
     assert read_graph(path).names == ["Бонн", "Рим"]
 

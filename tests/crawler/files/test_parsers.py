@@ -16,9 +16,10 @@ from hypothesis import strategies as st
 
 import walkcensus
 from crawler.files import markup, sql_dumps
-from crawler.files.edge_list import read_graph
+from crawler.files.graphs import read_graph
+from crawler.files.receipts import Receipt
 from crawler.files.seeds import draw_seed_names
-from crawler.files.tables import parse_numbers, split_rows
+from crawler.files.tables import parse_numbers, split_table
 from crawler.files.text import line_batches
 from crawler.files.xml_dumps import XmlNames
 from crawler.sources.api.description import description_text, parse_description
@@ -127,7 +128,8 @@ def test_lines_do_not_depend_on_chunks(lines, ending, size):
 def test_tables_come_back(rows, separator):
     text = io.StringIO()
     csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
-    assert [tuple(row.cells) for row in split_rows(text.getvalue().split("\n"), HERE)] == rows
+    table = split_table(text.getvalue().split("\n"), Receipt(HERE))
+    assert [tuple(row.cells) for row in table.rows] == rows
 
 
 @given(st.lists(st.integers(0, 10**9), min_size=1), st.sampled_from([".,", ",.", ", "]))
