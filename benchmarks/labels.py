@@ -61,7 +61,8 @@ def chosen_elsewhere(analysis, flags, choice, random):
     if choice == "best-linked":
         at = np.argsort(-np.maximum.reduceat(*_by_page(degree, frame.which)))[:PAGES]
     else:
-        weights = frame.weights if choice == "by weight" else None
+        exported = np.bincount(frame.which, analysis.evidence.estimator.weights)
+        weights = exported if choice == "by weight" else None
         at = random.choice(len(frame.ids), PAGES, replace=False, p=weights)
     known = {key: bool(flags[key]) for key in analysis.columns.plain("key", frame.first[at])}
     asked = Questions(properties={"trait": lambda page: known.get(page.key)})

@@ -39,7 +39,7 @@ class Frame:
     @classmethod
     def of(cls, crawl: Estimator) -> "Frame":
         ids, first, which = np.unique(crawl.units["ids"], return_index=True, return_inverse=True)
-        weights = np.bincount(which, crawl.weights) if len(ids) else np.zeros(0)
+        weights = np.bincount(which, crawl.member_weights) if len(ids) else np.zeros(0)
         return cls(ids, first, which, weights)
 
 

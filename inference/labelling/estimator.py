@@ -29,7 +29,7 @@ class _Mean:
     counted: Array  # each label's share in it
 
 
-class TwoPhaseEstimator(Estimator):
+class LabelledEstimator(Estimator):
     """⟨y⟩ = Σ aᵢyᵢ / Σ aᵢ over the labelled nodes, where aᵢ = Wᵢ/πᵢ.
 
     Its variance is the labelling's, Σ (1 − πᵢ)·aᵢ²·eᵢ², plus the crawl's (Särndal, Swensson and
@@ -64,7 +64,7 @@ class TwoPhaseEstimator(Estimator):
     def weights(self) -> Array:
         weights = np.zeros(len(self.units))
         if len(self._rows):
-            weights[: len(self._scope)] = self._crawl.weights * ~self._scope
+            weights[: len(self._scope)] = self._crawl.member_weights * ~self._scope
             np.add.at(weights, self._rows, self._calibration[0])
         return weights
 
@@ -94,6 +94,22 @@ class TwoPhaseEstimator(Estimator):
             found = Estimate(mean.value, mean.value - arm, mean.value + arm)
         return replace(found, ess=self._worth(spread / variance, len(seen)))
 
+    def mean_within(self, values: Array, inside: Array) -> Estimate:
+        """For a group that the labels decide, of values that the crawl may know for all.
+
+        The labels may have missed a heavy tail that the crawl saw. The group holds somewhere
+        between its share of that tail and all of it, and the upper limit allows for the
+        geometric mean of the two.
+        """
+        within = np.where(inside == 1, values, np.nan)
+        found, undecided = self.mean(within), np.isnan(inside) & ~np.isnan(values)
+        if found.high is None or not undecided.any() or is_flag(values):
+            return found
+        beyond = np.maximum(values - np.nanmax(within), 0) * (inside != 0)
+        share = float(self.weights @ (inside == 1))
+        tail = self._crawl.weighted_mean(beyond[: len(self._scope)]) / math.sqrt(abs(share))
+        return replace(found, high=found.high + tail) if tail > 0 else found
+
     def total(self, values: Array, *, owned_value: float | None = None) -> Estimate:
         found = times_size(self.mean(values), self.size())
         return found.around_a_count() if is_flag(values) else found
@@ -122,7 +138,7 @@ class TwoPhaseEstimator(Estimator):
     @cached_property
     def _calibration(self) -> tuple[Array, Array, Array]:
         """The calibrated weights, the labels' predictors, and the matrix that fits values."""
-        inside = self._crawl.weights * self._scope
+        inside = self._crawl.member_weights * self._scope
         known = [column[: len(inside)] @ inside for column in self._columns]
         labelled = np.column_stack(
             [np.ones(len(self._rows)), *(column[self._rows] for column in self._columns)]
@@ -178,7 +194,7 @@ class TwoPhaseEstimator(Estimator):
             # What is predicted and what is left may be high in the same regions.
             last = self._subsamples[-1]
             squares = float(
-                (np.bincount(self._nodes, self._crawl.weights * mean.predicted) ** 2).sum()
+                (np.bincount(self._nodes, self._crawl.member_weights * mean.predicted) ** 2).sum()
             )
             variance += whole + 2 * alike * math.sqrt(max(whole - last.scale * squares, 0))
         return float(variance) if variance >= 0 else math.inf

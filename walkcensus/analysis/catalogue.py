@@ -11,6 +11,7 @@ import numpy as np
 from inference.data.arrays import Array, is_missing
 from inference.estimators.base import Estimator
 from inference.estimators.distributions import Bin, PowerLaw, choose_bins, fit_power_law, quantile
+from inference.labelling.estimator import LabelledEstimator
 from inference.uncertainty.intervals import Estimate
 from storage.errors import InputError
 from storage.state import Network
@@ -77,6 +78,8 @@ class Variable:
         return np.where(self.inside == 1, self.values, missing)
 
     def mean(self) -> Estimate:
+        if isinstance(self.estimator, LabelledEstimator) and self.inside is not None:
+            return self.estimator.mean_within(self.values, self.inside)
         return self.estimator.mean(self.within)
 
     def total(self) -> Estimate:

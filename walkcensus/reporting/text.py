@@ -145,7 +145,7 @@ def shown_alone(result: Findings) -> list[str]:
     return [name for name in _SHOWN_ALONE if samples and all(name in each for each in samples)]
 
 
-def alone_table(result: Findings) -> str:
+def alone_table(result: Findings, truth: Mapping[str, float] | None = None) -> str:
     header = [cell for name in result.alone for cell in (name, "interval")]
     rows = [
         [name]
@@ -154,9 +154,10 @@ def alone_table(result: Findings) -> str:
             for each in result.alone.values()
             for cell in (value_text(each[name], 3), interval_text(each[name], 3))
         ]
+        + ([number(truth[name])] if truth else [])
         for name in shown_alone(result)
     ]
-    return table(["quantity", *header], rows)
+    return table(["quantity", *header, *["truth"] * bool(truth)], rows)
 
 
 def estimates_table(
@@ -178,7 +179,7 @@ def summary(result: Findings, truth: Mapping[str, float] | None = None) -> str:
         body = estimates_table(estimates, result, None if title else truth)
         blocks.append(f"{printable(title)}\n{body}" if title else body)
     if shown_alone(result):
-        blocks.append(f"Each sample by itself\n{alone_table(result)}")
+        blocks.append(f"Each sample by itself\n{alone_table(result, truth)}")
     blocks.append("\n".join(map(wrapped, [effort(result), *notes(result)])))
     return "\n\n".join([*blocks, *warning_lines(result.warnings)])
 

@@ -17,9 +17,12 @@ QUIET = [
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
-def test_the_report_in_a_browser(wiki_run, tmp_path):
+@pytest.mark.parametrize(("design", "figures"), [("walk", 8), ("draws", 4)])
+def test_the_report_in_a_browser(design, figures, wiki_run, tmp_path):
     labels = {"kind": lambda page: HOSTILE if page.redirect else "article"}
-    url = walkcensus.report(wiki_run, tmp_path / "report.html", properties=labels).as_uri()
+    url = walkcensus.report(
+        wiki_run, tmp_path / "report.html", properties=labels, design=design
+    ).as_uri()
     with (
         sync_playwright() as playwright,
         playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET) as browser,
@@ -43,19 +46,15 @@ def test_the_report_in_a_browser(wiki_run, tmp_path):
                 "[...document.querySelectorAll('.scroll')].every(e => e.scrollWidth <="
                 " e.clientWidth)"
             )
-            assert (
-                page.evaluate(
-                    "[...document.images].filter(i => i.naturalWidth && i.width > 300).length"
-                )
-                == 8
-            )
+            shown = "[...document.images].filter(i => i.naturalWidth && i.width > 300).length"
+            assert page.evaluate(shown) == page.evaluate("document.images.length") == figures
             assert page.inner_text(".headline").startswith("About ")
             assert HOSTILE in page.inner_text("main")
 
 
 def test_figures_are_saved_in_three_formats(wiki_run, tmp_path):
     page = walkcensus.report(
-        wiki_run, tmp_path / "r.html", figures=tmp_path / "figures"
+        wiki_run, tmp_path / "r.html", figures=tmp_path / "figures", design="walk"
     ).read_text()
     assert "random seed 1" in page
     assert "Kion-Crosby" in page
@@ -67,7 +66,9 @@ def test_figures_are_saved_in_three_formats(wiki_run, tmp_path):
 @pytest.mark.parametrize("limit", [{"max_requests": 1}, {"steps": 3}, {"steps": 60}])
 @pytest.mark.parametrize("method", ["census", "paper"])
 def test_a_short_run_says_so(server, db, tmp_path, limit, method):
-    walkcensus.census(server.api_url, db=db, seed=1, method=method, pseudotargets=16, **limit)
+    walkcensus.census(
+        server.api_url, db=db, seed=1, design="walk", method=method, pseudotargets=16, **limit
+    )
     page = walkcensus.report(
         db, tmp_path / "r.html", where="bytes > 1", group_by="redirect"
     ).read_text()
@@ -80,3 +81,26 @@ def test_a_short_run_says_so(server, db, tmp_path, limit, method):
 def test_an_exact_run(graph, tmp_path):
     page = walkcensus.report(walkcensus.census(graph, seed=1), tmp_path / "r.html").read_text()
     assert f"Exactly {len(graph)} nodes" in page
+
+
+def test_the_report_opens_with_plain_figures(wiki_run, tmp_path):
+    long = {"long": lambda page: page.bytes > 10_000}
+    result = walkcensus.estimate(wiki_run, properties=long, design="walk")
+    page = walkcensus.report(result, tmp_path / "r.html").read_text()
+    order = ["Share with “long”", "Size and make-up", "Degree distribution", "ESS", "Return times"]
+    assert sorted(order, key=page.index) == order
+    share = f"{100 * result['redirect_fraction'].value:.1f}%"
+    assert f"Share that are redirects <code>redirect_fraction</code></th><td>{share}" in page
+
+
+def test_a_report_of_layers_has_no_figures_of_a_walk(tmp_path):
+    graph = nx.DiGraph(nx.barabasi_albert_graph(3000, 4, seed=1))
+    result = walkcensus.census(graph, design="layers", max_requests=600, seed=1)
+    page = walkcensus.report(result, tmp_path / "r.html").read_text()
+    assert ("Degree distribution" in page, "Return times" in page) == (True, False)
+
+
+def test_a_report_is_not_called_pdf(tmp_path):
+    with pytest.raises(walkcensus.InputError, match="print that from a browser"):
+        walkcensus.report(walkcensus.census(nx.path_graph(2)), tmp_path / "report.pdf")
+    assert not list(tmp_path.iterdir())

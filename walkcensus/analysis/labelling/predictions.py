@@ -28,7 +28,7 @@ class Predictions:
             if trait in columns.names_in(text):
                 raise InputError(f"{trait} cannot predict itself. Name the column of guesses.")
             values = columns.evaluate(text)
-            missing = float(crawl.weights @ is_missing(values)[: len(crawl.units)])
+            missing = float(crawl.member_weights @ is_missing(values)[: len(crawl.units)])
             if missing > MOST_MISSING:
                 self.incomplete[trait] = missing
             else:

@@ -9,7 +9,7 @@ import numpy as np
 from inference.data.arrays import Array, is_missing
 from inference.estimators.base import Estimator
 from inference.labelling.drawing import Frame, chances_of_a_label
-from inference.labelling.estimator import TwoPhaseEstimator
+from inference.labelling.estimator import LabelledEstimator
 from inference.labelling.selection import likeliest_way
 from inference.labelling.subsample import Subsample
 from storage.errors import InputError
@@ -96,7 +96,7 @@ class Traits:
             subsamples = [each.of_the_read(self._read_factors) for each in subsamples]
         subsamples = [each for each in subsamples if len(each.rows)]
         if not subsamples or self._weighs(unknown[: len(scope)] & ~scope):
-            return TwoPhaseEstimator(self.crawl, units, [])
+            return LabelledEstimator(self.crawl, units, [])
         rows = np.concatenate([each.rows for each in subsamples])
         is_known = inside is not None and not np.isnan(inside).any()
         domain = inside if is_known and inside is not None else np.ones(len(units))
@@ -104,7 +104,7 @@ class Traits:
             [column for column in columns if is_spread(column[rows])]
             for columns in ([domain], self.predictions.columns(names, rows, domain))
         )
-        return TwoPhaseEstimator(self.crawl, units, subsamples, scope, predictors, strata)
+        return LabelledEstimator(self.crawl, units, subsamples, scope, predictors, strata)
 
     def labelled(self, names: frozenset[str]) -> Labelled:
         if names not in self._labelled:
@@ -164,7 +164,7 @@ class Traits:
             weights = np.array([draw.weight for draw in by_place.values()])[known[rows]]
             rows, scope = rows[known[rows]], self._selection(*series.part)
             scope[rows] = True
-            share = float(self.crawl.weights @ scope[:count])
+            share = float(self.crawl.member_weights @ scope[:count])
             if len(rows) and share:
                 own, origin = chances_of_a_label(weights, spans, places), self._origins[series]
                 weights *= share / own / (weights / own).sum()
@@ -193,7 +193,7 @@ class Traits:
         ways = {
             "evenly from the pages of the run": scope * 1.0,
             "evenly from the rows of the export": scope * np.bincount(frame.which) * 1.0,
-            "by the weights of the export": scope * frame.weights,
+            "by the weights of the export": scope * np.bincount(frame.which, self.crawl.weights),
         }
         way, chances = likeliest_way(has_label, ways)
         at = np.flatnonzero(has_label & (frame.weights > 0))
@@ -219,7 +219,7 @@ class Traits:
         """How many drawn pages each read one stands for. That differs by the kind of page."""
         crawl, count = self.crawl, len(self.crawl.units)
         of_read = crawl.weights_for(np.where(self.columns.unread[:count], np.nan, 1.0))
-        factors = of_read / np.where(crawl.weights > 0, crawl.weights, np.inf)
+        factors = of_read / np.where(crawl.member_weights > 0, crawl.member_weights, np.inf)
         return np.pad(factors, (0, len(self.columns.units) - count))
 
     @cached_property
