@@ -3,16 +3,18 @@
 import re
 import tarfile
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing
-from dataclasses import dataclass
-from itertools import chain, repeat
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from itertools import chain, islice, repeat, zip_longest
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from crawler.files import html_dumps, sql_dumps
-from crawler.files.text import decode, line_batches, open_binary
+from crawler.files.receipts import Receipt, counted
+from crawler.files.tables import is_noise
+from crawler.files.text import decode, is_tar, line_batches, open_binary
 from crawler.files.title_lists import choose_reader
 from crawler.files.xml_dumps import XmlNames
 from storage.errors import InputError
@@ -22,13 +24,22 @@ RECORDS_PER_NAME = 4
 _SQL = re.compile(r"^(CREATE TABLE|INSERT INTO|-- (MySQL|MariaDB) dump)", re.MULTILINE)
 _HTML = re.compile(r"<(!doctype html|html)", re.IGNORECASE)
 _XML = re.compile(r"<(\?xml|!--|!DOCTYPE|(\w+:)?(mediawiki|urlset|sitemapindex))")
-_SAVED_PAGE = re.compile(r"\.(html?|ndjson)(\.(gz|bz2))?$")
+_PACKED = r"(\.(gz|bz2|xz|zst|zstd))?$"
+_SAVED_PAGE = re.compile(rf"\.html?{_PACKED}", re.IGNORECASE)
+_SHARD = re.compile(
+    r"(\.(xml|sql|ndjson|jsonl|tar|tgz|7z)|all-titles(-in-ns0)?|index\d*\.txt)"
+    rf"(-p\d+p\d+)?{_PACKED}"
+)
+_LIST = re.compile(rf"^(?!.*(sums|readme|licen[cs]e)).*\.(txt|csv|tsv){_PACKED}", re.IGNORECASE)
+_NO_PAGES = re.compile(r"-(pages-logging|abstract|siteinfo)|-rss\.xml$")
+_MOST_SHARDS = 32
 
 
 @dataclass(frozen=True)
 class SeedNames:
     names: list[str]
     are_sitemaps: bool = False  # the file was a sitemap index
+    receipts: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -44,21 +55,32 @@ def draw_seed_names(
     path: Path, count: int, random: np.random.Generator, encoding: str | None = None
 ) -> SeedNames:
     """Up to `count` distinct names, at random from the file's first records."""
-    with closing(_batches_of(path, encoding)) as batches:
-        return _draw(batches, path, count, random)
+    receipt = Receipt(path, "seeds")
+    read = (
+        _folder_batches(receipt, count, encoding)
+        if path.is_dir()
+        else _batches_of(path, receipt, encoding)
+    )
+    with closing(read) as batches:
+        return _draw(batches, receipt, count, random)
 
 
 def sitemap_names(
     stream: IO[bytes], url: str, count: int, random: np.random.Generator
 ) -> SeedNames:
-    return _draw(_text_batches(stream, Path(url), None), Path(url), count, random)
+    receipt = Receipt(Path(url), "seeds")
+    return _draw(_text_batches(stream, receipt.file, receipt, None), receipt, count, random)
+
+
+def _records_wanted(count: int) -> int:
+    return max(FEWEST_RECORDS, count * RECORDS_PER_NAME)
 
 
 def _draw(
-    batches: Iterator[_Batch], path: Path, count: int, random: np.random.Generator
+    batches: Iterator[_Batch], receipt: Receipt, count: int, random: np.random.Generator
 ) -> SeedNames:
     names: dict[str, None] = {}
-    wanted, are_sitemaps = max(FEWEST_RECORDS, count * RECORDS_PER_NAME), False
+    wanted, are_sitemaps = _records_wanted(count), False
     while len(names) < count:
         pool, size = [], 0
         for batch in batches:
@@ -74,71 +96,138 @@ def _draw(
         readers = list(
             chain.from_iterable(repeat(each.name_in, len(each.records)) for each in pool)
         )
+        receipt.rows_read += min(size, wanted)
         for index in random.permutation(min(size, wanted)).tolist():
             if name := readers[index](records[index]):
                 names[name] = None
                 if len(names) == count:
                     break
+            else:
+                receipt.skip(_why_no_name(records[index]), None, records[index])
     if not names:
         raise InputError(
-            f"{path} holds no main-namespace titles and no URLs. Use all-titles-in-ns0.gz,"
+            f"{receipt.file} holds no main-namespace titles and no URLs. Use all-titles-in-ns0.gz,"
             " a pages-articles dump, a sitemap, or a list with one name on each line."
         )
-    return SeedNames(list(names), are_sitemaps)
+    receipt.notes.append(
+        f"{counted(len(names), 'name')} drawn, such as {next(iter(names))!r}. Only the opening of a"
+        " long file is read."
+    )
+    return SeedNames(list(names), are_sitemaps, [receipt.to_dict()])
 
 
-def _batches_of(path: Path, encoding: str | None) -> Generator[_Batch, None, None]:
-    if path.is_dir():
-        for folder_entry in _saved_files(path):
-            yield from _batches_of(folder_entry, encoding)
+def _why_no_name(line: str) -> str:
+    if is_noise(line):
+        return "comments" if line.strip(' \t,;|"') else "empty"
+    return "naming no main-namespace page"
+
+
+def _folder_batches(
+    receipt: Receipt, count: int, encoding: str | None
+) -> Generator[_Batch, None, None]:
+    """A folder of saved pages, or else of a dump's shards, or else of lists."""
+    files = list(_files_in(receipt.file))
+    pages = [path for path in files if _SAVED_PAGE.search(path.name)]
+    shards = [p for p in files if _SHARD.search(p.name) and not _NO_PAGES.search(p.name)]
+    shards = [path for path in shards if path.suffix != ".7z"] or shards
+    shards = shards or [path for path in files if _LIST.search(path.name)]
+    chosen = pages if len(pages) > len(shards) else shards
+    for path in sorted(set(files).difference(chosen)):
+        receipt.skip("files of another kind", None, path.name)
+    receipt.notes.append(f"It is a folder, with {counted(len(chosen), 'file')} to draw from.")
+    if chosen is pages:
+        for path in pages:
+            yield from _batches_of(path, receipt, encoding)
         return
-    with open_binary(path) as stream:
-        is_archive = getattr(stream, "peek")(512)[257:262] == b"ustar"  # noqa: B009  (not in IO)
-        if not is_archive:
-            yield from _text_batches(stream, path, encoding)
-            return
-        with tarfile.open(fileobj=stream, mode="r|") as archive:
-            for member in iter(archive.next, None):
-                wanted = member.isfile() and _SAVED_PAGE.search(member.name)
-                if wanted and (content := archive.extractfile(member)):
-                    yield from _text_batches(content, path, encoding)
+    # Shards go by page id, so the first holds only the oldest pages. Each gets a turn.
+    turns = -(-len(shards) // _MOST_SHARDS)
+    for group in (shards[turn::turns] for turn in range(turns)):
+        quota = -(-_records_wanted(count) // len(group))
+        with ExitStack() as stack:
+            readers = [
+                stack.enter_context(closing(_shard_batches(path, quota, receipt, encoding)))
+                for path in group
+            ]
+            yield from filter(None, chain.from_iterable(zip_longest(*readers)))
 
 
-def _saved_files(folder: Path) -> Iterator[Path]:
+def _shard_batches(
+    path: Path, size: int, receipt: Receipt, encoding: str | None
+) -> Generator[_Batch, None, None]:
+    """The shard's names, `size` at a time."""
+    try:
+        with closing(_batches_of(path, receipt, encoding)) as batches:
+            pages = (batch for batch in batches if not batch.are_sitemaps)
+            names = filter(None, (b.name_in(record) for b in pages for record in b.records))
+            while some := list(islice(names, size)):
+                yield _Batch(some)
+    except sql_dumps.OtherTableError:
+        receipt.skip("files of another kind", None, path.name)
+
+
+def _files_in(folder: Path) -> Iterator[Path]:
     for entry in sorted(folder.iterdir()):
         if entry.is_dir() and not entry.is_symlink():
-            yield from _saved_files(entry)
-        elif _SAVED_PAGE.search(entry.name):
+            yield from _files_in(entry)
+        elif entry.is_file() and not entry.name.startswith("."):
             yield entry
 
 
-def _text_batches(stream: IO[bytes], path: Path, encoding: str | None) -> Iterator[_Batch]:
-    rest = decode(stream, path, encoding)
+def _batches_of(
+    path: Path, receipt: Receipt, encoding: str | None
+) -> Generator[_Batch, None, None]:
+    with open_binary(path, receipt) as stream:
+        if not is_tar(stream):
+            yield from _text_batches(stream, path, receipt, encoding)
+            return
+        with tarfile.open(fileobj=stream, mode="r|") as archive:
+            for member in iter(archive.next, None):
+                is_read = re.search(r"\.(html?|ndjson|jsonl|xml)$", member.name)
+                if is_read and member.isfile() and (content := archive.extractfile(member)):
+                    yield from _text_batches(content, path, receipt, encoding)
+
+
+def _text_batches(
+    stream: IO[bytes], path: Path, receipt: Receipt, encoding: str | None
+) -> Iterator[_Batch]:
+    rest = decode(stream, path, encoding, receipt)
     head = next(rest, "")
     chunks, opening = chain([head], rest), head.lstrip()
     if opening.startswith("<") and _HTML.search(opening[:1000]):
+        receipt.format = "saved HTML"
         page = _joined(chunks, html_dumps.MOST_PAGE_CHARACTERS)
         title = html_dumps.saved_page_title(page, path)
         yield _Batch([title] if title else [])
     elif _XML.match(opening):
         reader = XmlNames(path)
         for names in reader.batches(chunks):
+            receipt.format = "XML dump" if reader.root == "mediawiki" else "sitemap"
             yield _Batch(names, are_sitemaps=reader.root == "sitemapindex")
     elif opening.startswith(("{", '["', "[{")):
+        receipt.format = "Enterprise HTML dump"
         for lines in line_batches(chunks, path):
             yield _Batch([t for line in lines if (t := html_dumps.enterprise_title(line, path))])
     elif _SQL.search(head):
         for titles in sql_dumps.title_batches(line_batches(chunks, path), path):
+            receipt.format = "SQL dump"
             yield _Batch(titles, sql_dumps.unescape)
     else:
-        yield from _list_batches(line_batches(chunks, path))
+        yield from _list_batches(line_batches(chunks, path), receipt)
 
 
-def _list_batches(batches: Iterator[list[str]]) -> Iterator[_Batch]:
+def _list_batches(batches: Iterator[list[str]], receipt: Receipt) -> Iterator[_Batch]:
     first = next(batches, [])
-    skip, reader = choose_reader(first)
+    skip, reader = choose_reader(first, receipt)
     # Headers, comments and empty rows must not change which names are drawn.
-    yield _Batch([name for line in first[skip:] if (name := reader(line))])
+    names = []
+    for number, line in enumerate(first, 1):
+        if number <= skip and not is_noise(line):
+            receipt.skip("a header or a title", number, line)
+        elif number > skip and (name := reader(line)):
+            names.append(name)
+        else:
+            receipt.skip(_why_no_name(line), number, line)
+    yield _Batch(names)
     for lines in batches:
         yield _Batch(lines, reader)
 

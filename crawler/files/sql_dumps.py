@@ -15,6 +15,10 @@ _ESCAPE = re.compile(r"\\(.)|'(')")
 _USUAL_COLUMNS = ["page_id", "page_namespace", "page_title"]  # for an excerpt with no header
 
 
+class OtherTableError(InputError):
+    """A dump of a table that lists no pages."""
+
+
 def title_batches(line_batches: Iterable[list[str]], path: Path) -> Iterator[list[str]]:
     """Titles as SQL strings; `unescape` makes each plain."""
     columns: list[str] = []
@@ -22,7 +26,7 @@ def title_batches(line_batches: Iterable[list[str]], path: Path) -> Iterator[lis
     for line in (line for lines in line_batches for line in lines):
         if table := _TABLE.match(line):
             if table[1] != "page" and not table[1].endswith("_page"):
-                raise InputError(
+                raise OtherTableError(
                     f"{path} is a dump of the {table[1]} table, which lists no pages."
                     " Use page.sql.gz or all-titles-in-ns0.gz from the same folder instead."
                 )

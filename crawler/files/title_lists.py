@@ -5,36 +5,45 @@ import html
 import re
 from collections.abc import Callable
 
-from crawler.files.tables import is_noise
+from crawler.files.receipts import Receipt
+from crawler.files.tables import SEPARATORS, is_noise
 
 _HEADER = re.compile(r"(page[_ ]?)?(titles?|urls?|names?|pages?|articles?|nodes?|seeds?|loc)", re.I)
 _INDEX_LINE = re.compile(r"-?\d+:\d+:(.+)")
 _NAMESPACED = re.compile(r"(\d+)\t(.+)")
 _MOST_LINES_ABOVE = 5
+_ALL_TITLES = "list of namespaces and titles"
 
 LineReader = Callable[[str], str | None]
 
 
-def choose_reader(lines: list[str]) -> tuple[int, LineReader]:
+def choose_reader(lines: list[str], receipt: Receipt) -> tuple[int, LineReader]:
     """How many opening lines to skip, and how to read a name from each of the rest."""
+    receipt.format = "list of names"
     content = [
         (index, line.strip()) for index, line in enumerate(lines[:200]) if not is_noise(line)
     ]
     body = [line for _, line in content[min(len(content) // 2, _MOST_LINES_ABOVE) :]]
     if body and all(_INDEX_LINE.fullmatch(line) for line in body):
+        receipt.format = "multistream index"
         return 0, _index_title
     if content and content[0][1] == "page_namespace\tpage_title":
+        receipt.format = _ALL_TITLES
         return 0, _main_namespace_title
     for index, line in content[:_MOST_LINES_ABOVE]:
         for separator in "\t;,|":
             cells = _cells(line, separator)
             named = [column for column, cell in enumerate(cells) if _HEADER.fullmatch(cell)]
             if named and len(cells) > 1:
+                receipt.format = f"table separated by {SEPARATORS[separator]}"
+                receipt.columns.clear()
+                receipt.column(cells[named[0]], "the seed", named[0] + 1)
                 return index + 1, _column_reader(separator, named[0])
         # "Title" and "Name" are articles too, so only the first line can be a bare header.
         if _HEADER.fullmatch(line.strip('"')) and (index == content[0][0] or line.islower()):
             return index + 1, _plain_name
     if body and all(_NAMESPACED.fullmatch(line) for line in body):
+        receipt.format = _ALL_TITLES
         return 0, _main_namespace_title
     return 0, _plain_name
 

@@ -124,11 +124,13 @@ def plain_name(name: str, kind: str) -> str:
     """One spelling for a node as a file names it and as the run does."""
     name = _GUARD.sub("", name)
     if kind == "site":
-        return normalise(name) or name
+        return name
     return tidy(title_in(name) if kind == "mediawiki" else name)
 
 
-def _loose(name: str) -> str:
+def _loose(name: str, kind: str) -> str:
+    if kind == "site":
+        return normalise(name) or name
     whole = _WHOLE.fullmatch(name)
     return whole[1] if whole else tidy(unquote(name).replace("_", " "))
 
@@ -184,12 +186,17 @@ def _match(file: LabelFile, column: int, nodes: list[str], kind: str) -> _Match:
     cells = file.cells(column)
     plain = {cell: plain_name(cell, kind) for cell in dict.fromkeys(cells)}
     if file.header[column] in ("key", *BY_ID) and kind == "mediawiki":
-        plain = {cell: _loose(cell) for cell in plain}
-    if kind not in ("mediawiki", "site") and (unknown := set(plain.values()).difference(nodes)):
-        # Only a name that fits no node as it stands may be another spelling of one.
-        loosely = {_loose(node): node for node in nodes}
-        other = {name: loosely.get(_loose(name), name) for name in unknown}
-        plain = {cell: other.get(name, name) for cell, name in plain.items()}
+        plain = {cell: _loose(cell, kind) for cell in plain}
+    if kind != "mediawiki" and (unknown := set(plain.values()).difference(nodes)):
+        # A name that fits no node as it stands may be another spelling of one, and of one only.
+        alike: dict[str, set[str]] = {}
+        for node in nodes:
+            alike.setdefault(_loose(node, kind), set()).add(node)
+        named = set(plain.values())
+        for cell, name in plain.items():
+            others = alike.get(_loose(name, kind), set()) if name in unknown else set()
+            if len(others) == 1 and others.isdisjoint(named):
+                (plain[cell],) = others
     number = {name: index for index, name in enumerate(dict.fromkeys(plain.values()))}
     of_row = np.array([number[plain[cell]] for cell in cells], np.int64)
     of_node = np.array([number.get(node, -1) for node in nodes], np.int64)
@@ -257,20 +264,3 @@ def _receipt(file: LabelFile, match: _Match, has_label: Array) -> dict[str, Any]
         rows_unused=int(is_found.sum()) - matched,
         unmatched_example=example,
     )
-
-
-@dataclass(frozen=True)
-class Labels:
-    by_key: bool
-    columns: dict[str, dict[str, Any]]
-
-
-def read_labels(path: Path, kind: str, encoding: str | None, skip: frozenset[str]) -> Labels:
-    file = read_label_file(path, encoding)
-    at = next((file.header.index(n) for n in (*BY_TITLE, "key", *BY_ID) if n in file.header), 0)
-    file.choose_labels([at], skip)
-    names = [plain_name(cell, kind) for cell in file.cells(at)]
-    if not file.labels:
-        raise InputError(f"{path} has only columns that the run has already. Rename yours.")
-    columns = {n: _by_name(names, typed_values(n, [file])[0], n, file) for n in file.labels}
-    return Labels(file.header[at] in ("key", *BY_ID), columns)

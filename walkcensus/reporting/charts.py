@@ -1,19 +1,26 @@
 """The look of a chart, and the marks that several share."""
 
+import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import IO, Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
+from rich.cells import cell_len, set_cell_size
 
+from crawler.notices import notices
 from inference.data.arrays import Array
 from inference.estimators.paper.returns import ReturnTimes
 from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.catalogue import Share
+from walkcensus.reporting import fonts
+from walkcensus.reporting.output import cannot_write, replacing
 from walkcensus.wording import printable
 
 DATA, MODEL, GREY = "#1f5fa8", "#c2510f", "#77828f"
@@ -34,7 +41,7 @@ def dress(axes: Axes, x_label: str, y_label: str) -> Axes:
 
 def label(text: str, longest: int = _LONGEST_LABEL) -> str:
     text = printable(text)
-    return text if len(text) <= longest else text[: longest - 1] + "…"
+    return text if cell_len(text) <= longest else set_cell_size(text, longest - 1).rstrip() + "…"
 
 
 def short_numbers(axis: Any) -> None:
@@ -84,9 +91,44 @@ def draw_return_times(axes: Axes, returns: ReturnTimes) -> None:
     legend(axes)
 
 
-def save(figure: Figure, target: str | IO[bytes], kind: str) -> None:
+def save(figure: Figure, target: str | IO[bytes], kind: str) -> list[str]:
+    """Returns the labels that a PNG or PDF shows as boxes, since no installed font has them."""
     # No dates or random ids, so that one run always gives the same bytes.
     metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
-    with mpl.rc_context({"svg.hashsalt": "walkcensus"}), warnings.catch_warnings():
+    style: dict[Any, Any] = {"svg.hashsalt": "walkcensus"}
+    texts = [text for text in figure.findobj(Text) if fonts.needs_care(text.get_text())]
+    unreadable = [text.get_text() for text in texts if not fonts.equip(text)]
+    if texts:
+        # Left as text, it is shaped by the reader's browser, with the reader's fonts.
+        style["svg.fonttype"] = "none"
+    with mpl.rc_context(style), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure.savefig(target, format=kind, dpi=160, metadata=metadata)
+    return [] if kind == "svg" else unreadable
+
+
+def write_figures(figures: Mapping[str, Figure], folder: Path, kinds: Sequence[str]) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise cannot_write(folder, error) from None
+    unreadable: dict[str, list[str]] = {}
+    for name, figure in figures.items():
+        for kind in kinds:
+            path = folder / f"{name}.{kind}"
+            with replacing(path, recognise=_is_plain_figure) as draft:
+                if labels := save(figure, str(draft), kind):
+                    unreadable[path.name] = labels
+    if unreadable:
+        examples = list(dict.fromkeys(label for each in unreadable.values() for label in each))
+        notices.warning(
+            f"No installed font can draw {', '.join(map(repr, examples[:3]))}, so those labels are"
+            f" not readable in {', '.join(unreadable)}. Install a font for that script, such as one"
+            " of the Noto family, or use the SVG figures, which take a browser's fonts."
+        )
+
+
+def _is_plain_figure(existing: Path, _: Path) -> bool:
+    """Matplotlib signs a figure, and a drawing program adds its own name or drops that."""
+    data = existing.read_bytes()
+    return b"Matplotlib v" in data and not re.search(rb"(?i)inkscape|illustrator", data)

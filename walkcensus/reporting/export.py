@@ -67,7 +67,10 @@ def _table(analysis: Analysis, units: Units) -> dict[str, list[Any]]:
     columns = Columns(analysis.run, units, analysis.questions)
     table = {name: columns.plain(name) for name in columns.names}
     if units.nodes["cut"].any():
-        table["hub_credit"] = (units.full_degree() - columns["degree"]).tolist()
+        # A one-way link to a hub may not be returned, so it earns no credit.
+        is_one_way = analysis.run.network.mutual or analysis.run.network.directed
+        degree = columns["degree"] if is_one_way else units.full_degree()
+        table["hub_credit"] = (degree - columns["degree"]).tolist()
     if (inside := selection(columns, analysis.questions)) is not None:
         table["selected"] = [None if np.isnan(flag) else bool(flag) for flag in inside]
     return table

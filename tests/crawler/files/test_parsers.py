@@ -27,11 +27,12 @@ from crawler.sources.mediawiki.titles import title_in
 from crawler.sources.site.urls import normalise
 from crawler.web import headers
 from fixtures.awkward_wiki import dump
+from storage.state import Network
 from tests.crawler.files.test_files import EDGE_LISTS, SEED_FILES
 from tests.crawler.sources.test_apis import PLAIN
 from tests.support import cli, scripted
 from walkcensus.analysis.expressions import evaluate
-from walkcensus.analysis.labels import read_labels
+from walkcensus.analysis.labels import match_labels
 from walkcensus.options import amounts
 
 HERE = Path("file")
@@ -77,7 +78,8 @@ def test_any_edge_list(scratch, data):
 def test_any_labels(scratch, text):
     scratch.write_bytes(text.encode())
     with suppress(walkcensus.InputError):
-        assert read_labels(scratch, "mediawiki", None, frozenset()).columns
+        wiki = Network("wiki", kind="mediawiki")
+        assert match_labels([scratch], wiki, lambda _: ["A", "1"], ()).values
 
 
 @given(mangled([description_text("openalex"), description_text("mastodon")]))
