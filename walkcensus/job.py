@@ -23,7 +23,7 @@ from storage.reading import format_version, read_run
 from storage.records import PageRecord, PageTable, Snapshot
 from storage.state import Limits, Politeness, RunState, Settings
 from storage.writing import RunWriter, is_new, open_writer
-from walkcensus.analysis.analyse import analyse, is_narrow
+from walkcensus.analysis.analyse import analyse, is_narrow, variances
 from walkcensus.analysis.run import Run
 from walkcensus.options.declaring import FilePath
 from walkcensus.options.given import Given
@@ -157,7 +157,12 @@ class CrawlJob:
         state.limits, state.politeness = limits, self.given.politeness(state.politeness)
         journal = Journal(self._snapshot, writer, self._add_page)
         self.crawl = Crawl(self._snapshot, journal, self._source, PRODUCT)
-        stopping = StoppingRule(limits, checks, lambda: is_narrow(self.current_run(), limits))
+        stopping = StoppingRule(
+            limits,
+            checks,
+            lambda: is_narrow(self.current_run(), limits),
+            lambda: variances(self.current_run(), limits),
+        )
         await self.crawl.run(stopping, self.interrupt)
 
 
