@@ -9,6 +9,7 @@ from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
 from storage.observations import DrawBatch, Pick
@@ -57,10 +58,9 @@ class PageTable:
 
     def __init__(self, rows: list[Any], *, packed: bool = False) -> None:
         columns = list(zip(*rows, strict=True)) if rows else [()] * len(PageRecord._fields)
-        self.columns: dict[str, Sequence[Any]] = dict(zip(PageRecord._fields, columns, strict=True))
-        self.columns |= {
-            name: array(code, self.columns[name]) for name, code in _TYPES.items()
-        }
+        self.columns: dict[str, Any] = dict(zip(PageRecord._fields, columns, strict=True))
+        self.columns |= {name: array(code, self.columns[name]) for name, code in _TYPES.items()}
+        self.columns["properties"] = np.array(self.columns["properties"], StringDType())
         self.columns["status"] = tuple(map(sys.intern, self.columns["status"]))
         self.ids, self.lengths = np.asarray(self.columns["id"]), np.asarray(self.columns["length"])
         if packed:

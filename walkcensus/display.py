@@ -174,4 +174,5 @@ async def watching(job: CrawlJob) -> AsyncIterator[None]:
         watcher.cancel()
         await asyncio.gather(watcher, return_exceptions=True)
         live.stop()
+        status.result = None  # the final analysis needs its room
         notices.handlers = others

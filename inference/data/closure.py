@@ -1,6 +1,9 @@
 """Parts of the network that have been read to the last link."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -11,6 +14,9 @@ from inference.data.nodes import NO_NODE, Nodes
 from inference.data.tally import Tally
 
 _RECENT_ROUNDS = 16
+_LINKS_AT_ONCE = 2_000_000
+
+Matrix: TypeAlias = "sparse.csr_array[np.bool_]"
 
 
 @dataclass(frozen=True)
@@ -38,8 +44,7 @@ def find_closure(tally: Tally) -> Closure:
 
     rows = nodes.current_rows()
     is_open = _has_unread_link(nodes, rows)
-    joined = returned_links(nodes).astype(np.int8)
-    label = connected_components(joined, directed=False)[1][identities(nodes)]
+    label = _components(nodes, is_open)
     component_is_open = np.bincount(label, is_open) > 0
     home = np.zeros(tally.walkers, np.int64)
     home[walker] = label[visited]
@@ -50,6 +55,25 @@ def find_closure(tally: Tally) -> Closure:
     homes = home[shut_in]
     largest = homes[np.argmax(np.bincount(label[rows], minlength=label.max() + 1)[homes])]
     return Closure(rows[label[rows] == largest], shut_in & (home != largest))
+
+
+def _components(nodes: Nodes, is_open: Array) -> Array:
+    """A label for each row. Rows that are both open need not be joined, so they may not be."""
+    identity = identities(nodes)
+    label: Array = np.arange(len(nodes))
+    closed = np.bincount(identity, is_open, len(nodes)) == 0
+
+    def joins(thinning: int, first: Array, second: Array) -> Array:
+        new: Array = (closed[first] | closed[second]) & (label[first] != label[second])
+        new &= (first + second) % thinning == 0
+        return new
+
+    # A fraction of the links joins nearly everything, and leaves few of the rest to be held.
+    for thinning in sorted({1, nodes["lengths"].sum() // _LINKS_AT_ONCE | 1}, reverse=True):
+        first, second = _returned_links(nodes, partial(joins, thinning)).nonzero()
+        joined = _matrix(label[first], label[second], len(nodes)).astype(np.int8)
+        label = connected_components(joined, directed=False)[1][label]
+    return label.take(identity)
 
 
 def _has_unread_link(nodes: Nodes, rows: Array) -> Array:
@@ -78,14 +102,48 @@ def identities(nodes: Nodes) -> Array:
     return identity
 
 
-def returned_links(nodes: Nodes) -> "sparse.csr_array[np.bool_]":
-    """The links listed at both ends, between the identities of rows."""
-    rows, identity = nodes.current_rows(), identities(nodes)
-    origin = np.repeat(identity[rows], nodes["lengths"][rows])
-    target = nodes.rows(nodes.links_of(rows))
-    read = target >= 0
-    listed = sparse.csr_array(
-        (np.ones(read.sum(), bool), (origin[read], identity[target[read]])),
-        shape=(len(nodes), len(nodes)),
+def unreturned_counts(nodes: Nodes, by: Array) -> Array:
+    """For each row, its links to rows flagged in `by` that do not list it under any name."""
+    counts, identity = np.zeros(len(nodes)), identities(nodes)
+    if not by.any():
+        return counts
+    # Where all of a node's links are returned its checksum is zero, and they need not be held.
+    checksum = np.zeros(len(nodes), np.uint64)
+    code = np.random.default_rng(0).integers(2**64, size=len(nodes), dtype=np.uint64)
+    for origin, target in _read_links(nodes):
+        np.add.at(checksum, identity[origin], code[identity[target]])
+        np.subtract.at(checksum, identity[target], code[identity[origin]])
+    uneven, flagged = checksum != 0, np.bincount(identity, by, len(nodes)) > 0
+    if not (uneven & flagged).any():
+        return counts
+    returned = _returned_links(
+        nodes, lambda a, b: uneven[a] & uneven[b] & (flagged[a] | flagged[b])
     )
+    for origin, target in _read_links(nodes):
+        doubtful = by[target] & uneven[identity[origin]] & uneven[identity[target]]
+        if doubtful.any():
+            origin, target = origin[doubtful], target[doubtful]
+            np.add.at(counts, origin, 1.0 - returned[identity[origin], identity[target]])
+    return counts
+
+
+def _read_links(nodes: Nodes) -> Iterator[tuple[Array, Array]]:
+    """The rows at both ends of each link between nodes that were read, a pass at a time."""
+    rows = nodes.current_rows()
+    lengths = nodes["lengths"][rows]
+    for part in passes(lengths):
+        target = nodes.rows(nodes.links_of(rows[part]))
+        yield np.repeat(rows[part], lengths[part])[target >= 0], target[target >= 0]
+
+
+def _returned_links(nodes: Nodes, wanted: Callable[[Array, Array], Array]) -> Matrix:
+    """The wanted links that are listed at both ends, between the identities of rows."""
+    identity = identities(nodes).astype(np.int32)
+    ends = ((identity[origin], identity[target]) for origin, target in _read_links(nodes))
+    first, second = np.hstack([np.stack(pair)[:, wanted(*pair)] for pair in ends])
+    listed = _matrix(first, second, len(nodes))
     return sparse.csr_array(listed.multiply(listed.T))
+
+
+def _matrix(first: Array, second: Array, size: int) -> Matrix:
+    return sparse.csr_array((np.ones(len(first), bool), (first, second)), shape=(size, size))

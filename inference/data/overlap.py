@@ -76,15 +76,18 @@ class Overlap:
             return self.owed_to(np.ones(len(sample)))
         rows, which = sample.distinct
         lengths, owed = sample.nodes.markable_lengths(rows), np.zeros((self.groups, self.groups))
-        visits = np.zeros((len(rows), self.groups), np.float32)
-        np.add.at(visits, (which, sample.group), sample.inverse_weight.astype(np.float32))
+        by_node = np.argsort(which, kind="stable")
+        starts = np.concatenate([[0], np.cumsum(np.bincount(which))])
         for part in passes(lengths):
+            mine = by_node[starts[part.start] : starts[part.stop]]
+            cells = (which[mine] - part.start) * self.groups + sample.group[mine]
+            visits = np.bincount(cells, sample.inverse_weight[mine], len(rows[part]) * self.groups)
             masks = self._masks_of_lists(rows[part], lengths[part])
             shared = np.flatnonzero(np.bitwise_count(masks) == 2)
-            holder = np.repeat(np.arange(part.start, part.stop), lengths[part])[shared]
+            holder = np.repeat(np.arange(0, len(visits), self.groups), lengths[part])[shared]
             first, second = both_bits(masks[shared])
-            owed += self.pair_sums(first, second, visits[holder, first])
-            owed += self.pair_sums(second, first, visits[holder, second])
+            owed += self.pair_sums(first, second, visits[holder + first])
+            owed += self.pair_sums(second, first, visits[holder + second])
         return owed
 
     def owed_to(self, values: Array) -> Array:

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from inference.data.arrays import Array, sum_per_list
-from inference.data.closure import identities, returned_links
+from inference.data.arrays import Array
+from inference.data.closure import identities, unreturned_counts
 from inference.data.nodes import NO_NODE, Nodes
 from inference.data.tally import Tally
 
@@ -130,6 +130,9 @@ class Sample(Units):
     def weight_parts(self) -> tuple[Array, Array, Array]:
         """What a visit weighs: for its page, for that page's redirects, and as a redirect."""
         weight, counted = self.visit_weight, self.counted_by_target
+        if not (counted.any() or self.redirects.any()):
+            nothing = np.broadcast_to(0.0, len(self))  # it takes no memory
+            return weight, nothing, nothing
         return weight * ~counted, weight * self.redirects, weight * counted
 
     @cached_property
@@ -160,12 +163,6 @@ class Population(Units):
     """Every node of a component, once."""
 
     def refused_share(self, by: Array) -> Array:
-        lengths, identity = self["lengths"], identities(self.nodes)
-        target = self.nodes.rows(self.nodes.links_of(self.rows))
-        origin = np.repeat(self.rows, lengths)
-        refused = by[target]
-        if refused.any():
-            returned = returned_links(self.nodes)[origin[refused], identity[target[refused]]]
-            refused[refused] = ~np.asarray(returned)
-        share: Array = sum_per_list(refused, lengths) / np.maximum(lengths, 1)
+        refused = unreturned_counts(self.nodes, by)[self.rows]
+        share: Array = refused / np.maximum(self["lengths"], 1)
         return share

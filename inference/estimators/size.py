@@ -94,17 +94,15 @@ def fit_size(overlap: Overlap) -> SizeFit | None:
     nodes_seen = sample.stands_for * inverse
     _, others, without_pair = overlap.marked_counts
     others = np.maximum(others, 1)
-    terms = np.stack(
-        [
-            np.ones(len(sample)),
-            overlap.unmarked_chance,
-            overlap.unmarked,
-            nodes_seen * overlap.unmarked,
-            nodes_seen * ~overlap.unmarked,
-            inverse * marked / others[sample.group],
-            dead_share(overlap),
-        ]
-    )
+    terms = [
+        np.broadcast_to(1.0, len(sample)),
+        overlap.unmarked_chance,
+        overlap.unmarked,
+        nodes_seen * overlap.unmarked,
+        nodes_seen * ~overlap.unmarked,
+        inverse * marked / others[sample.group],
+        dead_share(overlap),
+    ]
     sums = np.stack([sample.by_group(row) for row in terms], axis=-1)
     whole = sums.sum(axis=0)
     least_marked = _least_marked(overlap, ~sample.is_redirect)
@@ -115,10 +113,13 @@ def fit_size(overlap: Overlap) -> SizeFit | None:
     if not np.isfinite(log_size):
         return None
     left_out = whole - sums[sums[:, _Sum.VISITS] > 0]
+    residuals = np.zeros(len(sample))
+    for slope in formula.slope(whole):
+        residuals += slope * terms.pop(0)  # each is as long as the walk, so let go of it
 
     change = np.zeros((overlap.groups, overlap.groups, len(_Sum)))
     change[..., _Sum.UNMARKED_CHANCE] = overlap.chance_owed_to()
-    change[..., _Sum.UNMARKED_VISITS] = overlap.owed_to(terms[_Sum.VISITS])
+    change[..., _Sum.UNMARKED_VISITS] = overlap.owed_to(np.ones(len(sample)))
     change[..., _Sum.UNMARKED_NODES] = overlap.owed_to(nodes_seen)
     change[..., _Sum.MARKED_NODES] = -change[..., _Sum.UNMARKED_NODES]
     recaptured = sums[:, _Sum.RECAPTURED, None]
@@ -139,7 +140,7 @@ def fit_size(overlap: Overlap) -> SizeFit | None:
         least_marked=least_marked,
         # The unmarked part is a sum of rare positive terms, so it is skewed like a gamma variable.
         third_moment=2 * growth_variance**2 / growth if growth > 0 else 0.0,
-        residuals=formula.slope(whole) @ terms,
+        residuals=residuals,
     )
 
 
