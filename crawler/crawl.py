@@ -1,12 +1,14 @@
 """A run from a start to a stop: open the source, let the design read, and save whatever happens."""
 
 import asyncio
+from dataclasses import replace
 
 from crawler.designs.registry import DESIGNS, choose_design
 from crawler.designs.stopping import StoppingRule
 from crawler.fetching.cache import PageCache
 from crawler.fetching.journal import Journal
 from crawler.sources.base import Source
+from crawler.sources.local.source import earlier_source
 from crawler.sources.registry import choose_source
 from crawler.web.budget import Budget, NoMoreRequests
 from crawler.web.client import Http, Web
@@ -67,13 +69,15 @@ class Crawl:
     async def open(self) -> PageCache:
         state, http = self.state, Http(self._web, "set-up")
         try:
-            source = self._source or await choose_source(state.settings, state.source, http)
+            source = self._source or earlier_source(state)
+            source = source or await choose_source(state.settings, state.source, http)
             await source.open(state.source, http)
         except (InputError, BrokenReadError):
             http.forget()
             raise
         http.forget()
         network = part_of(Network, source.describe())
+        network = replace(network, receipts=[*network.receipts, *state.seeding.receipts])
         if state.network is None:
             state.design, state.network = choose_design(source, state.settings), network
         elif state.network.identity != network.identity:

@@ -80,6 +80,7 @@ class Seeding:
     wanted: int = 0
     names: list[str] | None = None
     sitemaps: list[str] | None = None
+    receipts: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -176,7 +176,7 @@ def sample_of(path):
 def killed_once(server, chance, most_requests, db, options):
     """Crawl the mock wiki in another process, and kill that. False if the run ended first."""
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["walkcensus.crawling", "crawler.web.transport"])
+    context.set_forkserver_preload([__name__, "walkcensus.crawling", "crawler.web.transport"])
     goal = len(server.log) + chance.randrange(1, most_requests)
     process = context.Process(target=census_quietly, args=(server.api_url, db, options))
     process.start()

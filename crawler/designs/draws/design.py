@@ -209,12 +209,12 @@ class DrawsAndWalk(Design):
         cost = price(drawing.nodes, drawing.nodes * self._subsample.most_links_a_node(peeked) + 1)
         if cost <= affordable * (1 if peeked >= _READS_TO_PRICE_LINKS else 1 / 8):
             return _ALL_LINKS, 0
-        # While it may yet be affordable, a closer look is worth a tenth of the budget.
+        # While it may yet be affordable, a closer look is worth a quarter of the budget.
         more = min(3 * peeked, drawing.count)
         is_cheap = (
-            cost * 2 * more / drawing.nodes <= affordable / 10 or peeked < _READS_TO_PRICE_LINKS
+            cost * 2 * more / drawing.nodes <= affordable / 4 or peeked < _READS_TO_PRICE_LINKS
         )
-        if more > peeked and cost <= 2 * affordable and is_cheap:
+        if more > peeked and cost <= 3 * affordable and is_cheap:
             return _PEEK, more
         return (_ALL_LINKS, 0) if cost <= affordable else None
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from crawler.designs.walk.walker import link_at, lists
 from crawler.fetching.cache import PageCache
+from crawler.files.receipts import announce
 from crawler.randomness import stream
 from crawler.sources.site.sitemaps import fetch_seed_names, is_url, read_seed_file
 from crawler.web.client import Http
@@ -24,11 +25,10 @@ def plan_seeding(settings: Settings, limits: Limits) -> Seeding:
         return Seeding(wanted, sitemaps=[settings.seeds] if settings.seeds else None)
     encoding = settings.source_options.get("encoding")
     drawn = read_seed_file(settings.seeds, wanted, settings.seed, encoding)
-    return (
-        Seeding(wanted, sitemaps=drawn.names)
-        if drawn.are_sitemaps
-        else Seeding(wanted, drawn.names)
-    )
+    announce(drawn.receipts)
+    if drawn.are_sitemaps:
+        return Seeding(wanted, sitemaps=drawn.names, receipts=drawn.receipts)
+    return Seeding(wanted, drawn.names, receipts=drawn.receipts)
 
 
 async def starts_of(cache: PageCache) -> Starts:
