@@ -58,9 +58,12 @@ def format_version(path: Path) -> int:
     return int(version)
 
 
+def _has_log(path: Path) -> bool:
+    return Path(f"{path.resolve()}-wal").exists()
+
+
 def _untouched(path: Path) -> str:
-    has_log = Path(f"{path.resolve()}-wal").exists()
-    return "mode=ro" if has_log else "immutable=1"
+    return "mode=ro" if _has_log(path) else "immutable=1"
 
 
 def _foreign(path: Path) -> RunFileError:
@@ -74,7 +77,7 @@ def _connect(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
     try:
         with ExitStack() as stack:
             database = stack.enter_context(_opened(path.resolve(), mode))
-            if mode == "mode=ro" and not _can_use_log(database):
+            if _has_log(path) and not _can_use_log(database):
                 copy = stack.enter_context(_copy_with_log(path.resolve()))
                 database = stack.enter_context(_opened(copy, "mode=rw"))
             yield database

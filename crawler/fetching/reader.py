@@ -71,7 +71,6 @@ class Reader:
         """Halve a batch until the node that fails stands alone."""
         if len(keys) == 1:
             return [left_out(keys[0], cause)]
-        self._web.health.given_up_in_a_row = 0  # no node is lost yet
         half = len(keys) // 2
         return [*await self.read(keys[:half], purpose), *await self.read(keys[half:], purpose)]
 

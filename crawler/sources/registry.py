@@ -14,7 +14,7 @@ from crawler.sources.local.source import GraphSource
 from crawler.sources.mediawiki import discovery
 from crawler.sources.mediawiki.source import MediaWikiSource
 from crawler.sources.site.sitemaps import is_url
-from crawler.sources.site.source import SiteSource, landing_page
+from crawler.sources.site.source import landing_page, site_for
 from crawler.sources.site.urls import normalise
 from crawler.web.blocks import BlockedError
 from crawler.web.client import Http
@@ -62,7 +62,7 @@ async def choose_source(settings: Settings, saved: dict[str, Any], http: Http) -
         case "mediawiki":
             return _built(MediaWikiSource, saved["candidates"], options, "a wiki")
         case "site":
-            return _built(SiteSource, target, options, "a website")
+            return _built(site_for(settings), target, options, "a website")
         case "api":
             return _built(ApiSource, parse_description(saved["toml"], target), options, "an API")
     refuse_unknown_options(load_graph, options, "an edge list")

@@ -16,16 +16,22 @@ _INFLATED = ("gzip", "x-gzip", "deflate")
 _NOT_ASKED_FOR = ("br", "zstd", "compress", "x-compress", "dcb", "dcz", "bzip2", "xz", "sdch")
 
 
-async def read_body(chunks: AsyncIterator[bytes], encoding: str, url: str, status: int) -> bytes:
+async def read_body(
+    chunks: AsyncIterator[bytes],
+    encoding: str,
+    url: str,
+    status: int,
+    most_bytes: int = MOST_REPLY_BYTES,
+) -> bytes:
     received = bytearray()
     async for chunk in chunks:
         received += chunk
-        if len(received) > MOST_REPLY_BYTES:
-            raise ReplyTooLargeError(url)
+        if len(received) > most_bytes:
+            raise ReplyTooLargeError(url, most_bytes)
     body = bytes(received)
     for coding in reversed(encoding.lower().replace(",", " ").split()):
         if body and coding in _INFLATED:
-            body = _inflated(body, coding, url)
+            body = _inflated(body, coding, url, most_bytes)
         elif body and (coding in _NOT_ASKED_FOR or _is_binary(body, coding)):
             if status >= 300:
                 return b""  # the status says enough
@@ -38,7 +44,7 @@ def _is_binary(body: bytes, coding: str) -> bool:
     return not is_harmless and body.lstrip(b"\xef\xbb\xbf \t\r\n")[:1] not in (b"<", b"{", b"[")
 
 
-def _inflated(data: bytes, coding: str, url: str) -> bytes:
+def _inflated(data: bytes, coding: str, url: str, most_bytes: int) -> bytes:
     has_header = data.startswith(_GZIP_MAGIC) or (
         data[0] & 0x0F == zlib.DEFLATED and int.from_bytes(data[:2]) % 31 == 0
     )
@@ -46,11 +52,11 @@ def _inflated(data: bytes, coding: str, url: str) -> bytes:
     body = bytearray()
     for _ in range(1024):  # gzip may come in several members
         inflater = zlib.decompressobj(bits)
-        body += inflater.decompress(data, MOST_REPLY_BYTES + 1 - len(body))
-        if len(body) > MOST_REPLY_BYTES:
+        body += inflater.decompress(data, most_bytes + 1 - len(body))
+        if len(body) > most_bytes:
             break
         if not inflater.eof:
             raise TransientError("a reply that was cut short")
         if not (data := inflater.unused_data).startswith(_GZIP_MAGIC):
             return bytes(body)
-    raise ReplyTooLargeError(url)
+    raise ReplyTooLargeError(url, most_bytes)

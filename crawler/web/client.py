@@ -3,14 +3,14 @@
 import hashlib
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
-from urllib.parse import urlencode, urljoin
+from urllib.parse import urlencode
 
 from crawler.notices import notices
 from crawler.web.blocks import REFUSALS, BlockedError, quoted
 from crawler.web.credentials import Credential
 from crawler.web.health import Check, Request
 from crawler.web.hosts import origin_of
-from crawler.web.reply import Reply, WantsBody
+from crawler.web.reply import MOST_REPLY_BYTES, Reply, WantsBody
 from crawler.web.retries import Retries, ask_witness
 from crawler.web.session import Web
 from storage.errors import NetworkError
@@ -19,7 +19,7 @@ from storage.records import SavedReply
 __all__ = ["MOST_REDIRECTS", "Http", "Web"]
 
 MOST_REDIRECTS = 10
-_KEPT_HEADERS = ("content-type", "content-language", "link", "location", "x-robots-tag")
+_KEPT_HEADERS = ("content-type", "content-language", "link", "location", "refresh", "x-robots-tag")
 
 
 class Http:
@@ -50,6 +50,7 @@ class Http:
         tolerate: Collection[int] = (),
         tries: int | None = None,
         skippable: bool = False,
+        most_bytes: int = MOST_REPLY_BYTES,
     ) -> Reply:
         """Failures are retried until the patience runs out. Redirects are returned, not followed.
 
@@ -71,13 +72,15 @@ class Http:
             return self.last_reply
         reply = self.last_reply = await Retries(
             self._web,
-            Request(url, headers or {}, check, wants_body),
+            Request(url, headers or {}, check, wants_body, most_bytes),
             self._purpose,
             tolerate=tolerate,
             most_failures=tries,
             skippable=skippable or self._skippable,
         ).reply()
-        if reply.status < 500:
+        # A ban may be lifted before a resume, and a cookie does not outlive the process.
+        sets_cookie = reply.is_redirect and "set-cookie" in reply.headers
+        if reply.status < 500 and reply.status not in REFUSALS and not sets_cookie:
             kept = {name: reply.headers[name] for name in _KEPT_HEADERS if name in reply.headers}
             replies[request] = SavedReply(reply.status, kept, reply.body)
         return reply
@@ -90,7 +93,7 @@ class Http:
         reply = await self.get(url, **options)
         options.pop("params", None)
         for _ in range(MOST_REDIRECTS):
-            target = _redirect_target(reply)
+            target = reply.redirect_target
             if not target or not allowed(target):
                 return reply
             await self._web.destinations.require_reachable(target, leader=reply.url)
@@ -174,11 +177,3 @@ class Http:
     def leave_last(self) -> None:
         """Keep the latest reply for whoever asks for that URL next."""
         self._kept = [request for request in self._kept if request != self._kept[-1]]
-
-
-def _redirect_target(reply: Reply) -> str | None:
-    try:
-        target = urljoin(reply.url, reply.headers["location"]) if reply.is_redirect else ""
-    except ValueError:
-        return None
-    return target if target.lower().startswith(("http://", "https://")) else None

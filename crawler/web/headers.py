@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
 
 _EPOCH_SECONDS, _EPOCH_MILLISECONDS = 1e9, 1e12  # anything larger is a date, not a wait
+_CACHE_HEADERS = ("cache-status", "cf-cache-status", "x-cache", "x-cache-status")
 _QUOTA_FIELD = re.compile(r"\b(r|t|remaining|reset)\s*=\s*([\d.]+)", re.IGNORECASE)
 _NEXT_LINK = re.compile(r'<([^<>]*)>[^<>]*?\brel\s*=\s*(?:"(?:[^"<>]* )?)?next\b', re.IGNORECASE)
 
@@ -50,6 +51,11 @@ def _quotas(headers: Mapping[str, str]) -> Iterator[tuple[str, str]]:
                 fields.get("r", fields.get("remaining", "")),
                 fields.get("t", fields.get("reset", "")),
             )
+
+
+def is_from_a_cache(headers: Mapping[str, str]) -> bool:
+    said = " ".join(headers.get(name, "") for name in _CACHE_HEADERS)
+    return bool(_number(headers.get("age", "")) or re.search("hit|stale", said, re.IGNORECASE))
 
 
 def next_link(headers: Mapping[str, str]) -> str | None:

@@ -1,11 +1,13 @@
 """What a run knows of how well its host works, to tell one bad node from an outage."""
 
 import math
+import time
 from collections import deque
 from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
 
-from crawler.web.reply import Reply, WantsBody
+from crawler.web.headers import is_from_a_cache
+from crawler.web.reply import MOST_REPLY_BYTES, Reply, WantsBody
 
 Check = Callable[[Reply], object]
 
@@ -20,6 +22,7 @@ class Request:
     headers: Mapping[str, str] = field(default_factory=dict)
     check: Check | None = None
     wants_body: WantsBody | None = None
+    most_bytes: int = MOST_REPLY_BYTES
 
 
 class Health:
@@ -27,7 +30,8 @@ class Health:
 
     def __init__(self) -> None:
         self.find_witness: Callable[[], Awaitable[None]] | None = None  # for just after a resume
-        self.given_up_in_a_row = 0
+        self.seen_up_at = 0.0  # when the host itself, and no cache before it, last served a page
+        self.has_waited_in_vain = False  # since the latest page
         self._witnesses: deque[Request] = deque(maxlen=3)
         self._answers = self._passing_failures = 0
 
@@ -38,7 +42,12 @@ class Health:
         is_static = request.url.endswith(("/robots.txt", ".xml", ".gz"))
         if reply.status == 200 and 0 < len(reply.body) < _LARGEST_WITNESS and not is_static:
             self._witnesses.appendleft(request)
-            self.given_up_in_a_row = 0
+            self.has_waited_in_vain = False
+            self.note_life(reply)
+
+    def note_life(self, reply: Reply) -> None:
+        if not is_from_a_cache(reply.headers):
+            self.seen_up_at = time.monotonic()
 
     async def witness(self, other_than: str) -> Request | None:
         """Each in turn, since one of them may have broken meanwhile."""

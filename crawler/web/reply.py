@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
+from urllib.parse import urljoin
 
 from storage.errors import NetworkError
 
@@ -42,9 +43,9 @@ class AlwaysFailsError(RequestFailedError):
 
 
 class ReplyTooLargeError(NetworkError):
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, most_bytes: int = MOST_REPLY_BYTES) -> None:
         super().__init__(
-            f"The reply from {url} is over the limit of {MOST_REPLY_BYTES >> 20} MB."
+            f"The reply from {url} is over the limit of {most_bytes >> 20} MB."
             " Check the address, or ask for fewer items a page."
         )
 
@@ -60,6 +61,14 @@ class Reply:
     @property
     def is_redirect(self) -> bool:
         return self.status in (301, 302, 303, 307, 308) and "location" in self.headers
+
+    @property
+    def redirect_target(self) -> str | None:
+        try:
+            target = urljoin(self.url, self.headers["location"]) if self.is_redirect else ""
+        except ValueError:
+            return None
+        return target if target.lower().startswith(("http://", "https://")) else None
 
     @cached_property
     def json(self) -> Any:

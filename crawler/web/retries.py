@@ -24,9 +24,6 @@ from storage.errors import NetworkError
 _TRIES_AT_FIRST_CONTACT = 2
 _TRIES_BEFORE_TOLERATING = 6
 _FAILURES_PER_WITNESS = 2
-# A cache in front of a host that is down still serves the witness. So when this many requests in a
-# row have been given up, the next is waited for as in an outage.
-_SUSPICIOUS_RUN = 3
 _BACK_OFF = tenacity.wait_random_exponential(multiplier=0.25, max=30, min=0.05)
 _SHORT_WAIT = 0.05  # the host is up, and its limiter spaces the tries
 
@@ -58,14 +55,18 @@ class Retries:
 
     @property
     def _is_being_proved(self) -> bool:
-        in_doubt = self._web.health.given_up_in_a_row == _SUSPICIOUS_RUN
-        return self._failures_while_up > 0 and not in_doubt
+        """A cache still serves the witness when its host is down, so that is waited out, once."""
+        health = self._web.health
+        is_up = health.seen_up_at > (self._failing_since or 0) or health.has_waited_in_vain
+        return self._failures_while_up > 0 and is_up
 
     async def _attempt(self) -> Reply:
         web, request, reply = self._web, self._request, None
         self._tries += 1
         try:
             reply = await web.send(request, self._purpose if self._tries == 1 else "retries")
+            if _only_sets_a_cookie(reply):
+                reply = await web.send(request, "retries")
             self._tolerable = self._tolerable + 1 if reply.status in self._tolerate else 0
             if self._tolerable < _TRIES_BEFORE_TOLERATING:
                 _examine(web, request, reply)
@@ -115,7 +116,7 @@ class Retries:
         self._failures_while_up += _FAILURES_PER_WITNESS
         is_proved = self._failures_while_up >= health.failures_beyond_chance
         if out_of_patience or (is_proved and self._is_being_proved):
-            health.given_up_in_a_row += 1
+            health.has_waited_in_vain |= out_of_patience
             raise AlwaysFailsError(url, f"{cause}, {self._tries} times") from None
 
     def _announce(self, state: tenacity.RetryCallState) -> None:
@@ -139,6 +140,7 @@ async def ask_witness(web: Web, other_than: str = "") -> Reply | None:
         return None
     if reply.status in REFUSALS:
         raise BlockedError(reply)
+    web.health.note_life(reply)
     return reply
 
 
@@ -154,6 +156,10 @@ def _examine(web: Web, request: Request, reply: Reply) -> None:
         raise TransientError(f"HTTP {reply.status}", throttled=throttled)
     if request.check:
         request.check(reply)
+
+
+def _only_sets_a_cookie(reply: Reply) -> bool:
+    return "set-cookie" in reply.headers and reply.redirect_target == reply.url
 
 
 def _names_a_time(reply: Reply) -> bool:

@@ -138,7 +138,9 @@ class Web:
         began, budget = time.monotonic(), self.budget
         budget.in_flight += 1
         try:
-            reply = await self._transport.get(*sent, request.wants_body, limiter.depart)
+            reply = await self._transport.get(
+                *sent, request.wants_body, request.most_bytes, limiter.depart
+            )
         except Exception:
             budget.count(purpose)
             raise

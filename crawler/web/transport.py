@@ -49,6 +49,7 @@ class Transport:
         url: str,
         headers: Mapping[str, str],
         wants_body: WantsBody | None,
+        most_bytes: int,
         before_writing: Callable[[], Awaitable[None]],
     ) -> Reply:
         shown, hooks = self._redact(url), {"before_writing": before_writing}
@@ -63,7 +64,7 @@ class Transport:
                 body = (
                     b""
                     if unwanted
-                    else await read_body(response.aiter_raw(), encoding, shown, status)
+                    else await read_body(response.aiter_raw(), encoding, shown, status, most_bytes)
                 )
                 return Reply(shown, status, received, body)
         except TimeoutError:

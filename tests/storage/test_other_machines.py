@@ -17,7 +17,7 @@ def test_a_killed_run_opens_where_no_index_can_be_made(db, tmp_path):
     walkcensus.census(nx.cycle_graph(9), db=db, seed=1)
     (copied := tmp_path / "read only").mkdir()
     with closing(sqlite3.connect(db, isolation_level=None)) as live:
-        live.execute("""UPDATE state SET value = '"in the log"' WHERE key = 'version'""")
+        live.execute("""UPDATE state SET value = '"in the log"' WHERE name = 'version'""")
         for ending in ("", "-wal"):
             shutil.copyfile(f"{db}{ending}", copied / f"run.db{ending}")
     # Permissions do not stop root, but nobody can make a file through this link.

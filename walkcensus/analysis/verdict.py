@@ -62,7 +62,8 @@ class _Seen:
         yield from self._hidden()
         yield from self._cut()
         yield from self._lone_start()
-        if "all_pages" not in self._estimates:  # a design that gives that has weighed it
+        # Layers counts all that it reads, and a design that gives all_pages has weighed it.
+        if self._evidence.design != "layers" and "all_pages" not in self._estimates:
             yield from self._outside()
         yield from self._own_count()
 

@@ -50,14 +50,15 @@ def test_an_outage_is_waited_out(outage):
 
 
 def test_an_outage_behind_a_cache_is_waited_out_too():
+    cached = {path: (200, {"Age": "60"}, body) for path, body in STAR.items()}
+
     def respond(path):
-        is_down = path.startswith("/p") and time.time() - site.times[0] < 2.5
-        return (502, {}, "") if is_down else STAR.get(path)
+        is_down = path.startswith("/p") and time.time() - site.times[0] < 1.5
+        return (502, {}, "") if is_down else cached.get(path)
 
     with scripted(respond) as site:
-        result = walkcensus.census(site.url, seed=1, concurrency=1)
-    assert result["size"].value >= 8
-    assert result.exact or not result.reliable
+        result = walkcensus.census(site.url, seed=1)
+    assert (result["size"].value, result.exact) == (11, True)
 
 
 def test_a_long_outage_records_nothing_and_a_resume_passes_a_dead_page(db):

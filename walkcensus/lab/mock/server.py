@@ -34,7 +34,7 @@ class Request:
 
 
 class MockServer(ThreadingHTTPServer):
-    """`pages` and `faults` may be changed while it runs. `log` holds the requests, if kept."""
+    """`pages`, `faults` and `robots` may be changed while it runs. `log` holds the requests."""
 
     request_queue_size = 256
 
@@ -44,6 +44,7 @@ class MockServer(ThreadingHTTPServer):
         self.pages = pages
         self.faults = faults
         self.latency = latency
+        self.robots = "User-agent: *\nDisallow:\n"
         self.log: list[Request] = []
         self.closing = threading.Event()
         self._keep_log = keep_log
@@ -71,6 +72,8 @@ class MockServer(ThreadingHTTPServer):
             self.faults.disturb(fault, self.pages)
             to_site = path.startswith(("/site/", "/wiki/", "/robots.txt")) or path == "/"
             answer = self.faults.answer(fault, to_wiki=path in API_PATHS, to_site=to_site)
+            if path == "/robots.txt":
+                answer = answer or Answer(200, self.robots.encode(), {"Content-Type": "text/plain"})
             answer = answer or route(self.pages, self.url, target)
             wait = self.faults.retry_after
             return odd_answer(fault, answer, self.url + target, headers, wait), fault
