@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks paper
+.PHONY: demo test lint docs benchmarks paper
 
 demo: .venv/installed
 	$(BIN)/walkcensus demo
@@ -14,6 +14,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/installed-dev
+	$(BIN)/python -m docs.references
+	$(BIN)/mkdocs build --strict
 
 paper: .venv/installed
 	$(BIN)/python -m benchmarks.paper

@@ -14,6 +14,7 @@ import pytest
 import typer
 
 import walkcensus
+from docs import references
 from tests.support import COMMAND, ROOT, cli, cli_json, launch
 from walkcensus.cli.main import app
 
@@ -23,15 +24,18 @@ DOCS = {path.name: path.read_text() for path in [ROOT / "README.md", *(ROOT / "d
 def test_the_public_names_exist_and_are_documented():
     for name in walkcensus.__all__:
         assert getattr(walkcensus, name)
-        assert f"`{name}" in DOCS["python.md"], name
+        assert re.search(f"`(await )?{name}", DOCS["python.md"]), name
+
+
+@pytest.mark.parametrize("name", references.PAGES)
+def test_the_references_are_those_of_the_code(name):
+    assert DOCS[name] == references.PAGES[name](), "run: python -m docs.references"
 
 
 def test_every_command_and_option_is_documented():
     for name, command in typer.main.get_command(app).commands.items():
         assert f"walkcensus {name}" in DOCS["commands.md"]
-        for option in (
-            o for parameter in command.params for o in parameter.opts if o.startswith("--")
-        ):
+        for option in (o for each in command.params for o in each.opts if o.startswith("--")):
             assert re.search(f"`{option}[` ]", DOCS["commands.md"]), option
 
 
@@ -39,7 +43,7 @@ def test_every_warning_is_documented():
     source = "".join(path.read_text() for path in (ROOT / "walkcensus" / "analysis").rglob("*.py"))
     found = set(re.findall(r'Caution\(\s*"(\w+)"', source))
     assert len(found) > 10
-    assert {code for code in found if f"`{code}`" not in DOCS["method.md"]} == set()
+    assert {code for code in found if f"`{code}`" not in DOCS["results.md"]} == set()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,41 @@
+site_name: walkcensus
+site_description: The size and make-up of a live network, from a polite sample of it
+site_dir: build/site
+theme:
+  name: readthedocs
+  highlightjs: false
+exclude_docs: |
+  *.py
+  __pycache__/
+markdown_extensions:
+  - attr_list
+  - pymdownx.superfences
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+nav:
+  - Home: index.md
+  - Manual:
+      - tutorial.md
+      - wikipedia.md
+      - websites.md
+      - apis.md
+      - files.md
+      - your-own-source.md
+      - politeness.md
+      - re-analysis.md
+      - labels.md
+      - method.md
+      - architecture.md
+  - Reference:
+      - commands.md
+      - python.md
+      - results.md
+      - lab.md
+      - run-file.md
+      - glossary.md
+      - measurements.md
+      - paper.md
+      - upgrading.md
+      - contributing.md
