@@ -12,7 +12,7 @@ from walkcensus.options import amounts
 from walkcensus.options.declaring import as_list
 from walkcensus.reporting import charts
 from walkcensus.reporting.methods import CITATION, COMPARING, methods_paragraph
-from walkcensus.reporting.output import cannot_write, writing
+from walkcensus.reporting.output import writing
 from walkcensus.reporting.overlays import overlays
 from walkcensus.reporting.panel import Panel
 from walkcensus.reporting.panels import has_figures, make_up_panels, sample_panels
@@ -71,13 +71,7 @@ def _checked(output: Path | None, formats: str | Sequence[str]) -> list[str]:
 
 def _save(panels: Sequence[Panel], folder: Path | None, kinds: Sequence[str]) -> None:
     if folder:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            for panel in panels:
-                for kind in kinds:
-                    charts.save(panel.figure, str(folder / f"{panel.name}.{kind}"), kind)
-        except OSError as error:
-            raise cannot_write(folder, error) from None
+        charts.write_figures({panel.name: panel.figure for panel in panels}, folder, kinds)
 
 
 def _embedded(panels: Sequence[Panel]) -> list[tuple[Panel, str]]:
