@@ -17,7 +17,7 @@ Array = NDArray[Any]
 
 FIRST_STAGE, STAGE_GROWTH = 8, 1 / 8
 CHOSEN_SHARE = 1 / 2
-CHOSEN_SHARE_WITH_LIST, UNLISTED_SHARE = 1 / 8, 1 / 8
+CHOSEN_SHARE_WITH_LIST, UNLISTED_SHARE = 1 / 16, 1 / 16
 _INDEX_BONUS, _NAMED_POWER, _JITTER = 1.5, 0.3, 0.3  # on the logarithm of a promise
 _CURIOSITY = 3
 _LIKE_AN_INDEX = re.compile(r"index|contents|\btoc\b|site-?map|archive", re.IGNORECASE)
@@ -105,7 +105,7 @@ class Frontier:
 
         rest = np.flatnonzero(unread)[np.argsort(lottery[unread], kind="stable")]
         # What a list leaves out is a stratum of its own, or a long list would crowd it out.
-        left_out = rest[~listed[rest]][: int(size * UNLISTED_SHARE) if has_list else 0]
+        left_out = rest[~listed[rest]][: max(int(size * UNLISTED_SHARE), 1) if has_list else 0]
         rest = rest[listed[rest]] if has_list else rest
         drawn = rest[: size - len(chosen) - len(left_out)]
         turns = [

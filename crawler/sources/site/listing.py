@@ -133,7 +133,12 @@ class Listing:
         for _ in range(MOST_REDIRECTS):
             if not self._allows(address):
                 return Sitemap(url, fault=None if is_guess else f"robots.txt forbids {address}")
-            reply = await http.get(address, skippable=True, tries=2 if is_guess else None)
+            reply = await http.get(
+                address,
+                skippable=True,
+                tries=2 if is_guess else None,
+                most_bytes=MOST_SITEMAP_BYTES,
+            )
             target = reply.is_redirect and self._key_of(reply.headers["location"], address)
             if not target or origin_of(target) != origin_of(url):
                 break

@@ -51,7 +51,11 @@ async def fetch_seed_names(
             break
         if not allows(url := waiting.pop(0)):
             raise InputError(f"robots.txt forbids {url}. Leave --seeds out.")
-        reply = await http.follow(url, allowed=lambda to: origin_of(to) == origin and allows(to))
+        reply = await http.follow(
+            url,
+            allowed=lambda to: origin_of(to) == origin and allows(to),
+            most_bytes=MOST_SITEMAP_BYTES,
+        )
         if reply.status != 200:
             raise InputError(
                 f"{reply.url} answers HTTP {reply.status}. Give a sitemap that exists."

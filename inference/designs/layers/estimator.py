@@ -14,7 +14,9 @@ from inference.estimators.base import Estimator, Factor, is_flag
 from inference.uncertainty.intervals import Estimate
 
 _PRIOR_FRAGILE = 3  # the whole sample counts for this many fragile nodes
-_TOWARDS_EXTREME = 0.15  # from the sample's most extreme value to the most extreme one read
+_LEAST_UNLIKE = 0.1  # by which a share may differ among nodes that no sample could reach
+_LAST_STAGE = 1 / 9  # of the reads; what they named has been through no draw yet
+_TOWARDS_EXTREME = 0.5  # from the sample's most extreme value to the most extreme one read
 
 
 class Reached(Units):
@@ -47,6 +49,8 @@ class LayersEstimator(Estimator):
         self._explored, self._counts, self._unseen = explored, counts, unseen
         self._likeness = self._likeness_to_unseen()
         self._stands_for = explored.expansion + unseen.count * self._likeness
+        lately = explored.named_at > len(explored.read) * (1 - _LAST_STAGE)
+        self._untried = int((lately & explored.unread).sum())
         self._size = float(self._stands_for @ counts)
 
     @property
@@ -70,12 +74,13 @@ class LayersEstimator(Estimator):
         least, most = self._range(values)
         each = self._per_read(values)
         value = float(self._stands_for @ each)
-        less, more = self._arms(each, min(least, 0), max(most, 0), self._deviation(values))
+        deviation = self._deviation(values)
+        less, more = self._arms(each, min(least, 0), max(most, 0), deviation)
         low = value - less
         if least >= 0:  # what is unseen can only add
             weights = self._explored.expansion
             floor = weights @ each - self._sampling_arms(each, weights, 0, most)[0]
-            low = max(low, floor, values.sum())
+            low = max(low, floor - self._untried * deviation, values.sum())
         return Estimate(value, low, value + more)
 
     def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:
@@ -104,20 +109,24 @@ class LayersEstimator(Estimator):
         change = self.mean(np.sum([power * (x / mean - 1) for (x, power), mean in pairs], axis=0))
         return change.mapped(lambda log: value * math.exp(min(log, 700)))
 
-    def mean_over_links(self, origin: Array, target: Array, values: Array) -> Estimate:
+    def mean_over_links(
+        self, origin: Array, target: Array, values: Array, *, extreme: float, returned: bool
+    ) -> Estimate:
         """The mean, over nodes, of a sum over their links, where it takes both ends to be read.
 
-        The ends are numbers of reads. A link stands for as many as its two ends do together.
+        The ends are numbers of reads, and a link stands for the product of what they stand for.
+        An unseen node's `returned` links all lead to unread nodes, so their samples cover those.
+        `extreme` is the most that one more sampled node is likely to add.
         """
-        stands_for, sampled = self._stands_for, self._explored.sampled
-        terms = values * stands_for[origin] * self._explored.expansion[target]
+        expansion, sampled = self._explored.expansion, self._explored.sampled
+        terms = values * (expansion if returned else self._stands_for)[origin] * expansion[target]
         value = terms.sum() / self._size
         if sampled.sum() < 2:
             return Estimate(value)
         owed = sum(np.bincount(end, terms, len(sampled)) for end in (origin, target))
-        each = owed / stands_for - value * self._counts
-        extreme = max(each.max(), values.max(initial=0), 1 / self.units["lengths"].max(initial=1))
-        less, more = self._arms(each, each.min(), extreme, value)
+        each = sampled * (owed / expansion - value * self._counts)
+        each[np.argmin(sampled)] = extreme  # at the start, which adds nothing to the variance
+        less, more = self._arms(each, each.min(), each.max(), value)
         return Estimate(value, max(value - less / self._size, 0), value + more / self._size)
 
     def _likeness_to_unseen(self) -> Array:
@@ -140,14 +149,16 @@ class LayersEstimator(Estimator):
         return (0.0, 1.0) if is_flag(values) else (float(values.min()), float(values.max()))
 
     def _deviation(self, values: Array) -> float:
-        return self.weighted_mean(np.abs(values - self.weighted_mean(values)))
+        deviation = self.weighted_mean(np.abs(values - self.weighted_mean(values)))
+        return max(deviation, _LEAST_UNLIKE) if is_flag(values) else deviation
 
     def _arms(
         self, each: Array, least: float, most: float, deviation: float
     ) -> tuple[float, float]:
         """How far the total may lie below and above: by sampling, and by what is unseen.
 
-        The nodes beyond those expected may differ from the fragile ones by a mean `deviation`.
+        The nodes beyond those expected, and the latest names, may be unlike the sample by
+        `deviation` on average.
         """
         unseen, typical = self._unseen, float(self._likeness @ each)
         less, more = self._sampling_arms(each, self._stands_for, least, most)
@@ -156,7 +167,8 @@ class LayersEstimator(Estimator):
             *((unseen.high - unseen.count) * extremes),
             (unseen.low - unseen.count) * typical,
         ]
-        return math.hypot(less, min(*changes, 0)), math.hypot(more, max(*changes, 0))
+        below, above = self._untried * (extremes - typical)
+        return math.hypot(less, min(*changes, 0), below), math.hypot(more, max(*changes, 0), above)
 
     def _sampling_arms(
         self, each: Array, weights: Array, least: float, most: float

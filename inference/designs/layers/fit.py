@@ -70,16 +70,27 @@ class LayersFit:
         both = self.counts[origin] & (target >= 0) & (target != origin)
         pairs = np.unique(origin[both] << 32 | target[both])
         pairs = pairs[np.isin((pairs & 0xFFFFFFFF) << 32 | pairs >> 32, pairs, assume_unique=True)]
-        return self._mean_over_links(pairs >> 32, pairs & 0xFFFFFFFF, np.ones(len(pairs)))
+        if not isinstance(self.estimator, LayersEstimator):
+            return exactly(len(pairs) / self.counts.sum())
+        ends, extreme = (pairs >> 32, pairs & 0xFFFFFFFF), 4 * explored.expansion.max()
+        return self.estimator.mean_over_links(
+            *ends, np.ones(len(pairs)), extreme=extreme, returned=True
+        )
 
     def mean_share_of_links_to(self, flags: Array) -> Estimate:
         """From a flag for each read."""
         explored = self.explored
         origin, target = explored.origin, explored.read_number[explored.target]
-        both = self.counts[origin] & (target >= 0) & flags[target]
-        return self._mean_over_links(origin[both], target[both], 1 / explored.lengths[origin[both]])
-
-    def _mean_over_links(self, origin: Array, target: Array, values: Array) -> Estimate:
-        if isinstance(self.estimator, LayersEstimator):
-            return self.estimator.mean_over_links(origin, target, values)
-        return exactly(values.sum() / self.counts.sum())
+        shares = self.counts[origin] / explored.lengths[origin]
+        both = (target >= 0) & flags[target]
+        if not isinstance(self.estimator, LayersEstimator):
+            return exactly(shares[both].sum() / self.counts.sum())
+        # What each unread name would add, should it turn out to have the flag.
+        weighted = (shares * explored.expansion[origin])[target < 0]
+        stakes = np.bincount(explored.target[target < 0], weighted, 1)
+        extreme = max(
+            stakes.max() / explored.expansion.max(), stakes @ stakes / max(stakes.sum(), 1)
+        )
+        return self.estimator.mean_over_links(
+            origin[both], target[both], shares[both], extreme=extreme, returned=False
+        )

@@ -16,7 +16,9 @@ _EXPONENTS = np.linspace(0.05, 2.05, 200)
 _PRIOR_READS = 20  # an exponent of 1 counts for this many reads that gave names
 _EXPONENT_DOUBT = 0.2
 _LUCK = 3  # times the second best group, which is as much as the best may count for
-_LINKED_UNLIKE = 0.2  # by which a list's omissions may be easier or harder to find than its entries
+_LINKED_UNLIKE = (
+    0.15  # by which a list's omissions may be easier or harder to find than its entries
+)
 _CLUSTERED = 0.25  # excess share of their new links that lead to other omissions
 _FEW_NAMES = 30
 
@@ -58,12 +60,13 @@ def estimate_unseen(explored: Explored, live_share: float, confidence: float) ->
 
 
 def extrapolate(explored: Explored, reads: Array, confidence: float) -> Unseen:
-    """From the share q that these sampled reads are, to all: f·(q^−a − 1)/a more names.
+    """From the share q that these sampled reads are, to all: about f·(q^−a − 1)/a more names.
 
     f counts the names that are lost when the crawl is replayed without one group of the reads.
     The exponent a fits the loss without half of them: it is 1 where each node has one way in,
-    less where it has several, and more where layers multiply. The limits of f are a gamma's, the
-    upper with one more fruitful group added (Fay and Feuer 1997).
+    less where it has several, and more where layers multiply. Below 1 that law dies away too
+    slowly, and Chao and Lin's (2012) too fast, so their geometric mean is taken. The limits of f
+    are a gamma's, the upper with one more fruitful group added (Fay and Feuer 1997).
     """
     lost = _lost_in_replays(explored, reads)
     fragile: Array = lost & _GROUP_BITS != 0
@@ -78,7 +81,10 @@ def extrapolate(explored: Explored, reads: Array, confidence: float) -> Unseen:
 
     share = len(reads) / explored.expansion[reads].sum() if len(reads) else 1.0
     exponents = _exponents(lost, np.bincount(explored.named_at[fragile]))
-    count, low, high = ((share**-exponents - 1) / exponents * [count, low, high]).tolist()
+    by_power = (share**-exponents - 1) / exponents
+    odds = 1 / share - 1
+    by_chao = np.where(exponents < 1, odds / (1 + odds * np.maximum(1 - exponents, 0)), by_power)
+    count, low, high = (np.sqrt(by_power * by_chao) * [count, low, high]).tolist()
     return Unseen(count, low, high, fragile)
 
 
