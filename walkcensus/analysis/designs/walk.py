@@ -86,9 +86,10 @@ class WalkEvidence(Evidence):
             gave = f"{drawn:,} pseudotargets" if drawn else "their starts"
             sentences.append(f"Random links of {seeds:,} seed {network.noun} gave {gave}.")
         if hubs := self._diagnostics["hubs_cut"]:
+            corrected = "" if network.mutual else ", and mean degree was corrected for them"
             sentences.append(
                 f"The lists of {hubs:,} hubs were cut at {network.hub_limit or 0:,} links; links"
-                " beyond the cut were not crossed, and mean degree was corrected for them."
+                f" beyond the cut were not crossed{corrected}."
             )
         return [*sentences, self._estimation()]
 

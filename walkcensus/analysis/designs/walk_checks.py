@@ -12,7 +12,11 @@ from inference.estimators.paper.estimator import GAUSSIAN_HITS, PaperEstimator
 from inference.uncertainty import mixing
 from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.caution import MORE, Caution
-from walkcensus.analysis.designs.walk_regions import degree_r_hat, sole_finds
+from walkcensus.analysis.designs.walk_structure import (
+    degree_r_hat,
+    share_under_two_names,
+    sole_finds,
+)
 from walkcensus.analysis.run import Run
 from walkcensus.wording import percent
 
@@ -123,7 +127,7 @@ class Checks:
                 f"R-hat is {r_hat:.2f}, over {LARGEST_R_HAT}: the walkers see different things."
                 f" {remedy}",
             )
-        yield from self._regions(census)
+        yield from self._structure(census, estimates["size"])
         if sample.tally.shared_start:
             drift = mixing.drift(sample, census.overlap.unmarked_chance, ~sample.late, sample.late)
             if abs(drift) > mixing.DRIFT_DEVIATIONS:
@@ -141,7 +145,7 @@ class Checks:
                 serious=False,
             )
 
-    def _regions(self, census: CensusEstimator) -> Iterator[Caution]:
+    def _structure(self, census: CensusEstimator, size: Estimate) -> Iterator[Caution]:
         if (r_hat := degree_r_hat(census.sample)) > LARGEST_R_HAT:
             yield Caution(
                 "dense_region",
@@ -157,6 +161,15 @@ class Checks:
                 f" same walker found {finds.counts.max():,}. They come in clumps, as navigation"
                 " boxes make, so size and totals rest on a few lucky finds and may lie outside"
                 f" their intervals. {MORE}",
+            )
+        twice = share_under_two_names(census.sample)
+        # Half of the interval's lower arm is about one standard error.
+        if twice and size.value and size.low and twice > (1 - size.low / size.value) / 2:
+            yield Caution(
+                "several_names",
+                f"Some {self._noun} are linked under more than one name, which may make size and"
+                f" totals {percent(twice)} too high. Walk on, or on a website leave the other"
+                " names out with --exclude.",
             )
 
     def _islands(self) -> Iterator[Caution]:
@@ -242,9 +255,12 @@ class Checks:
             if hidden and self.census is self._fit.estimator
             else ""
         )
+        refused = percent(self.refusals["hub"])
+        degree = (
+            f"They refused {refused} of the steps"
+            if self._network.mutual
+            else f"Mean degree is corrected for the {refused} of steps that they refused"
+        )
         yield Caution(
-            "hubs_cut",
-            f"{opening} Mean degree is corrected for the {percent(self.refusals['hub'])} of steps"
-            f" that they refused. {effect}{allowed}. {remedy}",
-            serious=hidden > 0.1,
+            "hubs_cut", f"{opening} {degree}. {effect}{allowed}. {remedy}", serious=hidden > 0.1
         )

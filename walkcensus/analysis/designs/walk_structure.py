@@ -1,4 +1,4 @@
-"""Signs of regions that a walk seldom enters or leaves: dense cores, and cliques."""
+"""Signs of structure that misleads a walk: dense cores, cliques, and nodes of several names."""
 
 import math
 from dataclasses import dataclass
@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from inference.data.arrays import Array
+from inference.data.arrays import Array, passes
+from inference.data.nodes import NO_NODE
 from inference.data.overlap import Overlap
 from inference.data.sample import Sample
 from inference.uncertainty.mixing import convergence
@@ -60,3 +61,19 @@ def sole_finds(overlap: Overlap) -> SoleFinds:
     marked, by_others, _ = overlap.marked_counts
     active = np.bincount(overlap.sample.group, minlength=overlap.groups) > 0
     return SoleFinds((marked - by_others)[active])
+
+
+def share_under_two_names(sample: Sample) -> float:
+    """The weight of nodes visited under an alias only, though lists give their own name too.
+
+    Each of two linked names should count a half, but does so only once both have been visited. As
+    many were by symmetry visited under the proper name only, so size is too high by this share.
+    """
+    alone = (sample["same_as"] != NO_NODE) & (sample.portion == 1)
+    if not alone.any():
+        return 0.0
+    nodes, rows, proper = sample.nodes, sample.distinct[0], sample["same_as"][alone]
+    listed = np.zeros(len(proper), bool)
+    for part in passes(nodes["lengths"][rows]):
+        listed |= np.isin(proper, nodes.links_of(rows[part]))
+    return float(sample.weights[alone][listed].sum())
