@@ -42,7 +42,7 @@ def test_census_intervals_hold_where_the_papers_do_not():
 
 def test_cut_hubs_are_corrected_for(wiki):
     found = walkcensus.study(
-        wiki, repeats=100, max_requests=400, hub_limit=150, method="census", jobs=1
+        wiki, design="walk", repeats=100, max_requests=400, hub_limit=150, method="census", jobs=1
     )
     quantities = found.methods["census"]["quantities"]
     for name in ("size", "mean_degree", "articles", "redirects", "mean_bytes"):
@@ -51,7 +51,7 @@ def test_cut_hubs_are_corrected_for(wiki):
 
 
 def test_uncorrected_hubs_would_fail(wiki, server):
-    result = walkcensus.census(server.api_url, steps=2400, hub_limit=50, seed=1)
+    result = walkcensus.census(server.api_url, design="walk", steps=2400, hub_limit=50, seed=1)
     uncorrected = walkcensus.estimate(result, mean="degree + 0")["mean(degree + 0)"]
     truth = len(wiki.indices) / len(wiki)
     assert (result["mean_degree"].holds(truth), uncorrected.holds(truth)) == (True, False)
@@ -63,11 +63,14 @@ def test_pages_that_hang_on_a_cut_hub_widen_the_interval():
     graph = from_edges(6000, np.append(core[:, 0], fans), np.append(core[:, 1], fans * 0))
     with walkcensus.serve(graph) as server:
         result = walkcensus.census(
-            server.api_url, start="Page 0003", steps=3000, hub_limit=500, seed=1
+            server.api_url, design="walk", start="Page 0003", steps=3000, hub_limit=500, seed=1
         )
     truth = len(component_of(graph))
     assert result["size"].value < 0.85 * truth < truth < result["size"].high
     assert not result.reliable
+    leaves = np.mean(np.diff(graph.indptr)[component_of(graph)] == 1)
+    found = walkcensus.estimate(result, mean="degree == 1")["mean(degree == 1)"]
+    assert found.value < 0.7 * leaves < leaves < found.high
 
 
 def test_stopping_by_precision_keeps_coverage(sparse_graph):
