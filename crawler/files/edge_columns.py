@@ -7,7 +7,7 @@ from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from crawler.files import headings
-from crawler.files.edge_rows import is_counting
+from crawler.files.edge_rows import DATE, is_counting
 from crawler.files.links import WHOLE, FileOptions, two_readings
 from crawler.files.names import property_name
 from crawler.files.receipts import shortened
@@ -15,7 +15,6 @@ from crawler.files.tables import Row, Table, is_number
 from storage.errors import InputError
 
 _COLUMNS_TO_COMPARE = 6
-_DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{4}.*|\d\d?:\d\d(:\d\d)?")
 # Years, days as 20240131, and seconds or their thousandths since 1970, from 1980 to 2065.
 _TIMES = [(1800, 2100), (19000101, 21001231), *((3e8 * k, 3e9 * k) for k in (1, 1e3, 1e6, 1e9))]
 
@@ -54,7 +53,7 @@ class Column:
     @cached_property
     def is_time(self) -> bool:
         if self.kind == "text":
-            return all(map(_DATE.fullmatch, self.values))
+            return all(map(DATE.fullmatch, self.values))
         try:
             low, high = min(map(float, self.values)), max(map(float, self.values))
         except ValueError:
@@ -141,10 +140,26 @@ def _doubt_named(columns: list[Column], source: Column, target: Column, table: T
 def _doubt_first_two(columns: list[Column], table: Table) -> None:
     first, second = pair = columns[0], columns[1]
     header = [property_name(column.heading) for column in columns]
-    if header[0] == "id" and header[1] in ("label", "name") and first.is_distinct:
+    is_keyed = header[0] in ("id", "name", "node", "title") and first.is_distinct
+    if (
+        is_keyed
+        and (header[1] in ("label", "name") or not first.overlap(second))
+        and not (len(columns) > 2 and second.overlap(columns[2]))
+    ):
         raise InputError(
             f"{table.receipt.file} is not an edge list but a table of nodes. Give the table of"
             " edges, and this one to --labels. If it does hold edges, add --columns 1,2."
+        )
+    if first.is_distinct and _lists_neighbours(columns):
+        raise InputError(
+            f"{table.receipt.file} is not an edge list but seems to be an adjacency list, with all"
+            " of a node's neighbours in one row. Save one edge in each row. If it has that already,"
+            " choose its columns with --columns."
+        )
+    if len(columns) > _COLUMNS_TO_COMPARE and not any(header):
+        raise InputError(
+            f"{table.receipt.file} is not an edge list, or its {len(columns):,} columns have no"
+            " names. Save one edge in each row, or choose the columns with --columns."
         )
     shared = first.overlap(second)
     if shared and headings.are_two_kinds([first.heading, second.heading]):
@@ -167,6 +182,19 @@ def _doubt_first_two(columns: list[Column], table: Table) -> None:
         rival = (first, third) if len(second.values) <= len(first.values) else (second, third)
         if not (third.is_time or headings.are_role_words([first.heading, second.heading])):
             raise _two_pairs(table, "nothing shows which columns hold the nodes", pair, rival)
+
+
+def _lists_neighbours(columns: list[Column]) -> bool:
+    nodes, *others = columns
+    if all(cell.endswith(":") for cell in nodes.cells):
+        return True
+    if len(others) > 2:
+        return all(len(each.values) > 2 and each.values <= nodes.values for each in others)
+    lists = [
+        re.split(r"""['"]?\s*[,;| ]\s*['"]?""", c.strip("[]{}()'\"")) for c in others[0].cells[:50]
+    ]
+    named = [len(each) > 1 and nodes.values.issuperset(each) for each in lists]
+    return 2 * sum(named) > len(named)
 
 
 def _may_count_rows(first: Column, second: Column, third: Column, table: Table) -> bool:
@@ -227,7 +255,8 @@ def _weight(others: list[Column], table: Table, *, by_name_only: bool) -> Column
     else:
         return None
     notes, at = table.receipt.notes, weight.position + 1
-    if not named and (weight.is_time or headings.TIME.fullmatch(words[0])):
+    is_clock = weight.is_time or (weight.cells[0] == "0" and weight.is_rising)
+    if not named and (is_clock or headings.TIME.fullmatch(words[0])):
         notes.append(
             f"Column {weight} looks like time, so it is not taken for a weight."
             f" If it is one, name it third in --columns, as {at}."

@@ -23,6 +23,7 @@ _KONECT = re.compile(r"%\s*(sym|asym|bip)\b")
 _KONECT_COUNT = re.compile(r"%\s*(\d+) \d+( \d+)?")
 _SNAP_COUNT = re.compile(r"#\s*Nodes:\s*\d+\s+Edges:\s*(\d+)")
 _INTERACTION = re.compile(r"(.+?) \(([^()]*)\) (.+)")  # how Cytoscape names an edge
+_TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?", re.IGNORECASE)
 _MISSING = frozenset({"NA", "NaN", "nan", "NULL", "None", "<NA>", "#N/A", "\\N"})
 
 
@@ -167,12 +168,13 @@ def _columns(table: Table, header: Row | None, rows: list[Row], *, is_loose: boo
         least = min(width, max(len(row.cells) for row in rows[:300]))
     for row in rows if not is_loose else ():
         if len(row.cells) > width or 1 < row.width < least:
+            if_first = " If it is no edge, add --first-row header." * (row is table.rows[0])
             raise InputError(
                 f"{table.receipt.file}, line {row.line} has {row.width} cells, and"
                 f" {'the header has' if header else 'other rows have'} {width}:"
-                f" {shortened(table.text(row))!r}. Put quotes around names that hold the separator,"
-                " or choose the columns with --columns. An adjacency list, with all of a node's"
-                " neighbours in one row, is not an edge list: save one edge in each row."
+                f" {shortened(table.text(row))!r}.{if_first} Put quotes around names that hold the"
+                " separator, or choose the columns with --columns. An adjacency list, with all of a"
+                " node's neighbours in one row, is not an edge list: save one edge in each row."
             )
     width = max(width, max(len(row.cells) for row in rows)) if is_loose else width
     return [Column(rows, at, header.cell(at) if header else "") for at in range(width)]
@@ -190,7 +192,7 @@ def _with_plain_weight(chosen: Chosen, columns: list[Column]) -> Chosen:
 def _cytoscape_table(columns: list[Column], receipt: Receipt) -> Links | None:
     header = [property_name(column.heading) for column in columns]
     named = [columns[header.index(each)] for each in ("name", "shared_name") if each in header]
-    if not named or headings.ends(header) or not {"suid", "interaction"} & set(header):
+    if not named or headings.ends(header) or not headings.is_cytoscapes(header):
         return None
     relations = columns[header.index("interaction")].cells if "interaction" in header else None
     sources, targets = [], []
@@ -232,17 +234,30 @@ def _check_ends(
             f"{receipt.file} has names that hold its separator, as in {table.text(rows[0])!r}."
             " Put quotes around them, or separate the columns by tabs."
         )
-    words = [name for name in names if not WHOLE.fullmatch(name)]
-    if words and 3 * len(words) < len(names) and source.kind != "text":
-        uses = Counter(source.cells) + Counter(target.cells)
-        if all(word in _MISSING or uses[word] == 1 for word in words):
-            odd = next(row for row in rows if set(words).intersection(row.cells))
-            raise two_readings(
-                receipt,
-                f"its nodes are numbers, but line {odd.line} is {shortened(table.text(odd))!r}",
-                ("that is a total, a note or a missing value", "delete the line"),
-                ("it is an edge", f"add --columns {source.position + 1},{target.position + 1}"),
-            )
+    if odd := _odd_row(source, target, rows):
+        raise two_readings(
+            receipt,
+            f"line {odd.line}, {shortened(table.text(odd))!r}, is unlike the other rows",
+            ("it holds a total, a note or a missing value", "delete the line"),
+            ("it is an edge", f"add --columns {source.position + 1},{target.position + 1}"),
+        )
+
+
+def _odd_row(source: Column, target: Column, rows: list[Row]) -> Row | None:
+    """A total at the foot, or a row with a word that occurs once among numbered nodes."""
+    if (
+        _TOTAL.fullmatch(last := source.cells[-1])
+        and (source.cells + target.cells).count(last) == 1
+    ):
+        return rows[-1]
+    if source.kind == "text" or source.kind == target.kind == "id":
+        return None
+    names = source.values | target.values
+    words = {name for name in names if not WHOLE.fullmatch(name)}
+    uses = Counter(cell for cell in source.cells + target.cells if cell in words)
+    if 3 * len(words) < len(names) and all(w in _MISSING or n == 1 for w, n in uses.items()):
+        return next(row for row in rows if words.intersection(row.cells))
+    return None
 
 
 def _undirected_rows(columns: list[Column]) -> Array | bool:

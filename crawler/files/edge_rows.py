@@ -10,6 +10,7 @@ from crawler.files.receipts import shortened
 from crawler.files.tables import Row, Table, is_number, split_row
 
 _MOST_ROWS_ABOVE, _ROWS_TO_COMPARE = 10, 300
+DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{4}.*|\d\d?:\d\d(:\d\d)?")
 _HASHTAG = re.compile(r"[#%](?![0-9A-Fa-f]{2}.*%)[^\s#%]|[#%]$")
 
 
@@ -60,6 +61,8 @@ def hashtag_rows(table: Table, header: Row | None, options: FileOptions) -> list
         is_linked = any(count > 1 or cell in names for cell, count in uses.items())
         if is_linked or (len(table.rows) == 1 and _names_columns(table.rows[0], options)):
             return rows
+        if rows[-1].line < table.rows[0].line and len(table.rows) >= 20:
+            return []  # words above a long list in which no name is like them
     raise two_readings(
         table.receipt,
         f"line {rows[0].line} is {shortened(table.text(rows[0]))!r}",
@@ -130,7 +133,7 @@ def _unlike_rows(table: Table) -> int:
     A row that may be a faulty edge is kept, so that it is reported and not dropped.
     """
     rows = table.rows
-    forms = [tuple(map(is_number, row.cells)) for row in rows[:_ROWS_TO_COMPARE]]
+    forms = [tuple(map(_is_figure, row.cells)) for row in rows[:_ROWS_TO_COMPARE]]
     if len(rows) < 2:
         return 0
     for index, row in enumerate(rows[:2]):
@@ -139,7 +142,8 @@ def _unlike_rows(table: Table) -> int:
             return index + 1  # only the row names have no heading
     usual = Counter(reversed(forms)).most_common(1)[0][0]
     above = min(forms.index(usual), _MOST_ROWS_ABOVE)
-    names_vary = len({form[:2] for form in forms[above:] if len(form) == len(usual)}) > 1
+    unusual = sum(form[:2] != usual[:2] for form in forms[above:] if len(form) == len(usual))
+    names_vary = 10 * unusual > len(forms)
     names = {cell for row in rows[above:] for cell in row.cells[:2]} if above else set()
     for index, (form, row) in enumerate(zip(forms[:above], rows, strict=False)):
         has_numbered_ends = len(form) > 1 and form[:2] == usual[:2] and any(usual[:2])
@@ -155,6 +159,10 @@ def _unlike_rows(table: Table) -> int:
     return above
 
 
+def _is_figure(cell: str) -> bool:
+    return is_number(cell) or bool(DATE.fullmatch(cell))
+
+
 def _is_lone_header(table: Table) -> bool:
     """Whether a first row that has the form of an edge is a header all the same."""
     first, *rest = table.rows
@@ -166,7 +174,7 @@ def _is_lone_header(table: Table) -> bool:
         problem = _numeric_header(table, uses)
     elif not is_apart or any(map(is_number, first.cells)):
         return False
-    elif headings.are_role_words(ends):
+    elif headings.are_role_words(ends) or headings.is_cytoscapes(first.cells):
         return True
     else:
         stems = {re.sub(r"\d+", "0", name) for name in uses}
@@ -191,13 +199,18 @@ def _is_lone_header(table: Table) -> bool:
 
 def _numeric_header(table: Table, uses: Counter[str]) -> str | None:
     first, *rest = table.rows
-    if len(first.cells) == 2 and first.cells[1] == str(len(rest)) and len(rest) > 3:
+    is_size_line = first.cells[:-1] in (first.cells[:1], first.cells[:1] * 2)
+    if is_size_line and first.cells[-1] == str(len(rest)) and len(rest) > 3:
         largest = max(
             (int(name) for name in uses if name.isdecimal() and len(name) < 19), default=0
         )
         if first.cells[0] in map(str, (len(uses), largest, largest + 1)):
             return "these are the numbers of nodes and edges below it"
-    if table.separator == " " or first.cells != list(map(str, range(len(first.cells)))):
+    if (
+        table.separator == " "
+        or table.marked
+        or first.cells != list(map(str, range(len(first.cells))))
+    ):
         return None
     is_repeated = any(sorted(row.cells[:2]) == ["0", "1"] for row in rest)
     is_apart = "0" not in uses and "1" not in uses

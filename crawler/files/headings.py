@@ -56,6 +56,11 @@ def are_role_words(cells: Sequence[str]) -> bool:
     return len(matching(_ROLES, cells)) == len(cells) or list(cells) in (["V1", "V2"], ["X1", "X2"])
 
 
+def is_cytoscapes(header: Sequence[str]) -> bool:
+    words = set(map(property_name, header))
+    return bool(words & {"suid", "shared_name"}) or words >= {"name", "interaction"}
+
+
 def are_two_kinds(cells: Sequence[str]) -> bool:
     """Whether two headings name different kinds of thing, as `userId` and `movieId` do."""
     pattern = re.compile(rf"({_ACTORS}|{_THINGS})s?_?(id)?")

@@ -13,12 +13,13 @@ from crawler.files import headings
 from crawler.files.links import FileOptions, Links, check_size, two_readings, two_sides
 from crawler.files.names import tidy
 from crawler.files.receipts import Receipt
-from crawler.files.tables import Row, Table, is_number, parse_numbers
+from crawler.files.tables import Row, Table, is_number, parse_numbers, split_row
 from crawler.graph import Array, check_weights
 from storage.errors import InputError
 
 _SIZE = re.compile(r"%*\s*(\d+)\s+(\d+)\s+(\d+)\s*")
 _LARGEST_DOUBTFUL = 3  # an edge list with so few rows can be square too
+_TRUTH = {"True": "1", "TRUE": "1", "False": "0", "FALSE": "0"}
 _UNNAMED = re.compile(r"[VX]?\d+")
 
 
@@ -135,10 +136,16 @@ def table_matrix(table: Table, options: FileOptions) -> Links | None:
         return None
     width, top = max(row.width for row in rows[1:20]), rows[0]
     is_narrow = width <= _LARGEST_DOUBTFUL + 1 and len(rows) > width + 1
-    if is_narrow and not all(cell in "01" for row in rows[1:] for cell in row.cells[1:]):
+    if is_narrow and not all(
+        _TRUTH.get(cell, cell) in "01" for row in rows[1:] for cell in row.cells[1:]
+    ):
         return None
+    if all(_TRUTH.keys() >= set(row.cells[1:]) for row in rows[1:]):
+        rows = [row._replace(cells=[_TRUTH.get(c, c) for c in row.cells]) for row in rows]
     header, row_names = _margins(rows, width)
     body = rows[1:] if header else rows
+    if not header and not row_names and len(rows) == width:
+        header = _commented_names(table, width)
     cells = [[row.cell(at) for at in range(bool(row_names), width)] for row in body]
     if any(len(row.cells) > width or row.width < width for row in body) or not cells[0]:
         return None
@@ -175,6 +182,16 @@ def table_matrix(table: Table, options: FileOptions) -> Links | None:
     return matrix_links(values, receipt, options, (left, right))
 
 
+def _commented_names(table: Table, width: int) -> list[str]:
+    """numpy writes a header as a comment, and a first name that is a hashtag looks like one."""
+    for row in [row for row in table.marked if row.line == table.rows[0].line - 1]:
+        text = table.text(row) if table.is_tag(row) else table.text(row).lstrip("#% ")
+        names = split_row(row.line, text, table.separator).cells
+        if len(set(names)) == len(names) == width:
+            return list(map(tidy, names))
+    return []
+
+
 def _margins(rows: list[Row], width: int) -> tuple[list[str], list[str]]:
     """The names above the columns and those before the rows. Either may be absent."""
     top = [tidy(rows[0].cell(at)) for at in range(rows[0].width)]
@@ -184,14 +201,16 @@ def _margins(rows: list[Row], width: int) -> tuple[list[str], list[str]]:
         return top, firsts[1:]
     if not top[0] and all(top[1:]):
         return top[1:], firsts[1:]
-    if not all(is_number(cell) for cell in top[1:] if cell):
-        return (top[1:], firsts[1:]) if has_words or top[1:] == firsts[1:] else (top, [])
-    if has_words:
-        return [], firsts
     if top[1:] == firsts[1:] and not is_number(top[0]):
         return top[1:], firsts[1:]
-    is_counting = top == list(map(str, range(width)))
-    return (top if is_counting and len(rows) == width + 1 else []), []
+    if not all(is_number(cell) for cell in top[1:] if cell):
+        return (top[1:], firsts[1:]) if has_words else (top, [])
+    if has_words:
+        return [], firsts
+    are_ids = len(set(top)) == width and all(cell.isdecimal() for cell in top)
+    is_unlike = width > _LARGEST_DOUBTFUL or all("." in cell for cell in rows[1].cells)
+    is_header = are_ids and (is_unlike or top == list(map(str, range(width))))
+    return (top if is_header and len(rows) == width + 1 else []), []
 
 
 def _is_matrix(values: Array, table: Table, *, by_names: bool) -> bool:
@@ -204,11 +223,15 @@ def _is_matrix(values: Array, table: Table, *, by_names: bool) -> bool:
         is_sparse = zeros > 0.4 and all(np.mean(values[:, :2] == 0, axis=0) > 0.25)
         return columns > 2 and rows > 2 and (is_binary or is_sparse)
     is_symmetric, is_hollow = bool((values == values.T).all()), not values.diagonal().any()
-    if rows > _LARGEST_DOUBTFUL + 1 or (is_symmetric and is_hollow and rows > 2):
+    is_large = rows > _LARGEST_DOUBTFUL + 1
+    if (is_large and (is_symmetric or is_hollow or zeros > 0.3)) or (
+        is_symmetric and is_hollow and rows > 2
+    ):
         return True
     if rows == 1 or values.tolist() == [[0, 1], [1, 0]]:
         return rows == 2
-    if is_hollow or is_binary or (rows > 2 and (is_symmetric or not values[:, 2:].all())):
+    is_odd_list = rows > 2 and bool(zeros) and (is_symmetric or not values[:, 2:].all())
+    if is_large or is_hollow or is_binary or is_odd_list:
         raise two_readings(
             table.receipt,
             f"it has {rows} rows of {rows} numbers",

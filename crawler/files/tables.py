@@ -21,7 +21,7 @@ _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 # A percent sign starts a comment, unless it starts a percent-encoded name.
 _COMMENT = re.compile(r'\s*"?(#|```|//\s|%(?![0-9A-Fa-f]{2}))')
 _TAG = re.compile(r'\s*"?[#%][^\s#%]')
-_BLANK = re.compile(r'[\s,;|"\x1a]*')
+_BLANK = re.compile(r'(?:[\s,;|"\x1a]|:?---++:?)*+')  # with the rule under a Markdown header
 _NOISE = re.compile(rf"{_COMMENT.pattern}|{_BLANK.pattern}$")
 _SPACED_DECIMAL_COMMA = re.compile(r"[^\s,]+ +[^\s,]+ +\d+,\d+")
 _SPACED_NUMBERS = re.compile(r"\s*\d+ +\d+(\s+[-+.\deE]+)*\s*")
