@@ -162,11 +162,14 @@ HEADERS = {
 
 
 def main():
-    runs, *names = sys.argv[1:] or [100]
+    runs, *names = sys.argv[1:] or [120]
     found = [rows_for(name, *measure(name, int(runs))) for name in names or NETWORKS]
     for table, header in HEADERS.items():
         rows = [each[table] for each in found]
-        print(markdown(header, rows)) if sys.argv[1:] else publish(table, header, rows)
+        if sys.argv[1:]:
+            print(markdown(header, rows))
+        else:
+            publish(table, header, rows)
 
 
 if __name__ == "__main__":

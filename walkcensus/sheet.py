@@ -92,7 +92,7 @@ def _points(share: float) -> str:
 
 
 def _url(page_url: str | None, title: object, key: object) -> str:
-    if page_url:
+    if page_url and not page_url.startswith("{"):  # a website's keys are URLs already
         name = quote(str(title).replace(" ", "_"), safe="/:@")
         return page_url.replace("{key}", quote(str(key), safe=":@")).replace("{title}", name)
     return next((str(n) for n in (key, title) if str(n).startswith(("http://", "https://"))), "")

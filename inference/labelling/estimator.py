@@ -203,7 +203,7 @@ class LabelledEstimator(Estimator):
         share = min(max(mean.value, 0.0), 1.0)
         variance = self._variance(mean, is_plain_share=not self._is_predicted)
         scales = np.concatenate(
-            [np.full(len(each.rows), min(each.scale, 1.0)) for each in self._subsamples]
+            [np.full(len(each.rows), min(each.scale, 1e6)) for each in self._subsamples]
         )
         # The variance of the share, were each label a coin with variance 1.
         per_coin = float(mean.counted**2 @ (1 - self._chances + scales * self._chances))

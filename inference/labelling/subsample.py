@@ -12,7 +12,9 @@ from inference.estimators.base import Estimator
 from inference.labelling.drawing import Frame
 from inference.uncertainty.intervals import Estimate
 
-_SIGN_FLIPS = 16
+_SIGN_FLIPS = 12
+# On a variance. Beyond it, a design is allowing for extreme values that the weights made up.
+_MOST_STUDENT_FACTOR = 1.5
 
 
 def normal_quantile(confidence: float) -> float:
@@ -24,6 +26,26 @@ def variance_of(estimate: Estimate, confidence: float) -> float:
     if estimate.low is None or estimate.high is None:
         return math.inf
     return ((estimate.high - estimate.low) / 2 / normal_quantile(confidence)) ** 2
+
+
+def crawl_scale(crawl: Estimator, frame: Frame) -> float:
+    """The crawl's variance for a trait that is a coin's toss for each node, over Σ W².
+
+    It is 0 for an exact reading, and near 1 for a crawl that saw little of its network.
+    """
+    if _is_of_draws(crawl) or not frame.weights.any():
+        return 1.0
+    in_order = np.argsort(np.argsort(frame.first))[frame.which]  # ids depend on timing
+    random, variances = np.random.default_rng(0), []
+    for _ in range(_SIGN_FLIPS // 2):
+        signs = random.choice([-1.0, 1.0], len(frame.ids))
+        variances.append(variance_of(crawl.mean(signs[in_order]), crawl.confidence))
+    return float(np.mean(variances) / (frame.weights @ frame.weights))
+
+
+def _is_of_draws(crawl: Estimator) -> bool:
+    """Nodes that were drawn at random are unrelated, so there is nothing to measure."""
+    return crawl.units.unread is not None
 
 
 @dataclass(frozen=True)
@@ -51,39 +73,34 @@ class Subsample:
         )
 
     def crawl_variance(self, terms: Array) -> tuple[float, float]:
-        """For Σ terms: the crawl's variance were its nodes unrelated, and what their likeness adds.
+        """For Σ terms: the crawl's variance were its nodes unrelated, and what likeness adds.
 
-        The crawl's own interval for the sum holds its variance and, times `scale`, that of the
-        labelling, which is taken out.
+        Likeness shows as a wider interval from the crawl for these terms than for terms with
+        random signs.
         """
         squares = terms**2
-        if self._is_of_draws:
-            return float(squares @ self.chances), 0.0
-        scale = self.scale if self.is_original else max(self.scale, 1.0)
-        if math.isinf(scale):
+        unrelated = self.scale * float(squares @ self.chances)
+        if _is_of_draws(self.crawl) or not self._noise:
+            return unrelated, 0.0
+        if math.isinf(self._noise):
             return math.inf, 0.0
-        likeness = self._variance(terms) - self.scale * squares[self._places >= 0].sum()
-        return scale * float(squares @ self.chances), max(likeness, 0.0)
+        excess = self._variance(terms) / self._noise - squares[self._places >= 0].sum()
+        return unrelated, max(excess, 0.0) * min(self._noise, _MOST_STUDENT_FACTOR)
 
     @cached_property
     def scale(self) -> float:
-        """The crawl's variance for terms with random signs, over the sum of their squares.
+        scale = crawl_scale(self.crawl, self.frame)
+        return scale if self.is_original else max(scale, 1.0)
 
-        It is 0 for an exact reading, and near 1 for a crawl that saw little of its network.
-        """
-        if self._is_of_draws:
-            return 1.0
+    @cached_property
+    def _noise(self) -> float:
+        """The crawl's variance for terms with random signs, over the sum of their squares."""
         found = self.weights * (self._places >= 0)
         if not found.any():
             return 0.0
         signs = np.random.default_rng(0).choice([-1.0, 1.0], (_SIGN_FLIPS, len(found)))
         signs[:, found.argmax()] = -1  # values of one sign would get a skewed interval
         return float(np.mean([self._variance(found * each) for each in signs]) / (found @ found))
-
-    @property
-    def _is_of_draws(self) -> bool:
-        """Nodes that were drawn at random are unrelated, so there is nothing to measure."""
-        return self.crawl.units.unread is not None
 
     @cached_property
     def _places(self) -> Array:

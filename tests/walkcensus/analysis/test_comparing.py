@@ -37,7 +37,7 @@ def test_a_real_difference_is_found_with_the_same_bins(runs):
     assert (size.ratio.holds(2), size.difference.holds(5000), size.significant) == (1, 1, 1)
     assert (found.reliable, codes(found)) == (True, set())
     assert not walkcensus.compare(runs[0], runs[1])["size"].significant
-    assert [len(found.tables), len(found.tables["Distribution of degree"])] == [5, 3]
+    assert [len(found.tables), len(found.tables["Distribution of degree"])] == [8, 3]
     assert found.to_pandas().loc["size", "ratio_low"].iloc[0] == size.ratio.low
 
 
@@ -71,7 +71,8 @@ def test_runs_that_are_not_independent_are_refused(runs):
     assert walkcensus.compare(first, runs[2])["size"].ratio.value > 1
 
 
-def test_it_says_what_is_unlike(runs, wiki_run):
+def test_it_says_what_is_unlike(runs, wiki):
+    wiki_run = walkcensus.census(simulated(wiki, {}).source, max_requests=20, seed=9)
     assert codes(walkcensus.compare(runs[0], wiki_run)) >= {"populations_differ", "not_in_both"}
     by_paper = walkcensus.estimate(runs[1], method="paper")
     assert "methods_differ" in codes(walkcensus.compare(runs[0], by_paper))

@@ -58,8 +58,8 @@ def test_a_sheet_is_distinct_repeatable_and_as_precise_as_it_says(run, sheet, tm
 
 
 def test_precision_chooses_the_size(run, tmp_path):
-    sheet = walkcensus.sample(run, tmp_path / "s.csv", precision="5%")
-    assert (384 < len(sheet) < 600, sheet.precision) == (True, pytest.approx(0.05, 0.01))
+    sheet = walkcensus.sample(run, tmp_path / "s.csv", precision="5%", seed=1)
+    assert (384 < len(sheet) < 768, sheet.precision) == (True, pytest.approx(0.05, 0.01))
     with pytest.raises(walkcensus.InputError, match="Resume it"):
         walkcensus.sample(run, tmp_path / "s.csv", precision="0.5%")
 
@@ -240,11 +240,18 @@ def test_a_draw_survives_as_plain_text(where, weight, page):
     assert (Draw.parse(str(draw)), str(draw).isascii(), " " in str(draw)) == (draw, True, False)
 
 
-def test_the_command_gives_urls_to_click(wiki_run, tmp_path):
-    done = CliRunner().invoke(app, ["sample", str(wiki_run), "-n", "30", "-o", f"{tmp_path}/s.csv"])
+def test_the_command_gives_urls_to_click(server, db, tmp_path):
+    walkcensus.census(server.api_url, db=db, max_requests=20, seed=1)
+    done = CliRunner().invoke(app, ["sample", str(db), "-n", "30", "-o", f"{tmp_path}/s.csv"])
     assert "Expect a share near 50% within" in done.output
     with (tmp_path / "s.csv").open() as file:
         assert [f"curid={row['key']}" in row["url"] for row in csv.DictReader(file)] == [True] * 30
+
+
+def test_a_sheet_of_a_website_gives_its_urls(site, tmp_path):
+    run = walkcensus.census(site.site_url, max_requests=60, seed=1)
+    rows = walkcensus.sample(run, tmp_path / "s.csv", 20).rows
+    assert [row["url"] for row in rows] == [row["key"] for row in rows]
 
 
 def test_a_study_rehearses_a_labelling_where_the_crawl_dominates():

@@ -29,7 +29,12 @@ def test_a_subpopulation_has_its_size_and_share(wiki, wiki_run):
 
 def test_groups_and_bins_add_up(wiki_run):
     result = walkcensus.estimate(
-        wiki_run, group_by="redirect", distribution=["bytes", "degree"], scale="log", bins=6
+        wiki_run,
+        group_by="redirect",
+        distribution=["bytes", "degree"],
+        scale="log",
+        bins=6,
+        design="walk",
     )
     assert [group.label for group in result.groups] == ["redirect: false", "redirect: true"]
     assert [g.estimates["size"].value for g in result.groups] == pytest.approx(
@@ -43,7 +48,9 @@ def test_a_title_pattern(wiki_run):
     assert (
         walkcensus.estimate(wiki_run, title="^Page 0").subpopulation.estimates["share"].holds(0.5)
     )
-    nothing = walkcensus.estimate(wiki_run, title="^Zebra").subpopulation.estimates["size"]
+    nothing = walkcensus.estimate(wiki_run, title="^Zebra", design="walk").subpopulation.estimates[
+        "size"
+    ]
     assert (nothing.value, nothing.low, 0 < nothing.high < 2000) == (0, 0, True)
 
 
@@ -130,9 +137,9 @@ def test_bad_labels_name_the_cause(wiki_run, tmp_path, text, cause):
 @pytest.mark.parametrize("method", ["census", "paper"])
 @pytest.mark.parametrize("suffix", [".csv", ".jsonl"])
 def test_a_weighted_mean_of_the_export_is_our_estimate(wiki_run, tmp_path, method, suffix):
-    path = walkcensus.export(wiki_run, tmp_path / f"visits{suffix}", method=method)
+    path = walkcensus.export(wiki_run, tmp_path / f"visits{suffix}", method=method, design="walk")
     frame = pd.read_csv(path) if suffix == ".csv" else pd.read_json(path, lines=True)
-    result = walkcensus.estimate(wiki_run, method=method)
+    result = walkcensus.estimate(wiki_run, method=method, design="walk")
     assert len(frame) == result.steps
     degree = frame["degree"] + frame.get("hub_credit", 0)
     means = [

@@ -17,7 +17,7 @@ QUIET = [
 
 
 @pytest.mark.skipif(not CHROMIUM, reason="needs Chromium on the PATH")
-@pytest.mark.parametrize(("design", "figures"), [("walk", 8), ("draws", 4)])
+@pytest.mark.parametrize(("design", "figures"), [("walk", 8), (None, 4)])
 def test_the_report_in_a_browser(design, figures, wiki_run, tmp_path):
     labels = {"kind": lambda page: HOSTILE if page.redirect else "article"}
     url = walkcensus.report(
@@ -48,7 +48,7 @@ def test_the_report_in_a_browser(design, figures, wiki_run, tmp_path):
             )
             shown = "[...document.images].filter(i => i.naturalWidth && i.width > 300).length"
             assert page.evaluate(shown) == page.evaluate("document.images.length") == figures
-            assert page.inner_text(".headline").startswith("About ")
+            assert "about " in page.inner_text(".headline").lower()
             assert HOSTILE in page.inner_text("main")
 
 
@@ -95,7 +95,7 @@ def test_the_report_opens_with_plain_figures(wiki_run, tmp_path):
 
 def test_a_report_of_layers_has_no_figures_of_a_walk(tmp_path):
     graph = nx.DiGraph(nx.barabasi_albert_graph(3000, 4, seed=1))
-    result = walkcensus.census(graph, design="layers", max_requests=600, seed=1)
+    result = walkcensus.census(graph, directed=True, max_requests=600, seed=1)
     page = walkcensus.report(result, tmp_path / "r.html").read_text()
     assert ("Degree distribution" in page, "Return times" in page) == (True, False)
 

@@ -10,7 +10,7 @@ import numpy as np
 from inference.data.arrays import Array
 from inference.estimators.base import Estimator
 from inference.labelling.drawing import START, Frame, Moment, chances_for, draw_order
-from inference.labelling.subsample import Subsample, normal_quantile
+from inference.labelling.subsample import crawl_scale, normal_quantile
 from storage.errors import InputError
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.sheets.records import Draw, Series, page_codes
@@ -98,8 +98,7 @@ class _Outlook:
     def __init__(self, crawl: Estimator, frame: Frame, weights: Array, order: Array) -> None:
         self._weights = weights[order] / weights.sum()
         self._reach = normal_quantile(crawl.confidence)
-        whole = (frame.ids[order], frame.first[order], self._weights, np.ones(len(order)))
-        self._scale = min(Subsample(crawl, frame, *whole).scale, 1.5)
+        self._scale = min(crawl_scale(crawl, frame), 1e6)
 
     def precision(self, pages: int) -> float:
         chances = chances_for(self._weights, pages)
