@@ -171,6 +171,12 @@ def _doubt_first_two(columns: list[Column], table: Table) -> None:
             ("they are one node", f"add --columns {first.position + 1},{second.position + 1}"),
         )
     if len(columns) == 2:
+        is_measure = second.kind == "number" and first.kind != "number"
+        if headings.WEIGHT.fullmatch(header[1]) or (is_measure and "." in "".join(second.cells)):
+            raise InputError(
+                f"{table.receipt.file} is not an edge list: its column {second} holds amounts, and"
+                " no other holds the second node. Add that, or if these are names, --columns 1,2."
+            )
         return
     third = columns[2]
     if _may_count_rows(first, second, third, table):

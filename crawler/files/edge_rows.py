@@ -8,9 +8,11 @@ from crawler.files import headings
 from crawler.files.links import FileOptions, two_readings
 from crawler.files.receipts import shortened
 from crawler.files.tables import Row, Table, is_number, split_row
+from storage.errors import InputError
 
 _MOST_ROWS_ABOVE, _ROWS_TO_COMPARE = 10, 300
 DATE = re.compile(r"\d{4}-\d\d-\d\d.*|\d\d?[/.]\d\d?[/.]\d{4}.*|\d\d?:\d\d(:\d\d)?")
+_SHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 _HASHTAG = re.compile(r"[#%](?![0-9A-Fa-f]{2}.*%)[^\s#%]|[#%]$")
 
 
@@ -50,6 +52,11 @@ def hashtag_rows(table: Table, header: Row | None, options: FileOptions) -> list
     is_quoted = any(table.text(row).startswith('"') for row in rows)
     if not rows or is_quoted or not table.rows or any(map(_HASHTAG.match, names)):
         return rows
+    if errors := [row for row in rows if _SHEET_ERROR.fullmatch(row.cells[0])]:
+        raise InputError(
+            f"{table.receipt.file}, line {errors[0].line}: {errors[0].cells[0]} is a spreadsheet's"
+            " error, not a node. Mend that line."
+        )
     is_few = 2 * len(rows) <= len(table.rows)
     if table.rows[1:] and all(is_number(row.cells[0]) for row in table.rows[1:]):
         if is_few or not any(is_number(row.cells[1]) for row in rows):

@@ -9,7 +9,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from crawler.files.names import tidy
+from crawler.files.names import folded, tidy
 from crawler.files.receipts import Receipt
 from crawler.graph import IN, OUT, Array, Graph, from_edges
 from storage.errors import InputError
@@ -118,7 +118,7 @@ def number_nodes(cells: Sequence[str], receipt: Receipt) -> tuple[list[str], Arr
     distinct = dict.fromkeys(cells)
     if all(map(WHOLE.fullmatch, distinct)):
         plain = {
-            cell: cell if cell.isdigit() else f"{Decimal(cell).normalize():f}" for cell in distinct
+            cell: cell if cell.isascii() and cell.isdigit() else _whole(cell) for cell in distinct
         }
         names = sorted(set(plain.values()), key=lambda name: (len(name), name))
     else:
@@ -133,6 +133,11 @@ def number_nodes(cells: Sequence[str], receipt: Receipt) -> tuple[list[str], Arr
     number = {name: index for index, name in enumerate(names)}
     of_cell = {cell: number[name] for cell, name in plain.items()}
     return names, np.fromiter(map(of_cell.__getitem__, cells), np.int64, len(cells))
+
+
+def _whole(cell: str) -> str:
+    number = Decimal(cell)
+    return f"{number.to_integral_value():f}" if number == number.to_integral_value() else cell
 
 
 def _decoded(cell: str) -> str:
@@ -153,11 +158,11 @@ def _note_spellings(plain: dict[str, str], names: list[str], receipt: Receipt) -
             f"Spellings that read the same are one node, such as {seen[plain[cell]]!a} and"
             f" {cell!a}: {len(plain) - len(names):,} in all."
         )
-    folded: dict[str, str] = {}
-    if alike := [name for name in names if folded.setdefault(name.casefold(), name) != name]:
+    first: dict[str, str] = {}
+    if alike := [name for name in names if first.setdefault(folded(name), name) != name]:
         receipt.notes.append(
-            f"Names that differ only in case are different nodes, such as"
-            f" {folded[alike[0].casefold()]!r} and {alike[0]!r}: {len(alike):,} in all."
+            f"Names that differ only in case or width are different nodes, such as"
+            f" {first[folded(alike[0])]!r} and {alike[0]!r}: {len(alike):,} in all."
         )
 
 

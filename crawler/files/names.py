@@ -18,6 +18,11 @@ def tidy(text: str) -> str:
     return " ".join(text.split())
 
 
+def folded(text: str) -> str:
+    """Equal for texts that differ only in the case or the width of their letters."""
+    return text.lower() if text.isascii() else unicodedata.normalize("NFKC", text).casefold()
+
+
 def property_name(heading: str) -> str:
     """A heading as a name that expressions can use. Vowel signs are part of a word.
 

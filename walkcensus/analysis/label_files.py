@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from crawler.files.names import property_name, tidy
+from crawler.files.names import folded, property_name, tidy
 from crawler.files.receipts import Receipt
 from crawler.files.tables import Row, Table, is_number, parse_numbers, read_table, split_row
 from storage.errors import InputError
@@ -188,11 +188,11 @@ def _doubts(
         )
     spellings: dict[str, list[str]] = {}
     for cell in counts:
-        spellings.setdefault(cell.casefold(), []).append(cell)
+        spellings.setdefault(folded(cell), []).append(cell)
     if alike := [" and ".join(map(repr, each)) for each in spellings.values() if len(each) > 1]:
         yield Caution(
             "label_case",
-            f"In {name}, {'; '.join(alike[:3])} differ only in case, and are counted apart."
-            " If they are one value, spell it one way.",
+            f"In {name}, {'; '.join(alike[:3])} differ only in case or width, and are counted"
+            " apart. If they are one value, spell it one way.",
             serious=False,
         )

@@ -15,6 +15,7 @@ import walkcensus
 from crawler.files.graphs import read_graph
 from crawler.files.links import FileOptions
 from crawler.files.seeds import draw_seed_names
+from crawler.files.text import zstd
 from crawler.sources.mediawiki.titles import title_in
 from fixtures.awkward_wiki import dump
 from tests.support import ROOT
@@ -32,6 +33,7 @@ SAVED = {
         bz2.compress(text[:9].encode()) + bz2.compress(text[9:].encode())
     ),
     "xz": lambda text: lzma.compress(text.encode()),
+    "zstd": lambda text: zstd.compress(text.encode()),
 }
 
 
@@ -87,8 +89,35 @@ def test_saved_pages_in_a_folder_or_an_archive(tmp_path):
     assert seeds_in(tmp_path / "pages") == seeds_in(tmp_path / "pages.tar.gz") == sorted(TITLES)
 
 
+def test_seeds_come_from_every_shard_of_a_dump(tmp_path):
+    for shard, saved in enumerate(["bz2 in two streams", "zstd", "gz"]):
+        text = "".join(dump({f"{shard} {n}": "" for n in range(2500)}))
+        (tmp_path / f"wiki-pages{shard}.xml-p1p9.{saved[:3].strip()}").write_bytes(
+            SAVED[saved](text)
+        )
+    (tmp_path / "wiki-redirect.sql").write_text("INSERT INTO `redirect` VALUES (1,0,'A');")
+    (tmp_path / "md5sums.txt").write_text("0cc175b9 wiki-pages0.xml\n")
+    drawn = draw_seed_names(tmp_path, 60, np.random.default_rng(1))
+    assert (len(drawn.names), {name[0] for name in drawn.names}) == (60, {"0", "1", "2"})
+    assert (drawn.receipts[0]["format"], drawn.receipts[0]["rows_skipped"]) == ("XML dump", 2)
+
+
+def test_zstd_with_the_long_window_of_wiki_archives(tmp_path):
+    packer = zstd.ZstdCompressor(options={zstd.CompressionParameter.window_log: 28})
+    (tmp_path / "dump").write_bytes(packer.compress(SEED_FILES["xml"].encode()) + packer.flush())
+    assert seeds_in(tmp_path / "dump") == sorted(TITLES)
+
+
+def test_a_seed_file_has_a_receipt(tmp_path, caplog):
+    (tmp_path / "seeds.csv").write_text("# mine\nviews;title\n3;a\n4;b\n")
+    result = walkcensus.census(nx.cycle_graph("abcd"), seeds=tmp_path / "seeds.csv", seed=1)
+    (receipt,) = result.receipts
+    assert (receipt["role"], receipt["rows_read"], receipt["rows_skipped"]) == ("seeds", 2, 2)
+    assert "'title' as the seed" in caplog.text
+
+
 @pytest.mark.parametrize("kind", ["xml", "sql", "ndjson"])
-@pytest.mark.parametrize("saved", ["plain", "gz", "bz2 in two streams"])
+@pytest.mark.parametrize("saved", ["plain", "gz", "bz2 in two streams", "zstd"])
 def test_a_truncated_download_says_so(tmp_path, kind, saved):
     (tmp_path / "dump").write_bytes(SAVED[saved](SEED_FILES[kind])[:-25])
     with pytest.raises(walkcensus.InputError) as refusal:
