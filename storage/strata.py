@@ -15,8 +15,9 @@ REDIRECT, LARGE, ORDINARY = range(3)
 _LARGE_QUANTILE = 0.9
 
 
-def large_from(first: DrawBatch) -> float:
+def large_from(draws: list[DrawBatch]) -> float:
     """The size above which a node is large: a power of two, so that runs mostly agree on it."""
+    first = next((batch for batch in draws if len(batch.ids)), draws[0])
     sizes = _numbers(first, "bytes")[_numbers(first, "redirect") != 1]
     return (
         2.0 ** round(math.log2(np.quantile(sizes, _LARGE_QUANTILE) + 1)) if len(sizes) else math.inf

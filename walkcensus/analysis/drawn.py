@@ -81,7 +81,7 @@ class DrawnSample:
 
     def _kinds(self) -> Array:
         """Where pooled runs drew the line for large pages differently, each line makes a kind."""
-        lines = sorted({large_from(batches[0]) for batches in self._run.draws if batches})
+        lines = sorted({large_from(batches) for batches in self._run.draws if batches})
         kinds = [np.concatenate([kinds_of(b, line) for b in self._batches]) for line in lines]
         return np.asarray(sum(kinds))[self._first]
 

@@ -26,6 +26,7 @@ class Drawing:
         self._journal = cache.journal
         self._seed = cache.journal.state.settings.seed
         self.count = sum(len(batch.ids) for batch in self._journal.draws)
+        self._distinct = {i for b in self._journal.draws if b.share is None for i in b.ids.tolist()}
         self.share = sum(batch.share or 0 for batch in self._journal.draws)
 
     @property
@@ -39,8 +40,8 @@ class Drawing:
 
     @property
     def only_repeats(self) -> bool:
-        """Whether draws that may repeat a node have had each one ten times, on average."""
-        return bool(self.count and not self.share) and self.count > 10 * len(set(self._ids())) + 50
+        """Whether draws that may repeat a node have had each one three times, on average."""
+        return bool(self.count and not self.share) and self.count > 3 * len(self._distinct) + 50
 
     def price_of_the_rest(self) -> float:
         """The requests for every node not yet drawn, by drawing on or by a listing."""
@@ -55,9 +56,11 @@ class Drawing:
         http.forget()
         if isinstance(drawn, str | int):
             drawn = [drawn]
-        if drawn is None or not (isinstance(drawn, Draws) or len(drawn)):
+        if drawn is not None and not isinstance(drawn, Draws):
+            drawn = Draws(list(drawn))
+        if drawn is None or not (len(drawn.keys) or drawn.share):
             return False
-        self._add(drawn if isinstance(drawn, Draws) else Draws(list(drawn)))
+        self._add(drawn)
         if web.traffic.requests == before and http.last_reply is None:
             await self._cache.reader.pay(http, 1)  # it asked by means of its own
         return True
@@ -115,6 +118,7 @@ class Drawing:
         ids = self._ids_of(drawn.keys)
         self._journal.add_draws(DrawBatch(ids, drawn.titles, columns, drawn.share, time.time()))
         self.count += len(ids)
+        self._distinct.update(ids.tolist() if drawn.share is None else ())
         self.share += drawn.share or 0
 
     def _ids_of(self, keys: Sequence[Key]) -> np.ndarray[Any, Any]:

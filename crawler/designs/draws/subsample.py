@@ -148,4 +148,4 @@ class Subsample:
 
     @cached_property
     def _large(self) -> float:
-        return strata.large_from(self._journal.draws[0])
+        return strata.large_from(self._journal.draws)

@@ -5,6 +5,8 @@ import random
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import walkcensus
 from tests.networks import Drawable, wiki_of, wiki_of_works, wiki_with_islands
@@ -225,3 +227,28 @@ def test_kills_do_not_change_the_sample(tmp_path, pages, budget):
             killed_once(server, chance, 20, tmp_path / "rough.db", options)
         walkcensus.census(server.api_url, db=tmp_path / "rough.db", **options)
     assert sample_of(tmp_path / "rough.db") == sample_of(tmp_path / "calm.db")
+
+
+SMALL_WIKIS = {
+    "three pages": wiki_of(3, [0], [1]),
+    "works": wiki_of_works(100, 10),
+    "islands": wiki_with_islands(1500, outside=0.1),
+}
+
+
+@settings(max_examples=30)
+@given(
+    st.sampled_from(sorted(SMALL_WIKIS)),
+    st.sampled_from(
+        [{"max_requests": n} for n in (1, 5, 12, 40)] + [{"steps": 17}, {"precision": 0.1}]
+    ),
+    st.sampled_from([{}, {"walkers": 1}, {"population": "all"}, {"neighbours": 2}]),
+)
+def test_any_small_run_ends_within_its_limit_and_is_never_exactly_wrong(name, limit, options):
+    wiki = SMALL_WIKIS[name]
+    result = census(wiki, **limit, **options)
+    assert result.requests <= limit.get("max_requests", 200)
+    assert result.steps == limit.get("steps", result.steps)
+    truth = len(wiki) if "population" in options else len(component_of(wiki))
+    assert result["size"].value == truth or not result.exact
+    assert result.network["name"] in str(result)

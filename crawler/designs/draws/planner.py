@@ -1,0 +1,201 @@
+"""Which stage comes next, how large it is, and when there is none."""
+
+import math
+
+from crawler.designs.draws import allocation
+from crawler.designs.draws.allocation import DRAWS, LINKS, WALK
+from crawler.designs.draws.drawing import Drawing
+from crawler.designs.draws.subsample import Subsample
+from crawler.designs.stopping import StoppingRule
+from crawler.fetching.cache import PageCache
+
+PEEK, ALL_NODES, ALL_LINKS = "peek", "all nodes", "all links"
+Stage = tuple[str, int]  # what to do, and how far: a count of batches, of nodes or of steps
+
+_FIRST_READS = 50
+_ENOUGH_DRAWS = 450_000  # they give the number of nodes to ±0.3%
+_DRAWS_FOR_EACH_READ = 10  # so that there are enough of a rare kind to choose from
+_READS_TO_PRICE_LINKS = 150  # fewer may miss the dense core that holds most of them
+_ROUNDS_OVER_A_LISTING = 32
+_SHARE_FOR_LISTING = 0.8
+# Stages grow fast towards a known end, since each has a cost of its own.
+_CAREFUL_GROWTH, _BOLD_GROWTH = 0.15, 3.0
+_SMALL_BUDGET, _TOKEN_STEPS = 400, 4  # within it a walk is too short to count, and gets only these
+_FOLLOWING = 2.5  # the cost of placing drawn nodes, over that of reading them, until it is known
+_MOST_STEPS_A_REQUEST = 200
+
+
+class Planner:
+    def __init__(
+        self, cache: PageCache, drawing: Drawing, subsample: Subsample, stopping: StoppingRule
+    ) -> None:
+        self._source, self._budget, self._journal = cache.source, cache.web.budget, cache.journal
+        self._settings, self._plan = cache.journal.state.settings, cache.journal.state.plan
+        self._drawing, self._subsample, self._stopping = drawing, subsample, stopping
+        self._limits = limits = stopping.limits
+        self._has_an_end = bool(limits.max_requests and not (limits.precision or limits.steps))
+
+    def reason_to_stop(self) -> str | None:
+        plan, spent, shares = self._plan, self._spent, self._shares()
+        if not self._steps or not (self._subsample.read or self._all_is_read):
+            return None
+        if self._limits.steps and WALK not in shares:
+            # The other parts first get their share of what the walk has cost.
+            usual = self._usual_shares()
+            if all(spent[part] / usual[part] >= spent[WALK] / usual[WALK] for part in shares):
+                return "complete" if self._all_is_read and WALK in plan.ended else "steps"
+        elif not self._limits.steps and (self._all_is_read or not shares):
+            return "complete" if self._all_is_read else "stalled"
+        if (total := sum(spent.values())) >= plan.checked_requests * (1 + _CAREFUL_GROWTH / 2):
+            plan.checked_requests = total
+            if self._stopping.is_narrow_again():
+                return "precision"
+        return None
+
+    def next_stage(self) -> Stage:
+        walkers, limits = self._settings.walkers, self._limits
+        if not self._plan.peeked:
+            return self._first_peek()
+        if not limits.steps:
+            if self._all_is_read:
+                return WALK, _ROUNDS_OVER_A_LISTING * walkers
+            if listing := self._listing_of_links():
+                return listing
+        if not self._steps:
+            is_brief = (limits.max_requests or math.inf) <= _SMALL_BUDGET and not limits.steps
+            return WALK, min(walkers, _TOKEN_STEPS) if is_brief else walkers
+        if self._nodes_are_affordable():
+            return (ALL_NODES, 0) if self._subsample.read else (LINKS, self._plan.peeked)
+        return self._most_due()
+
+    def _first_peek(self) -> Stage:
+        batches, batch_size = len(self._journal.draws), self._source.batch_size
+        affordable = (self._limits.max_requests or math.inf) / 8
+        wanted = min(_FIRST_READS, batch_size * math.ceil(min(affordable, 16)))
+        if self._drawing.count < wanted and batches < wanted and DRAWS in self._shares():
+            return DRAWS, batches + 1
+        return PEEK, min(wanted, self._drawing.count)
+
+    def _most_due(self) -> Stage:
+        """A stage that the budget cuts off is lost. So draws, which lose nothing, come last."""
+        due, unit, left = self._dues(), self._unit_costs(), self._budget.left
+        if not self._subsample.read and LINKS in due:
+            batches = math.ceil(due[LINKS] / 2 / unit[LINKS])  # half, as the cost is a guess
+            count = max(batches * self._source.batch_size, self._plan.peeked)
+            return self._links(count, min(due[LINKS], left / 4) - self._spent[DRAWS])
+        ready = (part for part in (LINKS, WALK) if due.get(part, 0) >= 0.7 * unit[part])
+        part = next(ready, max(due, key=due.__getitem__))
+        units = max(round(min(due[part], left * 0.6) / unit[part]), 1)
+        if part == DRAWS:
+            return DRAWS, len(self._journal.draws) + units
+        if part == LINKS:
+            return self._links(units * self._source.batch_size, due.get(DRAWS, 0))
+        steps, walkers = self._steps, self._settings.walkers
+        return WALK, steps + min(units * walkers, max(steps, 4 * walkers))
+
+    def _dues(self) -> dict[str, float]:
+        """The requests that each part is to get on the way to the present goal."""
+        plan, spent, left = self._plan, self._spent, self._budget.left
+        total = sum(spent.values())
+        if total >= 0.9 * plan.goal:
+            bold = max(total * (1 + _BOLD_GROWTH), _SMALL_BUDGET)
+            plan.goal = math.ceil(bold if self._has_an_end else total * (1 + _CAREFUL_GROWTH)) or 1
+        self._aim()
+        more, shares, unit = min(plan.goal - total, left), self._shares(), self._unit_costs()
+        if shares.get(WALK, 1) < shares.get(LINKS, 0) and total + more <= _SMALL_BUDGET:
+            del shares[WALK]
+        fitting = {part: share for part, share in shares.items() if 2 * unit[part] <= left}
+        return allocation.dues(fitting or {min(shares, key=unit.__getitem__): 1}, spent, more)
+
+    def _unit_costs(self) -> dict[str, float]:
+        """What one batch of draws, one batch of their links and one round have cost."""
+        spent = {part: max(requests, 1) for part, requests in self._spent.items()}
+        read = len(self._subsample.read) or self._plan.peeked / _FOLLOWING
+        return {
+            DRAWS: spent[DRAWS] / len(self._journal.draws),
+            LINKS: spent[LINKS] / read * self._source.batch_size,
+            WALK: spent[WALK] / self._steps * self._settings.walkers,
+        }
+
+    def _links(self, count: int, spare: float) -> Stage:
+        """Or first the draws to choose them from, with up to `spare` requests."""
+        batches, drawn = len(self._journal.draws), self._drawing.count
+        if DRAWS in self._shares():
+            lacking = _DRAWS_FOR_EACH_READ * (len(self._subsample.read) + count) - drawn
+            more = int(min(lacking * batches / drawn, spare))
+            if more > 0 or not self._subsample.upcoming(1):
+                return DRAWS, batches + max(more, batches // 10, 1)
+        return LINKS, count
+
+    def _listing_of_links(self) -> Stage | None:
+        drawing, peeked, price = self._drawing, self._plan.peeked, self._source.listing_price
+        if not drawing.share or not price(drawing.nodes, 1) <= self._affordable:
+            return None
+        cost = price(drawing.nodes, drawing.nodes * self._subsample.most_links_a_node(peeked) + 1)
+        is_priced = peeked >= _READS_TO_PRICE_LINKS
+        if cost <= self._affordable * (1 if is_priced else 1 / 8):
+            return ALL_LINKS, 0
+        # While it may yet be affordable, a closer look is worth a quarter of the budget.
+        more = min(3 * peeked, drawing.count)
+        is_cheap = not is_priced or 2 * cost * more / drawing.nodes <= self._affordable / 4
+        if more > peeked and cost <= 3 * self._affordable and is_cheap:
+            return PEEK, more
+        return (ALL_LINKS, 0) if cost <= self._affordable else None
+
+    def _nodes_are_affordable(self) -> bool:
+        """Some requests are kept for the links, unless the count is all that is wanted of them."""
+        if DRAWS in self._plan.ended or self._drawing.has_all:
+            return False
+        share = _SHARE_FOR_LISTING if self._has_an_end else _CAREFUL_GROWTH
+        share = 1 if self._settings.population == "all" else share
+        return self._drawing.price_of_the_rest() <= share * self._affordable
+
+    def _aim(self) -> None:
+        """Share the budget by where the variance of the wanted estimate comes from."""
+        plan, limits, total = self._plan, self._limits, sum(self._spent.values())
+        if not (limits.precision or limits.precision_of) or limits.steps:
+            plan.shares = {}
+        elif self._subsample.read and (total >= 1.5 * plan.aimed_at or not plan.shares):
+            variances, plan.aimed_at = self._stopping.variances(), total
+            if sum(variances.values()) > 0:
+                plan.shares = allocation.aimed_shares(variances, self._spent)
+
+    def _shares(self) -> dict[str, float]:
+        """For the parts that can go on."""
+        drawing, plan, steps = self._drawing, self._plan, self._steps
+        enough = drawing.count >= _ENOUGH_DRAWS and not plan.shares
+        draws_ended = drawing.has_all or enough or drawing.only_repeats or DRAWS in plan.ended
+        # A walk that goes round pages already read costs nothing, so it would never give way.
+        most_steps = _MOST_STEPS_A_REQUEST * (self._spent[WALK] + self._settings.walkers)
+        has_ended = {
+            DRAWS: draws_ended,
+            LINKS: draws_ended and not self._subsample.upcoming(1),
+            WALK: steps >= (self._limits.steps or most_steps),
+        }
+        shares = plan.shares or self._usual_shares()
+        return {p: share for p, share in shares.items() if not (has_ended[p] or p in plan.ended)}
+
+    def _usual_shares(self) -> dict[str, float]:
+        counts, on_islands = bool(self._drawing.share), self._subsample.share_on_islands
+        return allocation.usual_shares(
+            self._settings, self._limits, draws_count=counts, on_islands=on_islands
+        )
+
+    @property
+    def _affordable(self) -> float:
+        """With no end in sight, a listing is worth its price once as much has been spent."""
+        left = self._budget.left
+        return left if self._has_an_end else min(left, sum(self._spent.values()))
+
+    @property
+    def _all_is_read(self) -> bool:
+        ran_out = self._drawing.has_all or self._drawing.only_repeats
+        return LINKS in self._plan.ended or (ran_out and not self._subsample.upcoming(1))
+
+    @property
+    def _spent(self) -> dict[str, int]:
+        return allocation.spending(self._budget.traffic.spent_on)
+
+    @property
+    def _steps(self) -> int:
+        return len(self._journal.visited)
