@@ -16,6 +16,7 @@ from walkcensus.analysis.labelling.planning import plan_sheet
 from walkcensus.analysis.pooling import load_runs
 from walkcensus.analysis.questions import Questions, parse_questions
 from walkcensus.analysis.run import Run
+from walkcensus.analysis.sheets.reading import about_their_part
 from walkcensus.analysis.sheets.records import series_of
 from walkcensus.comparison import Comparison
 from walkcensus.options import amounts
@@ -60,6 +61,7 @@ def sample(
     crawl = found.analysis.evidence.estimator
     columns = Columns(loaded, crawl.units, asked)
     announce(columns.receipts)
+    asked = about_their_part(asked, columns.sheets.values())
     plan = plan_sheet(crawl, columns, series_of(loaded, asked, seed), count, precision)
     rows = rows_of(plan, columns, loaded.network.page_url)
     write_rows(path, COLUMNS, [list(row.values()) for row in rows], inputs=asked.labels)

@@ -10,6 +10,7 @@ from urllib.parse import quote
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.labelling.planning import Plan
+from walkcensus.analysis.parts import selection_label
 from walkcensus.reporting.text import warning_lines, wrapped
 from walkcensus.wording import percent
 
@@ -60,8 +61,9 @@ def rows_of(plan: Plan, columns: Columns, page_url: str | None) -> list[dict[str
 
 
 def notes_on(plan: Plan, path: Path, noun: str, wanted: int | None) -> Iterator[str]:
-    count, seed = len(plan.draws), plan.draws[0].series.seed
-    yield f"Wrote {count:,} {noun} to {path} (seed {seed})."
+    count, series = len(plan.draws), plan.draws[0].series
+    part = f" where {label}" if (label := selection_label(*series.part)) else ""
+    yield f"Wrote {count:,} {noun}{part} to {path} (seed {series.seed})."
     if wanted and count < wanted:
         yield f"The run has no more to draw. For {wanted:,}, resume it first."
     together = (

@@ -23,7 +23,7 @@ def parts_of(analyses: Sequence[Analysis]) -> list[Parts]:
     asked = analyses[0].questions
     catalogues = [each.catalogue for each in analyses]
     sides = [(each, each.subpopulation()) for each in catalogues]
-    labels = [_selection_label(each.questions) for each in analyses]
+    labels = [selection_label(each.questions.where, each.questions.title) for each in analyses]
     groups = [
         _parts(
             [f"{asked.group_by}: {_group_label(each, analyses)}"] * len(sides),
@@ -41,8 +41,8 @@ def parts_of(analyses: Sequence[Analysis]) -> list[Parts]:
     ]
 
 
-def _selection_label(asked: Questions) -> str:
-    return " and ".join(filter(None, [asked.where, asked.title and f"title matches {asked.title}"]))
+def selection_label(where: str | None, title: str | None) -> str:
+    return " and ".join(filter(None, [where, title and f"title matches {title}"]))
 
 
 def _group_bins(sides: Sequence[_Side], asked: Questions) -> list[Bin]:

@@ -46,6 +46,9 @@ def _densities(file: str, title: str, name: str, sides: Sequence[list[Share]]) -
         axes.plot(middle, value, marker=marker, markersize=4, color=colour, label=letter)
         if kept:
             axes.set(xscale="log", yscale="log")
+    drawn = [height for line in axes.lines for height in np.ravel(line.get_ydata())]
+    if drawn:  # a band's lower edge may be all but 0
+        axes.set_ylim(bottom=min(drawn) / 10)
     charts.short_numbers(axes.xaxis)
     charts.legend(axes)
     return Panel(file, title, "The bands are each run's intervals.", figure)

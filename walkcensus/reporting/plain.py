@@ -53,17 +53,16 @@ class Quantity:
     is_asked: bool = False  # by the user's own labels or questions
 
     def value(self, estimate: Estimate, sign: str = "") -> str:
-        text = value_text(self._shown(estimate), self._digits)
+        text = value_text(self._shown(estimate), self._digits(sign))
         if self.is_share and is_exact(estimate):
             text = number(self._shown(estimate).value, 3)
         return self._dressed(text, sign)
 
     def interval(self, estimate: Estimate, sign: str = "") -> str:
-        return self._dressed(interval_text(self._shown(estimate), self._digits), sign)
+        return self._dressed(interval_text(self._shown(estimate), self._digits(sign)), sign)
 
-    @property
-    def _digits(self) -> int:
-        return 3 if self.is_share or self.key == "" else 4
+    def _digits(self, sign: str) -> int:
+        return 3 if self.is_share or sign or not self.key else 4
 
     def _shown(self, estimate: Estimate) -> Estimate:
         return estimate.mapped(lambda share: 100 * share) if self.is_share else estimate

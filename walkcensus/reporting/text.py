@@ -98,7 +98,7 @@ def digits_for(estimate: Estimate, least: int) -> int:
 
 
 def figure(value: float | None, digits: int) -> str:
-    is_whole = value is not None and abs(value) >= 1000 and float(value).is_integer()
+    is_whole = value is not None and abs(value) >= 100 and float(value).is_integer()
     return number(value, min(digits, len(f"{abs(value or 0):.0f}")) if is_whole else digits)
 
 

@@ -155,6 +155,8 @@ def test_a_sheet_of_a_subpopulation_says_nothing_of_the_rest(run, tmp_path):
     assert result.subpopulation.estimates["trait_fraction"].holds(0.5)
     found = walkcensus.estimate(run, labels=sheet, where="key % 2 == 0 and trait").subpopulation
     assert (found.estimates["share"].holds(0.25), found.estimates["share"].holds(0.5)) == (1, 0)
+    more = walkcensus.sample(run, tmp_path / "more.csv", 20, labels=sheet)
+    assert {row["key"] % 2 for row in more.rows} == {0}
     rest = walkcensus.sample(run, tmp_path / "t.csv", 50, where="key % 2 == 1", seed=1)
     found = walkcensus.estimate(run, labels=[sheet, fill(rest, trait=trait)])["trait_fraction"]
     assert (found.holds(0.25), found.holds(0.4)) == (True, False)

@@ -86,7 +86,8 @@ def _continued(
 def _order(series: Series, codes: Array, weights: Array) -> tuple[Array, Array]:
     """One seed gives unrelated draws for other runs, extents and subpopulations."""
     by_code = np.argsort(codes)  # ids depend on when replies came, and codes do not
-    context = f"{series.extent} {series.runs} {series.part}".encode(errors="ignore")
+    seeds = [tag.partition("-")[0] for tag in series.runs]
+    context = f"{series.extent} {seeds} {series.part}".encode(errors="ignore")
     random = np.random.default_rng([series.seed, _SERIES, *context])
     order, times = draw_order(weights[by_code], random)
     return by_code[order], times

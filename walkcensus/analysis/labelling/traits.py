@@ -24,7 +24,7 @@ from walkcensus.analysis.labelling.origins import (
 from walkcensus.analysis.labelling.predictions import Predictions, is_spread
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
-from walkcensus.analysis.sheets.reading import sheets_of
+from walkcensus.analysis.sheets.reading import about_their_part, sheets_of
 from walkcensus.analysis.sheets.records import Draw, Series, page_codes
 
 FROM_SHEETS = "by walkcensus sample"
@@ -64,10 +64,7 @@ class Traits:
                 )
             self._origins = origins_of(run, now, sheets, estimator_of)
             units = with_drawn_pages(run, now, self._origins.values(), sheets)
-            parts = {series.part for series in self._origins}
-            if len(parts) == 1 and asked.where is None and asked.title is None:
-                where, title = parts.pop()
-                self.asked = replace(asked, where=where, title=title)
+            self.asked = about_their_part(asked, sheets)
         self.columns = Columns(run, units, asked, self.sheets)
         self.partial = [
             name for name, values in self.columns.own.items() if self._is_partial(name, values)

@@ -1,7 +1,7 @@
 """Sheets that `sample` wrote, as they come back with labels."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -75,6 +75,15 @@ def sheet_at(path: Path, encoding: str | None, taken: frozenset[str] = frozenset
     titles = {draws[cell]: title for cell, title in table.titles.items()}
     filled = {name: cells for name, cells in columns.items() if cells}
     return Sheet(path, titles, filled, table.receipt, list(table.cautions))
+
+
+def about_their_part(asked: Questions, sheets: Iterable[Sheet]) -> Questions:
+    """Sheets of one subpopulation make it the one asked about, unless another is named."""
+    parts = {draw.series.part for sheet in sheets for draw in sheet.titles}
+    if len(parts) != 1 or asked.where is not None or asked.title is not None:
+        return asked
+    where, title = parts.pop()
+    return replace(asked, where=where, title=title)
 
 
 def sheets_of(run: Run, asked: Questions, taken: frozenset[str]) -> dict[Path, Sheet]:

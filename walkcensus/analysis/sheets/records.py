@@ -80,8 +80,8 @@ def population_of(run: Run, asked: Questions) -> str | None:
 
 def run_tags(run: Run) -> tuple[str, ...]:
     """What tells a run from others, and stays when it is extended."""
-    names = (f"{run.network.identity} {state.settings.seed}" for state in run.states)
-    return tuple(f"{_digest(name, 3):06x}" for name in names)
+    network = _digest(run.network.identity, 2)
+    return tuple(f"{_digest(str(each.settings.seed), 3):06x}-{network:04x}" for each in run.states)
 
 
 def page_codes(run: Run, ids: Array) -> Array:
