@@ -13,6 +13,9 @@ from scipy import sparse
 import walkcensus
 from benchmarks.tables import best_time, chosen, measured, measured_command, publish
 from storage.state import Limits, Settings
+from walkcensus.analysis.analyse import analyse
+from walkcensus.analysis.live import RunningEstimates
+from walkcensus.analysis.questions import Questions
 from walkcensus.display import Status
 from walkcensus.lab.models.registry import MODELS
 from walkcensus.lab.simulation.network import SimulatedNetwork
@@ -26,6 +29,14 @@ from walkcensus.cli.main import main
 GraphSource.price = lambda *_: (atexit._run_exitfuncs(), os._exit(0))
 main()
 """
+SPARSE_CRAWL = """
+import walkcensus
+from benchmarks.sparse_network import Circulant
+
+network = Circulant(13_400_000, degree={}, largest=83_000_000)
+walkcensus.census(network, max_requests={}, seed=1, progress=True)
+"""
+NEW_VISITS = 1600
 
 
 def walking():
@@ -113,22 +124,45 @@ def long_runs():
     publish("long", ["what", "walkcensus", "against", "ratio"], rows)
 
 
+def refreshing():
+    """The time to take in new visits and give the running estimates, and that of a full pass."""
+    graph, rows = walkcensus.model("wiki", nodes=300_000), []
+    run = walkcensus.census(
+        graph, method="paper", steps=10**6 + 5 * NEW_VISITS, seed=1
+    ).analysis.run
+    for method in ("census", "paper"):
+        asked, times = Questions(method=method), []
+        for visits in (10**4, 10**6):
+            prefixes = run.prefixes(range(visits, visits + 6 * NEW_VISITS, NEW_VISITS))
+            first, began = next(prefixes), time.perf_counter()
+            running = RunningEstimates(analyse(first, asked))
+            full = time.perf_counter() - began
+            times += [best_time(lambda: (next(prefixes), running.refresh()), 5)]  # noqa: B023
+        short, long = (f"{1000 * seconds:.1f}" for seconds in times)
+        ratio = f"**{times[1] / times[0]:.1f}**"
+        rows.append([method, len(running.running), short, long, ratio, f"{1000 * full:,.0f}"])
+    header = ["method", "estimates", "ms at 10⁴ visits", "at 10⁶", "ratio", "a full pass at 10⁶"]
+    publish("refreshing", header, rows)
+
+
+def memory():
+    rows = []
+    for degree, pages in ((250, 400), (1000, 100_000), (250, 400_000)):
+        _, peak = measured(SPARSE_CRAWL.format(degree, pages))
+        rows.append([f"{pages:,}", f"{degree * pages:,}", f"**{peak:,.0f}**"])
+    publish("memory", ["pages read", "links read", "peak MB"], rows)
+
+
 def live_estimates():
     graph, update, spent = walkcensus.model("erdos-renyi"), Status.update, []
-
-    def timed_update(status, crawl):
-        spent.append(best_time(lambda: update(status, crawl), 1))
-
-    Status.update, rows = timed_update, []
-    for steps in (10**5, 10**6):
-        spent.clear()
-        began = time.process_time()
-        walkcensus.census(graph, steps=steps, seed=1, progress=True)
-        seconds = time.process_time() - began
-        rows.append([f"{steps:,}", f"{seconds:.1f}", f"{sum(spent) / seconds:.1%}"])
-    publish("live", ["steps in memory", "CPU seconds", "share spent on live estimates"], rows)
+    Status.update = lambda *given: spent.append(best_time(lambda: update(*given), 1))
+    began = time.perf_counter()
+    walkcensus.census(graph, steps=500_000, seed=1, progress=True)
+    seconds = time.perf_counter() - began
+    row = ["500,000", f"{seconds:.1f}", f"{sum(spent) / seconds:.1%}"]
+    publish("live", ["steps in memory", "seconds", "share spent on live estimates"], [row])
 
 
 if __name__ == "__main__":
-    for part in chosen([walking, generating, live_estimates, long_runs]):
+    for part in chosen([walking, generating, refreshing, memory, live_estimates, long_runs]):
         part()
