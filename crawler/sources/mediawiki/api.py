@@ -137,6 +137,10 @@ def exists(page: Json, namespaces: Collection[int] | None = MAIN) -> bool:
     return is_inside and "pageid" in page and not flag(page, "missing")
 
 
+def only_continues(answer: Json, token: str) -> bool:
+    return bool(answer.get("continue", {}).keys() - {"continue"} == {token})
+
+
 def listed(values: Iterable[int]) -> str:
     return "|".join(map(str, sorted(values)))
 

@@ -6,8 +6,6 @@ same order, so a page does not depend on which was used.
 """
 
 import asyncio
-import statistics
-from collections import deque
 from collections.abc import Collection, Sequence
 from contextlib import aclosing, suppress
 from copy import copy
@@ -15,40 +13,27 @@ from copy import copy
 from crawler.sources.mediawiki import pricing
 from crawler.sources.mediawiki.api import (
     Api,
-    Json,
     RefusedQueryError,
     exists,
     flag,
     listed,
+    only_continues,
     pages_in,
 )
+from crawler.sources.mediawiki.hubs import Hubs
 from crawler.sources.mediawiki.pages import Recorder, WikiPage
 from crawler.web.reply import RequestFailedError
 
-SLOW_SECONDS = 1.0  # Wikimedia asks for a rest after such a reply
-_SLOW_RATIO = 4  # to the usual reply; where all are slow, splitting gains nothing
 _TRIES_TOGETHER = 2
 IN_LINK_FIELDS = {"lhprop": "pageid|redirect"}
 REDIRECT_FIELDS = {"rdprop": "pageid"}
-
-
-async def known_hubs(api: Api) -> list[int]:
-    """From the wiki's stored list of its most linked pages. It may be old: that costs only time."""
-    params: dict[str, str | int] = {"generator": "querypage", "list": "querypage"}
-    for prefix in ("qp", "gqp"):
-        params |= {f"{prefix}page": "Mostlinked", f"{prefix}limit": pricing.ROWS_PER_REPLY}
-    answer = await api.query_if_offered(params)
-    rows = answer.get("query", {}).get("querypage", {}).get("results", [])
-    large = {row["title"] for row in rows if int(row.get("value", 0)) >= pricing.KNOWN_HUB_LINKS}
-    return sorted(page["pageid"] for page in api.nodes_in(answer) if page["title"] in large)
 
 
 class BatchReader:
     def __init__(self, recorder: Recorder, hub_limit: int | None, hubs: Collection[int]) -> None:
         self._recorder = recorder
         self._kept = pricing.in_links_kept(hub_limit)
-        self._hubs = set(hubs)
-        self._usual_seconds: deque[float] = deque(maxlen=15)
+        self._hubs = Hubs(hubs)
 
     async def read(self, api: Api, ids: Sequence[int]) -> dict[int, WikiPage]:
         """The nodes among `ids`. In-links stop at the hub limit, or soon after."""
@@ -63,6 +48,7 @@ class BatchReader:
         pages = {index: page for index, page in pages.items() if exists(page.facts, api.namespaces)}
         for page in pages.values():
             page.out_links = dict(linked[title] for title in page.link_titles if title in linked)
+            self._hubs.count_links(page)
         await _find_targets(api, {index: page for index, page in pages.items() if page.is_redirect})
         return pages
 
@@ -90,11 +76,13 @@ class BatchReader:
                     parts = [part for part in pages_in(answer) if part.get("pageid") in pages]
                     for part in parts:
                         pages[part["pageid"]].absorb(part)
-                    if "lhcontinue" in answer.get("continue", {}) and self._is_slow(api.seconds):
+                    has_more = "lhcontinue" in answer.get("continue", {})
+                    if has_more and self._hubs.is_slow(api.seconds):
+                        self._hubs.have_been_slow = True
                         return {}
                     growing = [pages[part["pageid"]] for part in parts if part.get("linkshere")]
                     if (
-                        _only_continues(answer, "lhcontinue")
+                        only_continues(answer, "lhcontinue")
                         and len(growing) == 1
                         and len(growing[0].in_links) > self._kept
                     ):
@@ -114,7 +102,7 @@ class BatchReader:
                     for part in pages_in(answer):
                         page.absorb(part)
                     page.add_in_links(answer.get("query", {}).get("backlinks", []))
-                    if _only_continues(answer, "blcontinue") and len(page.in_links) >= self._kept:
+                    if only_continues(answer, "blcontinue") and len(page.in_links) >= self._kept:
                         page.has_more_in_links = True
                         break
         except RefusedQueryError as error:
@@ -128,8 +116,7 @@ class BatchReader:
         params = {"pageids": listed(ids), "generator": "links", **api.rows("gpl"), "prop": "info"}
         linked = {}
         async for answer in api.chain(params):
-            if api.seconds:
-                self._usual_seconds.append(api.seconds)
+            self._hubs.note_usual(api.seconds)
             for page in api.nodes_in(answer):
                 linked[page["title"]] = page["pageid"], flag(page, "redirect")
         return linked
@@ -137,14 +124,6 @@ class BatchReader:
     def _params(self, api: Api, *modules: str) -> dict[str, str]:
         asked = self._recorder.params("redirects", "links", *modules)
         return asked | api.rows("rd", "pl") | REDIRECT_FIELDS
-
-    def _is_slow(self, seconds: float) -> bool:
-        usual = statistics.median(self._usual_seconds or [seconds])
-        return seconds > max(SLOW_SECONDS, _SLOW_RATIO * usual)
-
-
-def _only_continues(answer: Json, token: str) -> bool:
-    return bool(answer.get("continue", {}).keys() - {"continue"} == {token})
 
 
 async def _find_targets(api: Api, redirects: dict[int, WikiPage]) -> None:

@@ -7,12 +7,12 @@ from itertools import accumulate, compress
 
 ROWS_PER_REPLY = 500
 CHECKS_OF_RANDOM_LIST = 3  # requests for random ids, once in a run
-KNOWN_HUB_LINKS = 10_000  # a page that the wiki says has so many in-links is read alone
+KNOWN_HUB_LINKS = 2_000  # a page that the wiki says has so many in-links is read alone
 _PAGES_WITHOUT_HUBS = 100_000
 
 
 def has_hubs(pages: int) -> bool:
-    """Whether a wiki is large enough for its list of hubs to be worth a request."""
+    """Whether a wiki is large enough for its list of hubs to be worth asking for."""
     return pages > _PAGES_WITHOUT_HUBS
 
 

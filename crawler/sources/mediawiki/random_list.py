@@ -12,7 +12,13 @@ import numpy as np
 from scipy.special import bdtr, bdtrc, pdtr
 
 from crawler.sources.mediawiki import pricing
-from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, RefusedQueryError, listed
+from crawler.sources.mediawiki.api import (
+    IDS_PER_REQUEST,
+    Api,
+    RefusedQueryError,
+    listed,
+    only_continues,
+)
 from crawler.sources.mediawiki.pages import Recorder, WikiPage, absorb_into
 from crawler.web.reply import AlwaysFailsError
 
@@ -73,7 +79,8 @@ async def next_run(api: Api, recorder: Recorder, cursor: Cursor) -> Run | None:
         async with aclosing(api.chain(params, skippable=True)) as answers:
             async for answer in answers:
                 absorb_into(pages, api.nodes_in(answer))
-                if "batchcomplete" in answer:  # until then, the same pages' properties continue
+                # Until then, it is the same pages' properties that continue.
+                if "batchcomplete" in answer or only_continues(answer, "grncontinue"):
                     break
     except (RefusedQueryError, AlwaysFailsError):
         return None

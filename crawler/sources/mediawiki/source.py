@@ -21,8 +21,9 @@ from crawler.sources.mediawiki.api import (
     flag,
     pages_in,
 )
-from crawler.sources.mediawiki.batch import BatchReader, known_hubs
+from crawler.sources.mediawiki.batch import BatchReader
 from crawler.sources.mediawiki.draws import Drawer
+from crawler.sources.mediawiki.hubs import known_hubs
 from crawler.sources.mediawiki.pages import Recorder
 from crawler.sources.mediawiki.titles import article_paths, named_pages, title_in
 from crawler.web.client import Http

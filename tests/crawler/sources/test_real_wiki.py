@@ -7,8 +7,11 @@ import pytest
 
 import walkcensus
 from crawler.graph import from_edges
-from crawler.sources.mediawiki.api import ALWAYS
+from crawler.sources.mediawiki import hubs, pricing
+from crawler.sources.mediawiki.api import ALWAYS, Api
+from crawler.sources.mediawiki.random_ids import id_bound
 from crawler.sources.mediawiki.source import MediaWikiSource
+from tests.crawler.sources.wiki_support import drawing, keys_of, opened, rows_of, walk
 from tests.support import query, read_pages, with_http
 from tests.wiki_tables import largest_component, link_graph
 from walkcensus.lab.models.wiki import WikiGraph
@@ -66,6 +69,9 @@ def twin():
     with walkcensus.serve(wiki) as server:
         server.pages.gone = set(range(size)) - existing
         server.pages.namespaces = {index: space for (space, _), index in node.items() if space}
+        server.pages.page_random = np.zeros(size)
+        for page_id, number in query(DATABASE, "SELECT page_id, page_random FROM page"):
+            server.pages.page_random[page_id - 1] = number
         yield server
 
 
@@ -176,10 +182,81 @@ def _chain(api, params):
         {"titles": "Home", "prop": "links", "plcontinue": "nonsense"},
         {"list": "backlinks", "blpageid": 999999},
         {"titles": "Home", "prop": "info", "pllimt": 5},
+        {"generator": "random", "grnlimit": 200, "grncontinue": "0.7|0.7|0|0", "grnnamespace": 0},
+        {"generator": "random", "grncontinue": "0.7|1.5E-5|9|1"},
+        {"generator": "allpages", "gaplimit": "max", "prop": "linkshere", "lhlimit": "max"},
+        {"generator": "allpages", "gapnamespace": 1},
     ],
 )
 def test_the_mock_answers_as_the_real_wiki_does(twin, params):
     assert _chain(twin.api_url, params) == _chain(API, params)
+
+
+@pytest.mark.parametrize("namespaces", [[], ["0", "Talk", "template"]])
+def test_draws_are_those_of_the_mock_and_give_every_page_once(twin, namespaces):
+    batches, _ = opened(API, drawing(), namespaces=namespaces)
+    copies, _ = opened(twin.api_url, drawing(), namespaces=namespaces)
+    assert batches == copies
+    inside = "" if namespaces else "WHERE page_namespace = 0"
+    every = query(DATABASE, f"SELECT page_id FROM page {inside} ORDER BY 1")
+    assert sorted(keys_of(batches)) == [page_id for (page_id,) in every]
+    assert sum(draws.share for draws in batches) == 1
+
+
+def test_drawn_and_listed_pages_are_as_they_are_read(truth):
+    options = {"categories": ["Towns"], "last_edit": True}
+    read = read_pages(MediaWikiSource([API], **options), sorted(truth))
+    assert opened(API, lambda source, http: source.list_links(http), **options)[0] == read
+    listed, _ = opened(API, lambda source, http: source.list_nodes(http), **options)
+    facts = {key: (page.title, page.properties) for key, page in read.items()}
+    assert rows_of([listed]) == rows_of(opened(API, drawing(), **options)[0]) == facts
+    assert sum(page.link_ends for page in read.values()) == 2 * truth.size()
+
+
+def test_random_ids_give_every_page_once(truth):
+    async def work(source, http):
+        bound = await id_bound(Api(API, http))
+        saved["draws"] = {"bound": bound, "key": 1, "tried": 0}
+        return await drawing()(source, http)
+
+    saved = {}
+    assert sorted(keys_of(opened(API, work, saved)[0])) == sorted(truth)
+
+
+@pytest.mark.parametrize("hub_limit", [100, 500, 2000])
+@pytest.mark.parametrize("namespaces", [[], ["0", "1", "10"]])
+def test_backlinks_give_the_same_page_as_linkshere(ids, twin, hub_limit, namespaces):
+    keys, options = [ids["Hub"], ids["Home"]], {"hub_limit": hub_limit, "namespaces": namespaces}
+
+    def work(source, http):
+        return source.read_many(keys, http)
+
+    saved = {}
+    together, _ = opened(API, work, saved, **options)
+    assert opened(API, work, saved | {"hubs": keys}, **options)[0] == together
+    assert opened(twin.api_url, work, **options)[0] == together
+
+
+def test_the_stored_list_names_the_hubs(ids, twin, monkeypatch):
+    monkeypatch.setattr(pricing, "KNOWN_HUB_LINKS", 100)
+    for api in (API, twin.api_url):
+        assert with_http(lambda http, api=api: hubs.known_hubs(Api(api, http)))[0] == [ids["Hub"]]
+
+
+def test_urls_are_read_by_the_wikis_own_paths_and_scripts(ids):
+    async def work(http):
+        source, origin = MediaWikiSource([API]), API.removesuffix("/api.php")
+        await source.open({}, http)
+        own = source.describe()["page_url"].format(key=ids["Old name"])
+        return await source.find([f"{origin}/zh-tw/漢語", f"{origin}/index.php/汉语", own], http)
+
+    found, _ = with_http(work, contact="chinese@example.org")
+    assert found == [ids["汉语"], ids["汉语"], ids["Old name"]]
+
+
+def test_a_start_in_another_namespace_is_named():
+    with pytest.raises(walkcensus.InputError, match="namespace Talk"):
+        walk(API, start="talk:home")
 
 
 @pytest.mark.parametrize("page", ["", "index.php?title=Hub", "index.php/Hub"])

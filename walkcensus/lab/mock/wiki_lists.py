@@ -31,7 +31,7 @@ class Paged:
         self.token: str | None = None
         self.this_token = params.get(self.token_name)
         self._limit = _limit(params.get(f"{prefix}limit", "10"))
-        asked = params.get(f"{prefix}namespace")
+        asked = params.get(f"{prefix}namespace", "0" if prefix in ("ap", "gap") else None)
         self._namespaces = None if asked is None else asked.split("|")
         try:
             given = self.this_token
@@ -82,7 +82,6 @@ class Paged:
 
     def all_pages(self) -> Iterator[Row]:
         pages, order = self._pages, self._pages.by_title()
-        self._namespaces = self._namespaces or ["0"]
         first = bisect_left(order, self._from, key=lambda node: [pages.sort_key(node)])
         for node in islice(order, first, None):
             if pages.exists(node):

@@ -120,7 +120,8 @@ class _ModelWikiSource(GraphSource):
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         """Runs take turns: opening one ends the one before."""
         if not saved.get("opened"):
-            _pay(http, _REQUESTS_TO_OPEN + self._network.lists_hubs)
+            for_hubs = self._network.lists_hubs + bool(self._network.known_hub.any())
+            _pay(http, _REQUESTS_TO_OPEN + for_hubs)
         saved["opened"] = True
         self._saved, self._batches = saved, None
 
