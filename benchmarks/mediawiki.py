@@ -3,7 +3,6 @@
 import multiprocessing
 import random
 import sqlite3
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,9 +11,9 @@ import mwclient
 
 import walkcensus
 from benchmarks.filled_wiki import filled_wiki, sql_truth
-from benchmarks.tables import chosen, publish
+from benchmarks.tables import chosen, publish, shared_file
 from crawler.sources.mediawiki import hubs
-from tests.support import SHARED, cli_json, launch, links, query, stored_pages, visits, wait_until
+from tests.support import cli_json, launch, links, query, stored_pages, visits, wait_until
 from walkcensus.lab.mock.pages import Pages
 from walkcensus.lab.models.registry import known_graph
 
@@ -24,9 +23,7 @@ SLOWEST_REPLY = 8  # seconds, as measured for a hub on MariaDB
 
 
 def real_mediawiki():
-    if not SHARED.is_dir():
-        sys.exit("Skipped: this benchmark needs the real wikis in ../shared/data.")
-    tables = SHARED / "wikis" / "scwiki.npz"
+    tables = shared_file("wikis", "scwiki")
     with (
         filled_wiki("scwiki-300k", lambda: known_graph(tables, "300k")) as (api, database),
         tempfile.TemporaryDirectory() as scratch,

@@ -24,7 +24,7 @@ from crawler.sources.mediawiki.hubs import Hubs
 from crawler.sources.mediawiki.pages import Recorder, WikiPage
 from crawler.web.reply import RequestFailedError
 
-_TRIES_TOGETHER = 2
+_TRIES_TOGETHER = 3
 IN_LINK_FIELDS = {"lhprop": "pageid|redirect"}
 REDIRECT_FIELDS = {"rdprop": "pageid"}
 

@@ -9,6 +9,7 @@ import pytest
 import walkcensus
 from crawler.sources.mediawiki import discovery, hubs, pricing
 from crawler.sources.mediawiki.api import answer_in
+from crawler.sources.mediawiki.pages import WikiPage
 from crawler.web.reply import Reply
 from tests.crawler.sources.wiki_support import drawing, keys_of, opened, through, walk
 from tests.support import scripted, stored_pages
@@ -88,7 +89,7 @@ def test_a_batch_that_is_slow_or_fails_is_split_and_gives_the_same_pages(
     monkeypatch.setattr(hubs, "_SLOW_RATIO", 0)
     with through(server, respond) as troubled:
         assert opened(f"{troubled.url}/api.php", _reading(keys), hub_limit=700)[0] == usual
-    assert sum("linkshere" in path for path in troubled.asked) == 1 + (trouble == "fails")
+    assert sum("linkshere" in path for path in troubled.asked) == (3 if trouble == "fails" else 1)
 
 
 @pytest.mark.parametrize(
@@ -223,13 +224,17 @@ def test_reads_draws_and_listings_keep_to_the_namespaces(lore, small_wiki, wante
 
 
 def test_the_result_says_which_namespaces_it_counts_and_which_it_leaves(lore, db):
-    plain, named = walk(lore.api_url, steps=16), walk(lore.api_url, db=db, steps=16, namespace=110)
+    other = db.with_name("other.db")
+    plain, named = (
+        walk(lore.api_url, db=other, steps=16),
+        walk(lore.api_url, db=db, steps=16, namespace=110),
+    )
     (warning,) = [each for each in plain.warnings if each.code == "content_elsewhere"]
     assert "namespace Lore" in warning.message
     assert "content_elsewhere" not in [each.code for each in named.warnings]
     assert named.network["population"].startswith("pages of the namespace Lore joined")
     with pytest.raises(walkcensus.InputError, match="network"):
-        walkcensus.estimate([plain, named])
+        walkcensus.estimate([other, db])
     walkcensus.resume(db, steps=48)
     assert all(page.title.startswith("Lore:") for page in stored_pages(db).values())
 
@@ -239,3 +244,13 @@ def test_a_wrong_namespace_is_named(lore):
         walk(lore.api_url, start="Lore:Story 3")
     with pytest.raises(walkcensus.InputError, match=r"no namespace 'Law'.*Lore \(110\)"):
         walk(lore.api_url, namespaces=["Law"])
+
+
+def test_after_a_slow_reply_pages_that_many_link_to_are_taken_for_hubs():
+    suspects = hubs.Hubs([9])
+    for page_id in range(100, 103):
+        links = dict.fromkeys([1, 2, page_id], False)
+        suspects.count_links(WikiPage(out_links=links, in_links={2: False}))
+    assert [page_id for page_id in (1, 2, 9, 100) if page_id in suspects] == [9]
+    suspects.have_been_slow = True
+    assert [page_id for page_id in (1, 2, 9, 100) if page_id in suspects] == [1, 9]
