@@ -114,7 +114,7 @@ def inferred(
             _doubt_first_two(columns, table)
     others = [column for column in columns if column not in (source, target)]
     weight = _weight(others, table, by_name_only=bool(named)) if options.weighted else None
-    return Chosen(source.position, target.position, weight and weight.position)
+    return Chosen(source.position, target.position, weight.position if weight else None)
 
 
 def _without_row_numbers(columns: list[Column]) -> list[Column]:

@@ -255,7 +255,7 @@ def _odd_row(source: Column, target: Column, rows: list[Row]) -> Row | None:
     names = source.values | target.values
     words = {name for name in names if not WHOLE.fullmatch(name)}
     uses = Counter(cell for cell in source.cells + target.cells if cell in words)
-    if 3 * len(words) < len(names) and all(w in _MISSING or n == 1 for w, n in uses.items()):
+    if 0 < 3 * len(words) < len(names) and all(w in _MISSING or n == 1 for w, n in uses.items()):
         return next(row for row in rows if words.intersection(row.cells))
     return None
 

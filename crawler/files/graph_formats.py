@@ -110,11 +110,11 @@ def refuse_binary(path: Path, head: bytes) -> None:
     _refuse(path, next((each for each in _BINARY if _opens(text, each)), None))
 
 
-def text_format(path: Path, lines: list[str]) -> Format | None:
+def text_format(path: Path, lines: list[str], *, by_name: bool) -> Format | None:
     """By how the file begins, or else by its name. None for a plain table."""
     text = "\n".join(line[:2000] for line in lines[:100]) + "\n"
     found = next((each for each in _TEXT if _opens(text, each)), None)
-    found = found or next((each for each in _TEXT if _is_named(path, each)), None)
+    found = found or next((each for each in _TEXT if by_name and _is_named(path, each)), None)
     _refuse(path, found)
     return found
 

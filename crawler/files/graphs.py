@@ -52,12 +52,14 @@ def _links(receipt: Receipt, options: FileOptions) -> Links:
     if path.suffix.lower() == ".npz":
         _refuse_options(options, _OF_TABLES, "a .npz file")
         return npz_links(receipt, options)
-    formats.refuse_by_name(path)
+    by_name = not options.columns  # whoever names columns has a table, whatever it is called
+    if by_name:
+        formats.refuse_by_name(path)
     with open_binary(path, receipt) as stream:
         formats.refuse_binary(path, opening_bytes(stream))
         content = _graph_member(stream, receipt) if is_tar(stream) else stream
         lines = lines_of(content, receipt, options.encoding)
-    form = formats.text_format(path, lines)
+    form = formats.text_format(path, lines, by_name=by_name)
     if form is None:
         return table_links(lines, receipt, options)
     receipt.format = form.name

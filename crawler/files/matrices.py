@@ -229,7 +229,7 @@ def _is_matrix(values: Array, table: Table, *, by_names: bool) -> bool:
     ):
         return True
     if rows == 1 or values.tolist() == [[0, 1], [1, 0]]:
-        return rows == 2
+        return bool(rows == 2)
     is_odd_list = rows > 2 and bool(zeros) and (is_symmetric or not values[:, 2:].all())
     if is_large or is_hollow or is_binary or is_odd_list:
         raise two_readings(

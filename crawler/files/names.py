@@ -14,7 +14,8 @@ def tidy(text: str) -> str:
     True
     """
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+        visible = text if text.isprintable() else text.translate(_INVISIBLE)
+        text = unicodedata.normalize("NFC", visible)
     return " ".join(text.split())
 
 

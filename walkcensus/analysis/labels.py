@@ -184,9 +184,10 @@ def _first_column(file: LabelFile) -> int:
 
 def _match(file: LabelFile, column: int, nodes: list[str], kind: str) -> _Match:
     cells = file.cells(column)
-    plain = {cell: plain_name(cell, kind) for cell in dict.fromkeys(cells)}
+    known = set(cells).intersection(nodes)
+    plain = {c: c if c in known else plain_name(c, kind) for c in dict.fromkeys(cells)}
     if file.header[column] in ("key", *BY_ID) and kind == "mediawiki":
-        plain = {cell: _loose(cell, kind) for cell in plain}
+        plain = {cell: cell if cell in known else _loose(cell, kind) for cell in plain}
     if kind != "mediawiki" and (unknown := set(plain.values()).difference(nodes)):
         # A name that fits no node as it stands may be another spelling of one, and of one only.
         alike: dict[str, set[str]] = {}

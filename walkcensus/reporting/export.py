@@ -1,6 +1,7 @@
 """Visits with their sampling weights, and the explored subgraph, as CSV or JSON Lines."""
 
 import csv
+import io
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -27,6 +28,7 @@ from walkcensus.wording import printable
 
 _FORMULA = re.compile(r"^[^\S\n]*[=+\-@]", re.MULTILINE)
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
+_EDGE_COLUMNS = ("source", "target")
 _ROWS_AT_ONCE = 20_000
 
 
@@ -77,14 +79,23 @@ def _table(analysis: Analysis, units: Units) -> dict[str, list[Any]]:
 
 
 def write_edges(analysis: Analysis, output: Path) -> Path:
-    return write_rows(output, ["source", "target"], _edges(analysis), inputs=_inputs(analysis))
+    def is_by_key(existing: Path, _: Path) -> bool:
+        """Whether it holds just these edges as release 0.1.0 wrote them."""
+        text = io.StringIO()
+        _write(text, output, _EDGE_COLUMNS, _edges(analysis, analysis.run.keys))
+        return existing.read_bytes() == text.getvalue().encode()
+
+    _check_ending(output)
+    with writing(output, inputs=_inputs(analysis), recognise=is_by_key) as file:
+        _write(file, output, _EDGE_COLUMNS, _edges(analysis, _namer(analysis.run)))
+    return output
 
 
 def _inputs(analysis: Analysis) -> list[Path]:
     return list(analysis.questions.labels)
 
 
-def _edges(analysis: Analysis) -> Iterator[tuple[Any, Any]]:
+def _edges(analysis: Analysis, name: Callable[[Array], list[Any]]) -> Iterator[tuple[Any, Any]]:
     """Each edge of a page that was read, once. Where only mutual links count, just those.
 
     Where links are followed forwards, each goes from its source to its target.
@@ -102,7 +113,6 @@ def _edges(analysis: Analysis) -> Iterator[tuple[Any, Any]]:
         pairs.append((near << 32 | far)[exists])
     edges, ends_listing = np.unique(np.concatenate(pairs), return_counts=True)
     edges = edges[ends_listing > 1] if run.tally.one_way and not is_directed else edges
-    name = _namer(run)
     for first in range(0, len(edges), _ROWS_AT_ONCE):
         batch = edges[first : first + _ROWS_AT_ONCE]
         yield from zip(name(batch >> 32), name(batch & 0xFFFFFFFF), strict=True)
@@ -130,19 +140,29 @@ def write_rows(
     inputs: Sequence[Path] = (),
 ) -> Path:
     """As CSV, TSV or JSON Lines, by the output's ending. No file of `inputs` is replaced."""
-    kind = output.suffix.lower()
-    if kind not in (".csv", ".tsv", ".jsonl", ".ndjson"):
-        raise InputError(f"{output} names no known format. End it in .csv, .tsv or .jsonl.")
-    with writing(output, inputs=inputs, recognise=partial(_is_earlier_export, kind)) as file:
-        if kind in (".csv", ".tsv"):
-            writer = csv.writer(file, delimiter=_DELIMITERS[kind], lineterminator="\n")
-            writer.writerow(map(_cell, header))
-            waiting = iter(rows)
-            while batch := list(islice(waiting, _ROWS_AT_ONCE)):
-                writer.writerows(zip(*map(_cells, zip(*batch, strict=True)), strict=True))
-        else:
-            file.writelines(json.dumps(dict(zip(header, row, strict=True))) + "\n" for row in rows)
+    _check_ending(output)
+    recognise = partial(_is_earlier_export, output.suffix.lower())
+    with writing(output, inputs=inputs, recognise=recognise) as file:
+        _write(file, output, header, rows)
     return output
+
+
+def _check_ending(output: Path) -> None:
+    if output.suffix.lower() not in (*_DELIMITERS, ".jsonl", ".ndjson"):
+        raise InputError(f"{output} names no known format. End it in .csv, .tsv or .jsonl.")
+
+
+def _write(
+    file: TextIO, output: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    if delimiter := _DELIMITERS.get(output.suffix.lower()):
+        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+        writer.writerow(map(_cell, header))
+        waiting = iter(rows)
+        while batch := list(islice(waiting, _ROWS_AT_ONCE)):
+            writer.writerows(zip(*map(_cells, zip(*batch, strict=True)), strict=True))
+    else:
+        file.writelines(json.dumps(dict(zip(header, row, strict=True))) + "\n" for row in rows)
 
 
 def _cells(column: Sequence[Any]) -> Iterable[Any]:

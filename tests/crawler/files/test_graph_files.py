@@ -65,6 +65,7 @@ READ = {
     "hashtags": rows("#{x} #{y}"),
     "a commented header": rows("{i},{x},{y}", "#,source,target\n"),
     "an edge put out of use": rows("{x},{y}", "source,target\n#ann,eve\n"),
+    "negative ids": rows("-{p} -{q}"),
     "remarks": rows("{a} {b} # seen twice"),
     "a header of roles": rows("{x},{y}", "follower,followee\n"),
     "a header in another script": rows("{x},{y}", "关注者,被关注者\n"),

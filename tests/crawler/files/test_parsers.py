@@ -29,6 +29,7 @@ from crawler.web import headers
 from fixtures.awkward_wiki import dump
 from storage.state import Network
 from tests.crawler.files.test_files import EDGE_LISTS, SEED_FILES
+from tests.crawler.files.test_graph_files import READ
 from tests.crawler.sources.test_apis import PLAIN
 from tests.support import cli, scripted
 from walkcensus.analysis.expressions import evaluate
@@ -66,7 +67,7 @@ def test_any_seed_file(scratch, data):
         assert all(draw_seed_names(scratch, 5, np.random.default_rng(0)).names)
 
 
-@given(mangled(EDGE_LISTS.values()).map(str.encode) | st.binary())
+@given(mangled([*EDGE_LISTS.values(), *READ.values()]).map(str.encode) | st.binary())
 def test_any_edge_list(scratch, data):
     scratch.write_bytes(data)
     with suppress(walkcensus.InputError):

@@ -63,6 +63,15 @@ def test_edges_carry_the_users_names_even_where_a_node_was_not_read(tmp_path, db
     assert len({node for edge in edges for node in edge}) > result.pages_read
 
 
+def test_edges_replace_their_export_by_key_but_not_a_list_of_the_users(tmp_path):
+    result = walkcensus.census(nx.path_graph("abc"), seed=1)
+    (tmp_path / "keys.csv").write_text("source,target\n0,1\n1,2\n")
+    assert "a,b" in walkcensus.export(result, tmp_path / "keys.csv", edges=True).read_text()
+    (tmp_path / "mine.csv").write_text("source,target\nb,c\n")
+    with pytest.raises(walkcensus.InputError, match="exists already"):
+        walkcensus.export(result, tmp_path / "mine.csv", edges=True)
+
+
 def test_a_directed_run_exports_its_arcs(tmp_path):
     graph = nx.DiGraph(["ab", "bc", "ca", "ba"])
     result = walkcensus.census(graph, directed=True, seed=1)
