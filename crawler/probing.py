@@ -10,6 +10,9 @@ from crawler.fetching.reader import Reader
 from crawler.randomness import stream
 from crawler.sources.base import Draws, Missing, Moved, Page, Source
 from crawler.sources.registry import choose_source
+from crawler.sources.site.listing import Sitemap
+from crawler.sources.site.reached import ReachedSite
+from crawler.sources.site.urls import stem_of
 from crawler.web.budget import Budget, NoMoreRequests
 from crawler.web.client import MOST_REDIRECTS, Http, Web
 from crawler.web.stored import StoredReplies
@@ -19,7 +22,7 @@ from storage.state import Network, Politeness, Settings, Traffic, part_of
 
 MOST_REQUESTS = 30
 _REQUESTS_FOR_A_START, _REQUESTS_FOR_A_LINK, _REQUESTS_FOR_DRAWS = 12, 6, 5
-_MOST_STARTS, _MOST_LINKS = 4, 12
+_MOST_STARTS, _MOST_LINKS, _MOST_SITEMAPS = 4, 12, 2
 
 
 class Probe:
@@ -37,6 +40,7 @@ class Probe:
         self.pages: list[Page] = []
         self.links: Counter[str] = Counter()  # by what was found at the far end
         self.drawn: Sequence[Key] = ()
+        self.sitemaps: list[Sitemap] = []
         self.problem: str | None = None
         self._random = stream(settings.seed, "check")
 
@@ -61,6 +65,10 @@ class Probe:
             with self._spending(_REQUESTS_FOR_DRAWS):
                 drawn = await source.draw(self._random, http)
                 self.drawn = drawn.keys if isinstance(drawn, Draws) else drawn or ()
+        if isinstance(source, ReachedSite):
+            with self._spending(_REQUESTS_FOR_DRAWS):
+                for url in source.listing.waiting[:_MOST_SITEMAPS]:
+                    self.sitemaps.append(await source.listing.fetch(url, http))
         with self._spending(_REQUESTS_FOR_A_START):
             await self._read_start(reader, await self._starts(source, http))
         if self.start:
@@ -98,10 +106,15 @@ class Probe:
                 _, far = await self._read(reader, keys[index])
                 if isinstance(far, Missing):
                     self.links["unavailable"] += 1
-                elif start in far.neighbours:
+                elif self._lists(far, start):
                     self.links["returned"] += 1
                 elif not far.cut:
                     self.links["one_way"] += 1
+
+    def _lists(self, page: Page, key: Key) -> bool:
+        if isinstance(self.source, ReachedSite):  # it keeps / and /index.html apart
+            return stem_of(str(key)) in {stem_of(str(each)) for each in page.neighbours}
+        return key in page.neighbours
 
     async def _read(self, reader: Reader, key: Key) -> tuple[Key, Page | Missing]:
         for _ in range(MOST_REDIRECTS):

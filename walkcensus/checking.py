@@ -11,6 +11,7 @@ from crawler.sources.base import Source
 from crawler.sources.local.source import GraphSource
 from crawler.sources.registry import refuse_unknown_options, settled_target
 from crawler.web.robots import Robots
+from storage.layers import SITEMAPS_UNREAD
 from storage.state import Limits, Politeness
 from walkcensus.crawling import run_blocking
 from walkcensus.job import IN_MEMORY, PRODUCT
@@ -69,7 +70,7 @@ def _findings(probe: Probe, budget: int) -> Check:
         budget=budget,
         census_requests=math.ceil(requests),
         census_seconds=requests * _seconds_a_request(probe) if is_remote else None,
-        notes=[*network.notes, *(each["message"] for each in network.cautions)] if network else [],
+        notes=[*_notes(probe)],
         problem=probe.problem,
         requests=web.traffic.requests,
         versions=f"{PRODUCT}, Python {platform.python_version()}, {platform.system()}",
@@ -103,8 +104,12 @@ def _offers(probe: Probe) -> Iterator[str]:
     if source is None or network is None:
         return
     if source.offers_draws:
-        where = "from its sitemap" if network.kind == "site" else "on request"
-        yield f"random {network.noun} {where}"
+        yield f"random {network.noun}"
+    for sitemap in probe.sitemaps:
+        if sitemap.pages:
+            yield f"a sitemap of {len(sitemap.pages):,} URLs"
+        elif sitemap.sitemaps:
+            yield f"an index of {len(sitemap.sitemaps):,} sitemaps"
     if math.isfinite(source.listing_price(1, 0)):
         yield f"a listing of all {network.noun}"
     if statistics := network.site_statistics:
@@ -112,6 +117,13 @@ def _offers(probe: Probe) -> Iterator[str]:
     names = {name for page in probe.pages for name in page.properties if name[:1] != "_"}
     if names:
         yield f"the properties {', '.join(sorted(names))}"
+
+
+def _notes(probe: Probe) -> Iterator[str]:
+    if network := probe.network:
+        yield from network.notes
+        yield from (each["message"] for each in network.cautions if each["code"] != SITEMAPS_UNREAD)
+    yield from (f"{sitemap.fault}." for sitemap in probe.sitemaps if sitemap.fault)
 
 
 def _requests_for_all(probe: Probe) -> float:

@@ -29,9 +29,10 @@ def test_packed_lists_come_back(lists):
     assert all(len(blob) <= 4 * len(ids) for ids, blob in zip(lists, blobs, strict=True))
 
 
-def test_the_whole_file_takes_under_five_bytes_a_link(wiki_run):
-    ((links,),) = query(wiki_run, "SELECT sum(degree) FROM pages")
-    assert wiki_run.stat().st_size / links < 5
+def test_the_whole_file_takes_under_five_bytes_a_link(server, db):
+    walkcensus.census(server.api_url, db=db, steps=1600, seed=1, design="walk")
+    ((links,),) = query(db, "SELECT sum(degree) FROM pages")
+    assert db.stat().st_size / links < 5
 
 
 def test_the_views_give_the_papers_estimate(wiki_run):

@@ -23,7 +23,8 @@ def test_a_sites_rules_are_shown_kept_and_timed():
     pages = {
         "/robots.txt": "User-agent: *\nDisallow: /secret\nCrawl-delay: 0.05",
         "/": page("a", "b", "gone", "secret"),
-        "/a": page("/"),
+        "/a": page("/index.html"),
+        "/sitemap.xml": "<urlset><url><loc>http://127.0.0.1/a</loc></url></urlset>",
         "/b": page(),
     }
     with scripted(pages.get) as site:
@@ -31,6 +32,7 @@ def test_a_sites_rules_are_shown_kept_and_timed():
     assert found.links == {"listed": 3, "returned": 1, "one_way": 1, "unavailable": 1}
     assert "Disallow: /secret; Crawl-delay: 0.05 s" in str(found)
     assert found.census_seconds == pytest.approx(300, rel=0.1)
+    assert ("a sitemap of 1 URLs" in found.offers, found.notes) == (True, [])
     assert "/secret" not in site.asked
 
 
