@@ -26,7 +26,9 @@ KINDS = ("mediawiki", "site", "api", "edges")
 _SINGULAR_FLAGS = {"categories": "category", "namespaces": "namespace"}
 _HOST = re.compile(r"(localhost|[\w-]+(\.[\w-]+)+|\[[0-9a-f:]+\])(:\d+)?([/?].*)?", re.IGNORECASE)
 _FILE_NAME = re.compile(
-    r"[^/]*\.(bz2|csv|db|edgelist|edges|gz|mtx|npz|toml|tsv|txt|xml|xz|zip)", re.IGNORECASE
+    r"[^/]*\.(bz2|csv|db|edgelist|edges|gexf|gml|graphml|gz|mtx|npz|sif|toml|tsv|txt|xml"
+    r"|xz|zip|zst)",
+    re.IGNORECASE,
 )
 
 
