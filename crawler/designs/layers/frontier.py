@@ -19,7 +19,7 @@ FIRST_STAGE, STAGE_GROWTH = 8, 1 / 8
 CHOSEN_SHARE = 1 / 2
 CHOSEN_SHARE_WITH_LIST, UNLISTED_SHARE = 1 / 16, 1 / 16
 _INDEX_BONUS, _NAMED_POWER, _JITTER = 1.5, 0.3, 0.3  # on the logarithm of a promise
-_CURIOSITY = 3
+_FOLDER_CURIOSITY = 3
 _LIKE_AN_INDEX = re.compile(r"index|contents|\btoc\b|site-?map|archive", re.IGNORECASE)
 _SEPARATOR = re.compile(r"[-_.]")
 _DIGITS = re.compile(r"\d+")
@@ -128,11 +128,11 @@ class Frontier:
         usual = gave.mean() if len(gave) else 0.0
         folder, name, is_index = self._looks.T
         promise = np.full(len(namer), 1e-3)
-        for family in (namer + 1, folder, name):
+        # A family that is little read gets a bonus: it may be the way into a whole section.
+        for family, curiosity in ((namer + 1, 1), (folder, _FOLDER_CURIOSITY), (name, 1)):
             sums, counts = (np.bincount(family[read], x, family.max() + 1) for x in (gave, None))
-            promise += ((sums + usual) / (counts + 1))[family]
-            if family is folder:  # one that is little read may be the way into a whole section
-                promise += (_CURIOSITY * usual / np.sqrt(counts + 1))[family]
+            bonus = curiosity * usual / np.sqrt(counts + 1)
+            promise += ((sums + usual) / (counts + 1) + bonus)[family]
         boosted: Array = promise * (times + 1.0) ** _NAMED_POWER * np.exp(_INDEX_BONUS * is_index)
         return boosted
 

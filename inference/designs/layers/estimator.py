@@ -62,9 +62,12 @@ class LayersEstimator(Estimator):
         return self.total(np.ones(len(self.units))).around_a_count()
 
     def named(self, values: Array) -> Estimate:
-        """The total over the names alone, of a flag with one value for each read."""
+        """The total over the names alone, from a value of 0 or more for each read."""
         weights = self._explored.expansion
-        value, (less, more) = float(weights @ values), self._sampling_arms(values, weights, 0, 1)
+        value, (less, more) = (
+            float(weights @ values),
+            self._sampling_arms(values, weights, 0, max(values.max(), 1)),
+        )
         return Estimate(value, max(value - less, values.sum()), value + more)
 
     def total(self, values: Array, *, owned_value: float | None = None) -> Estimate:

@@ -53,16 +53,16 @@ class LayersFit:
         explored = self.explored
         return int(explored.depth[explored.named_at > len(explored.read) / 2].max(initial=0))
 
+    def among_names(self, values: Array) -> Estimate:
+        """A total that leaves out the unseen nodes, from a value of 0 or more for each read."""
+        if isinstance(self.estimator, LayersEstimator):
+            return self.estimator.named(values.astype(float))
+        return exactly(values.sum())
+
     def share_of_list(self, flags: Array) -> Estimate:
         """Of the listed names, from a flag for each read."""
-        flags, names = (flags & self.listed).astype(float), int(self.explored.listed.sum())
-        estimator = self.estimator
-        count = (
-            estimator.named(flags)
-            if isinstance(estimator, LayersEstimator)
-            else exactly(flags.sum())
-        )
-        return count.mapped(lambda number: min(number / names, 1))
+        names = int(self.explored.listed.sum())
+        return self.among_names(flags & self.listed).mapped(lambda count: min(count / names, 1))
 
     def mean_returned_links(self) -> Estimate:
         explored, proper = self.explored, self.duplicates.proper

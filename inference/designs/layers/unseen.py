@@ -12,9 +12,8 @@ from inference.designs.layers.explored import Explored
 GROUPS = 32  # replays that each leave one group out; as many again leave half of the sample out
 FEWEST_RECAPTURES = 30
 _GROUP_BITS, _SHIFT = np.uint64(2**GROUPS - 1), np.uint64(GROUPS)
-_EXPONENTS = np.linspace(0.05, 2.05, 200)
-_PRIOR_READS = 20  # an exponent of 1 counts for this many reads that gave names
-_EXPONENT_DOUBT = 0.2
+_OVERLAPS = np.arange(-1.005, 8, 0.01)
+_PRIOR_READS = 20  # no overlap at all counts for this many reads that gave names
 _LUCK = 3  # times the second best group, which is as much as the best may count for
 _LINKED_UNLIKE = (
     0.15  # by which a list's omissions may be easier or harder to find than its entries
@@ -54,19 +53,18 @@ def estimate_unseen(explored: Explored, live_share: float, confidence: float) ->
     if len(by_list) and len(by_links):
         parts = (extrapolate(explored, reads, confidence) for reads in (by_links, by_list))
         return _with_doors(explored, next(parts) + next(parts))
-    return _with_doors(
-        explored, extrapolate(explored, np.flatnonzero(explored.sampled), confidence)
-    )
+    every = extrapolate(explored, np.flatnonzero(explored.sampled), confidence)
+    return _with_doors(explored, every)
 
 
 def extrapolate(explored: Explored, reads: Array, confidence: float) -> Unseen:
-    """From the share q that these sampled reads are, to all: about f·(q^−a − 1)/a more names.
+    """From the share q that these sampled reads are, to all: f/(q/(1 − q) + b) more names.
 
-    f counts the names that are lost when the crawl is replayed without one group of the reads.
-    The exponent a fits the loss without half of them: it is 1 where each node has one way in,
-    less where it has several, and more where layers multiply. Below 1 that law dies away too
-    slowly, and Chao and Lin's (2012) too fast, so their geometric mean is taken. The limits of f
-    are a gamma's, the upper with one more fruitful group added (Fay and Feuer 1997).
+    That is Chao and Lin's (2012) formula, where f counts the names seen once and b is twice the
+    ratio to them of those seen twice. Here one sampled node may lead to another, so both come from
+    replays of the crawl with a thinner sample. Where layers multiply, b is negative and a power law
+    takes over. The limits of f are a gamma's, the upper with one more fruitful group added (Fay
+    and Feuer 1997).
     """
     lost = _lost_in_replays(explored, reads)
     fragile: Array = lost & _GROUP_BITS != 0
@@ -80,11 +78,8 @@ def extrapolate(explored: Explored, reads: Array, confidence: float) -> Unseen:
     high = _gamma_quantile(total + second, variance + second**2, 1 - tail)
 
     share = len(reads) / explored.expansion[reads].sum() if len(reads) else 1.0
-    exponents = _exponents(lost, np.bincount(explored.named_at[fragile]))
-    by_power = (share**-exponents - 1) / exponents
-    odds = 1 / share - 1
-    by_chao = np.where(exponents < 1, odds / (1 + odds * np.maximum(1 - exponents, 0)), by_power)
-    count, low, high = (np.sqrt(by_power * by_chao) * [count, low, high]).tolist()
+    factors = [_factor(share, b) for b in _overlaps(lost, np.bincount(explored.named_at[fragile]))]
+    count, low, high = (np.array(factors) * [count, low, high]).tolist()
     return Unseen(count, low, high, fragile)
 
 
@@ -98,17 +93,32 @@ def _lost_in_replays(explored: Explored, reads: Array) -> Array:
     return ~explored.still_named(kept)
 
 
-def _exponents(lost: Array, gifts: Array) -> Array:
-    """The best, a low and a high one. `gifts` are the fragile names that each read gave."""
-    fitted = exponent = 1.0
-    if gifts.any():
-        half, slope = (np.bitwise_count(x).sum() for x in (lost >> _SHIFT, lost & _GROUP_BITS))
-        curve = (1 - 0.5**_EXPONENTS) / _EXPONENTS
-        fitted = float(np.interp(-(half / GROUPS / slope), -curve, _EXPONENTS))
-        givers = gifts.sum() ** 2 / (gifts**2).sum()
-        exponent = 1 + (fitted - 1) * givers / (givers + _PRIOR_READS)
-    low = max(min(fitted, 1) - _EXPONENT_DOUBT, _EXPONENTS[0])
-    return np.array([exponent, low, max(exponent, 1)])
+def _overlaps(lost: Array, gifts: Array) -> tuple[float, float, float]:
+    """The best b, and those for the limits. `gifts` are the fragile names that each read gave.
+
+    Half the sample loses (e^(b/2) − 1)/b times as many names as all the groups do, one at a time,
+    if each node has a Poisson number of ways in; under the power law, (1 − 2^(b − 1))/(1 − b).
+    """
+    if not gifts.any():
+        return 0.0, 0.0, 0.0
+    half, slope = (np.bitwise_count(x).sum() for x in (lost >> _SHIFT, lost & _GROUP_BITS))
+    b = _OVERLAPS
+    curve = np.where(b > 0, np.expm1(b / 2) / b, (1 - 2 ** (b - 1)) / (1 - b))
+    fitted = float(np.interp(half / GROUPS / slope, curve, b))
+    givers = float(gifts.sum() ** 2 / (gifts**2).sum())
+    shrunk, least = fitted * givers / (givers + _PRIOR_READS), max(fitted, 0)
+    return shrunk, least + 2 * math.sqrt(2 * (least + 1 / givers) / givers), min(shrunk, 0)
+
+
+def _factor(share: float, overlap: float) -> float:
+    """
+    >>> _factor(0.2, 0), _factor(0.2, 0.25), round(_factor(0.2, -1))
+    (4.0, 2.0, 12)
+    """
+    if overlap < 0:
+        return float((share ** (overlap - 1) - 1) / (1 - overlap))
+    odds = 1 / share - 1
+    return odds / (1 + odds * overlap)
 
 
 def _with_doors(explored: Explored, unseen: Unseen) -> Unseen:

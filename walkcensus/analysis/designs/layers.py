@@ -64,10 +64,12 @@ class LayersEvidence(Evidence):
             found["unlisted"] = fit.estimator.total(1.0 - fit.listed[fit.counts])
         if self._is_bounded:
             return found
-        floors = {
-            n: replace(found[n], high=None) for n in ("size", "edges", "unlisted") if n in found
-        }
-        return {name: replace(each, low=None, high=None) for name, each in found.items()} | floors
+        # Nothing is extrapolated into a lower bound that has no upper one to check it.
+        kept = {name: replace(each, low=None, high=None) for name, each in found.items()}
+        for name, values in (("size", 1), ("edges", fit.explored.lengths)):
+            floor = fit.among_names(fit.counts * values).around_a_count().low
+            kept[name] = replace(kept[name], low=floor)
+        return kept
 
     def warnings(self, estimates: Estimates) -> list[Caution]:
         if self.fit is None:

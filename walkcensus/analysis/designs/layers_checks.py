@@ -1,5 +1,6 @@
 """When the unread part of a site or a directed network has no upper limit, and other doubts."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +13,7 @@ from walkcensus.wording import percent
 
 FEWEST_SAMPLED = 20
 LARGEST_GROWTH = 1 / 3
-LARGEST_DEPTH = 9
+LARGEST_DEPTH = 9  # or, in a large network, nearly that of a binary tree
 LARGEST_UNSEEN = 1.0  # times the names known
 
 
@@ -40,7 +41,7 @@ def unbounding(run: Run, fit: LayersFit) -> Iterator[Caution]:
 
 def _unread_part(fit: LayersFit, noun: str) -> Iterator[Caution]:
     explored, sampled = fit.explored, int(fit.explored.sampled.sum())
-    if fit.depth > LARGEST_DEPTH:
+    if fit.depth > max(LARGEST_DEPTH, 0.8 * math.log2(len(explored))):
         yield Caution(
             "deep_and_narrow",
             f"New {noun} still turn up {fit.depth:,} links from the start. In so deep a network any"
