@@ -18,7 +18,7 @@ from walkcensus.analysis.run import Run
 from walkcensus.analysis.sheets.reading import sheet_at
 from walkcensus.analysis.sheets.records import page_codes
 
-_MOST_IN_STEP = 0.2  # of the first visits or draws; independent runs share next to none
+_MOST_IN_STEP = 0.2  # of the first visits or picks; independent runs share next to none
 _FIRST_FEW = 200
 # How pages are fetched or decoded, which does not change what is counted.
 _INCIDENTAL = frozenset(["encoding", "hub_limit", "full_hubs", "columns"])
@@ -170,12 +170,19 @@ def _in_step(first: Run, second: Run) -> bool:
     """Whether one seed led both to the same pages, as it does in two states of one network."""
     for own, other in zip(_openings(first), _openings(second), strict=True):
         count = min(len(own), len(other))
-        if count and (own[:count] == other[:count]).mean() > _MOST_IN_STEP:
+        if count and (own[:count] == other[:count]).all(axis=1).mean() > _MOST_IN_STEP:
             return True
     return False
 
 
 def _openings(run: Run) -> Iterator[Array]:
-    drawn = [batch.ids[:_FIRST_FEW] for batch in run.draws[0][:1]]
-    for ids in (run.tally.node.values[: run.tally.walkers], *(drawn or [np.zeros(0, int)])):
-        yield page_codes(run, ids)
+    """The first visits, and the first picks. Unrelated networks share keys, but not lists too."""
+    tally, nodes = run.tally, run.tally.nodes
+    picked = np.array([pick.page for pick in run.picks[0][:_FIRST_FEW]], np.int64)
+    for ids in (tally.node.values[: tally.walkers], picked):
+        rows = nodes.rows(ids)
+        ids, rows = ids[rows >= 0], rows[rows >= 0]
+        listed = nodes["lengths"][rows] > 0
+        neighbours = np.zeros(len(ids), np.int64)
+        neighbours[listed] = page_codes(run, nodes.links_of(rows, listed * 1).astype(np.int64))
+        yield np.column_stack([page_codes(run, ids), neighbours])

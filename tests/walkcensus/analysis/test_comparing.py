@@ -71,6 +71,12 @@ def test_runs_that_are_not_independent_are_refused(runs):
     assert walkcensus.compare(first, runs[2])["size"].ratio.value > 1
 
 
+def test_one_seed_may_serve_two_unrelated_wikis():
+    wikis = (walkcensus.model("wiki", nodes=5000, seed=seed) for seed in (1, 2))
+    runs = [walkcensus.census(simulated(w, {}).source, max_requests=40, seed=1) for w in wikis]
+    assert walkcensus.compare(*runs)["size"].ratio.holds(1)
+
+
 def test_it_says_what_is_unlike(runs, wiki):
     wiki_run = walkcensus.census(simulated(wiki, {}).source, max_requests=20, seed=9)
     assert codes(walkcensus.compare(runs[0], wiki_run)) >= {"populations_differ", "not_in_both"}

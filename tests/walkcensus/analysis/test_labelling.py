@@ -59,7 +59,8 @@ def test_a_sheet_is_distinct_repeatable_and_as_precise_as_it_says(run, sheet, tm
 
 def test_precision_chooses_the_size(run, tmp_path):
     sheet = walkcensus.sample(run, tmp_path / "s.csv", precision="5%", seed=1)
-    assert (384 < len(sheet) < 768, sheet.precision) == (True, pytest.approx(0.05, 0.01))
+    assert len(sheet) == pytest.approx(384, 0.1)  # the uniform pages that ±5 points take
+    assert sheet.precision == pytest.approx(0.05, 0.01)
     with pytest.raises(walkcensus.InputError, match="Resume it"):
         walkcensus.sample(run, tmp_path / "s.csv", precision="0.5%")
 
@@ -117,16 +118,38 @@ def test_a_later_sheet_needs_the_earlier(run, tmp_path):
 def test_a_sheet_outlives_its_run(design, wiki, db, tmp_path):
     trait, source = ~wiki.properties["redirect"], simulated(wiki, {}).source
     walkcensus.census(
-        source, db=db, max_requests=150 if design == "walk" else 40, seed=1, design=design
+        source, db=db, max_requests=150 if design == "walk" else 60, seed=1, design=design
     )
     sheet = fill(walkcensus.sample(db, tmp_path / "s.csv", 80, seed=1), trait=trait)
     before = walkcensus.estimate(db, labels=sheet)["trait_fraction"]
-    longer = walkcensus.census(source, db=db, max_requests=900 if design == "walk" else 90)
+    longer = walkcensus.census(source, db=db, max_requests=900 if design == "walk" else 120)
     after = walkcensus.estimate(longer, labels=sheet)["trait_fraction"]
     assert (after.value, after.high) == pytest.approx((before.value, before.high), 0.01)
     second = walkcensus.sample(longer, tmp_path / "t.csv", labels=sheet, seed=1)
     both = walkcensus.estimate(longer, labels=[sheet, fill(second, trait=trait)])["trait_fraction"]
     assert (both.holds(trait.mean()), both.precision < before.precision) == (True, True)
+
+
+def test_a_sheet_serves_pooled_runs_and_other_options(tmp_path):
+    paths = [tmp_path / f"{seed}.db" for seed in (1, 2)]
+    for seed, path in enumerate(paths):
+        walkcensus.census(GRAPH, db=path, steps=800, seed=seed)
+    sheet = fill(walkcensus.sample(paths[1], tmp_path / "s.csv", 100, seed=1))
+    alone = walkcensus.estimate(paths[1], labels=sheet)["trait_fraction"]
+    for runs, options in (
+        (paths, {}),
+        (paths[1], {"method": "paper"}),
+        (paths[1], {"burn_in": "50%"}),
+    ):
+        found = walkcensus.estimate(runs, labels=sheet, **options)["trait_fraction"]
+        assert (found.value, found.high) == pytest.approx((alone.value, alone.high), 0.05)
+    exported = pd.read_csv(walkcensus.export(paths, tmp_path / "v.csv", labels=sheet))
+    assert exported.dropna(subset="trait")["key"].nunique() == 100
+
+
+def test_a_run_without_visits_has_nothing_to_draw(server, tmp_path):
+    with pytest.raises(walkcensus.InputError, match="no page to draw"):
+        walkcensus.sample(walkcensus.census(server.api_url, max_requests=1), tmp_path / "s.csv")
 
 
 def test_questions_about_a_labelled_trait(run, sheet):
@@ -243,11 +266,11 @@ def test_a_draw_survives_as_plain_text(where, weight, page):
 
 
 def test_the_command_gives_urls_to_click(server, db, tmp_path):
-    walkcensus.census(server.api_url, db=db, max_requests=20, seed=1)
-    done = CliRunner().invoke(app, ["sample", str(db), "-n", "30", "-o", f"{tmp_path}/s.csv"])
+    walkcensus.census(server.api_url, db=db, steps=32, design="walk", seed=1)
+    done = CliRunner().invoke(app, ["sample", str(db), "-n", "5", "-o", f"{tmp_path}/s.csv"])
     assert "Expect a share near 50% within" in done.output
     with (tmp_path / "s.csv").open() as file:
-        assert [f"curid={row['key']}" in row["url"] for row in csv.DictReader(file)] == [True] * 30
+        assert [f"curid={row['key']}" in row["url"] for row in csv.DictReader(file)] == [True] * 5
 
 
 def test_a_sheet_of_a_website_gives_its_urls(site, tmp_path):
