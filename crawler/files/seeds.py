@@ -219,15 +219,12 @@ def _list_batches(batches: Iterator[list[str]], receipt: Receipt) -> Iterator[_B
     first = next(batches, [])
     skip, reader = choose_reader(first, receipt)
     # Headers, comments and empty rows must not change which names are drawn.
-    names = []
-    for number, line in enumerate(first, 1):
-        if number <= skip and not is_noise(line):
-            receipt.skip("a header or a title", number, line)
-        elif number > skip and (name := reader(line)):
-            names.append(name)
-        else:
-            receipt.skip(_why_no_name(line), number, line)
-    yield _Batch(names)
+    names = [*[None] * skip, *map(reader, first[skip:])]
+    for index in [at for at, name in enumerate(names) if not name]:
+        is_header = index < skip and not is_noise(first[index])
+        reason = "a header or a title" if is_header else _why_no_name(first[index])
+        receipt.skip(reason, index + 1, first[index])
+    yield _Batch(list(filter(None, names)))
     for lines in batches:
         yield _Batch(lines, reader)
 
