@@ -3,5 +3,5 @@
 import subprocess
 import sys
 
-for name in ("accuracy", "paper", "sites", "speed", "seeds", "peers", "wikispeedia", "soak"):
+for name in ("accuracy", "paper", "sites", "speed", "seeds", "peers", "mediawiki", "soak"):
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

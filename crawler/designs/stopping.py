@@ -45,9 +45,10 @@ class StoppingRule:
             checks.narrow_checks = checks.narrow_checks + 1 if self._is_narrow() else 0
         return bool(self.limits.precision) and checks.narrow_checks >= NARROW_CHECKS
 
-    def up_to(self, steps: int) -> "StoppingRule":
+    def up_to(self, steps: int, *, with_checks: bool) -> "StoppingRule":
         """The rule for one stretch of a walk within a larger design."""
-        return StoppingRule(Limits(steps=steps), self._checks, self._is_narrow)
+        checks = self._checks if with_checks else Checks(checked_round=steps)
+        return StoppingRule(Limits(steps=steps), checks, self._is_narrow)
 
     def _pass(self, rounds: int) -> None:
         self._checks.checked_round = rounds

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from crawler.designs.draws import drawing, subsample
-from storage.state import Limits, Settings
+from storage.state import Settings
 
 DRAWS, LINKS, WALK = "draws", "links", "walk"
 # Counts and shares want every request for draws, and degrees want every one for links. With these
@@ -24,14 +24,12 @@ def spending(spent_on: Mapping[str, int]) -> dict[str, int]:
     return {part: sum(spent_on.get(each, 0) for each in uses) for part, uses in _PURPOSES.items()}
 
 
-def usual_shares(
-    settings: Settings, limits: Limits, *, draws_count: bool, on_islands: float
-) -> dict[str, float]:
-    """The walk leads where it was asked for, and where draws cannot count the nodes alone.
+def usual_shares(settings: Settings, *, draws_count: bool, on_islands: float) -> dict[str, float]:
+    """The walk leads where it alone has a property, and where draws cannot count the nodes alone.
 
     The more drawn nodes prove to lie on islands, the more the component's size depends on links.
     """
-    if limits.steps or settings.neighbours or not draws_count:
+    if settings.neighbours or not draws_count:
         return dict(_FOR_THE_WALK)
     more = (
         0 if settings.population == "all" else min(on_islands / _MANY_ON_ISLANDS, 1) * _MOST_SHIFT

@@ -1,6 +1,7 @@
 """Stage by stage: draw nodes, read the links of some, walk, or list everything if that is cheap."""
 
 import asyncio
+from contextlib import suppress
 
 from crawler.designs.base import Design
 from crawler.designs.draws.allocation import DRAWS, LINKS, WALK
@@ -13,7 +14,8 @@ from crawler.designs.walk.seeding import starts_of
 from crawler.fetching.cache import PageCache
 from crawler.notices import notices
 from crawler.sources.base import Source
-from storage.state import Settings
+from storage.errors import InputError
+from storage.state import Settings, Starts
 
 
 class DrawsAndWalk(Design):
@@ -62,9 +64,10 @@ class DrawsAndWalk(Design):
         elif plan.doing == LINKS:
             await self._subsample.extend(plan.until, plan.stage)
         elif plan.doing == WALK:
-            state.starts = state.starts or self._subsample.starts(plan.peeked)
+            state.starts = state.starts or await self._starts()
             last_step = int(min(plan.until, stopping.last_step))
-            if await self._walk.run(stopping.up_to(last_step)) == "complete":
+            stretch = stopping.up_to(last_step, with_checks=WALK not in plan.ended)
+            if await self._walk.run(stretch) == "complete":
                 plan.ended.append(WALK)
         elif plan.doing == ALL_NODES:
             await self._drawing.draw_the_rest()
@@ -72,6 +75,13 @@ class DrawsAndWalk(Design):
         else:
             await self._drawing.list_links()
             plan.ended += [DRAWS, LINKS]
+
+    async def _starts(self) -> Starts:
+        """Where hardly any node has a link, even one that has none will do."""
+        with suppress(InputError):
+            return self._subsample.starts(self._plan.peeked) or await starts_of(self.cache)
+        first = next(batch.ids.item(0) for batch in self.journal.draws if len(batch.ids))
+        return Starts([first] * self.settings.walkers, [], [], 0)
 
     async def _draw_up_to(self, batches: int) -> None:
         while len(self.journal.draws) < batches and DRAWS not in self._plan.ended:

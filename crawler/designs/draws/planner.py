@@ -23,6 +23,7 @@ _CAREFUL_GROWTH, _BOLD_GROWTH = 0.15, 3.0
 _SMALL_BUDGET, _TOKEN_STEPS = 400, 4  # within it a walk is too short to count, and gets only these
 _FOLLOWING = 2.5  # the cost of placing drawn nodes, over that of reading them, until it is known
 _MOST_STEPS_A_REQUEST = 200
+_FIRST_MILESTONE, _DRAWS_BESIDE_A_WALK = 128, 40  # steps; and draws for each one read
 
 
 class Planner:
@@ -39,12 +40,10 @@ class Planner:
         plan, spent, shares = self._plan, self._spent, self._shares()
         if not self._steps or not (self._subsample.read or self._all_is_read):
             return None
-        if self._limits.steps and WALK not in shares:
-            # The other parts first get their share of what the walk has cost.
-            usual = self._usual_shares()
-            if all(spent[part] / usual[part] >= spent[WALK] / usual[WALK] for part in shares):
+        if self._limits.steps:
+            if WALK not in shares and not self._in_step_with_the_walk():
                 return "complete" if self._all_is_read and WALK in plan.ended else "steps"
-        elif not self._limits.steps and (self._all_is_read or not shares):
+        elif self._all_is_read or not shares:
             return "complete" if self._all_is_read else "stalled"
         if (total := sum(spent.values())) >= plan.checked_requests * (1 + _CAREFUL_GROWTH / 2):
             plan.checked_requests = total
@@ -56,13 +55,16 @@ class Planner:
         walkers, limits = self._settings.walkers, self._limits
         if not self._plan.peeked:
             return self._first_peek()
-        if not limits.steps:
-            if self._all_is_read:
-                return WALK, _ROUNDS_OVER_A_LISTING * walkers
-            if listing := self._listing_of_links():
-                return listing
+        if limits.steps:
+            steps = self._steps
+            walk_on = WALK, min(max(steps * 5 // 4, steps + walkers), self._next_milestone)
+            return (self._in_step_with_the_walk() if steps else None) or walk_on
+        if self._all_is_read:
+            return WALK, _ROUNDS_OVER_A_LISTING * walkers
+        if listing := self._listing_of_links():
+            return listing
         if not self._steps:
-            is_brief = (limits.max_requests or math.inf) <= _SMALL_BUDGET and not limits.steps
+            is_brief = (limits.max_requests or math.inf) <= _SMALL_BUDGET
             return WALK, min(walkers, _TOKEN_STEPS) if is_brief else walkers
         if self._nodes_are_affordable():
             return (ALL_NODES, 0) if self._subsample.read else (LINKS, self._plan.peeked)
@@ -75,6 +77,22 @@ class Planner:
         if self._drawing.count < wanted and batches < wanted and DRAWS in self._shares():
             return DRAWS, batches + 1
         return PEEK, min(wanted, self._drawing.count)
+
+    def _in_step_with_the_walk(self) -> Stage | None:
+        """Under --steps the other parts double whenever the walk does, whatever they cost.
+
+        So the sample for a number of steps is the same however the run came to it.
+        """
+        drawing, batches, shares = self._drawing, len(self._journal.draws), self._shares()
+        reads = self._plan.peeked * self._next_milestone // _FIRST_MILESTONE
+        if DRAWS in shares and drawing.count < _DRAWS_BESIDE_A_WALK * reads and batches < reads:
+            return DRAWS, batches + 1
+        lacking = reads - len(self._subsample.read)
+        return (LINKS, lacking) if lacking > 0 and self._subsample.upcoming(1) else None
+
+    @property
+    def _next_milestone(self) -> int:
+        return max(2 ** self._steps.bit_length(), _FIRST_MILESTONE)
 
     def _most_due(self) -> Stage:
         """A stage that the budget cuts off is lost. So draws, which lose nothing, come last."""
@@ -153,7 +171,7 @@ class Planner:
     def _aim(self) -> None:
         """Share the budget by where the variance of the wanted estimate comes from."""
         plan, limits, total = self._plan, self._limits, sum(self._spent.values())
-        if not (limits.precision or limits.precision_of) or limits.steps:
+        if not (limits.precision or limits.precision_of):
             plan.shares = {}
         elif self._subsample.read and (total >= 1.5 * plan.aimed_at or not plan.shares):
             variances, plan.aimed_at = self._stopping.variances(), total
@@ -163,7 +181,7 @@ class Planner:
     def _shares(self) -> dict[str, float]:
         """For the parts that can go on."""
         drawing, plan, steps = self._drawing, self._plan, self._steps
-        enough = drawing.count >= _ENOUGH_DRAWS and not plan.shares
+        enough = drawing.count >= _ENOUGH_DRAWS and not (plan.shares and not self._limits.steps)
         draws_ended = drawing.has_all or enough or drawing.only_repeats or DRAWS in plan.ended
         # A walk that goes round pages already read costs nothing, so it would never give way.
         most_steps = _MOST_STEPS_A_REQUEST * (self._spent[WALK] + self._settings.walkers)
@@ -173,13 +191,13 @@ class Planner:
             WALK: steps >= (self._limits.steps or most_steps),
         }
         shares = plan.shares or self._usual_shares()
-        return {p: share for p, share in shares.items() if not (has_ended[p] or p in plan.ended)}
+        # A walk that has read its whole component still goes on to the steps that were asked for.
+        ended = set(plan.ended) - ({WALK} if self._limits.steps else set())
+        return {p: share for p, share in shares.items() if not (has_ended[p] or p in ended)}
 
     def _usual_shares(self) -> dict[str, float]:
         counts, on_islands = bool(self._drawing.share), self._subsample.share_on_islands
-        return allocation.usual_shares(
-            self._settings, self._limits, draws_count=counts, on_islands=on_islands
-        )
+        return allocation.usual_shares(self._settings, draws_count=counts, on_islands=on_islands)
 
     @property
     def _affordable(self) -> float:

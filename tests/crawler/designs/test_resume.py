@@ -118,7 +118,7 @@ def test_max_time_ends_a_run_that_is_waiting(server):
 
 
 def test_readers_work_and_a_second_writer_is_refused(server, db):
-    process = launch("crawl", server.api_url, "--db", db, "--rate", 50)
+    process = launch("crawl", server.api_url, "--db", db, "--rate", 50, "--design", "walk")
     try:
         wait_until(lambda: len(server.log) > 40)
         with closing(sqlite3.connect(db)) as reader:
