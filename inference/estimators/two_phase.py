@@ -8,9 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.designs.draws.membership import IN_DOUBT
-from inference.designs.draws.sample import Drawn
-from inference.designs.draws.weights import TwoPhase
+from inference.data.drawn import IN_DOUBT, Drawn
 from inference.estimators.base import Estimator, Factor, is_flag
 from inference.uncertainty.intervals import Estimate, scarce_share_interval
 from inference.uncertainty.skewed import Spread, score_interval
@@ -19,6 +17,16 @@ _SCARCE = 5  # a flag seen on fewer nodes gets an exact binomial interval
 _UNSEEN_OUTSIDERS = 0.5  # Jeffreys' half, for a rate that may have come out as none
 _LEAST_FREEDOM = 6
 _SOME_OUTSIDE, _MUCH_OUTSIDE = 0.02, 0.1
+
+
+@dataclass(frozen=True)
+class TwoPhase:
+    drawn: Array  # a: the nodes that each draw stands for
+    stratum: Array
+    read: Array  # b: the nodes that each read draw stands for
+    # Where the draws' chances are unknown, the weights add up to an estimate of N, with this
+    # variance relative to N².
+    count_variance: float | None
 
 
 @dataclass(frozen=True)

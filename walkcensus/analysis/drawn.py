@@ -7,9 +7,10 @@ from itertools import chain
 import numpy as np
 
 from inference.data.arrays import Array
+from inference.data.drawn import Drawn
 from inference.designs.draws.recapture import Recaptures, recaptures
-from inference.designs.draws.sample import Drawn
-from inference.designs.draws.weights import TwoPhase, two_phase
+from inference.designs.draws.weights import two_phase
+from inference.estimators.two_phase import TwoPhase
 from storage.observations import DRAWN, DrawBatch
 from storage.strata import kinds_of, large_from
 from walkcensus.analysis.run import Run, column_of

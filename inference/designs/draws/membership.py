@@ -7,9 +7,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from inference.data.arrays import Array
+from inference.data.drawn import IN_DOUBT
 from inference.data.nodes import Nodes
-
-IN_DOUBT = 0.5
 
 
 @dataclass(frozen=True)

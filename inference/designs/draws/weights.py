@@ -1,24 +1,13 @@
 """The weights of a two-phase sample: all the draws, and those of them whose links were read."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.designs.draws.sample import Drawn
+from inference.data.drawn import Drawn
+from inference.estimators.two_phase import TwoPhase
 
 _FEWEST_READ = 20  # in a stratum
 _SIZE_QUANTILES = (0.9, 0.75, 0.5, 0.25)
-
-
-@dataclass(frozen=True)
-class TwoPhase:
-    drawn: Array  # a: the nodes that each draw stands for
-    stratum: Array
-    read: Array  # b: the nodes that each read draw stands for
-    # Where the draws' chances are unknown, the weights add up to an estimate of N, with this
-    # variance relative to N².
-    count_variance: float | None
 
 
 def two_phase(units: Drawn, weights: Array, count_variance: float | None = None) -> TwoPhase:

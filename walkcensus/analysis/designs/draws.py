@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from inference.data.arrays import Array
+from inference.data.drawn import IN_DOUBT
 from inference.data.sample import Population
 from inference.designs.combining import CombinedEstimator
-from inference.designs.draws.membership import IN_DOUBT, Membership, find_membership
+from inference.designs.draws.membership import Membership, find_membership
 from inference.estimators.base import Estimator, ExactEstimator
 from inference.estimators.two_phase import TwoPhaseEstimator
 from inference.uncertainty.intervals import Estimate

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from scipy import special
 
 from inference.data.arrays import Array
+from inference.data.drawn import IN_DOUBT
 from inference.designs.combining import gap
-from inference.designs.draws.membership import IN_DOUBT
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs.base import Estimates
 from walkcensus.analysis.drawn import DrawnSample

@@ -9,6 +9,8 @@ from inference.data.arrays import Array
 from inference.data.nodes import Nodes
 from inference.data.sample import Units
 
+IN_DOUBT = 0.5  # how far outside the population a node counts that could not be placed
+
 
 class Drawn(Units):
     """Distinct nodes. `described` holds what the draws say of each, and `read` the places of those
