@@ -92,20 +92,10 @@ def broken(each, source):
 
 def pytest(copy, tests):
     """The name of the first test that fails an assertion, or None."""
+    words = tests.split(" or ")
+    files = [name for name in TESTS if any(word in (copy / name).read_text() for word in words)]
     done = subprocess.run(
-        [
-            sys.executable,
-            "-B",
-            "-m",
-            "pytest",
-            "-xq",
-            "-pno:cacheprovider",
-            "--tb=line",
-            "-rf",
-            "-k",
-            tests,
-            *TESTS,
-        ],
+        [sys.executable, "-m", "pytest", "-xq", "--tb=line", "-rf", "-k", tests, *files],
         cwd=copy,
         env=os.environ | {"PYTHONPATH": str(copy), "COLUMNS": "400"},
         capture_output=True,
@@ -121,7 +111,7 @@ def pytest(copy, tests):
 
 
 def main(words):
-    breaks = [each for each in BREAKS if all(word in each.correction for word in words)]
+    breaks = [each for each in BREAKS if any(word in each.correction for word in words or [""])]
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder)
         for name in ("walkcensus", "crawler", "inference", "storage", "tests"):

@@ -152,6 +152,7 @@ def test_walkers_on_islands_do_not_spoil_a_large_graph(sparse_graph):
     result = walkcensus.census(graph, start=[1, 2, 3, 4, 5, 6, 7, 5001], steps=3000, seed=1)
     assert "stranded_walkers" in codes(result)
     assert result["mean_degree"].holds(len(sparse_graph.indices) / 5000)
+    assert result["mean_degree"].value == pytest.approx(len(sparse_graph.indices) / 5000, rel=0.03)
 
 
 def test_the_complete_graph_gives_lincoln_petersen_and_binomial_sampling():
