@@ -1,185 +1,208 @@
-"""Error and coverage, by `walkcensus study` with default settings."""
+"""Error and coverage of the walk alone on real networks, and its peers at their best settings."""
 
+import functools
+import math
 from statistics import geometric_mean
 
-import walkcensus
-from benchmarks.tables import chosen, publish, shared_graph
-from walkcensus.lab.models.registry import known_graph
+import numpy as np
 
-REPEATS = 1000
+import walkcensus
+from benchmarks.common_neighbours import common_neighbour_size
+from benchmarks.tables import chosen, publish, shared_file, shared_graph
+from storage.state import Limits, Settings
+from walkcensus.lab.models.registry import known_graph
+from walkcensus.lab.simulation.network import SimulatedNetwork
+from walkcensus.lab.simulation.repeats import repeated_runs
+
 SEED = 100_000  # clear of the seeds that the method was developed on
-REAL = (
+REPEATS, FEWER_REPEATS = 200, 100
+GRAPHS = (
     "wikispeedia",
     "deezer_hu",
     "lastfm_asia",
     "as_internet_2006",
     "condmat_2003",
     "wiki_squirrel",
+    "power_grid",
 )
-MODELS = (
-    "erdos-renyi",
-    "preferential-attachment",
-    "small-world",
-    "weighted-loops",
-    "hidden-metric",
-)
-WIKIS = ("wiki", "wiki:communities=100")
+WIKIS = ("cppreference", "indieweb", "miwiki", "scwiki", "vepwiki", "kkwiki")
+UNSEEN = ("vepwiki", "kkwiki")  # used in developing neither the walk's estimates nor its warnings
+ENLARGED = 300_000
+GAPS = (0.025, 0.1)  # the least share of the walk between two visits that are compared
+DOUBTS = ["flagged", "unbounded", "no value"]
 
 
-def study(name, **options):
-    graph = shared_graph(name) if name in (*REAL, "power_grid", "web_cnr2000") else name
-    return walkcensus.study(
-        graph, **{"repeats": REPEATS, "seed": SEED, "method": "census"} | options
-    ).methods
+@functools.cache
+def graph(name):
+    return known_graph(shared_graph(name), unweighted=True)
 
 
-def of(found, quantity, measure="coverage", signed=False):
-    return f"{found['quantities'][quantity][measure]:{'+' if signed else ''}.1%}"
+def budget(name):
+    return min(max(len(graph(name)) // 10, 800), 5000)
 
 
-def spread(found, keep):
-    shares = [row["coverage"] for name, row in found["quantities"].items() if keep(name)]
-    return " to ".join(dict.fromkeys(f"{share:.1%}" for share in (min(shares), max(shares))))
+def study(network, repeats=REPEATS, method="census", **options):
+    options |= {"repeats": repeats, "method": method, "design": "walk", "seed": SEED, "jobs": 1}
+    return walkcensus.study(network, **options).methods[method]
+
+
+@functools.cache
+def census_of(name):
+    return study(graph(name), max_requests=budget(name))
+
+
+def share(value):
+    return "" if value is None else f"{value:.1%}"
+
+
+def of(found, measure, *quantities):
+    return [share(found["quantities"][each][measure]) for each in quantities]
+
+
+def doubts(found):
+    """The shares of runs that were flagged, and whose size had no upper limit, or no value."""
+    size = found["quantities"]["size"]
+    return [share(each) for each in (found["unreliable"], size["unbounded"], size["without_value"])]
 
 
 def coverage():
     rows = []
-    for name in (*REAL, *MODELS, *WIKIS):
-        found = study(name, repeats=400 if name in WIKIS else REPEATS)["census"]
-        others = spread(
-            found, lambda q: q not in ("size", "mean_degree") and not q.startswith("degree_")
-        )
-        bins = spread(found, lambda q: q.startswith("degree_"))
-        size = [
-            of(found, "size", "error"),
-            of(found, "size", "bias", signed=True),
-            of(found, "size"),
-        ]
+    for name in GRAPHS:
+        found = census_of(name)
         rows.append(
             [
                 name,
+                f"{found['quantities']['size']['truth']:,.0f}",
                 f"{found['requests']:,.0f}",
-                *size,
-                of(found, "mean_degree"),
-                others,
-                bins,
-                f"{found['unreliable']:.1%}",
+                *of(found, "error", "size", "mean_degree"),
+                *of(found, "coverage", "size", "mean_degree", "edges"),
+                *doubts(found),
             ]
         )
-    header = [
-        "network",
-        "requests",
-        "size: error",
-        "bias",
-        "coverage",
-        "mean degree: coverage",
-        "fractions, means, totals",
-        "degree bins",
-        "flagged",
-    ]
-    publish("coverage", header, rows)
+    errors = ["error: size", "mean degree"]
+    held = ["coverage: size", "mean degree", "edges"]
+    publish("coverage", ["network", "nodes", "requests", *errors, *held, *DOUBTS], rows)
 
 
-def against_the_paper():
-    rows, ratios = [], []
-    for name in (*REAL, "power_grid"):
-        found = study(name, method=None, unweighted=True, repeats=400)
-        ours, theirs = found["census"], found["paper"]
-        ratios.append(ours["quantities"]["size"]["error"] / theirs["quantities"]["size"]["error"])
-        errors = [of(ours, "size", "error"), of(theirs, "size", "error"), f"{ratios[-1]:.2f}"]
-        rows.append([name, *errors, of(theirs, "size"), of(theirs, "mean_degree")])
-    rows.append(["geometric mean", "", "", f"**{geometric_mean(ratios):.2f}**", "", ""])
+def paper_at_its_best(name):
+    """The share of the budget given as seeds, and what the paper's method found with it."""
+    requests = budget(name)
+    tried = {
+        f"1/{part}": study(
+            graph(name), method="paper", max_requests=requests, pseudotargets=requests // part
+        )
+        for part in (12, 4)
+    }
+    return min(tried.items(), key=lambda each: each[1]["quantities"]["size"]["error"])
+
+
+def common_neighbours_at_their_best(name):
+    """Error and share without a value, for the best of two walks and two gaps."""
+    network, truth = SimulatedNetwork(graph(name)), census_of(name)["quantities"]["size"]["truth"]
+    adjacency, limits = graph(name).matrix().astype(float), Limits(max_requests=budget(name))
+    walks = {
+        "their walk": Settings(name, 0, design="walk", method="paper", walkers=1, pseudotargets=1),
+        "our walk": Settings(name, 0, design="walk"),
+    }
+    tried = []
+    for walk, settings in walks.items():
+        paths = [
+            run.tally.node.values[np.argsort(run.tally.walker.values, kind="stable")]
+            for run in repeated_runs(network, settings, limits, range(SEED, SEED + REPEATS))
+        ]
+        for gap in GAPS:
+            sizes = [common_neighbour_size(adjacency, path, gap) for path in paths]
+            errors = [math.log(size / truth) for size in sizes if size]
+            error = math.sqrt(np.mean(np.square(errors)))
+            tried.append((error, 1 - len(errors) / REPEATS, f"{walk}, {gap:.1%}"))
+    return min(tried)
+
+
+def peers():
+    paper_rows, neighbour_rows, ratios = [], [], []
+    for name in GRAPHS:
+        ours = census_of(name)["quantities"]["size"]["error"]
+        seeds, paper = paper_at_its_best(name)
+        error, without_value, setting = common_neighbours_at_their_best(name)
+        ratios.append((ours / paper["quantities"]["size"]["error"], ours / error))
+        paper_rows.append(
+            [
+                *(name, share(ours), *of(paper, "error", "size"), f"{ratios[-1][0]:.2f}", seeds),
+                *of(paper, "coverage", "size", "mean_degree"),
+                *doubts(paper),
+            ]
+        )
+        neighbour_rows.append(
+            [name, share(ours), share(error), f"{ratios[-1][1]:.2f}", setting, share(without_value)]
+        )
+    to_paper, to_neighbours = (
+        ["geometric mean", "", "", f"**{geometric_mean(each):.2f}**"]
+        for each in zip(*ratios, strict=True)
+    )
+    header = ["network", "error of size: census", "peer", "ratio"]
     publish(
         "paper",
-        [
-            "network",
-            "census: error of size",
-            "paper: error of size",
-            "ratio",
-            "paper: coverage of size",
-            "of mean degree",
-        ],
-        rows,
+        [*header, "seeds", "the peer's coverage: size", "mean degree", *DOUBTS],
+        [*paper_rows, to_paper + [""] * 6],
     )
-
-
-def precision():
-    goals = dict(zip(REAL, ("5%", "10%", "20%", "10%", "20%", "50%"), strict=True))
-    goals |= {
-        "erdos-renyi": "20%",
-        "preferential-attachment": "20%",
-        "small-world": "20%",
-        "weighted-loops": "20%",
-        "hidden-metric": "15%",
-        "wiki": "5%",
-    }
-    rows = []
-    for name, goal in goals.items():
-        found = study(name, precision=goal, repeats=400)["census"]
-        rows.append(
-            [name, goal, f"{found['requests']:,.0f}", of(found, "size"), of(found, "mean_degree")]
-        )
     publish(
-        "precision",
-        ["network", "`--precision`", "requests", "coverage of size", "of mean degree"],
-        rows,
+        "common-neighbours",
+        [*header, "best walk and gap", "no value"],
+        [*neighbour_rows, to_neighbours + [""] * 2],
     )
+
+
+def wikis():
+    rows, quantities = [], ("size", "mean_degree")
+    for name in WIKIS:
+        for nodes, budgets in ((None, (600, 1500)), (ENLARGED, (1500,))):
+            wiki = known_graph(shared_file("wikis", name), nodes)
+            for requests in budgets:
+                found = study(wiki, FEWER_REPEATS, max_requests=requests)
+                named = {q: row for q, row in found["quantities"].items() if "degree_" not in q}
+                worst = max(named, key=lambda each: named[each]["missed_unflagged"])
+                rows.append(
+                    [
+                        f"{name} (unseen)" if name in UNSEEN else name,
+                        f"{len(wiki):,}",
+                        f"{requests:,}",
+                        *of(found, "coverage", *quantities),
+                        *doubts(found),
+                        *of(found, "missed_unflagged", *quantities),
+                        f"{share(named[worst]['missed_unflagged'])} `{worst}`",
+                    ]
+                )
+    held = ["coverage: size", "mean degree"]
+    missed = ["missed unflagged: size", "mean degree", "worst of all"]
+    publish("walk-on-wikis", ["wiki", "pages", "requests", *held, *DOUBTS, *missed], rows)
 
 
 def hard_cases():
-    cases = [("power_grid", {}), ("web_cnr2000", {}), ("two-communities", {"start": [0, 19_999]})]
-    cases += [(name, {"start": known_graph(shared_graph(name)).names[100]}) for name in REAL]
-    rows = []
-    for name, options in cases:
-        found = study(name, repeats=400, **options)["census"]
-        starts = {0: "seeds", 2: "one in each"}.get(
-            len(options.get("start", "")) if name not in REAL else 1, "one node"
-        )
-        missed = [of(found, quantity, "missed_unflagged") for quantity in ("size", "mean_degree")]
-        rows.append([name, starts, of(found, "size"), f"{found['unreliable']:.1%}", *missed])
-    publish(
-        "hard",
-        [
-            "network",
-            "starts",
-            "coverage of size",
-            "flagged",
-            "size missed unflagged",
-            "mean degree missed unflagged",
-        ],
-        rows,
-    )
-
-
-def wikipedia_scale():
-    wiki = walkcensus.model("wiki:nodes=13.4m,links=3.46,cap=0.008")
-    largest = int((wiki.indptr[1:] - wiki.indptr[:-1]).max())
-    found = walkcensus.study(wiki, repeats=128, seed=SEED, method="census").methods["census"]
-    size, degree = found["quantities"]["size"], found["quantities"]["mean_degree"]
-    row = [
-        f"{size['truth']:,.0f}",
-        f"{degree['truth']:.1f}",
-        f"{largest:,}",
-        f"{found['requests']:,.0f}",
-        f"**±{size['precision']:.1%}**",
+    """Networks that trap a walk, a single start, and stopping as soon as an interval is narrow."""
+    cases = [
+        ("web_cnr2000", "seeds", {}),
+        *(
+            (name, "one start", {"start": graph(name).names[100]})
+            for name in ("deezer_hu", "lastfm_asia", "wiki_squirrel")
+        ),
+        ("deezer_hu", "`--precision 20%`", {"precision": "20%"}),
+        ("lastfm_asia", "`--precision 20%`", {"precision": "20%"}),
     ]
-    row += [of(found, "size", "error"), of(found, "size"), of(found, "mean_degree")]
-    publish(
-        "scale",
-        [
-            "pages",
-            "mean degree",
-            "largest degree",
-            "requests",
-            "median interval for size",
-            "error",
-            "coverage",
-            "of mean degree",
-        ],
-        [row],
-    )
+    rows, quantities = [], ("size", "mean_degree")
+    for name, how, options in cases:
+        found = study(graph(name), FEWER_REPEATS, **options)
+        rows.append(
+            [
+                *(name, how, f"{found['requests']:,.0f}"),
+                *of(found, "coverage", *quantities),
+                *doubts(found),
+                *of(found, "missed_unflagged", *quantities),
+            ]
+        )
+    held, missed = ["coverage: size", "mean degree"], ["missed unflagged: size", "mean degree"]
+    publish("hard", ["network", "run", "requests", *held, *DOUBTS, *missed], rows)
 
 
 if __name__ == "__main__":
-    for part in chosen([coverage, against_the_paper, precision, hard_cases, wikipedia_scale]):
+    for part in chosen([coverage, peers, wikis, hard_cases]):
         part()
