@@ -59,12 +59,17 @@ class PageTable:
     def __init__(self, rows: list[Any], *, packed: bool = False) -> None:
         columns = list(zip(*rows, strict=True)) if rows else [()] * len(PageRecord._fields)
         self.columns: dict[str, Any] = dict(zip(PageRecord._fields, columns, strict=True))
-        self.columns |= {name: array(code, self.columns[name]) for name, code in _TYPES.items()}
-        self.columns["properties"] = np.array(self.columns["properties"], StringDType())
-        self.columns["status"] = tuple(map(sys.intern, self.columns["status"]))
-        self.ids, self.lengths = np.asarray(self.columns["id"]), np.asarray(self.columns["length"])
+        self.ids, self.lengths = np.array(self.columns["id"], LINK), self.integers("length")
         if packed:
             self.columns["links"] = _unpack(self.columns["links"], self.lengths)
+
+    def compact(self) -> None:
+        """Trade a Python object for each value for arrays, in a table that is to be kept."""
+        columns = self.columns
+        for name, code in _TYPES.items():
+            columns[name] = array(code, np.array(columns[name], code).tobytes())
+        columns["properties"] = np.array(columns["properties"], StringDType())
+        columns["status"] = tuple(map(sys.intern, columns["status"]))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -93,7 +98,7 @@ def pack_links(links: bytes) -> bytes:
     return bytes(packed)
 
 
-def _unpack(packed: Sequence[bytes], lengths: NDArray[np.int32]) -> list[bytes]:
+def _unpack(packed: Sequence[bytes], lengths: NDArray[np.int64]) -> list[bytes]:
     lists = np.fromiter(packed, object, len(packed))
     widths = np.fromiter(map(len, packed), np.int64, len(packed)) // np.maximum(lengths, 1)
     for width in (2, 3):

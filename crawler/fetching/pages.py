@@ -5,16 +5,18 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from storage.records import PageRecord, PageTable
 
 PAGES_PER_TABLE = 10_000
+MANY_LINKS = 20_000_000  # below this, the room saved is not worth the time
 
 
 class Pages(Mapping[int, PageRecord]):
-    """Only recent pages are kept as records. The rest lie in columns, which take half the room."""
+    """In a long run only recent pages are records. The rest lie in columns, to save room."""
 
     def __init__(self, tables: Sequence[PageTable]) -> None:
         self._tables: list[PageTable] = []
         self._places: dict[int, int] = {}  # table · 2³² + row, or -1 while it is in no table
         self._recent: dict[int, PageRecord] = {}
         self._written: list[PageRecord] = []
+        self._links = sum(int(table.lengths.sum()) for table in tables)
         for table in tables:
             self._add_table(table)
 
@@ -28,7 +30,8 @@ class Pages(Mapping[int, PageRecord]):
     def __setitem__(self, index: int, record: PageRecord) -> None:
         self._recent[index], self._places[index] = record, -1
         self._written.append(record)
-        if len(self._written) >= PAGES_PER_TABLE:
+        self._links += record.length
+        if len(self._written) >= PAGES_PER_TABLE and self._links > MANY_LINKS:
             self._add_table(PageTable(self._written))
             self._recent, self._written = {}, []
 
@@ -48,3 +51,4 @@ class Pages(Mapping[int, PageRecord]):
         first = len(self._tables) * 2**32
         self._places.update(zip(table.columns["id"], range(first, first + len(table)), strict=True))
         self._tables.append(table)
+        table.compact()

@@ -13,6 +13,8 @@ from crawler.sources.base import Missing, Page
 from storage.errors import InputError
 from storage.records import HUB, LINK, NO_NODE, OK, WEIGHT, Key, PageRecord
 
+_ENCODER = json.JSONEncoder(separators=(",", ":"))
+
 
 class Names:
     """Numbers for the keys of a network, in order of discovery, unless it has its own."""
@@ -47,19 +49,21 @@ def make_record(
         empty = make_record(index, Page(()), names, follow_weights=False, requests=requests)
         return empty._replace(status=reading.reason)
     links, weights = _lists(reading, names)
-    is_loop = links == index
-    properties = dict(reading.properties)
+    listed, properties = links.tobytes(), dict(reading.properties)
+    # Searching the bytes is much quicker than comparing an array, and few pages list themselves.
+    may_loop = int(index).to_bytes(4, "little") in listed
+    loops = int(np.count_nonzero(links == index)) if may_loop else 0
     if weights is not None:
-        properties |= {"strength": weights.sum(), "loop_weight": weights[is_loop].sum()}
+        properties |= {"strength": weights.sum(), "loop_weight": weights[links == index].sum()}
     if reading.link_ends is not None:
         properties["_link_ends"] = reading.link_ends
     return PageRecord(
         id=index,
         status=HUB if reading.cut else OK,
         title=reading.title and _storable(str(reading.title)),
-        degree=len(links) - int(np.count_nonzero(is_loop)),
+        degree=len(links) - loops,
         length=len(links),
-        links=links.tobytes(),
+        links=listed,
         weights=weights.tobytes() if follow_weights and weights is not None else None,
         minor=int(reading.minor),
         is_minor=int(reading.is_minor),
@@ -76,7 +80,7 @@ def properties_json(properties: Mapping[str, Any]) -> str:
     if not properties:
         return "{}"
     plain = {str(name): plain_value(value) for name, value in properties.items()}
-    return json.dumps(plain, separators=(",", ":"))
+    return _ENCODER.encode(plain)
 
 
 def _lists(page: Page, names: Names) -> tuple[np.ndarray[Any, Any], np.ndarray[Any, Any] | None]:

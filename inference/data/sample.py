@@ -42,7 +42,8 @@ class Units(ABC):
     def full_degree(self) -> Array:
         """Degree, plus the hubs' ends of those of its links that cut hubs do not list.
 
-        Its mean is the mean degree of the network with no list cut short.
+        That is k + w·(the share of its links that cut hubs refuse). Each refusal samples one
+        missing end of an edge, so its mean is the mean degree with no list cut short.
         """
         degree: Array = self.values_of("degree")
         if self.nodes["cut"].any():

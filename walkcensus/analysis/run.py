@@ -60,7 +60,7 @@ class Run:
             for row, weights in enumerate(columns["weights"]):
                 weight[row] = np.frombuffer(weights, WEIGHT).sum() if weights else weight[row]
         live = (status == OK) | (status == HUB)
-        properties = self._property_columns(columns["properties"].tolist())
+        properties = self._property_columns(columns["properties"])
         properties |= {f"_{n}": np.array(columns[n], float) for n in ("read_at", "requests")}
         properties["degree"] = np.array(columns["degree"], float)
         if any(columns["title"]):

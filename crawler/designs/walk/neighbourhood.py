@@ -20,7 +20,7 @@ async def describe_neighbourhoods(
     await cache.need([index for some in chosen for index in some], "neighbours")
     for page, some in zip(pages, chosen, strict=True):
         read = [cache.pages[index] for index in some if cache.pages[index].live]
-        properties = page.facts() | _properties(page, read)
+        properties = page.facts() | neighbour_statistics(page, read)
         cache.put(page._replace(properties=properties_json(properties)))
 
 
@@ -37,7 +37,12 @@ def _subsample(cache: PageCache, page: PageRecord, most: int | None, seed: int) 
     return [int(index) for index in links]
 
 
-def _properties(page: PageRecord, read: list[PageRecord]) -> dict[str, float]:
+def neighbour_statistics(page: PageRecord, read: list[PageRecord]) -> dict[str, float]:
+    """k_nn = ⟨k_j⟩, C = ⟨shared neighbours⟩/(k − 1) and ρ = k·⟨(k^−½ − k_j^−½)²⟩.
+
+    These are the properties of Kion-Crosby and Morozov (2018). The means run over the neighbours j
+    in `read`, which must be a uniform sample of them.
+    """
     found = {"neighbours_read": float(len(read))}
     if not read:
         return found

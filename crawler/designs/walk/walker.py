@@ -1,5 +1,6 @@
 """One walker. It crosses a link only if the far end lists it too; a refused link is a loop."""
 
+import struct
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from storage.records import NO_NODE, WEIGHT, PageRecord
 
 _NO_SLOT = -1
+_UNPACK_LINK = struct.Struct("<I").unpack_from
 
 
 class Walker:
@@ -50,7 +52,8 @@ class Walker:
 
 
 def link_at(page: PageRecord, slot: int) -> int:
-    return int.from_bytes(page.links[4 * slot : 4 * slot + 4], "little")
+    link: int = _UNPACK_LINK(page.links, 4 * slot)[0]
+    return link
 
 
 def slot_of(node: int, page: PageRecord) -> int:

@@ -99,9 +99,15 @@ def test_the_display_refreshes_means_between_passes(described, monkeypatch):
     assert late["mean_degree"].precision < early["mean_degree"].precision
 
 
-def test_the_display_shows_designs_that_take_no_steps(monkeypatch):
+def test_the_display_shows_random_draws_before_any_step(server, monkeypatch):
+    seen = watched(server.api_url, monkeypatch, design="draws", max_requests=12)
+    assert any("random pages" in counts and "steps" not in counts for counts, *_ in seen)
+    assert seen[-1][1].design == "draws"
+
+
+def test_the_display_shows_the_pages_read_by_layers(monkeypatch):
     network = Circulant(3000, 6, 3000)
     network.directed = True
     counts, result, estimates = watched(network, monkeypatch, design="layers", max_requests=300)[-1]
-    assert ("nodes read" in counts, "steps" in counts, result.design) == (True, False, "layers")
+    assert ("nodes read" in counts, result.design) == (True, "layers")
     assert estimates["size"].holds(3000)
