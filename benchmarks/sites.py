@@ -1,80 +1,135 @@
-"""Debian's PostgreSQL and Java manuals, served on loopback, against their exact components."""
+"""The layers design on Debian's manuals, on sites with a sitemap, and on directed networks.
+
+Each manual is crawled to its end over HTTP, and the repeats replay the design on what was stored.
+"""
 
 import math
+import sys
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
+from types import SimpleNamespace
+
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order
 
 import walkcensus
-from benchmarks.tables import publish
-from tests.site_truth import OPENJDK, POSTGRESQL, mutual_component
-from tests.support import links, query, static_site, stored_pages
+from benchmarks.tables import chosen, publish
+from crawler.files.graphs import load_graph
+from crawler.sources.local.source import default_start
+from tests.layers_replay import Replay, site_with_a_sitemap
+from tests.site_truth import MANUALS, link_graph
+from tests.support import SHARED, static_site
+from walkcensus.analysis.pooling import load_runs
 
-REPEATS = 100
-
-
-class Remembered(walkcensus.Source):
-    """A crawled site, replayed without HTTP so that it can be walked a hundred times."""
-
-    mutual = True
-
-    def __init__(self, path):
-        keys = dict(query(path, "SELECT id, name FROM node_name"))
-        pages = stored_pages(path).values()
-        self.lists = {
-            keys[page.id]: [keys[link] for link in links(page)] for page in pages if page.live
-        }
-        self.start = keys[0]
-
-    async def read(self, key, http):
-        return walkcensus.Page(self.lists[key]) if key in self.lists else None
+REPEATS, FEW_REPEATS = 200, 25
+SET_UP = 4  # requests for robots.txt and sitemaps
+SELECT = {"table": "table", "code": "pre"}
 
 
-def repeat(source, requests, seed):
-    result = walkcensus.census(source, max_requests=requests, seed=seed)
-    return result["size"], result.reliable
+def error(results, truth):
+    return math.sqrt(fmean(math.log(each.estimates["size"].value / truth) ** 2 for each in results))
 
 
-def measure(name, folder, share, scratch):
-    truth = len(mutual_component(folder))
-    requests, path = int(share * truth), scratch / f"{name}.db"
-    with static_site(folder) as site:
-        first = walkcensus.census(site.url, db=path, max_requests=requests, seed=1)
-        whole = walkcensus.resume(path, max_requests=10 * truth)
-    with ProcessPoolExecutor() as pool:
-        outcomes = list(
-            pool.map(partial(repeat, Remembered(path), requests), range(REPEATS), chunksize=25)
-        )
-    size = first["size"]
-    return [
-        name,
-        f"{truth:,}",
-        f"{whole['size'].value:,.0f}" + ("" if whole.exact else " (estimated)"),
-        f"{requests:,}",
-        f"{size.value:,.0f} ({size.low:,.0f} to"
-        f" {size.high:,.0f}){'' if first.reliable else ', flagged'}",
-        f"{math.sqrt(fmean(math.log(each.value / truth) ** 2 for each, _ in outcomes)):.1%}",
-        f"{fmean(each.holds(truth) for each, _ in outcomes):.0%}",
-        f"{fmean(not reliable for _, reliable in outcomes):.0%}",
-        f"{fmean(reliable and not each.holds(truth) for each, reliable in outcomes):.0%}",
+def is_flagged(result):
+    return any(warning.serious for warning in result.warnings)
+
+
+def missed(results, name, truth):
+    return fmean(not is_flagged(each) and not each.estimates[name].holds(truth) for each in results)
+
+
+def size_cells(results, truth):
+    sizes = [each.estimates["size"] for each in results]
+    bounded = [size for size in sizes if size.high is not None]
+    limits = [
+        median(getattr(size, end) / truth for size in bounded) for end in ("low", "high") if bounded
     ]
+    return {
+        "known": f"{median(each.diagnostics['known'] for each in results) / truth:.0%}",
+        "error": f"{error(results, truth):.1%}",
+        "usual interval": " to ".join(f"{limit:.0%}" for limit in limits) or "none",
+        "flagged": f"{fmean(map(is_flagged, results)):.0%}",
+        "unbounded": f"{1 - len(bounded) / len(sizes):.0%}",
+        "size missed unflagged": f"{missed(results, 'size', truth):.1%}",
+    }
+
+
+def publish_rows(name, rows):
+    publish(name, list(rows[0]), [list(row.values()) for row in rows])
+
+
+def measure(name, folder, start, path):
+    truth = len(link_graph(folder, start))
+    with static_site(folder) as site:
+        whole = walkcensus.census(
+            f"{site.url}/{start}", db=path, scope="/", select=SELECT, max_requests=10**5, seed=1
+        )
+    run = load_runs([path])
+    replay, budgets = Replay.of_run(run), [truth // part - SET_UP for part in (10, 4)]
+    picks = replay.picks(1, budgets[1])
+    assert picks == run.picks[0][: len(picks)], "the replay is not the crawl"
+    repeats = [
+        [_figures(each) for each in replay.results(seed, *budgets)] for seed in range(REPEATS)
+    ]
+    count = {
+        "site": name,
+        "counted from its files": f"{truth:,}",
+        "crawled to the end": f"{whole['size'].value:,.0f}"
+        + ("" if whole.exact else ", not exact"),
+        "requests a URL": f"{whole.requests / whole.pages_read:.3f}",
+    }
+    rows = []
+    for share, results in zip(("tenth", "quarter"), zip(*repeats, strict=True), strict=True):
+        shares = [missed(results, f"{n}_fraction", whole[f"{n}_fraction"].value) for n in SELECT]
+        rows.append(
+            {"site": name, "read": share}
+            | size_cells(results, truth)
+            | {
+                "mean bytes": f"{missed(results, 'mean_bytes', whole['mean_bytes'].value):.1%}",
+                "worse of two shares": f"{max(shares):.1%}",
+            }
+        )
+    return count, *rows
+
+
+def _figures(result):
+    """Without the sample behind them, which would fill the memory."""
+    kept = ("estimates", "warnings", "diagnostics")
+    return SimpleNamespace(**{name: getattr(result, name) for name in kept})
+
+
+def manuals():
+    with tempfile.TemporaryDirectory() as place:
+        measured = [measure(name, *at, Path(place, f"{name}.db")) for name, at in MANUALS.items()]
+    counts, tenths, quarters = zip(*measured, strict=True)
+    publish_rows("sites", [*quarters, *tenths])
+    publish_rows("site-counts", counts)
+
+
+def sitemaps():
+    rows = []
+    for shape in ("web", "tree"):
+        replay = site_with_a_sitemap(100_000, shape)
+        results = [_figures(*replay.results(seed, 600 - SET_UP)) for seed in range(FEW_REPEATS)]
+        rows.append({"links": shape} | size_cells(results, 100_000))
+    publish_rows("sitemaps", rows)
+
+
+def directed():
+    if not SHARED.is_dir():
+        sys.exit("Skipped: this benchmark needs the real graphs in ../shared/data.")
+    rows = []
+    for name in ("slashdot", "cnr2000"):
+        graph = load_graph(SHARED / "directed" / f"{name}.npz", directed=True)
+        arcs, start = graph.out_links, default_start(graph)
+        truth = len(breadth_first_order(arcs, start, return_predecessors=False))
+        replay = Replay.of_lists(np.split(arcs.indices, arcs.indptr[1:-1]), start=start)
+        results = [_figures(*replay.results(seed, 5000)) for seed in range(FEW_REPEATS)]
+        rows.append({"network": name, "reached": f"{truth:,}"} | size_cells(results, truth))
+    publish_rows("directed", rows)
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as place:
-        manuals = (("postgresql-doc-15", POSTGRESQL, 1 / 2), ("openjdk-17-doc", OPENJDK, 1 / 3))
-        rows = [measure(*manual, Path(place)) for manual in manuals]
-    header = [
-        "site",
-        "exact component",
-        "crawled to the end",
-        "requests",
-        "size, over HTTP",
-        "error",
-        "coverage",
-        "flagged",
-        "missed unflagged",
-    ]
-    publish("sites", header, rows)
+    for part in chosen([manuals, sitemaps, directed]):
+        part()

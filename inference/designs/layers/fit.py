@@ -92,5 +92,5 @@ class LayersFit:
             stakes.max() / explored.expansion.max(), stakes @ stakes / max(stakes.sum(), 1)
         )
         return self.estimator.mean_over_links(
-            origin[both], target[both], shares[both], extreme=extreme, returned=False
+            origin[both], target[both], shares[both], extreme=float(extreme), returned=False
         )

@@ -7,8 +7,11 @@ import networkx as nx
 import pytest
 
 import walkcensus
-from tests.site_truth import OPENJDK, POSTGRESQL, mutual_component
+from tests.site_truth import POSTGRESQL, mutual_component
 from tests.support import page, query, scripted, static_site
+
+SITEMAPS = ("/sitemap.xml", "/docs/sitemap.xml")
+both_designs = pytest.mark.parametrize("design", ["layers", "walk"])
 
 
 def crawl(pages, start="/docs/", **options):
@@ -24,7 +27,8 @@ def moved(target):
     return 301, {"Location": target}, ""
 
 
-def test_every_spelling_of_a_page_is_one_page():
+@both_designs
+def test_every_spelling_of_a_page_is_one_page(design):
     home = [
         "a#part",
         "./a?utm_source=x",
@@ -47,13 +51,15 @@ def test_every_spelling_of_a_page_is_one_page():
             "/docs/print": page("./", head='<link rel="canonical" href="a">'),
             "/docs/deep/c": page("index.html", head='<base href="/docs/">'),
             "/docs/%C3%A9": page("./?PHPSESSID=123"),
-        }
+        },
+        design=design,
     )
     assert (result.exact, result["size"].value) == (True, 5)
     assert max(Counter(asked).values()) == 1
 
 
-def test_nothing_out_of_scope_or_forbidden_is_requested():
+@both_designs
+def test_nothing_out_of_scope_or_forbidden_is_requested(design):
     inside = page(
         "a",
         "../blog/",
@@ -75,9 +81,12 @@ def test_nothing_out_of_scope_or_forbidden_is_requested():
             "/docs/away": moved("/elsewhere"),
         },
         exclude="draft-",
+        design=design,
     )
-    assert set(asked) == {"/robots.txt", "/docs/", "/docs/a", "/docs/b", "/docs/away"}
-    assert result["size"].value == 2
+    pages = {"/docs/", "/docs/a", "/docs/b", "/docs/away"}
+    assert set(asked) == {"/robots.txt", *pages, *([] if design == "walk" else SITEMAPS)}
+    assert result["size"].value == (2 if design == "walk" else 3)
+    assert ("links_withheld" in codes(result)) == (design == "layers")
 
 
 def test_a_failing_robots_file_forbids_everything():
@@ -89,7 +98,8 @@ def test_a_failing_robots_file_forbids_everything():
     assert set(site.asked) == {"/robots.txt"}
 
 
-def test_region_properties_and_broken_links():
+@both_designs
+def test_region_properties_and_broken_links(design):
     body = (
         '<html lang="{}"><nav><a href="menu">m</a></nav><main>{}</main><p class=price>$1,200.50</p>'
     )
@@ -99,6 +109,7 @@ def test_region_properties_and_broken_links():
             "/docs/a": body.format("DE", '<a href="./">h</a><a href="http://other.test/">o</a>'),
         },
         region="main",
+        design=design,
         select={"has_table": "table", "price": "number:.price", "links": "count:a"},
     )
     assert "/docs/menu" not in asked
@@ -186,13 +197,14 @@ def test_a_ban_stops_the_run_instead_of_emptying_the_site():
     assert len(site.asked) < 60
 
 
-def test_a_calendar_is_closed_at_its_limit():
+@both_designs
+def test_a_calendar_is_closed_at_its_limit(design):
     def respond(path):
         if month := re.fullmatch(r"/docs/cal\?month=(\d+)", path):
             return page("./", *(f"?month={int(month[1]) + step}" for step in (-1, 1)))
         return page("cal?month=5000") if path == "/docs/" else None
 
-    result, asked = crawl(respond, series_limit=40)
+    result, asked = crawl(respond, series_limit=40, design=design)
     assert len(asked) < 50
     assert ("endless_urls" in codes(result), result.reliable) == (True, False)
 
@@ -201,7 +213,8 @@ def test_few_returned_links_are_said_plainly():
     result, _ = crawl(
         lambda path: (
             page(*range(20)) if path == "/docs/" else page("./") if path.endswith("7") else page()
-        )
+        ),
+        design="walk",
     )
     assert result["size"].value == 3
     assert "mutual links" in result.network["population"]
@@ -221,7 +234,9 @@ def test_a_sitemap_index_gives_seeds(db):
         pages["/a.xml.gz"] = gzip.compress(
             sitemap("urlset", "url", ["/docs/1", "/docs/2", "/docs/x", "/blog"]).encode()
         )
-        result = walkcensus.census(f"{site.url}/docs/", db=db, seeds=f"{site.url}/index.xml")
+        result = walkcensus.census(
+            f"{site.url}/docs/", db=db, seeds=f"{site.url}/index.xml", design="walk"
+        )
     assert (result.diagnostics["seeds"], result.diagnostics["seeds_skipped"]) == (2, 2)
     assert "/blog" not in site.asked
     assert query(db, "SELECT key FROM pseudotargets") == [(f"{site.url}/docs/",)]
@@ -246,12 +261,12 @@ def test_the_mutual_walk_counts_only_the_mutual_component():
     assert not any(result["size"].holds(3000) for result in results)
 
 
-@pytest.mark.parametrize(("folder", "share"), [(POSTGRESQL, 0.6), (OPENJDK, 0.1)])
-def test_debians_manuals(folder, share):
-    if not folder.is_dir():
-        pytest.skip("needs Debian's postgresql-doc-15 and openjdk-17-doc")
-    truth = len(mutual_component(folder))
-    with static_site(folder) as site:
-        result = walkcensus.census(site.url, max_requests=int(share * truth), seed=1)
-    assert result["size"].holds(truth) or not result.reliable
-    assert result["size"].low > truth / 10
+def test_the_walk_on_a_real_manual():
+    if not POSTGRESQL.is_dir():
+        pytest.skip("needs Debian's postgresql-doc-15")
+    truth = len(mutual_component(POSTGRESQL))
+    with static_site(POSTGRESQL) as site:
+        result = walkcensus.census(site.url, max_requests=int(0.6 * truth), seed=1, design="walk")
+    assert result["size"].holds(truth)
+    assert result["size"].high < 2 * truth
+    assert not result["size"].holds(truth // 2)
