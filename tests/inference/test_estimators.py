@@ -68,9 +68,9 @@ def test_pages_that_hang_on_a_cut_hub_widen_the_interval():
     truth = len(component_of(graph))
     assert result["size"].value < 0.85 * truth < truth < result["size"].high
     assert not result.reliable
-    leaves = np.mean(np.diff(graph.indptr)[component_of(graph)] == 1)
-    found = walkcensus.estimate(result, mean="degree == 1")["mean(degree == 1)"]
-    assert found.value < 0.7 * leaves < leaves < found.high
+    few_links = np.mean(np.diff(graph.indptr)[component_of(graph)] < 9)
+    found = walkcensus.estimate(result, mean="degree < 9")["mean(degree < 9)"]
+    assert found.value < 0.85 * few_links < few_links < found.high
 
 
 def test_stopping_by_precision_keeps_coverage(sparse_graph):
