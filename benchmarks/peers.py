@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from importlib.util import find_spec
 
 import networkx as nx
 
@@ -83,11 +84,12 @@ def pages_a_second():
             "Scrapy": [sys.executable, "-c", SCRAPY, server.site_url],
             "Crawlee": [sys.executable, "-c", CRAWLEE, server.site_url],
         }
-        rates = {
-            name: max(rate_of(arrivals(server, command)) for _ in range(2))
-            for name, command in commands.items()
-        }
-    ratio = rates["walkcensus"] / max(rates["Scrapy"], rates["Crawlee"])
+        if not find_spec("crawlee"):
+            del commands["Crawlee"]
+        rates = dict.fromkeys(commands, 0.0)
+        for name in [*commands] * 2:  # in turns, so that a busy spell is not one crawler's alone
+            rates[name] = max(rates[name], rate_of(arrivals(server, commands[name])))
+    ratio = rates["walkcensus"] / max(rate for name, rate in rates.items() if name != "walkcensus")
     publish(
         "peers",
         [*rates, "ratio to the faster peer"],

@@ -36,6 +36,7 @@ class Frontier:
         self.place: dict[int, int] = {}
         self.unread: dict[int, None] = {}  # places
         self.reads = 0
+        self._stage, self._names_before_stage = -1, 0
         self._seed = seed
         self._key_of = key_of
         self._random: dict[int, None] = {}  # read, and standing for unread ones
@@ -55,6 +56,8 @@ class Frontier:
         if pick.role == PROMOTED:
             del self._random[place]
             return
+        if pick.stage != self._stage:
+            self._stage, self._names_before_stage = pick.stage, len(self.ids)
         del self.unread[place]
         self.reads += 1
         if pick.role == RANDOM:
@@ -80,7 +83,9 @@ class Frontier:
         stands only for itself, as do the others like it.
         """
         size = max(FIRST_STAGE, int(self.reads * STAGE_GROWTH))
-        if len(self.unread) <= size // 2:
+        is_exhausted = next(iter(self.unread)) >= self._names_before_stage
+        if is_exhausted and len(self.unread) <= size // 2:
+            # The last stage read all that was known, so the sample has nothing to stand for.
             picks = [(place, PROMOTED) for place in self._random]
             picks += [(place, CHOSEN) for place in self.unread]
         else:
@@ -95,7 +100,8 @@ class Frontier:
         pool = unread.copy()
         pool[list(self._random)] = True
         has_list = (listed & unread).sum() > (~listed & unread).sum()
-        wanted = max(int(size * (CHOSEN_SHARE_WITH_LIST if has_list else CHOSEN_SHARE)), 1)
+        share = CHOSEN_SHARE_WITH_LIST if has_list else CHOSEN_SHARE
+        wanted = max(int(min(size, len(self.unread)) * share), 1)
 
         score = np.log(self._promise(~unread)) + _JITTER * jitter
         ranked = np.flatnonzero(pool)[np.argsort(-score[pool], kind="stable")]

@@ -9,7 +9,7 @@ from crawler.web.client import Http
 from crawler.web.reply import ReplyTooLargeError, RequestFailedError
 from crawler.web.robots import Robots
 
-_TRIALS = 3
+_TRIALS, _MOST_URLS_TRIED = 3, 10
 _SHARED_WORDS = 0.9  # not all, as a page may show the time
 
 
@@ -42,17 +42,15 @@ class Sessions:
         ]
 
     async def _try(self, kind: str, urls: list[str], robots: Robots, http: Http) -> None:
-        compared = False
-        for url in urls[-_TRIALS:]:
-            if not (whole := await _content(url, robots, http)):
-                continue
-            bare = await _content(page_key(url, url, [kind]) or url, robots, http)
-            compared = True
-            if not bare or not _alike(whole, bare):
-                self._is_session[kind] = False
-                return
-        if compared:
-            self._is_session[kind] = True
+        alike: list[bool] = []
+        for url in reversed(urls[-_MOST_URLS_TRIED:]):
+            if whole := await _content(url, robots, http):
+                bare = await _content(page_key(url, url, [kind]) or url, robots, http)
+                alike.append(bare is not None and _alike(whole, bare))
+            if len(alike) == _TRIALS or not all(alike):
+                break
+        self._is_session[kind] = bool(alike) and all(alike)
+        if self._is_session[kind]:
             self.confirmed.add(kind)
 
 

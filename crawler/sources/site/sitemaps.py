@@ -3,14 +3,15 @@
 import io
 import re
 import zlib
-from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from crawler.files.seeds import SeedNames, draw_seed_names, sitemap_names
 from crawler.randomness import stream
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
 from crawler.web.reply import ReplyTooLargeError
+from crawler.web.robots import load_robots
 from storage.errors import InputError
 
 MOST_SITEMAPS = 10
@@ -36,15 +37,16 @@ async def fetch_seed_names(
     seeds: int,
     seed: int,
     http: Http,
-    allows: Callable[[str], bool] = lambda url: True,
+    saved: dict[str, Any] | None = None,
 ) -> list[str]:
-    """URLs from a few sitemaps of the site's own origin."""
+    """URLs from a few sitemaps of the site's own origin. `saved` may hold its robots.txt."""
     random = stream(seed, "sitemaps")
     waiting = [url for url in sitemaps if origin_of(url) == origin]
     if not waiting:
         raise InputError(
             f"{sitemaps[0]} is not on the site being crawled. Download it and give the file."
         )
+    allows = (await load_robots(str(origin), {} if saved is None else saved, http)).allows
     names: list[str] = []
     for _ in range(MOST_SITEMAPS + 1):
         if not waiting:

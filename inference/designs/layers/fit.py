@@ -31,9 +31,8 @@ class LayersFit:
 
     @property
     def known(self) -> int:
-        """The nodes known by name: all names, less those found to be dead or to be second names."""
-        is_second = self.duplicates.proper != np.arange(len(self.explored))
-        return len(self.explored) - int(is_second.sum()) - int((~self.live).sum())
+        """The nodes known by name: all names, less the share that is dead or a second name."""
+        return len(self.explored) - round(float(self.explored.expansion @ ~self.counts))
 
     @cached_property
     def unseen(self) -> Unseen:

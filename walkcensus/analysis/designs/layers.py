@@ -94,6 +94,7 @@ class LayersEvidence(Evidence):
             explored = fit.explored
             found["refused_shares"]["unavailable"] = float((~fit.live).mean())
             found["overlaps"] = int((np.bincount(explored.target) > 1).sum())
+            found["names"] = len(explored)
             found["unread"] = int(explored.unread.sum())
             found["sampled"] = int(explored.sampled.sum())
             found["listed"] = int(explored.listed.sum())
@@ -109,8 +110,7 @@ class LayersEvidence(Evidence):
             return f"At least {in_words(size.low)} {noun}, with no upper limit yet; {known}."
         return (
             f"About {in_words(size.value)} {noun}, {percent(self.asked.confidence, 4)} interval"
-            f" {in_words(size.low)} to {in_words(size.high)}; {known}, and"
-            f" {fit.counts.sum():,} were read."
+            f" {in_words(size.low)} to {in_words(size.high)}; {known}."
         )
 
     def effort(self, spent: str) -> list[str]:
@@ -132,11 +132,12 @@ class LayersEvidence(Evidence):
                 f" it, and `unlisted` counts the other {noun}."
             )
         if second := int((fit.live & ~fit.counts).sum()):
-            yield f"{second:,} of the names read lead to {noun} that count under another."
+            yield f"Redirects and copies count once; they were {second:,} of the names read."
         if not fit.complete:
             yield (
-                "The names known are a floor, but for any unread ones that prove dead or"
-                " duplicates. No sample can rule out one unread link into a large hidden part."
+                f"The {noun} known by name are a floor: {len(fit.explored):,} names, less those"
+                " that the sample shows to be dead or duplicates. No sample can rule out one"
+                " unread link into a large hidden part."
             )
 
     def methods(self, spent: str) -> list[str]:
