@@ -1,6 +1,7 @@
 """The pages that a site lists in its sitemaps, a few files at a time."""
 
 import io
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +19,9 @@ from storage.layers import SITEMAPS_UNREAD
 
 _MOST_NAMES = 1_000_000  # in one file; the protocol allows 50,000
 _MOST_FAULTS_NAMED = 3
+_OPENING_BYTES = 2**16
+_OPENING = re.compile(rb"(?P<xml><(\w+:)?(urlset|sitemapindex))|\A[\xef\xbb\xbf\xfe\xff\s]*http")
+_ENTRY = re.compile(rb"l\0?o\0?c\0?>")
 
 
 @dataclass(frozen=True)
@@ -99,7 +103,7 @@ class Listing:
         except (RequestFailedError, BlockedError):
             return Sitemap(url, fault=None if is_guess else f"{url} is not served")
         except InputError:
-            return Sitemap(url, fault=f"{url} is damaged or no sitemap")
+            return Sitemap(url, fault=f"{url} is damaged")
 
     def accept(self, sitemap: Sitemap) -> None:
         saved = self._saved
@@ -143,17 +147,21 @@ class Listing:
             if not target or origin_of(target) != origin_of(url):
                 break
             address = target
-        body = inflated(reply.body, url)
-        is_list = body.lstrip()[:4] == b"http" or b"urlset" in body or b"sitemapindex" in body
-        if is_guess and (reply.status != 200 or not is_list):
-            return Sitemap(url)
         if reply.status != 200:
-            return Sitemap(url, fault=f"{url} answers HTTP {reply.status}")
-        if is_list and b"loc>" not in body and body.lstrip()[:4] != b"http":
-            return Sitemap(url)  # an empty one
+            return Sitemap(url, fault=None if is_guess else f"{url} answers HTTP {reply.status}")
+        body = inflated(reply.body, url)
+        opening = _OPENING.search(body[:_OPENING_BYTES].replace(b"\0", b""))  # also in UTF-16
+        if not opening:
+            return Sitemap(url, fault=None if is_guess else f"{url} is no sitemap")
+        if opening["xml"] and not _ENTRY.search(body):
+            return Sitemap(url)
         found = sitemap_names(io.BytesIO(body), url, _MOST_NAMES, stream(0, "sitemaps"))
         names = sorted(found.names)
-        return Sitemap(url, sitemaps=names) if found.are_sitemaps else Sitemap(url, names)
+        if found.are_sitemaps:
+            return Sitemap(url, sitemaps=names)
+        if not any(origin_of(self._key_of(name, url) or "") == origin_of(url) for name in names):
+            return Sitemap(url, fault=f"{url} lists only pages of another site, such as {names[0]}")
+        return Sitemap(url, names)
 
     def _note(self, fault: str) -> None:
         faults = self._saved["faults"]

@@ -56,6 +56,8 @@ def test_a_listed_page_counts_although_nothing_links_to_it(way, tmp_path):
     ("robots", "body", "warned"),
     [
         ("", page("a"), False),  # many sites answer every address with a page
+        ("", sitemap(["http://elsewhere.test/a"]), True),
+        ("Sitemap: /sitemap.xml", page("a", head="<title>Not found</title>"), True),
         ("Sitemap: /sitemap.xml", None, True),
         ("Sitemap: /sitemap.xml", "<urlset><url><loc>/orphan</url>", True),
         ("Sitemap: /sitemap.xml", b"\x1f\x8b damaged", True),
@@ -68,6 +70,14 @@ def test_a_sitemap_that_cannot_be_used_is_named(robots, body, warned):
         pages |= {"/robots.txt": robots, "/sitemap.xml": body}
         result = walkcensus.census(site.url)
     assert (result["size"].value, codes(result)) == (3, ["sitemap_unusable"] * warned)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("write", [sitemap, "\r\n".join], ids=["xml", "text"])
+def test_a_sitemap_saved_on_windows(encoding, write):
+    with small_site() as (site, pages, urls):
+        pages["/sitemap.xml"] = write(urls).encode(encoding)
+        assert walkcensus.census(site.url)["size"].value == 5
 
 
 def test_a_sitemap_may_be_as_large_as_the_protocol_allows():

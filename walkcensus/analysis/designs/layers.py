@@ -57,7 +57,9 @@ class LayersEvidence(Evidence):
         found["edges"] = fit.estimator.total(fit.estimator.units.values_of("degree"))
         if self.run.network.kind == "site":
             found["mean_mutual_degree"] = fit.mean_returned_links()
-            found["broken_link_share"] = fit.mean_share_of_links_to(self._are_broken(fit))
+            found["broken_link_share"] = fit.mean_share_of_links_to(
+                self._have_status(fit, "broken", "failed")
+            )
         if fit.explored.listed.any():
             found["listed_dead_share"] = fit.share_of_list(~fit.live)
             found["listed_duplicate_share"] = fit.share_of_list(fit.live & ~fit.counts)
@@ -133,6 +135,8 @@ class LayersEvidence(Evidence):
             )
         if second := int((fit.live & ~fit.counts).sum()):
             yield f"Redirects and copies count once; they were {second:,} of the names read."
+        if away := int(self._have_status(fit, "out_of_scope").sum()):
+            yield f"Of the URLs read, {away:,} redirect out of the scope and are not counted."
         if not fit.complete:
             yield (
                 f"The {noun} known by name are a floor: {len(fit.explored):,} names, less those"
@@ -167,9 +171,9 @@ class LayersEvidence(Evidence):
         codes = [each["code"] for each in self.run.network.cautions]
         return not self._unbounding and SITEMAPS_UNREAD not in codes
 
-    def _are_broken(self, fit: LayersFit) -> Array:
+    def _have_status(self, fit: LayersFit, *wanted: str) -> Array:
         statuses = Reached(fit.explored.nodes, fit.explored.rows).values_of("_status")
-        return np.isin(statuses.astype(str), ("broken", "failed"))
+        return np.isin(statuses.astype(str), wanted)
 
     def _starts(self, fit: LayersFit) -> str:
         explored = fit.explored
