@@ -46,12 +46,22 @@ class Retries:
         self._failing_since: float | None = None
 
     async def reply(self) -> Reply:
+        try:
+            return await self._attempt()  # nearly all succeed, and tenacity is slow to set up
+        except TransientError as error:
+            failures = [error]
+
+        async def attempt() -> Reply:
+            if failures:
+                raise failures.pop()
+            return await self._attempt()
+
         retrying = tenacity.AsyncRetrying(
             retry=tenacity.retry_if_exception_type(TransientError),
             wait=lambda state: _SHORT_WAIT if self._is_being_proved else _BACK_OFF(state),
             before_sleep=self._announce,
         )
-        return await retrying(self._attempt)
+        return await retrying(attempt)
 
     @property
     def _is_being_proved(self) -> bool:

@@ -40,7 +40,7 @@ async def starts_of(cache: PageCache) -> Starts:
             http, start = Http(cache.web, "seeds"), cache.source.start
             origin = origin_of(start) if isinstance(start, str) else None
             plan.names = await fetch_seed_names(
-                plan.sitemaps, origin, plan.wanted, state.settings.seed, http
+                plan.sitemaps, origin, plan.wanted, state.settings.seed, http, state.source
             )
             plan.sitemaps = None
             http.forget()
