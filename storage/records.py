@@ -59,7 +59,7 @@ class PageTable:
     def __init__(self, rows: list[Any], *, packed: bool = False) -> None:
         columns = list(zip(*rows, strict=True)) if rows else [()] * len(PageRecord._fields)
         self.columns: dict[str, Any] = dict(zip(PageRecord._fields, columns, strict=True))
-        self.ids, self.lengths = np.array(self.columns["id"], LINK), self.integers("length")
+        self.ids, self.lengths = np.fromiter(self.columns["id"], LINK), self.integers("length")
         if packed:
             self.columns["links"] = _unpack(self.columns["links"], self.lengths)
 
@@ -80,7 +80,7 @@ class PageTable:
         return np.frombuffer(b"".join(self.columns["links"]), LINK)
 
     def integers(self, name: str) -> NDArray[np.int64]:
-        return np.array(self.columns[name], np.int64)
+        return np.fromiter(self.columns[name], np.int64)
 
     def record(self, row: int) -> PageRecord:
         return PageRecord._make([column[row] for column in self.columns.values()])

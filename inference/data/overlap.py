@@ -8,6 +8,8 @@ from inference.data.arrays import ITEMS_PER_PASS, Array, passes, sum_per_list
 from inference.data.nodes import NO_NODE
 from inference.data.sample import Sample
 
+_KEPT_PASSES = 10
+
 
 def lowest_bit(masks: Array) -> Array:
     """The position of the lowest set bit of each non-zero mask."""
@@ -27,6 +29,7 @@ class Overlap:
         self.groups = tally.groups
         self._own = (1 << sample.group).astype(tally.marks.dtype)
         self._active = np.bitwise_or.reduce(self._own)
+        self._kept_masks: dict[int, Array] = {}
         self.by_others = self._marks_of_others(sample.ids, self._own)
         self.marked = self.by_others != 0
         self.unmarked = ~self.marked & ~sample.is_redirect  # redirects can carry no mark
@@ -60,7 +63,7 @@ class Overlap:
         nodes, count = sample.nodes, np.zeros(len(rows))
         lengths = nodes.markable_lengths(rows)
         for part in passes(lengths):
-            masks = self._masks_of_lists(rows[part], lengths[part])
+            masks = self._masks_of_lists(part, lengths)
             count[part] += sum_per_list(np.bitwise_count(masks) <= 1, lengths[part])
         chance: Array = count[which] * sample.inverse_weight
         stayed = np.flatnonzero(sample.refused != NO_NODE)
@@ -82,7 +85,7 @@ class Overlap:
             mine = by_node[starts[part.start] : starts[part.stop]]
             cells = (which[mine] - part.start) * self.groups + sample.group[mine]
             visits = np.bincount(cells, sample.inverse_weight[mine], len(rows[part]) * self.groups)
-            masks = self._masks_of_lists(rows[part], lengths[part])
+            masks = self._masks_of_lists(part, lengths)
             shared = np.flatnonzero(np.bitwise_count(masks) == 2)
             holder = np.repeat(np.arange(0, len(visits), self.groups), lengths[part])[shared]
             first, second = both_bits(masks[shared])
@@ -104,7 +107,12 @@ class Overlap:
         masks: Array = self.sample.tally.marks[ids] & self._active & ~own
         return masks
 
-    def _masks_of_lists(self, rows: Array, lengths: Array) -> Array:
-        links = self.sample.nodes.links_of(rows, lengths)
-        masks: Array = self.sample.tally.marks[links] & self._active
+    def _masks_of_lists(self, part: slice, lengths: Array) -> Array:
+        """Two passes want these, so the first few megabytes of them are kept."""
+        masks = self._kept_masks.get(part.start)
+        if masks is None:
+            links = self.sample.nodes.links_of(self.sample.distinct[0][part], lengths[part])
+            masks = self.sample.tally.marks[links] & self._active
+            if len(self._kept_masks) < _KEPT_PASSES:
+                self._kept_masks[part.start] = masks
         return masks

@@ -132,6 +132,8 @@ class Run:
         return titles
 
     def _property_columns(self, texts: Sequence[str]) -> dict[str, Array]:
+        if all(text == "{}" for text in texts):
+            return {}
         pages = json.loads(f"[{','.join(texts)}]")
         columns = {}
         for name in dict.fromkeys(name for page in pages for name in page):
