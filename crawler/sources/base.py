@@ -11,7 +11,7 @@ from crawler.web.client import Http
 from storage.records import Key
 
 DEFAULT_HUB_LIMIT = 2_000
-MOST_NODE_NUMBER = 2**30  # ids index tables in memory
+MOST_NODE_NUMBER = 2**30  # a list holds each id in four bytes
 
 
 @dataclass(slots=True)

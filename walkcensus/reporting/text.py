@@ -22,6 +22,8 @@ def headline(result: Findings) -> str:
     size, noun = result.estimates["size"], result.network["noun"]
     if own := result.analysis.evidence.headline(result.estimates):
         return own
+    if result.analysis.run.network.mutual and result.network["kind"] == "site":
+        noun = "mutually linked pages (not the whole site)"
     if result.exact:
         return f"Exactly {size.value:,.0f} {noun}: every one that can be reached has been read."
     if size.low is None:

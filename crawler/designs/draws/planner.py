@@ -100,6 +100,8 @@ class Planner:
         if not self._subsample.read and LINKS in due:
             batches = math.ceil(due[LINKS] / 2 / unit[LINKS])  # half, as the cost is a guess
             count = max(batches * self._source.batch_size, self._plan.peeked)
+            if unit[LINKS] > left / 2:  # too little is left to place a whole batch
+                count = math.ceil(self._source.batch_size * left / 3 / unit[LINKS]) or 1
             return self._links(count, min(due[LINKS], left / 4) - self._spent[DRAWS])
         ready = (part for part in (LINKS, WALK) if due.get(part, 0) >= 0.7 * unit[part])
         part = next(ready, max(due, key=due.__getitem__))
