@@ -12,6 +12,7 @@ from walkcensus.wording import exact_number, in_words, number, percent, printabl
 
 _WIDTH = 88
 _MOST_DIGITS = 9
+_FEWEST_STEPS_ALONE = 100  # fewer give figures that only confuse
 _SHOWN_ALONE = (
     *("size", "mean_degree", "redirect_fraction", "disambiguation_fraction"),
     *("mean_bytes", "mean_article_bytes", "articles", "redirects", "article_bytes"),
@@ -143,7 +144,7 @@ def estimate_rows(estimates: Mapping[str, Estimate], result: Findings) -> list[l
 
 def shown_alone(result: Findings) -> list[str]:
     """The main quantities that each of several samples gives by itself."""
-    samples = result.alone.values()
+    samples = result.alone.values() if result.steps >= _FEWEST_STEPS_ALONE else ()
     return [name for name in _SHOWN_ALONE if samples and all(name in each for each in samples)]
 
 

@@ -47,8 +47,8 @@ class DrawsEvidence(Evidence):
     def estimator(self) -> Estimator:
         if (whole := self._whole) is not None:
             return ExactEstimator(Population(self.run.tally.nodes, whole), self.asked.confidence)
-        if not (self._of_all or len(self.sample.units.read)):
-            return self._walk.estimator  # nothing yet says how many of the draws are inside
+        if self._is_unplaced:
+            return self._walk.estimator
         if self._of_all or not len(self._walk.visits.sample) or self._walk.visits.complete:
             return self._draws
         trust = {
@@ -72,6 +72,8 @@ class DrawsEvidence(Evidence):
 
     def finished(self, estimates: Estimates) -> dict[str, Estimate]:
         size, most = estimates["size"], self._populations["all_pages"].high or math.inf
+        if self._is_unplaced:
+            size = Estimate(None, size.low, most)
         return {"size": size, **self._populations, **estimates} | {
             "size": size.mapped(lambda count: min(count, most))
         }
@@ -133,6 +135,8 @@ class DrawsEvidence(Evidence):
         size, outside = estimates["size"], estimates["outside_share"].value or 0
         in_all = f"{_counted(estimates['all_pages'])} {self._noun}"
         is_mostly_apart = outside > checks.MUCH_OUTSIDE and not self._of_all
+        if self._is_unplaced:
+            return f"Of {in_all} in all, it is not yet known how many are joined to the start."
         if size.value is None or size.high is None or (self.exact and not is_mostly_apart):
             return None
         counted = _counted(size, self.asked.confidence)
@@ -204,6 +208,11 @@ class DrawsEvidence(Evidence):
         if self._of_all:
             return self._is_gone.astype(float) if self._is_gone.any() else None
         return self._of_read
+
+    @property
+    def _is_unplaced(self) -> bool:
+        """Whether nothing yet says how many of the draws lie in the population."""
+        return not (self._of_all or len(self.sample.units.read)) and self._whole is None
 
     @property
     def _listed(self) -> bool:
