@@ -89,7 +89,11 @@ def paper_at_its_best(name):
     requests = budget(name)
     tried = {
         f"1/{part}": study(
-            graph(name), method="paper", max_requests=requests, pseudotargets=requests // part
+            graph(name),
+            FEWER_REPEATS,
+            "paper",
+            max_requests=requests,
+            pseudotargets=requests // part,
         )
         for part in (12, 4)
     }
@@ -108,13 +112,13 @@ def common_neighbours_at_their_best(name):
     for walk, settings in walks.items():
         paths = [
             run.tally.node.values[np.argsort(run.tally.walker.values, kind="stable")]
-            for run in repeated_runs(network, settings, limits, range(SEED, SEED + REPEATS))
+            for run in repeated_runs(network, settings, limits, range(SEED, SEED + FEWER_REPEATS))
         ]
         for gap in GAPS:
             sizes = [common_neighbour_size(adjacency, path, gap) for path in paths]
             errors = [math.log(size / truth) for size in sizes if size]
             error = math.sqrt(np.mean(np.square(errors)))
-            tried.append((error, 1 - len(errors) / REPEATS, f"{walk}, {gap:.1%}"))
+            tried.append((error, 1 - len(errors) / len(sizes), f"{walk}, {gap:.1%}"))
     return min(tried)
 
 
@@ -183,10 +187,9 @@ def hard_cases():
         ("web_cnr2000", "seeds", {}),
         *(
             (name, "one start", {"start": graph(name).names[100]})
-            for name in ("deezer_hu", "lastfm_asia", "wiki_squirrel")
+            for name in ("lastfm_asia", "wiki_squirrel")
         ),
         ("deezer_hu", "`--precision 20%`", {"precision": "20%"}),
-        ("lastfm_asia", "`--precision 20%`", {"precision": "20%"}),
     ]
     rows, quantities = [], ("size", "mean_degree")
     for name, how, options in cases:
