@@ -76,7 +76,13 @@ def stem_of(url: str) -> str:
 
 
 def folder_of(url: str) -> str:
-    return url.partition("?")[0].rpartition("/")[0] + "/"
+    """
+    >>> folder_of("http://a.test/b/c?d=/e"), folder_of("http://a.test")
+    ('http://a.test/b/', 'http://a.test/')
+    """
+    address = url.partition("#")[0].partition("?")[0]
+    is_bare_host = "://" in address and address.count("/") == 2
+    return (address if is_bare_host else address.rpartition("/")[0]) + "/"
 
 
 def with_query_in(link: str, encoding: str) -> str:
