@@ -7,6 +7,7 @@ import socket
 import ssl
 import zlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from contextlib import aclosing
 from functools import cache, cached_property
 from types import SimpleNamespace
 
@@ -39,9 +40,7 @@ class Transport:
             "User-Agent": f"{user_agent} httpx/{httpx.__version__}",
             "Accept-Encoding": "gzip",
         }
-        self._client = httpx.AsyncClient(
-            headers=headers, transport=_Connections(destinations), timeout=None
-        )
+        self._client = _Client(headers=headers, transport=_Connections(destinations), timeout=None)
         logging.getLogger("httpx").addFilter(self._redact_record)  # it logs every URL
 
     async def get(
@@ -53,10 +52,15 @@ class Transport:
         before_writing: Callable[[], Awaitable[None]],
     ) -> Reply:
         shown, hooks = self._redact(url), {"before_writing": before_writing}
+        client, sent = self._client, self._client.headers.copy()
         try:
+            sent.update(headers)
+            request = httpx.Request(
+                "GET", url, headers=sent, cookies=client.cookies, extensions=hooks
+            )
             async with (
                 asyncio.timeout(self._timeout),
-                self._client.stream("GET", url, headers=headers, extensions=hooks) as response,
+                aclosing(await client.send(request, stream=True)) as response,
             ):
                 received = dict(response.headers.items())
                 unwanted = response.is_success and wants_body and not wants_body(received)
@@ -89,6 +93,19 @@ class Transport:
     def _redact_record(self, record: logging.LogRecord) -> bool:
         record.msg, record.args = self._redact(record.getMessage()), None
         return True
+
+
+class _Cookies(httpx.Cookies):
+    def extract_cookies(self, response: httpx.Response) -> None:
+        """Few replies set one, and looking through the rest costs a tenth of a request."""
+        if "set-cookie" in response.headers:
+            super().extract_cookies(response)
+
+
+class _Client(httpx.AsyncClient):
+    @cached_property
+    def cookies(self) -> httpx.Cookies:
+        return _Cookies()
 
 
 class _Connections(httpx.AsyncBaseTransport):
