@@ -14,6 +14,7 @@ FEWEST_RECAPTURES = 30
 _GROUP_BITS, _SHIFT = np.uint64(2**GROUPS - 1), np.uint64(GROUPS)
 _OVERLAPS = np.arange(-1.005, 8, 0.01)
 _PRIOR_READS = 20  # no overlap at all counts for this many reads that gave names
+_MASKED_OVERLAP = 0.03  # sampled nodes that lead to each other make b look smaller
 _LUCK = 3  # times the second best group, which is as much as the best may count for
 _LINKED_UNLIKE = (
     0.15  # by which a list's omissions may be easier or harder to find than its entries
@@ -77,8 +78,11 @@ def extrapolate(explored: Explored, reads: Array, confidence: float) -> Unseen:
     low = min(_gamma_quantile(total, variance, tail), count)
     high = _gamma_quantile(total + second, variance + second**2, 1 - tail)
 
-    share = len(reads) / explored.expansion[reads].sum() if len(reads) else 1.0
-    factors = [_factor(share, b) for b in _overlaps(lost, np.bincount(explored.named_at[fragile]))]
+    gifts = np.bincount(explored.named_at[fragile], minlength=len(explored.read) + 1)[1:]
+    # Strata differ in q, and those that gave the names matter most.
+    stakes = gifts[reads] + _PRIOR_READS / max(len(reads), 1)
+    share = 1 / np.average(explored.expansion[reads], weights=stakes) if len(reads) else 1.0
+    factors = [_factor(share, b) for b in _overlaps(lost, gifts)]
     count, low, high = (np.array(factors) * [count, low, high]).tolist()
     return Unseen(count, low, high, fragile)
 
@@ -107,7 +111,8 @@ def _overlaps(lost: Array, gifts: Array) -> tuple[float, float, float]:
     fitted = float(np.interp(half / GROUPS / slope, curve, b))
     givers = float(gifts.sum() ** 2 / (gifts**2).sum())
     shrunk, least = fitted * givers / (givers + _PRIOR_READS), max(fitted, 0)
-    return shrunk, least + 2 * math.sqrt(2 * (least + 1 / givers) / givers), min(shrunk, 0)
+    most = least + _MASKED_OVERLAP + 2 * math.sqrt(2 * (least + 1 / givers) / givers)
+    return shrunk, most, min(shrunk, 0)
 
 
 def _factor(share: float, overlap: float) -> float:
