@@ -1,7 +1,9 @@
-"""Run every benchmark, one process each: about 90 minutes on two cores, 18 GB at the peak."""
+"""Run every benchmark, one process each: about an hour on two cores, and 16 GB at the peak."""
 
 import subprocess
 import sys
 
-for name in ("accuracy", "paper", "sites", "speed", "seeds", "peers", "mediawiki", "soak"):
+NAMES = "wikis accuracy paper sites labels speed seeds peers mediawiki soak"
+
+for name in NAMES.split():
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)

@@ -49,6 +49,7 @@ def size_cells(results, truth):
         "known": f"{median(each.diagnostics['known'] for each in results) / truth:.0%}",
         "error": f"{error(results, truth):.1%}",
         "usual interval": " to ".join(f"{limit:.0%}" for limit in limits) or "none",
+        "size held": f"{fmean(size.holds(truth) for size in sizes):.0%}",
         "flagged": f"{fmean(map(is_flagged, results)):.0%}",
         "unbounded": f"{1 - len(bounded) / len(sizes):.0%}",
         "size missed unflagged": f"{missed(results, 'size', truth):.1%}",

@@ -138,21 +138,21 @@ class CombinedEstimator(Estimator):
     def size(self) -> Estimate:
         return self._both(self.draws.size(), self.walk.size, self._trust_size)
 
-    def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def mean(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         drawn, visited = np.split(values, [self._split])
         estimate = self._both(
             self._with_the_tail(self.draws.mean(drawn), drawn, visited),
-            lambda: self.walk.mean(visited, owned_value=owned_value),
+            lambda: self.walk.mean(visited, redirect_value=redirect_value),
             self._trust_means,
         )
         is_share = (estimate.high or 0) > 1 and is_flag(values)
         return replace(estimate, high=1.0) if is_share else estimate
 
-    def total(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def total(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         drawn, visited = np.split(values, [self._split])
         return self._both(
             self._with_the_tail(self.draws.total(drawn), drawn, visited),
-            lambda: self.walk.total(visited, owned_value=owned_value),
+            lambda: self.walk.total(visited, redirect_value=redirect_value),
             self._trust_size,
         )
 

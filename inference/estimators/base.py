@@ -15,7 +15,7 @@ Factor = tuple[Array, float]
 class Estimator(ABC):
     """Values hold one number for each of `units`; NaN marks one that is missing and left out.
 
-    `owned_value` is what the value is for every owned node, where that follows from what it is.
+    `redirect_value` is what the value is for every owned node, where that follows from what it is.
     """
 
     def __init__(self, units: Units, confidence: float) -> None:
@@ -31,18 +31,20 @@ class Estimator(ABC):
     def size(self) -> Estimate: ...
 
     @abstractmethod
-    def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate: ...
+    def mean(self, values: Array, *, redirect_value: float | None = None) -> Estimate: ...
 
     @abstractmethod
-    def total(self, values: Array, *, owned_value: float | None = None) -> Estimate: ...
+    def total(self, values: Array, *, redirect_value: float | None = None) -> Estimate: ...
 
     @abstractmethod
     def product(self, factors: Sequence[Factor]) -> Estimate:
         """The product of positive means, each raised to a power."""
 
-    def count_without(self, flags: Array, *, owned_value: float | None = None) -> Estimate:
+    def count_without(self, flags: Array, *, redirect_value: float | None = None) -> Estimate:
         """How many nodes lack a flag."""
-        return self.total(1 - flags, owned_value=None if owned_value is None else 1 - owned_value)
+        return self.total(
+            1 - flags, redirect_value=None if redirect_value is None else 1 - redirect_value
+        )
 
     @property
     def member_weights(self) -> Array:
@@ -70,11 +72,11 @@ class ExactEstimator(Estimator):
     def size(self) -> Estimate:
         return exactly(len(self.units))
 
-    def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def mean(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         known = values[~np.isnan(values)]
         return exactly(known.mean()) if len(known) else Estimate()
 
-    def total(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def total(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         known = values[~np.isnan(values)]
         return exactly(known.sum() * (len(values) / len(known))) if len(known) else Estimate()
 

@@ -68,12 +68,12 @@ class CensusEstimator(Estimator):
     def running_mean(self, values: Array, redirect_value: float | None = None) -> CensusMean:
         return CensusMean(self.sample, values, self.confidence, redirect_value, self.hidden)
 
-    def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:
-        return self.running_mean(values, owned_value).estimate()
+    def mean(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
+        return self.running_mean(values, redirect_value).estimate()
 
-    def total(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def total(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         sample, fit = self.sample, self._size_fit
-        mean = fit_mean(sample, values, owned_value)
+        mean = fit_mean(sample, values, redirect_value)
         if mean is None:
             return Estimate()
         positive, flag = np.nanmin(values) >= 0, is_flag(values)
@@ -82,9 +82,9 @@ class CensusEstimator(Estimator):
             spread = self._spread(np.exp(fit.replicates) * mean.replicates, residuals)
             estimate = intervals.linear_interval(fit.value * mean.value, *spread)
             return estimate.mapped(lambda total: total * self._floor_ratio(fit))
-        scarce = flag and nodes_with(sample, values == 1, owned_value == 1) < SCARCE_NODES
+        scarce = flag and nodes_with(sample, values == 1, redirect_value == 1) < SCARCE_NODES
         if fit is None or scarce or not (mean.replicates > 0).all():
-            size, each = self.size(), self.mean(values, owned_value=owned_value)
+            size, each = self.size(), self.mean(values, redirect_value=redirect_value)
             pairs = (size.value, each.value), (size.low, each.low), (size.high, each.high)
             limits = [None if a is None or b is None else a * max(b, 0) for a, b in pairs]
             return Estimate(*limits) if positive else Estimate()

@@ -96,7 +96,7 @@ class TwoPhaseEstimator(Estimator):
     def size(self) -> Estimate:
         return self.total(np.ones(len(self.drawn)))
 
-    def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def mean(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         variable = self._variable(values)
         value, residuals = self._ratio(variable)
         if residuals is None:
@@ -108,7 +108,7 @@ class TwoPhaseEstimator(Estimator):
             replace(estimate, ess=self._ess(variable)), variable.values, is_mean=True
         )
 
-    def total(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def total(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         variable = self._variable(values)
         mean, residuals = self._ratio(variable)
         if residuals is None:

@@ -71,7 +71,7 @@ class LabelledEstimator(Estimator):
     def size(self) -> Estimate:
         return self._crawl.size()
 
-    def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def mean(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         mean = self._mean(values)
         if mean is None:
             return Estimate()
@@ -110,7 +110,7 @@ class LabelledEstimator(Estimator):
         tail = self._crawl.weighted_mean(beyond[: len(self._scope)]) / math.sqrt(abs(share))
         return replace(found, high=found.high + tail) if tail > 0 else found
 
-    def total(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def total(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         found = times_size(self.mean(values), self.size())
         return found.around_a_count() if is_flag(values) else found
 

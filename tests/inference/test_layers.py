@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from storage.state import Network
 from tests.layers_replay import Replay, site_with_a_sitemap
 
 SECTIONS, ARTICLES = 20, 50
@@ -130,3 +131,11 @@ def test_any_network_gives_ordered_limits_and_ends_in_its_count(lists, data):
         limits = [number for number in (each.low, each.value, each.high) if number is not None]
         assert all(a <= b + 1e-9 for a, b in zip(limits, limits[1:], strict=False))  # noqa: RUF007
     assert part.analysis.evidence.estimator.weights.sum() == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("reads", "is_flagged"), [(200, True), (400, False)])
+def test_a_small_part_of_a_site_does_not_vouch_for_the_upper_limit(reads, is_flagged):
+    lists = [range(1, 2000), *[[0]] * 1999]
+    (result,) = Replay.of_lists(lists, network=Network("site", kind="site")).results(1, reads)
+    assert result.estimates["size"].high
+    assert serious(result) == ["little_read"] * is_flagged

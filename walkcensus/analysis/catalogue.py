@@ -224,11 +224,11 @@ class Catalogue:
         article_bytes = (1 - redirect) * units.values_of("bytes")
         empty = dict.fromkeys(("disambiguation_fraction", "mean_bytes"), Estimate())
         return ({} if len(units) else empty) | {
-            "redirect_fraction": estimator.mean(redirect, owned_value=1),
-            "mean_article_bytes": estimator.mean(article_bytes, owned_value=0),
-            "articles": estimator.count_without(redirect, owned_value=1),
-            "redirects": estimator.total(redirect, owned_value=1),
-            "article_bytes": estimator.total(article_bytes, owned_value=0),
+            "redirect_fraction": estimator.mean(redirect, redirect_value=1),
+            "mean_article_bytes": estimator.mean(article_bytes, redirect_value=0),
+            "articles": estimator.count_without(redirect, redirect_value=1),
+            "redirects": estimator.total(redirect, redirect_value=1),
+            "article_bytes": estimator.total(article_bytes, redirect_value=0),
         }
 
     def _link_shares(self) -> dict[str, Estimate]:

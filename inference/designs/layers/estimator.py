@@ -70,7 +70,7 @@ class LayersEstimator(Estimator):
         )
         return Estimate(value, max(value - less, values.sum()), value + more)
 
-    def total(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def total(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         if np.isnan(values).all():
             return Estimate()
         values = np.where(np.isnan(values), self.weighted_mean(values), values)
@@ -86,7 +86,7 @@ class LayersEstimator(Estimator):
             low = max(low, floor - self._untried * deviation, values.sum())
         return Estimate(value, low, value + more)
 
-    def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def mean(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         known = ~np.isnan(values)
         if not known.any():
             return Estimate()

@@ -56,13 +56,13 @@ class PaperEstimator(Estimator):
     def running_mean(self, values: Array, redirect_value: float | None = None) -> PaperMean:
         return PaperMean(self.sample, values, self.confidence)
 
-    def mean(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def mean(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         return self.running_mean(values).estimate()
 
-    def total(self, values: Array, *, owned_value: float | None = None) -> Estimate:
+    def total(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         return self._times_size(*self.running_mean(values).moments())
 
-    def count_without(self, flags: Array, *, owned_value: float | None = None) -> Estimate:
+    def count_without(self, flags: Array, *, redirect_value: float | None = None) -> Estimate:
         share, variance = self.running_mean(flags).moments()
         return self._times_size(1 - share, variance)
 

@@ -12,7 +12,9 @@ from inference.designs.layers.duplicates import Digests
 from inference.designs.layers.estimator import Reached
 from inference.designs.layers.fit import LayersFit
 from inference.estimators.base import Estimator
+from inference.estimators.paper.estimator import PaperEstimator
 from inference.uncertainty.intervals import Estimate
+from storage.errors import InputError
 from storage.layers import CLAIMED_STEM, HEADINGS, SITEMAPS_UNREAD, STEM, TEXT
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs import layers_checks
@@ -50,6 +52,10 @@ class LayersEvidence(Evidence):
         lists = "a sitemap or the seeds list" if self.run.network.kind == "site" else "are seeds"
         return f"{super().population}, those that {lists}, and all that they reach"
 
+    @cached_property
+    def paper(self) -> PaperEstimator:
+        raise InputError("The paper's posteriors need a walk. Start a run with --design walk.")
+
     def finished(self, estimates: Estimates) -> dict[str, Estimate]:
         found, fit = dict(estimates), self.fit
         if fit is None:
@@ -76,7 +82,8 @@ class LayersEvidence(Evidence):
     def warnings(self, estimates: Estimates) -> list[Caution]:
         if self.fit is None:
             return [Caution("too_short", f"Nothing has been read yet. {MORE}")]
-        return [*self._unbounding, *layers_checks.remarks(self.run, self.fit)]
+        doubts = self._unbounding or layers_checks.of_the_upper_limit(self.run, self.fit)
+        return [*doubts, *layers_checks.remarks(self.run, self.fit)]
 
     def diagnostics(self) -> dict[str, Any]:
         run, fit = self.run, self.fit
@@ -92,6 +99,9 @@ class LayersEvidence(Evidence):
             "read_but_not_entered": 0,
             "known": fit.known if fit else 0,
         }
+        if self.asked.extended:  # these belong to a walk, so their keys stay without a value
+            found["return_times"] = {"count": 0, "rate": None, "distance": None}
+            found["size_posterior"] = dict.fromkeys(("mode", "mean", "median", "low", "high"))
         if fit:
             explored = fit.explored
             found["refused_shares"]["unavailable"] = float((~fit.live).mean())

@@ -12,6 +12,7 @@ from walkcensus.analysis.run import Run
 from walkcensus.wording import percent
 
 FEWEST_SAMPLED = 20
+LEAST_SHARE_READ = 0.15
 LARGEST_GROWTH = 1 / 3
 LARGEST_DEPTH = 9  # or, in a large network, nearly that of a binary tree
 LARGEST_UNSEEN = 1.0  # times the names known
@@ -64,6 +65,21 @@ def _unread_part(fit: LayersFit, noun: str) -> Iterator[Caution]:
             "mostly_unseen",
             f"The sample points to {fit.unseen.count:,.0f} {noun} beyond the {len(explored):,}"
             f" names known, which is too far to extrapolate. {MORE}",
+        )
+
+
+def of_the_upper_limit(run: Run, fit: LayersFit) -> Iterator[Caution]:
+    """Real sites have sections with a single way in, which a small sample seldom finds."""
+    explored = fit.explored
+    if run.network.kind != "site" or fit.complete or explored.listed.any():
+        return
+    share = len(explored.read) / (len(explored) + fit.unseen.count)
+    if share < LEAST_SHARE_READ:
+        yield Caution(
+            "little_read",
+            f"Only {percent(share)} of the pages were read, and no sitemap lists the rest. A"
+            " section that a single unread link leads to may lie beyond the upper limit; that becomes"
+            f" unlikely from about {percent(LEAST_SHARE_READ)}. {MORE}",
         )
 
 
