@@ -78,8 +78,8 @@ def of_the_upper_limit(run: Run, fit: LayersFit) -> Iterator[Caution]:
         yield Caution(
             "little_read",
             f"Only {percent(share)} of the pages were read, and no sitemap lists the rest. A"
-            " section that a single unread link leads to may lie beyond the upper limit; that becomes"
-            f" unlikely from about {percent(LEAST_SHARE_READ)}. {MORE}",
+            " section that one unread link leads to may lie beyond the upper limit, which is"
+            f" trusted from {percent(LEAST_SHARE_READ)} on. {MORE}",
         )
 
 
