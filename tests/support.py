@@ -10,6 +10,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from contextlib import closing, contextmanager
@@ -30,10 +31,42 @@ SHARED = Path(os.environ.get("WALKCENSUS_DATA") or ROOT.parent / "shared" / "dat
 COMMAND = [sys.executable, "-m", "walkcensus"]
 
 
-def cli(*arguments, **options):
-    return subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=600, **options
-    )
+def cli(*arguments, cwd=None, **options):
+    """Run a command in a process of its own: forked, unless `options` need a new interpreter."""
+    words = list(map(str, arguments))
+    if options:
+        return subprocess.run(
+            [*COMMAND, *words], cwd=cwd, capture_output=True, text=True, timeout=600, **options
+        )
+    with tempfile.TemporaryDirectory() as folder:
+        outputs = [Path(folder, name) for name in ("stdout", "stderr")]
+        process = _forked(_command, words, cwd or os.getcwd(), dict(os.environ), outputs)
+        process.join(600)
+        process.kill()
+        return subprocess.CompletedProcess(words, process.exitcode, *map(Path.read_text, outputs))
+
+
+def _forked(work, *arguments):
+    """From a server that has made the imports, which take longer than most commands."""
+    context = multiprocessing.get_context("forkserver")
+    heavy = ["cli.main", "crawling", "display", "offline", "reporting.page"]
+    modules = [__name__, "crawler.web.transport", *(f"walkcensus.{name}" for name in heavy)]
+    context.set_forkserver_preload(modules)
+    process = context.Process(target=work, args=arguments)
+    process.start()
+    return process
+
+
+def _command(words, cwd, environment, outputs):
+    from walkcensus.cli.main import main
+
+    os.chdir(cwd)
+    os.environ.clear()
+    os.environ.update(environment)
+    for number, path in enumerate(outputs, 1):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), number)
+    sys.argv = ["walkcensus", *words]
+    main()
 
 
 def cli_json(*arguments):
@@ -175,11 +208,8 @@ def sample_of(path):
 
 def killed_once(server, chance, most_requests, db, options):
     """Crawl the mock wiki in another process, and kill that. False if the run ended first."""
-    context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload([__name__, "walkcensus.crawling", "crawler.web.transport"])
     goal = len(server.log) + chance.randrange(1, most_requests)
-    process = context.Process(target=census_quietly, args=(server.api_url, db, options))
-    process.start()
+    process = _forked(census_quietly, server.api_url, db, options)
     wait_until(lambda: len(server.log) >= goal or not process.is_alive())
     time.sleep(chance.uniform(0, 0.1))
     process.kill()

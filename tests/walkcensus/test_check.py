@@ -24,10 +24,10 @@ def test_a_sites_rules_are_shown_kept_and_timed():
         "/robots.txt": "User-agent: *\nDisallow: /secret\nCrawl-delay: 0.05",
         "/": page("a", "b", "gone", "secret"),
         "/a": page("/index.html"),
-        "/sitemap.xml": "<urlset><url><loc>http://127.0.0.1/a</loc></url></urlset>",
         "/b": page(),
     }
     with scripted(pages.get) as site:
+        pages["/sitemap.xml"] = f"<urlset><url><loc>{site.url}/a</loc></url></urlset>"
         found = walkcensus.check(site.url, max_requests=6000)
     assert found.links == {"listed": 3, "returned": 1, "one_way": 1, "unavailable": 1}
     assert "Disallow: /secret; Crawl-delay: 0.05 s" in str(found)

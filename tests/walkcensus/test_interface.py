@@ -137,7 +137,9 @@ def test_the_demos_json_has_the_promised_shape(tmp_path, monkeypatch):
         " mean_article_bytes articles redirects article_bytes"
     )
     assert result["truth"].keys() == result["estimates"].keys() >= set(promised.split())
-    assert result["estimates"]["size"]["low"] < 20_000 < result["estimates"]["size"]["high"]
+    assert result["estimates"]["size"]["low"] <= 20_000 <= result["estimates"]["size"]["high"]
+    assert result["estimates"]["all_pages"]["value"] == 20_000
+    assert result["alone"].keys() == {"draws", "walk"}
 
 
 @pytest.mark.parametrize(
@@ -171,6 +173,7 @@ def test_serve_prints_its_address():
 
 def test_progress_is_live_on_a_terminal_and_plain_elsewhere(server):
     arguments = ["crawl", server.api_url, "--max-time", "3s", "--precision", "0.1%"]
+    arguments += ["--design", "walk"]
     plain = cli(*arguments).stderr
     assert re.search(r"\d+ requests, .*/s.* left", plain)
     assert "\x1b" not in plain

@@ -17,7 +17,7 @@ _ENOUGH_DRAWS = 450_000  # they give the number of nodes to ±0.3%
 _DRAWS_FOR_EACH_READ = 10  # so that there are enough of a rare kind to choose from
 _READS_TO_PRICE_LINKS = 150  # fewer may miss the dense core that holds most of them
 _ROUNDS_OVER_A_LISTING = 32
-_SHARE_FOR_LISTING = 0.8
+_SHARE_FOR_LISTING, _LONG_LISTING = 0.8, 100
 # Stages grow fast towards a known end, since each has a cost of its own.
 _CAREFUL_GROWTH, _BOLD_GROWTH = 0.15, 3.0
 _SMALL_BUDGET, _TOKEN_STEPS = 400, 4  # within it a walk is too short to count, and gets only these
@@ -43,8 +43,11 @@ class Planner:
         if self._limits.steps:
             if WALK not in shares and not self._in_step_with_the_walk():
                 return "complete" if self._all_is_read and WALK in plan.ended else "steps"
-        elif self._all_is_read or not shares:
-            return "complete" if self._all_is_read else "stalled"
+        elif self._all_is_read:
+            enough = _ROUNDS_OVER_A_LISTING * self._settings.walkers
+            return "complete" if self._steps >= enough or WALK in plan.ended else None
+        elif not shares:
+            return "stalled"
         if (total := sum(spent.values())) >= plan.checked_requests * (1 + _CAREFUL_GROWTH / 2):
             plan.checked_requests = total
             if self._stopping.is_narrow_again():
@@ -154,13 +157,22 @@ class Planner:
         cost = price(drawing.nodes, drawing.nodes * self._subsample.most_links_a_node(peeked) + 1)
         is_priced = peeked >= _READS_TO_PRICE_LINKS
         if cost <= self._affordable * (1 if is_priced else 1 / 8):
-            return ALL_LINKS, 0
+            return self._all_links(cost)
         # While it may yet be affordable, a closer look is worth a quarter of the budget.
         more = min(3 * peeked, drawing.count)
         is_cheap = not is_priced or 2 * cost * more / drawing.nodes <= self._affordable / 4
         if more > peeked and cost <= 3 * self._affordable and is_cheap:
             return PEEK, more
-        return (ALL_LINKS, 0) if cost <= self._affordable else None
+        return self._all_links(cost) if cost <= self._affordable else None
+
+    def _all_links(self, cost: float) -> Stage:
+        """A listing says nothing until it ends, so before a long one comes a rough estimate."""
+        if cost > _LONG_LISTING and self._affordable > cost + _LONG_LISTING:
+            if not self._steps:
+                return WALK, min(self._settings.walkers, _TOKEN_STEPS)
+            if not self._subsample.read:
+                return LINKS, _FIRST_READS
+        return ALL_LINKS, 0
 
     def _nodes_are_affordable(self) -> bool:
         """Some requests are kept for the links, unless the count is all that is wanted of them."""

@@ -65,7 +65,7 @@ def test_a_studys_repeat_is_the_crawl_with_that_seed(method, limits):
     "options", [{}, {"hub_limit": 400}, {"hub_limit": 1000}, {"full_hubs": True}]
 )
 def test_a_study_counts_the_requests_that_http_makes(wiki, server, options):
-    crawled = walkcensus.census(server.api_url, steps=640, seed=3, **options)
+    crawled = walkcensus.census(server.api_url, steps=640, seed=3, design="walk", **options)
     (run,) = repeated_runs(simulated(wiki, options), Settings("wiki", 3), Limits(steps=640), [3])
     studied = analyse(run)
     assert studied.requests == crawled.requests == len(server.log)
@@ -116,3 +116,14 @@ def test_the_epidemic_dies_below_its_threshold():
         return infected.any()
 
     assert [any(survives(beta, seed) for seed in range(8)) for beta in (0.25, 0.9)] == [False, True]
+
+
+def test_a_study_prices_draws_and_their_links_as_http_does(wiki, server):
+    crawled = walkcensus.census(server.api_url, max_requests=90, seed=3)
+    source = simulated(wiki, {}).source
+    ids = [pick.page - 1 for pick in crawled.analysis.run.picks[0] if pick.role == "drawn"]
+    spent = crawled.analysis.run.states[0].traffic.spent_on
+    studied = walkcensus.census(source, max_requests=90, seed=3).analysis.run.states[0]
+    assert studied.traffic.spent_on["draws"] == spent["draws"]
+    assert studied.traffic.spent_on["set-up"] == spent["set-up"]
+    assert source.price(ids[:50]) <= spent["links of draws"]
