@@ -12,7 +12,7 @@ from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
 
 WIKIS = ("miwiki", "scwiki", "vepwiki", "cppreference", "indieweb", "kkwiki")
-SEED = 10_000  # none of the seeds that the design was developed with
+SEED = 20_000  # none of the seeds that the design was developed with
 STOPS = {
     "100 requests": ({"max_requests": 100}, 200),
     "300 requests": ({"max_requests": 300}, 200),

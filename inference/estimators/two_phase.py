@@ -248,11 +248,18 @@ class TwoPhaseEstimator(Estimator):
 
     @cached_property
     def _chance_factors(self) -> Array:
-        design, outside = self.design, 1 - self._inside + _UNSEEN_OUTSIDERS / len(self._strata)
+        design = self.design
+        # Each stratum's rate is drawn towards that of all, with the weight of half an outsider.
+        pooled = (self._outside.sum() + 0.5) / len(self._strata)
+        seen = np.bincount(self._strata, self._outside, self._count)
+        outside = np.minimum(
+            (seen + _UNSEEN_OUTSIDERS) / np.maximum(self._read_in + _UNSEEN_OUTSIDERS / pooled, 1),
+            1,
+        )
         each_read = np.bincount(self._strata, design.read, self._count) / np.maximum(
             self._read_in, 1
         )
-        variances = (outside * self._inside)[design.stratum]
+        variances = (outside * (1 - outside))[design.stratum]
         return np.asarray(
             (each_read[design.stratum] - design.drawn).clip(0) * design.drawn * variances
         )

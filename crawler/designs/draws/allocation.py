@@ -10,7 +10,7 @@ DRAWS, LINKS, WALK = "draws", "links", "walk"
 # shares no estimate errs much over 1.5 times what it would with the whole budget to itself.
 _BALANCED = {DRAWS: 0.56, LINKS: 0.32, WALK: 0.12}
 _FOR_THE_WALK = {DRAWS: 0.2, LINKS: 0.25, WALK: 0.55}
-_MANY_ON_ISLANDS, _MOST_SHIFT = 0.04, 0.14
+_MANY_ON_ISLANDS, _MOST_SHIFT = 0.03, 0.14
 _LEAST_SHARE = 0.05  # each part is kept going, since they check each other
 _PURPOSES = {
     DRAWS: [drawing.PURPOSE],

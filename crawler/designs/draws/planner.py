@@ -20,7 +20,7 @@ _ROUNDS_OVER_A_LISTING = 32
 _SHARE_FOR_LISTING, _LONG_LISTING = 0.8, 100
 # Stages grow fast towards a known end, since each has a cost of its own.
 _CAREFUL_GROWTH, _BOLD_GROWTH = 0.15, 3.0
-_SMALL_BUDGET, _TOKEN_STEPS = 400, 4  # within it a walk is too short to count, and gets only these
+_SMALL_BUDGET, _TOKEN_STEPS = 400, 2  # within it a walk is too short to count, and gets only these
 _FOLLOWING = 2.5  # the cost of placing drawn nodes, over that of reading them, until it is known
 _MOST_STEPS_A_REQUEST = 200
 _FIRST_MILESTONE, _DRAWS_BESIDE_A_WALK = 128, 40  # steps; and draws for each one read
