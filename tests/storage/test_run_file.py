@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import walkcensus
 from storage import schema
 from storage.records import PageRecord, PageTable, pack_links
-from tests.support import ROOT, query, visits
+from tests.support import ROOT, query, sample_of
 
 
 @given(
@@ -88,11 +88,18 @@ def test_a_migration_runs_in_memory_to_read_and_on_disk_to_write(sparse_graph, d
     assert query(db, "SELECT count(*) FROM note") == [(0,)]
 
 
-def test_the_format_1_fixture_opens_estimates_and_resumes(db, tmp_path):
-    shutil.copy(ROOT / "fixtures" / "format-1.db", db)
-    result = walkcensus.estimate(db, method="paper")
-    assert (result.steps, result.requests) == (400, 54)
-    assert result["mean_degree"].value == pytest.approx(3.9150602)
+@pytest.mark.parametrize(
+    ("version", "design", "steps", "requests", "method", "mean_degree"),
+    [(1, "walk", 400, 54, "paper", 3.9150602), (2, "draws", 100, 30, "census", 4.1345865)],
+)
+def test_a_released_fixture_opens_estimates_and_resumes(
+    db, tmp_path, version, design, steps, requests, method, mean_degree
+):
+    shutil.copy(ROOT / "fixtures" / f"format-{version}.db", db)
+    assert query(db, "PRAGMA user_version") == [(version,)]
+    result = walkcensus.estimate(db, method=method)
+    assert (result.design, result.steps, result.requests) == (design, steps, requests)
+    assert result["mean_degree"].value == pytest.approx(mean_degree)
     with walkcensus.serve(ROOT / "fixtures" / "format-1-graph.txt") as server:
         ((source,),) = query(db, "SELECT value FROM state WHERE name = 'source'")
         old_host = json.loads(source)["api"].split("/")[2]
@@ -102,5 +109,7 @@ def test_the_format_1_fixture_opens_estimates_and_resumes(db, tmp_path):
                 (old_host, server.url.split("/")[2]),
             )
         walkcensus.resume(db, steps=500)
-        walkcensus.census(server.api_url, db=tmp_path / "new.db", steps=500, seed=1, start="Page 1")
-    assert visits(db) == visits(tmp_path / "new.db")
+        new = {"steps": 500, "seed": 1, "start": "Page 1", "design": design}
+        walkcensus.census(server.api_url, db=tmp_path / "new.db", **new)
+    assert sample_of(db)[:2] == sample_of(tmp_path / "new.db")[:2]
+    assert query(db, "PRAGMA user_version") == [(len(schema.MIGRATIONS),)]

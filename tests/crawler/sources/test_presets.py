@@ -31,7 +31,7 @@ def citations():
 def test_a_ranked_list_is_sampled_so_that_what_lies_beyond_the_cut_shows(citations):
     with walkcensus.serve(citations) as server:
         result = crawl("openalex", server, "W1", hub_limit=200, steps=480)
-    assert result["size"].holds(600) or not result.reliable
+    assert result["size"].holds(600)
     assert result.diagnostics["hubs_cut"] == 1
     assert "cut_by_rank" not in codes(result)
     assert any("sample=200" in request.target for request in server.log)

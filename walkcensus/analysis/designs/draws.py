@@ -74,9 +74,9 @@ class DrawsEvidence(Evidence):
         size, most = estimates["size"], self._populations["all_pages"].high or math.inf
         if self._is_unplaced:
             size = Estimate(None, size.low, most)
-        return {"size": size, **self._populations, **estimates} | {
-            "size": size.mapped(lambda count: min(count, most))
-        }
+        found = {"size": size, **self._populations, **estimates} | {"size": size}
+        counts = found.keys() & {"size", "articles", "redirects"}
+        return found | {name: found[name].mapped(lambda n: min(n, most)) for name in counts}
 
     def alone(self) -> dict[str, Estimates]:
         if not isinstance(self.estimator, CombinedEstimator):
