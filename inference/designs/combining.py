@@ -14,6 +14,8 @@ from inference.estimators.base import Estimator, Factor, is_flag
 from inference.estimators.two_phase import TwoPhaseEstimator
 from inference.uncertainty.intervals import Estimate
 
+_STEPS_TO_WEIGH_A_TAIL = 100  # a shorter walk has met little but hubs, and overrates them
+
 
 @dataclass(frozen=True)
 class _OnLogScale:
@@ -188,6 +190,7 @@ class CombinedEstimator(Estimator):
         ):
             return estimate
         beyond = self.walk.weighted_mean(np.maximum(visited - known.max(), 0))
+        beyond *= len(visited) / (len(visited) + _STEPS_TO_WEIGH_A_TAIL)
         if not beyond > 0 or estimate.value is None or not (estimate.low and estimate.high):
             return estimate
         factor = (1 + beyond / self.draws.weighted_mean(drawn)) ** power

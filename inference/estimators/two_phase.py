@@ -101,12 +101,9 @@ class TwoPhaseEstimator(Estimator):
         value, residuals = self._ratio(variable)
         if residuals is None:
             return Estimate()
-        if variable.step and self._rarer_side(variable) < _SCARCE:
+        if variable.step and self._is_scarce(self._rarer_side(variable), variable):
             return self._scarce_share(variable, value)
-        estimate = score_interval(value, self._spread(residuals), self.confidence)
-        return _within_range(
-            replace(estimate, ess=self._ess(variable)), variable.values, is_mean=True
-        )
+        return _within_range(self._estimate(value, residuals), variable.values, is_mean=True)
 
     def total(self, values: Array, *, redirect_value: float | None = None) -> Estimate:
         variable = self._variable(values)
@@ -115,23 +112,19 @@ class TwoPhaseEstimator(Estimator):
             return Estimate()
         everyone = replace(variable, values=np.ones(len(variable.values)))
         size = self._total(everyone)
-        if variable.step and np.count_nonzero(variable.values) < _SCARCE:
+        if variable.step and self._is_scarce(int(np.count_nonzero(variable.values)), variable):
             share = self._scarce_share(variable, mean)
             return share.mapped(lambda part: part * size).around_a_count()
         # Missing values are taken to be like the rest: the total is the size times the mean.
-        effects = replace(
-            residuals, values=residuals.values * size + mean, step=residuals.step * size
+        effects = _Variable(
+            residuals.values * size + mean, variable.known, variable.of_read, residuals.step * size
         )
-        estimate = score_interval(size * mean, self._spread(effects), self.confidence)
+        estimate = _within_range(self._estimate(size * mean, effects), variable.values)
         if self.design.count_variance == math.inf:
             return Estimate(None, max(estimate.low or 0, 0), None)
-        estimate = _within_range(replace(estimate, ess=self._ess(variable)), variable.values)
-        is_count = variable.step
-        return (
-            estimate.mapped(lambda count: round(count, 6)).around_a_count()
-            if is_count
-            else estimate
-        )
+        if not variable.step:
+            return estimate
+        return estimate.mapped(lambda count: round(count, 6)).around_a_count()
 
     def product(self, factors: Sequence[Factor]) -> Estimate:
         value, effects = 1.0, np.zeros(len(self.drawn.read))
@@ -142,6 +135,18 @@ class TwoPhaseEstimator(Estimator):
             value, effects = value * mean**power, effects + power * residuals.values / mean
         spread = self._spread(_Variable(effects, np.ones(len(effects), bool), of_read=True))
         return score_interval(math.log(value), spread, self.confidence).mapped(math.exp)
+
+    def _estimate(self, value: float, effects: _Variable) -> Estimate:
+        """Its ESS is the number of uniform draws, of known membership, that would be as precise."""
+        sources, weights = self._spread(effects), self._own_weights(effects)
+        of_one_draw = weights.sum() * (weights @ effects.values[effects.known] ** 2)
+        variance = sum(each.variance for each in sources)
+        ess = min(self._ess(effects), of_one_draw / variance if variance > 0 else math.inf)
+        return replace(score_interval(value, sources, self.confidence), ess=ess)
+
+    def _is_scarce(self, seen: int, flags: _Variable) -> bool:
+        """After a listing no more can turn up, and the doubt is only whether they lie inside."""
+        return seen < _SCARCE and (not seen or self._own_weights(flags).max() > 1)
 
     def _variable(self, values: Array, *, of_read: bool = False) -> _Variable:
         of_read = of_read or self.needs_links(values)

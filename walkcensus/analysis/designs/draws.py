@@ -75,6 +75,10 @@ class DrawsEvidence(Evidence):
         if self._is_unplaced:
             size = Estimate(None, size.low, most)
         found = {"size": size, **self._populations, **estimates} | {"size": size}
+        if "mean_square_degree" in found and self._whole is None and not self._has_sound_walk:
+            # Draws seldom meet the hubs that decide these.
+            found["mean_square_degree"] = replace(found["mean_square_degree"], high=None)
+            found["epidemic_threshold"] = replace(found["epidemic_threshold"], low=0.0)
         counts = found.keys() & {"size", "articles", "redirects"}
         return found | {name: found[name].mapped(lambda n: min(n, most)) for name in counts}
 
@@ -105,7 +109,7 @@ class DrawsEvidence(Evidence):
             yield from checks.of_the_population(estimates, sample, self._of_read, noun)
         if self._whole is None:
             yield from checks.of_the_amount(sample, noun)
-        if self.alone() and self._walk_doubts <= _OF_SIZE_ALONE:
+        if self._has_sound_walk:
             size_too = not self._walk_doubts
             yield from checks.of_agreement(
                 self._draws_alone, self._walk_alone, size_too, self.asked.confidence
@@ -208,6 +212,10 @@ class DrawsEvidence(Evidence):
         if self._of_all:
             return self._is_gone.astype(float) if self._is_gone.any() else None
         return self._of_read
+
+    @property
+    def _has_sound_walk(self) -> bool:
+        return isinstance(self.estimator, CombinedEstimator) and self._walk_doubts <= _OF_SIZE_ALONE
 
     @property
     def _is_unplaced(self) -> bool:
