@@ -22,7 +22,9 @@ def publish(name, header, rows, page="measurements.md"):
     text, path = markdown(header, rows), ROOT / "docs" / page
     print(f"\n{name}\n{text}", flush=True)
     pattern = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    updated, found = pattern.subn(lambda marks: f"{marks[1]}{text}\n{marks[2]}", path.read_text())
+    updated, found = pattern.subn(
+        lambda marks: f"{marks[1]}\n{text}\n\n{marks[2]}", path.read_text()
+    )
     path.write_text(updated if found else f"{updated}\n<!-- {name} -->\n{text}\n<!-- end -->\n")
 
 

@@ -91,7 +91,9 @@ class TwoPhaseEstimator(Estimator):
         missing, unread = np.isnan(values), self.drawn.unread
         if not (missing & unread).any() or np.any(values, where=unread & ~missing):
             return False
-        return bool(missing[unread].all() or missing[self.drawn.read].mean() < 0.5)
+        of_read = values[self.drawn.read]
+        is_set = np.nan_to_num(of_read).any()
+        return bool(missing[unread].all() or is_set or np.isnan(of_read).mean() < 0.5)
 
     def size(self) -> Estimate:
         return self.total(np.ones(len(self.drawn)))
