@@ -69,6 +69,7 @@ BREAKS = [
     Break("means of nodes hidden by cut hubs", WIDENING, "if not hidden or", "if True or", "hang_on"),
     Break("size doubled by aliases", CENSUS, "* (1 - self.doubled)", "", "aliases"),
     Break("Wilson's limits among redirects", WIDENING, "return part * less, part * more", "return 0.0, 0.0", "among_redirects"),
+    Break("room for articles never met", WIDENING, "if count.value is None or count.low", "if True or count.low", "articles_that_were_never_met"),
     Break("Clopper-Pearson for a scarce flag", MEANS, "mixing.effective_count(sample, weights)", "1e12", "scarce"),
     Break("R-hat", MIXING, "math.sqrt(1 + means.var(ddof=1) / within)", "1.0", "r_hat or disagree"),
     Break("effective sample size", MIXING, "min(1.0, spread / max(between, 1e-300))", "1.0", "ess_agrees"),

@@ -98,6 +98,10 @@ class CensusEstimator(Estimator):
         less, more = widening.redirect_share_excess(sample, values, self.confidence)
         return estimate.widened(less * fit.value, more * fit.value, least=0).around_a_count()
 
+    def count_without(self, flags: Array, *, redirect_value: float | None = None) -> Estimate:
+        count = super().count_without(flags, redirect_value=redirect_value)
+        return widening.with_unmet_articles(count, self.sample.inverse_weight[flags == 0])
+
     def product(self, factors: Sequence[Factor]) -> Estimate:
         value, replicates, residuals = 1.0, np.zeros(1), np.zeros(1)
         for values, power in factors:

@@ -1,5 +1,6 @@
 """Widenings for what the spread between walkers cannot show: hubs, aliases and redirects."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -100,3 +101,18 @@ def doubled_by_aliases(sample: Sample) -> float:
     other_name = identities(nodes)[sample.rows] != sample.rows
     doubtful = alone & named_in_lists & other_name
     return float(sample.inverse_weight[doubtful].sum() / sample.inverse_weight.sum())
+
+
+def with_unmet_articles(count: Estimate, inverse_weights: Array) -> Estimate:
+    """Widen a count of articles, given 1/w of the visits to them, for when nearly all are marked.
+
+    Its error is then that of the few unmarked ones, which the walk may not have met at all. The
+    upper arm gains, in quadrature, three visits to the least linked article met, as a count of
+    none allows. The lower arm is at least half of the upper: a lucky find raises the estimate.
+    """
+    if count.value is None or count.low is None or count.high is None or not len(inverse_weights):
+        return count
+    unmet = 3 * count.value * inverse_weights.max() / inverse_weights.sum()
+    above = math.hypot(count.high - count.value, unmet)
+    below = max(count.value - count.low, min(above, count.value) / 2)
+    return replace(count, low=count.value - below, high=count.value + above).around_a_count()

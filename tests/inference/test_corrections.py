@@ -121,6 +121,13 @@ def test_a_flag_that_varies_among_redirects_is_not_understated():
     assert too_low(found, flags.mean()) <= 0.025
 
 
+def test_with_nearly_all_articles_marked_there_is_room_for_articles_that_were_never_met():
+    """Of 200 leaves, 40 are articles, like all the well-linked nodes."""
+    estimators = walks(with_leaves(200), 480, 60)
+    found = [each.count_without(1.0 * (each.sample.ids >= 1540)) for each in estimators]
+    assert missed(found, 1540) <= 0.05
+
+
 class HalfDeleted(walkcensus.Source):
     start, graph = 0, nx.random_regular_graph(8, 3000, seed=1)
 

@@ -1,6 +1,7 @@
 """For the same seed, the walk gives what release 0.1.0 gave."""
 
 import json
+import operator
 
 import pytest
 
@@ -8,6 +9,20 @@ from tests.promises import recorded
 from tests.support import ROOT
 
 RECORDED = json.loads((ROOT / "fixtures" / "outputs-0.1.0.json").read_text())
+
+# The interval of a wiki's `articles` missed too often in 0.1.0. These figures may move one way.
+CORRECTED = {
+    "articles/low": operator.le,
+    "articles/high": operator.ge,
+    "articles/precision": operator.ge,
+    "articles/coverage": operator.ge,
+    "articles/missed_unflagged": operator.le,
+}
+
+
+def corrected(old, new, path):
+    allowed = CORRECTED.get("/".join(path.split("/")[-2:]))
+    return allowed is not None and "/census/" in path and allowed(new, old)
 
 
 def differences(old, new, path=""):
@@ -19,6 +34,8 @@ def differences(old, new, path=""):
         for index, pair in enumerate(zip(old, new, strict=True)):
             yield from differences(*pair, f"{path}/{index}")
     elif new != (pytest.approx(old, rel=1e-5, abs=1e-9) if isinstance(old, float) else old):
+        if corrected(old, new, path):
+            return
         yield f"{path}: {str(old)[:60]} became {str(new)[:60]}"
 
 
