@@ -135,10 +135,6 @@ class Http:
             credential = None
         self._web.credential = credential
 
-    def sends_token(self, url: str) -> bool:
-        credential = self._web.credential
-        return credential is not None and credential.origin == origin_of(url)
-
     def name_origin(self, url: str, *, for_token: bool = True) -> None:
         """The user typed this URL. The first one is the target, which leads to all the others."""
         destinations = self._web.destinations
@@ -158,10 +154,6 @@ class Http:
         """Count requests that are made by other means."""
         self._web.budget.require(requests)
         self._web.budget.count(self._purpose, requests)
-
-    def afresh(self, purpose: str) -> "Http":
-        """For a separate piece of work, whose replies are forgotten separately."""
-        return Http(self._web, purpose, skippable=self._skippable)
 
     def forget(self) -> None:
         """Drop the kept replies: the work is done, or must start afresh."""
