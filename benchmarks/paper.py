@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import walkcensus
-from benchmarks.tables import publish
+from benchmarks.tables import chosen, publish
 from crawler.randomness import stream
 from storage.state import Limits, Settings
 from tests.support import ROOT
@@ -49,7 +49,7 @@ def both_methods(network, steps):
         next(repeated_runs(network, each, Limits(steps=steps), [1]))
         for each in (PAPER, Settings("model", 1))
     )
-    return [analyse(run, ASKED) for run in runs]
+    return [walkcensus.Result.of(analyse(run, ASKED)) for run in runs]
 
 
 def model_networks():
@@ -170,5 +170,5 @@ def draw_thresholds(axes, network, truth, repeats=10_000):
 
 
 if __name__ == "__main__":
-    model_networks()
-    epidemic()
+    for part in chosen([model_networks, epidemic]):
+        part()
