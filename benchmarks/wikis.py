@@ -99,10 +99,9 @@ def enlarged():
             )
             for stop in ("300 requests", "2,000 requests")
         ]
-        of_all = study(wiki, 150, max_requests=300, population="all")["quantities"]
         script = script_errors(wiki, 300)
         counted = runs["300 requests"]["quantities"]["all_pages"]["error"] / script["size"]
-        peers.append([name, *of_walk, worst_ratio(of_all, script), f"{counted:.2f}"])
+        peers.append([name, *of_walk, f"{counted:.2f}"])
         print(
             name,
             {
@@ -117,13 +116,19 @@ def enlarged():
         ["stop", "repeats", *SHOWN],
         [[stop, STOPS[stop][1], *coverage_row([runs[stop] for runs in held])] for stop in STOPS],
     )
-    header = [
-        "the walk, 300 requests",
-        "the walk, 2,000",
-        "the script, all pages",
-        "the script, `all_pages`",
-    ]
+    header = ["the walk, 300 requests", "the walk, 2,000", "the script, `all_pages`"]
     publish("wiki peers", ["wiki", *header], peers)
+
+
+def all_pages():
+    rows = []
+    for name in WIKIS:
+        wiki = wiki_named(name)
+        ours = study(wiki, 150, max_requests=300, population="all")
+        theirs = script_errors(wiki, 300)
+        ratios = [f"{ours['quantities'][n]['error'] / error:.2f}" for n, error in theirs.items()]
+        rows.append([name, *ratios, *coverage_row([ours])])
+    publish("wiki script", ["wiki", *OF_THE_SCRIPT, *SHOWN], rows)
 
 
 def as_they_are():
@@ -161,5 +166,5 @@ def at_scale():
 
 
 if __name__ == "__main__":
-    for part in chosen([enlarged, as_they_are, at_scale]):
+    for part in chosen([enlarged, all_pages, as_they_are, at_scale]):
         part()

@@ -9,6 +9,8 @@ DRAWS, LINKS, WALK = "draws", "links", "walk"
 # Counts and shares want every request for draws, and degrees want every one for links. With these
 # shares no estimate errs much over 1.5 times what it would with the whole budget to itself.
 _BALANCED = {DRAWS: 0.56, LINKS: 0.32, WALK: 0.12}
+# Where every node counts, links need not show which are joined to the start.
+_FOR_ALL_NODES = {DRAWS: 0.72, LINKS: 0.2, WALK: 0.08}
 _FOR_THE_WALK = {DRAWS: 0.2, LINKS: 0.25, WALK: 0.55}
 _MANY_ON_ISLANDS, _MOST_SHIFT = 0.03, 0.14
 _LEAST_SHARE = 0.05  # each part is kept going, since they check each other
@@ -31,9 +33,9 @@ def usual_shares(settings: Settings, *, draws_count: bool, on_islands: float) ->
     """
     if settings.neighbours or not draws_count:
         return dict(_FOR_THE_WALK)
-    more = (
-        0 if settings.population == "all" else min(on_islands / _MANY_ON_ISLANDS, 1) * _MOST_SHIFT
-    )
+    if settings.population == "all":
+        return dict(_FOR_ALL_NODES)
+    more = min(on_islands / _MANY_ON_ISLANDS, 1) * _MOST_SHIFT
     return _BALANCED | {DRAWS: _BALANCED[DRAWS] - more, LINKS: _BALANCED[LINKS] + more}
 
 
