@@ -211,7 +211,7 @@ def killed_once(server, chance, most_requests, db, options):
     goal = len(server.log) + chance.randrange(1, most_requests)
     process = _forked(census_quietly, server.api_url, db, options)
     wait_until(lambda: len(server.log) >= goal or not process.is_alive())
-    time.sleep(chance.uniform(0, 0.1))
+    time.sleep(chance.expovariate(1 / 0.1))  # some lives must outlast the time between saves
     process.kill()
     process.join()
     assert process.exitcode in (0, -signal.SIGKILL)
