@@ -31,12 +31,17 @@ SHARED = Path(os.environ.get("WALKCENSUS_DATA") or ROOT.parent / "shared" / "dat
 COMMAND = [sys.executable, "-m", "walkcensus"]
 
 
-def cli(*arguments, cwd=None, **options):
-    """Run a command in a process of its own: forked, unless `options` need a new interpreter."""
+def cli(*arguments, cwd=None, under=(), **options):
+    """Run a command in a process of its own: forked, unless it needs a new interpreter."""
     words = list(map(str, arguments))
-    if options:
+    if options or under:
         return subprocess.run(
-            [*COMMAND, *words], cwd=cwd, capture_output=True, text=True, timeout=600, **options
+            [*under, *COMMAND, *words],
+            cwd=cwd,
+            capture_output=True,
+            text=True,
+            timeout=600,
+            **options,
         )
     with tempfile.TemporaryDirectory() as folder:
         outputs = [Path(folder, name) for name in ("stdout", "stderr")]
@@ -69,8 +74,8 @@ def _command(words, cwd, environment, outputs):
     main()
 
 
-def cli_json(*arguments):
-    done = cli(*arguments, "--json")
+def cli_json(*arguments, **options):
+    done = cli(*arguments, "--json", **options)
     assert done.returncode == 0, done.stderr
     return json.loads(done.stdout)
 

@@ -8,6 +8,8 @@ from walkcensus.reporting import plain
 from walkcensus.reporting.text import interval_text, value_text, verdict, warning_lines, wrapped
 from walkcensus.wording import percent, printable, table
 
+RATIO = plain.Quantity("", "ratio", is_share=False)  # for contrasts.html
+
 
 def headline(comparison: Compared) -> str:
     size, noun = comparison["size"], comparison.b.network["noun"]

@@ -12,7 +12,7 @@ import pytest
 
 import walkcensus
 from crawler.graph import from_edges
-from tests.support import COMMAND, cli, cli_json, launch, query, visits, wait_until
+from tests.support import cli, cli_json, launch, query, visits, wait_until
 
 
 def kill(process, how=signal.SIGKILL):
@@ -144,16 +144,15 @@ def test_a_full_disk_stops_cleanly_and_resumes(server, tmp_path, db):
     assert visits(db) == visits(tmp_path / "calm.db")
 
 
-def test_a_read_only_folder_can_be_read_but_not_written(sparse_graph, tmp_path, db, monkeypatch):
+def test_a_read_only_folder_can_be_read_but_not_written(sparse_graph, tmp_path, db):
     result = walkcensus.census(sparse_graph, db=db, steps=500, seed=1)
     tmp_path.chmod(0o555)
     db.chmod(0o444)
     # Root ignores permissions, unless it gives up the capability to.
     wrapper = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
-    monkeypatch.setattr("tests.support.COMMAND", [*wrapper, *COMMAND])
     try:
-        assert cli_json("estimate", db) == result.to_dict()
-        refused = cli("resume", db, "--steps", 600)
+        assert cli_json("estimate", db, under=wrapper) == result.to_dict()
+        refused = cli("resume", db, "--steps", 600, under=wrapper)
     finally:
         tmp_path.chmod(0o755)
     assert refused.returncode == 1

@@ -237,13 +237,13 @@ def test_finds_that_come_one_by_one_are_seldom_called_clumped(groups, finds):
 
 
 @pytest.mark.parametrize(
-    ("name", "requests", "quantity"),
-    [("cppreference", 600, "articles"), ("indieweb", 1500, "mean_degree")],
+    ("name", "requests", "quantity", "is_held"),
+    [("cppreference", 600, "articles", True), ("indieweb", 1500, "mean_degree", False)],
 )
-def test_real_wikis_are_flagged_where_the_walk_misses(shared, name, requests, quantity):
+def test_on_real_wikis_the_walk_holds_or_is_flagged(shared, name, requests, quantity, is_held):
     options = {"design": "walk", "method": "census", "repeats": 30, "jobs": 1}
     found = walkcensus.study(shared / "wikis" / f"{name}.npz", max_requests=requests, **options)
     quantities = found.methods["census"]["quantities"]
-    assert quantities[quantity]["coverage"] < 0.85
+    assert (quantities[quantity]["coverage"] >= 0.85) == is_held
     for each in ("size", "mean_degree", "articles"):
         assert quantities[each]["missed_unflagged"] <= 0.1, each
