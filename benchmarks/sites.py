@@ -25,6 +25,18 @@ from walkcensus.analysis.pooling import load_runs
 REPEATS, FEW_REPEATS = 200, 25
 SET_UP = 4  # requests for robots.txt and sitemaps
 SELECT = {"table": "table", "code": "pre"}
+PARTS = {"tenth": 10, "quarter": 4, "half": 2}
+# No choice in the design was made after a look at these. Each folder is under /usr/share/doc.
+HELD_OUT = {
+    "gnuradio-doc": "gnuradio-doc/html",
+    "grass-doc": "grass-doc/html",
+    "libgtkmm-3.0-doc": "libgtkmm-3.0-doc/reference/html",
+    "lilypond-doc-html": "lilypond/html",
+    "llvm-14-doc": "llvm-14-doc/html",
+    "python-statsmodels-doc": "python-statsmodels-doc/html",
+    "twisted-doc": "twisted-doc/html",
+    "wx3.2-doc": "wx3.2-doc/html",
+}
 
 
 def error(results, truth):
@@ -60,35 +72,33 @@ def publish_rows(name, rows):
     publish(name, list(rows[0]), [list(row.values()) for row in rows])
 
 
-def measure(name, folder, start, path):
-    truth = len(link_graph(folder, start))
+def measure(name, folder, start, path, shares, repeats):
+    if not (folder / start).exists():
+        sys.exit(f"Skipped: this benchmark needs Debian's package {name}.")
     with static_site(folder) as site:
         whole = walkcensus.census(
             f"{site.url}/{start}", db=path, scope="/", select=SELECT, max_requests=10**5, seed=1
         )
-    run = load_runs([path])
-    replay, budgets = Replay.of_run(run), [truth // part - SET_UP for part in (10, 4)]
+    run, truth = load_runs([path]), round(whole["size"].value)
+    replay, budgets = Replay.of_run(run), [truth // PARTS[share] - SET_UP for share in shares]
     picks = replay.picks(1, budgets[1])
     assert picks == run.picks[0][: len(picks)], "the replay is not the crawl"
-    repeats = [
-        [_figures(each) for each in replay.results(seed, *budgets)] for seed in range(REPEATS)
-    ]
+    runs = [[_figures(each) for each in replay.results(seed, *budgets)] for seed in range(repeats)]
     count = {
         "site": name,
-        "counted from its files": f"{truth:,}",
-        "crawled to the end": f"{whole['size'].value:,.0f}"
-        + ("" if whole.exact else ", not exact"),
+        "counted from its files": f"{len(link_graph(folder, start)):,}",
+        "crawled to the end": f"{truth:,}" + ("" if whole.exact else ", not exact"),
         "requests a URL": f"{whole.requests / whole.pages_read:.3f}",
     }
     rows = []
-    for share, results in zip(("tenth", "quarter"), zip(*repeats, strict=True), strict=True):
-        shares = [missed(results, f"{n}_fraction", whole[f"{n}_fraction"].value) for n in SELECT]
+    for share, results in zip(shares, zip(*runs, strict=True), strict=True):
+        misses = [missed(results, f"{n}_fraction", whole[f"{n}_fraction"].value) for n in SELECT]
         rows.append(
             {"site": name, "read": share}
             | size_cells(results, truth)
             | {
                 "mean bytes": f"{missed(results, 'mean_bytes', whole['mean_bytes'].value):.1%}",
-                "worse of two shares": f"{max(shares):.1%}",
+                "worse of two shares": f"{max(misses):.1%}",
             }
         )
     return count, *rows
@@ -100,12 +110,26 @@ def _figures(result):
     return SimpleNamespace(**{name: getattr(result, name) for name in kept})
 
 
-def manuals():
+def measure_all(sites, shares, repeats):
     with tempfile.TemporaryDirectory() as place:
-        measured = [measure(name, *at, Path(place, f"{name}.db")) for name, at in MANUALS.items()]
-    counts, tenths, quarters = zip(*measured, strict=True)
+        measured = [
+            measure(name, *at, Path(place, f"{name}.db"), shares, repeats)
+            for name, at in sites.items()
+        ]
+    return zip(*measured, strict=True)
+
+
+def manuals():
+    counts, tenths, quarters = measure_all(MANUALS, ("tenth", "quarter"), REPEATS)
     publish_rows("sites", [*quarters, *tenths])
     publish_rows("site-counts", counts)
+
+
+def held_out():
+    sites = {name: (Path("/usr/share/doc", at), "index.html") for name, at in HELD_OUT.items()}
+    counts, quarters, halves = measure_all(sites, ("quarter", "half"), REPEATS // 2)
+    publish_rows("held-out sites", [*quarters, *halves])
+    publish_rows("held-out counts", counts)
 
 
 def sitemaps():
@@ -132,5 +156,5 @@ def directed():
 
 
 if __name__ == "__main__":
-    for part in chosen([manuals, sitemaps, directed]):
+    for part in chosen([manuals, held_out, sitemaps, directed]):
         part()

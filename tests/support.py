@@ -195,6 +195,10 @@ def scripted(respond, tls=None):
 
 def static_site(folder):
     class Handler(SimpleHTTPRequestHandler):
+        def do_GET(self):
+            self.server.times.append(time.time())
+            super().do_GET()
+
         def log_message(self, *arguments):
             pass
 

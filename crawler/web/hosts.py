@@ -3,6 +3,7 @@
 import ipaddress
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from urllib.parse import urlsplit
 
 from crawler.notices import notices
@@ -34,13 +35,20 @@ _WIKIMEDIA_DOMAINS = tuple(f".{project}.org" for project in _WIKIMEDIA_PROJECTS.
 
 
 def host_of(url: str) -> str:
-    return (urlsplit(url).hostname or "").rstrip(".")
+    return _host_and_origin(*url.split("/", 3)[:3])[0]
 
 
 def origin_of(url: str) -> str:
-    parts = urlsplit(url)
+    return _host_and_origin(*url.split("/", 3)[:3])[1]
+
+
+@lru_cache(maxsize=1024)
+def _host_and_origin(*before_the_path: str) -> tuple[str, str]:
+    """Every request asks several times, and a run meets few hosts."""
+    parts = urlsplit("/".join(before_the_path))
     usual_port = ":443" if parts.scheme == "https" else ":80"
-    return f"{parts.scheme}://{parts.netloc.lower().removesuffix(usual_port)}"
+    origin = f"{parts.scheme}://{parts.netloc.lower().removesuffix(usual_port)}"
+    return (parts.hostname or "").rstrip("."), origin
 
 
 def is_loopback(host: str) -> bool:

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from inference.designs.layers import unseen
 from storage.state import Network
 from tests.layers_replay import Replay, site_with_a_sitemap
 
@@ -47,6 +48,23 @@ def test_intervals_hold_the_pages_that_nothing_has_named():
     # The control: the names known, and their mix, are far off.
     assert not any(each.estimates["size"].holds(each.diagnostics["known"]) for each in results)
     assert not any(each.estimates["mean_appendix"].holds(0.25) for each in results)
+
+
+def test_late_in_a_crawl_there_is_room_for_a_section_behind_one_link(monkeypatch):
+    lists = [list(range(1, 600))] + [[0] for _ in range(599)]
+    for door, size in enumerate([80] + [2] * 100, 1):
+        index = len(lists)
+        lists[door].append(index)
+        lists += [list(range(index + 1, index + size))] + [[index]] * (size - 1)
+    replay = Replay.of_lists(lists)
+
+    def misses():
+        results = (replay.results(seed, 500)[0] for seed in range(30))
+        return sum(not each.estimates["size"].holds(len(lists)) for each in results)
+
+    assert misses() <= 2
+    monkeypatch.setattr(unseen, "_LUMPINESS", 0)
+    assert misses() >= 8
 
 
 def test_nodes_with_several_ways_in_are_not_overcounted():

@@ -104,7 +104,7 @@ class Planner:
             batches = math.ceil(due[LINKS] / 2 / unit[LINKS])  # half, as the cost is a guess
             count = max(batches * self._source.batch_size, self._plan.peeked)
             if unit[LINKS] > left / 2:  # too little is left to place a whole batch
-                count = math.ceil(self._source.batch_size * left / 3 / unit[LINKS]) or 1
+                count = math.ceil(self._source.batch_size * left / 2 / unit[LINKS]) or 1
             return self._links(count, min(due[LINKS], left / 4) - self._spent[DRAWS])
         ready = (part for part in (LINKS, WALK) if due.get(part, 0) >= 0.7 * unit[part])
         part = next(ready, max(due, key=due.__getitem__))
@@ -128,6 +128,8 @@ class Planner:
         if shares.get(WALK, 1) < shares.get(LINKS, 0) and total + more <= _SMALL_BUDGET:
             del shares[WALK]
         fitting = {part: share for part, share in shares.items() if 2 * unit[part] <= left}
+        if LINKS in shares and not self._subsample.read and unit[LINKS] <= left:
+            fitting[LINKS] = shares[LINKS]  # without them there is no size, so they are worth a try
         return allocation.dues(fitting or {min(shares, key=unit.__getitem__): 1}, spent, more)
 
     def _unit_costs(self) -> dict[str, float]:

@@ -14,7 +14,7 @@ from inference.estimators.base import Estimator, Factor, is_flag
 from inference.uncertainty.intervals import Estimate
 
 _PRIOR_FRAGILE = 3  # the whole sample counts for this many fragile nodes
-_LEAST_UNLIKE = 0.1  # by which a share may differ among nodes that no sample could reach
+_LEAST_UNLIKE = 0.3  # by which a share may differ among nodes that no sample could reach
 _LAST_STAGE = 1 / 9  # of the reads; what they named has been through no draw yet
 _TOWARDS_EXTREME = 0.5  # from the sample's most extreme value to the most extreme one read
 

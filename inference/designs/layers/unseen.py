@@ -21,6 +21,7 @@ _LINKED_UNLIKE = (
 )
 _CLUSTERED = 0.25  # excess share of their new links that lead to other omissions
 _FEW_NAMES = 30
+_LUMPINESS = 2.5  # the least that held on every manual that the design was developed on
 
 
 @dataclass(frozen=True)
@@ -130,11 +131,13 @@ def _with_doors(explored: Explored, unseen: Unseen) -> Unseen:
     """One unread node can be the only way into a large part, which no sample would show.
 
     So the upper limit also allows each doubling of the reads still to come as many new names as
-    the last doubling gave.
+    the last doubling gave. They come in lumps, whose spread shrinks only as the root of what is
+    left, so the last few doublings are allowed more.
     """
     reads, unlisted = len(explored.read), ~explored.listed
     gained = int(((explored.named_at > reads / 2) & unlisted).sum())
-    doors = gained * math.log2((len(explored) + unseen.count) / reads)
+    doublings = math.log2((len(explored) + unseen.count) / reads)
+    doors = gained * max(doublings, _LUMPINESS * math.sqrt(doublings))
     high = unseen.count + math.hypot(unseen.high - unseen.count, doors)
     return replace(unseen, high=high, growth=gained / float(unlisted.sum() + _FEW_NAMES))
 

@@ -118,6 +118,15 @@ def test_pooled_runs_allow_for_the_pages_that_both_drew(islands, tmp_path):
     assert walkcensus.estimate(paths)["size"].precision < min(e["size"].precision for e in alone)
 
 
+def test_a_small_budget_still_places_some_draws_where_links_are_dear():
+    size, each = 30_000, 55
+    targets = np.random.default_rng(0).integers(0, size, size * each)
+    result = census(wiki_of(size, np.repeat(np.arange(size), each), targets), max_requests=56)
+    assert result.reliable
+    assert result["size"].holds(size)
+    assert not result["size"].holds(0.7 * size)
+
+
 def test_a_budget_that_covers_the_pages_lists_them(islands):
     result = census(islands, max_requests=200)
     assert result["all_pages"].low == result["all_pages"].high == len(islands)
