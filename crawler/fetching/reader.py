@@ -1,5 +1,6 @@
 """Asking a source for one batch of nodes: its pace, its price, and what a failure means."""
 
+import asyncio
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,7 +16,7 @@ from crawler.web.retries import Retries
 from storage.records import Key, SavedReply
 
 _AS_IF_BANNED = ("private", "broken", "missing")
-_SUSPICIOUS_ABSENCES = 8
+_SUSPICIOUS_ABSENCES, _MOST_UNCHECKED_ABSENCES = 8, 32
 
 
 class Reader:
@@ -27,6 +28,8 @@ class Reader:
         self._web = web
         self._read_before = read_before or (lambda: None)
         self._absences = 0  # since a page was last served
+        self._suspicious = _SUSPICIOUS_ABSENCES
+        self._confirming = asyncio.Lock()
         web.health.find_witness = self._find_witness
         rate, concurrency = web.politeness.rate or math.inf, web.politeness.concurrency or 1
         self._own_pace = Limiter(replace(LOOPBACK, rate=rate, concurrency=concurrency))
@@ -92,9 +95,13 @@ class Reader:
             self._absences = 0
         elif isinstance(readings[0], Missing) and readings[0].reason in _AS_IF_BANNED:
             self._absences += 1
-            if last.status in REFUSALS or self._absences >= _SUSPICIOUS_ABSENCES:
-                await self._refuse_a_ban(last.url)
-                self._absences = 0
+            async with self._confirming:  # one answer serves all the reads under way
+                is_long_run = self._absences >= self._suspicious
+                if is_long_run or last.status in REFUSALS:
+                    await self._refuse_a_ban(last.url)
+                    self._absences = 0
+                if is_long_run:  # they are ordinary here, so asking as often would be wasteful
+                    self._suspicious = min(2 * self._suspicious, _MOST_UNCHECKED_ABSENCES)
 
     async def _refuse_a_ban(self, absent: str) -> None:
         if witness := await self._web.health.witness(other_than=absent):

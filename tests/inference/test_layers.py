@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from inference.designs.layers import unseen
+from storage.layers import PROMOTED
 from storage.state import Network
 from tests.layers_replay import Replay, site_with_a_sitemap
 
@@ -65,6 +66,15 @@ def test_late_in_a_crawl_there_is_room_for_a_section_behind_one_link(monkeypatch
     assert misses() <= 2
     monkeypatch.setattr(unseen, "_LUMPINESS", 0)
     assert misses() >= 8
+
+
+def test_a_sampled_node_is_promoted_only_once_those_before_it_are_read():
+    """Else a run that stops in mid-stage has nothing to stand for the nodes about to be chosen."""
+    picks = manual()[0].picks(1, 1200)
+    roles = [pick.role for pick in picks if pick.stage == picks[-1].stage - 1]
+    promotions = np.flatnonzero(np.array(roles) == PROMOTED) / len(roles)
+    assert len(promotions) >= 10
+    assert 0.3 < promotions.mean() < 0.7
 
 
 def test_nodes_with_several_ways_in_are_not_overcounted():

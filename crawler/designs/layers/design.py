@@ -16,7 +16,7 @@ from crawler.fetching.cache import PageCache
 from crawler.sources.base import Missing, Source
 from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.series import SERIES
-from storage.layers import LISTED, PROMOTED, READS, START
+from storage.layers import LISTED, READS, START
 from storage.observations import Pick
 from storage.records import LINK, NO_NODE
 from storage.state import Network, Settings, part_of
@@ -76,8 +76,7 @@ class Layers(Design):
 
     async def _read(self, plan: list[Pick], stopping: StoppingRule) -> str | None:
         """Pages are fetched ahead and side by side, and recorded in the order of the plan."""
-        self._add([pick for pick in plan if pick.role == PROMOTED])
-        waiting = deque(pick for pick in plan if pick.role in READS)
+        waiting, unrecorded = deque(pick for pick in plan if pick.role in READS), deque(plan)
         under_way: deque[tuple[list[Pick], asyncio.Task[None]]] = deque()
         frontier, begun = self._frontier, self._frontier.reads
         try:
@@ -93,7 +92,9 @@ class Layers(Design):
                     under_way.append((batch, asyncio.create_task(self._fetch(batch))))
                     begun += size
                 await under_way[0][1]
-                self._add(under_way.popleft()[0])
+                last_read = under_way.popleft()[0][-1]
+                count = unrecorded.index(last_read) + 1  # with the promotions on the way
+                self._add([unrecorded.popleft() for _ in range(count)])
         finally:
             for _, task in under_way:
                 task.cancel()

@@ -80,7 +80,8 @@ class Frontier:
 
         Each node keeps one random number for good, and the lowest are read. So the samples of all
         stages add up to one. A node of that sample which would now be chosen is promoted: it
-        stands only for itself, as do the others like it.
+        stands only for itself, as do the others like it. That happens only when its turn to be
+        chosen would come, since a run may stop before the others are read.
         """
         size = max(FIRST_STAGE, int(self.reads * STAGE_GROWTH))
         is_exhausted = next(iter(self.unread)) >= self._names_before_stage
@@ -106,7 +107,8 @@ class Frontier:
         score = np.log(self._promise(~unread)) + _JITTER * jitter
         ranked = np.flatnonzero(pool)[np.argsort(-score[pool], kind="stable")]
         best = ranked[: np.cumsum(unread[ranked]).searchsorted(wanted) + 1]
-        chosen, promoted = best[unread[best]], best[~unread[best]]
+        is_chosen = unread[best]
+        chosen, promoted = best[is_chosen], best[~is_chosen]
         unread[chosen] = False
 
         rest = np.flatnonzero(unread)[np.argsort(lottery[unread], kind="stable")]
@@ -119,26 +121,30 @@ class Frontier:
             for places, role in ((chosen, CHOSEN), (drawn, RANDOM), (left_out, RANDOM))
             for turn, place in enumerate(places.tolist())
         ]
-        return [(place, PROMOTED) for place in promoted.tolist()] + [
-            (place, role) for _, place, role in sorted(turns)
+        chosen_before = np.cumsum(is_chosen)[~is_chosen]
+        turns += [
+            (before / len(chosen), place, PROMOTED)
+            for before, place in zip(chosen_before.tolist(), promoted.tolist(), strict=True)
         ]
+        return [(place, role) for _, place, role in sorted(turns)]
 
     def _promise(self, read: Array) -> Array:
         """How many new names each node may give, judged by the nodes like it that were read.
 
-        What a read node gave is the names that it alone lists (Good and Turing).
+        What a read node gave is the names that it alone lists (Good and Turing). Its own gift is
+        left out of its promise, or a sampled node would be judged unlike those it stands for.
         """
         self._catch_up()
         namer, times = np.array(self._namer), self._times_named
-        gave = np.sqrt(np.bincount(namer[(times == 1) & (namer >= 0)], minlength=len(namer)))[read]
-        usual = gave.mean() if len(gave) else 0.0
+        gave = np.sqrt(np.bincount(namer[(times == 1) & (namer >= 0)], minlength=len(namer)))
+        usual = gave[read].mean() if read.any() else 0.0
         folder, name, is_index = self._looks.T
         promise = np.full(len(namer), 1e-3)
         # A family that is little read gets a bonus: it may be the way into a whole section.
         for family, curiosity in ((namer + 1, 1), (folder, _FOLDER_CURIOSITY), (name, 1)):
-            sums, counts = (np.bincount(family[read], x, family.max() + 1) for x in (gave, None))
+            sums, counts = (np.bincount(family, x)[family] - x for x in (gave, read))
             bonus = curiosity * usual / np.sqrt(counts + 1)
-            promise += ((sums + usual) / (counts + 1) + bonus)[family]
+            promise += (sums + usual) / (counts + 1) + bonus
         boosted: Array = promise * (times + 1.0) ** _NAMED_POWER * np.exp(_INDEX_BONUS * is_index)
         return boosted
 

@@ -105,6 +105,12 @@ def test_one_private_page_is_no_ban():
         assert walkcensus.census(site.url, seed=1)["size"].value == 10
 
 
+def test_a_site_of_dead_links_is_not_asked_again_and_again_whether_it_is_up():
+    with scripted({"/": page(*range(400))}.get) as site:
+        assert walkcensus.census(site.url, seed=1)["size"].value == 1
+    assert len(site.asked) <= 1.05 * len(set(site.asked))
+
+
 def test_one_challenged_page_stops_the_run_once(db):
     with scripted((STAR | {"/p3": CHALLENGE}).get) as site:
         with pytest.raises(walkcensus.NetworkError, match="challenge by Cloudflare"):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from inference.designs.layers.explored import Picks
-from storage.layers import LISTED, PROMOTED, RANDOM, START
+from storage.layers import LISTED, RANDOM, READS, START
 from storage.observations import Pick
 from walkcensus.analysis.run import Run
 
@@ -34,9 +34,8 @@ def _timed(picks: list[Pick], most_reads: int) -> list[tuple[float, Pick]]:
     """Each with the share of its run's reads that came before it."""
     reads, counted = 0, []
     for pick in picks:
-        is_read = pick.role not in (START, LISTED, PROMOTED)
-        if is_read and reads == most_reads:
+        if pick.role not in (START, LISTED) and reads == most_reads:
             break
         counted.append((reads, pick))
-        reads += is_read
+        reads += pick.role in READS
     return [(before / max(reads, 1), pick) for before, pick in counted]
