@@ -1,4 +1,4 @@
-"""Run every benchmark, one process each: about an hour on two cores, and 16 GB at the peak."""
+"""Run every benchmark, one process each: about two hours, and 16 GB at the peak."""
 
 import subprocess
 import sys

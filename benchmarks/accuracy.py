@@ -26,7 +26,6 @@ GRAPHS = (
     "power_grid",
 )
 WIKIS = ("cppreference", "indieweb", "miwiki", "scwiki", "vepwiki", "kkwiki")
-UNSEEN = ("vepwiki", "kkwiki")  # used in developing neither the walk's estimates nor its warnings
 ENLARGED = 300_000
 GAPS = (0.025, 0.1)  # the least share of the walk between two visits that are compared
 DOUBTS = ["flagged", "unbounded", "no value"]
@@ -167,7 +166,7 @@ def wikis():
                 worst = max(named, key=lambda each: named[each]["missed_unflagged"])
                 rows.append(
                     [
-                        f"{name} (unseen)" if name in UNSEEN else name,
+                        name,
                         f"{len(wiki):,}",
                         f"{requests:,}",
                         *of(found, "coverage", *quantities),

@@ -28,14 +28,13 @@ SELECT = {"table": "table", "code": "pre"}
 PARTS = {"tenth": 10, "quarter": 4, "half": 2}
 # No choice in the design was made after a look at these. Each folder is under /usr/share/doc.
 HELD_OUT = {
-    "gnuradio-doc": "gnuradio-doc/html",
-    "grass-doc": "grass-doc/html",
-    "libgtkmm-3.0-doc": "libgtkmm-3.0-doc/reference/html",
-    "lilypond-doc-html": "lilypond/html",
-    "llvm-14-doc": "llvm-14-doc/html",
-    "python-statsmodels-doc": "python-statsmodels-doc/html",
-    "twisted-doc": "twisted-doc/html",
-    "wx3.2-doc": "wx3.2-doc/html",
+    "csound-doc": "csound-doc/html",
+    "dpdk-doc": "dpdk/api",
+    "ffmpeg-doc": "ffmpeg/api",
+    "fwupd-doc": "fwupd",
+    "libopenmesh-doc": "libopenmesh-dev/html",
+    "libsaxonb-java-doc": "libsaxonb-java/api",
+    "libzookeeper-java-doc": "libzookeeper-java/apidocs",
 }
 
 

@@ -21,7 +21,9 @@ MANUALS = {
     "qtbase5-doc-html": (Path("/usr/share/qt5/doc"), "qtcore/qtcore-index.html"),
     "python-django-doc": (DJANGO, "index.html"),
 }
-_HREF = re.compile(rb"""<(?:a|area)\s[^>]*?\bhref=["']([^"'#?:]+)["'#?]""", re.IGNORECASE)
+_HREF = re.compile(
+    rb"""<(?:a|area|i?frame)\s[^>]*?\b(?:href|src)=["']([^"'#?:]+)["'#?]""", re.IGNORECASE
+)
 
 
 def link_graph(folder, start="index.html"):

@@ -54,6 +54,14 @@ def in_words(value: float) -> str:
     return number(value, 3) if value >= 100 else f"{value:.0f}"
 
 
+def counting(figure: str, plural: str) -> str:
+    """
+    >>> counting("1", "pages"), counting("1,001", "pages")
+    ('1 page', '1,001 pages')
+    """
+    return f"{figure} {plural.removesuffix('s') if figure == '1' else plural}"
+
+
 def percent(share: float, digits: int = 2) -> str:
     return f"{float(f'{share * 100:.{digits}g}'):g}%"
 

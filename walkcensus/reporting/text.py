@@ -8,7 +8,7 @@ from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.comparing import Compared
 from walkcensus.analysis.findings import Findings
-from walkcensus.wording import exact_number, in_words, number, percent, printable, table
+from walkcensus.wording import counting, exact_number, in_words, number, percent, printable, table
 
 _WIDTH = 88
 _MOST_DIGITS = 9
@@ -26,11 +26,14 @@ def headline(result: Findings) -> str:
     if result.analysis.run.network.mutual and result.network["kind"] == "site":
         noun = "mutually linked pages (not the whole site)"
     if result.exact:
-        return f"Exactly {size.value:,.0f} {noun}: every one that can be reached has been read."
+        count = counting(f"{size.value:,.0f}", noun)
+        return f"Exactly {count}: every one that can be reached has been read."
     if size.low is None:
         return "No estimate yet: the run is too short."
     if size.value is None or size.high is None:
-        return f"At least {in_words(size.low)} {noun}; the run so far gives no upper limit."
+        return (
+            f"At least {counting(in_words(size.low), noun)}; the run so far gives no upper limit."
+        )
     low, high = in_words(size.low), in_words(size.high)
     unit = " " + high.partition(" ")[2]
     return (
@@ -47,7 +50,8 @@ def verdict(result: Findings | Compared) -> str:
 
 
 def effort(result: Findings) -> str:
-    spent = f"{result.pages_read:,} {result.network['noun']} read, {result.requests:,} requests"
+    read = counting(f"{result.pages_read:,}", result.network["noun"])
+    spent = f"{read} read, {result.requests:,} requests"
     return f"{', '.join(result.analysis.evidence.effort(spent))}; method {result.method}."
 
 

@@ -131,20 +131,19 @@ class Frontier:
     def _promise(self, read: Array) -> Array:
         """How many new names each node may give, judged by the nodes like it that were read.
 
-        What a read node gave is the names that it alone lists (Good and Turing). Its own gift is
-        left out of its promise, or a sampled node would be judged unlike those it stands for.
+        What a read node gave is the names that it alone lists (Good and Turing).
         """
         self._catch_up()
         namer, times = np.array(self._namer), self._times_named
-        gave = np.sqrt(np.bincount(namer[(times == 1) & (namer >= 0)], minlength=len(namer)))
-        usual = gave[read].mean() if read.any() else 0.0
+        gave = np.sqrt(np.bincount(namer[(times == 1) & (namer >= 0)], minlength=len(namer)))[read]
+        usual = gave.mean() if len(gave) else 0.0
         folder, name, is_index = self._looks.T
         promise = np.full(len(namer), 1e-3)
         # A family that is little read gets a bonus: it may be the way into a whole section.
         for family, curiosity in ((namer + 1, 1), (folder, _FOLDER_CURIOSITY), (name, 1)):
-            sums, counts = (np.bincount(family, x)[family] - x for x in (gave, read))
+            sums, counts = (np.bincount(family[read], x, family.max() + 1) for x in (gave, None))
             bonus = curiosity * usual / np.sqrt(counts + 1)
-            promise += (sums + usual) / (counts + 1) + bonus
+            promise += ((sums + usual) / (counts + 1) + bonus)[family]
         boosted: Array = promise * (times + 1.0) ** _NAMED_POWER * np.exp(_INDEX_BONUS * is_index)
         return boosted
 
