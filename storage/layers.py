@@ -13,6 +13,8 @@ STEM = "_stem"  # of the URL, less any final slash or index.html
 CLAIMED_STEM = "_claimed_stem"  # of the URL that rel=canonical names, where that is another
 HEADINGS = "_headings"  # of the title and first heading, or of the text if there are none
 TEXT = "_text"
+BARE_STEM = "_bare_stem"  # of the URL without its query, where it has one
+BODY = "_body"
 
 CANONICAL = "_canonical"  # that URL itself
 WITHHELD = "_withheld"  # robots.txt or nofollow forbids some of the page's links

@@ -12,7 +12,9 @@ class Twins:
     def __init__(self, cache: PageCache) -> None:
         self._cache = cache
         self._named: dict[str, list[int]] = {}  # by stem
-        self._suspected: set[str] = set()  # stems that a picked page has, or calls canonical
+        self._suspected: set[str] = (
+            set()
+        )  # stems that a picked page may be a copy of
         self._unchecked: list[int] = []
 
     def note_names(self, ids: list[int]) -> None:
@@ -24,6 +26,7 @@ class Twins:
 
     def note_read(self, page: PageRecord) -> None:
         urls = [str(self._cache.names.key_of(page.id))] if page.live else []
+        urls += [url.partition("?")[0] for url in urls if "?" in url]
         urls += [page.facts()[CANONICAL]] if f'"{CANONICAL}":' in page.properties else []
         for stem in map(stem_of, urls):
             self._suspected.add(stem)

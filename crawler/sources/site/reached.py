@@ -12,7 +12,7 @@ from crawler.sources.site.urls import page_key, stem_of, with_query_in
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply
-from storage.layers import CANONICAL, CLAIMED_STEM, HEADINGS, STEM, TEXT, WITHHELD
+from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, HEADINGS, STEM, TEXT, WITHHELD
 
 
 class ReachedSite(Site):
@@ -63,12 +63,14 @@ class ReachedSite(Site):
         inside, properties = self._properties(url, reply, document, links)
         if document.nofollow or any(link.forbidden for link in links):
             properties[WITHHELD] = 1
-        return Page(inside, properties | self._digests(url, document))
+        return Page(inside, properties | self._digests(url, document) | {BODY: crc32(reply.body)})
 
     def _digests(self, url: str, document: Document) -> dict[str, Any]:
         stem, headings, text = stem_of(url), document.headings, _digest(document.text)
         found: dict[str, Any] = {STEM: _digest(stem), TEXT: text}
         found[HEADINGS] = _digest(headings) if headings else text
+        if "?" in url:
+            found[BARE_STEM] = _digest(stem_of(url.partition("?")[0]))
         canonical = document.canonical and self._key(document.canonical, document.base)
         if canonical and stem_of(canonical) != stem:
             found |= {CANONICAL: canonical, CLAIMED_STEM: _digest(stem_of(canonical))}

@@ -21,6 +21,8 @@ class Digests:
     claimed_stem: Array  # of the URL that it says it is a copy of
     headings: Array
     text: Array
+    bare_stem: Array  # of its URL without the query, if it has one
+    body: Array
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,7 @@ class Duplicates:
 
 
 def find_duplicates(explored: Explored, digests: Digests | None = None) -> Duplicates:
-    """A node counts under its first name that neither redirects nor claims to be a copy.
+    """A node counts under its first name, but redirects, declared copies and queries come last.
 
     That does not depend on which of its names were sampled, so the sample stays unbiased.
     """
@@ -41,13 +43,15 @@ def find_duplicates(explored: Explored, digests: Digests | None = None) -> Dupli
     rows, rank = rows[seen], np.zeros(len(explored), int)
     same_as = np.full(len(explored), NO_NODE)
     same_as[seen] = nodes["same_as"][rows]
-    rank[same_as != NO_NODE] = 2
+    rank[same_as != NO_NODE] = 4
     pairs = [(places, _first_alike(np.where(same_as == NO_NODE, explored.ids, same_as)))]
     merged = refused = 0
     if digests is not None:
-        stem, claimed, headings, text = (values[rows] for values in vars(digests).values())
-        claims = ~np.isnan(claimed)
-        rank[seen[claims]] += 1
+        stem, claimed, headings, text, bare, body = (each[rows] for each in vars(digests).values())
+        claims, has_query = ~np.isnan(claimed), ~np.isnan(bare)
+        rank[seen] += 2 * claims + has_query
+        # Bytes, not text: a gallery's pages may differ only in their pictures.
+        pairs += [(seen, seen[_first_alike(np.where(has_query, bare, stem), body)])]
         home = np.where(claims, claimed, stem)
         family, version = _first_alike(home, headings), _first_alike(home, text)
         versions = np.bincount(family[np.unique(version)], minlength=len(seen))[family]

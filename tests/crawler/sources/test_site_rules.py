@@ -173,6 +173,23 @@ def test_a_canonical_url_is_ignored_where_the_content_differs(same_title):
     assert (counted(result), codes(result)) == (6, ["canonical_ignored"])
 
 
+@pytest.mark.parametrize(("picture", "size"), [("", 2), ("<img src={}>", 5)])
+def test_a_query_that_the_server_ignores_makes_no_new_page(picture, size):
+    names = ["view?n=1", "view?n=2", "view", "view?n=3"]
+    pages = {f"/docs/{name}": titled("View") + picture.format(name) for name in names}
+    assert counted(crawl(pages | {"/docs/": page(*names)})[0]) == size
+
+
+def test_a_sample_tells_ignored_queries_from_pages():
+    def respond(path):
+        name = path.partition("?")[0].removeprefix("/docs/")
+        return titled(name) if name else page(*range(200), *(f"{n}?from=home" for n in range(200)))
+
+    size = crawl(respond, max_requests=160)[0]["size"]
+    assert size.holds(201)
+    assert size.high < 300
+
+
 def test_a_canonical_url_is_trusted_where_the_headings_agree():
     copy = titled(1, head="<link rel=canonical href=p1>", text="For printing")
     result, _ = crawl(star() | {"/docs/p0": page("print"), "/docs/print": copy})

@@ -15,7 +15,7 @@ from inference.estimators.base import Estimator
 from inference.estimators.paper.estimator import PaperEstimator
 from inference.uncertainty.intervals import Estimate
 from storage.errors import InputError
-from storage.layers import CLAIMED_STEM, HEADINGS, SITEMAPS_UNREAD, STEM, TEXT
+from storage.layers import BARE_STEM, BODY, CLAIMED_STEM, HEADINGS, SITEMAPS_UNREAD, STEM, TEXT
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs import layers_checks
 from walkcensus.analysis.designs.base import Estimates, Evidence
@@ -34,7 +34,8 @@ class LayersEvidence(Evidence):
             return None
         if STEM in nodes.property_names and self.run.network.kind == "site":
             every = Reached(nodes, np.arange(len(nodes)))
-            digests = Digests(*map(every.values_of, (STEM, CLAIMED_STEM, HEADINGS, TEXT)))
+            marks = STEM, CLAIMED_STEM, HEADINGS, TEXT, BARE_STEM, BODY
+            digests = Digests(*map(every.values_of, marks))
         return LayersFit(nodes, picks_of(self.run), self.asked.confidence, digests)
 
     @property
