@@ -12,9 +12,7 @@ class Twins:
     def __init__(self, cache: PageCache) -> None:
         self._cache = cache
         self._named: dict[str, list[int]] = {}  # by stem
-        self._suspected: set[str] = (
-            set()
-        )  # stems that a picked page may be a copy of
+        self._suspected: set[str] = set()  # stems that a picked page may be a copy of
         self._unchecked: list[int] = []
 
     def note_names(self, ids: list[int]) -> None:
