@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -9,6 +10,8 @@ from tests.support import SHARED
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=80, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# With every library loaded, the usual threshold has the collector search a huge heap too often.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

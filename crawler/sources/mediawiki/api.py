@@ -1,6 +1,7 @@
 """Queries, their continuations and the errors that arrive with HTTP 200."""
 
 import json
+import marshal
 import re
 from collections.abc import AsyncGenerator, Collection, Iterable, Mapping
 from contextlib import suppress
@@ -184,7 +185,8 @@ class Api:
             yield answer
             if "continue" not in answer:
                 return
-            more, content = answer["continue"], hash(str(answer.get("query")))
+            # Much quicker than str(). Version 2 gives equal values equal bytes.
+            more, content = answer["continue"], hash(marshal.dumps(answer.get("query"), 2))
             idle = idle + 1 if content in contents else 0
             if (
                 str(more) in tokens

@@ -40,8 +40,12 @@ class WikiGraph(Graph):
         return {"pages": len(self) + self.other_pages, "articles": articles}
 
     def title(self, node: int) -> str:
-        # Padded, so that titles sort as ids do.
-        return self.names[node] if self.names else f"Page {node + 1:0{len(str(len(self)))}}"
+        return self.names[node] if self.names else "Page " + str(node + 1).zfill(self._digits)
+
+    @cached_property
+    def _digits(self) -> int:
+        """Numbers are padded, so that titles sort as ids do."""
+        return len(str(len(self)))
 
 
 def as_wiki(graph: Graph) -> WikiGraph:
