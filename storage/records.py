@@ -45,6 +45,10 @@ class PageRecord(NamedTuple):
     def live(self) -> bool:
         return self.status in (OK, HUB)
 
+    def linked_ids(self) -> list[int]:
+        ids: list[int] = np.frombuffer(self.links, LINK).tolist()
+        return ids
+
     def facts(self) -> dict[str, Any]:
         return dict(json.loads(self.properties))
 

@@ -86,6 +86,10 @@ def launch(*arguments):
     )
 
 
+def codes(result):
+    return [warning.code for warning in result.warnings]
+
+
 def wait_until(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not condition():

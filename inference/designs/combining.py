@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from inference.data.arrays import Array
 from inference.data.sample import Units
 from inference.estimators.base import Estimator, Factor, is_flag
 from inference.estimators.two_phase import TwoPhaseEstimator
-from inference.uncertainty.intervals import Estimate
+from inference.uncertainty.intervals import Estimate, normal_quantile
 
 _STEPS_TO_WEIGH_A_TAIL = 100  # a shorter walk has met little but hubs, and overrates them
 
@@ -121,7 +120,7 @@ class CombinedEstimator(Estimator):
         self._trust_means = trust_means
         self._trust_size = trust_size
         self._split = len(draws.units)
-        self._critical = float(special.ndtri((1 + draws.confidence) / 2))
+        self._critical = normal_quantile(draws.confidence)
 
     @cached_property
     def weights(self) -> Array:

@@ -5,20 +5,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
 from inference.data.arrays import Array
 from inference.estimators.base import Estimator
 from inference.labelling.drawing import Frame
-from inference.uncertainty.intervals import Estimate
+from inference.uncertainty.intervals import Estimate, normal_quantile
 
 _SIGN_FLIPS = 12
 # On a variance. Beyond it, a design is allowing for extreme values that the weights made up.
 _MOST_STUDENT_FACTOR = 1.5
-
-
-def normal_quantile(confidence: float) -> float:
-    return float(special.ndtri((1 + confidence) / 2))
 
 
 def variance_of(estimate: Estimate, confidence: float) -> float:

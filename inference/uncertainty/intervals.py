@@ -64,6 +64,10 @@ def exactly(value: float) -> Estimate:
     return Estimate(value, value, value)
 
 
+def normal_quantile(confidence: float) -> float:
+    return float(special.ndtri((1 + confidence) / 2))
+
+
 def student_quantile(confidence: float, replicates: Array, steady_variance: float = 0.0) -> float:
     """Satterthwaite's: a variance that a few replicates dominate has fewer degrees of freedom.
 
@@ -147,7 +151,7 @@ def scarce_share_interval(share: float, trials: float, confidence: float) -> Est
 
 def wilson_excess(share: float, trials: float, confidence: float) -> tuple[float, float]:
     """By how much Wilson's limits lie below and above the symmetric ones, if they do."""
-    z = float(special.ndtri((1 + confidence) / 2))
+    z = normal_quantile(confidence)
     pull, variance = z**2 / trials, share * (1 - share) / trials
     shift = (share + pull / 2) / (1 + pull) - share
     longer = z * (math.sqrt(variance + pull / (4 * trials)) / (1 + pull) - math.sqrt(variance))

@@ -15,6 +15,7 @@ from inference.estimators.paper.posterior import RatePosterior, SizePosterior
 from inference.uncertainty import mixing
 from inference.uncertainty.intervals import jackknife_variance, student_quantile
 from storage.state import Limits, Settings
+from tests.support import codes
 from walkcensus.analysis.analyse import analyse
 from walkcensus.lab.simulation.network import SimulatedNetwork
 from walkcensus.lab.simulation.repeats import repeated_runs
@@ -23,10 +24,6 @@ from walkcensus.lab.simulation.truth import component_of, neighbour_columns
 
 def coverage(found, name, method="census"):
     return found.methods[method]["quantities"][name]["coverage"]
-
-
-def codes(result):
-    return [warning.code for warning in result.warnings]
 
 
 def test_census_intervals_hold_where_the_papers_do_not():

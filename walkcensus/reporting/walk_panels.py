@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtri
 
 from inference.designs.walk.fit import fit
 from inference.estimators.paper.estimator import BOUNDED_HITS
 from inference.estimators.paper.returns import return_times
+from inference.uncertainty.intervals import normal_quantile
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting import charts
 from walkcensus.reporting.charts import DATA, GREY, MODEL, new_chart
@@ -110,7 +110,7 @@ def _posterior(result: Findings) -> Panel:
         # Two half-normals in log size, each as wide as its arm of the interval.
         deviations = np.linspace(-3.5, 3.5, 141)
         arms = np.log(np.where(deviations < 0, size.value / size.low, size.high / size.value))
-        sizes = size.value * np.exp(deviations * arms / ndtri((1 + result.confidence) / 2))
+        sizes = size.value * np.exp(deviations * arms / normal_quantile(result.confidence))
         axes.fill_between(
             sizes, np.exp(-(deviations**2) / 2), color=DATA, alpha=0.4, label="census"
         )

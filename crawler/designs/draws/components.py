@@ -3,9 +3,7 @@
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from storage.records import HUB, LINK, PageRecord
+from storage.records import HUB, PageRecord
 
 
 @dataclass(eq=False)
@@ -44,7 +42,7 @@ class Components:
             self._read.add(page.id)
             if not page.live:
                 continue
-            members = {page.id, *np.frombuffer(page.links, LINK).tolist()}
+            members = {page.id, *page.linked_ids()}
             piece = Piece(members, [page], page.status == HUB, int(followed))
             if not largest.members.isdisjoint(members):
                 largest.absorb(piece)
@@ -75,7 +73,7 @@ class Components:
         """Those of the best linked page first: they are the likeliest to lead far."""
         found: dict[int, None] = {}
         for page in sorted(piece.read, key=lambda page: (-page.length, page.id)):
-            links = np.frombuffer(page.links, LINK).tolist()
+            links = page.linked_ids()
             found |= dict.fromkeys(link for link in links if link not in self._read)
             if len(found) >= most:
                 break

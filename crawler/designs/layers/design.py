@@ -18,7 +18,7 @@ from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.series import SERIES
 from storage.layers import LISTED, READS, START
 from storage.observations import Pick
-from storage.records import LINK, NO_NODE
+from storage.records import NO_NODE
 from storage.state import Network, Settings, part_of
 
 READS_PER_ROUND = 16
@@ -135,7 +135,7 @@ class Layers(Design):
     def _note(self, pick: Pick) -> None:
         frontier, known = self._frontier, len(self._frontier.ids)
         page = self.cache.pages[pick.page] if pick.role in READS else None
-        frontier.add(pick, np.frombuffer(page.links, LINK).tolist() if page else ())
+        frontier.add(pick, page.linked_ids() if page else ())
         if self._site:
             self._twins.note_names(frontier.ids[known:])
             if page and page.live:

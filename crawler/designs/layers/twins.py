@@ -23,8 +23,8 @@ class Twins:
                 self._unchecked.append(index)
 
     def note_read(self, page: PageRecord) -> None:
-        urls = [str(self._cache.names.key_of(page.id))] if page.live else []
-        urls += [url.partition("?")[0] for url in urls if "?" in url]
+        url = str(self._cache.names.key_of(page.id))
+        urls = [url, url.partition("?")[0]] if "?" in url else [url]
         urls += [page.facts()[CANONICAL]] if f'"{CANONICAL}":' in page.properties else []
         for stem in map(stem_of, urls):
             self._suspected.add(stem)

@@ -25,7 +25,7 @@ async def describe_neighbourhoods(
 
 
 def _neighbours(page: PageRecord) -> set[int]:
-    return set(np.frombuffer(page.links, LINK).tolist()) - {page.id}
+    return set(page.linked_ids()) - {page.id}
 
 
 def _subsample(cache: PageCache, page: PageRecord, most: int | None, seed: int) -> list[int]:

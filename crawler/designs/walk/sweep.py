@@ -2,10 +2,7 @@
 
 from collections.abc import Iterable
 
-import numpy as np
-
 from crawler.fetching.cache import PageCache
-from storage.records import LINK, PageRecord
 
 _SHARE_LEFT = 0.1
 _ALWAYS_WORTH_READING = 16
@@ -34,7 +31,7 @@ async def read_the_rest(cache: PageCache, entered: Iterable[int], tried: set[int
         listed: set[int] = set()
         unread: set[int] = set()
         for index in newest:
-            links = _links(cache.pages[index])
+            links = cache.pages[index].linked_ids()
             listed.update(links)
             unread.update(link for link in links if link not in tried and link not in swept)
             if len(unread) > allowance:
@@ -49,19 +46,14 @@ async def read_the_rest(cache: PageCache, entered: Iterable[int], tried: set[int
     return sorted(members)
 
 
-def _links(page: PageRecord) -> list[int]:
-    links: list[int] = np.frombuffer(page.links, LINK).tolist()
-    return links
-
-
 def _joined(cache: PageCache, candidates: set[int], members: list[int]) -> list[int]:
     """The candidates that link back to a member that lists them, under any of its names."""
     listed_by: dict[int, set[int]] = {}
     for member in members:
-        for link in candidates.intersection(_links(cache.pages[member])):
+        for link in candidates.intersection(cache.pages[member].linked_ids()):
             listed_by.setdefault(link, set()).add(cache.identity(member))
     return [
         candidate
         for candidate, listers in sorted(listed_by.items())
-        if not listers.isdisjoint(map(cache.identity, _links(cache.pages[candidate])))
+        if not listers.isdisjoint(map(cache.identity, cache.pages[candidate].linked_ids()))
     ]

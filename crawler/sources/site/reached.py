@@ -63,11 +63,11 @@ class ReachedSite(Site):
         inside, properties = self._properties(url, reply, document, links)
         if document.nofollow or any(link.forbidden for link in links):
             properties[WITHHELD] = 1
-        return Page(inside, properties | self._digests(url, document) | {BODY: crc32(reply.body)})
+        return Page(inside, properties | self._digests(url, document, reply.body))
 
-    def _digests(self, url: str, document: Document) -> dict[str, Any]:
+    def _digests(self, url: str, document: Document, body: bytes) -> dict[str, Any]:
         stem, headings, text = stem_of(url), document.headings, _digest(document.text)
-        found: dict[str, Any] = {STEM: _digest(stem), TEXT: text}
+        found: dict[str, Any] = {STEM: _digest(stem), TEXT: text, BODY: crc32(body)}
         found[HEADINGS] = _digest(headings) if headings else text
         if "?" in url:
             found[BARE_STEM] = _digest(stem_of(url.partition("?")[0]))

@@ -4,7 +4,6 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import special
 
 from inference.data.arrays import Array
 from inference.data.sample import Sample
@@ -15,12 +14,12 @@ from inference.estimators.paper.posterior import (
     RatePosterior,
     SizePosterior,
 )
-from inference.uncertainty.intervals import Estimate, linear_interval
+from inference.uncertainty.intervals import Estimate, linear_interval, normal_quantile
 
 
 def gaussian_interval(value: float, variance: float, confidence: float) -> Estimate:
     """The paper's 95% interval is ±2σ, not ±1.96σ."""
-    z = 2.0 if confidence == 0.95 else float(special.ndtri((1 + confidence) / 2))
+    z = 2.0 if confidence == 0.95 else normal_quantile(confidence)
     return linear_interval(value, variance, z)
 
 

@@ -13,7 +13,7 @@ import pytest
 
 import walkcensus
 from tests.site_truth import DJANGO, link_graph
-from tests.support import COMMAND, query, static_site
+from tests.support import COMMAND, codes, query, static_site
 
 GRAPH = nx.scale_free_graph(1500, seed=1).reverse()
 LISTS = {node: sorted(set(GRAPH.successors(node)) - {node}) for node in GRAPH}
@@ -38,10 +38,6 @@ class Follows(walkcensus.Source):
 
 def picks(db):
     return query(db, "SELECT stage, role, key FROM picks ORDER BY position")
-
-
-def codes(result):
-    return [warning.code for warning in result.warnings]
 
 
 def test_a_run_extended_in_pieces_equals_one_made_at_once(tmp_path):

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import walkcensus
 from crawler.sources.site.urls import page_key
-from tests.crawler.sources.test_sites import both_designs, codes, crawl, moved
-from tests.support import page, scripted
+from tests.crawler.sources.test_sites import both_designs, crawl, moved
+from tests.support import codes, page, scripted
 
 
 def titled(title, *links, head="", text=""):

@@ -4,8 +4,8 @@ from contextlib import contextmanager
 import pytest
 
 import walkcensus
-from tests.crawler.sources.test_sites import codes, moved
-from tests.support import page, scripted
+from tests.crawler.sources.test_sites import moved
+from tests.support import codes, page, scripted
 
 
 def sitemap(urls, kind="urlset", padding=""):

@@ -8,7 +8,7 @@ import pytest
 
 import walkcensus
 from tests.site_truth import POSTGRESQL, mutual_component
-from tests.support import page, query, scripted, static_site
+from tests.support import codes, page, query, scripted, static_site
 
 SITEMAPS = ("/sitemap.xml", "/docs/sitemap.xml")
 both_designs = pytest.mark.parametrize("design", ["layers", "walk"])
@@ -17,10 +17,6 @@ both_designs = pytest.mark.parametrize("design", ["layers", "walk"])
 def crawl(pages, start="/docs/", **options):
     with scripted(pages if callable(pages) else pages.get) as site:
         return walkcensus.census(site.url + start, seed=1, **options), site.asked
-
-
-def codes(result):
-    return [warning.code for warning in result.warnings]
 
 
 def moved(target):

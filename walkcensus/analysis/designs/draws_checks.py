@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from scipy import special
-
 from inference.data.arrays import Array
 from inference.data.drawn import IN_DOUBT
 from inference.designs.combining import gap
+from inference.uncertainty.intervals import normal_quantile
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs.base import Estimates
 from walkcensus.analysis.drawn import DrawnSample
@@ -83,7 +82,7 @@ def of_agreement(
         if name in walked
     }
     worst = max(gaps, key=gaps.__getitem__)
-    if gaps[worst] * special.ndtri((1 + confidence) / 2) > LARGEST_GAP:
+    if gaps[worst] * normal_quantile(confidence) > LARGEST_GAP:
         yield Caution(
             "samples_disagree",
             f"The draws put {worst} at {number(drawn[worst].value)}, and the walk at"

@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from crawler.graph import Array, Graph
-from inference.uncertainty.intervals import Estimate
+from inference.uncertainty.intervals import Estimate, normal_quantile
 from storage.errors import InputError
 from walkcensus.analysis.analyse import prepare
 from walkcensus.analysis.columns import PageView
@@ -113,7 +112,7 @@ class Rehearsal:
         asked: Questions,
     ) -> dict[str, Any]:
         """Each trait's median interval, over that of as many uniform draws from a large network."""
-        reach, widths = special.ndtri((1 + asked.confidence) / 2), {}
+        reach, widths = normal_quantile(asked.confidence), {}
         for key in (f"{name}_fraction" for name in self.flags):
             found = [each.get(key, Estimate()) for each in repeats]
             width = np.median([(1 if e.high is None else e.high) - (e.low or 0) for e in found])
