@@ -35,7 +35,13 @@ nav:
       - lab.md
       - run-file.md
       - glossary.md
-      - measurements.md
       - paper.md
       - upgrading.md
       - contributing.md
+  - Measurements:
+      - measurements/index.md
+      - measurements/wikis.md
+      - measurements/sites.md
+      - measurements/walk.md
+      - measurements/labels.md
+      - measurements/speed.md

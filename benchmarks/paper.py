@@ -70,7 +70,7 @@ def model_networks():
             for key, symbol in SYMBOLS.items()
             if key in truth
         ]
-        publish(name, [*HEADER, "the paper"], rows, "paper.md")
+        publish(name, [*HEADER, "the paper"], rows)
 
 
 def epidemic():
@@ -88,9 +88,7 @@ def epidemic():
     ):
         ours = [cell(outbreak.moments[-1].estimates[key]) for outbreak in outbreaks]
         rows.append([symbol, *ours, number(outbreaks[0].moments[-1].exact[key]), *theirs])
-    publish(
-        "epidemic", [*HEADER, "the paper's estimate", "the paper's exact value"], rows, "paper.md"
-    )
+    publish("epidemic", [*HEADER, "the paper's estimate", "the paper's exact value"], rows)
 
     figure = Figure(figsize=(9.6, 6.6), layout="constrained")
     returns, degrees, infected, thresholds = figure.subplots(2, 2).flat

@@ -17,15 +17,15 @@ def markdown(header, rows):
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
 
 
-def publish(name, header, rows, page="measurements.md"):
-    """Replace what stands between `<!-- name -->` and `<!-- end -->`, or add that at the end."""
-    text, path = markdown(header, rows), ROOT / "docs" / page
+def publish(name, header, rows):
+    """Replace what stands between `<!-- name -->` and `<!-- end -->`, on the page that has them."""
+    text, mark = markdown(header, rows), f"<!-- {name} -->\n"
     print(f"\n{name}\n{text}", flush=True)
-    pattern = re.compile(f"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    updated, found = pattern.subn(
-        lambda marks: f"{marks[1]}\n{text}\n\n{marks[2]}", path.read_text()
-    )
-    path.write_text(updated if found else f"{updated}\n<!-- {name} -->\n{text}\n<!-- end -->\n")
+    pages = [page for page in (ROOT / "docs").rglob("*.md") if mark in page.read_text()]
+    if len(pages) != 1:
+        sys.exit(f"{len(pages)} pages of the docs have the mark {mark.strip()}. Put it on one.")
+    before, _, rest = pages[0].read_text().partition(mark)
+    pages[0].write_text(f"{before}{mark}\n{text}\n\n{rest[rest.index('<!-- end -->') :]}")
 
 
 def chosen(parts):
