@@ -10,7 +10,7 @@ from walkcensus.version import __version__
 if TYPE_CHECKING:
     from crawler.sources.base import Draws, Missing, Moved, Page, Source
     from crawler.web.client import Http
-    from inference.uncertainty.intervals import Estimate
+    from inference.intervals import Estimate
     from storage.errors import (
         InputError,
         NetworkError,
@@ -69,7 +69,7 @@ __all__ = [
 _HOMES = {
     "crawler.sources.base": "Draws Missing Moved Page Source",
     "crawler.web.client": "Http",
-    "inference.uncertainty.intervals": "Estimate",
+    "inference.intervals": "Estimate",
     "storage.errors": (
         "InputError NetworkError RunFileError RunInUseError SaveError WalkcensusError"
     ),

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from crawler.crawl import Crawl
 from crawler.notices import notices
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus import wording
 from walkcensus.analysis.live import RunningEstimates
 from walkcensus.job import CrawlJob

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from inference.estimators.paper.posterior import RatePosterior, SizePosterior
 from inference.estimators.paper.returns import ReturnTimes, return_times
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting import text
@@ -33,7 +33,7 @@ class Result(Findings):
             for title, estimates in self.sections()
             for name, estimate in estimates.items()
         ]
-        numbers = dict.fromkeys(Estimate().to_dict(), float)
+        numbers = dict.fromkeys(Estimate().to_dict().keys() - {"doubt"}, float)
         return pandas.DataFrame(rows).astype(numbers).set_index("quantity")
 
     def size_posterior(self) -> SizePosterior:

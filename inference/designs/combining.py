@@ -11,7 +11,7 @@ from inference.data.arrays import Array
 from inference.data.sample import Units
 from inference.estimators.base import Estimator, Factor, is_flag
 from inference.estimators.two_phase import TwoPhaseEstimator
-from inference.uncertainty.intervals import Estimate, normal_quantile
+from inference.intervals import Estimate, normal_quantile
 
 _STEPS_TO_WEIGH_A_TAIL = 100  # a shorter walk has met little but hubs, and overrates them
 

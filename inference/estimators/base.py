@@ -7,7 +7,7 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.sample import Units
-from inference.uncertainty.intervals import Estimate, exactly
+from inference.intervals import Estimate, exactly
 
 Factor = tuple[Array, float]
 

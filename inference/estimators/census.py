@@ -8,14 +8,15 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from inference import intervals
 from inference.data.arrays import Array
 from inference.data.overlap import Overlap
 from inference.data.sample import Sample
 from inference.estimators.base import Estimator, Factor, is_flag
 from inference.estimators.means import SCARCE_NODES, CensusMean, Mean, fit_mean, nodes_with
 from inference.estimators.size import SizeFit, fit_size, nodes_known, size_without_overlap
-from inference.uncertainty import intervals, mixing, widening
-from inference.uncertainty.intervals import Estimate, jackknife_variance
+from inference.intervals import Estimate, jackknife_variance
+from inference.uncertainty import mixing, widening
 
 _BOUNDED_OVERLAPS = 3
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from scipy import special
 
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 
 
 def with_pooled_freedom(
@@ -37,7 +37,7 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     """The second minus the first.
 
     >>> difference(Estimate(10, 7, 13), Estimate(20, 16, 24))
-    Estimate(value=10.0, low=5.0, high=15.0, ess=None, r_hat=None)
+    Estimate(value=10.0, low=5.0, high=15.0, ess=None, r_hat=None, pages=None, doubt=None)
     """
     if first.value is None or second.value is None:
         return Estimate()

@@ -10,7 +10,7 @@ from scipy import special
 from inference.data.arrays import Array, is_missing
 from inference.data.sample import Sample
 from inference.estimators.base import Estimator, ExactEstimator
-from inference.uncertainty.intervals import Estimate, exactly
+from inference.intervals import Estimate, exactly
 from inference.uncertainty.mixing import effective_count
 
 Scale = Literal["auto", "values", "linear", "log"]

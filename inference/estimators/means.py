@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from inference import intervals
 from inference.data.arrays import Array
 from inference.data.sample import Sample
 from inference.estimators.base import is_flag
-from inference.uncertainty import intervals, mixing, widening
-from inference.uncertainty.intervals import Estimate, jackknife_variance
+from inference.intervals import Estimate, jackknife_variance
+from inference.uncertainty import mixing, widening
 
 SCARCE_NODES = 5  # a flag seen on fewer distinct nodes gets an exact binomial interval
 

@@ -10,7 +10,7 @@ from inference.data.arrays import Array, passes
 from inference.data.id_table import IdTable
 from inference.data.nodes import NO_NODE
 from inference.data.overlap import Overlap
-from inference.uncertainty.intervals import jackknife_variance
+from inference.intervals import jackknife_variance
 from inference.uncertainty.mixing import effective_count
 
 _LEAST_MARKED_VISITS = 10  # the visits that stand in for unmarked nodes when few were met

@@ -10,7 +10,7 @@ import numpy as np
 from inference.data.arrays import Array
 from inference.data.drawn import IN_DOUBT, Drawn
 from inference.estimators.base import Estimator, Factor, is_flag
-from inference.uncertainty.intervals import Estimate, scarce_share_interval
+from inference.intervals import Estimate, scarce_share_interval
 from inference.uncertainty.skewed import Spread, score_interval
 
 _SCARCE = 5  # a flag seen on fewer nodes gets an exact binomial interval

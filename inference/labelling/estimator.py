@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from inference import intervals
 from inference.data.arrays import Array
 from inference.data.sample import Units
 from inference.estimators.base import Estimator, Factor, is_flag
+from inference.intervals import Estimate, normal_quantile
 from inference.labelling.drawing import Frame
 from inference.labelling.subsample import Subsample, variance_of
-from inference.uncertainty import intervals
-from inference.uncertainty.intervals import Estimate, normal_quantile
 
 _SCARCE_LABELS = 5  # a flag seen on fewer gets an exact binomial interval, and a number none
 _FEWEST_ALIKE = 20  # fewer equal values may be chance, and give no interval

@@ -8,8 +8,8 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.estimators.base import Estimator
+from inference.intervals import Estimate, normal_quantile
 from inference.labelling.drawing import Frame
-from inference.uncertainty.intervals import Estimate, normal_quantile
 
 _SIGN_FLIPS = 12
 # On a variance. Beyond it, a design is allowing for extreme values that the weights made up.

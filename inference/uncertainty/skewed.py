@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 
 _MOST_SKEW = math.sqrt(2)  # that of a count of a half; more comes from one stray term
 _SHORTEST_ARM = 0.75  # of the symmetric one

@@ -9,7 +9,7 @@ from inference.data.arrays import Array, passes, sum_per_list
 from inference.data.closure import identities
 from inference.data.nodes import NO_NODE
 from inference.data.sample import Sample
-from inference.uncertainty.intervals import Estimate, wilson_excess
+from inference.intervals import Estimate, wilson_excess
 from inference.uncertainty.mixing import effective_count
 
 _MOST_LINKS = 4  # a node with more is most unlikely to link to hubs alone

@@ -12,8 +12,8 @@ from crawler.graph import from_edges
 from inference.estimators.base import ExactEstimator
 from inference.estimators.distributions import fit_power_law
 from inference.estimators.paper.posterior import RatePosterior, SizePosterior
+from inference.intervals import jackknife_variance, student_quantile
 from inference.uncertainty import mixing
-from inference.uncertainty.intervals import jackknife_variance, student_quantile
 from storage.state import Limits, Settings
 from tests.support import codes
 from walkcensus.analysis.analyse import analyse

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import walkcensus
 from inference.designs.combining import combined, gap
 from inference.estimators import two_phase
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from inference.uncertainty.skewed import Spread, score_interval
 from tests.networks import wiki_with_islands
 

@@ -11,8 +11,8 @@ import numpy as np
 from inference.data.arrays import Array, is_missing
 from inference.estimators.base import Estimator
 from inference.estimators.distributions import Bin, PowerLaw, choose_bins, fit_power_law, quantile
+from inference.intervals import Estimate
 from inference.labelling.estimator import LabelledEstimator
-from inference.uncertainty.intervals import Estimate
 from storage.errors import InputError
 from storage.state import Network
 from walkcensus.analysis.columns import Columns

@@ -9,7 +9,7 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.estimators.contrasts import difference, ratio, with_pooled_freedom
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from storage.errors import InputError
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.findings import Findings

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus.analysis.catalogue import Catalogue, Part, Share
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns

@@ -13,7 +13,7 @@ from inference.estimators.census import CensusEstimator
 from inference.estimators.means import CensusMean
 from inference.estimators.paper.estimator import PaperEstimator
 from inference.estimators.paper.sums import PaperMean, size_estimate, with_visits
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus.analysis.findings import Findings
 
 Values = Callable[[Sample], Array]

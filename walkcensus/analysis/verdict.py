@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from storage.marks import CUT_BY_RANK, FAILED, HIDDEN_LINKS
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.designs.base import Evidence

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus.analysis.comparing import Compared, Contrast
 from walkcensus.reporting import plain
 from walkcensus.reporting.text import interval_text, value_text, verdict, warning_lines, wrapped

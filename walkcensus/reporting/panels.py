@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus.analysis.catalogue import Share
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting import charts

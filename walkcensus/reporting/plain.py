@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from inference.estimators.base import is_flag
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus.analysis.catalogue import estimate_name
 from walkcensus.analysis.findings import DISTRIBUTION, Findings
 from walkcensus.reporting.text import interval_text, is_exact, value_text

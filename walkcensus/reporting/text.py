@@ -4,7 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping
 
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.comparing import Compared
 from walkcensus.analysis.findings import Findings

@@ -8,7 +8,7 @@ import numpy as np
 from inference.designs.walk.fit import fit
 from inference.estimators.paper.estimator import BOUNDED_HITS
 from inference.estimators.paper.returns import return_times
-from inference.uncertainty.intervals import normal_quantile
+from inference.intervals import normal_quantile
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting import charts
 from walkcensus.reporting.charts import DATA, GREY, MODEL, new_chart

@@ -11,7 +11,7 @@ from inference.data.sample import Units
 from inference.designs.layers.explored import Explored
 from inference.designs.layers.unseen import Unseen
 from inference.estimators.base import Estimator, Factor, is_flag
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 
 _PRIOR_FRAGILE = 3  # the whole sample counts for this many fragile nodes
 _LEAST_UNLIKE = 0.3  # by which a share may differ among nodes that no sample could reach

@@ -11,7 +11,7 @@ from inference.designs.layers.estimator import LayersEstimator, members_of
 from inference.designs.layers.explored import Explored, Picks
 from inference.designs.layers.unseen import Unseen, estimate_unseen
 from inference.estimators.base import Estimator, ExactEstimator
-from inference.uncertainty.intervals import Estimate, exactly
+from inference.intervals import Estimate, exactly
 
 
 class LayersFit:

@@ -16,7 +16,7 @@ from inference.estimators.paper.posterior import (
     SizePosterior,
 )
 from inference.estimators.paper.sums import PaperMean, gaussian_interval, size_estimate, with_visits
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 
 __all__ = ["BOUNDED_HITS", "GAUSSIAN_HITS", "PaperEstimator"]
 

@@ -14,7 +14,7 @@ from inference.estimators.paper.posterior import (
     RatePosterior,
     SizePosterior,
 )
-from inference.uncertainty.intervals import Estimate, linear_interval, normal_quantile
+from inference.intervals import Estimate, linear_interval, normal_quantile
 
 
 def gaussian_interval(value: float, variance: float, confidence: float) -> Estimate:

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from inference.data.sample import Units
 from inference.estimators.base import ExactEstimator
 from inference.estimators.contrasts import difference, ratio
+from inference.intervals import Estimate
 from inference.labelling.drawing import (
     START,
     Frame,
@@ -18,7 +19,6 @@ from inference.labelling.drawing import (
 from inference.labelling.estimator import LabelledEstimator, times_size
 from inference.labelling.selection import unlike_properties
 from inference.labelling.subsample import Subsample
-from inference.uncertainty.intervals import Estimate
 
 NODES = 2000
 RANDOM = np.random.default_rng(0)

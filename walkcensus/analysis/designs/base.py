@@ -8,7 +8,7 @@ from typing import Any
 from inference.designs.walk.fit import Fit, fit
 from inference.estimators.base import Estimator
 from inference.estimators.paper.estimator import PaperEstimator
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run

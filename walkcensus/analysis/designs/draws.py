@@ -15,7 +15,7 @@ from inference.designs.combining import CombinedEstimator
 from inference.designs.draws.membership import Membership, find_membership
 from inference.estimators.base import Estimator, ExactEstimator
 from inference.estimators.two_phase import TwoPhaseEstimator
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus.analysis.catalogue import Catalogue
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from inference.data.arrays import Array
 from inference.data.drawn import IN_DOUBT
 from inference.designs.combining import gap
-from inference.uncertainty.intervals import normal_quantile
+from inference.intervals import normal_quantile
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs.base import Estimates
 from walkcensus.analysis.drawn import DrawnSample

@@ -13,7 +13,7 @@ from inference.designs.layers.estimator import Reached
 from inference.designs.layers.fit import LayersFit
 from inference.estimators.base import Estimator
 from inference.estimators.paper.estimator import PaperEstimator
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from storage.errors import InputError
 from storage.layers import BARE_STEM, BODY, CLAIMED_STEM, HEADINGS, SITEMAPS_UNREAD, STEM, TEXT
 from walkcensus.analysis.caution import MORE, Caution

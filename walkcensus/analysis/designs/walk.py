@@ -8,7 +8,7 @@ from typing import Any
 from inference.estimators.base import Estimator
 from inference.estimators.paper.estimator import PaperEstimator
 from inference.estimators.paper.returns import return_times
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.designs.base import Estimates, Evidence
 from walkcensus.analysis.designs.walk_checks import Checks

@@ -9,8 +9,8 @@ from inference.data.tally import FEWEST_WALKERS
 from inference.designs.walk.fit import Fit
 from inference.estimators.census import CensusEstimator
 from inference.estimators.paper.estimator import GAUSSIAN_HITS, PaperEstimator
+from inference.intervals import Estimate
 from inference.uncertainty import mixing
-from inference.uncertainty.intervals import Estimate
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs.walk_structure import (
     degree_r_hat,

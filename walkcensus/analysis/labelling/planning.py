@@ -9,9 +9,9 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.estimators.base import Estimator
+from inference.intervals import normal_quantile
 from inference.labelling.drawing import START, Frame, Moment, chances_for, draw_order
 from inference.labelling.subsample import crawl_scale
-from inference.uncertainty.intervals import normal_quantile
 from storage.errors import InputError
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.sheets.records import Draw, Series, page_codes

@@ -10,7 +10,7 @@ from numpy.random import Generator
 from crawler.graph import Array, Graph
 from crawler.randomness import stream
 from inference.designs.walk.fit import fit
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from storage.errors import InputError
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from crawler.graph import Array, Graph
-from inference.uncertainty.intervals import Estimate, normal_quantile
+from inference.intervals import Estimate, normal_quantile
 from storage.errors import InputError
 from walkcensus.analysis.analyse import prepare
 from walkcensus.analysis.columns import PageView

@@ -9,7 +9,7 @@ import numpy as np
 
 from crawler.graph import Graph
 from crawler.sources.base import DEFAULT_HUB_LIMIT
-from inference.uncertainty.intervals import Estimate
+from inference.intervals import Estimate
 from storage.errors import InputError
 from storage.state import Limits, Settings
 from walkcensus.analysis.analyse import analyse

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -19,9 +19,13 @@ class Estimate:
     high: float | None = None
     ess: float | None = None
     r_hat: float | None = None
+    _: KW_ONLY
+    pages: int | None = None  # how many distinct pages it rests on
+    doubt: str | None = None  # why this figure should not be quoted, and what to do
 
     def __post_init__(self) -> None:
-        for name, number in vars(self).items():
+        for name in ("value", "low", "high", "ess", "r_hat"):
+            number = getattr(self, name)
             finite = number is not None and math.isfinite(number)
             object.__setattr__(self, name, float(number) if finite else None)
 
@@ -56,7 +60,7 @@ class Estimate:
             self, low=self.low and math.floor(self.low), high=self.high and math.ceil(self.high)
         )
 
-    def to_dict(self) -> dict[str, float | None]:
+    def to_dict(self) -> dict[str, float | str | None]:
         return dict(vars(self))
 
 

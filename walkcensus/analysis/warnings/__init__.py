@@ -1,0 +1,1 @@
+"""Every kind of warning, and what follows from it."""

@@ -1,0 +1,18 @@
+"""The kinds of warning: draws."""
+
+from walkcensus.analysis.warnings.kind import WarningKind
+
+TITLE = "Draws"
+KINDS = [
+    WarningKind(
+        "samples_disagree",
+        "The draws and a walk that passed its checks differ by four standard errors.",
+    ),
+    WarningKind(
+        "uneven_draws", "Linked pages are drawn more or less often than the source's shares imply."
+    ),
+    WarningKind(
+        "membership_in_doubt",
+        "Over 2% of the nodes could be placed neither inside nor outside the component.",
+    ),
+]

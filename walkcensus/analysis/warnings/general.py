@@ -1,0 +1,68 @@
+"""The kinds of warning: any design."""
+
+from walkcensus.analysis.warnings.kind import EVERY, WarningKind
+
+TITLE = "Any design"
+KINDS = [
+    WarningKind(
+        "too_short",
+        "There are under 20 counted visits a walker, an ESS under 30, under 30 read draws, or "
+        "under 20 sampled pages of a site.",
+        waits_for=EVERY,
+    ),
+    WarningKind(
+        "start_without_links", "The start has no link that could be followed.", leaves_unread=True
+    ),
+    WarningKind(
+        "much_outside",
+        "Much of what the run saw is not joined to the start.",
+        serious="with draws, over half; otherwise over a third",
+    ),
+    WarningKind(
+        "below_own_count",
+        "A wiki reports over twice as many articles as the upper limit of its pages.",
+        leaves_unread=True,
+    ),
+    WarningKind(
+        "failed_nodes",
+        "A node always failed while the host worked.",
+        serious="over 2% of those tried",
+        leaves_unread=True,
+    ),
+    WarningKind(
+        "hidden_nodes",
+        "Links lead to accounts that hide their lists.",
+        serious="over half of the links",
+    ),
+    WarningKind(
+        "hubs_cut",
+        "A list was cut short.",
+        serious="if over 10% of size may be hidden, and always for layers",
+    ),
+    WarningKind(
+        "cut_by_rank",
+        "A list sorted by popularity was cut, so size has no upper limit.",
+        no_upper_limit=("size", "edges"),
+    ),
+    WarningKind(
+        "follows_cut",
+        "A one-way list was cut, so mean degree has no upper limit.",
+        serious=False,
+        no_upper_limit=("mean_degree",),
+    ),
+    WarningKind("endless_urls", "A series of URLs met its limit.", leaves_unread=True),
+    WarningKind(
+        "unavailable_nodes", "Some nodes could not be entered.", serious=False, of_the_network=True
+    ),
+    WarningKind("too_large", "Some nodes could not be entered.", serious=False, leaves_unread=True),
+    WarningKind("redirect_loop", "Some nodes could not be entered.", serious=False),
+    WarningKind(
+        "content_elsewhere",
+        "A wiki keeps content in namespaces that are not counted.",
+        serious=False,
+    ),
+    WarningKind("missing_values", "A property is unknown for some or all pages.", serious=False),
+    WarningKind(
+        "no_disambiguation_data", "A property is unknown for some or all pages.", serious=False
+    ),
+]

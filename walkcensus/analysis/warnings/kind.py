@@ -1,0 +1,21 @@
+"""A kind of warning. The verdict acts on its fields, and the manual's table is made from them."""
+
+from dataclasses import dataclass
+
+Names = tuple[str, ...]  # of estimates; * stands for any text
+EVERY: Names = ("*",)
+SIZE: Names = ("size",)
+
+
+@dataclass(frozen=True)
+class WarningKind:
+    code: str
+    when: str
+    serious: bool | str = True  # or in words when it is, and then each warning says
+    leaves_unread: bool = False  # nothing is exact, and a count of all that was read is a floor
+    no_upper_limit: Names = ()
+    doubts: Names = ()  # these are in doubt, even where the run as a whole is not
+    waits_for: Names = ()  # a precision wanted of these does not count as met
+    # Of a walk beside draws.
+    spares_means: bool = False  # it casts doubt on the walk's size alone
+    of_the_network: bool = False  # it holds however little the walk counts
