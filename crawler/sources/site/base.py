@@ -9,8 +9,9 @@ from urllib.parse import urljoin
 from crawler.files.markup import DeepHtmlError
 from crawler.notices import notices
 from crawler.sources.base import Missing, Moved, Reading, Source
-from crawler.sources.site.document import Document, Selection, check_selector, is_html
+from crawler.sources.site.document import Document, is_html
 from crawler.sources.site.landing import default_scope, find_start, landing_page
+from crawler.sources.site.selecting import Selection, check_selector
 from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
 from crawler.sources.site.urls import Scope, folder_of, names_a_file
 from crawler.web.client import Http

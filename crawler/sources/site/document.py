@@ -1,13 +1,12 @@
 """What one HTML page says: its links, its proper name and its properties."""
 
-import re
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 from urllib.parse import urljoin
 
-from selectolax.lexbor import LexborHTMLParser, LexborNode, SelectolaxError
+from selectolax.lexbor import LexborNode
 from w3lib.encoding import html_to_unicode
 
 from crawler.files.markup import parse_html
@@ -15,52 +14,26 @@ from crawler.sources.site.directives import Refresh, forbids_following, refresh_
 from crawler.sources.site.urls import page_key
 from crawler.web.reply import Reply
 from crawler.web.robots import AGENT
-from storage.errors import InputError
 
-_LINKS, _FRAMES = "a[href], area[href]", "frame[src], iframe[src]"
+_LINKS = "a[href], area[href]"
+_ALL_LINKS = f'{_LINKS}, frame[src], iframe[src], link[href][rel~="next" i]'
 _ABOUT_THE_PAGE = (
     'base[href], link[rel~="canonical" i], meta[http-equiv="refresh" i],'
     f' meta[name="robots" i], meta[name="{AGENT}" i]'
 )
-_SELECTION = re.compile(r"(?:(count|text|number):)?(.*?)(?:@([\w:-]+))?", re.DOTALL)
-_NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?")
 
 
 def is_html(headers: Mapping[str, str]) -> bool:
     return "html" in headers.get("content-type", "html").lower()
 
 
-def check_selector(selector: str, option: str) -> None:
-    try:
-        LexborHTMLParser("").css(selector)
-    except SelectolaxError:
-        raise InputError(
-            f"{option}: {selector!r} is not a CSS selector. Examples: main, div.content, #body."
-        ) from None
+@dataclass
+class Written:
+    """A page's distinct links as they are written, less their fragments."""
 
-
-class Selection:
-    """A user's property: `CSS` (is it there), `count:CSS`, `text:CSS`, `number:CSS`, `CSS@attr`."""
-
-    def __init__(self, text: str) -> None:
-        found = _SELECTION.fullmatch(text.strip())
-        self._kind, self._selector, self._attribute = found.groups() if found else ("", text, "")
-        check_selector(self._selector, "--select")
-
-    def value(self, tree: LexborHTMLParser) -> Any:
-        nodes = tree.css(self._selector)
-        if self._kind == "count":
-            return len(nodes)
-        if not self._kind and not self._attribute:
-            return bool(nodes)
-        if not nodes:
-            return None
-        text = nodes[0].attributes.get(self._attribute) if self._attribute else nodes[0].text()
-        text = " ".join((text or "").split())[:500]
-        if self._kind != "number":
-            return text or None
-        number = _NUMBER.search(text)
-        return float(number[0].replace(",", "")) if number else None
+    followed: list[str] = field(default_factory=list)
+    nofollow: list[str] = field(default_factory=list)
+    next: str | None = None
 
 
 class Document:
@@ -78,7 +51,7 @@ class Document:
     @cached_property
     def title(self) -> str | None:
         node = self.tree.css_first("title")
-        return " ".join(node.text().split())[:500] if node else None
+        return " ".join(node.text().split()) if node else None
 
     @property
     def language(self) -> str | None:
@@ -97,27 +70,35 @@ class Document:
         first = self.tree.css_first("h1")
         return f"{self.title or ''} {first.text() if first else ''}".strip()
 
-    def links(self, region: str | None, *, frames: bool = False) -> list[str]:
-        """The distinct links that may be followed, as written, less their fragments."""
-        if self.nofollow:
-            return []
+    def links(self, region: str | None, *, anchors_only: bool = True) -> Written:
         regions = self.tree.css(region) if region else [self.tree]
-        selector = f"{_LINKS}, {_FRAMES}" if frames else _LINKS
-        links: dict[str, None] = {}
+        selector = _LINKS if anchors_only else _ALL_LINKS
+        followed: dict[str, None] = {}
+        nofollow: dict[str, None] = {}
+        following = None
         for node in (node for part in regions for node in part.css(selector)):
-            attributes = node.attributes
-            if "rel" not in attributes or "nofollow" not in (attributes["rel"] or "").lower():
-                links[(attributes.get("href") or attributes.get("src") or "").partition("#")[0]] = (
-                    None
-                )
-        return [link for link in links if link]
+            said = node.attributes
+            link = (said.get("href") or said.get("src") or "").partition("#")[0]
+            if "rel" in said:
+                relations = (said["rel"] or "").lower()
+                if not following and "next" in relations.split():
+                    following = link
+                if "nofollow" in relations:
+                    nofollow[link] = None
+                    continue
+            followed[link] = None
+        if self.nofollow:
+            followed, nofollow = {}, followed | nofollow
+        return Written(list(filter(None, followed)), list(filter(None, nofollow)), following)
 
     def forwards_to(self) -> str | None:
         """The URL that a refresh leads to, if this page is no more than a way there."""
         target = self.refresh and page_key(self.refresh.link, self.base)
         if not self.refresh or not target or target == page_key("", self._reply.url):
             return None
-        others = (page_key(link, self.base) not in (target, None) for link in self.links(None))
+        others = (
+            page_key(link, self.base) not in (target, None) for link in self.links(None).followed
+        )
         return target if self.refresh.at_once or not any(others) else None
 
     def _note(self, node: LexborNode) -> None:

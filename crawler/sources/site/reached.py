@@ -13,6 +13,7 @@ from crawler.web.client import Http
 from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply
 from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, HEADINGS, STEM, TEXT, WITHHELD
+from storage.site_marks import NEXT
 
 
 class ReachedSite(Site):
@@ -52,8 +53,8 @@ class ReachedSite(Site):
         document = Document(reply)
         if (target := document.forwards_to()) and self._key(target, url) != url:
             return self._moved(target, url)
-        written = document.links(self._region, frames=True)
-        written += [document.refresh.link] if document.refresh else []
+        found = document.links(self._region, anchors_only=False)
+        written = found.followed + ([document.refresh.link] if document.refresh else [])
         if not document.encoding.startswith("utf"):
             written = [with_query_in(link, document.encoding) for link in written]
         links = self._links(document, written)
@@ -63,6 +64,9 @@ class ReachedSite(Site):
         inside, properties = self._properties(url, reply, document, links)
         if document.nofollow or any(link.forbidden for link in links):
             properties[WITHHELD] = 1
+        if found.next in found.followed:
+            following = links[found.followed.index(found.next)].key
+            properties |= {NEXT: following} if following in inside else {}
         return Page(inside, properties | self._digests(url, document, reply.body))
 
     def _digests(self, url: str, document: Document, body: bytes) -> dict[str, Any]:
