@@ -1,0 +1,1 @@
+"""What an article's wikitext holds. It is measured once, when it is read."""
