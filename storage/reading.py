@@ -8,6 +8,7 @@ import tempfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path, PurePath
 from urllib.parse import quote
@@ -16,9 +17,11 @@ import numpy as np
 
 from storage import schema
 from storage.errors import RunFileError
+from storage.histories import History, Past
 from storage.observations import DrawBatch, Pick
 from storage.records import PageRecord, PageTable, SavedReply, Snapshot
 from storage.state import RunState
+from storage.texts import TextRecord, Texts
 
 BUSY_SECONDS = 30
 _CANNOT_MAKE_INDEX = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_IOERR)
@@ -28,16 +31,32 @@ _PAGES_PER_TABLE = 20_000
 def read_run(path: Path) -> Snapshot:
     """Everything in the file, as of one transaction. An older format is upgraded in memory."""
     version = format_version(path)
+    with _reading(path) as database:
+        if version == len(schema.MIGRATIONS):
+            return _snapshot(database, path)
+        with closing(sqlite3.connect(":memory:")) as copy:
+            database.backup(copy)
+            copy.executescript(schema.upgrade_script(version))
+            return _snapshot(copy, path)
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     writable = os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)
     # A writable connection tidies the -wal and -shm files away when it is the last to close.
     with _connect(path, "mode=rw" if writable else _untouched(path)) as database:
         database.execute("PRAGMA query_only = ON")
-        if version == len(schema.MIGRATIONS):
-            return _snapshot(database)
-        with closing(sqlite3.connect(":memory:")) as copy:
-            database.backup(copy)
-            copy.executescript(schema.upgrade_script(version))
-            return _snapshot(copy)
+        yield database
+
+
+def _text_rows(path: Path, began_at: float, count: int) -> Iterator[TextRecord]:
+    """Rows are only ever added, so these are as they were when the rest of the run was read."""
+    format_version(path)
+    with _reading(path) as database:
+        if _state(database).progress.began_at != began_at:
+            raise RunFileError(f"{path} now holds another run. Open it again with `estimate`.")
+        cursor = database.execute("SELECT * FROM page_text WHERE id < ? ORDER BY id", [count])
+        yield from map(TextRecord._make, cursor)
 
 
 def format_version(path: Path) -> int:
@@ -130,9 +149,13 @@ def _copy_with_log(path: Path) -> Iterator[Path]:
         yield copy
 
 
-def _snapshot(database: sqlite3.Connection) -> Snapshot:
+def _state(database: sqlite3.Connection) -> RunState:
+    return RunState.from_rows(dict(database.execute("SELECT * FROM state")))
+
+
+def _snapshot(database: sqlite3.Connection, path: Path) -> Snapshot:
     database.execute("BEGIN")
-    state = RunState.from_rows(dict(database.execute("SELECT * FROM state")))
+    state = _state(database)
     names = [name for (name,) in database.execute("SELECT name FROM node_name ORDER BY id")]
     cursor = database.execute(f"SELECT {', '.join(PageRecord._fields)} FROM page")
     pages = []
@@ -147,7 +170,14 @@ def _snapshot(database: sqlite3.Connection) -> Snapshot:
     cursor = database.execute("SELECT page, stage, role FROM pick ORDER BY position")
     picks = list(map(Pick._make, cursor))
     visited, refused = visits.T
-    return Snapshot(state, names, pages, visited, refused, replies, picks, _draws(database))
+    snapshot = Snapshot(state, names, pages, visited, refused, replies, picks, _draws(database))
+    for phase, page in database.execute("SELECT phase, page FROM choice ORDER BY position"):
+        snapshot.chosen.setdefault(phase, []).append(page)
+    (texts,) = database.execute("SELECT coalesce(max(id) + 1, 0) FROM page_text").fetchone()
+    snapshot.texts = Texts(texts, partial(_text_rows, path.resolve(), state.progress.began_at))
+    snapshot.histories = {r[0]: History(*r) for r in database.execute("SELECT * FROM history")}
+    snapshot.pasts = {row[:2]: Past(*row) for row in database.execute("SELECT * FROM past")}
+    return snapshot
 
 
 def _draws(database: sqlite3.Connection) -> list[DrawBatch]:

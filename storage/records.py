@@ -12,8 +12,10 @@ import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import NDArray
 
+from storage.histories import History, Past
 from storage.observations import DrawBatch, Pick
 from storage.state import RunState
+from storage.texts import TextRecord, Texts
 
 Key = str | int
 
@@ -136,6 +138,10 @@ class Changes:
     picks: list[Pick] = field(default_factory=list)
     draws: dict[int, DrawBatch] = field(default_factory=dict)  # by number
     replies: dict[str, SavedReply | None] = field(default_factory=dict)  # None removes one
+    chosen: list[tuple[str, int]] = field(default_factory=list)  # a phase and a page
+    texts: list[TextRecord] = field(default_factory=list)
+    histories: list[History] = field(default_factory=list)
+    pasts: list[Past] = field(default_factory=list)
 
 
 @dataclass
@@ -150,3 +156,7 @@ class Snapshot:
     replies: dict[str, SavedReply] = field(default_factory=dict)
     picks: list[Pick] = field(default_factory=list)
     draws: list[DrawBatch] = field(default_factory=list)
+    chosen: dict[str, list[int]] = field(default_factory=dict)  # pages, by phase
+    texts: Texts = field(default_factory=Texts)
+    histories: dict[int, History] = field(default_factory=dict)
+    pasts: dict[tuple[int, str], Past] = field(default_factory=dict)  # by page and date

@@ -109,6 +109,53 @@ MIGRATIONS = [
             FROM pick LEFT JOIN node_name ON node_name.id = pick.page;
         """,
     ),
+    Migration(
+        "add the pages' text and their histories",
+        """
+        CREATE TABLE choice (
+            position INTEGER PRIMARY KEY,
+            phase TEXT NOT NULL,
+            page INTEGER NOT NULL
+        );
+        CREATE TABLE page_text (
+            id INTEGER PRIMARY KEY,
+            page INTEGER NOT NULL,
+            revision INTEGER NOT NULL,
+            is_past INTEGER NOT NULL,
+            gap TEXT,
+            measures TEXT,
+            body BLOB
+        );
+        CREATE TABLE history (
+            page INTEGER PRIMARY KEY,
+            created INTEGER,
+            edits INTEGER NOT NULL,
+            editors INTEGER NOT NULL,
+            is_whole INTEGER NOT NULL,
+            revisions BLOB NOT NULL
+        );
+        CREATE TABLE past (
+            page INTEGER NOT NULL,
+            date TEXT NOT NULL,
+            revision INTEGER,
+            bytes INTEGER,
+            redirect INTEGER,
+            PRIMARY KEY (page, date)
+        ) WITHOUT ROWID;
+
+        CREATE VIEW choices AS SELECT position, phase, page FROM choice;
+        CREATE VIEW texts AS
+            SELECT page, coalesce(node_name.name, page) AS key, nullif(revision, 0) AS revision,
+                is_past, coalesce(gap, 'ok') AS status, measures
+            FROM page_text LEFT JOIN node_name ON node_name.id = page;
+        CREATE VIEW histories AS
+            SELECT page, strftime('%Y-%m-%dT%H:%M:%SZ', created, 'unixepoch') AS created,
+                edits, editors, is_whole
+            FROM history;
+        CREATE VIEW pasts AS
+            SELECT page, date, revision IS NOT NULL AS existed, revision, bytes, redirect FROM past;
+        """,
+    ),
 ]
 
 

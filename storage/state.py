@@ -71,6 +71,20 @@ class Network:
     notes: list[str] = field(default_factory=list)
     cautions: list[dict[str, Any]] = field(default_factory=list)  # code, message and serious
     receipts: list[dict[str, Any]] = field(default_factory=list)  # one for each file read
+    wiki_names: dict[str, Any] = field(default_factory=dict)  # its words, once text is read
+
+
+@dataclass
+class Content:
+    """What is read besides links. A resume may ask for more."""
+
+    text: bool | None = None  # None keeps the text that comes with a page, and asks for no other
+    dates: list[str] = field(default_factory=list)
+    yearly: list[str] = field(default_factory=list)  # further dates, some before the wiki began
+
+    @property
+    def all_dates(self) -> list[str]:
+        return sorted({*self.dates, *self.yearly})
 
 
 @dataclass
@@ -134,6 +148,8 @@ class RunState:
     limits: Limits = field(default_factory=Limits)
     politeness: Politeness = field(default_factory=Politeness)
     version: str = ""
+    content: Content = field(default_factory=Content)
+    questions: dict[str, Any] = field(default_factory=dict)  # asked of every analysis
     # By the crawl.
     network: Network | None = None
     design: str = "walk"  # the one that `settings.design` came to
@@ -154,6 +170,7 @@ class RunState:
         for name, (kind, row) in _TYPED.items():
             if row in stored:
                 parts[name] = part_of(kind, stored[row])
+        parts.setdefault("content", Content(text=False))  # formats 1 and 2 kept no text
         return cls(**parts)
 
     def to_rows(self) -> dict[str, str]:
@@ -164,12 +181,13 @@ class RunState:
         return {row: json.dumps(value) for row, value in rows.items()}
 
 
-_PLAIN = ("version", "design", "source")
+_PLAIN = ("version", "design", "source", "questions")
 # Each part's type, and its row in the table `state`.
 _TYPED: dict[str, tuple[type, str]] = {
     "settings": (Settings, "settings"),
     "limits": (Limits, "limits"),
     "politeness": (Politeness, "manners"),
+    "content": (Content, "content"),
     "network": (Network, "network"),
     "seeding": (Seeding, "seeding"),
     "starts": (Starts, "starts"),

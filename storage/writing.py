@@ -53,6 +53,14 @@ class RunWriter:
                 "INSERT INTO draw VALUES (NULL, ?, ?, ?, ?)",
                 [(number, *row) for number, each in changes.draws.items() for row in each.rows()],
             )
+            for statement, rows in (
+                ("INSERT INTO choice VALUES (NULL, ?, ?)", changes.chosen),
+                ("INSERT INTO page_text VALUES (?, ?, ?, ?, ?, ?, ?)", changes.texts),
+                ("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?)", changes.histories),
+                ("INSERT OR REPLACE INTO past VALUES (?, ?, ?, ?, ?)", changes.pasts),
+            ):
+                if rows:
+                    await run(statement, rows)
             await run(
                 "INSERT OR REPLACE INTO reply VALUES (?, ?, ?, ?)",
                 [

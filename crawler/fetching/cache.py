@@ -12,6 +12,7 @@ from crawler.sources.base import Missing, Moved, Page, Source
 from crawler.web.client import MOST_REDIRECTS, Web
 from storage.errors import InputError
 from storage.records import NO_NODE, OK, Key, PageRecord, Snapshot
+from storage.texts import Revision
 
 _FEW_CONNECTIONS = 4
 _CHAINS_PER_BATCH = 2
@@ -105,6 +106,14 @@ class PageCache:
         state = self.journal.state
         requests, follow = state.traffic.requests, state.settings.method == "paper"
         self.put(make_record(index, reading, self.names, follow_weights=follow, requests=requests))
+        if isinstance(reading, Page) and state.content.text is not False:
+            self.keep_text(index, reading.text)
+
+    def keep_text(self, index: int, text: str | Revision | None) -> None:
+        if isinstance(text, str | Revision):
+            self.journal.texts.add(index, Revision(text) if isinstance(text, str) else text)
+        elif text is not None:
+            raise InputError(f"A Page's text must be a string, not {type(text).__name__}.")
 
     def _read_before(self) -> Key | None:
         for index in self.journal.visited[:1]:

@@ -6,6 +6,7 @@ from array import array
 from collections.abc import Callable, Sequence
 
 from crawler.web.stored import StoredReplies
+from storage.histories import History, Past
 from storage.observations import DrawBatch, Pick
 from storage.records import Changes, Key, PageRecord, Snapshot
 from storage.writing import RunWriter
@@ -27,6 +28,8 @@ class Journal:
         self.visited = array("q", snapshot.visited.tobytes())
         self.refused = array("q", snapshot.refused.tobytes())
         self.picks, self.draws = snapshot.picks, snapshot.draws
+        self.chosen, self.texts = snapshot.chosen, snapshot.texts
+        self.histories, self.pasts = snapshot.histories, snapshot.pasts
         self._writer = writer
         self._on_page = on_page
         self._changes = Changes(first_step=len(self.visited))
@@ -57,6 +60,18 @@ class Journal:
         self._changes.draws[len(self.draws)] = batch
         self.draws.append(batch)
 
+    def add_chosen(self, phase: str, pages: Sequence[int]) -> None:
+        self.chosen.setdefault(phase, []).extend(pages)
+        self._changes.chosen += [(phase, page) for page in pages]
+
+    def add_history(self, history: History) -> None:
+        self.histories[history.page] = history
+        self._changes.histories.append(history)
+
+    def add_past(self, past: Past) -> None:
+        self.pasts[past.page, past.date] = past
+        self._changes.pasts.append(past)
+
     def save_soon(self) -> None:
         self._urgent.set()
 
@@ -82,5 +97,7 @@ class Journal:
         changes.visited = self.visited[changes.first_step :]
         changes.refused = self.refused[changes.first_step :]
         changes.replies = self.replies.take_changes()
+        changes.texts = self.texts.unsaved.copy()
         self._saved_rows = rows
         await self._writer.save(changes)
+        self.texts.mark_saved(len(changes.texts))

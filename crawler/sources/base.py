@@ -9,6 +9,7 @@ import numpy as np
 
 from crawler.web.client import Http
 from storage.records import Key
+from storage.texts import Revision
 
 DEFAULT_HUB_LIMIT = 2_000
 MOST_NODE_NUMBER = 2**30  # a list holds each id in four bytes
@@ -21,6 +22,7 @@ class Page:
     neighbours: Collection[Key]
     properties: Mapping[str, Any] = field(default_factory=dict)
     title: str | None = field(default=None, kw_only=True)
+    text: str | Revision | None = field(default=None, kw_only=True)  # kept, for later questions
     weights: Sequence[float] | None = field(default=None, kw_only=True)  # one for each neighbour
     cut: bool = field(default=False, kw_only=True)  # a hub whose list was not read to the end
     same_as: Key | None = field(default=None, kw_only=True)  # its proper name, if it has another

@@ -36,6 +36,7 @@ def load_runs(paths: Sequence[Path]) -> Run:
         pooled.states += other.states
         pooled.picks += other.picks
         pooled.draws += other.draws
+        pooled.contents.held += other.contents.held
         pooled.flags |= other.flags
     return pooled
 

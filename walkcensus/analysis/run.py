@@ -14,6 +14,7 @@ from inference.data.tally import Tally
 from storage.observations import DrawBatch, Pick
 from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageTable, Snapshot
 from storage.state import Network, RunState, Settings, Starts
+from walkcensus.analysis.contents import Contents, Held
 
 _RESERVED = ("degree", "title", "key")
 
@@ -30,12 +31,14 @@ class Run:
         # One list for each of `states`. A live crawl goes on adding to them.
         self.picks: list[list[Pick]] = [[]]
         self.draws: list[list[DrawBatch]] = [[]]
+        self.contents = Contents(self.tally)
 
     @classmethod
     def from_snapshot(cls, snapshot: Snapshot, renumber: Array | None = None) -> "Run":
         """`renumber` maps the file's ids to those of another run; its last entry keeps NO_NODE."""
         run = cls(snapshot.state, snapshot.names)
         run.picks, run.draws = [snapshot.picks], [snapshot.draws]
+        run.contents.held.append(Held.of(snapshot, renumber))
         if renumber is not None:
             run.picks = [[each._replace(page=renumber.item(each.page)) for each in snapshot.picks]]
             run.draws = [[replace(each, ids=renumber[each.ids]) for each in snapshot.draws]]
@@ -51,6 +54,11 @@ class Run:
     @property
     def network(self) -> Network:
         return self.states[0].network or Network(self.settings.target)
+
+    @property
+    def questions(self) -> dict[str, Any]:
+        """The options that `crawl` and `resume` were given, to ask of every analysis."""
+        return self.states[0].questions
 
     def add_table(self, table: PageTable, renumber: Array | None = None) -> None:
         columns, status = table.columns, np.array(table.columns["status"], object)
@@ -104,6 +112,7 @@ class Run:
         prefix, tally = Run(self.states[0], self.names), self.tally
         prefix.flags, prefix.is_prefix = self.flags, True
         prefix.picks, prefix.draws = self.picks, self.draws
+        prefix.contents = self.contents
         prefix.tally.nodes, prefix.tally.weighted = tally.nodes, tally.weighted
         for length in lengths:
             steps = slice(len(prefix.tally), length)

@@ -1,0 +1,92 @@
+"""The pages' text: compressed one at a time, and read back as a stream."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+from typing import Any, NamedTuple
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
+
+# Why a page has no text. The last is never stored: it is said of a page that has no row.
+HIDDEN, HUGE, NOT_WIKITEXT, TOO_SLOW = "hidden", "huge", "not_wikitext", "too_slow"
+GONE, UNREAD = "gone", "unread"
+MOST_BYTES = 16 * 2**20
+# Pages share their markup, so both ends of the first few are the dictionary for all the rest.
+# These numbers are part of the format.
+_SAMPLES, _END_BYTES = 16, 6000
+
+
+class TextRecord(NamedTuple):
+    id: int  # its place among the run's texts
+    page: int
+    revision: int  # 0 where the source has none
+    is_past: int
+    gap: str | None
+    measures: str | None  # JSON
+    body: bytes | None
+
+
+@dataclass(frozen=True, slots=True)
+class Revision:
+    """One version of a page's text, or else the reason why it cannot be had."""
+
+    text: str | None
+    gap: str | None = None
+    id: int = 0
+    measures: Mapping[str, Any] | None = None  # what parsing it found
+
+
+class Texts:
+    """Those of one run. Only the ones that are not yet in a file are held in memory."""
+
+    def __init__(
+        self, saved: int = 0, rows: Callable[[int], Iterable[TextRecord]] = lambda count: ()
+    ) -> None:
+        """`rows` streams the first so many from the run file."""
+        self.unsaved: list[TextRecord] = []
+        self._saved, self._rows = saved, rows
+
+    def __len__(self) -> int:
+        return self._saved + len(self.unsaved)
+
+    def __iter__(self) -> Iterator[TextRecord]:
+        return chain(self._rows(self._saved) if self._saved else (), tuple(self.unsaved))
+
+    def add(self, page: int, revision: Revision, *, is_past: bool = False) -> None:
+        text, gap = revision.text, revision.gap
+        measures = (
+            json.dumps(revision.measures, separators=(",", ":")) if revision.measures else None
+        )
+        body = None if text is None else text.encode(errors="replace")
+        if body and len(body) > MOST_BYTES:
+            body, gap = None, HUGE
+        if body is not None:
+            packer = self._packer if len(self) >= _SAMPLES else zstd.ZstdCompressor()
+            body = packer.compress(body, zstd.ZstdCompressor.FLUSH_FRAME)
+        self.unsaved.append(TextRecord(len(self), page, revision.id, is_past, gap, measures, body))
+
+    def mark_saved(self, count: int) -> None:
+        del self.unsaved[:count]
+        self._saved += count
+
+    def text_of(self, record: TextRecord) -> str | None:
+        if record.body is None:
+            return None
+        unpacker = zstd.ZstdDecompressor(self._dictionary if record.id >= _SAMPLES else None)
+        return unpacker.decompress(record.body).decode()
+
+    @cached_property
+    def _dictionary(self) -> zstd.ZstdDict:
+        texts = (zstd.decompress(each.body) for each in islice(self, _SAMPLES) if each.body)
+        ends = (text[:_END_BYTES] + text[_END_BYTES:][-_END_BYTES:] for text in texts)
+        return zstd.ZstdDict(bytes(8) + b"".join(ends), is_raw=True)
+
+    @cached_property
+    def _packer(self) -> zstd.ZstdCompressor:
+        return zstd.ZstdCompressor(zstd_dict=self._dictionary.as_digested_dict)
