@@ -1,0 +1,116 @@
+import bz2
+import html
+import re
+from contextlib import closing
+
+import mwparserfromhell
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from crawler.wikitext.measurer import Measurer
+from crawler.wikitext.measures import COUNTS, measure
+from crawler.wikitext.names import Names
+from crawler.wikitext.words import count_words
+
+RUSSIAN = Names.from_siteinfo(
+    {
+        "general": {"case": "first-letter"},
+        "namespaces": {
+            "6": {"id": 6, "name": "Файл"},
+            "10": {"id": 10, "name": "Шаблон"},
+            "14": {"id": 14, "name": "Категория"},
+        },
+        "namespacealiases": [{"id": 6, "alias": "Изображение"}],
+        "magicwords": [
+            {"name": "redirect", "aliases": ["#перенаправление", "#REDIRECT"]},
+            {"name": "defaultsort", "aliases": ["СОРТИРОВКА:", "DEFAULTSORT:"]},
+            {"name": "currentyear", "aliases": ["ТЕКУЩИЙ_ГОД", "CURRENTYEAR"]},
+            {"name": "img_center", "aliases": ["центр", "center"]},
+            {"name": "notoc", "aliases": ["__БЕЗ_ОГЛ__"]},
+        ],
+        "functionhooks": ["defaultsort"],
+        "variables": ["currentyear"],
+    }
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "counts"),
+    [
+        ("a<references /><REF name=x>b c</ref><ref name=x/>", {"words": 1, "references": 2}),
+        ("<!-- <ref>a</ref> {{b}} --><nowiki><ref>c</ref></nowiki>", {"words": 1}),
+        ("a<ref>''b</ref> c<ref>d''</ref>", {"words": 2, "references": 2}),
+        ("== a ==<!-- b -->\n===c===\nd == e ==", {"words": 4, "sections": 2}),
+        ("[[изображение:a.png|b [[c]]]] [[:Файл:d.png|e]] [[File:f]]", {"words": 1, "files": 2}),
+        (
+            "<gallery>\na.jpg|b<ref>{{c}}</ref>\nФайл:d.png\n\n</gallery>",
+            {"files": 2, "references": 1, "templates": 1},
+        ),
+        ("{{a|{{b}}}}{{#if:x|{{a}}}}{{СОРТИРОВКА:x}}{{ТЕКУЩИЙ_ГОД}}{{центр}}", {"templates": 4}),
+        ("[[Категория:а|x]][[category: А]][[:Категория:б|в]]", {"words": 1, "categories": 1}),
+        (
+            "[http://a.b c d] http://e.f {{g|http://h.i}}",
+            {"words": 2, "templates": 1, "external_links": 3},
+        ),
+        ("[[en:A b]] __БЕЗ_ОГЛ__ '''[[c|d]]e''' f&nbsp;g", {"words": 3}),
+        ('{| class="x"\n|a||b\n|-\n|style="y"|c\n|}\n*d<br>e <math>x y</math>', {"words": 5}),
+    ],
+)
+def test_each_measure_counts_what_it_says(text, counts):
+    found = measure(text, RUSSIAN)
+    assert {name: found[name] for name in COUNTS if found[name]} == counts
+
+
+def test_names_are_spelled_as_the_wiki_spells_them():
+    found = measure("{{шаблон:карточка_реки\n|a}}{{ინფო}}[[категория:реки  Азии]]", RUSSIAN)
+    assert found["template_names"] == ["Карточка реки", "ინფო"]
+    assert found["category_names"] == ["Реки Азии"]
+    assert RUSSIAN.is_redirect("#ПЕРЕНАПРАВЛЕНИЕ [[А]]")
+    assert not RUSSIAN.is_redirect("#Первый [[А]]")
+    assert not Names().is_redirect("#ПЕРЕНАПРАВЛЕНИЕ [[А]]")
+
+
+@pytest.mark.parametrize(
+    ("text", "by_a_reader"),
+    [
+        ("भारत एक विशाल देश है।", 5),
+        ("او به مدرسه می\u200cرود", 4),
+        ("서울은 한국의 수도이다.", 3),
+        ("北京是中国的首都，历史悠久。", 7),
+        ("東京は日本の首都で、タワーがある。", 9),
+        ("กรุงเทพเป็นเมืองหลวงของประเทศไทย", 7),
+    ],
+)
+def test_words_in_other_scripts(text, by_a_reader):
+    assert count_words(text) == pytest.approx(by_a_reader, abs=0 if " " in text else 1)
+
+
+PIECES = "{{ }} [[ ]] | = == <ref> </ref> <b> </b> {| |} [ ] http://a.b &amp; {{{ }}} a \n"
+
+
+@settings(max_examples=150)
+@given(st.lists(st.sampled_from([*PIECES.split(" "), " "]), max_size=25).map("".join))
+def test_the_pass_over_tokens_agrees_with_the_library_s_tree(text):
+    tree, found = mwparserfromhell.parse(text, skip_style_tags=True), measure(text, Names())
+    assert found["references"] == sum(tag.tag == "ref" for tag in tree.filter_tags())
+    assert found["sections"] == len(tree.filter_headings())
+    assert found["external_links"] == len(tree.filter_external_links())
+
+
+def test_real_articles_agree_with_plain_patterns(shared):
+    dump = next((shared / "dumps").glob("enwiki-latest-pages-articles1*"))
+    with bz2.open(dump, "rt", encoding="utf-8") as file:
+        texts = re.findall(r"(?s)<text[^>]*>(.*?)</text>", file.read(600_000))
+    for text in map(html.unescape, texts):
+        found, plain = measure(text, Names()), re.sub(r"(?s)<!--.*?-->", "", text)
+        assert found["references"] == len(re.findall(r"<ref[\s>]", plain))
+        assert found["sections"] == len(re.findall(r"(?m)^=.+= *$", plain))
+    assert len(texts) > 20
+
+
+def test_a_page_that_is_too_slow_is_given_up_and_the_next_is_measured():
+    with closing(Measurer(RUSSIAN, most_seconds=0.5)) as measurer:
+        slow, usual = measurer.measure(["{{a|" * 20_000, "один два [[Файл:а.png]]"])
+    assert slow is None
+    assert (usual["words"], usual["files"]) == (2, 1)

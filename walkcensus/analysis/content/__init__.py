@@ -1,0 +1,1 @@
+"""Questions about the text that a run has stored."""

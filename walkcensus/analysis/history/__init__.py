@@ -1,0 +1,1 @@
+"""A wiki at past dates, and its changes between them."""
