@@ -24,6 +24,11 @@ class Pages:
         self.converted: dict[str, str] = {}  # titles in another script, and their pages' own
         self.hub_row_seconds = 0.0  # what `prop=linkshere` takes for each row that it must sort
         self.categories: dict[str, set[int]] = {}
+        self.extensions = {"GeoData", "PageAssessments", "PageImages", "WikibaseClient"}
+        self.hidden_revisions: set[int] = set()  # by `revision_id`: their text and user are hidden
+        self.content_models: dict[int, str] = {}  # of the pages that are not wikitext
+        self.rewritten: dict[int, str] = {}  # served in place of a page's latest text
+        self.most_reply_bytes = 8 * 2**20
         self._moved: dict[int, str] = {}
         self._edited: dict[tuple[int, int], list[int]] = {}
         self._title_order: tuple[object, list[int]] = None, []
@@ -50,6 +55,23 @@ class Pages:
 
     def value(self, node: int, name: str) -> int:
         return int(self.wiki.properties[name][node])
+
+    def revision_id(self, node: int, revision: int) -> int:
+        return revision % int(self.wiki.texts.edits[node]) * len(self) + node + 1
+
+    def revision_with_id(self, given: str) -> tuple[int, int] | None:
+        """The page, and the revision's number in its history."""
+        revision, node = divmod(int(given) - 1 if given.isdecimal() else -1, len(self))
+        is_real = self.exists(node) and 0 <= revision < self.wiki.texts.edits[node]
+        return (node, revision) if is_real else None
+
+    def text(self, node: int, revision: int) -> str:
+        if node in self.rewritten and revision == self.wiki.texts.edits[node] - 1:
+            return self.rewritten[node]
+        return self.wiki.texts.text(node, revision)
+
+    def content_model(self, node: int) -> str:
+        return self.content_models.get(node, "wikitext")
 
     def target(self, node: int) -> int | None:
         target = int(self.wiki.target[node])

@@ -1,4 +1,4 @@
-"""The part of MediaWiki's action=query that concerns pages and links, in format version 2."""
+"""The part of MediaWiki's action=query that concerns pages, in format version 2."""
 
 import re
 import time
@@ -6,21 +6,31 @@ from collections.abc import Mapping
 from typing import Any
 
 from walkcensus.lab.mock.pages import Pages
+from walkcensus.lab.mock.wiki_facts import (
+    EXTENSION_OF,
+    ROW_PROPS,
+    Rows,
+    info,
+    page_props,
+    site_info,
+)
 from walkcensus.lab.mock.wiki_lists import ApiError, Paged, RandomList, most_linked
+from walkcensus.lab.mock.wiki_revisions import Revisions
 
 Json = dict[str, Any]
 
 MOST_PAGES = 50
 _PAGED_PROPS = {"links": "pl", "linkshere": "lh", "redirects": "rd"}
-_PLAIN_PROPS = ("info", "pageprops", "categories", "categoryinfo", "revisions")
+_PLAIN_PROPS = {"info": info, "pageprops": page_props}
 _KNOWN = re.compile(
     r"action|format|formatversion|maxlag|continue|prop|list|meta|generator|titles|pageids|redirects"
-    r"|(pl|lh|rd|gpl|bl|gap|ap|g?rn|g?qp|rc|cl|pwp)(namespace|limit|continue|prop)|ppprop|siprop|rvprop"
+    r"|(pl|lh|rd|gpl|bl|gap|ap|g?rn|g?qp|rc|cl|tl|ll|co|pa|rv|pwp)(namespace|limit|continue|prop)|ppprop|siprop|inprop"
     r"|blpageid|bltitle|g?rnfilterredir|pwppropname|clcategories|converttitles|g?qppage|rctype"
+    r"|revids|rv(slots|start|startid|end|dir)|tltemplates|coprimary"
 )
 _INVALID_TITLE = re.compile(r"[\[\]{}<>]|^$")
 _MODULES = {
-    "prop": {*_PAGED_PROPS, *_PLAIN_PROPS},
+    "prop": {*_PAGED_PROPS, *_PLAIN_PROPS, *ROW_PROPS, "revisions", "categoryinfo"},
     "list": {"backlinks", "allpages", "random", "pageswithprop", "querypage", "recentchanges"},
 }
 
@@ -44,6 +54,7 @@ class _Query:
         self._query: Json = {}
         self._tokens: dict[str, str] = {}
         self._others: list[Json] = []  # missing and invalid pages
+        self._chosen: list[tuple[int, int]] = []  # by `revids`
 
     def answer(self) -> Json:
         params, generator = self._params, None
@@ -59,7 +70,7 @@ class _Query:
         for module in self._unfinished("list"):
             self._query[module] = self._list(module)
         if "siteinfo" in self._unfinished("meta"):
-            self._query |= _site_info(self._pages)
+            self._query |= site_info(self._pages, params)
 
         position = "-" if pages_are_whole else ""
         if generator and not pages_are_whole and generator.this_token:
@@ -79,16 +90,20 @@ class _Query:
         modules = [
             m
             for m in self._params.get(kind, "").split("|")
-            if m in _MODULES.get(kind, {"siteinfo"})
+            if m in _MODULES.get(kind, {"siteinfo"}) and not self._lacks(m)
         ]
         modules = [module for module in modules if module not in self._finished]
         self._finished.update(modules)
         return modules
 
+    def _lacks(self, module: str) -> bool:
+        return module in EXTENSION_OF and EXTENSION_OF[module] not in self._pages.extensions
+
     def _warnings(self) -> Json:
         unknown = [name for name in self._params if not _KNOWN.fullmatch(name)]
         for kind, known in _MODULES.items():
-            unknown += [m for m in self._params.get(kind, "").split("|") if m and m not in known]
+            asked = filter(None, self._params.get(kind, "").split("|"))
+            unknown += [module for module in asked if module not in known or self._lacks(module)]
         return (
             {"warnings": {"main": {"warnings": f"Unrecognized parameter: {unknown[0]}."}}}
             if unknown
@@ -97,10 +112,12 @@ class _Query:
 
     def _asked_nodes(self) -> list[int]:
         pages, by_id = self._pages, "pageids" in self._params
-        given = self._params.get("pageids" if by_id else "titles")
+        given = self._params.get("pageids" if by_id else "titles", self._params.get("revids"))
         values = list(dict.fromkeys(given.split("|"))) if given else []
         if len(values) > MOST_PAGES:
             raise ApiError("toomanyvalues", f"Too many values supplied. The limit is {MOST_PAGES}.")
+        if "revids" in self._params:
+            return self._nodes_of_revisions(values)
         if by_id and not all(re.fullmatch(r"-?[0-9]{1,18}", value) for value in values):
             raise ApiError("badinteger", 'Invalid value for integer parameter "pageids".')
         nodes = []
@@ -111,6 +128,17 @@ class _Query:
             elif by_id:
                 self._others.append({"pageid": int(value), "missing": True})
         return self._resolved(nodes) if "redirects" in self._params else nodes
+
+    def _nodes_of_revisions(self, ids: list[str]) -> list[int]:
+        for given in ids:
+            if found := self._pages.revision_with_id(given):
+                self._chosen.append(found)
+            elif given.isdecimal():
+                missing = {"revid": int(given), "missing": True}
+                self._query.setdefault("badrevids", {})[given] = missing
+            else:
+                raise ApiError("badinteger", 'Invalid value for integer parameter "revids".')
+        return list(dict.fromkeys(node for node, _ in self._chosen))
 
     def _node_titled(self, given: str) -> int | None:
         title = " ".join(given.replace("_", " ").split())
@@ -178,8 +206,21 @@ class _Query:
         nodes = [node for node in described if pages.exists(node)]
         if module in _PLAIN_PROPS:
             for node in nodes:
-                described[node] |= self._plain_property(module, node)
-            return
+                described[node] |= _PLAIN_PROPS[module](pages, node, self._params)
+        elif module in ROW_PROPS:
+            rows = Rows(pages, self._params, module)
+            rows.add_to(described)
+            self._note_token(module, rows)
+        elif module == "revisions":
+            revisions = Revisions(pages, self._params)
+            for node, revision in revisions.take(nodes, self._chosen):
+                described[node].setdefault(module, []).append(revision)
+            self._note_token(module, revisions)
+        elif module in _PAGED_PROPS:
+            self._add_links(module, nodes, described)
+
+    def _add_links(self, module: str, nodes: list[int], described: dict[int, Json]) -> None:
+        pages = self._pages
         paged = Paged(pages, self._params, _PAGED_PROPS[module])
         if module == "links":
             rows, fields = paged.out_links(nodes), ["title"]
@@ -192,25 +233,6 @@ class _Query:
         for node, other in paged.take(rows):
             described[node].setdefault(module, []).append(self._mention(other, fields))
         self._note_token(module, paged)
-
-    def _plain_property(self, module: str, node: int) -> Json:
-        pages = self._pages
-        if module == "info":
-            redirect = {"redirect": True} if pages.value(node, "redirect") else {}
-            return {"length": pages.value(node, "bytes"), **redirect}
-        if module == "pageprops" and pages.value(node, "disambiguation"):
-            return {"pageprops": {"disambiguation": ""}}
-        if module == "revisions":
-            return {"revisions": [{"timestamp": f"{2010 + node % 15}-06-01T12:00:00Z"}]}
-        if module == "categories":
-            asked = self._params.get("clcategories", "").split("|")
-            found = [
-                {"ns": 14, "title": name}
-                for name in asked
-                if node in pages.categories.get(name, ())
-            ]
-            return {"categories": found} if found else {}
-        return {}
 
     def _mention(self, node: int, fields: list[str]) -> Json:
         found: Json = {"pageid": self._pages.wiki.page_id(node)} if "pageid" in fields else {}
@@ -264,27 +286,7 @@ class _Query:
         self._note_token(module, paged)
         return found
 
-    def _note_token(self, module: str, paged: Paged | RandomList) -> None:
+    def _note_token(self, module: str, paged: Paged | RandomList | Rows | Revisions) -> None:
         if paged.token:
             self._tokens[paged.token_name] = paged.token
             self._finished.discard(module)
-
-
-def _site_info(pages: Pages) -> Json:
-    general = {
-        "sitename": pages.wiki.name,
-        "generator": "MediaWiki 1.39 (walkcensus mock)",
-        "articlepath": "/wiki/$1",
-        "script": "/w/index.php",
-        "misermode": True,
-    }
-    return {
-        "general": general | pages.general,
-        "statistics": pages.wiki.statistics,
-        "extensions": [{"name": "Disambiguator"}] if pages.wiki.marks_disambiguation else [],
-        "namespaces": {
-            str(number): {"id": number, "name": name, "content": number in pages.content_namespaces}
-            for number, name in pages.namespace_names.items()
-        },
-        "namespacealiases": [],
-    }

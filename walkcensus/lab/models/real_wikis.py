@@ -1,7 +1,7 @@
-"""Real wikis' link tables, from .npz files, as they are or enlarged.
+"""Real wikis' link tables, or their pages' texts, as they are or enlarged.
 
-A file holds `title`, `bytes`, `redirect` and `redirect_target` (an index, or -1) for each page, and
-`source` and `target` for each link.
+An .npz file holds `title`, `bytes`, `redirect` and `redirect_target` (an index, or -1) for each
+page, and `source` and `target` for each link.
 """
 
 import zipfile
@@ -12,6 +12,7 @@ from numpy.random import Generator
 
 from crawler.graph import Array, from_edges
 from storage.errors import InputError
+from walkcensus.lab.models.stored_texts import StoredTexts, holds_texts, link_tables, read_records
 from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
 
 Tables = dict[str, Array]
@@ -28,12 +29,14 @@ def holds_a_wiki(path: Path) -> bool:
         with zipfile.ZipFile(path) as archive:
             return "redirect_target.npy" in archive.namelist()
     except (zipfile.BadZipFile, OSError):
-        return False
+        return holds_texts(path)
 
 
 def real_wiki(path: Path, nodes: int | None = None) -> WikiGraph:
     """With enough copies for at least `nodes` pages. Ids are sparse, and in no order of title."""
-    tables, random = _read(path), np.random.default_rng(0)
+    records = read_records(path) if holds_texts(path) else []
+    original = tables = link_tables(records) if records else _read(path)
+    random = np.random.default_rng(0)
     copies = -(-(nodes or 1) // len(tables["title"]))
     titles = tables["title"].tolist()
     if copies > 1:
@@ -42,8 +45,12 @@ def real_wiki(path: Path, nodes: int | None = None) -> WikiGraph:
     size = len(titles)
     all_ids = int(size / _MAIN_SHARE)
     ids = random.permutation(all_ids)[:size] + _FIRST_ID
+    if records:  # copies share their original's text, and ids rise with the date
+        tables["bytes"] = np.tile(original["bytes"], copies)
+        ids = np.sort(ids)[np.lexsort((ids, np.tile(original["created"], copies))).argsort()]
     order = np.argsort(ids)
     node = np.append(np.argsort(order), NO_TARGET).astype(np.int32)  # so NO_TARGET maps to itself
+    name = path.stem.removesuffix(".jsonl")
     proper = tables["source"] != tables["target"]
     graph = from_edges(size, node[tables["source"][proper]], node[tables["target"][proper]])
     return WikiGraph(
@@ -56,11 +63,12 @@ def real_wiki(path: Path, nodes: int | None = None) -> WikiGraph:
             "redirect": tables["redirect"][order].astype(bool),
             "disambiguation": np.zeros(size, bool),
         },
-        name=path.stem if copies == 1 else f"{path.stem}, {copies} copies",
+        name=name if copies == 1 else f"{name}, {copies} copies",
         target=node[tables["redirect_target"][order]],
         ids=ids[order],
         other_pages=int(all_ids * (1 - _DELETED_SHARE)) - size,
         marks_disambiguation=False,
+        stored_texts=StoredTexts(path, records, order % len(records)) if records else None,
     )
 
 

@@ -8,6 +8,9 @@ import numpy as np
 from numpy.random import Generator
 
 from crawler.graph import IN, OUT, Array, Graph, from_edges
+from walkcensus.lab.models.facts import facts
+from walkcensus.lab.models.model_texts import ModelTexts
+from walkcensus.lab.models.texts import Texts
 
 NO_TARGET = -1
 _ARTICLE_SHARE = 0.4
@@ -26,6 +29,24 @@ class WikiGraph(Graph):
     ids: Array | None = None  # rising page ids, where they are not 1, 2, 3…
     other_pages: int = 0  # in other namespaces; only the site's statistics show them
     marks_disambiguation: bool = True
+    stored_texts: Texts | None = None
+
+    @cached_property
+    def texts(self) -> Texts:
+        def links(node: int) -> list[str]:
+            assert self.direction is not None
+            row = self.row(node)
+            return list(map(self.title, self.indices[row][self.direction[row] & OUT > 0].tolist()))
+
+        def target(node: int) -> str:
+            return "Nowhere" if self.target[node] == NO_TARGET else self.title(self.target[node])
+
+        sizes, redirect = self.properties["bytes"], self.properties["redirect"]
+        return self.stored_texts or ModelTexts(sizes, redirect, target, links)
+
+    @cached_property
+    def facts(self) -> dict[str, Array]:
+        return facts(self.properties["bytes"], self.properties["redirect"])
 
     def page_id(self, node: int) -> int:
         return node + 1 if self.ids is None else int(self.ids[node])
