@@ -11,6 +11,7 @@ class Caution:
     code: str
     message: str
     serious: bool = True  # a serious one makes the result unreliable
+    omits: str | None = None  # what the count leaves out, in a few words for the first sentence
 
     def to_dict(self) -> dict[str, Any]:
-        return dict(vars(self))
+        return {"code": self.code, "message": self.message, "serious": self.serious}

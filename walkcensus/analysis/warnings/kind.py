@@ -14,6 +14,8 @@ class WarningKind:
     serious: bool | str = True  # or in words when it is, and then each warning says
     leaves_unread: bool = False  # nothing is exact, and a count of all that was read is a floor
     no_upper_limit: Names = ()
+    no_limits: Names = ()
+    withdraws: Names = ()  # these have neither a value nor limits
     doubts: Names = ()  # these are in doubt, even where the run as a whole is not
     waits_for: Names = ()  # a precision wanted of these does not count as met
     # Of a walk beside draws.
