@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
+from crawler.files.workbooks import TableSource
 from inference.estimators.distributions import Scale
 from inference.estimators.paper.posterior import DEFAULT_LARGEST_SIZE
 from walkcensus.options.declaring import declared, parsed
@@ -29,9 +29,10 @@ class Questions:
     quantiles: Sequence[str] = ()
     at: Sequence[float] = (0.25, 0.5, 0.75)
     group_by: str | None = None
-    labels: Sequence[Path] = ()
+    labels: Sequence[TableSource] = ()
     encoding: str | None = None
     properties: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
+    learn: Sequence[str] = ()
     predicted: Mapping[str, str] = field(default_factory=dict)  # trait: the guesses at it
     extended: bool = False
     packets: float = 2.0  # for each node, as in the paper's epidemic

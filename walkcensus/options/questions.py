@@ -2,14 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from pathlib import Path
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, Any
 
-from storage.errors import InputError
 from walkcensus.options import amounts
 from walkcensus.options.amounts import Amount
 from walkcensus.options.declaring import (
-    FilePath,
     Names,
     Option,
     as_dict,
@@ -17,6 +14,7 @@ from walkcensus.options.declaring import (
     counting,
     one_of,
 )
+from walkcensus.options.labels import LabelOptions, SheetOptions, SideOptions
 from walkcensus.options.sampling import METHODS, POPULATIONS
 
 
@@ -39,27 +37,14 @@ def _verbatim(value: object, _: str) -> str:
     return str(value)
 
 
-def _paths(value: object, _: str) -> list[Path]:
-    return [Path(each).expanduser() for each in as_list(value)]
-
-
 def _shares(value: object, option: str) -> list[float]:
     return [amounts.share(each, option) for each in as_list(value)]
-
-
-def _predictions(value: Any, option: str) -> dict[str, str]:
-    if isinstance(value, Mapping):
-        return {str(trait): str(column) for trait, column in value.items()}
-    pairs = [each.partition("=") for each in as_list(value)]
-    if not all(trait.strip() and column.strip() for trait, _, column in pairs):
-        raise InputError(f"--{option} takes TRAIT=COLUMN, such as woman=guess. Name both.")
-    return {trait.strip(): column.strip() for trait, _, column in pairs}
 
 
 _how = partial(Option, "How to estimate")
 
 
-class Estimating(TypedDict, total=False):
+class Estimating(LabelOptions, total=False):
     method: Annotated[
         str | None, _how("NAME", "census or paper. Default: that of the run.", one_of(*METHODS))
     ]
@@ -78,17 +63,6 @@ class Estimating(TypedDict, total=False):
         _how("N", "Steps to drop from each walker, or a share. Default: from the data.", _burn_in),
     ]
     first_steps: Annotated[Amount | None, _how("N", "Use only the first N steps.", amounts.count)]
-    labels: Annotated[
-        FilePath | Sequence[FilePath] | None,
-        _how("FILE…", "A sheet from `sample`, or a CSV with a title or key column.", _paths),
-    ]
-    predicted: Annotated[
-        Mapping[str, str] | Names,
-        _how("TRAIT=COLUMN…", "A model's guess at a labelled trait, for every page.", _predictions),
-    ]
-    encoding: Annotated[
-        str | None, _how("NAME", "The encoding of that file, where it is not UTF-8 or marked.")
-    ]
     where: Annotated[
         str | None,
         _how("EXPR", 'A subpopulation, such as "not redirect and bytes > 10000".', _verbatim),
@@ -142,7 +116,7 @@ class QuestionOptions(Estimating, total=False):
 _draw = partial(Option, "The sheet")
 
 
-class Drawing(TypedDict, total=False):
+class Drawing(SheetOptions, total=False):
     precision: Annotated[
         Amount | None,
         _draw("SHARE", "Enough pages to know a share within this many points.", amounts.share),
@@ -156,26 +130,11 @@ class Drawing(TypedDict, total=False):
         str | None,
         _draw("NAME", "component or all. Default: that of the run.", one_of(*POPULATIONS)),
     ]
-    labels: Annotated[
-        FilePath | Sequence[FilePath] | None,
-        _draw("FILE…", "An earlier sheet to extend, or labels that --where needs.", _paths),
-    ]
-    encoding: Annotated[
-        str | None, _draw("NAME", "The encoding of that file, where it is not UTF-8 or marked.")
-    ]
     properties: Annotated[
         Mapping[str, Callable[[Any], Any]] | None,
         Option("", "FUNCTIONS", "Names, each with a function of a page.", as_dict),
     ]
 
 
-_side = partial(Option, "Labels of one run only")
-
-
-class ComparingOptions(QuestionOptions, total=False):
-    labels_a: Annotated[
-        FilePath | Sequence[FilePath] | None, _side("FILE…", "Labels for the first run.", _paths)
-    ]
-    labels_b: Annotated[
-        FilePath | Sequence[FilePath] | None, _side("FILE…", "Labels for the second run.", _paths)
-    ]
+class ComparingOptions(QuestionOptions, SideOptions, total=False):
+    pass
