@@ -1,0 +1,156 @@
+"""The networks of the sweep, each as a source to crawl and as arrays that hold the truth."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from scipy.sparse import csgraph
+
+import walkcensus
+from crawler.files.graphs import load_graph
+from crawler.graph import from_edges
+from crawler.sources.local.source import GraphSource
+from tests.networks import wiki_of, wiki_with_islands
+from tests.site_truth import MANUALS, link_graph
+from tests.support import SHARED
+from walkcensus.lab.demo import LIFELIKE_WIKI
+from walkcensus.lab.models.registry import known_graph
+from walkcensus.lab.simulation.study import simulated
+
+WIKI_PAGES = "40k"  # more than the largest budget can list
+SMOOTHING_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Network:
+    family: str  # graph, wiki, small wiki, manual or directed: it decides the designs and budgets
+    build: Callable  # gives the source, and the arrays of `facts`
+    needs: Path | None = None
+    suited: bool = True  # whether its designs claim to give usable intervals on it
+    held_out: bool = False  # not looked at while the engine was tuned
+
+
+def facts(graph, start=None, **more):
+    """Each node's true values. `region` is smoothed noise, so it follows communities."""
+    listed = graph.out_links if graph.directed else graph.matrix()
+    if graph.directed:
+        joined = np.zeros(len(graph), bool)
+        joined[csgraph.breadth_first_order(listed, start, return_predecessors=False)] = True
+    else:
+        piece = csgraph.connected_components(listed, directed=False)[1]
+        joined = piece == np.bincount(piece).argmax()
+    adjacent = graph.matrix().astype(float)
+    region = np.random.default_rng(0).normal(size=len(graph))
+    for _ in range(SMOOTHING_STEPS):
+        region = (region + adjacent @ region / np.maximum(np.diff(graph.indptr), 1)) / 2
+    degree = np.diff(listed.indptr) - listed.diagonal()
+    more["edges"] = degree / (1 if graph.directed else 2)
+    return {"degree": degree, "joined": joined, "region": region, **graph.properties, **more}
+
+
+def of_graph(graph):
+    """With a stored property that, as a page's length does, loosely follows degree."""
+    noise = np.random.default_rng(1).lognormal(6, 1, len(graph))
+    sizes = (noise * np.sqrt(1 + np.diff(graph.indptr))).astype(int)
+    graph = replace(graph, weights=None, names=None, properties={"bytes": sizes})
+    source = GraphSource(graph)
+    return source, facts(graph, source.start)
+
+
+def of_wiki(wiki):
+    network = simulated(wiki, {})
+    return network.source, facts(wiki, cut=network.cut)
+
+
+class Manual(walkcensus.Source):
+    """A static site's files, read as a crawl would read them but without a server."""
+
+    kind, noun, directed = "site", "pages", True
+
+    def __init__(self, graph, urls, start):
+        self.graph, self.urls, self.start = graph, urls, urls[start]
+        self.number = {url: number for number, url in enumerate(urls)}
+
+    async def read(self, key, http):
+        node, arcs = self.number[key], self.graph.out_links
+        links = arcs.indices[arcs.indptr[node] : arcs.indptr[node + 1]]
+        size = int(self.graph.properties["bytes"][node])
+        return walkcensus.Page([self.urls[each] for each in links], {"bytes": size, "number": node})
+
+
+def of_manual(folder, start):
+    links = link_graph(folder, start)
+    files = sorted(links)
+    number = {file: index for index, file in enumerate(files)}
+    ends = np.array([(number[a], number[b]) for a, b in links.edges if a != b])
+    sizes = np.array([Path(file).stat().st_size for file in files])
+    graph = from_edges(len(files), *ends.T, directed=True, properties={"bytes": sizes})
+    urls = [f"http://manual.invalid/{Path(file).relative_to(folder)}" for file in files]
+    first = number[str(folder / start)]
+    known = facts(graph, first, number=np.arange(len(files)), url=np.array(urls))
+    return Manual(graph, urls, first), known
+
+
+def wiki_with_index_pages(pages=40_000, indexes=20):
+    """Every page is listed on one of a few, which a sample of pages seldom holds."""
+    random, each = np.random.default_rng(1), np.arange(pages)
+    linking = np.repeat(each, random.integers(1, 4, pages))
+    first = np.concatenate([each, linking, 1000 + each % indexes])
+    second = np.concatenate([(each + 1) % pages, random.integers(pages, size=len(linking)), each])
+    return wiki_of(pages, first[first != second], second[first != second])
+
+
+def real_graph(name, directed=False, **marks):
+    path = SHARED / name
+    family = "directed" if directed else "graph"
+    return Network(family, lambda: of_graph(load_graph(path, directed=directed)), path, **marks)
+
+
+def real_wiki(name, pages=WIKI_PAGES, **marks):
+    path = SHARED / "wikis" / f"{name}.npz"
+    family = "wiki" if pages else "small wiki"
+    return Network(family, lambda: of_wiki(known_graph(path, pages)), path, **marks)
+
+
+def model_graph(name, **marks):
+    return Network("graph", lambda: of_graph(walkcensus.model(name, nodes="20k")), **marks)
+
+
+def model_wiki(build, family="wiki", **marks):
+    return Network(family, lambda: of_wiki(build()), **marks)
+
+
+def manual(package, **marks):
+    folder, start = MANUALS[package]
+    return Network("manual", partial(of_manual, folder, start), folder / start, **marks)
+
+
+NETWORKS = {
+    "wikispeedia": real_graph("graphs/wikispeedia.tsv.gz"),
+    "as_internet": real_graph("graphs/as_internet_2006.tsv.gz"),
+    "lastfm": real_graph("graphs/lastfm_asia.tsv.gz"),
+    "condmat": real_graph("graphs/condmat_2003_weighted.tsv.gz"),
+    "power_grid": real_graph("graphs/power_grid.tsv.gz", suited=False),
+    "deezer": real_graph("graphs/deezer_hu.tsv.gz", held_out=True),
+    "squirrel": real_graph("graphs/wiki_squirrel.tsv.gz", held_out=True),
+    "scale_free": model_graph("preferential-attachment"),
+    "small_world": model_graph("small-world"),
+    "hidden_metric": model_graph("hidden-metric", held_out=True),
+    "scwiki": real_wiki("scwiki"),
+    "vepwiki": real_wiki("vepwiki"),
+    "kkwiki": real_wiki("kkwiki", suited=False),
+    "miwiki": real_wiki("miwiki", held_out=True),
+    "cppreference": real_wiki("cppreference", held_out=True),
+    "model_wiki": model_wiki(partial(walkcensus.model, LIFELIKE_WIKI, nodes=WIKI_PAGES)),
+    "index_pages": model_wiki(wiki_with_index_pages, suited=False),
+    "small_scwiki": real_wiki("scwiki", None),
+    "small_islands": model_wiki(partial(wiki_with_islands, 8000, 0.1), "small wiki"),
+    "small_indieweb": real_wiki("indieweb", None, held_out=True),
+    "postgresql": manual("postgresql-doc-15"),
+    "openjdk": manual("openjdk-17-doc"),
+    "django": manual("python-django-doc", held_out=True),
+    "slashdot": real_graph("directed/slashdot.npz", directed=True),
+    "wikispeedia_arcs": real_graph("graphs/wikispeedia.tsv.gz", directed=True, held_out=True),
+}
