@@ -14,7 +14,8 @@ import numpy as np
 from crawler.files import html_dumps, sql_dumps
 from crawler.files.receipts import Receipt, counted
 from crawler.files.tables import is_noise
-from crawler.files.text import decode, is_tar, line_batches, open_binary
+from crawler.files.text import decode, is_tar, line_batches, open_binary, truncated
+from crawler.files.sitemap_formats import is_xml_sitemap, listed_in
 from crawler.files.title_lists import choose_reader
 from crawler.files.xml_dumps import XmlNames
 from storage.errors import InputError
@@ -23,7 +24,7 @@ FEWEST_RECORDS = 2000
 RECORDS_PER_NAME = 4
 _SQL = re.compile(r"^(CREATE TABLE|INSERT INTO|-- (MySQL|MariaDB) dump)", re.MULTILINE)
 _HTML = re.compile(r"<(!doctype html|html)", re.IGNORECASE)
-_XML = re.compile(r"<(\?xml|!--|!DOCTYPE|(\w+:)?(mediawiki|urlset|sitemapindex))")
+_XML = re.compile(r"<(\?xml|!--|!DOCTYPE|(\w+:)?mediawiki)")
 _PACKED = r"(\.(gz|bz2|xz|zst|zstd))?$"
 _SAVED_PAGE = re.compile(rf"\.html?{_PACKED}", re.IGNORECASE)
 _SHARD = re.compile(
@@ -33,6 +34,7 @@ _SHARD = re.compile(
 _LIST = re.compile(rf"^(?!.*(sums|readme|licen[cs]e)).*\.(txt|csv|tsv){_PACKED}", re.IGNORECASE)
 _NO_PAGES = re.compile(r"-(pages-logging|abstract|siteinfo)|-rss\.xml$")
 _MOST_SHARDS = 32
+_MOST_SITEMAP_CHARACTERS = 100 * 2**20
 
 
 @dataclass(frozen=True)
@@ -63,13 +65,6 @@ def draw_seed_names(
     )
     with closing(read) as batches:
         return _draw(batches, receipt, count, random)
-
-
-def sitemap_names(
-    stream: IO[bytes], url: str, count: int, random: np.random.Generator
-) -> SeedNames:
-    receipt = Receipt(Path(url), "seeds")
-    return _draw(_text_batches(stream, receipt.file, receipt, None), receipt, count, random)
 
 
 def _records_wanted(count: int) -> int:
@@ -198,11 +193,14 @@ def _text_batches(
         page = _joined(chunks, html_dumps.MOST_PAGE_CHARACTERS)
         title = html_dumps.saved_page_title(page, path)
         yield _Batch([title] if title else [])
+    elif is_xml_sitemap(opening) and opening.startswith("<"):
+        receipt.format = "sitemap"
+        yield _sitemap_batch(_joined(chunks, _MOST_SITEMAP_CHARACTERS), path)
     elif _XML.match(opening):
         reader = XmlNames(path)
         for names in reader.batches(chunks):
-            receipt.format = "XML dump" if reader.root == "mediawiki" else "sitemap"
-            yield _Batch(names, are_sitemaps=reader.root == "sitemapindex")
+            receipt.format = "XML dump"
+            yield _Batch(names)
     elif opening.startswith(("{", '["', "[{")):
         receipt.format = "Enterprise HTML dump"
         for lines in line_batches(chunks, path):
@@ -213,6 +211,15 @@ def _text_batches(
             yield _Batch(titles, sql_dumps.unescape)
     else:
         yield from _list_batches(line_batches(chunks, path), receipt)
+
+
+def _sitemap_batch(text: str, path: Path) -> _Batch:
+    if len(text) > _MOST_SITEMAP_CHARACTERS:
+        raise InputError(f"{path} is over twice the 50 MB that a sitemap may have. Split it.")
+    listed = listed_in(text)
+    if listed is None or listed.is_cut:
+        raise truncated(path)
+    return _Batch(listed.urls, are_sitemaps=listed.is_index)
 
 
 def _list_batches(batches: Iterator[list[str]], receipt: Receipt) -> Iterator[_Batch]:

@@ -96,9 +96,13 @@ class Http:
             target = reply.redirect_target
             if not target or not allowed(target):
                 return reply
-            await self._web.destinations.require_reachable(target, leader=reply.url)
+            await self.require_reachable(target, leader=reply.url)
             reply = await self.get(target, **options)
         raise NetworkError(f"{url} redirects more than {MOST_REDIRECTS} times. Check the address.")
+
+    async def require_reachable(self, url: str, leader: str | None = None) -> None:
+        """Raise PrivateAddressError if the leader, by default the target, may not lead there."""
+        await self._web.destinations.require_reachable(url, leader)
 
     async def json(self, url: str, params: Mapping[str, str | int] | None = None) -> Any:
         """The JSON at a URL, or None if it answers 404 or 410."""

@@ -33,3 +33,13 @@ class Sites(TypedDict, total=False):
     no_sitemaps: Annotated[
         bool, _option("", "Count only what links reach, without the pages that sitemaps list.")
     ]
+    alias: Annotated[
+        Names,
+        _option("URL…", "Another address of this site, which its sitemaps or links use.", as_list),
+    ]
+    ignore_nofollow: Annotated[
+        bool, _option("", "Follow nofollow links, on a site of your own. robots.txt still holds.")
+    ]
+    allow_actions: Annotated[
+        bool, _option("", "Also request links that look like actions, such as /logout or /delete.")
+    ]

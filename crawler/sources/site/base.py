@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import urljoin
 
 from crawler.files.markup import DeepHtmlError
@@ -13,19 +13,15 @@ from crawler.sources.site.document import Document, is_html
 from crawler.sources.site.landing import default_scope, find_start, landing_page
 from crawler.sources.site.selecting import Selection, check_selector
 from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
-from crawler.sources.site.urls import Scope, folder_of, names_a_file
+from crawler.sources.site.urls import Link, Scope, folder_of, names_a_file, page_key, path_of
 from crawler.web.client import Http
 from crawler.web.hosts import host_of, origin_of
 from crawler.web.reply import Reply, ReplyTooLargeError
 from crawler.web.robots import Robots, is_stale, load_robots
 from storage.errors import InputError
 from storage.records import Key
-
-
-class Link(NamedTuple):
-    key: str | None = None  # if it may be followed
-    outside: str | None = None  # its URL, if it leaves the scope
-    forbidden: bool = False
+from storage.site_marks import ACTION, FORBIDDEN
+from crawler.sources.site.actions import is_action
 
 
 class Site(Source, ABC):
@@ -47,12 +43,17 @@ class Site(Source, ABC):
         select: Mapping[str, str] | None = None,
         series_limit: int = MOST_SERIES_PAGES,
         no_sitemaps: bool = False,
+        alias: Sequence[str] = (),
+        ignore_nofollow: bool = False,
+        allow_actions: bool = False,
     ) -> None:
         if region:
             check_selector(region, "--region")
         self.series = SeriesGuard(series_limit)
         self._url, self._prefix, self._region = url, scope, region
         self._patterns, self._no_sitemaps = (include, exclude), no_sitemaps
+        self._obeys_nofollow, self._allows_actions = not ignore_nofollow, allow_actions
+        self._aliases = [_folder_named(text) for text in alias]
         self._selections = {name: Selection(text) for name, text in (select or {}).items()}
         self._robots = Robots("")
         self._saved: dict[str, Any] = {}
@@ -62,7 +63,8 @@ class Site(Source, ABC):
     @property
     def identity(self) -> str:
         narrowing = [*self._patterns[0], "|", *self._patterns[1], "|", self._region or ""]
-        return " ".join([self._scope.prefix, *narrowing])
+        widening = ["| ignoring nofollow"] * (not self._obeys_nofollow)
+        return " ".join([self._scope.prefix, *narrowing, *widening])
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         self._saved = saved
@@ -88,14 +90,15 @@ class Site(Source, ABC):
             else name
             for name in names
         )
-        return [self._resolve_afresh(name, str(self.start)).key for name in with_scheme]
+        return [self._resolve(name, str(self.start)).key for name in with_scheme]
 
     async def read(self, key: Key, http: Http) -> Reading:
         url = str(key)
         if is_stale(origin := origin_of(url), self._saved):
             self._robots = await load_robots(origin, self._saved, http)
-        if not self._robots.allows(url):
-            return Missing("forbidden_by_robots")
+            self._resolve.cache_clear()
+        if why := self._withheld(url):
+            return Missing(why)
         try:
             reply = await self._fetch(url, http)
             if reply.is_redirect:
@@ -139,9 +142,9 @@ class Site(Source, ABC):
         target = self._resolve(link, base)
         if target.key:
             return Moved(target.key)
-        return Missing("forbidden_by_robots" if target.forbidden else "out_of_scope")
+        return Missing(target.withheld or "out_of_scope")
 
-    def _links(self, document: Document, written: Sequence[str]) -> list[Link]:
+    def _links(self, document: Document, written: list[str]) -> list[Link]:
         base, resolve = document.base, self._resolve
         # As little of the base as a link depends on, so that its resolution is reused.
         root, folder = base[: base.find("/", 8) + 1] or base, folder_of(base)
@@ -159,7 +162,7 @@ class Site(Source, ABC):
         inside = {link.key for link in links if link.key} - {url}
         properties = {
             "bytes": len(reply.body),
-            "external_links": len({link.outside for link in links if link.outside}),
+            "external_links": len({link.url for link in links if link.url and not (link.key or link.withheld)}),
             "language": document.language,
             "heading": document.title,
             **{name: each.value(document.tree) for name, each in self._selections.items()},
@@ -174,8 +177,28 @@ class Site(Source, ABC):
             return Link()
         is_file = names_a_file(url, surely=self.directed)
         if url != self.start and (is_file or url not in self._scope):
-            return Link(outside=url)
-        return Link(url) if self._robots.allows(url) else Link(forbidden=True)
+            return Link(url)
+        why = self._withheld(url)
+        return Link(url, withheld=why) if why else Link(url, url)
+
+    def _withheld(self, url: str) -> str | None:
+        """Why a URL in scope may not be requested."""
+        if not self._robots.allows(url):
+            return FORBIDDEN
+        if self._allows_actions or url == self.start:
+            return None
+        typed = path_of(self._scope.prefix).rindex("/")
+        return ACTION if is_action(path_of(url), skip=typed) else None
+
+    def _may_request(self, url: str) -> bool:
+        return not self._withheld(url)
+
+
+def _folder_named(text: str) -> str:
+    url = page_key(text if "://" in text else f"https://{text}", "http://unused.invalid/")
+    if url is None or "?" in url:
+        raise InputError(f"--alias cannot be {text!r}. Give a host or a URL, such as example.org.")
+    return url.removesuffix("/") + "/"
 
 
 def _respelling(reply: Reply) -> str | None:

@@ -19,24 +19,24 @@ class Refresh(NamedTuple):
     at_once: bool  # for every browser, with scripts or without
 
 
-def forbids_following(directives: str) -> bool:
+def directives_in(text: str) -> set[str]:
     """Reads a robots meta tag or header. After `agent:`, directives are for that agent alone.
 
-    >>> [forbids_following(text) for text in ("noindex, NOFOLLOW", "max-image-preview: none")]
-    [True, False]
-    >>> [forbids_following(f"{agent}: noindex, none") for agent in ("googlebot", "walkcensus")]
-    [False, True]
+    >>> [sorted(directives_in(text)) for text in ("noindex, NOFOLLOW", "max-image-preview: none")]
+    [['nofollow', 'noindex'], ['max-image-preview:none']]
+    >>> [directives_in(f"{agent}: none") for agent in ("googlebot", "walkcensus")]
+    [set(), {'none'}]
     """
-    for line in directives.lower().splitlines():
+    found = set()
+    for line in text.lower().splitlines():
         for_us = True
         for part in re.split("[,;]", line):
             named = _NAME.match(part)
             if named and named[1] not in _TAKE_A_VALUE:
                 for_us, part = named[1] in (AGENT, "robots"), named[2]
-            words = re.sub(r":\s*", ":", part).split()
-            if for_us and ("nofollow" in words or "none" in words):
-                return True
-    return False
+            if for_us:
+                found.update(re.sub(r":\s*", ":", part).split())
+    return found
 
 
 def refresh_in(text: str, without_scripts: bool = False) -> Refresh | None:

@@ -10,7 +10,7 @@ from selectolax.lexbor import LexborNode
 from w3lib.encoding import html_to_unicode
 
 from crawler.files.markup import parse_html
-from crawler.sources.site.directives import Refresh, forbids_following, refresh_in
+from crawler.sources.site.directives import Refresh, directives_in, refresh_in
 from crawler.sources.site.urls import page_key
 from crawler.web.reply import Reply
 from crawler.web.robots import AGENT
@@ -39,14 +39,22 @@ class Written:
 class Document:
     def __init__(self, reply: Reply) -> None:
         self._reply = reply
-        self.encoding, text = html_to_unicode(reply.headers.get("content-type"), reply.body)
-        self.tree = parse_html(text, reply.url)
-        self.base = reply.url
+        self.encoding, self.html = html_to_unicode(reply.headers.get("content-type"), reply.body)
+        self.tree = parse_html(self.html, reply.url)
+        self.url = self.base = reply.url
         self.canonical: str | None = None
         self.refresh: Refresh | None = refresh_in(reply.headers.get("refresh", ""))
-        self.nofollow = forbids_following(reply.headers.get("x-robots-tag", ""))
+        self._directives = directives_in(reply.headers.get("x-robots-tag", ""))
         for node in reversed(self.tree.css(_ABOUT_THE_PAGE)):  # so that the first one holds
             self._note(node)
+
+    @property
+    def nofollow(self) -> bool:
+        return not self._directives.isdisjoint(("nofollow", "none"))
+
+    @property
+    def noindex(self) -> bool:
+        return not self._directives.isdisjoint(("noindex", "none"))
 
     @cached_property
     def title(self) -> str | None:
@@ -70,7 +78,7 @@ class Document:
         first = self.tree.css_first("h1")
         return f"{self.title or ''} {first.text() if first else ''}".strip()
 
-    def links(self, region: str | None, *, anchors_only: bool = True) -> Written:
+    def links(self, region: str | None, *, anchors_only: bool = True, obey: bool = True) -> Written:
         regions = self.tree.css(region) if region else [self.tree]
         selector = _LINKS if anchors_only else _ALL_LINKS
         followed: dict[str, None] = {}
@@ -83,11 +91,11 @@ class Document:
                 relations = (said["rel"] or "").lower()
                 if not following and "next" in relations.split():
                     following = link
-                if "nofollow" in relations:
+                if obey and "nofollow" in relations:
                     nofollow[link] = None
                     continue
             followed[link] = None
-        if self.nofollow:
+        if obey and self.nofollow:
             followed, nofollow = {}, followed | nofollow
         return Written(list(filter(None, followed)), list(filter(None, nofollow)), following)
 
@@ -112,7 +120,7 @@ class Document:
             is_fallback = node.parent is not None and node.parent.tag == "noscript"
             self.refresh = refresh_in(said.get("content") or "", is_fallback) or self.refresh
         else:
-            self.nofollow |= forbids_following(said.get("content") or "")
+            self._directives |= directives_in(said.get("content") or "")
 
     def _attribute(self, selector: str, name: str) -> str | None:
         node = self.tree.css_first(selector)

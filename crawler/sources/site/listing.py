@@ -1,51 +1,40 @@
 """The pages that a site lists in its sitemaps, a few files at a time."""
 
-import io
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
 from typing import Any
 from zlib import crc32
 
-from crawler.files.seeds import sitemap_names
-from crawler.randomness import stream
-from crawler.sources.site.sitemaps import MOST_SITEMAP_BYTES, inflated
-from crawler.web.blocks import BlockedError
-from crawler.web.client import MOST_REDIRECTS, Http
+from crawler.sources.site.sitemaps import Sitemap, fetch_sitemap
+from crawler.sources.site.urls import Link, page_key, path_of
+from crawler.web.client import Http
 from crawler.web.hosts import origin_of
-from crawler.web.reply import ReplyTooLargeError, RequestFailedError
-from storage.errors import InputError
 from storage.layers import SITEMAPS_UNREAD
 
-_MOST_NAMES = 1_000_000  # in one file; the protocol allows 50,000
+MOST_INDEX_DEPTH = 3  # the protocol allows 1
+_MOST_REFUSALS = 8  # of indexes nested deeper, before all that indexes list is given up
 _MOST_FAULTS_NAMED = 3
-_OPENING_BYTES = 2**16
-_OPENING = re.compile(rb"(?P<xml><(\w+:)?(urlset|sitemapindex))|\A[\xef\xbb\xbf\xfe\xff\s]*http")
-_ENTRY = re.compile(rb"l\0?o\0?c\0?>")
-
-
-@dataclass(frozen=True)
-class Sitemap:
-    url: str
-    pages: Sequence[str] = ()
-    sitemaps: Sequence[str] = ()
-    fault: str | None = None
+_PATHS_TRIED = 4
 
 
 class Listing:
-    """Its progress is in `saved`, so it must be accepted in the same step as the names are."""
+    """Its progress is in `source`, so a file must be accepted in the same step as its names are."""
 
     def __init__(
         self,
-        saved: dict[str, Any],
-        key_of: Callable[[str, str], str | None],
-        allows: Callable[[str], bool],
+        source: dict[str, Any],
+        scope: str,
+        resolve: Callable[[str], Link],
+        is_page: Callable[[str, Http], Awaitable[bool]],
     ) -> None:
-        self._saved = saved
-        self._key_of = key_of
-        self._allows = allows
+        self._source, self._scope, self._origin = source, scope, origin_of(scope)
+        self._resolve, self._is_page = resolve, is_page
+        self._saved = saved = source.setdefault("sitemaps", {})
         for part in ("waiting", "done", "guessed", "faults"):
             saved.setdefault(part, [])
+        for part in ("depths", "aliases", "withheld"):
+            saved.setdefault(part, {})
         saved.setdefault("urls", 0)
 
     @property
@@ -60,60 +49,74 @@ class Listing:
     def urls_read(self) -> int:
         return int(self._saved["urls"])
 
-    def begin(self, declared: Sequence[str], scope: str) -> None:
-        """With those that robots.txt declares, and the usual addresses."""
+    def begin(self, declared: Sequence[str]) -> None:
+        """With those that robots.txt declares, on any host, and the usual addresses."""
         if "scope" not in self._saved:
-            self._saved["scope"] = scope
-            self.add(declared, scope)
-            root = origin_of(scope) + "/"
-            folders = {scope[: scope.rindex("/") + 1], root}
-            folders -= {root} if self._saved["waiting"] else set()
-            guessed = {f"{folder}sitemap.xml" for folder in folders} - set(self._saved["waiting"])
+            self._saved["scope"] = scope = self._scope
+            self.insist_on(declared, scope)
+            folders = {scope[: scope.rindex("/") + 1], f"{self._origin}/"}
+            if any(origin_of(url) == self._origin for url in self.waiting):
+                folders.remove(f"{self._origin}/")
+            guessed = {f"{folder}sitemap.xml" for folder in folders} - set(self.waiting)
             self._saved["guessed"] = sorted(guessed)
-            self.add(self._saved["guessed"], scope)
+            self._add(self._saved["guessed"], 0)
 
     def insist_on(self, urls: Sequence[str], site: str) -> None:
-        """Sitemaps that the user named."""
-        keys = [self._key_of(url, site) for url in urls]
-        if not any(key and origin_of(key) == origin_of(site) for key in keys):
-            raise InputError(
-                f"{urls[0]} is not on the site being crawled. Download it and give the file."
-            )
+        """Sitemaps that the user or robots.txt named."""
+        keys = [self._resolve(key).url or key for url in urls if (key := page_key(url, site))]
         self._saved["guessed"] = [url for url in self._saved["guessed"] if url not in keys]
-        self.add(urls, site)
-
-    def add(self, urls: Sequence[str], site: str) -> None:
-        """They are shuffled, so that the files read so far are a fair part of an index."""
-        fresh = set()
-        for written in urls:
-            url = self._key_of(written, site)
-            if url and origin_of(url) == origin_of(site):
-                fresh.add(url)
-            elif (fault := f"{written} is on another site") not in self._saved["faults"]:
-                self._note(fault)
-        waiting = fresh.union(self._saved["waiting"]).difference(self._saved["done"])
-        self._saved["waiting"] = sorted(waiting, key=lambda url: (_shuffled(url), url))
+        self._add(keys, 0)
 
     async def fetch(self, url: str, http: Http) -> Sitemap:
         is_guess = url in self._saved["guessed"]
-        try:
-            return await self._fetch(url, http, is_guess=is_guess)
-        except ReplyTooLargeError:
-            return Sitemap(url, fault=f"{url} is over {MOST_SITEMAP_BYTES >> 20} MB")
-        except (RequestFailedError, BlockedError):
-            return Sitemap(url, fault=None if is_guess else f"{url} is not served")
-        except InputError:
-            return Sitemap(url, fault=f"{url} is damaged")
+        found = await fetch_sitemap(url, self._origin, self._source, http, is_guess=is_guess)
+        if not found.exists and is_guess:
+            return Sitemap(url)
+        origins = Counter(self._origin_of(page) for page in found.pages)
+        if not origins or origins[self._origin] > origins.total() / 2:
+            return found
+        del origins[self._origin]
+        for other, _ in origins.most_common(1):
+            moved = {page: self._on_site(page) for page in found.pages if origin_of(page) == other}
+            if other in self._saved["aliases"] or await self._are_pages([*moved.values()], http):
+                pages = [moved.get(page, page) for page in found.pages]
+                return replace(found, pages=pages, alias=other)
+            if origins.total() == len(found.pages):
+                fault = f"{url} lists only pages of another site, such as {found.pages[0]}"
+                return Sitemap(url, fault=f"{fault} (if it is this one, give --alias)")
+        return found
 
     def accept(self, sitemap: Sitemap) -> None:
         saved = self._saved
-        saved["waiting"].remove(sitemap.url)
+        if sitemap.url in saved["waiting"]:
+            saved["waiting"].remove(sitemap.url)
         saved["done"].append(sitemap.url)
         saved["urls"] += len(sitemap.pages)
-        if sitemap.sitemaps:
-            self.add(sitemap.sitemaps, sitemap.url)
+        if sitemap.alias:
+            saved["aliases"][sitemap.alias] = True
+        for why in filter(None, (self._resolve(page).withheld for page in sitemap.pages)):
+            saved["withheld"][why] = saved["withheld"].get(why, 0) + 1
         if sitemap.fault:
             self._note(sitemap.fault)
+        depth = saved["depths"].pop(sitemap.url, 1)
+        if sitemap.sitemaps and depth >= MOST_INDEX_DEPTH:
+            self._refuse()
+        elif sitemap.sitemaps:
+            # An index cannot send a run to a third host, which is mostly this site by another name.
+            here = origin_of(sitemap.url), self._origin
+            parts = [u if origin_of(u) in here else self._on_site(u) for u in sitemap.sitemaps]
+            self._add(parts, depth + 1)
+
+    @property
+    def withheld(self) -> dict[str, int]:
+        """How many listed URLs may not be read, for each reason."""
+        return dict(self._saved["withheld"])
+
+    def notes(self) -> list[str]:
+        return [
+            f"Sitemaps name pages of {other}, whose paths this site serves, so they count here."
+            for other in sorted(self._saved["aliases"])
+        ]
 
     def cautions(self) -> list[dict[str, Any]]:
         found, faults, waiting = [], self._saved["faults"], len(self._saved["waiting"])
@@ -127,47 +130,55 @@ class Listing:
         if faults:
             message = (
                 f"Not every sitemap could be used: {'; '.join(faults)}. Pages that only those list"
-                " are not counted. To count them, download the file and give it as --seeds."
+                " are not counted. Give a sound copy as --seeds, or count by links alone with"
+                " --no-sitemaps."
             )
-            found.append({"code": "sitemap_unusable", "message": message, "serious": False})
+            omits = "the pages of a sitemap that could not be used"
+            serious = not self.urls_read or "refusals" in self._saved
+            found.append(
+                {"code": "sitemap_unusable", "message": message, "serious": serious, "omits": omits}
+            )
         return found
 
-    async def _fetch(self, url: str, http: Http, *, is_guess: bool) -> Sitemap:
-        address = url
-        for _ in range(MOST_REDIRECTS):
-            if not self._allows(address):
-                return Sitemap(url, fault=None if is_guess else f"robots.txt forbids {address}")
-            reply = await http.get(
-                address,
-                skippable=True,
-                tries=2 if is_guess else None,
-                most_bytes=MOST_SITEMAP_BYTES,
-            )
-            target = reply.is_redirect and self._key_of(reply.headers["location"], address)
-            if not target or origin_of(target) != origin_of(url):
-                break
-            address = target
-        if reply.status != 200:
-            return Sitemap(url, fault=None if is_guess else f"{url} answers HTTP {reply.status}")
-        body = inflated(reply.body, url)
-        opening = _OPENING.search(body[:_OPENING_BYTES].replace(b"\0", b""))  # also in UTF-16
-        if not opening:
-            return Sitemap(url, fault=None if is_guess else f"{url} is no sitemap")
-        if opening["xml"] and not _ENTRY.search(body):
-            return Sitemap(url)
-        found = sitemap_names(io.BytesIO(body), url, _MOST_NAMES, stream(0, "sitemaps"))
-        names = sorted(found.names)
-        if found.are_sitemaps:
-            return Sitemap(url, sitemaps=names)
-        if not any(origin_of(self._key_of(name, url) or "") == origin_of(url) for name in names):
-            return Sitemap(url, fault=f"{url} lists only pages of another site, such as {names[0]}")
-        return Sitemap(url, names)
+    def _origin_of(self, url: str) -> str:
+        """The site's own, for any of its known names."""
+        origin = origin_of(url)
+        return origin if origin == self._origin else origin_of(self._resolve(url).url or url)
+
+    def _on_site(self, url: str) -> str:
+        known = self._resolve(url).url or url
+        return known if origin_of(known) == self._origin else self._origin + path_of(url)
+
+    async def _are_pages(self, urls: list[str], http: Http) -> bool:
+        """Every site has a front page, so that proves nothing."""
+        keys = [key for url in urls if path_of(url) != "/" and (key := self._resolve(url).key)]
+        for key in sorted(keys, key=_shuffled)[:_PATHS_TRIED]:
+            if await self._is_page(key, http):
+                return True
+        return False
+
+    def _add(self, urls: Sequence[str], depth: int) -> None:
+        """Deepest first, to meet an endless nesting soon. Then shuffled, to be a fair part."""
+        saved, depths = self._saved, self._saved["depths"]
+        fresh = set(urls).difference(saved["done"], saved["waiting"])
+        depths |= dict.fromkeys(sorted(fresh) if depth != 1 else (), depth)
+        saved["waiting"] = sorted(
+            fresh.union(saved["waiting"]), key=lambda u: (-max(depths.get(u, 1), 1), _shuffled(u), u)
+        )
+
+    def _refuse(self) -> None:
+        saved = self._saved
+        saved["refusals"] = saved.get("refusals", 0) + 1
+        self._note(f"indexes are nested more than {MOST_INDEX_DEPTH} deep, the limit")
+        if saved["refusals"] >= _MOST_REFUSALS:
+            saved["depths"] = {url: 0 for url, depth in saved["depths"].items() if not depth}
+            saved["waiting"] = [url for url in saved["waiting"] if url in saved["depths"]]
 
     def _note(self, fault: str) -> None:
         faults = self._saved["faults"]
-        if len(faults) <= _MOST_FAULTS_NAMED:
+        if len(faults) <= _MOST_FAULTS_NAMED and fault not in faults:
             faults.append(fault if len(faults) < _MOST_FAULTS_NAMED else "and more")
 
 
 def _shuffled(url: str) -> int:
-    return crc32(url[url.index("/", 8) :].encode(errors="replace"))
+    return crc32(path_of(url).encode(errors="replace"))

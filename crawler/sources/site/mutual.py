@@ -47,7 +47,7 @@ class MutualSite(Site):
 
     async def _page(self, url: str, reply: Reply, http: Http) -> Page:
         document = Document(reply)
-        links = self._links(document, document.links(self._region).followed)
+        links = self._links(document, document.links(self._region, obey=self._obeys_nofollow).followed)
         inside, properties = self._properties(url, reply, document, links)
         canonical = document.canonical and self._resolve(document.canonical, document.base).key
         self.series.note(url, SERIES in properties)

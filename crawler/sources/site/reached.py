@@ -1,19 +1,23 @@
 """A site as a browser without scripts can reach it, from the start and from its sitemaps."""
 
+from contextlib import suppress
 from typing import Any
 from zlib import crc32
 
-from crawler.sources.base import Page, Reading
+from crawler.files.markup import DeepHtmlError
+from crawler.sources.base import Missing, Moved, Page, Reading
+from crawler.sources.site.absence import Absence
 from crawler.sources.site.base import Site
-from crawler.sources.site.document import Document
+from crawler.sources.site.content import Content
+from crawler.sources.site.document import Document, is_html
 from crawler.sources.site.listing import Listing
 from crawler.sources.site.sessions import Sessions
-from crawler.sources.site.urls import page_key, stem_of, with_query_in
+from crawler.sources.site.urls import Link, folder_of, page_key, path_of, stem_of, with_query_in
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
-from crawler.web.reply import Reply
-from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, HEADINGS, STEM, TEXT, WITHHELD
-from storage.site_marks import NEXT
+from crawler.web.reply import Reply, RequestFailedError
+from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, STEM, TEXT
+from storage.site_marks import CONTENT, NEXT, NOFOLLOW, SHELL, SOFT_404
 
 
 class ReachedSite(Site):
@@ -22,57 +26,119 @@ class ReachedSite(Site):
     population = "in-scope HTML pages that links reach from the start"
     directed = True
     listing: Listing
-    _origin = ""
-    _other_origins: tuple[str, ...] = ()
+    is_one_shell = False  # the start is a shell, and every address gives it
+    _other_names: dict[str, str] = {}  # noqa: RUF012
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
+        is_new = "start" not in saved
         self._sessions = Sessions(saved.setdefault("sessions", {}))
         await super().open(saved, http)
-        # These lead to the site's own origin, as the target did, so links to them are inside.
-        self._origin = origin_of(str(self.start))
-        spellings = {origin_of(self._url), self._origin.replace("https:", "http:", 1)}
-        self._other_origins = tuple(f"{each}/" for each in spellings - {self._origin})
-        self.listing = Listing(
-            saved.setdefault("sitemaps", {}), self._key, lambda url: self._robots.allows(url)
-        )
-        if not self._no_sitemaps:
-            self.listing.begin(self._robots.sitemaps, self._scope.prefix)
+        self._other_names = self._names_of_the_site()
+        start, prefix = str(self.start), self._scope.prefix
+        if is_new:
+            saved["absent"] = {}
+        self._began_in_0_2 = "absent" not in saved
+        self._absence = Absence(saved.get("absent", {}), start, folder_of(prefix), self._may_request)
+        if "absent" in saved and "one_shell" not in saved:
+            front = await self._front(http)
+            await self._absence.learn(front, http)
+            saved["one_shell"] = bool(front and self._absence.is_shell(front))
+        self.is_one_shell = saved.get("one_shell", False)
+        self.listing = Listing(saved, prefix, lambda url: self._resolve(url, start), self._is_page)
+        if not self._no_sitemaps and not self.is_one_shell:
+            self.listing.begin(self._robots.sitemaps)
 
     def describe(self) -> dict[str, Any]:
         described = super().describe()
-        described["notes"] += self._sessions.notes()
+        described["notes"] += self._sessions.notes() + self.listing.notes()
         return described | {"cautions": self.listing.cautions()}
+
+    def _names_of_the_site(self) -> dict[str, str]:
+        """Prefixes, and what each stands for. The target led here, so its spellings are some."""
+        origin = origin_of(str(self.start))
+        spellings = {origin_of(self._url), origin.replace("https:", "http:", 1)} - {origin}
+        names = {}
+        for alias in self._aliases:
+            own = f"{origin}/" if path_of(alias) == "/" else folder_of(self._scope.prefix)
+            names |= {f"{scheme}:{alias.partition(':')[2]}": own for scheme in ("http", "https")}
+        return names | {f"{each}/": f"{origin}/" for each in spellings}
 
     def _key(self, link: str, base: str) -> str | None:
         url = page_key(link, base, self._sessions.confirmed)
-        if url and url.startswith(self._other_origins):
-            return self._origin + url[url.index("/", 8) :]
+        for other, own in self._other_names.items() if url else ():
+            if url and url.startswith(other):
+                return own + url[len(other) :]
         return url
+
+    async def _front(self, http: Http) -> Content | None:
+        """The start, whose reply is left for the crawl's first read."""
+        reply = await http.get(str(self.start), wants_body=is_html)
+        http.leave_last()
+        with suppress(DeepHtmlError):
+            return Content(Document(reply), reply.url)
+        return None
+
+    async def _is_page(self, url: str, http: Http) -> bool:
+        with suppress(RequestFailedError):
+            reading = await self.read(url, http)
+            if isinstance(reading, Moved):
+                reading = await self.read(reading.to, http)
+            return isinstance(reading, Page)
+        return False
+
+    def _moved(self, link: str, base: str) -> Moved | Missing:
+        target = self._key(link, base)
+        if target and self._absence.is_dead_end(base, target):
+            return Missing(SOFT_404)
+        return super()._moved(link, base)
 
     async def _page(self, url: str, reply: Reply, http: Http) -> Reading:
         document = Document(reply)
         if (target := document.forwards_to()) and self._key(target, url) != url:
             return self._moved(target, url)
-        found = document.links(self._region, anchors_only=False)
+        links, marks = await self._followed(document, http)
+        inside, properties = self._properties(url, reply, document, links)
+        properties |= {"noindex": document.noindex} | marks | self._names(url, document)
+        if self._began_in_0_2:  # its earlier pages can be compared only by these
+            properties |= {TEXT: _digest(document.text), BODY: crc32(reply.body)}
+        content = Content(document, url)
+        if content.is_shell or self._absence.is_shell(content):
+            properties[SHELL] = 1
+        elif await self._absence.is_dead(url, content, http):
+            return Missing(SOFT_404)
+        return Page(inside, properties | {CONTENT: content.digest})
+
+    async def _followed(self, document: Document, http: Http) -> tuple[list[Link], dict[str, str]]:
+        """The page's links, and the marks that say which comes next and which were withheld."""
+        found = document.links(self._region, anchors_only=False, obey=self._obeys_nofollow)
         written = found.followed + ([document.refresh.link] if document.refresh else [])
-        if not document.encoding.startswith("utf"):
-            written = [with_query_in(link, document.encoding) for link in written]
         links = self._links(document, written)
-        if await self._sessions.learn([link.key for link in links if link.key], self._robots, http):
+        keys = [link.key for link in links if link.key and "?" in link.key]
+        if await self._sessions.learn(keys, self._robots, http):
             self._resolve.cache_clear()
             links = self._links(document, written)
-        inside, properties = self._properties(url, reply, document, links)
-        if document.nofollow or any(link.forbidden for link in links):
-            properties[WITHHELD] = 1
-        if found.next in found.followed:
-            following = links[found.followed.index(found.next)].key
-            properties |= {NEXT: following} if following in inside else {}
-        return Page(inside, properties | self._digests(url, document, reply.body))
+        withheld: dict[str, set[str]] = {}
+        for link in links:
+            if link.withheld and link.url:
+                withheld.setdefault(link.withheld, set()).add(path_of(link.url))
+        for link in self._links(document, found.nofollow):
+            if link.url and (link.key or link.withheld) and link.url != document.url:
+                withheld.setdefault(link.withheld or NOFOLLOW, set()).add(path_of(link.url))
+        marks = {f"_{why}": " ".join(sorted(paths)) for why, paths in withheld.items()}
+        following = self._links(document, [found.next])[0] if found.next else None
+        if following and following.key not in (None, document.url) and following in links:
+            marks[NEXT] = str(following.key)
+        return links, marks
 
-    def _digests(self, url: str, document: Document, body: bytes) -> dict[str, Any]:
-        stem, headings, text = stem_of(url), document.headings, _digest(document.text)
-        found: dict[str, Any] = {STEM: _digest(stem), TEXT: text, BODY: crc32(body)}
-        found[HEADINGS] = _digest(headings) if headings else text
+    def _links(self, document: Document, written: list[str]) -> list[Link]:
+        if not document.encoding.startswith("utf"):
+            written = [with_query_in(link, document.encoding) for link in written]
+        return super()._links(document, written)
+
+    def _names(self, url: str, document: Document) -> dict[str, Any]:
+        """What decides under which of its addresses a page counts."""
+        stem = stem_of(url)
+        found: dict[str, Any] = {STEM: _digest(stem)}
         if "?" in url:
             found[BARE_STEM] = _digest(stem_of(url.partition("?")[0]))
         canonical = document.canonical and self._key(document.canonical, document.base)

@@ -3,6 +3,7 @@
 import fnmatch
 import re
 from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
 from urllib.parse import quote, urljoin, urlsplit
 
 from ada_url import join_url
@@ -34,6 +35,12 @@ _NOT_A_PAGE = re.compile(
 _PAGE_ABOUT_A_FILE = re.compile(r"\.js$|:[^/]*$")  # /wiki/Node.js, /wiki/File:Map.png
 
 
+class Link(NamedTuple):
+    url: str | None = None
+    key: str | None = None  # its URL, if it may be followed
+    withheld: str | None = None  # why it may not, although it is in scope
+
+
 def page_key(link: str, base: str, sessions: Collection[str] = ()) -> str | None:
     r"""Where a browser would go, less what never tells pages apart; None unless it is http(s).
 
@@ -51,7 +58,10 @@ def page_key(link: str, base: str, sessions: Collection[str] = ()) -> str | None
     url = url.partition("#")[0]
     path, _, query = (_ESCAPE.sub(_plain_escape, url) if "%" in url else url).partition("?")
     path = _SESSION_IN_PATH.sub("", path) if ";" in path else path
-    return path + _query(query, lambda pair: session_kind(pair) in sessions) if query else path
+    if not query:
+        return path
+    # A reply link only moves a comment form.
+    return path + _query(query, lambda p: session_kind(p) in sessions or p.startswith("replytocom="))
 
 
 def session_kind(pair: str) -> str | None:
@@ -73,6 +83,11 @@ def stem_of(url: str) -> str:
     """
     path, mark, query = url.partition("?")
     return _FOLDER_ENDING.sub("", path) + mark + query
+
+
+def path_of(url: str) -> str:
+    """With its query."""
+    return url[url.index("/", 8) :] if "/" in url[8:] else "/"
 
 
 def folder_of(url: str) -> str:
