@@ -46,14 +46,17 @@ def measure(text: str, names: Names) -> dict[str, Any]:
     (2, 1, 1, ['Cite'])
     """
     page = _Page(names)
-    prose = _STYLE.sub("", page.read(_COMMENT.sub(r"\1", text)))
-    prose = _SWITCH.sub(lambda found: found[0] * (found[0].lower() not in names.switches), prose)
-    page.counts.update(words=count_words(prose), categories=len(page.categories))
+    page.counts.update(words=count_words(page.prose(text)), categories=len(page.categories))
     return {name: page.counts[name] for name in COUNTS} | {
         "redirect": names.is_redirect(text),
         "template_names": sorted(page.templates),
         "category_names": sorted(page.categories),
     }
+
+
+def prose(text: str, names: Names) -> str:
+    """The text whose words are counted."""
+    return _Page(names).prose(text)
 
 
 class _Page:
@@ -65,6 +68,10 @@ class _Page:
         self.counts: Counter[str] = Counter()
         self.templates: set[str] = set()
         self.categories: set[str] = set()
+
+    def prose(self, text: str) -> str:
+        shown = _STYLE.sub("", self.read(_COMMENT.sub(r"\1", text)))
+        return _SWITCH.sub(lambda it: it[0] * (it[0].lower() not in self._names.switches), shown)
 
     def read(self, text: str) -> str:
         # Bold and italics stay text: one that is never closed would hide the markup after it.

@@ -1,7 +1,7 @@
 """What may be asked of stored visits."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from crawler.files.workbooks import TableSource
@@ -34,6 +34,12 @@ class Questions:
     properties: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)
     learn: Sequence[str] = ()
     predicted: Mapping[str, str] = field(default_factory=dict)  # trait: the guesses at it
+    match: Mapping[str, str] = field(default_factory=dict)
+    template: Mapping[str, str] = field(default_factory=dict)
+    select: Mapping[str, str] = field(default_factory=dict)
+    commonest: Sequence[str] = ()
+    examples: Sequence[str] = ()
+    as_of: Sequence[str] = ()
     extended: bool = False
     packets: float = 2.0  # for each node, as in the paper's epidemic
     max_size: float = DEFAULT_LARGEST_SIZE
@@ -43,6 +49,24 @@ class Questions:
         """What is asked about, besides the subpopulation."""
         named = [*self.mean, *self.total, *self.distribution, *self.quantiles, self.group_by]
         return list(dict.fromkeys(filter(None, named)))
+
+    @property
+    def of_text(self) -> list[str]:
+        """The names of the user's own properties of the text."""
+        return [*self.match, *self.template, *self.select]
+
+    def after(self, kept: Mapping[str, Any]) -> "Questions":
+        """With the questions that a run keeps from its crawl, but for the names given anew."""
+        named: dict[str, Any] = {
+            option: {n: v for n, v in kept.get(option, {}).items() if n not in self.of_text}
+            | dict(getattr(self, option))
+            for option in ("match", "template", "select")
+        }
+        lists: dict[str, Any] = {
+            option: getattr(self, option) or kept.get(option, ())
+            for option in ("commonest", "examples")
+        }
+        return replace(self, **named, **lists)
 
 
 def parse_questions(options: Mapping[str, Any]) -> Questions:

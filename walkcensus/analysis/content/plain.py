@@ -1,9 +1,13 @@
-"""What a reader sees of an HTML page."""
+"""Stored text without its markup."""
 
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
 
 from crawler.files.markup import parse_html
+from crawler.wikitext.measures import prose
+from crawler.wikitext.names import Names
+from walkcensus.analysis.run import Run
 
 _BLOCK = re.compile(
     r"<(?=/?(?:p|div|br|hr|li|d[tdl]|t[dhr]|h[1-6]|[uo]l|pre|table|caption|blockquote|section"
@@ -12,6 +16,18 @@ _BLOCK = re.compile(
     re.IGNORECASE,
 )
 _UNSEEN = ["script", "style", "template", "noscript", "iframe"]
+
+
+def plain_texts(
+    run: Run, ids: Iterable[int], as_of: str | None = None
+) -> Iterator[tuple[int, str | None]]:
+    """Each distinct id with the text that a reader sees, or None. They come in the file's order."""
+    kind, names = run.network.kind, Names(**run.network.wiki_names)
+    for stored in run.contents.texts(ids, as_of):
+        text = None if stored.gap else stored.text
+        if text and kind == "mediawiki":
+            text = prose(text, names).strip()
+        yield stored.page, visible_text(text) if text and kind == "site" else text
 
 
 def visible_text(html: str) -> str:

@@ -1,0 +1,98 @@
+"""The default measures and the user's questions, put to one stored text after another."""
+
+import fnmatch
+import re
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+from crawler.files.markup import parse_html
+from crawler.sources.site.selecting import Selection
+from crawler.wikitext.measures import COUNTS
+from crawler.wikitext.names import Names
+from storage.state import Network
+from storage.texts import TOO_SLOW
+from walkcensus.analysis.content.plain import visible_text
+from walkcensus.analysis.contents import Text
+from walkcensus.analysis.questions import Questions
+from walkcensus.options.text import COUNT, compiled
+
+NO_REFERENCES = "no_references"
+MEASURES = COUNTS | {NO_REFERENCES: "no <ref> tag; an empty <references /> is none"}
+MOST_SECONDS = 1.0  # for one pattern on one page
+_MOST_SLOW, _MOST_SLOW_SHARE = 10, 0.05  # a pattern that is slow more often is given up
+
+
+class Pattern:
+    """Raises TimeoutError where it takes too long."""
+
+    def __init__(self, written: str) -> None:
+        self.is_count, self._compiled = written.startswith(COUNT), compiled(written)
+        self._tried = self._slow = 0
+
+    def answer(self, text: str) -> int | bool:
+        if self._slow > _MOST_SLOW + _MOST_SLOW_SHARE * self._tried:
+            raise TimeoutError
+        self._tried += 1
+        try:
+            if self.is_count:
+                return len(self._compiled.findall(text, timeout=MOST_SECONDS))
+            return self.first(text) is not None
+        except TimeoutError:
+            self._slow += 1
+            raise
+
+    def first(self, text: str) -> Any:
+        return self._compiled.search(text, timeout=MOST_SECONDS)
+
+
+def template_test(glob: str, names: Names) -> Callable[[str], bool]:
+    """For a template's name, in any case. A bar parts several globs.
+
+    >>> test = template_test("Template:infobox_*|Taxobox", Names())
+    >>> test("Infobox river"), test("Taxobox"), test("Infobox")
+    (True, True, False)
+    """
+    globs = (names.template_called(each) or each for each in glob.split("|"))
+    pattern = re.compile("|".join(map(fnmatch.translate, globs)), re.IGNORECASE)
+    return cache(lambda name: bool(pattern.match(name)))
+
+
+class Asker:
+    """`names` are the properties that it gives. The user's own replace measures of that name."""
+
+    def __init__(self, network: Network, asked: Questions) -> None:
+        self._is_html, words = network.kind == "site", Names(**network.wiki_names)
+        self.patterns = {name: Pattern(each) for name, each in asked.match.items()}
+        self.templates = {name: template_test(each, words) for name, each in asked.template.items()}
+        self._selections = {name: Selection(each) for name, each in asked.select.items()}
+        measures = MEASURES if network.kind == "mediawiki" else ()
+        self.names = list(dict.fromkeys([*asked.of_text, *measures]))
+
+    def searched(self, text: str) -> str:
+        """What patterns are sought in."""
+        return visible_text(text) if self._is_html else text
+
+    def answers(self, stored: Text) -> tuple[Sequence[Any], str | None]:
+        """A value or None for each of `names`, and why any is missing."""
+        found, gap = self._of_measures(stored.measures), stored.gap
+        text = stored.text if self.patterns or self._selections else None
+        if text is not None and self._selections:
+            tree = parse_html(text, "A stored page")
+            found |= {name: each.value(tree) for name, each in self._selections.items()}
+        if text is not None and self.patterns:
+            text = self.searched(text)
+            for name, pattern in self.patterns.items():
+                try:
+                    found[name] = pattern.answer(text)
+                except TimeoutError:
+                    found[name], gap = None, TOO_SLOW
+        return list(map(found.get, self.names)), gap
+
+    def _of_measures(self, measures: Mapping[str, Any] | None) -> dict[str, Any]:
+        if not measures:
+            return {}
+        found = {**measures, NO_REFERENCES: not measures["references"]}
+        for name, test in self.templates.items():
+            found[name] = any(map(test, measures["template_names"]))
+        return found
