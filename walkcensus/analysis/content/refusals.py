@@ -1,0 +1,40 @@
+"""Questions that a run cannot answer, each with the way to an answer."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from storage.errors import InputError
+from walkcensus.analysis.run import Run
+
+_ONLY_FOR = {"template": "mediawiki", "commonest": "mediawiki", "select": "site"}
+
+
+def refuse_unsuited(kind: str, options: Mapping[str, Any]) -> None:
+    for option, suited in _ONLY_FOR.items():
+        if options.get(option) and kind != suited:
+            network = "a website's HTML" if suited == "site" else "a wiki's text"
+            raise InputError(f"--{option} asks about {network}, and this is none. Use --match.")
+    names = [name for option in ("match", "template", "select") for name in options.get(option, ())]
+    for name in {name for name in names if names.count(name) > 1}:
+        raise InputError(f"Two questions are called {name!r}. Give one another name.")
+
+
+def no_text(run: Run, question: str) -> InputError:
+    how = {
+        "mediawiki": "Read it with `walkcensus resume RUN --text --max-requests N`, where N is more"
+        f" than the {run.spent()[1]:,} made so far.",
+        "site": "Read the pages again with `walkcensus resume RUN --text`, or crawl anew without"
+        " --no-text.",
+    }.get(run.network.kind, "Wikis and websites have text, as has a Source that gives Page(text=).")
+    return InputError(f"{question} needs the pages' text, and this run holds none. {how}")
+
+
+def no_history(run: Run, question: str) -> InputError:
+    if run.network.kind != "mediawiki":
+        return InputError(f"{question} needs the pages' history, and only a wiki has one.")
+    held = ", ".join(run.contents.dates)
+    return InputError(
+        f"{question} needs history that this run has not read{f' (it has {held})' * bool(held)}."
+        " Read it with `walkcensus resume RUN --as-of DATE --max-requests N`, where N is more than"
+        f" the {run.spent()[1]:,} made so far."
+    )
