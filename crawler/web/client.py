@@ -156,7 +156,7 @@ class Http:
 
     def charge(self, requests: int = 1) -> None:
         """Count requests that are made by other means."""
-        self._web.budget.require(requests)
+        self._web.budget.take(requests, self._purpose)
         self._web.budget.count(self._purpose, requests)
 
     def forget(self) -> None:

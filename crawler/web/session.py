@@ -102,11 +102,11 @@ class Web:
         await self.destinations.require_reachable(url)
         limiter, budget = self.limiter(url), self.budget
         async with limiter.slots:
-            budget.require()
+            budget.require(1, purpose)
             self._refuse_long_pause(url)
             await limiter.turn()
             async with limiter.among_processes():
-                budget.require()
+                budget.take(1, purpose)
                 reply = await self._exchange(request, limiter, purpose)
                 self._obey(url, reply)
         if self.credential:
