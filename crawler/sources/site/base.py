@@ -9,6 +9,7 @@ from urllib.parse import urljoin
 from crawler.files.markup import DeepHtmlError
 from crawler.notices import notices
 from crawler.sources.base import Missing, Moved, Reading, Source
+from crawler.sources.site.actions import is_action
 from crawler.sources.site.document import Document, is_html
 from crawler.sources.site.landing import default_scope, find_start, landing_page
 from crawler.sources.site.selecting import Selection, check_selector
@@ -21,7 +22,6 @@ from crawler.web.robots import Robots, is_stale, load_robots
 from storage.errors import InputError
 from storage.records import Key
 from storage.site_marks import ACTION, FORBIDDEN
-from crawler.sources.site.actions import is_action
 
 
 class Site(Source, ABC):
@@ -91,6 +91,10 @@ class Site(Source, ABC):
             for name in names
         )
         return [self._resolve(name, str(self.start)).key for name in with_scheme]
+
+    def admits(self, url: str) -> bool:
+        """Whether a URL is in scope, and may be requested."""
+        return self._resolve(url, str(self.start)).key == url
 
     async def read(self, key: Key, http: Http) -> Reading:
         url = str(key)
@@ -162,7 +166,9 @@ class Site(Source, ABC):
         inside = {link.key for link in links if link.key} - {url}
         properties = {
             "bytes": len(reply.body),
-            "external_links": len({link.url for link in links if link.url and not (link.key or link.withheld)}),
+            "external_links": len(
+                {link.url for link in links if link.url and not (link.key or link.withheld)}
+            ),
             "language": document.language,
             "heading": document.title,
             **{name: each.value(document.tree) for name, each in self._selections.items()},

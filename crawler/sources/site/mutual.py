@@ -47,10 +47,11 @@ class MutualSite(Site):
 
     async def _page(self, url: str, reply: Reply, http: Http) -> Page:
         document = Document(reply)
-        links = self._links(document, document.links(self._region, obey=self._obeys_nofollow).followed)
+        links = self._links(
+            document, document.links(self._region, obey=self._obeys_nofollow).followed
+        )
         inside, properties = self._properties(url, reply, document, links)
         canonical = document.canonical and self._resolve(document.canonical, document.base).key
         self.series.note(url, SERIES in properties)
-        return Page(
-            inside, properties, same_as=canonical if canonical and canonical != url else None
-        )
+        same_as = canonical if canonical and canonical != url else None
+        return Page(inside, properties, same_as=same_as, text=document.html)

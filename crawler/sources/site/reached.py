@@ -16,7 +16,7 @@ from crawler.sources.site.urls import Link, folder_of, page_key, path_of, stem_o
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply, RequestFailedError
-from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, STEM, TEXT
+from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, HEADINGS, STEM, TEXT
 from storage.site_marks import CONTENT, NEXT, NOFOLLOW, SHELL, SOFT_404
 
 
@@ -38,7 +38,9 @@ class ReachedSite(Site):
         if is_new:
             saved["absent"] = {}
         self._began_in_0_2 = "absent" not in saved
-        self._absence = Absence(saved.get("absent", {}), start, folder_of(prefix), self._may_request)
+        self._absence = Absence(
+            saved.get("absent", {}), start, folder_of(prefix), self._may_request
+        )
         if "absent" in saved and "one_shell" not in saved:
             front = await self._front(http)
             await self._absence.learn(front, http)
@@ -99,14 +101,14 @@ class ReachedSite(Site):
         links, marks = await self._followed(document, http)
         inside, properties = self._properties(url, reply, document, links)
         properties |= {"noindex": document.noindex} | marks | self._names(url, document)
-        if self._began_in_0_2:  # its earlier pages can be compared only by these
-            properties |= {TEXT: _digest(document.text), BODY: crc32(reply.body)}
         content = Content(document, url)
+        properties |= {TEXT: _digest(content.text), BODY: crc32(reply.body)}
+        properties[HEADINGS] = _digest(content.headings or content.text)
         if content.is_shell or self._absence.is_shell(content):
             properties[SHELL] = 1
         elif await self._absence.is_dead(url, content, http):
             return Missing(SOFT_404)
-        return Page(inside, properties | {CONTENT: content.digest})
+        return Page(inside, properties | {CONTENT: content.digest}, text=document.html)
 
     async def _followed(self, document: Document, http: Http) -> tuple[list[Link], dict[str, str]]:
         """The page's links, and the marks that say which comes next and which were withheld."""

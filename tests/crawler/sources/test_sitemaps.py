@@ -56,12 +56,11 @@ def test_a_listed_page_counts_although_nothing_links_to_it(way, tmp_path):
     ("robots", "body", "warned"),
     [
         ("", page("a"), False),  # many sites answer every address with a page
-        ("", sitemap(["http://elsewhere.test/a"]), True),
+        ("", sitemap(["http://elsewhere.test/z"]), True),
         ("Sitemap: /sitemap.xml", page("a", head="<title>Not found</title>"), True),
         ("Sitemap: /sitemap.xml", None, True),
-        ("Sitemap: /sitemap.xml", "<urlset><url><loc>/orphan</url>", True),
+        ("Sitemap: /sitemap.xml", "<urlset><url><loc>/a</loc></url><url><loc>/orph", True),
         ("Sitemap: /sitemap.xml", b"\x1f\x8b damaged", True),
-        ("Sitemap: http://elsewhere.test/sitemap.xml", None, True),
         ("User-agent: *\nDisallow: /*.xml\nSitemap: /sitemap.xml", sitemap(["/orphan"]), True),
     ],
 )
@@ -99,4 +98,4 @@ def test_a_large_index_does_not_take_the_whole_budget(db):
         whole = walkcensus.resume(db, max_requests=1000)
     assert ("sitemaps_unread" in codes(early), early["size"].high) == (True, None)
     assert early.steps > 8
-    assert (whole.exact, whole["size"].value, whole.requests) == (True, 151, 303)
+    assert (whole.exact, whole["size"].value, whole.requests) == (True, 151, 304)

@@ -10,7 +10,7 @@ import walkcensus
 from tests.site_truth import POSTGRESQL, mutual_component
 from tests.support import codes, page, query, scripted, static_site
 
-SITEMAPS = ("/sitemap.xml", "/docs/sitemap.xml")
+GUESSES = ("/sitemap.xml", "/docs/sitemap.xml", "/docs/walkcensus-absent")
 both_designs = pytest.mark.parametrize("design", ["layers", "walk"])
 
 
@@ -80,7 +80,7 @@ def test_nothing_out_of_scope_or_forbidden_is_requested(design):
         design=design,
     )
     pages = {"/docs/", "/docs/a", "/docs/b", "/docs/away"}
-    assert set(asked) == {"/robots.txt", *pages, *([] if design == "walk" else SITEMAPS)}
+    assert set(asked) == {"/robots.txt", *pages, *([] if design == "walk" else GUESSES)}
     assert result["size"].value == (2 if design == "walk" else 3)
     assert ("links_withheld" in codes(result)) == (design == "layers")
 
