@@ -11,6 +11,7 @@ from crawler.files.edge_columns import Chosen, Column, inferred, named_by_user
 from crawler.files.edge_rows import commented_header, hashtag_rows, split_header, usual_width
 from crawler.files.links import WHOLE, FileOptions, Links, number_nodes, two_readings, two_sides
 from crawler.files.matrices import table_matrix
+from crawler.files.missing_ends import MISSING, missing_names
 from crawler.files.names import property_name
 from crawler.files.receipts import Receipt, shortened
 from crawler.files.tables import Row, Table, parse_numbers, split_table
@@ -24,7 +25,6 @@ _KONECT_COUNT = re.compile(r"%\s*(\d+) \d+( \d+)?")
 _SNAP_COUNT = re.compile(r"#\s*Nodes:\s*\d+\s+Edges:\s*(\d+)")
 _INTERACTION = re.compile(r"(.+?) \(([^()]*)\) (.+)")  # how Cytoscape names an edge
 _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?", re.IGNORECASE)
-_MISSING = frozenset({"NA", "NaN", "nan", "NULL", "None", "<NA>", "#N/A", "\\N"})
 
 
 def table_links(lines: list[str], receipt: Receipt, options: FileOptions) -> Links:
@@ -45,9 +45,7 @@ def table_links(lines: list[str], receipt: Receipt, options: FileOptions) -> Lin
     header, rows = (None, table.rows) if is_known else split_header(table, options)
     header = header or above
     if not rows:
-        raise InputError(
-            f"{receipt.file} holds no edges. Give a file with two node names on each line."
-        )
+        raise _no_edges(receipt)
     receipt.rows_read = len(rows)
     receipt.format = f"{'KONECT' if konect else 'SNAP' if is_snap else 'edge'} list" + (
         receipt.format.removeprefix("table")
@@ -63,14 +61,21 @@ def table_links(lines: list[str], receipt: Receipt, options: FileOptions) -> Lin
         chosen = inferred(used, table, options, is_known=is_known)
         if header is above and above and chosen.weight is None and options.weighted:
             chosen = _with_plain_weight(chosen, used)
-    source, target = columns[chosen.source], columns[chosen.target]
+    source, target, alone = columns[chosen.source], columns[chosen.target], set[str]()
+    if options.missing_ends and (missing := missing_names((source, target), rows, table)):
+        alone = (source.values | target.values) - missing
+        rows = [r for r in rows if missing.isdisjoint(map(r.cell, chosen[:2]))]
+        if not rows:
+            raise _no_edges(receipt)
+        columns = [Column(rows, each.position, each.heading) for each in columns]
+        source, target = columns[chosen.source], columns[chosen.target]
     _check_ends(source, target, rows, table, options)
     _record(columns, chosen, receipt, options)
     if options.bipartite or (konect and konect[1] == "bip"):
         (left, first), (right, second) = (number_nodes(c.cells, receipt) for c in (source, target))
         links = two_sides(left, right, first, second, receipt)
     else:
-        links = named_links(source.cells, target.cells, receipt)
+        links = named_links(source.cells, target.cells, receipt, sorted(alone))
         says_so = any(re.match(r"%\s*sym|#\s*Undirected", comment) for comment in comments)
         links.undirected = says_so or _undirected_rows(columns)
     if options.weighted and chosen.weight is not None:
@@ -125,6 +130,12 @@ def parse_weights(cells: Sequence[str], lines: Sequence[int], receipt: Receipt) 
             f"{receipt.file}, line {lines[index]}: the weight {cells[index]} is {kind}. {remedy}"
         )
     return weights
+
+
+def _no_edges(receipt: Receipt) -> InputError:
+    return InputError(
+        f"{receipt.file} holds no edges. Give a file with two node names on each line."
+    )
 
 
 def _without_attributes(lines: list[str]) -> dict[int, str] | None:
@@ -224,9 +235,6 @@ def _check_ends(
             " line. If each row lists all of a node's neighbours, it is not an edge list but an"
             " adjacency list: save one edge in each row."
         )
-    names = source.values | target.values
-    if missing := sorted(names & _MISSING):
-        receipt.notes.append(f"{missing[0]!r} is read as a node's name, not as a missing value.")
     if options.columns:
         return
     if all(cell[0] in "([" and cell[-1] not in ")]" for cell in source.values):
@@ -255,7 +263,7 @@ def _odd_row(source: Column, target: Column, rows: list[Row]) -> Row | None:
     names = source.values | target.values
     words = {name for name in names if not WHOLE.fullmatch(name)}
     uses = Counter(cell for cell in source.cells + target.cells if cell in words)
-    if 0 < 3 * len(words) < len(names) and all(w in _MISSING or n == 1 for w, n in uses.items()):
+    if 0 < 3 * len(words) < len(names) and all(w in MISSING or n == 1 for w, n in uses.items()):
         return next(row for row in rows if words.intersection(row.cells))
     return None
 

@@ -45,7 +45,6 @@ _BINARY = (
     Format("numpy's .npy", ".npy", "\x93NUMPY", "Save it with scipy.sparse.save_npz, or as CSV"),
     Format("MATLAB or HDF5", ".mat .h5", "MATLAB |\x89HDF", "Save it with scipy.io.mmwrite"),
     Format("R's own", ".rds .rdata .rda", "RD[AX][23]\n|X\n\0\0", "In R, save it with write.csv"),
-    Format("a workbook's", ".xlsx .xls .ods", "\xd0\xcf\x11\xe0", "Save its sheet of edges as CSV"),
     Format("a Gephi project's", ".gephi", "", _GEPHI),
     Format("a Cytoscape session's", ".cys", "", _CYTOSCAPE),
     Format("graph-tool's", ".gt", "\xe2\x9b\xbe gt", "Save it from graph-tool as .graphml"),

@@ -15,6 +15,7 @@ from crawler.files.matrices import matrix_market_links, npz_links
 from crawler.files.pajek import pajek_links
 from crawler.files.receipts import Receipt, announce
 from crawler.files.text import is_tar, lines_of, open_binary, opening_bytes
+from crawler.files.workbooks import is_workbook, workbook_tabs
 from crawler.graph import Graph, graph_of
 from storage.errors import InputError
 
@@ -52,6 +53,8 @@ def _links(receipt: Receipt, options: FileOptions) -> Links:
     if path.suffix.lower() == ".npz":
         _refuse_options(options, _OF_TABLES, "a .npz file")
         return npz_links(receipt, options)
+    if is_workbook(path):
+        return _workbook_links(receipt, options)
     by_name = not options.columns  # whoever names columns has a table, whatever it is called
     if by_name:
         formats.refuse_by_name(path)
@@ -72,6 +75,19 @@ def _links(receipt: Receipt, options: FileOptions) -> Links:
     if form is formats.PAJEK:
         return pajek_links(lines, receipt, options)
     return attributed_links(form, "\n".join(lines), receipt, options)
+
+
+def _workbook_links(receipt: Receipt, options: FileOptions) -> Links:
+    tabs = workbook_tabs(receipt.file)
+    if len(tabs) != 1:
+        raise InputError(
+            f"{receipt.file} has {len(tabs)} tabs with cells in use. Show only that of the edges,"
+            " or save it as CSV."
+        )
+    (lines,) = tabs.values()
+    links = table_links(lines, receipt, options)
+    receipt.format = receipt.format.partition(" separated by")[0] + " in a workbook"
+    return links
 
 
 def _graph_member(stream: IO[bytes], receipt: Receipt) -> IO[bytes]:

@@ -27,6 +27,7 @@ class FileOptions:
     columns: Sequence[str] = ()
     first_row: str | None = None  # "header" or "edge"
     hash_rows: str | None = None  # "comments" or "edges"
+    missing_ends: bool = True  # False to read NA as a name, as releases up to 0.2.0 did
 
     @property
     def weighted(self) -> bool:

@@ -1,4 +1,4 @@
-"""The graph of a run that release 0.1.0 began, which read files without asking."""
+"""The graph of a run that an earlier release began, which read its file otherwise."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -21,16 +21,20 @@ def earlier_graph(state: RunState) -> tuple[Graph, bool] | None:
     tells which reading that was.
     """
     network, path = state.network, Path(state.settings.target)
-    if not network or network.kind != "edges" or network.receipts or not path.is_file():
+    if not network or network.kind != "edges" or not path.is_file():
+        return None
+    notes = [note for receipt in network.receipts for note in receipt["notes"]]
+    if network.receipts and not any(note.endswith("not as a missing value.") for note in notes):
         return None
     options, today = FileOptions(**state.settings.source_options), None
     with suppress(InputError):
         today = read_graph(path, options)
         if today.identity == network.identity:
             return today, False
-    for first_row, columns in _READINGS:
+    options = replace(options, missing_ends=False)
+    of_0_1 = (replace(options, columns=c, first_row=r, hash_rows="comments") for r, c in _READINGS)
+    for chosen in (options, *of_0_1):
         with suppress(InputError):
-            chosen = replace(options, columns=columns, first_row=first_row, hash_rows="comments")
             graph = read_graph(path, chosen)
             if graph.identity == network.identity:
                 sizes = {(len(each), len(each.indices)) for each in (graph, today or graph)}

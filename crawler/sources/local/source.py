@@ -91,16 +91,16 @@ class GraphSource(Source):
 
 
 def earlier_source(state: RunState) -> GraphSource | None:
-    """The source of a run that 0.1.0 began on a graph file; None for any other run."""
+    """The source of a run that an earlier release began on a graph file; None for any other run."""
     found = earlier_graph(state)
     if found is None or state.network is None:
         return None
     graph, was_misread = found
     announce(graph.receipts)
-    if was_misread and not state.network.cautions:
+    if was_misread and all(each["code"] != "file_misread" for each in state.network.cautions):
         message = (
-            f"This run goes on with {graph.name} as release 0.1.0 read it, and a new run would find"
-            " another graph in that file. Start a new run, and check its receipt."
+            f"This run goes on with {graph.name} as an earlier release read it, and a new run would"
+            " find another graph in that file. Start a new run, and check its receipt."
         )
         state.network.cautions.append({"code": "file_misread", "message": message, "serious": True})
     return GraphSource(graph)

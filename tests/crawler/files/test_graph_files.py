@@ -11,7 +11,8 @@ import pytest
 from scipy import sparse
 
 import walkcensus
-from crawler.files.graphs import load_graph
+from crawler.files.graphs import load_graph, read_graph
+from crawler.files.links import FileOptions
 from crawler.sources.local.earlier import earlier_graph
 from crawler.sources.local.source import GraphSource, earlier_source
 from storage.state import Network, RunState, Settings
@@ -119,7 +120,7 @@ def test_two_readings_are_shown_and_one_of_them_is_right(read, kind):
     ("text", "name", "cause"),
     [
         (rows("{x} {y}") + "New York ann\n", "g", "line 19 has 3 cells"),
-        (rows("{a},{b}", "a,b\n") + "3,NA\n", "g", "line 20, '3,NA', is unlike"),
+        (rows("{a},{b}", "a,b\n") + "3,?\n", "g", r"line 20, '3,\?', is unlike"),
         (rows("{x},{y}") + "Total,18\n", "g", "a total"),
         (rows("{a},{b}") + "#REF!,1\n", "g", "spreadsheet's error"),
         (rows("{x},{a}.5", "source,weight\n"), "g", "holds amounts"),
@@ -257,3 +258,28 @@ def test_a_run_of_the_first_release_keeps_its_reading(read, tmp_path, text, colu
     assert [each["code"] for each in state.network.cautions] == ["file_misread"] * is_misread
     (tmp_path / "graph").write_text("a b\n")
     assert earlier_graph(state) is None
+
+
+@pytest.mark.parametrize("form", ["{a},{b}", "{x},{y}", '"{x}","{y}"'])
+@pytest.mark.parametrize("word", ["NA", "NULL", "None", "nan", "\\N"])
+def test_a_missing_end_is_no_node(read, form, word):
+    edges = rows(form, "from,to\n")
+    graph = read(edges + "".join(f"{e.split(',')[0]},{word}\n" for e in edges.split()[1:6]))
+    assert is_the_ring(graph)
+    assert [each["code"] for each in graph.receipts[0]["cautions"]] == ["file_missing_node"]
+
+
+def test_na_is_a_node_in_quotes_or_among_codes(read):
+    for text in ('"ann","bob"\n"bob","NA"\n"NA","ann"\n', "ZA,BW\nBW,NA\nNA,ZA\n"):
+        assert "NA" in read("from,to\n" + text).names
+    assert read("from,to\nann,bob\ncat,NA\n").names == ["ann", "bob", "cat"]
+
+
+def test_a_run_that_took_na_for_a_node_goes_on_and_says_so(tmp_path):
+    (path := tmp_path / "graph").write_text(rows("{x},{y}", "from,to\n") + "ann,NA\n")
+    then = read_graph(path, FileOptions(missing_ends=False))
+    note = "'NA' is read as a node's name, not as a missing value."
+    state = RunState(Settings(str(path), 1))
+    state.network = Network("graph", then.identity, "edges", receipts=[{"notes": [note]}])
+    assert earlier_source(state).identity == then.identity != read_graph(path).identity
+    assert [each["code"] for each in state.network.cautions] == ["file_misread"]

@@ -8,7 +8,10 @@ KINDS = [
         "file_incomplete", "A list has fewer rows than its comment declares.", serious=False
     ),
     WarningKind(
-        "file_misread", "A run of 0.1.0 read its graph file otherwise than a new run would."
+        "file_missing_node", "An edge list has a word such as NA for a node.", serious=False
+    ),
+    WarningKind(
+        "file_misread", "An earlier release read its graph file otherwise than a new run would."
     ),
     WarningKind(
         "label_case", "Something in a label file may not be what was meant.", serious=False
