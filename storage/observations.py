@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from storage.arcs import Arc
+
 # Picks of the design "draws": a drawn node whose links were read, and one read only to place it.
 DRAWN, FOLLOWED = "drawn", "followed"
 
@@ -29,6 +31,7 @@ class DrawBatch:
     properties: Mapping[str, Any]
     share: float | None  # each node's chance of being among them, where that is known
     drawn_at: float
+    arc: Arc | None = None
 
     def rows(self) -> Iterator[tuple[int, str | None, str]]:
         columns = {
@@ -42,11 +45,16 @@ class DrawBatch:
 
     @classmethod
     def from_rows(
-        cls, rows: list[tuple[int, str | None, str]], share: float | None, drawn_at: float
+        cls,
+        rows: list[tuple[int, str | None, str]],
+        share: float | None,
+        drawn_at: float,
+        arc: str | None,
     ) -> "DrawBatch":
         described = json.loads(f"[{','.join(row[2] for row in rows)}]")
         columns = (
             {name: [each[name] for each in described] for name in described[0]} if rows else {}
         )
         ids, titles = np.array([row[0] for row in rows], np.int64), [row[1] for row in rows]
-        return cls(ids, titles if any(titles) else None, columns, share, drawn_at)
+        place = Arc(*json.loads(arc)) if arc else None
+        return cls(ids, titles if any(titles) else None, columns, share, drawn_at, place)

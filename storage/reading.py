@@ -184,6 +184,6 @@ def _draws(database: sqlite3.Connection) -> list[DrawBatch]:
     sizes = dict(database.execute("SELECT batch, count(*) FROM draw GROUP BY batch"))
     rows = database.execute("SELECT page, title, properties FROM draw ORDER BY position")
     return [
-        DrawBatch.from_rows(list(islice(rows, sizes.get(number, 0))), share, drawn_at)
-        for number, share, drawn_at in database.execute("SELECT * FROM draw_batch ORDER BY id")
+        DrawBatch.from_rows(list(islice(rows, sizes.get(number, 0))), *rest)
+        for number, *rest in database.execute("SELECT * FROM draw_batch ORDER BY id")
     ]

@@ -110,8 +110,9 @@ MIGRATIONS = [
         """,
     ),
     Migration(
-        "add the pages' text and their histories",
+        "add the pages' text and their histories, and the arcs of draws",
         """
+        ALTER TABLE draw_batch ADD COLUMN arc TEXT;
         CREATE TABLE choice (
             position INTEGER PRIMARY KEY,
             phase TEXT NOT NULL,

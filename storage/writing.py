@@ -46,8 +46,11 @@ class RunWriter:
             )
             await run("INSERT INTO pick VALUES (NULL, ?, ?, ?)", changes.picks)
             await run(
-                "INSERT INTO draw_batch VALUES (?, ?, ?)",
-                [(number, each.share, each.drawn_at) for number, each in changes.draws.items()],
+                "INSERT INTO draw_batch VALUES (?, ?, ?, ?)",
+                [
+                    (number, each.share, each.drawn_at, each.arc and json.dumps(each.arc))
+                    for number, each in changes.draws.items()
+                ],
             )
             await run(
                 "INSERT INTO draw VALUES (NULL, ?, ?, ?, ?)",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from crawler.web.client import Http
+from storage.arcs import Arc
 from storage.records import Key
 from storage.texts import Revision
 
@@ -46,6 +47,7 @@ class Draws:
     # Each node's chance of being among these, if known. Such draws never repeat a node, and their
     # shares add up to 1 with the last of them.
     share: float | None = field(default=None, kw_only=True)
+    arc: Arc | None = field(default=None, kw_only=True)  # where they lie, if it offers `draw_arc`
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,6 +123,10 @@ class Source:
 
     async def draw(self, random: np.random.Generator, http: Http) -> Draws | Sequence[Key] | None:
         """Uniformly random nodes, as many as one request gives; None if there are none to have."""
+        return None
+
+    async def draw_arc(self, arc: Arc, random: np.random.Generator, http: Http) -> Draws | None:
+        """The first nodes on this arc. Once `draw` has given an arc, this is asked side by side."""
         return None
 
     def listing_price(self, nodes: float, links: float) -> float:
