@@ -1,4 +1,4 @@
-"""The size and make-up of a live network, from a polite random walk over a small part of it."""
+"""The size and make-up of a live network, from a polite sample of a small part of it."""
 
 import importlib
 import importlib.util
@@ -90,7 +90,10 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         for module, names in _HOMES.items():
             if name in names.split():
-                return getattr(importlib.import_module(module), name)
+                from walkcensus.options.signatures import spell_out
+
+                spell_out(found := getattr(importlib.import_module(module), name))
+                return found
         raise AttributeError(f"module 'walkcensus' has no attribute {name!r}")
 
 

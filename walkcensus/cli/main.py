@@ -9,9 +9,10 @@ import walkcensus
 from storage.errors import InputError, WalkcensusError
 from walkcensus.cli import checking, console, crawling, lab, offline, serving
 from walkcensus.cli.console import say
+from walkcensus.cli.helping import Helpful
 
 app = typer.Typer(
-    help="The size and make-up of a live network, from a polite random walk over part of it.",
+    help="The size and make-up of a wiki, a website or another live network, from a polite sample.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -32,7 +33,7 @@ for command in (
     lab.study,
     lab.epidemic,
 ):
-    app.command()(command)
+    app.command(cls=Helpful)(command)
 
 
 def _print_version(wanted: bool) -> None:
