@@ -5,9 +5,10 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack, overload
 
 from crawler.files.receipts import announce
+from crawler.notices import notices
 from storage.errors import InputError
 from walkcensus.analysis.analyse import analyse, prepare, side_by_side
 from walkcensus.analysis.columns import Columns
@@ -22,9 +23,9 @@ from walkcensus.comparison import Comparison
 from walkcensus.options import amounts
 from walkcensus.options.declaring import FilePath, declared, parsed
 from walkcensus.options.questions import ComparingOptions, Drawing, QuestionOptions
-from walkcensus.reporting.export import write_edges, write_rows, write_visits
+from walkcensus.reporting.export import write_edges, write_visits
 from walkcensus.result import Result
-from walkcensus.sheet import COLUMNS, Sheet, notes_on, rows_of
+from walkcensus.sheet import FORMATS, Sheet, frame_of, notes_on, rows_of, write_sheet
 
 Runs = FilePath | Result | Sequence[FilePath]
 USUAL_SHEET = 200
@@ -42,19 +43,32 @@ def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -
     return result
 
 
+@overload
 def sample(
     run: Runs, output: FilePath, n: amounts.Amount | None = None, **options: Unpack[Drawing]
-) -> Sheet:
+) -> Sheet: ...
+@overload
+def sample(
+    run: Runs, output: None = None, n: amounts.Amount | None = None, **options: Unpack[Drawing]
+) -> Any: ...
+def sample(
+    run: Runs,
+    output: FilePath | None = None,
+    n: amounts.Amount | None = None,
+    **options: Unpack[Drawing],
+) -> Any:
     """Draw `n` distinct pages to label, or 200, and write them as a sheet for `labels`.
 
     `precision` chooses `n` instead. Earlier sheets that are given as `labels` are extended.
+    Without `output`, the sheet is returned as a DataFrame.
     """
-    chosen, path = parsed(options, declared(Drawing)), Path(output).expanduser()
+    chosen, path = parsed(options, declared(Drawing)), _path(output)
+    traits = chosen.pop("traits", {})
     precision, seed = chosen.pop("precision", None), chosen.pop("seed", secrets.randbelow(10**6))
     if n is not None and precision:
         raise InputError("-n and --precision each set the size of the sheet. Give one of them.")
-    if path.suffix.lower() not in (".csv", ".tsv"):
-        raise InputError(f"{path} cannot be read back as labels. End its name in .csv or .tsv.")
+    if path and path.suffix.lower() not in FORMATS:
+        raise InputError(f"A sheet cannot be written as {path}. End it in .xlsx, .csv or .tsv.")
     count = None if precision else amounts.count(USUAL_SHEET if n is None else n, "pages")
     loaded, asked = _loaded(run), Questions(**chosen)
     found = analyse(loaded, Questions(population=asked.population))
@@ -63,10 +77,14 @@ def sample(
     announce(columns.receipts)
     asked = about_their_part(asked, columns.sheets.values())
     plan = plan_sheet(crawl, columns, series_of(loaded, asked, seed), count, precision)
-    rows = rows_of(plan, columns, loaded.network.page_url)
-    write_rows(path, COLUMNS, [list(row.values()) for row in rows], inputs=asked.labels)
-    notes = list(notes_on(plan, path, loaded.network.noun, count))
+    rows = rows_of(plan, columns, traits)
+    notes = list(notes_on(plan, path, loaded.network.noun, count, traits))
     doubts = [warning for warning in found.warnings if warning.serious]
+    if path is None:
+        for line in (*notes, *(each.message for each in doubts)):
+            notices.warning(line)
+        return frame_of(rows)
+    write_sheet(path, rows, traits, asked.labels)
     return Sheet(path, rows, plan.draws[0].series.seed, plan.precision, notes, doubts)
 
 

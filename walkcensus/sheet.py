@@ -1,20 +1,29 @@
 """The pages to label."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from crawler.files.names import property_name
+from storage.errors import InputError
 from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.columns import Columns, reserved_names
+from walkcensus.analysis.content.plain import plain_texts
 from walkcensus.analysis.labelling.planning import Plan
 from walkcensus.analysis.parts import selection_label
+from walkcensus.options.declaring import FilePath
+from walkcensus.reporting.rows import data_frame, write_rows
 from walkcensus.reporting.text import warning_lines, wrapped
+from walkcensus.reporting.workbook import write_workbook
 from walkcensus.wording import percent
 
-COLUMNS = ("title", "url", "key", "draw")
+FORMATS = (".csv", ".tsv", ".xlsx")
+_OWN = ("title", "url", "key", "draw")
+_EXCERPT = 300  # characters
+Choices = Mapping[str, Sequence[str]]  # for each trait
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,6 +46,10 @@ class Sheet(os.PathLike[str]):
     def __len__(self) -> int:
         return len(self.rows)
 
+    def to_pandas(self) -> Any:
+        """Its rows as a DataFrame, which can be filled in and given as `labels`."""
+        return frame_of(self.rows)
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         return {
@@ -52,18 +65,50 @@ class Sheet(os.PathLike[str]):
         return "\n".join([*map(wrapped, self.notes), *warning_lines(self.warnings)])
 
 
-def rows_of(plan: Plan, columns: Columns, page_url: str | None) -> list[dict[str, Any]]:
+def rows_of(plan: Plan, columns: Columns, traits: Choices) -> list[dict[str, Any]]:
+    run, ids = columns.run, columns.units["ids"][plan.units].tolist()
     titles, keys = (columns.plain(name, plan.units) for name in ("title", "key"))
-    return [
-        dict(zip(COLUMNS, (title, _url(page_url, title, key), key, str(draw)), strict=True))
-        for title, key, draw in zip(titles, keys, plan.draws, strict=True)
-    ]
+    urls = (_url(run.network.page_url, *each) for each in zip(titles, keys, strict=True))
+    cells = dict(zip(_OWN, (titles, list(urls), keys, list(map(str, plan.draws))), strict=True))
+    if run.contents.has_text:
+        excerpts = {page: _excerpt(text or "") for page, text in plain_texts(run, ids)}
+        cells["excerpt"] = [excerpts[page] for page in ids]
+    taken = {"", *_OWN, "excerpt", *reserved_names(columns.units)}
+    for trait in traits:
+        if property_name(trait) in taken:
+            raise InputError(f"{trait!r} is the name of another column. Give --trait a new one.")
+        taken.add(property_name(trait))
+        cells[trait] = [None] * len(ids)
+    return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
 
 
-def notes_on(plan: Plan, path: Path, noun: str, wanted: int | None) -> Iterator[str]:
+def write_sheet(
+    path: Path, rows: list[dict[str, Any]], traits: Choices, inputs: Sequence[FilePath]
+) -> None:
+    header, cells = list(rows[0]), [list(row.values()) for row in rows]
+    if path.suffix.lower() == ".xlsx":
+        write_workbook(path, header, cells, traits, inputs=inputs)
+    else:
+        # Programs may take the mark for part of the first heading, so ASCII goes without.
+        write_rows(path, header, cells, inputs=inputs, marked=not str(rows).isascii())
+
+
+def frame_of(rows: list[dict[str, Any]]) -> Any:
+    return data_frame(list(rows[0]), (list(row.values()) for row in rows))
+
+
+def _excerpt(text: str) -> str:
+    text = " ".join(text[: 10 * _EXCERPT].split())
+    return text if len(text) <= _EXCERPT else text[: _EXCERPT - 1].rstrip() + "…"
+
+
+def notes_on(
+    plan: Plan, path: Path | None, noun: str, wanted: int | None, traits: Choices
+) -> Iterator[str]:
     count, series = len(plan.draws), plan.draws[0].series
     part = f" where {label}" if (label := selection_label(*series.part)) else ""
-    yield f"Wrote {count:,} {noun}{part} to {path} (seed {series.seed})."
+    drawn = f"{count:,} {noun}{part}"
+    yield f"{f'Wrote {drawn} to {path}' if path else f'Drew {drawn}'} (seed {series.seed})."
     if wanted and count < wanted:
         yield f"The run has no more to draw. For {wanted:,}, resume it first."
     together = (
@@ -83,8 +128,9 @@ def notes_on(plan: Plan, path: Path, noun: str, wanted: int | None) -> Iterator[
             f"{plan.repeated:,} rows are also on an earlier sheet, drawn before the run grew or"
             " from another part of it. They may be left empty here."
         )
+    filling = f"Fill in {', '.join(traits)}" if traits else "Add a column for each trait, fill it"
     yield (
-        "Add a column for each trait, fill it from the top, and leave `draw` as it is. Then give"
+        f"{filling} from the top, and leave `draw` as it is. Then give"
         f" {'all the sheets' if plan.earlier else 'the sheet'} to `walkcensus estimate --labels`."
     )
 

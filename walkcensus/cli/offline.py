@@ -27,7 +27,12 @@ def estimate(runs: Runs, as_json: AsJson = False, **options: Any) -> None:
 @taking(declared(Drawing))
 def sample(
     runs: Runs,
-    output: Output = "sheet.csv",
+    output: Annotated[
+        str,
+        typer.Option(
+            "--output", "-o", metavar="FILE", help="A .csv, or a .xlsx with links and lists."
+        ),
+    ] = "sheet.csv",
     pages: Annotated[
         str | None, typer.Option("--pages", "-n", metavar="N", help="How many. Default: 200.")
     ] = None,

@@ -12,6 +12,7 @@ from typing import TextIO
 
 from storage.errors import InputError, RunFileError, SaveError
 from storage.reading import format_version
+from walkcensus.options.declaring import FilePath
 
 _DEVICES = (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
 # Whether a file of which there is no record is ours and untouched, given the one to replace it.
@@ -26,7 +27,7 @@ def _is_report(existing: Path, _: Path) -> bool:
 
 @contextmanager
 def writing(
-    path: Path, *, inputs: Sequence[Path] = (), recognise: Recogniser = _is_report
+    path: Path, *, inputs: Sequence[FilePath] = (), recognise: Recogniser = _is_report
 ) -> Iterator[TextIO]:
     with (
         replacing(path, inputs=inputs, recognise=recognise) as draft,
@@ -36,7 +37,9 @@ def writing(
 
 
 @contextmanager
-def replacing(path: Path, *, inputs: Sequence[Path] = (), recognise: Recogniser) -> Iterator[Path]:
+def replacing(
+    path: Path, *, inputs: Sequence[FilePath] = (), recognise: Recogniser
+) -> Iterator[Path]:
     """A draft, which takes the place of `path` unless that holds what we did not write there."""
     try:
         if path.exists() and (not path.is_file() or path.parent in _DEVICES):
@@ -63,8 +66,8 @@ def cannot_write(path: Path, error: OSError) -> Exception:
     return kind(f"Cannot write {path} ({error.strerror}). Choose a writable place that has room.")
 
 
-def _refuse_input(path: Path, inputs: Sequence[Path]) -> None:
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
+def _refuse_input(path: Path, inputs: Sequence[FilePath]) -> None:
+    if path.exists() and any(os.path.exists(each) and path.samefile(each) for each in inputs):
         raise InputError(
             f"{path} is an input of this command, and would be lost. Choose another output name."
         )
