@@ -1,6 +1,6 @@
 """The kinds of warning: layers."""
 
-from walkcensus.analysis.warnings.kind import WarningKind
+from walkcensus.analysis.warnings.kind import EVERY, WarningKind
 
 TITLE = "Layers"
 KINDS = [
@@ -15,19 +15,41 @@ KINDS = [
         "sitemaps_unread", "Part of a sitemap index is unread, so size has no upper limit."
     ),
     WarningKind(
-        "canonical_ignored",
-        "A `rel=canonical` was overruled by the content, or merged pages whose text differs.",
+        "canonical_ignored", "A `rel=canonical` was overruled by the content.", serious=False
+    ),
+    WarningKind(
+        "links_withheld",
+        "robots.txt, a nofollow directive or the server withholds some addresses.",
+        serious="if nofollow hides over half as many paths as are known",
+        leaves_unread=True,
+    ),
+    WarningKind(
+        "actions_left",
+        "Links that look like actions were not requested.",
         serious=False,
+        leaves_unread=True,
     ),
     WarningKind(
-        "canonical_trusted",
-        "A `rel=canonical` was overruled by the content, or merged pages whose text differs.",
-        serious=False,
+        "sitemap_unusable",
+        "A sitemap could not be read, or lists another site.",
+        serious="if no other lists a page, or indexes nest too deep",
+        leaves_unread=True,
     ),
     WarningKind(
-        "links_withheld", "robots.txt or a nofollow directive forbids some links.", serious=False
+        "soft_404",
+        "Addresses answer as one that cannot exist does, and count as dead.",
+        serious="over 80% of those tried",
     ),
     WarningKind(
-        "sitemap_unusable", "A sitemap could not be read, or lists another site.", serious=False
+        "script_pages",
+        "Some pages are empty until their scripts have run.",
+        serious="over 10% of those read",
+        leaves_unread=True,
+    ),
+    WarningKind(
+        "needs_browser",
+        "The site is a shell that scripts fill in, so nothing is counted.",
+        leaves_unread=True,
+        withdraws=EVERY,
     ),
 ]

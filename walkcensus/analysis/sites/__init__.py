@@ -1,0 +1,1 @@
+"""What only a website has: copies, withheld links, shells and broken links."""
