@@ -1,36 +1,110 @@
 """URLs that may be one page. Both are read, so that their content can decide."""
 
+import re
+from collections import Counter, defaultdict
+
 from crawler.fetching.cache import PageCache
 from crawler.sources.site.urls import stem_of
 from storage.layers import CANONICAL
 from storage.records import PageRecord
+from storage.site_marks import CONTENT
+
+_EXTENSION = re.compile(r"\.(?:html?|php|aspx?)(?=\?|$)")
+_MOST_NAMESAKES = 8  # a name that more URLs end in is a template's, such as "summary"
+_COMMON, _TRIALS = 20, 4  # pairs of URLs
+
+Move = tuple[str, str]  # the folders in which two URLs differ, such as "v1" and "latest"
 
 
 class Twins:
-    """Otherwise a sample, which seldom holds both, would count such a page twice."""
+    """Otherwise a sample, which seldom holds both, would count such a page twice.
+
+    Suspects are the respellings of a page's URL, its canonical, and the first URL with its path.
+    So is its namesake in another folder, where many have one, until a few of those have differed.
+    """
 
     def __init__(self, cache: PageCache) -> None:
         self._cache = cache
         self._named: dict[str, list[int]] = {}  # by stem
+        self._first_query: dict[str, int] = {}  # by path
         self._suspected: set[str] = set()  # stems that a picked page may be a copy of
         self._unchecked: list[int] = []
+        self._endings: dict[str, list[tuple[int, str]]] = defaultdict(list)
+        self._namesakes: dict[int, list[tuple[int, Move]]] = defaultdict(list)
+        self._picked: set[int] = set()
+        self._pairs: Counter[Move] = Counter()
+        self._untried: dict[Move, list[tuple[int, int]]] = defaultdict(list)
+        self._outcomes: dict[Move, list[bool]] = defaultdict(list)
+        self._due: dict[Move, None] = {}
 
     def note_names(self, ids: list[int]) -> None:
         for index in ids:
-            stem = stem_of(str(self._cache.names.key_of(index)))
-            self._named.setdefault(stem, []).append(index)
+            stem = _stem(str(self._cache.names.key_of(index)))
+            spellings = self._named.setdefault(stem, [])
+            spellings.append(index)
             if stem in self._suspected:
                 self._unchecked.append(index)
+            if "?" in stem:
+                self._first_query.setdefault(stem.partition("?")[0], index)
+            elif len(spellings) == 1:
+                self._note_namesakes(index, stem)
 
     def note_read(self, page: PageRecord) -> None:
         url = str(self._cache.names.key_of(page.id))
         urls = [url, url.partition("?")[0]] if "?" in url else [url]
         urls += [page.facts()[CANONICAL]] if f'"{CANONICAL}":' in page.properties else []
-        for stem in map(stem_of, urls):
+        for stem in map(_stem, urls):
             self._suspected.add(stem)
             self._unchecked += [each for each in self._named.get(stem, ()) if each != page.id]
+        if "?" in url and (first := self._first_query.get(_stem(urls[1]))) is not None:
+            self._unchecked.append(first)
+        self._picked.add(page.id)
+        for other, move in self._namesakes.pop(page.id, ()):
+            self._suspect(page.id, other, move)
 
     async def check(self) -> None:
+        for move in list(self._due):
+            pairs, outcomes = self._untried[move], self._outcomes[move]
+            while pairs and len(outcomes) < _TRIALS:
+                await self._cache.need(pairs[0], "duplicates")
+                contents = {self._cache.pages[each].facts().get(CONTENT) for each in pairs.pop(0)}
+                outcomes.append(len(contents) == 1)
+            self._unchecked += [other for _, other in pairs] if any(outcomes) else []
+            del self._untried[move], self._due[move]
         if self._unchecked:
             await self._cache.need(self._unchecked, "duplicates")
             self._unchecked.clear()
+
+    def _note_namesakes(self, index: int, stem: str) -> None:
+        folder, _, ending = stem.rpartition("/")
+        earlier = self._endings[ending]
+        if len(earlier) < _MOST_NAMESAKES:
+            for other, other_folder in earlier:
+                move = _move(folder, other_folder)
+                self._pairs[move] += 1
+                self._namesakes[index].append((other, move))
+                if other in self._picked:
+                    self._suspect(other, index, move)
+                else:
+                    self._namesakes[other].append((index, move))
+            earlier.append((index, folder))
+
+    def _suspect(self, picked: int, other: int, move: Move) -> None:
+        self._untried[move].append((picked, other))
+        if self._pairs[move] >= _COMMON:
+            self._due[move] = None
+
+
+def _stem(url: str) -> str:
+    return _EXTENSION.sub("", stem_of(url))
+
+
+def _move(folder: str, other: str) -> Move:
+    """
+    >>> _move("http://a.test/v1/api", "http://a.test/docs/latest/api")
+    ('a.test/docs/latest', 'a.test/v1')
+    """
+    first, second = (each.split("/")[2:] for each in sorted((folder, other)))
+    while first and second and first[-1] == second[-1]:
+        del first[-1], second[-1]
+    return "/".join(first), "/".join(second)

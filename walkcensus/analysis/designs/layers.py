@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.designs.layers.duplicates import Digests
 from inference.designs.layers.estimator import Reached
 from inference.designs.layers.fit import LayersFit
 from inference.estimators.base import Estimator
 from inference.estimators.paper.estimator import PaperEstimator
 from inference.intervals import Estimate
 from storage.errors import InputError
-from storage.layers import BARE_STEM, BODY, CLAIMED_STEM, HEADINGS, SITEMAPS_UNREAD, STEM, TEXT
+from storage.layers import SITEMAPS_UNREAD
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs import layers_checks
 from walkcensus.analysis.designs.base import Estimates, Evidence
 from walkcensus.analysis.designs.layers_picks import picks_of
+from walkcensus.analysis.sites.broken import is_error, is_redirect
+from walkcensus.analysis.sites.copies import digests_of
 from walkcensus.wording import in_words, percent
 
 
@@ -29,14 +30,10 @@ class LayersEvidence(Evidence):
     @cached_property
     def fit(self) -> LayersFit | None:
         """None before the first read."""
-        nodes, digests = self.run.tally.nodes, None
         if not len(self.run.tally):
             return None
-        if STEM in nodes.property_names and self.run.network.kind == "site":
-            every = Reached(nodes, np.arange(len(nodes)))
-            marks = STEM, CLAIMED_STEM, HEADINGS, TEXT, BARE_STEM, BODY
-            digests = Digests(*map(every.values_of, marks))
-        return LayersFit(nodes, picks_of(self.run), self.asked.confidence, digests)
+        digests = digests_of(self.run)
+        return LayersFit(self.run.tally.nodes, picks_of(self.run), self.asked.confidence, digests)
 
     @property
     def estimator(self) -> Estimator:
@@ -64,9 +61,11 @@ class LayersEvidence(Evidence):
         found["edges"] = fit.estimator.total(fit.estimator.units.values_of("degree"))
         if self.run.network.kind == "site":
             found["mean_mutual_degree"] = fit.mean_returned_links()
-            found["broken_link_share"] = fit.mean_share_of_links_to(
-                self._have_status(fit, "broken", "failed")
-            )
+            read = fit.explored.nodes, fit.explored.rows
+            found["broken_link_share"] = fit.mean_share_of_links_to(is_error(*read))
+            for name, flags in (("redirect", is_redirect(*read)), ("error", is_error(*read))):
+                share = fit.among_names(flags).mapped(lambda n: min(n / len(fit.explored), 1))
+                found[f"{name}_share"] = share
         if fit.explored.listed.any():
             found["listed_dead_share"] = fit.share_of_list(~fit.live)
             found["listed_duplicate_share"] = fit.share_of_list(fit.live & ~fit.counts)

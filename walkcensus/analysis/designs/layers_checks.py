@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from inference.designs.layers.fit import LayersFit
-from storage.layers import WITHHELD
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.run import Run
+from walkcensus.analysis.sites.copies import canonical_remarks
 from walkcensus.wording import percent
 
 FEWEST_SAMPLED = 20
@@ -84,28 +84,8 @@ def of_the_upper_limit(run: Run, fit: LayersFit) -> Iterator[Caution]:
 
 
 def remarks(run: Run, fit: LayersFit) -> Iterator[Caution]:
-    nodes, rows, duplicates = fit.explored.nodes, fit.explored.rows, fit.duplicates
-    if duplicates.refused_claims:
-        yield Caution(
-            "canonical_ignored",
-            f"{duplicates.refused_claims:,} pages name a canonical URL whose content differs from"
-            " theirs, so they count as pages of their own. A template may give them all the same.",
-            serious=False,
-        )
-    if duplicates.merged_versions:
-        yield Caution(
-            "canonical_trusted",
-            f"{duplicates.merged_versions:,} pages count as copies of their canonical URL, whose"
-            " title and heading they share, although their text differs.",
-            serious=False,
-        )
-    if WITHHELD in nodes.property_names and (count := np.nansum(nodes.values_of(WITHHELD)[rows])):
-        yield Caution(
-            "links_withheld",
-            f"{count:,.0f} of the pages read have links that robots.txt or a nofollow directive"
-            " forbids. Pages that only those lead to are not counted.",
-            serious=False,
-        )
+    rows = fit.explored.rows
+    yield from canonical_remarks(fit.duplicates)
     if run.network.kind != "site" and (count := int((~fit.live).sum())):
         yield Caution(
             "unavailable_nodes",
