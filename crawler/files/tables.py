@@ -82,7 +82,7 @@ def read_table(receipt: Receipt, encoding: str | None) -> Table:
         return split_table(lines_of(stream, receipt, encoding), receipt)
 
 
-def split_table(lines: Sequence[str], receipt: Receipt) -> Table:
+def split_table(lines: Sequence[str], receipt: Receipt, separator: str | None = None) -> Table:
     """The table's rows, without empty ones or a title of one cell above it."""
     marked: list[tuple[int, str]] = []
     numbered = list(_records(lines, marked, receipt))
@@ -90,7 +90,7 @@ def split_table(lines: Sequence[str], receipt: Receipt) -> Table:
         receipt.skip("a spreadsheet's hint", *numbered.pop(0))
     tags = [each for each in marked if _TAG.match(each[1])]
     evidence = sorted(numbered + tags) if len(tags) > len(numbered) else numbered
-    separator = _sniff([line for _, line in evidence[:_LINES_TO_SNIFF]])
+    separator = separator or _sniff([line for _, line in evidence[:_LINES_TO_SNIFF]])
     rows = []
     for number, line in numbered:
         try:
