@@ -43,7 +43,7 @@ def swept(chosen, folder):
         if (needs := NETWORKS[name].needs) and not needs.exists():
             print(f"Skipped {name}: {needs} does not exist.", file=sys.stderr)
             continue
-        cache, began = Cache(folder, name), time.process_time()
+        cache, began = Cache(folder / name, NETWORKS[name]), time.process_time()
         for case in cases_of(name):
             amount = case.budget.split()[0]
             if case.design in chosen.designs and amount in (chosen.budgets or [amount]):
@@ -81,8 +81,7 @@ def main():
         found = None if chosen.read else list(swept(chosen, chosen.cache or Path(scratch)))
     if found == []:
         sys.exit("No case has that network, design and budget. Choose fewer of them.")
-    rows = read(chosen.read) if chosen.read else pd.DataFrame(found)
-    rows = rows.astype(dict.fromkeys(("value", "low", "high", "pages"), float))
+    rows = read(chosen.read) if chosen.read else summary.table_of(found)
     if chosen.rows:
         rows.to_csv(chosen.rows, index=False)
     cells = summary.tested(rows)

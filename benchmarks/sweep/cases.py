@@ -63,7 +63,7 @@ class Cache:
     """One network's run files and true values. The network is built only if one is missing."""
 
     def __init__(self, folder, network):
-        self.folder, self.network = folder / network, NETWORKS[network]
+        self.folder, self.network = folder, network
         self.folder.mkdir(parents=True, exist_ok=True)
 
     @cached_property

@@ -8,18 +8,12 @@ from pathlib import Path
 import numpy as np
 
 import walkcensus
-from benchmarks.sweep.networks import NETWORKS
 from benchmarks.sweep.questions import TOPICS, Interview
 from benchmarks.sweep.truth import world_of
 
 # What a row's `status` can be. Only the first is an interval that is judged.
-JUDGED, EXACT, DOUBTED, UNRELIABLE, UNBOUNDED = [
-    "judged",
-    "exact",
-    "doubted",
-    "unreliable",
-    "unbounded",
-]
+JUDGED, EXACT, UNBOUNDED = "judged", "exact", "unbounded"
+DOUBTED, UNRELIABLE = "doubted", "unreliable"
 FAULTS = FALSE_EXACT, ZERO_WIDTH = "false exact", "zero width"
 SIZES = {"10% or more": 0.1, "1% to 10%": 0.01, "under 1%": 0}
 FEW_MEMBERS = 50
@@ -27,7 +21,7 @@ FEW_MEMBERS = 50
 
 def rows_of(case, cache, repeats, topics=tuple(TOPICS)):
     world, earlier = world_of(cache.facts, case.options.get("population")), None
-    network = NETWORKS[case.network]
+    network = cache.network
     context = {"network": case.network, "design": case.design, "budget": case.budget}
     context |= {"suited": network.suited, "held_out": network.held_out}
     with tempfile.TemporaryDirectory() as folder:

@@ -13,6 +13,10 @@ MARGINS = [CASE, ["design", "topic", "kind", "part"], ["network", "design", "abo
 FLOOR, LEVEL, ENOUGH_PAGES = 0.9, 0.05, 100
 
 
+def table_of(rows):
+    return pd.DataFrame(rows).astype(dict.fromkeys(("value", "low", "high", "pages"), float))
+
+
 def judged(rows):
     """A wrong figure that passes for exact is a miss too."""
     shown = (rows.status == FALSE_EXACT) & (rows.warnings == "") & rows.doubt.isna()
