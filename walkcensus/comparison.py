@@ -36,7 +36,12 @@ class Comparison(Compared):
                         ("_high", each.high),
                     )
                 }
-                yield row | figures | {"significant": contrast.significant}
+                doubt = contrast.a.doubt or contrast.b.doubt
+                yield row | figures | {"significant": contrast.significant, "doubt": doubt}
+
+    def details(self) -> str:
+        """Every shared figure under its key, with the ratios: what `--details` prints."""
+        return contrasts.summary(self, details=True)
 
     def __repr__(self) -> str:
         return contrasts.summary(self)
@@ -44,4 +49,4 @@ class Comparison(Compared):
     def _repr_html_(self) -> str:
         from walkcensus.reporting.templates import render
 
-        return render("contrasts.html", comparison=self)
+        return render("contrasts.html", view=contrasts.ComparisonView(self, details=False))

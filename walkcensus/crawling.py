@@ -1,7 +1,8 @@
 """Starting and continuing a census from Python."""
 
 import asyncio
-from collections.abc import Callable, Coroutine
+import sys
+from collections.abc import Callable, Coroutine, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar, Unpack
 
@@ -23,30 +24,39 @@ class Interrupted(KeyboardInterrupt):
 
 
 def census(target: Any, *, db: FilePath | None = None, **options: Unpack[CrawlOptions]) -> Result:
-    """Walk a network and estimate its size and make-up.
+    """Sample a network and estimate its size and make-up.
 
     `target` is a host name, a URL, a file, a preset's name, a NetworkX graph, a symmetric sparse
     matrix or a `Source`. The options are those of `walkcensus crawl`, with underscores. Without
     `db` nothing is written to disk; an existing `db` is continued. Works inside Jupyter.
     """
-    return _wait_for(CrawlJob(target, db, Given(options)))
+    return _wait_for(CrawlJob(target, db, _given(options)))
 
 
 async def acensus(
     target: Any, *, db: FilePath | None = None, **options: Unpack[CrawlOptions]
 ) -> Result:
     """`census`, for a running event loop. Cancelling it saves the run."""
-    return await run_job(CrawlJob(target, db, Given(options)))
+    return await run_job(CrawlJob(target, db, _given(options)))
 
 
 def resume(db: FilePath, **options: Unpack[ResumeOptions]) -> Result:
     """Continue a run. A larger budget extends a finished one."""
-    return _wait_for(CrawlJob(None, db, Given(options, ResumeOptions)))
+    return _wait_for(CrawlJob(None, db, _given(options, ResumeOptions)))
 
 
 async def aresume(db: FilePath, **options: Unpack[ResumeOptions]) -> Result:
     """`resume`, for a running event loop."""
-    return await run_job(CrawlJob(None, db, Given(options, ResumeOptions)))
+    return await run_job(CrawlJob(None, db, _given(options, ResumeOptions)))
+
+
+def _given(options: Mapping[str, Any], group: type = CrawlOptions) -> Given:
+    """A notebook shows progress unless it is told not to."""
+    if options.get("progress") is None and "IPython" in sys.modules:
+        from walkcensus.display import in_notebook
+
+        options = {**options, "progress": in_notebook()}
+    return Given(options, group)
 
 
 async def run_job(job: CrawlJob) -> Result:

@@ -2,10 +2,13 @@
 
 import asyncio
 import logging
+import sys
 import time
 from collections import deque
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from dataclasses import replace
+from html import escape
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
@@ -18,7 +21,10 @@ from inference.intervals import Estimate
 from walkcensus import wording
 from walkcensus.analysis.live import RunningEstimates
 from walkcensus.job import CrawlJob
-from walkcensus.reporting.text import estimates_table, interval_text
+from walkcensus.reporting.choosing import in_brief
+from walkcensus.reporting.plain import Plain
+from walkcensus.reporting.tables import Doubts, estimate_tables
+from walkcensus.reporting.terminal import table_text
 from walkcensus.result import Result
 
 _TICK_SECONDS, _LINE_SECONDS, _RATE_SECONDS = 0.25, 5.0, 20.0
@@ -66,10 +72,11 @@ class Status:
         (steps, drawn, picked), requests = self._job.observed, self._history[-1][2]
         read = crawl.cache.pages.count() if crawl.cache else 0
         noun = crawl.state.network.noun if crawl.state.network else ""
-        done = {f"random {noun}": drawn, f"{noun} read": picked and read, "steps": steps}
-        parts = [f"{count:,} {what}" for what, count in done.items() if count] or ["seeding"]
+        done = {f"random {noun}": drawn, f"{noun} read": (picked or drawn) and read}
+        done |= {"texts": len(getattr(crawl.journal, "texts", ())), "steps": 0 if drawn else steps}
+        parts = [f"{count:,} {what}" for what, count in done.items() if count] or ["starting"]
         parts += [f"{requests:,} requests", f"{wording.number(self._pace(2), 3)}/s"]
-        if steps and not picked and (starts := crawl.state.starts):
+        if steps and not (picked or drawn) and (starts := crawl.state.starts):
             new_pages = read - len(starts.seeds) - len(starts.walkers)
             parts.append(f"{min(max(1 - new_pages / steps, 0), 1):.0%} cache hits")
         if (left := self.seconds_left(crawl)) is not None:
@@ -119,29 +126,62 @@ def _panel(status: Status, crawl: Crawl) -> RenderableType:
     parts: list[RenderableType] = [
         Text(wording.printable(crawl.state.network.name if crawl.state.network else ""), "bold"),
         ProgressBar(total=None if left is None else spent + left, completed=spent, width=60),
-        Text("\n" + status.counts(crawl)),
+        Text("\n" + wording.wrapped(status.counts(crawl))),
     ]
     if forecast := status.forecast(crawl):
         parts.append(Text(forecast, "cyan"))
-    if status.result:
-        parts.append(Text("\n" + estimates_table(status.estimates, status.result)))
-    return Group(*parts)
+    return Group(*parts, Text("\n" + _table(status)))
+
+
+def _table(status: Status) -> str:
+    if not (result := status.result):
+        return ""
+    sections = in_brief(replace(result, estimates=status.estimates))[:1]
+    return "".join(map(table_text, estimate_tables(sections, result.confidence, Doubts())))
 
 
 def _line(status: Status, crawl: Crawl) -> str:
     parts = [time.strftime("%H:%M:%S ") + status.counts(crawl), status.forecast(crawl)]
-    if (size := status.estimates.get("size")) and size.low:
-        parts.insert(1, f"size {wording.number(size.value)} ({interval_text(size)})")
+    if status.result:
+        plain = Plain(status.result)
+        for key in plain.main(status.estimates)[:1]:
+            quantity = plain.quantity(key)
+            parts.insert(1, f"{quantity.name.lower()}: {quantity.phrase(status.estimates[key])}")
     return "; ".join(filter(None, parts))
+
+
+def in_notebook() -> bool:
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return hasattr(shell, "kernel")
+
+
+class _Cell:
+    """One output of a notebook, rewritten in place. rich's own display would need ipywidgets."""
+
+    def __init__(self) -> None:
+        self._output = sys.modules["IPython"].display.display({}, raw=True, display_id=True)
+
+    def update(self, status: Status, crawl: Crawl) -> None:
+        left, spent = status.seconds_left(crawl), crawl.journal.seconds
+        text = "\n".join(
+            filter(None, [status.counts(crawl), status.forecast(crawl), _table(status)])
+        )
+        done = "" if left is None else f' value="{spent:.1f}" max="{spent + left:.1f}"'
+        page = f"<progress{done}></progress><pre>{escape(text)}</pre>"
+        self._output.update({"text/plain": text, "text/html": page}, raw=True)
+
+    def clear(self) -> None:
+        self._output.update({"text/plain": ""}, raw=True)
 
 
 class NoticePrinter(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
-        self.console = Console(stderr=True, highlight=False, soft_wrap=True)
+        self.console = Console(stderr=True, highlight=False, soft_wrap=True, force_jupyter=False)
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.console.print(Text(wording.printable(record.getMessage()), "yellow"))
+        fitted = wording.wrapped if self.console.is_terminal else wording.printable
+        self.console.print(Text(fitted(record.getMessage()), "yellow"))
 
 
 @asynccontextmanager
@@ -149,7 +189,8 @@ async def watching(job: CrawlJob) -> AsyncIterator[None]:
     printer = NoticePrinter()
     console, status = printer.console, Status(job)
     live = Live(console=console, transient=True, auto_refresh=False, redirect_stdout=False)
-    animated = console.is_interactive or console.is_jupyter
+    cell = _Cell() if in_notebook() else None
+    animated = console.is_interactive and not cell
 
     async def watch() -> None:
         next_line = time.monotonic() + 1
@@ -157,7 +198,9 @@ async def watching(job: CrawlJob) -> AsyncIterator[None]:
             await asyncio.sleep(_TICK_SECONDS)
             if crawl := job.crawl:
                 status.update(crawl)
-                if animated:
+                if cell:
+                    cell.update(status, crawl)
+                elif animated:
                     live.update(_panel(status, crawl), refresh=True)
                 elif time.monotonic() >= next_line:
                     console.print(Text(_line(status, crawl)))
@@ -174,5 +217,7 @@ async def watching(job: CrawlJob) -> AsyncIterator[None]:
         watcher.cancel()
         await asyncio.gather(watcher, return_exceptions=True)
         live.stop()
+        if cell:
+            cell.clear()
         status.result = None  # the final analysis needs its room
         notices.handlers = others

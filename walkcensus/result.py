@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
 from inference.estimators.paper.posterior import RatePosterior, SizePosterior
 from inference.estimators.paper.returns import ReturnTimes, return_times
 from inference.intervals import Estimate
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.findings import Findings
-from walkcensus.reporting import text
+from walkcensus.analysis.history.found import Series
+from walkcensus.reporting.terminal import summary
+from walkcensus.reporting.view import View
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.figure import Figure
 
 
 class Result(Findings):
@@ -23,7 +27,10 @@ class Result(Findings):
         return cls(**vars(findings))
 
     def to_pandas(self) -> pandas.DataFrame:
-        """One row for each estimate, indexed by its name; `population` says what it is of."""
+        """One row for each estimate, indexed by its name; `population` says what it is of.
+
+        A run that read the past has a `date` column, and a row for each date and each change.
+        """
         try:
             import pandas
         except ImportError:
@@ -33,8 +40,23 @@ class Result(Findings):
             for title, estimates in self.sections()
             for name, estimate in estimates.items()
         ]
+        if series := getattr(self, "series", None):
+            rows = [row | {"date": "now"} for row in rows] + list(_dated_rows(series))
         numbers = dict.fromkeys(Estimate().to_dict().keys() - {"doubt"}, float)
         return pandas.DataFrame(rows).astype(numbers).set_index("quantity")
+
+    def plot(self, what: str | None = None) -> Figure:
+        """A Matplotlib figure: the report's first, or another by its name, such as `page-sizes`.
+
+        The name of a property, or an expression, gives its distribution.
+        """
+        from walkcensus.reporting.plotting import plot  # matplotlib is slow to import
+
+        return plot(self, what)
+
+    def details(self) -> str:
+        """Every figure under its key, and how the sample was made: what `--details` prints."""
+        return summary(self, details=True)
 
     def size_posterior(self) -> SizePosterior:
         """The paper's posterior of N: `mode`, `mean`, `quantile(p)` and `density(n)`."""
@@ -51,9 +73,19 @@ class Result(Findings):
         return return_times(self.analysis.evidence.visits.sample)
 
     def __repr__(self) -> str:
-        return text.summary(self)
+        return summary(self)
 
     def _repr_html_(self) -> str:
         from walkcensus.reporting.templates import render
 
-        return render("summary.html", result=self)
+        return render("summary.html", view=View(self, details=False))
+
+
+def _dated_rows(series: Series) -> Iterator[dict[str, Any]]:
+    tables = [(date, series.population, t) for date, t in series.by_date.items() if date != "now"]
+    for change in series.changes:
+        span = f"{change.start} to {change.end}"
+        tables += [(span, series.population, change.whole), (span, "at both dates", change.both)]
+    for date, population, table in tables:
+        for name, estimate in table.items():
+            yield {"quantity": name, **estimate.to_dict(), "population": population, "date": date}

@@ -1,11 +1,14 @@
 """Numbers, tables and text from the network, made fit to read."""
 
 import math
+import shutil
+import textwrap
 import unicodedata
 from collections.abc import Sequence
 
 from rich.cells import cell_len
 
+_WIDTH = 80
 _LARGE = ((1e12, "trillion"), (1e9, "billion"), (1e6, "million"))
 _DIRECTION_CONTROLS = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
@@ -23,6 +26,26 @@ def printable(text: object) -> str:
         else character
         for character in str(text)
     )
+
+
+def wrapped(line: str, indent: int = 0) -> str:
+    """Broken between words, so that the terminal need not break it within one."""
+    return textwrap.fill(
+        printable(line),
+        min(shutil.get_terminal_size().columns, _WIDTH),
+        initial_indent=" " * indent,
+        subsequent_indent=" " * 2 * indent,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def listed(items: Sequence[str]) -> str:
+    """
+    >>> listed(["a"]), listed(["a", "b", "c"])
+    ('a', 'a, b and c')
+    """
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def number(value: float | None, digits: int = 4, *, missing: str = "unknown") -> str:

@@ -14,7 +14,7 @@ import typer
 
 from storage.errors import InputError, WalkcensusError
 from walkcensus.cli.console import INTERRUPTED, say, show
-from walkcensus.cli.flags import AsJson, RunFile, Target, taking
+from walkcensus.cli.flags import AsJson, Details, RunFile, Target, taking
 from walkcensus.options.crawling import CrawlOptions, ResumeOptions
 from walkcensus.options.declaring import declared
 
@@ -28,16 +28,17 @@ def crawl(
         str | None, typer.Option(metavar="RUN", help="The run file to create or continue.")
     ] = None,
     as_json: AsJson = False,
+    details: Details = False,
     **options: Any,
 ) -> None:
     """Start a run, and watch its estimates settle."""
-    _crawl_and_show(target, db, options, as_json)
+    _crawl_and_show(target, db, options, as_json, details)
 
 
 @taking(declared(ResumeOptions))
-def resume(run: RunFile, as_json: AsJson = False, **options: Any) -> None:
+def resume(run: RunFile, as_json: AsJson = False, details: Details = False, **options: Any) -> None:
     """Continue a run. A larger budget extends a finished one."""
-    _crawl_and_show(None, run, options, as_json)
+    _crawl_and_show(None, run, options, as_json, details)
 
 
 def shell_word(path: str, platform: str = sys.platform) -> str:
@@ -49,7 +50,7 @@ def shell_word(path: str, platform: str = sys.platform) -> str:
 
 
 def _crawl_and_show(
-    target: str | None, db: str | None, options: dict[str, Any], as_json: bool
+    target: str | None, db: str | None, options: dict[str, Any], as_json: bool, details: bool
 ) -> None:
     from walkcensus.display import watching
     from walkcensus.job import CrawlJob
@@ -80,14 +81,14 @@ def _crawl_and_show(
         asyncio.run(work())
     except WalkcensusError as error:
         if job.steps and job.crawl and not as_json:
-            show(job.result(), as_json)
+            show(job.result(), as_json, details)
         if job.can_resume and not isinstance(error, InputError):
             raise type(error)(f"{error} Then continue with: {again}") from None
         raise
     result = job.result()
-    show(result, as_json)
+    show(result, as_json, details)
     if db is None:
-        say("The visits were not saved. To resume or re-analyse a run, give --db FILE.")
+        say("The sample was not saved. To resume or re-analyse a run, give --db FILE.")
     elif result.stopped == "interrupted":
         say(f"Interrupted, and saved. Continue with: {again}")
     elif job.had_nothing_to_do and not result.exact and result.stopped != "complete":

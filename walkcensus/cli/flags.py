@@ -12,6 +12,9 @@ Command = TypeVar("Command", bound=Callable[..., None])
 AsJson = Annotated[
     bool, typer.Option("--json", metavar=" ", help="Print the result alone, as JSON.")
 ]
+Details = Annotated[
+    bool, typer.Option("--details", metavar=" ", help="Every figure, and how it was made.")
+]
 RunFile = Annotated[str, typer.Argument(metavar="RUN", help="A run file.")]
 Target = Annotated[
     str,

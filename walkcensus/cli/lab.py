@@ -29,7 +29,7 @@ def demo(
 ) -> None:
     """Crawl a local model wiki over HTTP, and show the estimates beside the truth."""
     from walkcensus.lab.demo import run_demo
-    from walkcensus.reporting.text import summary
+    from walkcensus.reporting.terminal import summary
 
     folder = Path(tempfile.mkdtemp(prefix="walkcensus-demo-"))
     result, truth = run_demo(folder, nodes, max_requests, seed)
@@ -39,7 +39,7 @@ def demo(
         show(result, as_json, truth=truth)
         print(paths, file=sys.stderr)
     else:
-        print(f"{summary(result, truth)}\n\n{paths}")
+        print(f"{summary(result)}\n\n{paths}")
 
 
 @taking(STUDY)

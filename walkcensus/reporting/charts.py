@@ -1,5 +1,6 @@
 """The look of a chart, and the marks that several share."""
 
+import io
 import re
 import warnings
 from collections.abc import Mapping, Sequence
@@ -27,8 +28,15 @@ DATA, MODEL, GREY = "#1f5fa8", "#c2510f", "#77828f"
 _LONGEST_LABEL = 32
 
 
+class Chart(Figure):
+    def _repr_png_(self) -> bytes:
+        """Jupyter shows a plain Figure only once pyplot has been imported."""
+        self.savefig(image := io.BytesIO(), format="png", dpi=110)
+        return image.getvalue()
+
+
 def new_chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(4.8, 3.3), layout="constrained")
+    figure = Chart(figsize=(4.8, 3.3), layout="constrained")
     return figure, dress(figure.add_subplot(), x_label, y_label)
 
 
@@ -65,6 +73,19 @@ def error_bars(axes: Axes, x: Any, limits: Array, name: str | None = None) -> No
     value, low, high = limits
     arms = np.nan_to_num(np.abs([value - low, high - value]))
     axes.errorbar(x, value, arms, fmt="o", color=DATA, markersize=4, linewidth=1, label=name)
+
+
+def bars(axes: Axes, places: Array, sides: Array, *, upright: bool = False) -> None:
+    """Each side is the result of `limits_of`. Two sides are A and B."""
+    width = 0.9 / len(sides)
+    for index, (value, low, high) in enumerate(sides):
+        at = places + width * (index - (len(sides) - 1) / 2)
+        arms = np.nan_to_num(np.abs([value - low, high - value]))
+        look: dict[str, Any] = {"yerr" if upright else "xerr": arms, "error_kw": {"linewidth": 1}}
+        draw = axes.bar if upright else axes.barh
+        draw(at, value, width, color=(DATA, MODEL)[index], alpha=0.6, label="AB"[index], **look)
+    if len(sides) > 1:
+        legend(axes)
 
 
 def draw_density(axes: Axes, shares: Sequence[Share], name: str = "estimate") -> Array:

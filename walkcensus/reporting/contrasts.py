@@ -1,82 +1,99 @@
 """A comparison in words and tables."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
+from dataclasses import replace
 
-from inference.intervals import Estimate
 from walkcensus.analysis.comparing import Compared, Contrast
-from walkcensus.reporting import plain
-from walkcensus.reporting.text import interval_text, value_text, verdict, warning_lines, wrapped
-from walkcensus.wording import percent, printable, table
+from walkcensus.reporting.choosing import in_brief, in_full
+from walkcensus.reporting.opening import verdict
+from walkcensus.reporting.plain import Plain
+from walkcensus.reporting.quantity import Quantity
+from walkcensus.reporting.tables import Doubts, Line, Table
+from walkcensus.reporting.terminal import paragraphs, table_text
+from walkcensus.reporting.text import is_exact, warning_lines
+from walkcensus.wording import percent
 
-RATIO = plain.Quantity("", "ratio", is_share=False)  # for contrasts.html
-
-
-def headline(comparison: Compared) -> str:
-    size, noun = comparison["size"], comparison.b.network["noun"]
-    found, level = size.ratio, percent(comparison.a.confidence, 4)
-    if found.value is None or not found.low or found.high is None:
-        return "The runs are too short to say how the sizes compare."
-    opening = f"B has {value_text(found, 3)} times as many {noun} as A"
-    if found.low == found.high:
-        return f"{opening}, by exact counts."
-    finding = "a clear difference" if size.significant else "no clear difference"
-    return f"{opening}, {level} interval {interval_text(found, 3)}: {finding}."
+_RATIO = Quantity("", "ratio")
 
 
-def chance_note(comparison: Compared) -> str:
-    every = [each for contrasts in comparison.tables.values() for each in contrasts.values()]
-    sampled = sum(each.difference.low != each.difference.high for each in every)
-    note = (
-        f"{sum(each.significant for each in every)} of {len(every)} quantities differ clearly (*)."
-    )
-    if not sampled:
-        return note
-    return (
-        f"{note} Between two runs of one network, {percent(1 - comparison.a.confidence)} would by"
-        " chance. An interval that holds 0 does not show that there is no difference."
-    )
+class ComparisonView:
+    def __init__(
+        self, comparison: Compared, *, details: bool, doubts: Doubts | None = None
+    ) -> None:
+        self.result, self.details = comparison, details
+        self.doubts = Doubts() if doubts is None else doubts
+        self._shown: list[Contrast] = []
+        self.tables = [table for table in self._tables() if table.lines]
+        self.verdict = verdict(comparison, self.doubts)
+
+    @property
+    def sides(self) -> list[str]:
+        networks = [each.network["name"] for each in (self.result.a, self.result.b)]
+        return [
+            f"{letter}: {name}" + f" ({network})" * (network != name)
+            for letter, name, network in zip("AB", self.result.names, networks, strict=True)
+        ]
+
+    @property
+    def headline(self) -> str:
+        comparison, plain, part = self.result, Plain(self.result.a), self.result.a.subpopulation
+        table = comparison.tables.get(f"Where {part.label}" if part else "") or comparison.estimates
+        usual = ("no_references_fraction", "all_articles", "articles", "size")
+        key = next(key for key in (*plain.asked, *usual) if key in table)
+        quantity, found = plain.quantity(key, of_part=bool(part)), table[key]
+        if found.difference.value is None or found.difference.high is None:
+            return "The runs are too short to say how they compare."
+        finding = "a clear difference" if found.significant else "no clear difference"
+        if found.a.doubt or found.b.doubt:
+            finding = "in doubt"
+        elif is_exact(found.difference):
+            finding = "by exact counts"
+        change = replace(quantity, is_change=True).phrase(found.difference, comparison.a.confidence)
+        where = f", where {part.label}" if part and table is not comparison.estimates else ""
+        return (
+            f"{quantity.name}{where}: {quantity.value(found.a)} in A and {quantity.value(found.b)}"
+            f" in B. B − A is {change}: {finding}."
+        )
+
+    @property
+    def chance_note(self) -> str:
+        shown = self._shown
+        note = f"{sum(each.significant for each in shown)} of {len(shown)} differ clearly (*)."
+        if all(is_exact(each.difference) for each in shown):
+            return note
+        return (
+            f"{note} Between two runs of one network, {percent(1 - self.result.a.confidence)} would"
+            " by chance. An interval that holds 0 does not show that there is no difference."
+        )
+
+    def _tables(self) -> Iterator[Table]:
+        comparison = self.result
+        level = f"{percent(comparison.a.confidence, 4)} interval"
+        header = ["A", "B", "B − A", level, *["B / A", level] * self.details]
+        for section in (in_full if self.details else in_brief)(comparison.a):
+            lines = [
+                self._line(row.quantity, found)
+                for row in section.rows
+                if (found := comparison.tables.get(row.place[0], {}).get(row.place[1]))
+            ]
+            yield Table(section.title, header, lines)
+
+    def _line(self, quantity: Quantity, found: Contrast) -> Line:
+        self._shown.append(found)
+        change = replace(quantity, is_change=True)
+        cells = [quantity.value(found.a), quantity.value(found.b), change.value(found.difference)]
+        cells.append(change.interval(found.difference).removesuffix(" points"))
+        if self.details:
+            cells += [_RATIO.value(found.ratio), _RATIO.interval(found.ratio)]
+        marks = "*" * found.significant + self.doubts.marks(found.a, found.b)
+        return Line(quantity.name, cells, quantity.key, marks)
 
 
-def sides(comparison: Compared) -> list[str]:
-    networks = [each.network["name"] for each in (comparison.a, comparison.b)]
-    return [
-        f"{letter}: {name}" + f" ({network})" * (network != name)
-        for letter, name, network in zip("AB", comparison.names, networks, strict=True)
+def summary(comparison: Compared, *, details: bool = False) -> str:
+    view = ComparisonView(comparison, details=details)
+    blocks = [
+        paragraphs([*view.sides, view.headline, view.verdict]),
+        *(table_text(each, keys=details) for each in view.tables),
+        paragraphs([view.chance_note, *view.doubts.notes()]),
     ]
-
-
-def change(quantity: plain.Quantity, difference: Estimate) -> tuple[str, str]:
-    """A difference and its interval. That of two shares is in percentage points."""
-    value, interval = quantity.value(difference, "+"), quantity.interval(difference, "+")
-    return value.replace("%", " points"), interval.replace("%", "")
-
-
-def rows(
-    comparison: Compared, title: str, contrasts: Mapping[str, Contrast]
-) -> list[tuple[plain.Quantity, Contrast]]:
-    by_key = {key: each.a for key, each in contrasts.items()}
-    return [
-        (quantity, contrasts[quantity.key or quantity.name])
-        for quantity, _ in plain.rows(comparison.a, title, by_key)
-    ]
-
-
-def summary(comparison: Compared) -> str:
-    opening = [*sides(comparison), headline(comparison), verdict(comparison)]
-    blocks = ["\n".join(map(wrapped, opening))]
-    header = ["quantity", "A", "B", "B − A", "interval", "B / A", "interval", ""]
-    for title, contrasts in comparison.tables.items():
-        body = table(header, [[name, *_cells(each)] for name, each in contrasts.items()])
-        blocks.append(f"{printable(title)}\n{body}" if title else body)
-    blocks.append(wrapped(chance_note(comparison)))
     return "\n\n".join([*blocks, *warning_lines(comparison.warnings)])
-
-
-def _cells(contrast: Contrast) -> list[str]:
-    values = [value_text(each) for each in (contrast.a, contrast.b)]
-    found = [cell for each in (contrast.difference, contrast.ratio) for cell in _pair(each)]
-    return [*values, *found, "*" * contrast.significant]
-
-
-def _pair(estimate: Estimate) -> tuple[str, str]:
-    return value_text(estimate, 3), interval_text(estimate, 3)

@@ -1,10 +1,14 @@
 """A methods paragraph that a paper could use."""
 
-from collections.abc import Iterator
-from datetime import UTC, datetime
+import shlex
+from collections.abc import Iterator, Mapping
+from datetime import UTC, date, datetime
+from typing import Any
 
 from walkcensus.analysis.findings import Findings
-from walkcensus.reporting.text import labellings
+from walkcensus.options.crawling import CrawlOptions
+from walkcensus.options.declaring import as_list, declared
+from walkcensus.reporting.notes import labellings
 from walkcensus.version import __version__
 
 CITATION = (
@@ -27,9 +31,22 @@ def methods_paragraph(result: Findings) -> str:
         *result.analysis.evidence.methods(spent),
     ]
     if options := run.settings.source_options:
-        sentences.append(f"Options: {', '.join(f'{n} = {value}' for n, value in options.items())}.")
+        sentences.append(f"Options: {shlex.join(_flags(options))}.")
     sentences += _labelling(result)
     return " ".join([*sentences, f"The analysis used walkcensus {__version__}."])
+
+
+def _flags(options: Mapping[str, Any]) -> Iterator[str]:
+    """
+    >>> shlex.join(_flags({"select": {"tables": "count:table"}, "full_hubs": True}))
+    '--select tables=count:table --full-hubs'
+    """
+    known = declared(CrawlOptions)
+    for name, value in options.items():
+        flag = "--" + (known[name].flag or name if name in known else name).replace("_", "-")
+        values = map("=".join, value.items()) if isinstance(value, dict) else as_list(value)
+        for each in values:
+            yield from [flag] if value is True else [flag, each]
 
 
 def _labelling(result: Findings) -> Iterator[str]:
@@ -50,10 +67,14 @@ def _labelling(result: Findings) -> Iterator[str]:
         yield "Intervals for labelled traits add the variances of the crawl and of the labelling."
 
 
+def read_between(result: Findings) -> list[date]:
+    """The first day and the last, or none if nothing was read."""
+    run = result.analysis.run
+    times = run.tally.nodes.values_of("_read_at").tolist() if len(run.tally.nodes) else []
+    return [datetime.fromtimestamp(end(times), UTC).date() for end in (min, max) if times]
+
+
 def _dates(result: Findings) -> str:
-    nodes = result.analysis.run.tally.nodes
-    if not len(nodes):
+    if not (days := read_between(result)):
         return "So far"
-    times = nodes.values_of("_read_at")
-    first, last = (datetime.fromtimestamp(t, UTC).date() for t in (times.min(), times.max()))
-    return f"On {first} (UTC)" if first == last else f"From {first} to {last} (UTC)"
+    return f"On {days[0]} (UTC)" if days[0] == days[1] else f"From {days[0]} to {days[1]} (UTC)"

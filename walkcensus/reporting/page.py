@@ -5,20 +5,24 @@ import io
 from collections.abc import Sequence
 from pathlib import Path
 
+from crawler.files.receipts import receipt_lines
 from storage.errors import InputError
 from walkcensus.analysis.comparing import Compared
 from walkcensus.analysis.findings import Findings
 from walkcensus.options import amounts
 from walkcensus.options.declaring import as_list
 from walkcensus.reporting import charts
+from walkcensus.reporting.choosing import in_brief
+from walkcensus.reporting.contrasts import ComparisonView
 from walkcensus.reporting.methods import CITATION, COMPARING, methods_paragraph
 from walkcensus.reporting.output import writing
-from walkcensus.reporting.overlays import overlays
 from walkcensus.reporting.panel import Panel
-from walkcensus.reporting.panels import has_figures, make_up_panels, sample_panels
+from walkcensus.reporting.panels import curves, has_figures, make_up_panels, sample_panels
 from walkcensus.reporting.templates import render
+from walkcensus.reporting.view import View
 
 FORMATS = ("svg", "png", "pdf")
+_HIGHLIGHTS = 4
 _NOT_HTML = ".pdf .png .jpg .jpeg .svg .doc .docx .odt .rtf .tex .md .csv .tsv .xlsx .json .txt .db"
 
 
@@ -27,9 +31,15 @@ def write_report(
 ) -> None:
     kinds = _checked(output, formats)
     make_up, of_sample = list(make_up_panels(result)), list(sample_panels(result))
+    by_date = list(curves(result))
+    opening = [] if by_date else in_brief(result)[:1]
     page = render(
         "report.html",
-        result=result,
+        view=View(result, details=False),
+        full=View(result, details=True),
+        highlights=[row for each in opening for row in each.rows if row.quantity.key][:_HIGHLIGHTS],
+        receipts=[" ".join(receipt_lines(receipt)) for receipt in result.receipts],
+        curves=_embedded(by_date),
         make_up=_embedded(make_up),
         of_sample=_embedded(of_sample),
         too_short=not has_figures(result),
@@ -38,17 +48,18 @@ def write_report(
     )
     with writing(output, inputs=result.analysis.questions.labels) as file:
         file.write(page)
-    _save([*make_up, *of_sample], figures, kinds)
+    _save([*by_date, *make_up, *of_sample], figures, kinds)
 
 
 def write_comparison(
     comparison: Compared, output: Path | None, figures: Path | None, formats: str | Sequence[str]
 ) -> None:
-    kinds, drawn = _checked(output, formats), list(overlays(comparison))
+    kinds, drawn = _checked(output, formats), list(make_up_panels(comparison.a, comparison.b))
     if output:
         page = render(
             "comparison.html",
-            comparison=comparison,
+            view=ComparisonView(comparison, details=False),
+            full=ComparisonView(comparison, details=True),
             panels=_embedded(drawn),
             methods=[*map(methods_paragraph, (comparison.a, comparison.b)), COMPARING],
             citation=CITATION,

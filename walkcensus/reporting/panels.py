@@ -1,20 +1,25 @@
-"""The report's figures."""
+"""The figures of a report, and of a comparison."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.dates import ConciseDateFormatter, date2num
+from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from inference.intervals import Estimate
-from walkcensus.analysis.catalogue import Share
 from walkcensus.analysis.findings import Findings
-from walkcensus.reporting import charts
-from walkcensus.reporting.charts import DATA, GREY, MODEL, new_chart
+from walkcensus.reporting import charts, past
+from walkcensus.reporting.charts import DATA, MODEL, new_chart
+from walkcensus.reporting.choosing import Section, in_brief
+from walkcensus.reporting.histograms import histograms
+from walkcensus.reporting.methods import read_between
 from walkcensus.reporting.panel import Panel
+from walkcensus.reporting.plain import Plain
+from walkcensus.reporting.quantity import Unit
 from walkcensus.reporting.text import interval_text
 from walkcensus.reporting.walk_panels import walk_panels
-from walkcensus.wording import number
+from walkcensus.wording import number, percent
 
 FEWEST_STEPS = 100
 MOST_BARS = 20
@@ -26,33 +31,90 @@ def has_figures(result: Findings) -> bool:
     return result.exact or not any(warning.code == "too_short" for warning in result.warnings)
 
 
-def make_up_panels(result: Findings) -> Iterator[Panel]:
-    """What the network is like."""
-    if has_figures(result):
-        for index, (name, shares) in enumerate(shown_distributions(result).items(), 1):
-            yield _shares(f"distribution-{index}", name, shares)
-        yield from filter(None, (_degrees(result), _page_sizes(result)))
+def make_up_panels(*results: Findings) -> Iterator[Panel]:
+    """What a network is like, or two side by side: first what was asked."""
+    if not all(map(has_figures, results)):
+        return
+    tables = [dict(each.sections()) for each in results]
+    for index, section in enumerate(_charted(results[0]), 1):
+        if all(row.place[0] in each for each in tables for row in section.rows):
+            yield bar_chart(f"distribution-{index}", section, tables)
+    yield from histograms(results)
+    if len(results) == 1 and (panel := _degree_tail(results[0])):
+        yield panel
 
 
 def sample_panels(result: Findings) -> Iterator[Panel]:
     """How the sampling went. Beside another design, a walk is too short to say much."""
-    if result.design == "walk" and has_figures(result):
+    if result.design == "walk" and has_figures(result) and not getattr(result, "as_of", None):
         yield from walk_panels(result)
     if result.requests:
         yield _requests(result)
 
 
-def shown_distributions(result: Findings) -> dict[str, list[Share]]:
-    found, part = dict(result.distributions), result.subpopulation
-    if part:
-        found |= {f"{name} where {part.label}": each for name, each in part.distributions.items()}
-    return {name: shares for name, shares in found.items() if shares}
+def curves(result: Findings) -> Iterator[Panel]:
+    if not (series := getattr(result, "series", None)):
+        return
+    now = (read_between(result) or [datetime.now(UTC).date()])[-1].isoformat()
+    dates = date2num(np.array([now if d == "now" else d for d in series.by_date], "datetime64[D]"))
+    for quantity in past.quantities(result, series):
+        found = [table.get(quantity.key, Estimate()) for table in series.by_date.values()]
+        value, low, high = charts.limits_of(found)
+        doubted = np.array([bool(each.doubt) for each in found])
+        figure, axes = new_chart("", quantity.name)
+        axes.xaxis_date()
+        axes.fill_between(dates, low, high, color=DATA, alpha=0.2, linewidth=0)
+        axes.plot(dates, value, "o-", color=DATA, markersize=4)
+        axes.plot(dates[doubted], value[doubted], "o", color=DATA, markerfacecolor="white")
+        axes.set_ylim(bottom=min(0, axes.get_ylim()[0]) if np.any(value < 0) else 0)
+        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
+        _in_units(axes.yaxis, quantity.unit)
+        caption = f"The band is the {percent(result.confidence, 4)} interval."
+        caption += " Hollow points are in doubt." * bool(doubted.any())
+        name = "".join(c if c.isalnum() else "-" for c in quantity.key)
+        yield Panel(f"series-{name}", f"{quantity.name}, by date", caption, figure)
 
 
-def _degrees(result: Findings) -> Panel | None:
-    if result["mean_degree"].value is None:
+def _in_units(axis: object, unit: Unit) -> None:
+    if unit in (Unit.SHARE, Unit.BYTES):
+        form = PercentFormatter(1) if unit is Unit.SHARE else EngFormatter(unit="B")
+        axis.set_major_formatter(form)  # type: ignore[attr-defined]
+    else:
+        charts.short_numbers(axis)
+
+
+def _charted(result: Findings) -> Iterator[Section]:
+    """The shares that were asked for, and each table whose rows are bins, names or groups."""
+    asked = Plain(result).asked
+    for section in in_brief(result):
+        shares = [row for row in section.rows if asked.get(row.quantity.key)]
+        if not section.rows[0].quantity.key:
+            yield section
+        elif len(shares) > 1:
+            yield Section(section.title or "The shares asked for", shares)
+
+
+def bar_chart(
+    file: str, section: Section, sides: Sequence[Mapping[str, Mapping[str, Estimate]]]
+) -> Panel:
+    rows = section.rows[:MOST_BARS]
+    figure, axes = new_chart("", "")
+    found = [[each[r.place[0]].get(r.place[1], Estimate()) for r in rows] for each in sides]
+    charts.bars(axes, np.arange(len(rows)), np.array(list(map(charts.limits_of, found))))
+    labels = [charts.label(row.quantity.name, 28) for row in rows]
+    axes.set_yticks(range(len(rows)), labels, parse_math=False, fontsize=8)
+    axes.invert_yaxis()
+    _in_units(axes.xaxis, rows[0].quantity.unit)
+    return Panel(file, section.title, "The lines are intervals.", figure)
+
+
+def _degree_tail(result: Findings) -> Panel | None:
+    """Only for those who ask about degrees."""
+    asked, catalogue = result.analysis.questions, result.analysis.catalogue
+    is_wanted = asked.extended or "degree" in result.analysis.columns.names_in(*asked.expressions)
+    mean = result.estimates.get("mean_degree")
+    if not (is_wanted and mean and mean.value):
         return None
-    catalogue = result.analysis.catalogue
     figure, axes = new_chart("degree", f"share of {result.network['noun']} per degree")
     middles = charts.draw_density(axes, catalogue.distribution("degree", scale="log", count=20))
     caption = "Too few large degrees were seen to fit a power law."
@@ -66,51 +128,8 @@ def _degrees(result: Findings) -> Panel | None:
             f" {number(tail.exponent.value, 3)} ({interval_text(tail.exponent, 3)}). A fit does not"
             " show that the tail is one."
         )
-    if result.diagnostics.get("hubs_cut"):
-        caption += " Hubs that were cut short are not drawn."
-    _mark_mean(figure, result["mean_degree"])
-    return Panel("degrees", "Degree distribution", caption, figure)
-
-
-def _page_sizes(result: Findings) -> Panel | None:
-    if "mean_bytes" not in result.estimates:
-        return None
-    figure, axes = new_chart("bytes", "share of pages per byte")
-    charts.draw_density(
-        axes, result.analysis.catalogue.distribution("bytes", scale="log", count=20)
-    )
-    _mark_mean(figure, result["mean_bytes"])
-    return Panel("page-sizes", "Page sizes", "The bars are intervals for each bin.", figure)
-
-
-def _mark_mean(figure: Figure, mean: Estimate) -> None:
-    if mean.value:
-        figure.axes[0].axvline(
-            mean.value, color=GREY, linewidth=1, label=f"mean {number(mean.value)}"
-        )
-    charts.legend(figure.axes[0])
-
-
-def _shares(file_name: str, name: str, shares: list[Share]) -> Panel:
-    shown = shares[:MOST_BARS]
-    figure, axes = new_chart("share", "")
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
-    value, low, high = charts.limits_of([share.estimate for share in shown])
-    axes.barh(
-        range(len(shown)),
-        value,
-        xerr=np.nan_to_num(np.abs([value - low, high - value])),
-        color=DATA,
-        alpha=0.6,
-    )
-    axes.set_yticks(
-        range(len(shown)),
-        [charts.label(s.bin.label, 24) for s in shown],
-        parse_math=False,
-        fontsize=8,
-    )
-    axes.invert_yaxis()
-    return Panel(file_name, f"Distribution of {name}", "The lines are intervals.", figure)
+    charts.legend(axes)
+    return Panel("degree-tail", "The tail of the degrees", caption, figure)
 
 
 def _requests(result: Findings) -> Panel:

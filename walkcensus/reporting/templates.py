@@ -6,14 +6,12 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from crawler.files.receipts import receipt_lines
-from walkcensus.reporting import contrasts, plain, text
 from walkcensus.wording import printable
 
 
 @cache
 def _environment() -> Environment:
-    environment = Environment(
+    return Environment(
         loader=PackageLoader("walkcensus.reporting", "html"),
         autoescape=True,
         undefined=StrictUndefined,
@@ -21,10 +19,6 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         finalize=lambda value: value if isinstance(value, Markup) else printable(value),
     )
-    environment.globals.update(
-        text=text, plain=plain, contrasts=contrasts, receipt_lines=receipt_lines
-    )
-    return environment
 
 
 def render(name: str, **values: Any) -> str:

@@ -1,0 +1,89 @@
+"""Which estimates are shown, under which titles: briefly, or in full."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from inference.intervals import Estimate
+from walkcensus.analysis.catalogue import Part
+from walkcensus.analysis.findings import Findings
+from walkcensus.reporting.plain import Plain
+from walkcensus.reporting.quantity import Quantity, Unit
+
+MOST_KINDS = 8
+_WHERE = "Where "
+
+
+@dataclass(frozen=True)
+class Row:
+    quantity: Quantity
+    estimate: Estimate
+    place: tuple[str, str]  # its title in `Findings.sections`, and its name there
+    share: Estimate | None = None  # of the whole, beside a group's size
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    rows: list[Row]
+
+
+def in_full(result: Findings) -> list[Section]:
+    plain = Plain(result)
+    return [_section(plain, title, each, plain.ordered(each)) for title, each in result.sections()]
+
+
+def in_brief(result: Findings) -> list[Section]:
+    """What was asked about a part comes before the whole, which is then cut to its size."""
+    plain, sections = Plain(result), dict(result.sections())
+    asked = [
+        _section(plain, title, each, plain.main(each))
+        for title, each in sections.items()
+        if title and not any(title == _WHERE + group.label for group in _all_groups(result))
+    ]
+    asked += _by_group(plain, result.groups, result.analysis.questions.group_by or "")
+    keys = plain.main(result.estimates)
+    if result.subpopulation or result.groups or result.analysis.questions.distribution:
+        sizes = [key for key in keys if plain.quantity(key).unit is Unit.COUNT and key != "edges"]
+        keys = [key for key in keys if key in plain.asked or key in sizes]
+        found = [*asked, _section(plain, "", result.estimates, keys, "In all")]
+    else:
+        kinds = _by_group(plain, kinds_of(result)[:MOST_KINDS], "kind")
+        found = [_section(plain, "", result.estimates, keys), *asked, *kinds]
+    return [each for each in found if each.rows]
+
+
+def kinds_of(result: Findings) -> list[Part]:
+    kinds: list[Part] = getattr(result, "kinds", [])
+    return kinds if len(kinds) > 1 else []
+
+
+def _all_groups(result: Findings) -> list[Part]:
+    return [*result.groups, *getattr(result, "kinds", [])]
+
+
+def _section(
+    plain: Plain, title: str, estimates: Mapping[str, Estimate], keys: list[str], shown: str = ""
+) -> Section:
+    if title and not title.startswith(_WHERE):  # the shares of bins or of names
+        named = {label: Quantity("", label, Unit.SHARE) for label in estimates}
+    else:
+        named = {key: plain.quantity(key, of_part=bool(title)) for key in keys}
+    rows = [Row(each, estimates[name], (title, name)) for name, each in named.items()]
+    return Section(shown or title, rows)
+
+
+def _by_group(plain: Plain, groups: Sequence[Part], by: str) -> Iterator[Section]:
+    """One table for each question, with a row for each group."""
+    for key in ("size", *plain.asked):
+        quantity = plain.quantity(key, of_part=True)
+        rows = [
+            Row(
+                replace(quantity, key="", name=group.label.removeprefix(f"{by}: ")),
+                group.estimates[key],
+                (_WHERE + group.label, key),
+                group.estimates.get("share") if key == "size" else None,
+            )
+            for group in groups
+            if key in group.estimates
+        ]
+        yield Section(f"{quantity.name}, by {by}", rows)

@@ -1,0 +1,85 @@
+"""What a result rests on, and what else its reader should know."""
+
+from collections.abc import Iterator
+
+from walkcensus.analysis.findings import Findings
+from walkcensus.reporting.plain import Plain
+from walkcensus.wording import counting, listed
+
+_FEW_BROKEN = 5
+
+
+def effort(result: Findings, *, details: bool) -> str:
+    noun = result.network["noun"]
+    read = counting(f"{result.pages_read:,}", noun) + " read"
+    requests = counting(f"{result.requests:,}", "requests")
+    if details:
+        clauses = result.analysis.evidence.effort(f"{read}, {requests}")
+        return f"{', '.join(clauses)}; method {result.method}."
+    text, drawn = getattr(result, "text", None), result.diagnostics.get("draws")
+    parts = [f"the sizes of {drawn:,} {noun}"] if drawn else [read]
+    if drawn and result.pages_read:
+        parts.append(f"the links of {result.pages_read:,}")
+    if drawn and text:
+        parts.append(f"the text of {text.read:,}")
+    return f"From {listed(parts)}, in {requests}."
+
+
+def counted(result: Findings) -> str:
+    whole = "all_articles" in result.estimates and Plain(result).has_outside
+    opening = "Beyond the wiki's own totals above, figures are of" if whole else "Counted:"
+    return f"{opening} {result.network['population']}."
+
+
+def notes(result: Findings, *, details: bool) -> Iterator[str]:
+    yield from _of_labels(result)
+    yield from result.analysis.run.network.notes
+    if text := getattr(result, "text", None):
+        yield text.note
+    if result.stopped == "stalled":
+        yield "The run stopped because the walkers had long met nothing new."
+    if not details:
+        if result.method == "paper" and not result.exact:
+            yield "The paper's intervals treat steps as independent, and are often too narrow."
+        return
+    if statistics := result.site_statistics:
+        counts = " and ".join(f"{count:,} {name}" for name, count in statistics.items())
+        yield (
+            f"The wiki itself reports {counts}. Its pages cover every namespace, and its articles"
+            " only content pages that have a link, so they count other things than we do."
+        )
+    yield from result.analysis.evidence.notes()
+    for key, meaning in (text.asked | text.measures).items() if text else ():
+        yield f"{key}: {meaning}."
+
+
+def broken_links(result: Findings, *, details: bool) -> list[str]:
+    links = getattr(result, "broken_links", [])
+    shown = links if details else links[:_FEW_BROKEN]
+    lines = []
+    for link in shown:
+        pages = link["pages"]
+        where = f", on {len(pages):,} pages, such as " if len(pages) > 1 else ", on " * len(pages)
+        lines.append(f"{link['url']} ({link['status']}){where}{''.join(pages[:1])}")
+    return lines + [f"and {len(links) - len(shown):,} more"] * (len(links) > len(shown))
+
+
+def labellings(result: Findings) -> dict[tuple[int, bool, str | None], list[str]]:
+    """The labelled traits, by how many labels they have, whether from a sheet, and their guess."""
+    alike: dict[tuple[int, bool, str | None], list[str]] = {}
+    for each in result.labels:
+        how = each["labelled"], each["from_sheet"], each["predicted_by"]
+        alike.setdefault(how, []).append(each["trait"])
+    return alike
+
+
+def _of_labels(result: Findings) -> Iterator[str]:
+    for (count, from_sheet, guess), traits in labellings(result).items():
+        yield (
+            f"Estimates of {', '.join(traits)} rest on {count:,} labels"
+            + " from a sheet" * from_sheet
+            + (f", which correct the guesses in {guess}" if guess else "")
+            + ". Their intervals allow for both the crawl and the labelling."
+        )
+    if remarks := sorted(result.analysis.columns.remarks):
+        yield f"Taken as remarks, and estimated only on request: {', '.join(remarks)}."

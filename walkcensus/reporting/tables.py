@@ -1,0 +1,92 @@
+"""Tables of text, with their doubts as footnotes, for the terminal and for HTML alike."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from inference.intervals import Estimate
+from walkcensus.reporting.choosing import Section
+from walkcensus.reporting.text import is_exact
+from walkcensus.wording import percent
+
+_COUNT = re.compile(r"(\d(?:[\d,]*\d)?)")
+
+
+@dataclass(frozen=True)
+class Line:
+    name: str
+    cells: list[str]
+    key: str = ""
+    marks: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    lines: list[Line]
+    note: str = ""
+
+
+@dataclass
+class Doubts:
+    """Doubts that differ only in their numbers share one footnote.
+
+    >>> doubts = Doubts()
+    >>> [doubts.marks(Estimate(doubt=f"It rests on {n} pages.")) for n in (12, 3)], doubts.notes()
+    (['[1]', '[1]'], ['[1] It rests on 3 to 12 pages.'])
+    """
+
+    _alike: dict[tuple[str, ...], list[list[str]]] = field(default_factory=dict)
+
+    def marks(self, *estimates: Estimate) -> str:
+        places = set()
+        for parts in (_COUNT.split(each.doubt) for each in estimates if each.doubt):
+            self._alike.setdefault(words := tuple(parts[::2]), []).append(parts[1::2])
+            places.add(list(self._alike).index(words) + 1)
+        return "".join(f"[{place}]" for place in sorted(places))
+
+    def notes(self) -> list[str]:
+        return [
+            f"[{place}] "
+            + "".join(map(str.__add__, words, [*map(_span, zip(*counts, strict=True)), ""]))
+            for place, (words, counts) in enumerate(self._alike.items(), 1)
+        ]
+
+    def __bool__(self) -> bool:
+        return bool(self._alike)
+
+
+def _span(counts: Sequence[str]) -> str:
+    least, *_, most = sorted([*counts, counts[0]], key=lambda count: int(count.replace(",", "")))
+    return least if least == most else f"{least} to {most}"
+
+
+def estimate_tables(
+    sections: Iterable[Section], confidence: float, doubts: Doubts, *, checks: bool = False
+) -> list[Table]:
+    """`checks` adds what each estimate rests on. A column that would be empty is left out."""
+    tables = []
+    for section in sections:
+        rows = section.rows
+        all_exact = all(is_exact(row.estimate) for row in rows)
+        columns = {
+            "exact" if all_exact else "estimate": [r.quantity.value(r.estimate) for r in rows],
+            f"{percent(confidence, 4)} interval": [
+                "" if all_exact else row.quantity.interval(row.estimate) for row in rows
+            ],
+            "share": [percent(r.share.value) if r.share and r.share.value else "" for r in rows],
+        }
+        for name, attribute, form in _CHECKS if checks and not all_exact else ():
+            values = (getattr(row.estimate, attribute) for row in rows)
+            columns[name] = ["" if value is None else format(value, form) for value in values]
+        used = {name: cells for name, cells in columns.items() if any(cells)}
+        lines = [
+            Line(row.quantity.name, cells, row.quantity.key, doubts.marks(row.estimate))
+            for row, *cells in zip(rows, *used.values(), strict=True)
+        ]
+        tables.append(Table(section.title, list(used), lines))
+    return [table for table in tables if table.lines]
+
+
+_CHECKS = (("rests on", "pages", ","), ("ESS", "ess", ",.0f"), ("R-hat", "r_hat", ".2f"))

@@ -1,0 +1,44 @@
+"""A result as plain text."""
+
+from collections.abc import Iterable
+
+from walkcensus.analysis.findings import Findings
+from walkcensus.reporting.tables import Table
+from walkcensus.reporting.text import warning_lines
+from walkcensus.reporting.view import View
+from walkcensus.wording import printable, table, wrapped
+
+
+def summary(result: Findings, *, details: bool = False) -> str:
+    view = View(result, details=details)
+    more = "" if details else " --details gives the rest."
+    blocks = [
+        paragraphs([result.network["name"], view.headline, view.verdict]),
+        *(table_text(each, keys=details) for each in view.tables),
+        paragraphs(view.doubts.notes()),
+        *(
+            _list(title, (f"{e.title}  {e.url}" + f"  “{e.words}”" * bool(e.words) for e in pages))
+            for title, pages in view.examples.items()
+        ),
+        _list("Broken links", view.broken_links) * bool(view.broken_links),
+        paragraphs([view.counted, *view.notes, view.effort + more]),
+        *warning_lines(result.warnings),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def paragraphs(lines: Iterable[str]) -> str:
+    return "\n".join(map(wrapped, lines))
+
+
+def table_text(shown: Table, *, keys: bool = False) -> str:
+    """`keys` names each row as the JSON does. A short title stands in the header."""
+    names = [line.key or line.name if keys else line.name for line in shown.lines]
+    rows = [[name, *line.cells, line.marks] for name, line in zip(names, shown.lines, strict=True)]
+    fits = len(shown.title) <= max([*map(len, names), 20])
+    body = table([shown.title * fits, *shown.header, ""], rows)
+    return "\n".join(filter(None, [wrapped(shown.title) * (not fits), body, wrapped(shown.note)]))
+
+
+def _list(title: str, items: Iterable[str]) -> str:
+    return "\n".join([printable(title), *(wrapped(item, indent=2) for item in items)])

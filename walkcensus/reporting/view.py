@@ -1,0 +1,45 @@
+"""All that is shown of a result, ready for the terminal or for HTML."""
+
+from collections.abc import Iterator
+
+from walkcensus.analysis.content.found import Example
+from walkcensus.analysis.findings import Findings
+from walkcensus.reporting import notes, opening
+from walkcensus.reporting.choosing import Row, Section, in_brief, in_full
+from walkcensus.reporting.past import past_tables
+from walkcensus.reporting.plain import Plain
+from walkcensus.reporting.tables import Doubts, estimate_tables
+
+_FEWEST_STEPS_ALONE = 100  # fewer give figures that only confuse
+
+
+class View:
+    def __init__(self, result: Findings, *, details: bool, doubts: Doubts | None = None) -> None:
+        self.result, self.details = result, details
+        self.doubts = Doubts() if doubts is None else doubts
+        past = list(past_tables(result, self.doubts, details=details))
+        sections = [*in_full(result), *_alone(result)] if details else in_brief(result)
+        if past and not details and not getattr(result, "as_of", None):
+            sections = [each for each in sections if each.title]  # "now" is the series' last row
+        now = estimate_tables(sections, result.confidence, self.doubts, checks=details)
+        self.tables = [*past, *now]
+        self.headline, self.verdict = opening.headline(result), opening.verdict(result, self.doubts)
+        self.counted, self.effort = notes.counted(result), notes.effort(result, details=details)
+        self.notes = list(notes.notes(result, details=details))
+        self.broken_links = notes.broken_links(result, details=details)
+        text = getattr(result, "text", None)
+        self.examples: dict[str, list[Example]] = {
+            f"Random pages {'with' if side == 'yes' else 'without'} “{flag}”": pages
+            for flag, sides in (text.examples if text else {}).items()
+            for side, pages in sides.items()
+            if pages
+        }
+
+
+def _alone(result: Findings) -> Iterator[Section]:
+    """Independent samples, each a check on the other."""
+    plain = Plain(result)
+    for sample, estimates in result.alone.items() if result.steps >= _FEWEST_STEPS_ALONE else ():
+        shared = [key for key in plain.ordered(estimates) if estimates[key].value is not None]
+        rows = [Row(plain.quantity(key), estimates[key], ("", key)) for key in shared]
+        yield Section(f"The {sample} alone", rows)
