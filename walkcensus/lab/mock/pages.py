@@ -121,7 +121,7 @@ class Pages:
 
     @cached_property
     def page_random(self) -> Array:
-        return np.random.default_rng(len(self)).integers(10**12, size=len(self)) / 10**12
+        return self.wiki.numbering.numbers(len(self), np.random.default_rng(len(self)))
 
     @cached_property
     def by_page_random(self) -> Array:

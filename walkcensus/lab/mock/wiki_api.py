@@ -26,6 +26,7 @@ _KNOWN = re.compile(
     r"action|format|formatversion|maxlag|continue|prop|list|meta|generator|titles|pageids|redirects"
     r"|(pl|lh|rd|gpl|bl|gap|ap|g?rn|g?qp|rc|cl|tl|ll|co|pa|rv|pwp)(namespace|limit|continue|prop)|ppprop|siprop|inprop"
     r"|blpageid|bltitle|g?rnfilterredir|pwppropname|clcategories|converttitles|g?qppage|rctype"
+    r"|gapfrom|gapto"
     r"|revids|rv(slots|start|startid|end|dir)|tltemplates|coprimary"
 )
 _INVALID_TITLE = re.compile(r"[\[\]{}<>]|^$")

@@ -1,13 +1,14 @@
 """A model of Wikipedia's links: articles of very unequal popularity, and many redirects."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from crawler.graph import IN, OUT, Array, Graph, from_edges
+from walkcensus.lab.models.numbering import Numbering
 from walkcensus.lab.models.facts import facts
 from walkcensus.lab.models.model_texts import ModelTexts
 from walkcensus.lab.models.texts import Texts
@@ -29,6 +30,7 @@ class WikiGraph(Graph):
     ids: Array | None = None  # rising page ids, where they are not 1, 2, 3…
     other_pages: int = 0  # in other namespaces; only the site's statistics show them
     marks_disambiguation: bool = True
+    numbering: Numbering = field(default_factory=Numbering)
     stored_texts: Texts | None = None
 
     @cached_property
@@ -101,6 +103,8 @@ def model_wiki(
     boxed: float = 0.0,
     box_size: int = 20,
     unlinked: float = 0.0,
+    crowded: float = 0.0,
+    at_zero: float = 0.0,
 ) -> WikiGraph:
     """Articles have lognormal(`links`, 1.1) links, to articles drawn by Pareto(1.2) popularity.
 
@@ -110,6 +114,8 @@ def model_wiki(
     As in real wikis, the share `returned` of those links can be answered by a link back, and the
     share `boxed` of articles can be in navigation boxes, of about `box_size` articles that all
     link to each other. The share `unlinked` of articles have no links but from their redirects.
+
+    The oldest pages have `page_random` 0, for the share `at_zero`, or under 0.5, for `crowded`.
     """
     is_article = np.zeros(nodes, bool)
     is_article[random.choice(nodes, max(int(nodes * _ARTICLE_SHARE), 2), replace=False)] = True
@@ -175,9 +181,10 @@ def model_wiki(
         "redirect": ~is_article,
         "disambiguation": is_article & (random.random(nodes) < _DISAMBIGUATION_SHARE),
     }
-    return WikiGraph(
+    wiki = WikiGraph(
         graph.indptr, graph.indices, None, graph.direction, None, properties, "Model wiki", target
     )
+    return replace(wiki, numbering=Numbering(at_zero=at_zero, crowded=crowded))
 
 
 def _boxes(random: Generator, members: Array, usual_size: int) -> Iterator[Array]:
