@@ -188,7 +188,8 @@ def test_progress_is_live_on_a_terminal_and_plain_elsewhere(server):
             while chunk := screen.read(4096):
                 shown += chunk
     assert all(
-        part in shown for part in (b"\x1b[", b"cache hits", b"mean_degree", b"more requests")
+        part in shown
+        for part in (b"\x1b[", b"cache hits", b"Neighbours per page", b"more requests")
     )
 
 

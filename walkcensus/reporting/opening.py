@@ -94,7 +94,7 @@ class _Opening:
         if not (title and row.estimate.value):
             return None
         said = self._say(row.estimate, row.quantity)
-        return f"{title}: the commonest is “{row.quantity.name}”, with {said}"
+        return f"{title}: the largest part is “{row.quantity.name}”, with {said}"
 
     def _of_a_wiki(self) -> str | None:
         estimates = self._result.estimates
@@ -123,8 +123,9 @@ class _Opening:
         if size.high is None:
             size = replace(size, value=size.low)
         sentence = "exactly " * result.exact + self._say(size, noun=noun)
-        kinds = [each for each in kinds_of(result)[:_NAMED_KINDS] if each.estimates["size"].value]
-        if named := [f"{_COUNT.value(each.estimates['size'])} {each.label}" for each in kinds]:
+        bounded = [each for each in kinds_of(result) if each.estimates["size"].high]
+        kinds = [each for each in bounded if each.label != "other"][:_NAMED_KINDS]
+        if named := [f"{_COUNT.value(each.estimates['size'])} like {each.label}" for each in kinds]:
             return f"{sentence}, among them {'about ' * (not result.exact)}{listed(named)}"
         if result.exact:
             return f"{sentence}: every one that can be reached has been read"

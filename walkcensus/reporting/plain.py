@@ -27,13 +27,13 @@ _NAMES = {
     "mean_article_bytes": "Size of all articles ÷ pages, redirects included",
     "article_bytes": "Size of all articles",
     "no_references_fraction": "Articles with no reference",
-    "mean_words": "Words per article",
-    "mean_references": "References per article",
-    "mean_sections": "Sections per article",
-    "mean_files": "Files per article",
-    "mean_templates": "Templates per article",
-    "mean_categories": "Categories per article",
-    "mean_external_links": "External links per article",
+    "mean_words": "Words per {article}",
+    "mean_references": "References per {article}",
+    "mean_sections": "Sections per {article}",
+    "mean_files": "Files per {article}",
+    "mean_templates": "Templates per {article}",
+    "mean_categories": "Categories per {article}",
+    "mean_external_links": "External links per {article}",
     "mean_degree": "Neighbours per {noun}",
     "mean_mutual_degree": "Mutual links per {noun}",
     "edges": "Linked pairs",
@@ -63,6 +63,7 @@ _SAID_BY = {
     "outside_share": ("size",),
     "mean_bytes": ("mean_article_size",),
     "mean_article_bytes": ("size",),
+    "mean_mutual_degree": ("mean_degree",),
     "edges": ("all_pages", "mean_bytes"),
 }
 
@@ -80,6 +81,7 @@ class Plain:
             "noun": noun,
             "nouns": network.noun,
             "Nouns": network.noun.capitalize(),
+            "article": "article" if network.kind == "mediawiki" else noun,
             "page": "page's HTML" if network.kind == "site" else noun,
         }
         text = getattr(result, "text", None)

@@ -81,10 +81,13 @@ class Quantity:
         shown = abs(value) / scale
         if low is not None and high is not None and high > low:
             places = min(1 - math.floor(math.log10((high - low) / scale)), _MOST_DIGITS)
-            places = min(places, 0) if self.unit is Unit.COUNT and high >= 1 else places
+            is_whole = self.unit is Unit.COUNT or (self.unit is Unit.BYTES and scale == 1)
+            places = min(places, 0) if is_whole and high >= 1 else places
             if shown and not round(shown, places):
                 places = min(-math.floor(math.log10(shown)), places + 2)
             text = f"{round(shown, places):,.{max(places, 0)}f}" if round(shown, places) else "0"
+        elif self.unit is Unit.COUNT and shown >= 1000 and value != low and not shown.is_integer():
+            text = number(shown, 3)
         elif self.unit is Unit.COUNT or (self.unit is not Unit.SHARE and shown.is_integer()):
             text = f"{shown:,.0f}"
         else:

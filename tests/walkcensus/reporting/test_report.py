@@ -87,10 +87,11 @@ def test_the_report_opens_with_plain_figures(wiki_run, tmp_path):
     long = {"long": lambda page: page.bytes > 10_000}
     result = walkcensus.estimate(wiki_run, properties=long, design="walk")
     page = walkcensus.report(result, tmp_path / "r.html").read_text()
-    order = ["Share with “long”", "Size and make-up", "Degree distribution", "ESS", "Return times"]
+    order = ["Pages with “long”: about", "Sizes of articles", "Return times", "ESS"]
     assert sorted(order, key=page.index) == order
-    share = f"{100 * result['redirect_fraction'].value:.1f}%"
-    assert f"Share that are redirects <code>redirect_fraction</code></th><td>{share}" in page
+    assert "power law" not in page
+    asked = walkcensus.report(result, tmp_path / "r.html", distribution="degree", design="walk")
+    assert "power law" in asked.read_text()
 
 
 def test_a_report_of_layers_has_no_figures_of_a_walk(tmp_path):

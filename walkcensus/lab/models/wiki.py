@@ -8,9 +8,9 @@ import numpy as np
 from numpy.random import Generator
 
 from crawler.graph import IN, OUT, Array, Graph, from_edges
-from walkcensus.lab.models.numbering import Numbering
 from walkcensus.lab.models.facts import facts
 from walkcensus.lab.models.model_texts import ModelTexts
+from walkcensus.lab.models.numbering import Numbering
 from walkcensus.lab.models.texts import Texts
 
 NO_TARGET = -1
