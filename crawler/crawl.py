@@ -1,8 +1,10 @@
 """A run from a start to a stop: open the source, let the design read, and save whatever happens."""
 
 import asyncio
+from collections.abc import Callable
 from dataclasses import replace
 
+from crawler.designs.content.design import WithContent
 from crawler.designs.registry import DESIGNS, choose_design
 from crawler.designs.stopping import StoppingRule
 from crawler.fetching.cache import PageCache
@@ -31,6 +33,7 @@ class Crawl:
         self._web = Web(budget, journal.replies, state.politeness, product, journal.save_soon)
         self._snapshot = snapshot
         self._source = source
+        self.on_open: Callable[[], None] = lambda: None  # once the network is known; it may refuse
 
     async def run(self, stopping: StoppingRule, interrupt: asyncio.Event) -> None:
         """Returns with `progress.stopped` set. Everything is saved, also if it raises."""
@@ -85,12 +88,15 @@ class Crawl:
                 f"This run is of {state.network.name}, and the target has changed or is"
                 " another network. Give the original, or start a new run file."
             )
+        self.on_open()
         self.cache = PageCache(source, self._web, self.journal, self._snapshot)
         return self.cache
 
     async def _work(self, stopping: StoppingRule) -> str:
         try:
-            cache = await self.open()
-            return await DESIGNS[self.state.design](cache).run(stopping)
+            cache, design = await self.open(), DESIGNS[self.state.design]
+            if self.state.content.is_asked:
+                return await WithContent(cache, design).run(stopping)
+            return await design(cache).run(stopping)
         except NoMoreRequests:
             return "max_requests"

@@ -81,6 +81,13 @@ class Content:
     text: bool | None = None  # None keeps the text that comes with a page, and asks for no other
     dates: list[str] = field(default_factory=list)
     yearly: list[str] = field(default_factory=list)  # further dates, some before the wiki began
+    # For a wiki's draws, once they have text or history.
+    links: bool = False  # whether links are read all the same
+    population: str = "all"
+
+    @property
+    def is_asked(self) -> bool:
+        return bool(self.text or self.all_dates)
 
     @property
     def all_dates(self) -> list[str]:
@@ -159,6 +166,7 @@ class RunState:
     seeding: Seeding = field(default_factory=Seeding)
     starts: Starts | None = None
     plan: Plan = field(default_factory=Plan)
+    content_plan: Plan = field(default_factory=Plan)
     # By the stopping rule, by HTTP, and by the source, which alone knows what its part holds.
     checks: Checks = field(default_factory=Checks)
     traffic: Traffic = field(default_factory=Traffic)
@@ -193,6 +201,7 @@ _TYPED: dict[str, tuple[type, str]] = {
     "seeding": (Seeding, "seeding"),
     "starts": (Starts, "starts"),
     "plan": (Plan, "plan"),
+    "content_plan": (Plan, "content_plan"),
     "progress": (Progress, "progress"),
     "checks": (Checks, "progress"),
     "traffic": (Traffic, "progress"),

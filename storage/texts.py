@@ -17,6 +17,7 @@ else:
 HIDDEN, HUGE, NOT_WIKITEXT, TOO_SLOW = "hidden", "huge", "not_wikitext", "too_slow"
 GONE, UNREAD = "gone", "unread"
 MOST_BYTES = 16 * 2**20
+MOST_WIKI_BYTES = 4 * 2**20  # twice what a wiki usually allows, and half of what one reply holds
 # Pages share their markup, so both ends of the first few are the dictionary for all the rest.
 # These numbers are part of the format.
 _SAMPLES, _END_BYTES = 16, 6000

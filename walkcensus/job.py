@@ -1,6 +1,7 @@
 """A call of `census` or `resume`: the run file, the crawl, and its running estimates."""
 
 import asyncio
+import math
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import asdict
@@ -20,11 +21,13 @@ from crawler.sources.local.source import GraphSource
 from crawler.sources.registry import refuse_unknown_options, settled_target
 from storage.errors import InputError, NetworkError
 from storage.reading import format_version, read_run
-from storage.records import PageRecord, PageTable, Snapshot
+from storage.records import Changes, PageRecord, PageTable, Snapshot
 from storage.state import Limits, Politeness, RunState, Settings
 from storage.writing import RunWriter, is_new, open_writer
 from walkcensus.analysis.analyse import analyse, is_narrow, variances
+from walkcensus.analysis.content.refusals import refuse_unsuited
 from walkcensus.analysis.run import Run
+from walkcensus.options.content import suited_content
 from walkcensus.options.declaring import FilePath
 from walkcensus.options.given import Given
 from walkcensus.result import Result
@@ -127,6 +130,7 @@ class CrawlJob:
             state = first_state(
                 settings, self.given.limits(Limits()), self.given.politeness(Politeness())
             )
+            self.given.add_to(state)
         if self.path is None:
             assert state
             self._snapshot = Snapshot(state)
@@ -145,11 +149,20 @@ class CrawlJob:
 
     async def _crawl(self, writer: RunWriter | None) -> None:
         state = self._snapshot.state
-        earlier, stopped = state.limits, state.progress.stopped
+        earlier, stopped, content = state.limits, state.progress.stopped, state.content
+        questions = state.questions
+        self.given.add_to(state)
+        if state.network:
+            _suit(state)
         limits = self.given.limits(earlier, _reached(state, self.steps))
         finished = stopped not in (None, "interrupted", "failed", "stalled")
-        if stopped == "complete" or (finished and limits == earlier):
+        if state.content != content and state.content.is_asked:
+            _refuse_spent(state, limits, is_unchanged=limits == earlier)
+            state.checks.narrow_checks = 0
+        elif stopped == "complete" or (finished and limits == earlier):
             self.had_nothing_to_do = True
+            if writer and state.questions != questions:
+                await writer.save(Changes(state.to_rows()))
             return
         checks = state.checks
         if (limits.precision, limits.target) != (earlier.precision, earlier.target):
@@ -157,6 +170,7 @@ class CrawlJob:
         state.limits, state.politeness = limits, self.given.politeness(state.politeness)
         journal = Journal(self._snapshot, writer, self._add_page)
         self.crawl = Crawl(self._snapshot, journal, self._source, PRODUCT)
+        self.crawl.on_open = lambda: _suit(state)
         stopping = StoppingRule(
             limits,
             checks,
@@ -164,6 +178,23 @@ class CrawlJob:
             lambda: variances(self.current_run(), limits),
         )
         await self.crawl.run(stopping, self.interrupt)
+
+
+def _suit(state: RunState) -> None:
+    assert state.network
+    refuse_unsuited(state.network.kind, state.questions)
+    state.content = suited_content(state)
+
+
+def _refuse_spent(state: RunState, limits: Limits, *, is_unchanged: bool) -> None:
+    """Text or history is wanted of a run that may make no more requests."""
+    requests, progress = state.traffic.requests, state.progress
+    is_cut = is_unchanged and progress.stopped in ("max_requests", "max_time")
+    if is_cut or requests >= (limits.max_requests or math.inf):
+        raise InputError(
+            f"Reading more takes requests, and this run has reached its limit at {requests:,}. Add"
+            f" a larger total, such as --max-requests {2 * requests}."
+        )
 
 
 def _reached(state: RunState, steps: int) -> list[str]:

@@ -75,6 +75,7 @@ class PageCache:
         for task in tasks:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
+        self._reading.clear()
 
     def _begin(self, ids: list[int], purpose: str) -> None:
         fresh = [index for index in ids if index not in self._reading and index not in self._moved]

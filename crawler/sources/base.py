@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from crawler.sources.archive import Archive
 from crawler.web.client import Http
 from storage.arcs import Arc
 from storage.records import Key
@@ -140,6 +141,10 @@ class Source:
     async def list_links(self, http: Http) -> Mapping[Key, Page]:
         """Every node, read whole."""
         raise NotImplementedError(f"{type(self).__name__} names a price, so it must list links.")
+
+    async def open_archive(self, http: Http, *, with_pages: bool) -> Archive | None:
+        """Where text costs requests of its own. `with_pages` has `read` bring it from now on."""
+        return None
 
     def describe(self) -> dict[str, Any]:
         """What an offline analysis needs to know: the fields of `storage.state.Network`."""

@@ -8,14 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from storage.errors import InputError
-from storage.state import Limits, Politeness, Settings
+from storage.state import Limits, Politeness, RunState, Settings
+from walkcensus.options.content import Keeping, Reading, wanted_content
 from walkcensus.options.crawling import CrawlOptions
 from walkcensus.options.declaring import declared, parsed
+from walkcensus.options.text import TextProperties, TextQuestions
 
 DEFAULT_REQUESTS = 10_000
 _SETTINGS, _LIMITS, _POLITENESS = (
     {f.name for f in fields(kind)} for kind in (Settings, Limits, Politeness)
 )
+_QUESTIONS = set(declared(TextQuestions))
+# A resume may change these. A new run of a site gives `select` to its source, which records it.
+_OPEN = _LIMITS | _POLITENESS | _QUESTIONS | {*declared(Reading), *declared(Keeping)}
 
 
 class Given:
@@ -28,7 +33,7 @@ class Given:
 
     @property
     def source_options(self) -> dict[str, Any]:
-        return self._among(self._values.keys() - _SETTINGS - _LIMITS - _POLITENESS)
+        return self._among(self._values.keys() - _SETTINGS - (_OPEN - {"select"}))
 
     def settings(self, target: str, *, is_local: bool, **more: Any) -> Settings:
         chosen = {
@@ -55,9 +60,22 @@ class Given:
             return limits
         return replace(limits, max_requests=DEFAULT_REQUESTS)
 
+    def add_to(self, state: RunState) -> None:
+        """What to read, and what to ask of it. A question replaces any other of its name."""
+        state.content = wanted_content(state, self._values)
+        given, questions = self._among(_QUESTIONS), dict(state.questions)
+        if given.get("select") == state.settings.source_options.get("select"):
+            given.pop("select", None)
+        named = declared(TextProperties)
+        names = {name for option in named for name in given.get(option, ())}
+        for option in named:
+            kept = {n: value for n, value in questions.get(option, {}).items() if n not in names}
+            given[option] = kept | given.get(option, {})
+        state.questions = {option: value for option, value in (questions | given).items() if value}
+
     def refuse_changes(self, settings: Settings, target: str | None, path: Path) -> None:
         stored = {**vars(settings), **settings.source_options}
-        wanted = self._among(self._values.keys() - _LIMITS - _POLITENESS - {"source"})
+        wanted = self._among(self._values.keys() - _OPEN - {"source"})
         if target:
             wanted["target"] = target
         for name, value in wanted.items():

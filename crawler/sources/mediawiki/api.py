@@ -146,6 +146,18 @@ def listed(values: Iterable[int]) -> str:
     return "|".join(map(str, sorted(values)))
 
 
+def merged(*queries: Mapping[str, str]) -> dict[str, str]:
+    """One query that asks for all that these do.
+
+    >>> merged({"prop": "info|links", "pllimit": "max"}, {"prop": "templates|info"})
+    {'prop': 'info|links|templates', 'pllimit': 'max'}
+    """
+    values: dict[str, dict[str, None]] = {}
+    for name, value in (item for query in queries for item in query.items()):
+        values.setdefault(name, {}).update(dict.fromkeys(value.split("|")))
+    return {name: "|".join(each) for name, each in values.items()}
+
+
 class Api:
     def __init__(self, url: str, http: Http, namespaces: Collection[int] = MAIN) -> None:
         self.url = url

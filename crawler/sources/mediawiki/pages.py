@@ -7,11 +7,14 @@ from itertools import islice
 from typing import Any
 
 from crawler.sources.base import MOST_NODE_NUMBER, Draws, Page
-from crawler.sources.mediawiki.api import Json, flag
+from crawler.sources.mediawiki.api import Json, flag, merged
+from crawler.sources.mediawiki.facts import Facts
 from crawler.sources.mediawiki.pricing import in_links_kept
 from storage.errors import InputError
 
-_FACTS = ("pageid", "ns", "title", "missing", "length", "redirect", "pageprops", "revisions")
+_FACTS = {"pageid", "ns", "title", "missing", "length", "redirect", "pageprops", "revisions"}
+_FACTS |= {"protection", "talkid"}
+_LISTS = frozenset(("templates", "coordinates", "langlinks"))
 
 
 @dataclass(slots=True)
@@ -33,6 +36,10 @@ class WikiPage:
     def absorb(self, part: Json) -> None:
         """Sizes and properties come in the first reply only, and any list may be absent."""
         self.facts = {name: part[name] for name in _FACTS if name in part} | self.facts
+        for name in _LISTS.intersection(part):
+            self.facts[name] = [*self.facts.get(name, ()), *part[name]]
+        if projects := part.get("pageassessments"):
+            self.facts["pageassessments"] = self.facts.get("pageassessments", {}) | projects
         self.link_titles += [link["title"] for link in part.get("links", [])]
         self.add_in_links(part.get("linkshere", []))
         self.redirects.update(row["pageid"] for row in part.get("redirects", []))
@@ -55,6 +62,8 @@ class Recorder:
 
     categories: Mapping[str, str]  # the property for each, by its title
     last_edit: bool
+    facts: Facts = field(default_factory=Facts)
+    more: Sequence[Mapping[str, str]] = ()  # parameters for what others take from the replies
 
     def params(self, *modules: str) -> dict[str, str]:
         """Ask for the properties, and for these further modules."""
@@ -65,7 +74,7 @@ class Recorder:
         if self.last_edit:
             asked.append("revisions")
             params["rvprop"] = "timestamp"
-        return {"prop": "|".join(asked), **params}
+        return merged({"prop": "|".join(asked), **params}, *self.facts.params, *self.more)
 
     def page(self, page: WikiPage, hub_limit: int | None) -> Page:
         own_id, in_links, kept = page.facts["pageid"], page.in_links, in_links_kept(hub_limit)
@@ -103,7 +112,8 @@ class Recorder:
         }
         for title, name in self.categories.items():
             properties[name] = title in page.categories
-        for revision in page.facts.get("revisions", [])[:1]:
+        properties |= self.facts.of(page.facts)
+        for revision in page.facts.get("revisions", [])[:1] if self.last_edit else ():
             age = datetime.now(UTC) - datetime.fromisoformat(revision["timestamp"])
             properties |= {"last_edit": revision["timestamp"], "days_since_edit": age.days}
         return properties

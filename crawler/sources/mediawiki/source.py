@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -21,8 +22,10 @@ from crawler.sources.mediawiki.api import (
     flag,
     pages_in,
 )
+from crawler.sources.mediawiki.archive import WikiArchive, ask_words
 from crawler.sources.mediawiki.batch import BatchReader
 from crawler.sources.mediawiki.draws import Drawer
+from crawler.sources.mediawiki.facts import Facts, template_properties
 from crawler.sources.mediawiki.hubs import known_hubs
 from crawler.sources.mediawiki.pages import Recorder
 from crawler.sources.mediawiki.titles import article_paths, named_pages, title_in
@@ -60,6 +63,7 @@ class MediaWikiSource(Source):
         last_edit: bool = False,
         namespaces: Sequence[str] = (),
         namespace: Sequence[str] = (),
+        facts: Sequence[str] = (),
     ) -> None:
         if len(categories) > IDS_PER_REQUEST:
             raise InputError(f"A wiki checks at most {IDS_PER_REQUEST} categories. Name fewer.")
@@ -68,6 +72,8 @@ class MediaWikiSource(Source):
         self._categories = categories
         self._last_edit = last_edit
         self._wanted_namespaces = [*namespaces, *namespace]
+        self._named_facts = facts
+        self._archive: WikiArchive | None = None  # once text is read with every page
         self._site: dict[str, Any] = {}
         self._notes: list[str] = []
 
@@ -100,7 +106,21 @@ class MediaWikiSource(Source):
                 raise
             http.forget()
             pages = await self._batches.read(self._api(http), ids)
-        return [self._recorder.page(pages[i], self._hub_limit) if i in pages else None for i in ids]
+        read = {index: self._recorder.page(page, self._hub_limit) for index, page in pages.items()}
+        if self._archive:
+            articles = {index: page for index, page in pages.items() if not page.is_redirect}
+            texts = await self._archive.texts_in(list(articles.values()))
+            for index, text in zip(articles, texts, strict=True):
+                read[index].text = text
+        return [read.get(index) for index in ids]
+
+    async def open_archive(self, http: Http, *, with_pages: bool) -> WikiArchive:
+        if "words" not in self._site:
+            self._site["words"] = await ask_words(self._api(http))
+        archive = WikiArchive(self._site["api"], self._site["words"], self._recorder.facts)
+        if with_pages:
+            self._archive = archive
+        return archive
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         pages = await named_pages(self._api(http), names, self._site.get("paths", ()))
@@ -164,7 +184,7 @@ class MediaWikiSource(Source):
             "hub_limit": self._hub_limit,
             "page_url": script + "?curid={key}&redirect=no",
             "notes": self._notes,
-            "cautions": self._cautions(),
+            "cautions": self._cautions() + self._recorder.facts.cautions(),
         }
 
     @property
@@ -177,11 +197,14 @@ class MediaWikiSource(Source):
 
     @cached_property
     def _recorder(self) -> Recorder:
-        return Recorder(self._site["categories"], self._last_edit)
+        site = self._site
+        facts = Facts(self._named_facts, site.get("extensions", ()), site.get("templates"))
+        return Recorder(site["categories"], self._last_edit, facts)
 
     @cached_property
     def _batches(self) -> BatchReader:
-        return BatchReader(self._recorder, self._hub_limit, self._site.get("hubs", ()))
+        recorder = replace(self._recorder, more=self._archive.params if self._archive else ())
+        return BatchReader(recorder, self._hub_limit, self._site.get("hubs", ()))
 
     def _api(self, http: Http) -> Api:
         return Api(self._site["api"], http, self._namespaces)
@@ -220,6 +243,8 @@ class MediaWikiSource(Source):
             "namespace_names": list(spaces.names_in(site).items()),
             "content": spaces.content_in(site),
             "categories": await self._category_properties(api, article_paths(general)),
+            "extensions": sorted(filter(None, extensions)) if self._named_facts else [],
+            "templates": await template_properties(api, self._named_facts),
             "hubs": await known_hubs(api) if has_hubs else [],
         }
 

@@ -1,0 +1,1 @@
+"""Text and history, as further phases on a design."""

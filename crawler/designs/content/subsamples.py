@@ -1,0 +1,170 @@
+"""Stage by stage: draw pages, read the text of some, and the history of fewer."""
+
+import asyncio
+import math
+from itertools import takewhile
+
+from crawler.designs.content.choosing import Chooser
+from crawler.designs.content.reading import ContentReader
+from crawler.designs.draws.allocation import DRAWS
+from crawler.designs.draws.drawing import Drawing
+from crawler.designs.stopping import StoppingRule
+from crawler.fetching.cache import PageCache, batches
+from crawler.sources.archive import PAGES_PER_REQUEST, Archive
+from crawler.web.budget import NoMoreRequests
+from storage.errors import InputError
+from storage.phases import HISTORY, TEXT
+
+_ALL_PAGES = "all pages"
+Stage = tuple[str, int]  # what to do, and how far: a count of batches or of chosen pages
+
+# Of the requests, by whether text and history are wanted. A history costs a request or more, for
+# which 50 texts or 500 draws can be had, so beside it a few of those are plenty.
+_SHARES = {
+    (True, False): {DRAWS: 0.25, TEXT: 0.75},
+    (False, True): {DRAWS: 0.1, HISTORY: 0.9},
+    (True, True): {DRAWS: 0.08, TEXT: 0.12, HISTORY: 0.8},
+}
+_ENOUGH_DRAWS = 450_000  # more are drawn only to choose from
+_FIRST_GOAL, _GROWTH = 400, 4  # the draws run ahead of the rest, to their share of these requests
+_CAREFUL_GOAL, _CAREFUL_GROWTH = 60, 1.5  # where the run may end at any moment
+_CHECK_GROWTH = 1.075
+_HISTORIES_AT_ONCE = 50
+_USUAL_HISTORY_COST = 1.3
+
+
+class Subsamples:
+    """Each stage is chosen, stored and then carried out, so a restart finishes the same stage."""
+
+    def __init__(self, cache: PageCache, archive: Archive, stopping: StoppingRule) -> None:
+        self._cache, self._journal, self._stopping = cache, cache.journal, stopping
+        state, self._traffic = cache.journal.state, cache.web.traffic
+        self._plan, self._ended = state.content_plan, state.plan.ended
+        self._shares = _SHARES[bool(state.content.text), bool(state.content.all_dates)]
+        self._choosers = {
+            part: Chooser(cache.journal, part) for part in self._shares if part != DRAWS
+        }
+        self._reader = ContentReader(cache, archive)
+
+    async def run(self, portion: float = 1) -> str | None:
+        """With None, that portion of the budget is spent. The links' part is not counted in it."""
+        plan, budget = self._plan, self._cache.web.budget
+        self._drawing = Drawing(self._cache)
+        await self._catch_up()
+        while True:
+            if plan.doing is None:
+                if self._has_drawn_all and not any(map(self._waiting, self._choosers)):
+                    return self._completed()
+                if portion == 1 and self._is_precise():
+                    return "precision"
+                left = min(budget.left, portion * budget.most - self._total)
+                if (stage := self._next_stage(left) if left >= 1 else None) is None:
+                    if portion == 1:
+                        raise NoMoreRequests
+                    return None
+                plan.doing, plan.until = stage
+            await self._carry_out(plan.doing, plan.until)
+            plan.doing = None
+            await asyncio.sleep(0)
+
+    async def _catch_up(self) -> None:
+        """The chosen histories get whatever a resume has added: a date, or text."""
+        chosen = self._journal.chosen.get(HISTORY, ())
+        lacking = [page for page in chosen if not self._reader.has_history(page)]
+        for pages in batches(lacking, 4 * _HISTORIES_AT_ONCE):
+            await self._reader.read_histories(pages)
+
+    async def _carry_out(self, part: str, until: int) -> None:
+        if part == _ALL_PAGES:
+            await self._drawing.draw_the_rest()
+            self._ended.append(DRAWS)
+        elif part == DRAWS:
+            while len(self._journal.draws) < until and not self._has_drawn_all:
+                if not await self._drawing.draw():
+                    self._ended.append(DRAWS)
+        else:
+            chooser, reader = self._choosers[part], self._reader
+            pages = chooser.waiting[: until - len(chooser.chosen)].tolist()
+            try:
+                await (reader.read_texts if part == TEXT else reader.read_histories)(pages)
+            finally:
+                is_read = reader.has_text if part == TEXT else reader.has_history
+                self._journal.add_chosen(part, list(takewhile(is_read, pages)))
+
+    def _next_stage(self, left: float) -> Stage | None:
+        if not self._has_drawn_all and (drawing := self._drawing_due(left)):
+            return drawing
+        stages = {part: self._reading(part, left) for part in self._choosers}
+        ready = [part for part, stage in stages.items() if stage]
+        if ready:
+            return stages[min(ready, key=lambda part: self._spent(part) / self._shares[part])]
+        return None if self._has_drawn_all else (DRAWS, len(self._journal.draws) + 1)
+
+    def _drawing_due(self, left: float) -> Stage | None:
+        limits, total, batches = self._stopping.limits, self._total, len(self._journal.draws)
+        share, spent = self._shares[DRAWS], self._spent(DRAWS)
+        if not self._drawing.count:
+            return DRAWS, batches + 1
+        if total >= self._plan.goal:
+            is_careful = limits.precision or limits.max_time
+            first, growth = (
+                (_CAREFUL_GOAL, _CAREFUL_GROWTH) if is_careful else (_FIRST_GOAL, _GROWTH)
+            )
+            self._plan.goal = math.ceil(max(first, total * growth))
+        due = share * min(self._plan.goal, total + left) - spent
+        if self._drawing.count >= _ENOUGH_DRAWS or due < 1:
+            return None
+        if self._drawing.price_of_the_rest() <= due:
+            return _ALL_PAGES, 0
+        return DRAWS, batches + math.ceil(due / 2)  # half, since a batch may cost more than one
+
+    def _reading(self, part: str, left: float) -> Stage | None:
+        """Small beside what is spent, so that the parts keep to their shares and little is lost."""
+        chosen, waiting = len(self._choosers[part].chosen), self._waiting(part)
+        if part == TEXT:
+            cost = max(self._spent(TEXT) / chosen * PAGES_PER_REQUEST, 1) if chosen else 1
+            requests = min(max(self._spent(TEXT) // 10, 1), 16, left // cost)
+            count = int(requests) * PAGES_PER_REQUEST
+            if not self._has_drawn_all and left > 1:
+                waiting -= waiting % PAGES_PER_REQUEST  # a request costs the same when full
+        else:
+            cost = self._spent(HISTORY) / chosen if chosen else _USUAL_HISTORY_COST
+            # Two requests are kept for their text, without which they would be lost.
+            count = int(min(_HISTORIES_AT_ONCE, (left - 2) / cost * (0.7 if left > 10 else 1)))
+        count = min(count, waiting)
+        return (part, chosen + count) if count > 0 else None
+
+    def _is_precise(self) -> bool:
+        """Not while a part that a resume has added is still far behind."""
+        plan, total = self._plan, self._total
+        is_behind = any(
+            self._spent(part) < self._shares[part] * total / 2 and self._waiting(part)
+            for part in self._choosers
+        )
+        if is_behind or not self._drawing.count or total < plan.checked_requests * _CHECK_GROWTH:
+            return False
+        plan.checked_requests = total
+        return self._stopping.is_narrow_again()
+
+    def _completed(self) -> str:
+        if not self._drawing.count:
+            raise InputError(
+                "This wiki gave no random pages to choose from. Read the text along a walk, with"
+                " --design walk --text."
+            )
+        return "complete" if self._drawing.has_all else "stalled"
+
+    def _waiting(self, part: str) -> int:
+        return len(self._choosers[part].waiting)
+
+    def _spent(self, part: str) -> int:
+        """Retries are left out, so that they cannot change the sample."""
+        return self._traffic.spent_on.get(part, 0)
+
+    @property
+    def _total(self) -> int:
+        return sum(map(self._spent, self._shares))
+
+    @property
+    def _has_drawn_all(self) -> bool:
+        return self._drawing.has_all or DRAWS in self._ended
