@@ -37,7 +37,7 @@ def load_runs(paths: Sequence[Path]) -> Run:
         pooled.picks += other.picks
         pooled.draws += other.draws
         pooled.contents.held += other.contents.held
-        pooled.read_flags |= other.read_flags
+        pooled.flags |= other.flags
     return pooled
 
 

@@ -26,7 +26,7 @@ class Run:
         self.states = [state]
         self.names = [] if names is None else names
         self.tally = Tally(state.settings.walkers)
-        self.read_flags: set[str] = set()
+        self._flags: set[str] = set()
         self.is_prefix = False
         # One list for each of `states`. A live crawl goes on adding to them.
         self.picks: list[list[Pick]] = [[]]
@@ -59,12 +59,16 @@ class Run:
     def flags(self) -> set[str]:
         """The properties that hold booleans, among the pages read or drawn."""
         firsts = (next((b.properties for b in each if len(b.ids)), {}) for each in self.draws)
-        return self.read_flags | {
+        return self._flags | {
             f"own_{name}" if name in _RESERVED else name
             for columns in firsts
             for name, values in columns.items()
             if isinstance(values[0], bool | np.bool_)
         }
+
+    @flags.setter
+    def flags(self, names: set[str]) -> None:
+        self._flags = names
 
     @property
     def questions(self) -> dict[str, Any]:
@@ -121,7 +125,7 @@ class Run:
     def prefixes(self, lengths: Sequence[int]) -> Iterator["Run"]:
         """The run as it stood after each of these increasing numbers of steps. One object grows."""
         prefix, tally = Run(self.states[0], self.names), self.tally
-        prefix.read_flags, prefix.is_prefix = self.read_flags, True
+        prefix._flags, prefix.is_prefix = self._flags, True
         prefix.picks, prefix.draws = self.picks, self.draws
         prefix.contents = self.contents
         prefix.tally.nodes, prefix.tally.weighted = tally.nodes, tally.weighted
@@ -161,7 +165,7 @@ class Run:
             name = f"own_{name}" if name in _RESERVED else name
             columns[name] = column_of(values)
             if bool in set(map(type, values)):
-                self.read_flags.add(name)
+                self._flags.add(name)
         return columns
 
 
