@@ -12,7 +12,7 @@ from contextlib import suppress
 MOST_CELLS = 2_000_000  # in the rectangles that the tabs fill
 MOST_BYTES = 100 * 2**20  # unpacked, and again as text
 MOST_MEMORY = 512 * 2**20
-TOO_LARGE, UNREADABLE = 3, 4  # exit codes
+TOO_LARGE = 3  # the exit code
 _MOST_SECONDS = 30
 
 
@@ -42,8 +42,9 @@ def _print_tabs(path: str) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (MOST_MEMORY, MOST_MEMORY))
     cells = written = 0
     try:
-        with open(path, "rb") as file:  # by what it holds, and not by its name
-            book = calamine.CalamineWorkbook.from_filelike(file)
+        # A file is read by what it holds. Only a name lets the library say what is wrong with it.
+        with open(path, "rb") as file:
+            book = calamine.load_workbook(path if path.endswith(".ods") else file)
         for each in book.sheets_metadata:
             is_visible = each.visible == calamine.SheetVisibleEnum.Visible
             if not is_visible or each.typ != calamine.SheetTypeEnum.WorkSheet:
@@ -60,7 +61,7 @@ def _print_tabs(path: str) -> None:
                     sys.exit(TOO_LARGE)
     except calamine.CalamineError as error:
         print(error, file=sys.stderr)
-        sys.exit(UNREADABLE)
+        sys.exit(TOO_LARGE if "limit" in str(error) else 1)
     except MemoryError:
         sys.exit(TOO_LARGE)
 
