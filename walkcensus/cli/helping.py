@@ -41,9 +41,9 @@ HELP: dict[str, tuple[str, dict[str, str]]] = {
         },
     ),
     "sample": (
-        "output pages precision where labels",
+        "output trait pages precision where labels",
         {
-            "200 articles to label": 'wiki.db -o sheet.csv --where "not redirect"',
+            "200 pages to label by topic": "wiki.db --trait topic=Sport,Music,Other -o sheet.xlsx",
             "Enough to know a share within 5 points": "wiki.db --precision 5%",
         },
     ),

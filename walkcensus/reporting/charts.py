@@ -22,7 +22,7 @@ from inference.intervals import Estimate
 from walkcensus.analysis.catalogue import Share
 from walkcensus.reporting import fonts
 from walkcensus.reporting.output import cannot_write, replacing
-from walkcensus.wording import printable
+from walkcensus.wording import percent, printable
 
 DATA, MODEL, GREY = "#1f5fa8", "#c2510f", "#77828f"
 _LONGEST_LABEL = 32
@@ -56,6 +56,14 @@ def short_numbers(axis: Any) -> None:
     large = EngFormatter(sep="")
     axis.set_major_formatter(FuncFormatter(lambda v, _: large(v) if abs(v) >= 1000 else f"{v:g}"))
     axis.set_minor_formatter(NullFormatter())
+
+
+def percentages(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda share, _: percent(share, 6)))
+
+
+def byte_sizes(axis: Any) -> None:
+    axis.set_major_formatter(EngFormatter(unit="B"))
 
 
 def legend(axes: Axes) -> None:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, PercentFormatter
+from matplotlib.ticker import EngFormatter
 
 from inference.estimators.distributions import Bin
 from walkcensus.analysis.catalogue import Domain, bins_for
@@ -76,4 +76,4 @@ def _draw(axes: Axes, name: str, results: Sequence[Findings], of: Sequence[Domai
     short = EngFormatter(unit="B") if name == "bytes" else EngFormatter(sep="")
     axes.set_xticks(range(first, end + 1), map(short, edges[first : end + 1]), fontsize=8)
     axes.tick_params("x", labelrotation=45 * (name == "bytes"))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    charts.percentages(axes.yaxis)

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 
 import numpy as np
-from matplotlib.dates import ConciseDateFormatter, date2num
-from matplotlib.ticker import EngFormatter, PercentFormatter
 
 from inference.intervals import Estimate
 from walkcensus.analysis.findings import Findings
@@ -23,6 +21,7 @@ from walkcensus.wording import number, percent
 
 FEWEST_STEPS = 100
 MOST_BARS = 20
+_AXES = {Unit.SHARE: charts.percentages, Unit.BYTES: charts.byte_sizes}
 
 
 def has_figures(result: Findings) -> bool:
@@ -56,31 +55,22 @@ def curves(result: Findings) -> Iterator[Panel]:
     if not (series := getattr(result, "series", None)):
         return
     now = (read_between(result) or [datetime.now(UTC).date()])[-1].isoformat()
-    dates = date2num(np.array([now if d == "now" else d for d in series.by_date], "datetime64[D]"))
+    dates = np.array([now if each == "now" else each for each in series.by_date], "datetime64[D]")
     for quantity in past.quantities(result, series):
         found = [table.get(quantity.key, Estimate()) for table in series.by_date.values()]
         value, low, high = charts.limits_of(found)
         doubted = np.array([bool(each.doubt) for each in found])
         figure, axes = new_chart("", quantity.name)
-        axes.xaxis_date()
         axes.fill_between(dates, low, high, color=DATA, alpha=0.2, linewidth=0)
         axes.plot(dates, value, "o-", color=DATA, markersize=4)
         axes.plot(dates[doubted], value[doubted], "o", color=DATA, markerfacecolor="white")
         axes.set_ylim(bottom=min(0, axes.get_ylim()[0]) if np.any(value < 0) else 0)
-        axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))
-        _in_units(axes.yaxis, quantity.unit)
+        axes.tick_params("x", labelrotation=30)
+        _AXES.get(quantity.unit, charts.short_numbers)(axes.yaxis)
         caption = f"The band is the {percent(result.confidence, 4)} interval."
         caption += " Hollow points are in doubt." * bool(doubted.any())
         name = "".join(c if c.isalnum() else "-" for c in quantity.key)
         yield Panel(f"series-{name}", f"{quantity.name}, by date", caption, figure)
-
-
-def _in_units(axis: object, unit: Unit) -> None:
-    if unit in (Unit.SHARE, Unit.BYTES):
-        form = PercentFormatter(1) if unit is Unit.SHARE else EngFormatter(unit="B")
-        axis.set_major_formatter(form)  # type: ignore[attr-defined]
-    else:
-        charts.short_numbers(axis)
 
 
 def _charted(result: Findings) -> Iterator[Section]:
@@ -104,7 +94,8 @@ def bar_chart(
     labels = [charts.label(row.quantity.name, 28) for row in rows]
     axes.set_yticks(range(len(rows)), labels, parse_math=False, fontsize=8)
     axes.invert_yaxis()
-    _in_units(axes.xaxis, rows[0].quantity.unit)
+    _AXES.get(rows[0].quantity.unit, charts.short_numbers)(axes.xaxis)
+    figure.set_figheight(1 + 0.25 * len(rows))
     return Panel(file, section.title, "The lines are intervals.", figure)
 
 
