@@ -1,5 +1,6 @@
 """A first look at a network in a few requests, of which nothing is stored."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -22,6 +23,7 @@ from storage.state import Network, Politeness, Settings, Traffic, part_of
 
 MOST_REQUESTS = 30
 _REQUESTS_FOR_A_START, _REQUESTS_FOR_A_LINK, _REQUESTS_FOR_DRAWS = 12, 6, 5
+_REQUESTS_FOR_TYPICAL, _FIRST_TYPICAL = 10, 8
 _MOST_STARTS, _MOST_LINKS, _MOST_SITEMAPS = 4, 12, 2
 
 
@@ -40,6 +42,8 @@ class Probe:
         self.pages: list[Page] = []
         self.links: Counter[str] = Counter()  # by what was found at the far end
         self.drawn: Sequence[Key] = ()
+        self.nodes: float | None = None  # how many there are, by the draws
+        self.typical: list[Page] = []  # drawn uniformly, unlike a start and its neighbours
         self.sitemaps: list[Sitemap] = []
         self.problem: str | None = None
         self._random = stream(settings.seed, "check")
@@ -65,6 +69,11 @@ class Probe:
             with self._spending(_REQUESTS_FOR_DRAWS):
                 drawn = await source.draw(self._random, http)
                 self.drawn = drawn.keys if isinstance(drawn, Draws) else drawn or ()
+                if isinstance(drawn, Draws) and drawn.share:
+                    self.nodes = len(drawn.keys) / drawn.share
+        if math.isfinite(source.listing_price(1, 1)):
+            with self._spending(_REQUESTS_FOR_TYPICAL):
+                await self._read_typical(reader, source.batch_size)
         if isinstance(source, ReachedSite):
             with self._spending(_REQUESTS_FOR_DRAWS):
                 for url in source.listing.waiting[:_MOST_SITEMAPS]:
@@ -73,6 +82,14 @@ class Probe:
             await self._read_start(reader, await self._starts(source, http))
         if self.start:
             await self._try_links(reader, *self.start)
+
+    async def _read_typical(self, reader: Reader, most_at_once: int) -> None:
+        """In growing batches, since one that the requests do not suffice for is lost."""
+        first, size = 0, _FIRST_TYPICAL
+        while keys := list(self.drawn[first : first + min(size, most_at_once)]):
+            readings = await reader.read(keys, "check")
+            self.typical += [page for page in readings if isinstance(page, Page)]
+            first, size = first + len(keys), 3 * size
 
     async def _starts(self, source: Source, http: Http) -> Sequence[Key]:
         if names := self.settings.start[:1]:

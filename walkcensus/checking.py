@@ -20,6 +20,8 @@ from walkcensus.options.given import DEFAULT_REQUESTS, Given
 from walkcensus.reporting.check import Check
 
 _PATIENCE = 15.0  # seconds: someone is waiting for the answer
+_LINKS_AN_END = 0.55  # a half if no link is returned, and 1 if all are; few are
+_REQUESTS_BEFORE_A_LISTING = 10  # in which a census finds that it can afford one
 _LEAST_SECONDS_A_REQUEST = 0.002  # our own work, however fast the server
 
 
@@ -131,13 +133,12 @@ def _requests_for_all(probe: Probe) -> float:
     source, network = probe.source, probe.network
     if isinstance(source, GraphSource):
         return len(source.graph)
-    if not (source and network and network.site_statistics and probe.pages):
-        return math.inf
-    if probe.design == "walk":
+    if not (source and network and probe.typical) or probe.design == "walk":
         return math.inf  # the walk alone never asks for a listing
-    nodes = network.site_statistics.get("pages", math.inf)
-    degrees = sorted(len(page.neighbours) for page in probe.pages)
-    return source.listing_price(nodes, nodes * degrees[len(degrees) // 2] / 2)
+    nodes = probe.nodes or (network.site_statistics or {}).get("pages", math.inf)
+    ends = [len(p.neighbours) if p.link_ends is None else p.link_ends for p in probe.typical]
+    links = nodes * _LINKS_AN_END * sum(ends) / len(ends)
+    return _REQUESTS_BEFORE_A_LISTING + source.listing_price(nodes, links)
 
 
 def _seconds_a_request(probe: Probe) -> float:

@@ -10,9 +10,7 @@ _VERBS = (
     r"|(?:cart|basket|wishlist|compare) (?:add|clear|empty|change|update)"
 )
 # These also name ordinary pages, so they count only where an address says more.
-_WEAK_VERBS = (
-    r"del|like|follow|subscribe|favou?rite|cancel|flag|ban|approve|reject|revert|rollback"
-)
+_WEAK_VERBS = r"del|like|follow|subscribe|favou?rite|cancel|flag|ban|approve|reject|revert|rollback"
 _OBJECTS = (
     r"account|all|comment|confirm|customer|do|down|email|entry|item|me|message|my|newsletter|now"
     r"|post|product|profile|session|special|up|user|wc|wp|\d+"
@@ -21,8 +19,7 @@ _PLAIN = re.compile(rf"(?:(?:{_OBJECTS}) ?)*(?:{_VERBS})(?: ?(?:{_OBJECTS}))*".r
 _OF_A_RECORD = re.compile(rf"(?:\w+ )?(?:{_VERBS})(?: \w+)?|{_WEAK_VERBS}")
 _MAY_ACT = re.compile(
     "log|sign|del|remove|destroy|trash|purge|vote|opt|un[sflw]|deact|cart|basket|bag|wish|compare"
-    rf"|favo|\?|{_WEAK_VERBS}",
-    re.IGNORECASE,
+    rf"|favo|{_WEAK_VERBS}"
 )
 _COMMAND_KEY = re.compile(r"a|act|action|cmd|command|do|method|mode|op|route|task")
 _ONE_TIME_KEY = re.compile(r"(?:wp ?)?nonce|[cx]srf(?: ?token)?|sesskey|sectok|form key")
@@ -45,9 +42,13 @@ def is_action(address: str, *, skip: int = 0) -> bool:
     >>> [is_action(each) for each in ("/how-to-delete-a-file", "/wiki/Vote", "/sql/delete.html")]
     [False, False, False]
     """
-    if not _MAY_ACT.search(address, skip):
-        return False
     path, _, query = address.partition("?")
+    if not query and (
+        _STATIC.fullmatch(path, path.rfind("/"))
+        or not _MAY_ACT.search(path.lower(), skip)
+        or _ABOUT_A_WORD.search(path)
+    ):
+        return False
     for pair in query.split("&") if query else ():
         key, _, value = pair.partition("=")
         key, value = _words(key), unquote(value)
@@ -57,8 +58,6 @@ def is_action(address: str, *, skip: int = 0) -> bool:
             return True
         if ":" in value and _acts(_words(value), on_a_record=False):  # title=Special:UserLogout
             return True
-    if not query and (_STATIC.search(path) or _ABOUT_A_WORD.search(path)):
-        return False
     parts = [_words(_SCRIPT.sub("", part)) for part in path[skip:].split("/") if part]
     for before, part, after in zip(["", *parts], parts, [*parts[1:], ""], strict=False):
         # A number before two words is more often a date before a headline.

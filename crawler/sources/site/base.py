@@ -21,7 +21,7 @@ from crawler.web.reply import Reply, ReplyTooLargeError
 from crawler.web.robots import Robots, is_stale, load_robots
 from storage.errors import InputError
 from storage.records import Key
-from storage.site_marks import ACTION, FORBIDDEN
+from storage.site_marks import ACTION, FORBIDDEN, NOFOLLOW
 
 
 class Site(Source, ABC):
@@ -171,11 +171,22 @@ class Site(Source, ABC):
             ),
             "language": document.language,
             "heading": document.title,
+            "noindex": document.noindex,
             **{name: each.value(document.tree) for name, each in self._selections.items()},
         }
         if self.series.is_in_series(url, inside):
             properties[SERIES] = True
         return inside, properties
+
+    def _withheld_marks(
+        self, document: Document, links: list[Link], nofollow: list[str]
+    ) -> dict[str, str]:
+        withheld: dict[str, set[str]] = {}
+        unfollowed = [link for link in self._links(document, nofollow) if link.key or link.withheld]
+        for link in [link for link in links if link.withheld] + unfollowed:
+            if link.url and link.url != document.url:
+                withheld.setdefault(link.withheld or NOFOLLOW, set()).add(path_of(link.url))
+        return {f"_{why}": " ".join(sorted(paths)) for why, paths in withheld.items()}
 
     def _resolve_afresh(self, link: str, base: str) -> Link:
         url = self._key(link, base)

@@ -14,11 +14,10 @@ _UNSEEN = "script, style, noscript, template"
 _AROUND = "nav, aside, footer, body > header"
 _MEDIA = {"img", "video", "audio", "source", "iframe", "frame", "embed", "object"}
 _MOUNTS = "#app, #root, #__next, #__nuxt, #___gatsby, #q-app, app-root"
-_NOT_FOUND = re.compile(
+_NOT_FOUND = re.compile(  # in lower case
     r"\b404\b|\bnot (?:be )?found|(?:not|n.t|no longer) (?:exist|find)|\bno such\b"
     r"|nicht gefunden|introuvable|non trouv|no encontrad|não encontrad|non trovat|niet gevonden"
-    r"|nie znaleziono|не найден|見つかりません|找不到|不存在",
-    re.IGNORECASE,
+    r"|nie znaleziono|не найден|見つかりません|找不到|不存在"
 )
 _BRIEF = 400  # characters, with no white space
 
@@ -81,12 +80,12 @@ class Content:
 
     @property
     def is_headed_not_found(self) -> bool:
-        return bool(_NOT_FOUND.search(self.headings))
+        return bool(_NOT_FOUND.search(self.headings.lower()))
 
     @property
     def says_not_found(self) -> bool:
         is_brief = len(self._packed) <= _BRIEF
-        return self.is_headed_not_found or (is_brief and bool(_NOT_FOUND.search(self.text)))
+        return self.is_headed_not_found or (is_brief and bool(_NOT_FOUND.search(self.text.lower())))
 
     @property
     def is_shell(self) -> bool:

@@ -12,6 +12,7 @@ from w3lib.encoding import html_to_unicode
 from crawler.files.markup import parse_html
 from crawler.sources.site.directives import Refresh, directives_in, refresh_in
 from crawler.sources.site.urls import page_key
+from crawler.web.headers import next_link
 from crawler.web.reply import Reply
 from crawler.web.robots import AGENT
 
@@ -95,6 +96,11 @@ class Document:
                     nofollow[link] = None
                     continue
             followed[link] = None
+        if not (anchors_only or region or following) and "next" in self._reply.headers.get(
+            "link", ""
+        ):
+            following = next_link(self._reply.headers)
+            followed[following or ""] = None
         if obey and self.nofollow:
             followed, nofollow = {}, followed | nofollow
         return Written(list(filter(None, followed)), list(filter(None, nofollow)), following)

@@ -11,11 +11,16 @@ from crawler.sources.site.urls import Link, page_key, path_of
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
 from storage.layers import SITEMAPS_UNREAD
+from storage.site_marks import ACTION, FORBIDDEN
 
 MOST_INDEX_DEPTH = 3  # the protocol allows 1
 _MOST_REFUSALS = 8  # of indexes nested deeper, before all that indexes list is given up
 _MOST_FAULTS_NAMED = 3
 _PATHS_TRIED = 4
+_WITHHELD = {
+    FORBIDDEN: ("links_withheld", "robots.txt forbids"),
+    ACTION: ("actions_left", "may be actions (see --allow-actions)"),
+}
 
 
 class Listing:
@@ -107,11 +112,6 @@ class Listing:
             parts = [u if origin_of(u) in here else self._on_site(u) for u in sitemap.sitemaps]
             self._add(parts, depth + 1)
 
-    @property
-    def withheld(self) -> dict[str, int]:
-        """How many listed URLs may not be read, for each reason."""
-        return dict(self._saved["withheld"])
-
     def notes(self) -> list[str]:
         return [
             f"Sitemaps name pages of {other}, whose paths this site serves, so they count here."
@@ -138,6 +138,12 @@ class Listing:
             found.append(
                 {"code": "sitemap_unusable", "message": message, "serious": serious, "omits": omits}
             )
+        for why, count in sorted(self._saved["withheld"].items()):
+            code, what = _WITHHELD[why]
+            omits = f"{count:,} of the sitemaps' URLs, which {what}"
+            found.append(
+                {"code": code, "message": f"Not read: {omits}.", "serious": False, "omits": omits}
+            )
         return found
 
     def _origin_of(self, url: str) -> str:
@@ -163,7 +169,8 @@ class Listing:
         fresh = set(urls).difference(saved["done"], saved["waiting"])
         depths |= dict.fromkeys(sorted(fresh) if depth != 1 else (), depth)
         saved["waiting"] = sorted(
-            fresh.union(saved["waiting"]), key=lambda u: (-max(depths.get(u, 1), 1), _shuffled(u), u)
+            fresh.union(saved["waiting"]),
+            key=lambda u: (-max(depths.get(u, 1), 1), _shuffled(u), u),
         )
 
     def _refuse(self) -> None:

@@ -4,12 +4,14 @@ from typing import Any
 
 from crawler.sources.base import Missing, Page, Reading
 from crawler.sources.site.base import Site
+from crawler.sources.site.content import Content
 from crawler.sources.site.document import Document, is_html
 from crawler.sources.site.series import SERIES
 from crawler.sources.site.urls import normalise
 from crawler.web.client import Http
 from crawler.web.reply import Reply
 from storage.records import Key
+from storage.site_marks import SHELL
 
 
 class MutualSite(Site):
@@ -47,10 +49,12 @@ class MutualSite(Site):
 
     async def _page(self, url: str, reply: Reply, http: Http) -> Page:
         document = Document(reply)
-        links = self._links(
-            document, document.links(self._region, obey=self._obeys_nofollow).followed
-        )
+        written = document.links(self._region, obey=self._obeys_nofollow)
+        links = self._links(document, written.followed)
         inside, properties = self._properties(url, reply, document, links)
+        properties |= self._withheld_marks(document, links, written.nofollow)
+        if Content(document, url).is_shell:
+            properties[SHELL] = 1
         canonical = document.canonical and self._resolve(document.canonical, document.base).key
         self.series.note(url, SERIES in properties)
         same_as = canonical if canonical and canonical != url else None

@@ -16,8 +16,8 @@ from crawler.sources.site.urls import Link, folder_of, page_key, path_of, stem_o
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply, RequestFailedError
-from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, HEADINGS, STEM, TEXT
-from storage.site_marks import CONTENT, NEXT, NOFOLLOW, SHELL, SOFT_404
+from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, STEM, TEXT
+from storage.site_marks import CONTENT, NEXT, ONE_SHELL, SHELL, SOFT_404
 
 
 class ReachedSite(Site):
@@ -100,11 +100,13 @@ class ReachedSite(Site):
             return self._moved(target, url)
         links, marks = await self._followed(document, http)
         inside, properties = self._properties(url, reply, document, links)
-        properties |= {"noindex": document.noindex} | marks | self._names(url, document)
+        properties |= marks | self._names(url, document)
+        if self._began_in_0_2:  # its earlier pages can be compared only by these
+            properties |= {TEXT: _digest(document.text), BODY: crc32(reply.body)}
         content = Content(document, url)
-        properties |= {TEXT: _digest(content.text), BODY: crc32(reply.body)}
-        properties[HEADINGS] = _digest(content.headings or content.text)
-        if content.is_shell or self._absence.is_shell(content):
+        if self.is_one_shell and self._absence.is_shell(content):
+            properties[SHELL] = ONE_SHELL
+        elif content.is_shell:
             properties[SHELL] = 1
         elif await self._absence.is_dead(url, content, http):
             return Missing(SOFT_404)
@@ -119,14 +121,7 @@ class ReachedSite(Site):
         if await self._sessions.learn(keys, self._robots, http):
             self._resolve.cache_clear()
             links = self._links(document, written)
-        withheld: dict[str, set[str]] = {}
-        for link in links:
-            if link.withheld and link.url:
-                withheld.setdefault(link.withheld, set()).add(path_of(link.url))
-        for link in self._links(document, found.nofollow):
-            if link.url and (link.key or link.withheld) and link.url != document.url:
-                withheld.setdefault(link.withheld or NOFOLLOW, set()).add(path_of(link.url))
-        marks = {f"_{why}": " ".join(sorted(paths)) for why, paths in withheld.items()}
+        marks = self._withheld_marks(document, links, found.nofollow)
         following = self._links(document, [found.next])[0] if found.next else None
         if following and following.key not in (None, document.url) and following in links:
             marks[NEXT] = str(following.key)

@@ -6,7 +6,8 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.designs.layers.duplicates import Digests, Duplicates
-from storage.layers import BARE_STEM, BODY, CLAIMED_STEM, HEADINGS, STEM, TEXT
+from storage.layers import BARE_STEM, BODY, CLAIMED_STEM, STEM, TEXT
+from storage.site_marks import CONTENT
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.run import Run
 from walkcensus.wording import counting
@@ -23,7 +24,12 @@ def digests_of(run: Run) -> Digests | None:
         is_there = name in nodes.property_names
         return nodes.values_of(name) if is_there else np.full(len(nodes), np.nan)
 
-    return Digests(*map(mark, (STEM, CLAIMED_STEM, HEADINGS, TEXT, BARE_STEM, BODY)))
+    stem, claimed, bare = map(mark, (STEM, CLAIMED_STEM, BARE_STEM))
+    contents = [mark(CONTENT)]
+    if TEXT in nodes.property_names:  # release 0.2.0's digests serve only between related URLs
+        for digest, home in ((TEXT, stem), (TEXT, claimed), (BODY, bare)):
+            contents.append(np.where(np.isnan(home), stem, home) * _ODD + mark(digest))
+    return Digests(tuple(contents), stem, claimed, ~np.isnan(bare))
 
 
 def canonical_remarks(duplicates: Duplicates) -> Iterator[Caution]:
