@@ -31,6 +31,7 @@ from crawler.sources.mediawiki.pages import Recorder
 from crawler.sources.mediawiki.titles import article_paths, named_pages, title_in
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
+from storage.arcs import Arc
 from storage.errors import InputError
 from storage.records import Key
 
@@ -163,6 +164,9 @@ class MediaWikiSource(Source):
             drawer.following(place) if place else drawer.first(articles)
         )
         return draws
+
+    async def draw_arc(self, arc: Arc, random: np.random.Generator, http: Http) -> Draws | None:
+        return await Drawer(self._api(http), self._recorder, random).on(arc)
 
     def listing_price(self, nodes: float, links: float) -> float:
         return pricing.listing_price(nodes, links) + len(self._namespaces) - 1
