@@ -84,11 +84,10 @@ async def template_properties(api: Api, named: Sequence[str]) -> dict[str, str]:
     properties = {}
     for given in templates:
         for title in (given, f"Template:{given}")[":" not in given :]:
-            params = {"titles": title, "prop": "transcludedin", "tilimit": "1"}
-            page = (pages_in(await api.query(params)) or [{}])[0]
+            page = (pages_in(await api.query({"titles": title})) or [{}])[0]
             if page.get("ns") == _TEMPLATE_NAMESPACE:
                 break
-        if not page.keys() & {"pageid", "transcludedin"}:
+        if "ns" not in page or ("pageid" not in page and await _is_unused(api, page["title"])):
             raise InputError(
                 f"The wiki has no template {given!r}. Check its spelling and case. For a pattern"
                 " with *, use --template."
@@ -96,6 +95,12 @@ async def template_properties(api: Api, named: Sequence[str]) -> dict[str, str]:
         name = re.sub(r"\W+", "_", page["title"].partition(":")[2].lower()).strip("_")
         properties[page["title"]] = f"uses_{name}"
     return properties
+
+
+async def _is_unused(api: Api, title: str) -> bool:
+    """A template may be called although it has no page."""
+    answer = await api.query_if_offered({"list": "embeddedin", "eititle": title, "eilimit": "1"})
+    return bool(answer.get("query", {}).get("embeddedin") == [])
 
 
 def _uses(title: str) -> Callable[[Json], bool]:
