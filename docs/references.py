@@ -78,12 +78,13 @@ def commands_page():
 def signature(function):
     """Without annotations, which name private types."""
     found = inspect.signature(function)
-    bare = [p.replace(annotation=p.empty) for p in found.parameters.values() if p.name != "self"]
+    written = [p for p in found.parameters.values() if p.annotation is not p.empty]
+    bare = [p.replace(annotation=p.empty) for p in written]
     return str(found.replace(parameters=bare, return_annotation=found.empty))
 
 
 def prose(thing):
-    return (inspect.getdoc(thing) or "").partition(">>>")[0].strip()
+    return (inspect.getdoc(thing) or "").partition(">>>")[0].partition("\nOptions:")[0].strip()
 
 
 def members(kind):

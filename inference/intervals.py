@@ -1,13 +1,16 @@
-"""An estimate with its interval, and the ways to make one from a variance."""
+"""The one place where a value and its error become limits."""
 
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
-import numpy as np
 from scipy import special
 
-from inference.data.arrays import Array
+from inference.variance import Fit, Variance
+
+FEWEST_PAGES = 20  # effective ones; an interval from fewer is in doubt
+_UNSEEN = 0.5  # Jeffreys' half an observation
+_SHORTEST_ARM = 0.75  # of the symmetric one: one stray term must not cut off the values without it
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Estimate:
     _: KW_ONLY
     pages: int | None = None  # how many distinct pages it rests on
     doubt: str | None = None  # why this figure should not be quoted, and what to do
+    fit: Fit | None = field(default=None, repr=False, compare=False)  # internal
 
     def __post_init__(self) -> None:
         for name in ("value", "low", "high", "ess", "r_hat"):
@@ -46,7 +50,10 @@ class Estimate:
             None if number is None else increasing(number)
             for number in (self.value, self.low, self.high)
         )
-        return replace(self, value=value, low=low, high=high)
+        return replace(self, value=value, low=low, high=high, fit=None)
+
+    def at_most(self, most: float) -> "Estimate":
+        return replace(self.mapped(lambda number: min(number, most)), fit=self.fit)
 
     def widened(self, less: float, more: float, least: float, most: float = math.inf) -> "Estimate":
         low = None if self.low is None else max(self.low - less, least)
@@ -61,102 +68,66 @@ class Estimate:
         )
 
     def to_dict(self) -> dict[str, float | str | None]:
-        return dict(vars(self))
+        return {name: value for name, value in vars(self).items() if name != "fit"}
 
 
-def exactly(value: float) -> Estimate:
-    return Estimate(value, value, value)
+def interval(fit: Fit, confidence: float) -> Estimate:
+    """Each source's arms add in quadrature, side by side (Zou and Donner 2008), and then any bias.
+
+    >>> from inference.variance import Error
+    >>> found = interval(Fit(100, Error((Variance("", 9), Variance("", 16)))), 0.95)
+    >>> round(found.low, 1), round(found.high, 1)
+    (90.2, 109.8)
+    """
+    error, low, high = fit.error, fit.least, fit.most
+    if not math.isnan(fit.value):
+        critical = critical_value(confidence, error.freedom)
+        for side, sign in enumerate((-1, 1)):
+            arms = [critical * _arm(each * sign, critical) for each in error.variances]
+            limit = fit.value + sign * (math.hypot(*arms, error.arms[side]) + error.bias[side])
+            limit = _within(fit, limit) if math.isfinite(limit) else limit
+            low, high = (low, limit) if side else (limit, high)
+    found = Estimate(
+        _within(fit, fit.value), low, high, error.ess, error.r_hat, pages=fit.pages, fit=fit
+    )
+    return found.around_a_count() if fit.is_count and error else found
+
+
+def rests_on_too_few(fit: Fit) -> bool:
+    return fit.effective_pages < FEWEST_PAGES and (bool(fit.error) or math.isnan(fit.value))
+
+
+def critical_value(confidence: float, freedom: float = math.inf) -> float:
+    """
+    >>> round(critical_value(0.95), 2), round(critical_value(0.95, 15), 2)
+    (1.96, 2.13)
+    """
+    return float(special.stdtrit(min(freedom, 1e9), (1 + confidence) / 2))
 
 
 def normal_quantile(confidence: float) -> float:
     return float(special.ndtri((1 + confidence) / 2))
 
 
-def student_quantile(confidence: float, replicates: Array, steady_variance: float = 0.0) -> float:
-    """Satterthwaite's: a variance that a few replicates dominate has fewer degrees of freedom.
+def _arm(source: Variance, critical: float) -> float:
+    """The one rule for few observations. It gives the upper arm, over the critical value.
 
-    They are 2G/(κ − (G − 3)/(G − 1)) for G replicates of kurtosis κ, and at most G − 1.
-    `steady_variance` is a further part of the variance, which does not come from the replicates.
+    A sum that missed its large terms is low, and so is its variance. So half an unseen observation
+    is added, and the limit is the θ with (θ − θ̂)² = t²·(V + s·(θ − θ̂)), where s is the third
+    cumulant over V. For a count that is the score interval (Wilson 1927).
 
-    >>> even, lopsided = np.arange(16.0), np.eye(16)[0]
-    >>> [round(student_quantile(0.95, replicates), 2) for replicates in (even, lopsided)]
-    [2.13, 3.66]
+    >>> round(1.96 * _arm(Variance("", 25, 25), 1.96), 2)
+    11.91
+    >>> round(1.96 * _arm(Variance("", 0, unseen=(0, 1)), 1.96), 2)
+    4.29
     """
-    groups, variance = len(replicates), jackknife_variance(replicates)
-    if groups < 2:
-        return math.inf
-    freedom = groups - 1.0
-    if 1e-24 < variance < math.inf:
-        kurtosis = float((((replicates - replicates.mean()) / replicates.std()) ** 4).mean())
-        wobble = (kurtosis - (groups - 3) / (groups - 1)) / groups
-        wobble *= (variance / (variance + steady_variance)) ** 2
-        freedom = min(freedom, 2 / wobble)
-    return float(special.stdtrit(freedom, (1 + confidence) / 2))
+    variance = source.variance + _UNSEEN * source.unseen[1] ** 2
+    if not 0 < variance < math.inf:
+        return variance
+    error = math.sqrt(variance)
+    shift = critical * (source.third + _UNSEEN * source.unseen[1] ** 3) / variance / 2
+    return max(math.hypot(error, shift) + shift, _SHORTEST_ARM * error)
 
 
-def jackknife_variance(replicates: Array) -> float:
-    """(G − 1)/G · Σ (θ₍g₎ − θ̄)², where θ₍g₎ leaves out one of G independent groups (Tukey 1958).
-
-    >>> jackknife_variance(np.array([2.5, 2.0, 1.5]))  # of the mean of 1, 2 and 3
-    0.3333333333333333
-    """
-    if len(replicates) < 2 or not np.isfinite(replicates).all():
-        return math.inf
-    return float(replicates.var() * (len(replicates) - 1))
-
-
-def linear_interval(value: float, variance: float, critical_value: float) -> Estimate:
-    """value ± critical_value · √variance."""
-    arm = critical_value * math.sqrt(variance)
-    return Estimate(value, value - arm, value + arm)
-
-
-def log_interval(
-    value: float, variance: float, critical_value: float, third: float = 0.0
-) -> Estimate:
-    """value · exp(± critical_value · √variance), from the variance of log(value).
-
-    With a positive `third` moment, the limits are the quantiles of a gamma law of that skewness.
-
-    >>> round(log_interval(100, 0.01, 2).high, 1)
-    122.1
-    """
-    if not math.isfinite(variance * critical_value):
-        return Estimate(value, 0.0, None)
-    below, above = -critical_value, critical_value
-    skew = third / variance**1.5 if variance > 1e-18 else 0.0
-    if skew > 1e-3:
-        shape = 4 / min(skew, 4.0) ** 2
-        gamma = special.gammaincinv(shape, special.ndtr(np.array([below, above])))
-        # The half is Jeffreys': a count that came out low also made its own variance look low.
-        below, above = (gamma - shape + 0.5) / math.sqrt(shape)
-        below = min(below, 0.0)
-    low, high = np.exp(np.clip(np.array([below, above]) * math.sqrt(variance), -700, 700))
-    return Estimate(value, value * float(low), value * float(high))
-
-
-def logit_interval(share: float, variance: float, critical_value: float) -> Estimate:
-    """expit(logit(share) ± critical_value · √variance), from the variance of the logit."""
-    centre, arm = special.logit(share), critical_value * math.sqrt(variance)
-    return Estimate(share, special.expit(centre - arm), special.expit(centre + arm))
-
-
-def scarce_share_interval(share: float, trials: float, confidence: float) -> Estimate:
-    """Clopper-Pearson with an effective number of trials, for shares seen only a few times.
-
-    >>> round(scarce_share_interval(0, 100, 0.95).high, 3)
-    0.036
-    """
-    hits, tail = share * trials, (1 - confidence) / 2
-    low = special.betaincinv(hits, trials - hits + 1, tail) if share > 0 else 0.0
-    high = special.betaincinv(hits + 1, trials - hits, 1 - tail) if share < 1 else 1.0
-    return Estimate(share, float(low), float(high))
-
-
-def wilson_excess(share: float, trials: float, confidence: float) -> tuple[float, float]:
-    """By how much Wilson's limits lie below and above the symmetric ones, if they do."""
-    z = normal_quantile(confidence)
-    pull, variance = z**2 / trials, share * (1 - share) / trials
-    shift = (share + pull / 2) / (1 + pull) - share
-    longer = z * (math.sqrt(variance + pull / (4 * trials)) / (1 + pull) - math.sqrt(variance))
-    return max(longer - shift, 0.0), max(longer + shift, 0.0)
+def _within(fit: Fit, number: float) -> float:
+    return number if math.isnan(number) else min(max(number, fit.least), fit.most)

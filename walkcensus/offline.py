@@ -11,13 +11,14 @@ from crawler.files.receipts import announce
 from crawler.notices import notices
 from storage.errors import InputError
 from walkcensus.analysis.analyse import analyse, prepare, side_by_side
-from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.columns import reserved_names
 from walkcensus.analysis.comparing import refuse_dependent, with_own_sheets
+from walkcensus.analysis.gathering import columns_of
 from walkcensus.analysis.labelling.planning import plan_sheet
 from walkcensus.analysis.pooling import load_runs
 from walkcensus.analysis.questions import Questions, parse_questions
 from walkcensus.analysis.run import Run
-from walkcensus.analysis.sheets.reading import about_their_part
+from walkcensus.analysis.sheets.reading import about_their_part, sheets_of
 from walkcensus.analysis.sheets.records import series_of
 from walkcensus.comparison import Comparison
 from walkcensus.options import amounts
@@ -72,11 +73,14 @@ def sample(
     count = None if precision else amounts.count(USUAL_SHEET if n is None else n, "pages")
     loaded, asked = _loaded(run), Questions(**chosen)
     found = analyse(loaded, Questions(population=asked.population))
-    crawl = found.analysis.evidence.estimator
-    columns = Columns(loaded, crawl.units, asked)
+    crawl = found.analysis.evidence.sample
+    sheets = sheets_of(loaded, asked, reserved_names(crawl.units))
+    columns = columns_of(loaded, crawl.units, asked, sheets)
     announce(columns.receipts)
-    asked = about_their_part(asked, columns.sheets.values())
-    plan = plan_sheet(crawl, columns, series_of(loaded, asked, seed), count, precision)
+    asked = about_their_part(asked, sheets.values())
+    earlier = [draw for sheet in sheets.values() for draw in sheet.titles]
+    frames, series = found.analysis.evidence.frames(), series_of(loaded, asked, seed)
+    plan = plan_sheet(frames, columns, earlier, series, count, precision)
     rows = rows_of(plan, columns, traits)
     notes = list(notes_on(plan, path, loaded.network.noun, count, traits))
     doubts = [warning for warning in found.warnings if warning.serious]

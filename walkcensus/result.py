@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from inference.estimators.paper.posterior import RatePosterior, SizePosterior
-from inference.estimators.paper.returns import ReturnTimes, return_times
+from inference.designs.paper.posterior import RatePosterior, SizePosterior
+from inference.designs.paper.returns import ReturnTimes, return_times
 from inference.intervals import Estimate
-from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.findings import Findings
+from walkcensus.analysis.gathering import columns_of
 from walkcensus.analysis.history.found import Series
 from walkcensus.reporting.terminal import summary
 from walkcensus.reporting.view import View
@@ -65,12 +65,12 @@ class Result(Findings):
     def rate_posterior(self, where: str) -> RatePosterior:
         """The paper's gamma posterior of q_x, the rate at which the walk meets such nodes."""
         paper, analysis = self.analysis.evidence.paper, self.analysis
-        columns = Columns(analysis.run, paper.sample, analysis.questions)
+        columns = columns_of(analysis.run, paper.visits, analysis.questions)
         return paper.rate_posterior(columns.numbers(where) == 1)
 
     def return_times(self) -> ReturnTimes:
         """Steps between hits on pseudotargets: `times`, `rate` and `distance` from exponential."""
-        return return_times(self.analysis.evidence.visits.sample)
+        return return_times(self.analysis.evidence.walk.visits)
 
     def __repr__(self) -> str:
         return summary(self)

@@ -1,13 +1,12 @@
 """Drawn nodes as the rows of an estimate. The links of only some were read."""
 
 from collections.abc import Mapping
-from functools import cached_property
 
 import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.nodes import Nodes
-from inference.data.sample import Units
+from inference.data.units import LINKS, VISITS, Phases, Units
 
 IN_DOUBT = 0.5  # how far outside the population a node counts that could not be placed
 
@@ -24,7 +23,7 @@ class Drawn(Units):
         described: Mapping[str, Array],
         kinds: Array,
         read: Array,
-        unknown: frozenset[str] = frozenset(),
+        of_visits: frozenset[str] = frozenset(),
     ) -> None:
         rows = np.full(len(ids), -1)
         rows[read] = nodes.rows(ids[read])
@@ -32,9 +31,8 @@ class Drawn(Units):
         self.ids = ids
         self.kinds = kinds  # nodes of one kind had the same chance of being read
         self.read = read
-        self.unread = rows < 0
         self._described = described
-        self._unknown = unknown
+        self._of_visits = of_visits
 
     def __getitem__(self, name: str) -> Array:
         return self.ids if name == "ids" else self._of_the_read(self.nodes[name], 0)
@@ -43,28 +41,22 @@ class Drawn(Units):
     def property_names(self) -> list[str]:
         return list(dict.fromkeys([*self._described, *self.nodes.property_names]))
 
-    def is_described(self, name: str) -> bool:
-        return name in self._described
-
     def values_of(self, name: str) -> Array:
         if name in self._described:
             return self._described[name]
-        if name not in self.nodes.property_names or name in self._unknown:
+        if name not in self.nodes.property_names or name in self._of_visits:
             return np.full(len(self), np.nan)
         values = self.nodes.values_of(name)
         return self._of_the_read(values, None if values.dtype == object else np.nan)
 
-    def refused_share(self, by: Array) -> Array:
-        return np.zeros(len(self))
+    def phases_of(self, name: str) -> Phases:
+        if name in self._described or name not in ("degree", *self.nodes.property_names):
+            return frozenset()
+        return frozenset([VISITS if name in self._of_visits else LINKS])
 
-    def full_degree(self) -> Array:
-        return self._link_ends
-
-    @cached_property
-    def _link_ends(self) -> Array:
-        """Twice the out-links less those returned: the mean of the degree, without its tail."""
-        ends = self.values_of("_link_ends")
-        return np.where(np.isnan(ends), self.values_of("degree"), ends)
+    def known_in(self, phase: str) -> Array:
+        known: Array = (self.rows >= 0) & (phase == LINKS)
+        return known
 
     def _of_the_read(self, column: Array, otherwise: float | None) -> Array:
         values = np.full(len(self), otherwise, column.dtype)

@@ -6,7 +6,7 @@ import numpy as np
 
 from inference.data.arrays import ITEMS_PER_PASS, Array, passes, sum_per_list
 from inference.data.nodes import NO_NODE
-from inference.data.sample import Sample
+from inference.data.units import Visits
 
 _KEPT_PASSES = 10
 
@@ -23,7 +23,7 @@ def both_bits(masks: Array) -> tuple[Array, Array]:
 class Overlap:
     """Marks as the sample's groups see them. Groups without a visit in it leave no marks."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Visits) -> None:
         self.sample = sample
         tally = sample.tally
         self.groups = tally.groups

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.estimators.base import Estimator
+from inference.intervals import normal_quantile
+from inference.sample import Sample
 
 
 class Moment(NamedTuple):
@@ -37,10 +38,54 @@ class Frame:
     weights: Array
 
     @classmethod
-    def of(cls, crawl: Estimator) -> "Frame":
+    def of(cls, crawl: Sample) -> "Frame":
         ids, first, which = np.unique(crawl.units["ids"], return_index=True, return_inverse=True)
-        weights = np.bincount(which, crawl.member_weights) if len(ids) else np.zeros(0)
-        return cls(ids, first, which, weights)
+        weights = np.bincount(which, crawl.weights, len(ids)).clip(0)
+        return cls(ids, first, which, weights / max(weights.sum(), 1e-300))
+
+
+def expected_precision(crawl: Sample, rows: Array, weights: Array, pages: int) -> float:
+    """Half the interval of a share near 50%, were so many of these rows drawn by their weights.
+
+    It is for a trait that neighbours do not have in common.
+    """
+    weights = weights / weights.sum()
+    expansion = 1 / chances_for(weights, pages) - 1 + crawl.weight_variances[rows]
+    return min(normal_quantile(crawl.confidence) * math.sqrt(weights**2 @ expansion) / 2, 0.5)
+
+
+class Labelling(NamedTuple):
+    """The labelled pages of one series of draws, or of several as if they were one."""
+
+    rows: Array
+    weights: Array
+    chances: Array
+
+    def where(self, kept: Array, factors: Array | float = 1.0) -> "Labelling":
+        """Those that a further choice kept, each standing for its factor."""
+        own = (self.rows, self.weights * factors, self.chances / np.maximum(factors, 1))
+        return Labelling(*(each[kept] for each in own))
+
+
+def pooled(series: Sequence[tuple[Labelling, Array]], weights: Array) -> Labelling:
+    """Each series comes with flags for the rows that it was drawn from; `weights` are the crawl's.
+
+    Where several could have drawn a page, each counts as densely as it is labelled.
+    """
+    shares = [float(weights @ scope) for _, scope in series]
+    densities = [
+        scope * len(own.rows) / share for (own, scope), share in zip(series, shares, strict=True)
+    ]
+    together = np.sum(densities, axis=0).clip(1e-300)
+    parts = [
+        own.weights * share / own.weights.sum() * (density / together)[own.rows]
+        for (own, _), share, density in zip(series, shares, densities, strict=True)
+    ]
+    rows, first, which = np.unique(
+        np.concatenate([own.rows for own, _ in series]), return_index=True, return_inverse=True
+    )
+    chances = np.concatenate([own.chances for own, _ in series])[first]
+    return Labelling(rows, np.bincount(which, np.concatenate(parts)), chances)
 
 
 def draw_order(weights: Array, random: np.random.Generator) -> tuple[Array, Array]:

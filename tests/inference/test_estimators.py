@@ -9,11 +9,11 @@ from scipy import sparse, stats
 
 import walkcensus
 from crawler.graph import from_edges
-from inference.estimators.base import ExactEstimator
-from inference.estimators.distributions import fit_power_law
-from inference.estimators.paper.posterior import RatePosterior, SizePosterior
+from inference.designs.paper.posterior import RatePosterior, SizePosterior
+from inference.designs.walk import mixing
+from inference.distributions import fit_power_law
 from inference.intervals import jackknife_variance, student_quantile
-from inference.uncertainty import mixing
+from inference.sample import Census
 from storage.state import Limits, Settings
 from tests.support import codes
 from walkcensus.analysis.analyse import analyse
@@ -161,7 +161,7 @@ def test_the_complete_graph_gives_lincoln_petersen_and_binomial_sampling():
     assert (result["size"].value, result["size"].high) == pytest.approx(
         (size, size * (1 + 2 / hits**0.5))
     )
-    seen = int((result.analysis.evidence.visits.sample.ids < 100).sum())
+    seen = int((result.analysis.evidence.walk.visits.ids < 100).sum())
     share = walkcensus.estimate(result, mean="key < 100")["mean(key < 100)"]
     assert (share.value, share.high - share.value) == pytest.approx(
         (seen / 4000, 2 * seen**0.5 / 4000)
@@ -175,7 +175,7 @@ def test_one_pseudotarget_gives_the_return_time_estimator():
     result = walkcensus.census(
         graph, method="paper", walkers=1, start=0, pseudotargets=0, steps=20_000, seed=1
     )
-    visited = result.analysis.evidence.visits.sample.ids
+    visited = result.analysis.evidence.walk.visits.ids
     mean_return, mean_degree = 20_000 / (visited == 0).sum(), result["mean_degree"]
     assert result["size"].value == pytest.approx(mean_return * graph.degree[0] / mean_degree.value)
     assert mean_degree.high == pytest.approx(mean_degree.value * (1 + 2 / 20_000**0.5))
@@ -260,8 +260,8 @@ def test_a_power_law_exponent_is_recovered_only_with_the_weights():
     )
     exponent = walkcensus.estimate(result, extended=True)["degree_exponent"]
     assert exponent.low - 0.1 < 2.5 < exponent.high + 0.1
-    units = result.analysis.evidence.visits.sample
-    assert fit_power_law(ExactEstimator(units, 0.95), units.values_of("degree")).exponent.value < 2
+    units = result.analysis.evidence.walk.visits
+    assert fit_power_law(Census(units, 0.95), units.values_of("degree")).exponent.value < 2
 
 
 @given(st.lists(st.integers(1, 900), max_size=4))

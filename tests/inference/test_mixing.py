@@ -6,7 +6,7 @@ from arviz_stats.base import array_stats as arviz
 from scipy import signal
 
 import walkcensus
-from inference.uncertainty.mixing import convergence
+from inference.designs.walk.mixing import convergence
 
 WALKERS, ROUNDS = 16, 400
 
@@ -21,7 +21,7 @@ def result():
 @pytest.fixture(scope="module")
 def sample(result):
     """Visits in order of round, so that reshaping gives a column for each walker."""
-    visits = result.analysis.evidence.visits.sample
+    visits = result.analysis.evidence.walk.visits
     assert (visits.walker.reshape(ROUNDS, WALKERS) == np.arange(WALKERS)).all()
     return visits
 

@@ -1,16 +1,18 @@
 """One way from a run to a Result, whether live, offline or in a study."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from inference.data.arrays import Array, is_missing
+from inference.intervals import rests_on_too_few
 from storage.errors import InputError
 from storage.state import Limits
-from walkcensus.analysis.catalogue import Catalogue
+from walkcensus.analysis.catalogue import Catalogue, Part
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
-from walkcensus.analysis.designs.base import Evidence
 from walkcensus.analysis.designs.registry import evidence_of
 from walkcensus.analysis.findings import Analysis, Findings
 from walkcensus.analysis.labelling.checks import label_records, label_warnings
@@ -18,24 +20,23 @@ from walkcensus.analysis.labelling.traits import Traits
 from walkcensus.analysis.parts import Parts, parts_of
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
-from walkcensus.analysis.verdict import judge, vouched_for
+from walkcensus.analysis.verdict import Verdict
+from walkcensus.analysis.warnings.kind import is_among
 from walkcensus.wording import percent
 
 _DEFAULT_QUESTIONS = Questions()
-_SHORTAGES = ("too_short", "few_overlaps", "few_hits")
 
 
 def analyse(run: Run, asked: Questions = _DEFAULT_QUESTIONS) -> Findings:
     return side_by_side([prepare(run, asked)])[0]
 
 
-def prepare(run: Run, asked: Questions, evidence: Evidence | None = None) -> Analysis:
+def prepare(run: Run, asked: Questions) -> Analysis:
     run = _first_steps(run, asked.first_steps)
-    evidence = evidence or evidence_of(run, asked)
-    estimator = evidence.estimator
-    traits = Traits(run, estimator, asked, lambda *earlier: evidence_of(*earlier).estimator)
-    catalogue = Catalogue(estimator, traits.columns, run.network, traits.asked, traits)
-    columns = traits.columns.of_first(estimator.units)
+    evidence = evidence_of(run, asked)
+    traits = Traits(evidence)
+    catalogue = Catalogue(traits.survey, traits.asked, evidence.edge_ends, traits)
+    columns = traits.columns.of_first(evidence.sample.units)
     return Analysis(run, traits.asked, evidence, columns, catalogue, traits)
 
 
@@ -47,8 +48,9 @@ def side_by_side(analyses: Sequence[Analysis]) -> list[Findings]:
 def _findings(analysis: Analysis, parts: Parts) -> Findings:
     run, evidence, network = analysis.run, analysis.evidence, analysis.run.network
     estimates = evidence.finished(analysis.catalogue.whole().estimates)
-    exact, warnings = judge(evidence, estimates)
-    estimates = vouched_for(evidence, estimates, exact, warnings)
+    others = [*label_warnings(analysis.traits), *_missing_values(analysis)]
+    verdict = Verdict(evidence, estimates, others)
+    whole = verdict.on(Part("all", estimates, parts.distributions), is_whole=True)
     pages_read, requests = run.spent()
     described = {"name": network.name, "kind": network.kind, "noun": network.noun}
     return Findings(
@@ -57,17 +59,17 @@ def _findings(analysis: Analysis, parts: Parts) -> Findings:
         walkers=run.tally.walkers,
         pages_read=pages_read,
         requests=requests,
-        estimates=estimates,
-        warnings=[*warnings, *label_warnings(analysis.traits), *_missing_values(analysis)],
+        estimates=whole.estimates,
+        warnings=verdict.warnings,
         confidence=analysis.questions.confidence,
-        exact=exact,
+        exact=verdict.exact,
         stopped=None if run.is_prefix else run.states[0].progress.stopped,
         network=described | {"population": evidence.population},
         diagnostics=evidence.diagnostics(),
         site_statistics=network.site_statistics or None,
-        distributions=parts.distributions,
-        subpopulation=parts.subpopulation,
-        groups=parts.groups,
+        distributions=whole.distributions,
+        subpopulation=parts.subpopulation and verdict.on(parts.subpopulation),
+        groups=list(map(verdict.on, parts.groups)),
         design=evidence.design,
         alone={name: dict(each) for name, each in evidence.alone().items()},
         receipts=[*network.receipts, *analysis.columns.receipts],
@@ -81,20 +83,28 @@ def is_narrow(run: Run, limits: Limits) -> bool:
     target = limits.target
     if target == "size":
         # Most checks fail, and size alone is much quicker to find than the whole result.
-        reached = evidence_of(run, _DEFAULT_QUESTIONS).estimator.size().precision
+        sample = evidence_of(run, _DEFAULT_QUESTIONS).sample
+        reached = sample.estimate(sample.size()).precision
         if reached is None or reached > (limits.precision or 0):
             return False
     result = _with_target(run, target)
-    reached = result.estimates[target].precision
-    shortages = _SHORTAGES if target == "size" else ("too_short",)
-    enough = not any(warning.code in shortages for warning in result.warnings)
-    return enough and reached is not None and reached <= (limits.precision or 0)
+    found = result.estimates[target]
+    waits = any(is_among(target, warning.kind.waits_for) for warning in result.warnings)
+    is_scarce = found.fit is not None and rests_on_too_few(found.fit)
+    return not (waits or is_scarce) and (
+        math.inf if found.precision is None else found.precision
+    ) <= (limits.precision or 0)
 
 
 def variances(run: Run, limits: Limits) -> Mapping[str, float]:
-    """What each part of the sample adds to the variance of the wanted estimate."""
-    result = _with_target(run, limits.target)
-    return result.analysis.evidence.variances(limits.target, result.estimates)
+    """What each phase of the sample adds to the variance of the wanted estimate."""
+    fit, found = (
+        _with_target(run, limits.target).estimates[limits.target].fit,
+        defaultdict[str, float](float),
+    )
+    for each in fit.error.variances if fit else ():
+        found[each.phase] += min(each.variance + max(each.unseen) ** 2, 1e100)
+    return found
 
 
 def _with_target(run: Run, target: str) -> Findings:
@@ -122,22 +132,21 @@ def _first_steps(run: Run, steps: int | None) -> Run:
 
 def _missing_values(analysis: Analysis) -> Iterator[Caution]:
     """Of what is stored. Labels that are missing have checks of their own."""
-    asked, columns, estimator = analysis.questions, analysis.columns, analysis.evidence.estimator
-    ids, partial = estimator.units["ids"], analysis.traits.partial
+    asked, survey, partial = analysis.questions, analysis.traits.survey, analysis.traits.partial
+    columns, ids = survey.columns, survey.columns.units["ids"]
     used = {text: text for text in (*asked.expressions, *columns.own)}
     for name, text in (used | {"the subpopulation": asked.where or ""}).items():
         if not text or columns.names_in(text).intersection(partial):
             continue
-        missing = is_missing(values := columns.evaluate(text))
-        if columns.needs_links(values):
-            missing &= ~columns.unread
-        if missing.any() and (share := estimator.weighted_mean(missing.astype(float))):
+        sample = survey.basis(*columns.names_in(text)).sample
+        missing = is_missing(columns.evaluate(text)) & (sample.weights != 0)
+        if missing.any() and (share := sample.weighted_mean(missing.astype(float))):
             yield Caution(
                 "missing_labels" if name in columns.own else "missing_values",
                 f"{name} is missing for {len(np.unique(ids[missing])):,} of the"
-                f" {len(np.unique(ids)):,} pages visited, about {percent(share)} of the network."
-                " They are left out, which assumes that they are like the rest. Fill them in to be"
-                " sure.",
+                f" {len(np.unique(ids[sample.weights != 0])):,} pages sampled, about"
+                f" {percent(share)} of the network. They are left out, which assumes that they are"
+                " like the rest. Fill them in to be sure.",
                 serious=False,
             )
     if len(ids) and not analysis.catalogue.knows_disambiguation():

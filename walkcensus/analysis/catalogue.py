@@ -2,22 +2,19 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from inference.data.arrays import Array, is_missing
-from inference.estimators.base import Estimator
-from inference.estimators.distributions import Bin, PowerLaw, choose_bins, fit_power_law, quantile
+from inference.distributions import Bin, PowerLaw, choose_bins, fit_power_law
 from inference.intervals import Estimate
-from inference.labelling.estimator import LabelledEstimator
 from storage.errors import InputError
-from storage.state import Network
-from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.labelling.traits import Traits
 from walkcensus.analysis.questions import Questions
+from walkcensus.analysis.survey import Survey, Variable
 
 _NOT_ESTIMATED = ("neighbours_read",)
 CUT_HUBS = "hubs cut short"
@@ -59,32 +56,7 @@ class Domain:
 
     inside: Array  # 1, 0, or NaN where it cannot be told
     names: frozenset[str]  # the properties that decide it
-
-
-@dataclass(frozen=True)
-class Variable:
-    """What a question is about, and the estimator that suits the pages for which it is known."""
-
-    estimator: Estimator
-    values: Array
-    inside: Array | None
-
-    @property
-    def within(self) -> Array:
-        """The values, missing outside the domain."""
-        if self.inside is None:
-            return self.values
-        missing = np.array(None) if self.values.dtype == object else np.nan
-        return np.where(self.inside == 1, self.values, missing)
-
-    def mean(self) -> Estimate:
-        if isinstance(self.estimator, LabelledEstimator) and self.inside is not None:
-            return self.estimator.mean_within(self.values, self.inside)
-        return self.estimator.mean(self.within)
-
-    def total(self) -> Estimate:
-        inside = 1 if self.inside is None else self.inside
-        return self.estimator.total(np.where(inside == 0, 0, self.values * inside))
+    fixed: frozenset[str] = frozenset()  # those of them that can have only one value inside
 
 
 def bins_for(variables: Sequence[Variable], **binning: Any) -> list[Bin]:
@@ -93,44 +65,54 @@ def bins_for(variables: Sequence[Variable], **binning: Any) -> list[Bin]:
     for index, each in enumerate(variables):
         known = ~is_missing(values[index])
         values[index] = values[index][known]
-        given = np.where(known, 1.0, np.nan)
-        weights.append(each.estimator.weights_for(given)[known] if known.any() else np.zeros(0))
+        weights.append(each.sample.weights[known] / max(each.sample.weights.sum(), 1e-300))
     if len({each.dtype for each in values if len(each)}) > 1:
         raise InputError("A property is text in one run and a number in the other. Make it alike.")
     return choose_bins(np.concatenate(values), np.concatenate(weights), **binning)
 
 
 class Catalogue:
+    """`edge_ends` has the mean of the degree, as well as the design can give it."""
+
     def __init__(
-        self,
-        estimator: Estimator,
-        columns: Columns,
-        network: Network,
-        asked: Questions,
-        traits: Traits | None = None,
+        self, survey: Survey, asked: Questions, edge_ends: Array, traits: Traits | None = None
     ) -> None:
-        self._estimator = estimator
-        self._columns = columns
-        self._network = network
-        self._asked = asked
-        self._traits = traits
-        self._units = estimator.units
+        self.survey = survey
+        self._columns = columns = survey.columns
+        self._network, self._units = columns.run.network, columns.units
+        self._asked, self._traits = asked, traits
+        self._edge_ends = np.pad(edge_ends, (0, len(self._units) - len(edge_ends)))
         self._hubs_were_cut = bool(self._units.nodes["cut"].any())
 
     def variable(self, text: str, domain: Domain | None = None) -> Variable:
         columns = self._columns
-        return self._variable(columns.evaluate(text), columns.names_in(text), domain)
+        return self.of(columns.evaluate(text), columns.names_in(text), domain)
+
+    def of(self, values: Array, names: Collection[str], domain: Domain | None = None) -> Variable:
+        """For values that were computed from these properties."""
+        is_fixed = bool(domain and names and domain.fixed.issuperset(names))
+        names = domain.names.union(names) if domain else frozenset(names)
+        basis, inside = self.survey.basis(*names), domain.inside if domain else None
+        if self._traits:
+            basis = self._traits.basis(basis, names, values, inside)
+        return Variable(basis, values, inside, is_fixed)
 
     def subpopulation(self) -> Domain | None:
-        asked, columns = self._asked, self._columns
-        inside = columns.selection(asked.where, asked.title)
-        return None if inside is None else Domain(inside, columns.names_in(asked.where))
+        where, title, columns = self._asked.where, self._asked.title, self._columns
+        inside = columns.selection(where, title)
+        if inside is None:
+            return None
+        names = columns.names_in(where)
+        fixed = frozenset(name for name in names if self._is_fixed(name, where or "", inside))
+        return Domain(inside, names | columns.names_in(title and "title"), fixed)
 
     def group(self, text: str, values: Bin, domain: Domain | None) -> Domain:
         inside, names = values.holds(self._columns.evaluate(text)), self._columns.names_in(text)
+        fixed = names if values.end is None and text in names else frozenset()
         if domain is None:
-            return Domain(inside, names)
-        return Domain(np.where(domain.inside == 0, 0, inside * domain.inside), names | domain.names)
+            return Domain(inside, names, fixed)
+        inside = np.where(domain.inside == 0, 0, inside * domain.inside)
+        return Domain(inside, names | domain.names, fixed | domain.fixed)
 
     def categories(self, domain: Domain | None) -> dict[str, Variable]:
         """The user's own text, which gets a distribution unasked wherever it is known."""
@@ -138,40 +120,36 @@ class Catalogue:
         idle = columns.remarks | columns.names_in(*self._asked.predicted.values())
         texts = [n for n, values in columns.own.items() if values.dtype == object and n not in idle]
         found = {text: self.variable(text, domain) for text in texts}
-        return {text: each for text, each in found.items() if each.estimator.weights.any()}
+        return {text: each for text, each in found.items() if each.sample.weights.any()}
 
     def to_bin(self, text: str, domain: Domain | None = None) -> Variable:
         """A cut hub's degree is only a lower bound, so such hubs get a bin of their own."""
         found = self.variable(text, domain)
         if text != "degree" or not self._hubs_were_cut:
             return found
-        return replace(found, values=np.where(found.estimator.units["cut"], np.nan, found.values))
+        return replace(found, values=np.where(self._units["cut"], np.nan, found.values))
 
     def whole(self) -> Part:
-        estimator, network, units = self._estimator, self._network, self._units
-        # A link to a cut hub tells of the hub's own list only where links are listed at both ends.
-        one_way = network.mutual or network.directed
-        degree = units.values_of("degree") if one_way else units.full_degree()
-        found = {"size": estimator.size(), "mean_degree": estimator.mean(degree)}
+        everyone, degree = self.survey.basis(), self.of(self._edge_ends, ["degree"])
+        found = {"size": everyone.estimate(everyone.sample.size()), "mean_degree": degree.mean()}
         found |= self._property_means(None)
         if self._network.kind == "mediawiki":
             found |= self._wiki_table()
         if self._network.mutual:
             found |= self._link_shares()
         else:
-            found["edges"] = estimator.total(degree / 2)
+            found["edges"] = replace(degree, values=degree.values / 2).total()
         if self._asked.extended:
             found |= self._extended(degree)
         asked = self._asked_for(None)
         return Part("all", found | {n: e for n, e in asked.items() if n not in found})
 
     def part(self, domain: Domain) -> dict[str, Estimate]:
-        member = self._variable(domain.inside, domain.names, None)
-        found = {
-            "size": member.total(),
-            "share": member.mean(),
-            "mean_degree": self.variable("degree", domain).mean(),
-        }
+        member = self.of(domain.inside, domain.names)
+        sample, met = member.sample, domain.inside == 1
+        fits = {"size": sample.total(domain.inside), "share": sample.mean(domain.inside)}
+        found = {n: member.basis.estimate(sample.resting_on(fit, met)) for n, fit in fits.items()}
+        found["mean_degree"] = self.variable("degree", domain).mean()
         return found | self._property_means(domain) | self._asked_for(domain)
 
     def distribution(self, text: str, domain: Domain | None = None, **binning: Any) -> list[Share]:
@@ -180,27 +158,30 @@ class Catalogue:
 
     def shares(self, text: str, bins: Sequence[Bin], domain: Domain | None = None) -> list[Share]:
         found = self.variable(text, domain)
-        values, estimator = found.within, found.estimator
-        cut = estimator.units["cut"] & ~is_missing(values) & (text == "degree")
+        values = found.within
+        cut = self._units["cut"] & ~is_missing(values) & (text == "degree")
         flags = {each: np.where(cut, 0.0, each.holds(values)) for each in bins}
         if cut.any():
             flags[Bin(CUT_HUBS)] = np.where(np.isnan(values), np.nan, cut)
-        return [Share(each, estimator.mean(holds)) for each, holds in flags.items()]
+        return [Share(each, replace(found, values=holds).mean()) for each, holds in flags.items()]
 
     def degree_tail(self) -> PowerLaw | None:
         end = (self._network.hub_limit if self._hubs_were_cut else None) or math.inf
-        return fit_power_law(self._estimator, self.variable("degree").values, end)
+        degree = self.variable("degree")
+        return fit_power_law(degree.sample, degree.values, end)
 
-    def _variable(self, values: Array, names: frozenset[str], domain: Domain | None) -> Variable:
-        estimator, inside = self._estimator, domain.inside if domain else None
-        if self._traits:
-            names = names | domain.names if domain else names
-            estimator = self._traits.estimator(names, values, inside)
-        count = len(estimator.units)
-        return Variable(estimator, values[:count], None if inside is None else inside[:count])
+    def _is_fixed(self, name: str, where: str, inside: Array) -> bool:
+        """Whether no page would meet the condition with another value than all of them have."""
+        values = self._columns[name][inside == 1]
+        if values.dtype == object or not len(values) or (values != values[0]).any():
+            return False
+        others = [1 - values[0]] if name in self._columns.flags else [values[0] - 1, values[0] + 1]
+        return not any(
+            np.nan_to_num(self._columns.evaluate(where, {name: x})).any() for x in others
+        )
 
     def _numbers(self, text: str, domain: Domain | None) -> Variable:
-        return self._variable(self._columns.numbers(text), self._columns.names_in(text), domain)
+        return self.of(self._columns.numbers(text), self._columns.names_in(text), domain)
 
     def _property_means(self, domain: Domain | None) -> dict[str, Estimate]:
         columns, found = self._columns, {}
@@ -219,41 +200,39 @@ class Catalogue:
         return bool(declared or (self._units.values_of("disambiguation") == 1).any())
 
     def _wiki_table(self) -> dict[str, Estimate]:
-        estimator, units = self._estimator, self._units
-        redirect = units.values_of("redirect")
-        article_bytes = (1 - redirect) * units.values_of("bytes")
+        redirect, sizes = map(self._units.values_of, ("redirect", "bytes"))
+        redirects = self.of(redirect, ["redirect"])
+        article_bytes = self.of((1 - redirect) * sizes, ["redirect", "bytes"])
         empty = dict.fromkeys(("disambiguation_fraction", "mean_bytes"), Estimate())
-        return ({} if len(units) else empty) | {
-            "redirect_fraction": estimator.mean(redirect, redirect_value=1),
-            "mean_article_bytes": estimator.mean(article_bytes, redirect_value=0),
-            "articles": estimator.count_without(redirect, redirect_value=1),
-            "redirects": estimator.total(redirect, redirect_value=1),
-            "article_bytes": estimator.total(article_bytes, redirect_value=0),
+        return ({} if len(self._units) else empty) | {
+            "redirect_fraction": redirects.mean(),
+            "mean_article_bytes": article_bytes.mean(),
+            "mean_article_size": replace(article_bytes, inside=1 - redirect).mean(),
+            "articles": replace(redirects, values=1 - redirect).total(),
+            "redirects": redirects.total(),
+            "article_bytes": article_bytes.total(),
         }
 
     def _link_shares(self) -> dict[str, Estimate]:
         units, nodes = self._units, self._units.nodes
         returned = 1 - units.refused_share(np.ones(len(nodes), bool))
-        found = {"mean_mutual_degree": self._estimator.mean(returned * units["lengths"])}
+        found = {"mean_mutual_degree": self.of(returned * units["lengths"], ["degree"]).mean()}
         if self._network.kind == "site":
             has_status = "_status" in nodes.property_names
             broken = nodes.values_of("_status") == "broken" if has_status else ~nodes["live"]
-            found["broken_link_share"] = self._estimator.mean(units.refused_share(broken))
+            found["broken_link_share"] = self.of(units.refused_share(broken), ["degree"]).mean()
         return found
 
-    def _extended(self, degree: Array) -> dict[str, Estimate]:
-        square = self.variable("degree").values ** 2
-        mean_square = self._estimator.mean(square)
-        threshold = self._estimator.product([(degree, 2), (square, -1)])
-        threshold = threshold.mapped(lambda ratio: ratio / self._asked.packets)
-        if self._hubs_were_cut:
-            mean_square, threshold = replace(mean_square, high=None), replace(threshold, low=0.0)
-        tail = self.degree_tail()
-        return {
+    def _extended(self, degree: Variable) -> dict[str, Estimate]:
+        square, tail = self._columns["degree"] ** 2, self.degree_tail()
+        mean_square = replace(degree, values=square).mean()
+        threshold = degree.sample.product([(degree.values, 2), (square, -1)])
+        found = {
             "mean_square_degree": mean_square,
-            "epidemic_threshold": threshold,
+            "epidemic_threshold": degree.basis.estimate(threshold * (1 / self._asked.packets)),
             "degree_exponent": tail.exponent if tail else Estimate(),
         }
+        return without_the_hubs(found) if self._hubs_were_cut else found
 
     def _asked_for(self, domain: Domain | None) -> dict[str, Estimate]:
         found = {}
@@ -265,8 +244,16 @@ class Catalogue:
             each = self._numbers(text, domain)
             for share in self._asked.at:
                 name = estimate_name(f"p{share * 100:.10g}", text)
-                found[name] = quantile(each.estimator, each.within, share)
+                found[name] = each.quantile(share)
         return found
+
+
+def without_the_hubs(estimates: dict[str, Estimate]) -> dict[str, Estimate]:
+    """The largest degrees decide these two, so without them each has only one limit."""
+    return estimates | {
+        "mean_square_degree": replace(estimates["mean_square_degree"], high=None),
+        "epidemic_threshold": replace(estimates["epidemic_threshold"], low=0.0),
+    }
 
 
 def estimate_name(statistic: str, text: str) -> str:

@@ -1,42 +1,57 @@
-"""The properties of the units behind an estimate: stored, labelled or computed by the user."""
+"""The properties of the rows behind an estimate, each with the phases in which it is known."""
 
 import copy
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
-from functools import cached_property
-from pathlib import Path
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from inference.data.arrays import Array, is_missing
-from inference.data.sample import Units
+from inference.data.arrays import Array
+from inference.data.units import Phases, Units
+from inference.sample import Sample
 from storage.errors import InputError
 from walkcensus.analysis import expressions
 from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.labels import match_labels
-from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run, column_of
-from walkcensus.analysis.sheets.reading import Sheet, sheets_of
-from walkcensus.analysis.sheets.records import page_codes
 
-EXPORT_COLUMNS = ("step", "walker", "weight", "hub_credit", "refused", "selected")
+EXPORT_COLUMNS = ("step", "walker", "weight", "link_weight", "hub_credit", "refused", "selected")
+
+
+@dataclass(frozen=True)
+class FurtherPhase:
+    """A subsample for which more is known than the design itself records."""
+
+    known: Array  # flags its rows
+    subsample: Callable[[Sample], Sample]  # from the sample of the phases before it
+    whose: str  # completes "12 pages …"
+    remedy: str  # how to get more of them
 
 
 class PageView(Mapping[str, Any]):
     """What a user's function is given: `page.title`, `page.degree`, `page["bytes"]` and so on."""
 
-    def __init__(self, values: dict[str, Any]) -> None:
-        self.__dict__ = values
+    def __init__(self, names: list[str], values_of: Callable[[str], list[Any]], row: int) -> None:
+        self._names, self._values_of, self._row = names, values_of, row
 
     def __getitem__(self, name: str) -> Any:
-        return self.__dict__[name]
+        return self._values_of(name)[self._row]
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._names:
+            raise AttributeError(f"A page has no {name!r}. Known: {', '.join(self._names)}.")
+        return self[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.__dict__)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self.__dict__)
+        return len(self._names)
+
+
+class _OfLaterPhase(BaseException):
+    """Stops a function that asked for more than its pages have. No `except Exception` hides it."""
 
 
 def reserved_names(units: Units) -> frozenset[str]:
@@ -45,13 +60,9 @@ def reserved_names(units: Units) -> frozenset[str]:
 
 
 class Columns:
-    def __init__(
-        self,
-        run: Run,
-        units: Units,
-        questions: Questions,
-        sheets: Mapping[Path, Sheet] | None = None,
-    ) -> None:
+    """It begins with what the run stores. `columns_of` adds all that the questions bring."""
+
+    def __init__(self, run: Run, units: Units) -> None:
         self.run = run
         self.units = units
         self.flags = set(run.flags)
@@ -59,20 +70,11 @@ class Columns:
         # Sorted, because the order in which properties first appear depends on timing.
         self.stored = sorted(set(listed) - {"title", "degree"})
         self.own: dict[str, Array] = {}
+        self.further: dict[str, FurtherPhase] = {}
         self.remarks: set[str] = set()  # a sheet's free text, which is estimated only on request
         self.receipts: list[dict[str, Any]] = []
         self.cautions: list[Caution] = []
-        self._functions = questions.properties
-        taken = reserved_names(units)
-        self.sheets = sheets = sheets_of(run, questions, taken) if sheets is None else sheets
-        if others := [path for path in questions.labels if path not in sheets]:
-            self._add_labels(others, questions.encoding, taken)
-        for sheet in sheets.values():
-            self._add_sheet(sheet)
-        for name, function in questions.properties.items():
-            if name in self.names:
-                raise InputError(f"There is a property {name!r} already. Give yours another name.")
-            self._add(name, self._applied(function), name)
+        self._phases: dict[str, Phases] = {}
 
     @property
     def names(self) -> list[str]:
@@ -89,30 +91,62 @@ class Columns:
             raise InputError(f"There is no property {name!r}. Known: {', '.join(self.names)}.")
         return self.units.values_of(name)
 
-    def evaluate(self, text: str) -> Array:
-        if text in self.names:
-            return self[text]
-        used: list[str] = []
+    def phases_of(self, *names: str) -> Phases:
+        """What is made of several properties is known only in the phases of them all."""
+        each = (self._phases[n] if n in self.own else self.units.phases_of(n) for n in names)
+        return frozenset().union(*each)
+
+    def known_in(self, phases: Phases) -> Array:
+        known = np.ones(len(self.units), bool)
+        for phase in phases:
+            further = self.further.get(phase)
+            known &= further.known[: len(known)] if further else self.units.known_in(phase)
+        return known
+
+    def add(self, name: str, values: Array, *, is_flag: bool, phases: Phases = frozenset()) -> None:
+        self.own[name], self._phases[name] = values, phases
+        self.flags = self.flags | {name} if is_flag else self.flags - {name}
+
+    def add_function(self, name: str, function: Callable[[PageView], Any]) -> None:
+        """It is answered in the earliest phase that has everything it asks of a page."""
+        if name in self.names:
+            raise InputError(f"There is a property {name!r} already. Give yours another name.")
+        first, phases = self.distinct[0], frozenset[str]()
+        while True:
+            known = np.bincount(self.distinct[1], self.known_in(phases), len(first)) > 0
+            try:
+                answers = self._answers(function, phases, self._best_rows(phases)[known])
+                break
+            except _OfLaterPhase as later:
+                phases |= later.args[0]
+        per_page = np.full(len(first), None)
+        per_page[known] = answers
+        values, is_flag = self.for_each_row(name, list(per_page))
+        self.add(name, values, is_flag=is_flag, phases=phases)
+
+    def for_each_row(self, name: str, per_page: list[Any]) -> tuple[Array, bool]:
+        """A column from a value for each of the `distinct` pages, and whether it is a flag."""
+        try:
+            values = column_of(per_page).reshape(len(per_page))[self.distinct[1]]
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{name} must be a number, a boolean, text or None for each page."
+            ) from None
+        return values, any(issubclass(kind, bool | np.bool_) for kind in set(map(type, per_page)))
+
+    def evaluate(self, text: str, instead: Mapping[str, float] | None = None) -> Array:
+        """`instead` gives every page these values of some properties."""
+        count, given = len(self.units), instead or {}
 
         def column(name: str) -> Array:
-            used.append(name)
-            return self[name]
+            return np.full(count, given[name]) if name in given else self[name]
 
-        values = expressions.evaluate(text, column, len(self.units))
-        if any(self.is_of_links(name) for name in used):
-            # What it settles without the links, as "redirect or degree > 9" can, is no fair sample.
-            missing = np.array(None) if values.dtype == object else np.nan
-            return np.where(self.unread, missing, values)
-        return values
-
-    @property
-    def unread(self) -> Array:
-        """The units that were only drawn."""
-        return np.zeros(len(self.units), bool) if self.units.unread is None else self.units.unread
-
-    def needs_links(self, values: Array) -> bool:
-        """Whether some units were only drawn, and the values are known for none of those."""
-        return bool(self.unread.any() and is_missing(values[self.unread]).all())
+        if text in self.names:
+            return column(text)
+        values = expressions.evaluate(text, column, count)
+        # What it settles without a later phase, as "redirect or degree > 9" can, is no fair sample.
+        known = self.known_in(self.phases_of(*self.names_in(text)))
+        return np.where(known, values, np.array(None) if values.dtype == object else np.nan)
 
     def numbers(self, text: str) -> Array:
         values = self.evaluate(text)
@@ -154,7 +188,7 @@ class Columns:
         first = copy.copy(self)
         first.units = units
         first.own = {name: values[: len(units)] for name, values in self.own.items()}
-        for cached in ("_titles", "_distinct"):
+        for cached in ("_titles", "distinct"):
             vars(first).pop(cached, None)
         return first
 
@@ -170,86 +204,31 @@ class Columns:
         return list(plain)
 
     @cached_property
-    def _titles(self) -> Array:
-        return self.run.titles(self.units)
-
-    @cached_property
-    def _distinct(self) -> tuple[Array, Array]:
+    def distinct(self) -> tuple[Array, Array]:
+        """The first row of each page, in order of id, and each row's place among those."""
         _, first, which = np.unique(self.units["ids"], return_index=True, return_inverse=True)
         return first, which
 
-    def is_of_links(self, name: str) -> bool:
-        """Whether a property is known only for the pages whose links were read."""
-        is_label = name in self.own and name not in self._functions
-        return self.units.unread is not None and not is_label and self.needs_links(self[name])
+    @cached_property
+    def _titles(self) -> Array:
+        return self.run.titles(self.units)
 
-    def _applied(self, function: Callable[[PageView], Any]) -> list[Any]:
-        """A function that asks for a page's links is answered only where those were read."""
-        first = self._distinct[0]
-        found, unread = np.full(len(first), None), self.unread[first]
-        found[~unread] = self._answers(function, self.names, first[~unread])
-        if unread.any():
-            drawn = [name for name in self.names if not self.is_of_links(name)]
-            with suppress(AttributeError, KeyError):
-                found[unread] = self._answers(function, drawn, first[unread])
-        return list(found)
+    def _best_rows(self, phases: Phases) -> Array:
+        """A page that was drawn and also visited may have its links on the second row only."""
+        best, known = self.distinct[0].copy(), np.flatnonzero(self.known_in(phases))[::-1]
+        best[self.distinct[1][known]] = known
+        return best
 
-    def _answers(self, function: Callable[[PageView], Any], names: list[str], at: Array) -> Array:
-        rows = zip(*(self.plain(name, at) for name in names), strict=True)
-        pages = (PageView(dict(zip(names, row))) for row in rows)  # noqa: B905
-        return np.fromiter(map(function, pages), object, len(at))
+    def _answers(self, function: Callable[[PageView], Any], phases: Phases, rows: Array) -> Array:
+        names = self.names
 
-    def _add_labels(self, paths: list[Path], encoding: str | None, taken: frozenset[str]) -> None:
-        first, which = self._distinct
-        found = match_labels(
-            paths, self.run.network, lambda name: self.plain(name, first), taken, encoding
-        )
-        self.own |= {name: values[which] for name, values in found.values.items()}
-        self.flags |= found.flags
-        self.receipts += found.receipts
-        self.cautions += found.cautions
+        @cache
+        def values_of(name: str) -> list[Any]:
+            if name not in names:
+                raise KeyError(name)
+            if not self.phases_of(name) <= phases:
+                raise _OfLaterPhase(self.phases_of(name))
+            return self.plain(name, rows)
 
-    def _add_sheet(self, sheet: Sheet) -> None:
-        pages = page_codes(self.run, self.units["ids"][self._distinct[0]]).tolist()
-        on_sheet = np.flatnonzero(np.isin(pages, [draw.page for draw in sheet.titles]))
-        titles = self["title"][self._distinct[0][on_sheet]]
-        sheet.refuse_shifted_rows({pages[at]: t for at, t in zip(on_sheet, titles, strict=True)})
-        self.remarks.update(sheet.remarks())
-        filled = len({draw for cells in sheet.columns.values() for draw in cells})
-        rows = {"rows_matched": filled, "rows_unmatched": 0}
-        self.receipts.append(sheet.receipt | rows | {"rows_unused": len(sheet.titles) - filled})
-        self.cautions += sheet.cautions
-        for name, cells in sheet.columns.items():
-            known = {draw.page: value for draw, value in cells.items()}
-            self._add(name, [known.get(page) for page in pages], sheet.path)
-
-    def _add(self, name: str, per_page: list[Any], source: object) -> None:
-        try:
-            values = column_of(per_page).reshape(len(per_page))[self._distinct[1]]
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{name} must be a number, a boolean, text or None for each page."
-            ) from None
-        is_flag = any(issubclass(kind, bool | np.bool_) for kind in set(map(type, per_page)))
-        if name in self.own and not is_missing(self.own[name]).all():
-            is_flag = name in self.flags and (is_flag or bool(is_missing(values).all()))
-            values = self._merged(name, values, source)
-        self.own[name] = values
-        self.flags = self.flags | {name} if is_flag else self.flags - {name}
-
-    def _merged(self, name: str, later: Array, source: object) -> Array:
-        earlier, is_new = self.own[name], ~is_missing(later)
-        if not is_new.any():
-            return earlier
-        if earlier.dtype != later.dtype:
-            raise InputError(
-                f"{name} holds text in one file and numbers or yes and no in another, {source}"
-                " among them. Write it in the same way in all."
-            )
-        clashes = np.flatnonzero(is_new & ~is_missing(earlier) & (earlier != later))
-        if len(clashes) and name not in self.remarks:
-            raise InputError(
-                f"{source} and an earlier file give {self['title'][clashes[0]]!r} different labels"
-                f" for {name}. Settle it, or rename the column in one of them."
-            )
-        return np.where(is_new, later, earlier)
+        pages = (PageView(names, values_of, row) for row in range(len(rows)))
+        return np.fromiter(map(function, pages), object, len(rows))

@@ -1,14 +1,14 @@
 """Two runs side by side: what may be compared, and by how much they differ."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from inference.contrasts import difference, ratio, with_pooled_freedom
 from inference.data.arrays import Array
-from inference.estimators.contrasts import difference, ratio, with_pooled_freedom
 from inference.intervals import Estimate
 from storage.errors import InputError
 from walkcensus.analysis.caution import Caution
@@ -63,7 +63,7 @@ class Compared:
         theirs = dict(self.b.sections())
         return {
             title: {
-                name: contrast(each, theirs[title][name], (self.a, self.b))
+                name: contrast(each, theirs[title][name], self.a.confidence)
                 for name, each in own.items()
                 if name in theirs[title]
             }
@@ -106,14 +106,12 @@ class Compared:
         }
 
 
-def contrast(a: Estimate, b: Estimate, results: Sequence[Findings]) -> Contrast:
-    # An estimate with an R-hat has its variance from the groups of walkers.
-    freedoms = [
-        max(result.analysis.run.tally.groups - 1, 1) if each.r_hat else np.inf
-        for each, result in zip((a, b), results, strict=True)
-    ]
-    pair = with_pooled_freedom((a, b), freedoms, results[0].confidence)
-    return Contrast(a, b, difference(*pair), ratio(*pair))
+def contrast(a: Estimate, b: Estimate, confidence: float) -> Contrast:
+    pair = with_pooled_freedom((a, b), confidence)
+    doubts = (f"{name}: {each.doubt}" for name, each in (("A", a), ("B", b)) if each.doubt)
+    pages = min((each.pages for each in pair if each.pages is not None), default=None)
+    doubt, found = next(doubts, None), (difference(*pair), ratio(*pair))
+    return Contrast(a, b, *(replace(each, pages=pages, doubt=doubt) for each in found))
 
 
 def with_own_sheets(asked: Questions, run: Run, other: Run) -> Questions:

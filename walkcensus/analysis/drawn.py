@@ -8,9 +8,8 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.drawn import Drawn
+from inference.designs.draws.drawn import DrawnSample
 from inference.designs.draws.recapture import Recaptures, recaptures
-from inference.designs.draws.weights import two_phase
-from inference.estimators.two_phase import TwoPhase
 from storage.observations import DRAWN, DrawBatch
 from storage.strata import kinds_of, large_from
 from walkcensus.analysis.run import Run, column_of
@@ -28,7 +27,7 @@ class _OneRun:
     share: float
 
 
-class DrawnSample:
+class Batches:
     """Pooled runs may draw a node more than once, and it then counts as often."""
 
     def __init__(self, run: Run) -> None:
@@ -61,16 +60,12 @@ class DrawnSample:
             nodes, ids, self._described(), self._kinds(), np.flatnonzero(is_read), unknown
         )
 
-    @cached_property
-    def design(self) -> TwoPhase:
+    def sample(self, confidence: float) -> DrawnSample:
         if self.has_all:
-            return two_phase(self.units, np.ones(len(self.units)))
+            return DrawnSample(self.units, np.ones(len(self.units)), confidence)
         if self.knows_share:
-            return two_phase(self.units, self._times / self.share)
-        # Each distinct node is as likely as any other, however often it was drawn.
-        size, variance = self.recaptures.size()
-        each = max(size / len(self.units), 1) if np.isfinite(size) else float(len(self.units))
-        return two_phase(self.units, np.full(len(self.units), each), variance)
+            return DrawnSample(self.units, self._times / self.share, confidence)
+        return DrawnSample.recaptured(self.units, self.recaptures, confidence)
 
     @cached_property
     def recaptures(self) -> Recaptures:

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from inference.intervals import Estimate
 from walkcensus.analysis.catalogue import Catalogue, Part, Share
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
-from walkcensus.analysis.designs.base import Evidence
+from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.labelling.traits import Traits
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
+from walkcensus.analysis.sites.broken import broken_links
 
 DISTRIBUTION = "Distribution of"
 
@@ -56,6 +58,11 @@ class Findings:
     def reliable(self) -> bool:
         return not any(warning.serious for warning in self.warnings)
 
+    @cached_property
+    def broken_links(self) -> list[dict[str, Any]]:
+        """On a site, each with its `url`, its `status` and the `pages` that hold it."""
+        return broken_links(self.analysis.run)
+
     def __getitem__(self, name: str) -> Estimate:
         if name not in self.estimates:
             raise KeyError(f"no estimate {name!r}; known: {', '.join(self.estimates)}")
@@ -89,4 +96,5 @@ class Findings:
             "alone": {n: Part(n, each).to_dict()["estimates"] for n, each in self.alone.items()},
             "receipts": self.receipts,
             "labels": self.labels,
+            "broken_links": self.broken_links,
         }

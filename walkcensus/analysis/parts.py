@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from inference.estimators.distributions import Bin
-from walkcensus.analysis.catalogue import Catalogue, Domain, Part, Share, Variable, bins_for
+from inference.distributions import Bin
+from walkcensus.analysis.catalogue import Catalogue, Domain, Part, Share, bins_for
 from walkcensus.analysis.findings import Analysis
 from walkcensus.analysis.questions import Questions
+from walkcensus.analysis.survey import Variable
 
 Distributions = dict[str, list[Share]]
 _Side = tuple[Catalogue, Domain | None]

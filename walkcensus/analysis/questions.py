@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from crawler.files.workbooks import TableSource
-from inference.estimators.distributions import Scale
-from inference.estimators.paper.posterior import DEFAULT_LARGEST_SIZE
+from inference.designs.paper.posterior import DEFAULT_LARGEST_SIZE
+from inference.distributions import Scale
 from walkcensus.options.declaring import declared, parsed
 from walkcensus.options.questions import QuestionOptions
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.nodes import NodeBatch
-from inference.data.sample import Units
 from inference.data.tally import Tally
+from inference.data.units import Units
 from storage.observations import DrawBatch, Pick
 from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageTable, Snapshot
 from storage.state import Network, RunState, Settings, Starts

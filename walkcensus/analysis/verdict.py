@@ -3,7 +3,7 @@
 A design vouches for its own sample. Here its answer is weighed against all else that the run saw.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,42 +12,67 @@ import numpy as np
 from inference.data.arrays import Array
 from inference.intervals import Estimate
 from storage.marks import CUT_BY_RANK, FAILED, HIDDEN_LINKS
+from walkcensus.analysis.catalogue import Part
 from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.designs.base import Evidence
+from walkcensus.analysis.evidence import Evidence
+from walkcensus.analysis.sites.omissions import omissions
+from walkcensus.analysis.warnings.kind import is_among
 from walkcensus.wording import percent
 
 LARGEST_FAILED_SHARE = 0.02
 LARGEST_HIDDEN_SHARE = 0.5
-LARGEST_SHARE_OUTSIDE = 1 / 3
 LARGEST_RATIO_TO_OWN_COUNT = 2
 _MOST_NAMES = 20
-# After any of these, a count of all that was read is only a lower bound.
-_UNREAD = ("failed_nodes", "too_large", "endless_urls", "start_without_links", "below_own_count")
-_BIASED_DOWN = ("cut_by_rank",)  # and after these, so is an estimate
 
 
-def judge(evidence: Evidence, estimates: Mapping[str, Estimate]) -> tuple[bool, list[Caution]]:
-    """Whether the estimates are exact, and the warnings. Any serious one makes them unreliable."""
-    from_source = [Caution(**each) for each in evidence.run.network.cautions]
-    warnings = [*evidence.warnings(estimates), *from_source]
-    given = {each.code for each in warnings if each.serious}
-    warnings += [each for each in _Seen(evidence, estimates).all() if each.code not in given]
-    in_doubt = any(each.code in _UNREAD for each in warnings)
-    return evidence.exact and not in_doubt and not any(c.serious for c in from_source), warnings
+class Verdict:
+    """What follows from each warning is in its `WarningKind`."""
 
+    def __init__(
+        self, evidence: Evidence, estimates: Mapping[str, Estimate], others: Iterable[Caution] = ()
+    ) -> None:
+        from_source = [Caution(**each) for each in evidence.run.network.cautions]
+        found = [*evidence.warnings(estimates), *from_source]
+        given = {each.code for each in found if each.serious}
+        found += [each for each in _Seen(evidence, estimates).all() if each.code not in given]
+        self.warnings = [*found, *others]
+        unread = [each for each in self.warnings if each.kind.leaves_unread]
+        is_whole = evidence.exact and not any(each.serious for each in from_source)
+        self.exact = is_whole and not unread
+        # All that could be reached was read, so there is no sampling error to stand for the rest.
+        self._is_floor = (
+            evidence.is_complete
+            and not self.exact
+            and (evidence.exact or any(each.serious for each in found))
+        )
+        self._means_hold = is_whole and all(each.kind.narrows_population for each in unread)
 
-def vouched_for(
-    evidence: Evidence, estimates: Mapping[str, Estimate], exact: bool, warnings: Sequence[Caution]
-) -> dict[str, Estimate]:
-    """The estimates, without the limits that the verdict does not support."""
-    codes, kept = {each.code for each in warnings}, dict(estimates)
-    if evidence.exact and not exact:
-        kept = {name: replace(each, low=None, high=None) for name, each in kept.items()}
-        unbounded = ["size"]
-    else:
-        unbounded = ["size", "edges"] if codes.intersection(_BIASED_DOWN) else []
-        unbounded += ["mean_degree"] if "follows_cut" in codes else []
-    return kept | {name: replace(estimates[name], high=None) for name in unbounded if name in kept}
+    def on(self, part: Part, *, is_whole: bool = False) -> Part:
+        """The same figures, without the limits that the warnings do not support."""
+        distributions = {
+            name: [replace(each, estimate=self._on(name, each.estimate)) for each in shares]
+            for name, shares in part.distributions.items()
+        }
+        estimates = {name: self._on(name, each, is_whole) for name, each in part.estimates.items()}
+        return Part(part.label, estimates, distributions)
+
+    def _on(self, name: str, found: Estimate, is_whole: bool = False) -> Estimate:
+        if self._is_floor and found.low == found.high:
+            if found.fit and found.fit.is_total:
+                found = replace(found, high=None)
+            elif not self._means_hold:
+                found = replace(found, low=None, high=None)
+        for warning in self.warnings:
+            kind = warning.kind
+            if is_among(name, kind.withdraws):
+                return Estimate()
+            if is_among(name, kind.no_limits):
+                found = replace(found, low=None, high=None)
+            if is_whole and is_among(name, kind.no_upper_limit):
+                found = replace(found, high=None)
+            if is_among(name, kind.doubts) and not found.doubt:
+                found = replace(found, doubt=warning.message)
+        return found
 
 
 class _Seen:
@@ -57,14 +82,12 @@ class _Seen:
         self._noun, self._size = self._network.noun, estimates["size"]
 
     def all(self) -> Iterator[Caution]:
+        yield from omissions(self._run)
         yield from self._failed()
         yield from self._unfollowed()
         yield from self._hidden()
         yield from self._cut()
         yield from self._lone_start()
-        # Layers counts all that it reads, and a design that gives all_pages has weighed it.
-        if self._evidence.design != "layers" and "all_pages" not in self._estimates:
-            yield from self._outside()
         yield from self._own_count()
 
     @cached_property
@@ -97,6 +120,7 @@ class _Seen:
                 f" the rest of the host worked: {self._named(rows)}. They, and whatever only they"
                 " lead to, are not counted. A new run tries them again.",
                 serious=share > LARGEST_FAILED_SHARE,
+                omits=f"{len(rows):,} {self._noun} that always failed",
             )
 
     def _unfollowed(self) -> Iterator[Caution]:
@@ -106,6 +130,7 @@ class _Seen:
                 f"An endless series of URLs, such as a calendar, was closed at its limit ({count}"
                 " more were refused), and its pages inflate size. Leave it out with --exclude, or"
                 " if it is real, raise --series-limit.",
+                omits="the rest of an endless series",
             )
         for status, what in (
             ("too_large", "were over the limit on size or nesting"),
@@ -113,7 +138,7 @@ class _Seen:
         ):
             if len(rows := self._with_status(status)):
                 message = f"{len(rows)} URLs {what}, and are not counted: {self._named(rows)}."
-                yield Caution(status, message, serious=False)
+                yield Caution(status, message, omits=f"{len(rows):,} URLs that {what}")
 
     def _hidden(self) -> Iterator[Caution]:
         if hidden := np.nansum(self._column(HIDDEN_LINKS)):
@@ -154,24 +179,6 @@ class _Seen:
                 "The start has no link that could be followed, so the run says nothing of the"
                 f" network's size. {remedy}",
             )
-
-    def _outside(self) -> Iterator[Caution]:
-        nodes, rows, most = self._nodes, self._rows, self._size.high
-        read = int((nodes["live"][rows] & (nodes["same_as"][rows] < 0)).sum())
-        walkers = self._run.tally.walkers
-        stranded = self._evidence.visits.stranded if self._evidence.design == "walk" else 0
-        if most is not None and 1 < most < read * (1 - LARGEST_SHARE_OUTSIDE):
-            seen = f"The run read {read:,} {self._noun}, and counts at most {most:,.0f} of them"
-        elif stranded > walkers * LARGEST_SHARE_OUTSIDE:
-            seen = f"{stranded} of {walkers} walkers could not reach the part that is counted"
-        else:
-            return
-        remedy = (
-            "The rest are not joined to it by mutual links."
-            if self._network.mutual
-            else "The network is in pieces: count each of them with --start."
-        )
-        yield Caution("much_outside", f"{seen}, so size is not the whole network's. {remedy}")
 
     def _own_count(self) -> Iterator[Caution]:
         """A site's own totals may raise a warning, and never enter an estimate."""

@@ -17,7 +17,7 @@ from rich.cells import cell_len, set_cell_size
 
 from crawler.notices import notices
 from inference.data.arrays import Array
-from inference.estimators.paper.returns import ReturnTimes
+from inference.designs.paper.returns import ReturnTimes
 from inference.intervals import Estimate
 from walkcensus.analysis.catalogue import Share
 from walkcensus.reporting import fonts

@@ -4,9 +4,9 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from itertools import compress, islice
+from itertools import compress, islice, repeat
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -16,12 +16,12 @@ from crawler.notices import notices
 from crawler.sources.local.names import stored_names
 from inference.data.arrays import Array, passes
 from inference.data.closure import identities
-from inference.data.sample import Sample, Units
+from inference.data.units import Units, Visits
 from storage.errors import InputError
 from storage.records import NO_NODE
 from walkcensus.analysis.analyse import selection
-from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.findings import Analysis
+from walkcensus.analysis.gathering import columns_of
 from walkcensus.analysis.run import Run
 from walkcensus.reporting.output import writing
 from walkcensus.wording import printable
@@ -33,46 +33,81 @@ _ROWS_AT_ONCE = 20_000
 
 
 def write_visits(analysis: Analysis, output: Path) -> Path:
-    """Weights sum to the estimated size, or to 1 where there is none. Burn-in has weight 0."""
-    tally, estimator = analysis.run.tally, analysis.evidence.estimator
-    visits, units = Sample(tally, np.arange(len(tally))), estimator.units
-    table = _table(analysis, visits)
-    unit_weights = estimator.weights * (estimator.size().value or 1)
-    if isinstance(units, Sample):
-        weights = np.zeros(len(visits))
-        weights[units.steps] = unit_weights
-    else:
-        # A node's weight is shared among its visits, and one that had none gets a row of its own.
-        visited = tally.nodes["ids"][identities(tally.nodes)[visits.rows]]
-        which = np.unique(np.concatenate([visited, units["ids"]]), return_inverse=True)[1]
-        of_visit, of_unit = which[: len(visits)], which[len(visits) :]
-        times = np.bincount(of_visit, minlength=len(which))
-        weights = np.bincount(of_unit, unit_weights, len(which))[of_visit] / times[of_visit]
-        unvisited = (times[of_unit] == 0) & (unit_weights > 0)
+    """Weights sum to the estimated size, or to 1 where there is none. Burn-in has weight 0.
+
+    A property that only some pages have comes with a column of weights of its own.
+    """
+    tally, units = analysis.run.tally, analysis.evidence.sample.units
+    visits, weights = Visits(tally, np.arange(len(tally))), _weights(analysis)
+    table, rows = _table(analysis, visits), _Rows(visits, units, weights)
+    if rows.unvisited.any():
         others = _table(analysis, units)
-        for name, values in table.items():
-            values += compress(others.get(name, [None] * len(units)), unvisited)
-        weights = np.append(weights, unit_weights[unvisited]).round(12)
-    blanks = [None] * (len(weights) - len(visits))
+        blank = [None] * len(visits)
+        table = {
+            name: [
+                *table.get(name, blank),
+                *compress(others.get(name, repeat(None)), rows.unvisited),
+            ]
+            for name in table | others
+        }
+    credit = np.nan_to_num(analysis.evidence.edge_ends - analysis.columns["degree"])
+    if credit.any() or tally.nodes["cut"].any():
+        table["hub_credit"] = rows.mean(credit, weights.get("link_weight", weights["weight"]))
+    blanks = [None] * int(rows.unvisited.sum())
     own: dict[str, list[Any]] = {
         "step": [*range(len(visits)), *blanks],
         "walker": [*visits.walker.tolist(), *blanks],
-        "weight": weights.tolist(),
+        "weight": rows.shared(weights.pop("weight")).round(12).tolist(),
         "refused": [*(visits.refused != NO_NODE).tolist(), *blanks],
     }
-    header = [*own, *(f"own_{name}" if name in own else name for name in table)]
-    rows = zip(*own.values(), *table.values(), strict=True)
-    return write_rows(output, header, rows, inputs=_inputs(analysis))
+    later = {name: rows.shared(each).round(12).tolist() for name, each in weights.items()}
+    header = [*own, *(f"own_{name}" if name in own | later else name for name in table), *later]
+    cells = zip(*own.values(), *table.values(), *later.values(), strict=True)
+    if "link_weight" in later:
+        notices.warning(
+            "Only some pages' links were read. Weight degree by link_weight, and add hub_credit to"
+            " it for the result's mean_degree."
+        )
+    return write_rows(output, header, cells, inputs=_inputs(analysis))
+
+
+def _weights(analysis: Analysis) -> dict[str, Array]:
+    survey, count = analysis.catalogue.survey, len(analysis.columns.units)
+    first = survey.basis().sample
+    found = {"weight": first.weights[:count]}
+    for phase in sorted(survey.columns.phases_of(*survey.columns.names)):
+        if (sample := survey.basis_in(frozenset([phase])).sample) is not first:
+            found[f"{phase.removesuffix('s')}_weight"] = sample.weights[:count]
+    return found
+
+
+class _Rows:
+    """An export has a row for each visit, and then one for each other page that has any weight."""
+
+    def __init__(self, visits: Visits, units: Units, weights: Mapping[str, Array]) -> None:
+        if isinstance(units, Visits):
+            self._of_visit, self._of_unit = visits.steps, units.steps
+        else:
+            visited = visits.nodes["ids"][identities(visits.nodes)[visits.rows]]
+            which = np.unique(np.concatenate([visited, units["ids"]]), return_inverse=True)[1]
+            self._of_visit, self._of_unit = np.split(which, [len(visits)])
+        self._times = np.bincount(self._of_visit, minlength=len(visits) + len(units))
+        self.unvisited = (self._times[self._of_unit] == 0) & np.any([*weights.values()], axis=0)
+
+    def shared(self, amounts: Array) -> Array:
+        """A page's amount is shared among its visits."""
+        sums = np.bincount(self._of_unit, amounts, len(self._times))
+        of_visits = sums[self._of_visit] / self._times[self._of_visit]
+        return np.append(of_visits, amounts[self.unvisited])
+
+    def mean(self, values: Array, weights: Array) -> list[float]:
+        sums, sizes = self.shared(values * weights), self.shared(weights)
+        return list((sums / np.where(sizes != 0, sizes, 1)).round(9).tolist())
 
 
 def _table(analysis: Analysis, units: Units) -> dict[str, list[Any]]:
-    columns = Columns(analysis.run, units, analysis.questions)
+    columns = columns_of(analysis.run, units, analysis.questions)
     table = {name: columns.plain(name) for name in columns.names}
-    if units.nodes["cut"].any():
-        # A one-way link to a hub may not be returned, so it earns no credit.
-        is_one_way = analysis.run.network.mutual or analysis.run.network.directed
-        degree = columns["degree"] if is_one_way else units.full_degree()
-        table["hub_credit"] = (degree - columns["degree"]).tolist()
     if (inside := selection(columns, analysis.questions)) is not None:
         table["selected"] = [None if np.isnan(flag) else bool(flag) for flag in inside]
     return table
@@ -102,7 +137,7 @@ def _edges(analysis: Analysis, name: Callable[[Array], list[Any]]) -> Iterator[t
     """
     run = analysis.run
     nodes, pairs = run.tally.nodes, [np.empty(0, np.int64)]
-    is_directed = run.network.directed and run.states[0].design != "walk"
+    is_directed = run.network.directed and analysis.evidence.follows_one_way
     rows = nodes.current_rows()
     for part in passes(nodes["lengths"][rows]):
         near = np.repeat(nodes["ids"][rows[part]], nodes["lengths"][rows[part]])

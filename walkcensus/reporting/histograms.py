@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
-from inference.estimators.distributions import Bin
+from inference.distributions import Bin
 from walkcensus.analysis.catalogue import Domain, bins_for
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting import charts

@@ -25,8 +25,8 @@ _AXES = {Unit.SHARE: charts.percentages, Unit.BYTES: charts.byte_sizes}
 
 
 def has_figures(result: Findings) -> bool:
-    if result.design == "walk":
-        return len(result.analysis.evidence.visits.sample) >= FEWEST_STEPS or result.exact
+    if result.analysis.evidence.is_a_walk:
+        return len(result.analysis.evidence.walk.visits) >= FEWEST_STEPS or result.exact
     return result.exact or not any(warning.code == "too_short" for warning in result.warnings)
 
 
@@ -45,7 +45,11 @@ def make_up_panels(*results: Findings) -> Iterator[Panel]:
 
 def sample_panels(result: Findings) -> Iterator[Panel]:
     """How the sampling went. Beside another design, a walk is too short to say much."""
-    if result.design == "walk" and has_figures(result) and not getattr(result, "as_of", None):
+    if (
+        result.analysis.evidence.is_a_walk
+        and has_figures(result)
+        and not getattr(result, "as_of", None)
+    ):
         yield from walk_panels(result)
     if result.requests:
         yield _requests(result)

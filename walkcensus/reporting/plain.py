@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
-from inference.estimators.base import is_flag
 from inference.intervals import Estimate
+from inference.sample import is_flag
 from walkcensus.analysis.catalogue import estimate_name
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting.quantity import Quantity, Unit

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from inference.designs.paper.posterior import BOUNDED_HITS
+from inference.designs.paper.returns import return_times
 from inference.designs.walk.fit import fit
-from inference.estimators.paper.estimator import BOUNDED_HITS
-from inference.estimators.paper.returns import return_times
 from inference.intervals import normal_quantile
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting import charts
@@ -33,7 +33,7 @@ def _empty(name: str, title: str, why: str) -> Panel:
 
 def _return_times(result: Findings) -> Panel:
     returns, title = (
-        return_times(result.analysis.evidence.visits.sample),
+        return_times(result.analysis.evidence.walk.visits),
         "Return times to pseudotargets",
     )
     if len(returns.times) < _FEWEST_RETURNS:
@@ -65,7 +65,7 @@ def _size_trace(result: Findings) -> Panel | None:
         )
         for each in run.prefixes(steps.tolist())
     )
-    value, low, high = charts.limits_of([each.estimator.size() for each in fits])
+    value, low, high = charts.limits_of([each.sample.estimate(each.sample.size()) for each in fits])
     title = "Size as the walk goes on"
     if np.isnan(value).all():
         return _empty("size-trace", title, "There is only a lower bound so far.")
@@ -124,9 +124,9 @@ def _posterior(result: Findings) -> Panel:
 
 
 def _agreement(result: Findings) -> Panel | None:
-    if result.analysis.evidence.visits.complete:
+    if result.analysis.evidence.walk.complete:
         return None
-    sample, mean = result.analysis.evidence.visits.sample, result["mean_degree"]
+    sample, mean = result.analysis.evidence.walk.visits, result["mean_degree"]
     walkers = np.unique(sample.walker)
     counted = sample.stands_for if result.method == "census" else 1
     weights, own = (

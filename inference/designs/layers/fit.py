@@ -1,5 +1,6 @@
-"""From a crawl's picks to an estimator, and to what is known of its links and its list."""
+"""From a crawl's picks to a sample, and to what is known of its links and its list."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,11 +8,11 @@ import numpy as np
 from inference.data.arrays import Array
 from inference.data.nodes import Nodes
 from inference.designs.layers.duplicates import Digests, find_duplicates
-from inference.designs.layers.estimator import LayersEstimator, members_of
 from inference.designs.layers.explored import Explored, Picks
+from inference.designs.layers.sample import LayersSample, members_of
 from inference.designs.layers.unseen import Unseen, estimate_unseen
-from inference.estimators.base import Estimator, ExactEstimator
-from inference.intervals import Estimate, exactly
+from inference.sample import Census, Sample
+from inference.variance import Fit
 
 
 class LayersFit:
@@ -41,10 +42,10 @@ class LayersFit:
         return estimate_unseen(self.explored, float(live_share), self._confidence)
 
     @cached_property
-    def estimator(self) -> Estimator:
+    def sample(self) -> Sample:
         if self.complete:
-            return ExactEstimator(members_of(self.explored, self.counts), self._confidence)
-        return LayersEstimator(self.explored, self.counts, self.unseen, self._confidence)
+            return Census(members_of(self.explored, self.counts), self._confidence)
+        return LayersSample(self.explored, self.counts, self.unseen, self._confidence)
 
     @cached_property
     def depth(self) -> int:
@@ -52,44 +53,44 @@ class LayersFit:
         explored = self.explored
         return int(explored.depth[explored.named_at > len(explored.read) / 2].max(initial=0))
 
-    def among_names(self, values: Array) -> Estimate:
+    def among_names(self, values: Array) -> Fit:
         """A total that leaves out the unseen nodes, from a value of 0 or more for each read."""
-        if isinstance(self.estimator, LayersEstimator):
-            return self.estimator.named(values.astype(float))
-        return exactly(values.sum())
+        if isinstance(self.sample, LayersSample):
+            return self.sample.named(values.astype(float))
+        return Fit(values.sum())
 
-    def share_of_list(self, flags: Array) -> Estimate:
+    def share_of_list(self, flags: Array) -> Fit:
         """Of the listed names, from a flag for each read."""
         names = int(self.explored.listed.sum())
-        return self.among_names(flags & self.listed).mapped(lambda count: min(count / names, 1))
+        return replace(self.among_names(flags & self.listed) * (1 / names), most=1)
 
-    def mean_returned_links(self) -> Estimate:
+    def mean_returned_links(self) -> Fit:
         explored, proper = self.explored, self.duplicates.proper
         origin, target = explored.origin, explored.read_number[proper[explored.target]]
         both = self.counts[origin] & (target >= 0) & (target != origin)
         pairs = np.unique(origin[both] << 32 | target[both])
         pairs = pairs[np.isin((pairs & 0xFFFFFFFF) << 32 | pairs >> 32, pairs, assume_unique=True)]
-        if not isinstance(self.estimator, LayersEstimator):
-            return exactly(len(pairs) / self.counts.sum())
+        if not isinstance(self.sample, LayersSample):
+            return Fit(len(pairs) / self.counts.sum())
         ends, extreme = (pairs >> 32, pairs & 0xFFFFFFFF), 4 * explored.expansion.max()
-        return self.estimator.mean_over_links(
+        return self.sample.mean_over_links(
             *ends, np.ones(len(pairs)), extreme=extreme, returned=True
         )
 
-    def mean_share_of_links_to(self, flags: Array) -> Estimate:
+    def mean_share_of_links_to(self, flags: Array) -> Fit:
         """From a flag for each read."""
         explored = self.explored
         origin, target = explored.origin, explored.read_number[explored.target]
         shares = self.counts[origin] / explored.lengths[origin]
         both = (target >= 0) & flags[target]
-        if not isinstance(self.estimator, LayersEstimator):
-            return exactly(shares[both].sum() / self.counts.sum())
+        if not isinstance(self.sample, LayersSample):
+            return Fit(shares[both].sum() / self.counts.sum())
         # What each unread name would add, should it turn out to have the flag.
         weighted = (shares * explored.expansion[origin])[target < 0]
         stakes = np.bincount(explored.target[target < 0], weighted, 1)
         extreme = max(
             stakes.max() / explored.expansion.max(), stakes @ stakes / max(stakes.sum(), 1)
         )
-        return self.estimator.mean_over_links(
+        return self.sample.mean_over_links(
             origin[both], target[both], shares[both], extreme=float(extreme), returned=False
         )

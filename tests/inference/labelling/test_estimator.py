@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from inference.labelling.estimator import LabelledEstimator, times_size
+from inference.labelling.subsample import Subsample
 
-from inference.data.sample import Units
-from inference.estimators.base import ExactEstimator
-from inference.estimators.contrasts import difference, ratio
+from inference.contrasts import difference, ratio
+from inference.data.units import Units
 from inference.intervals import Estimate
 from inference.labelling.drawing import (
     START,
@@ -16,9 +17,8 @@ from inference.labelling.drawing import (
     chances_of_a_label,
     draw_order,
 )
-from inference.labelling.estimator import LabelledEstimator, times_size
 from inference.labelling.selection import unlike_properties
-from inference.labelling.subsample import Subsample
+from inference.sample import Census
 
 NODES = 2000
 RANDOM = np.random.default_rng(0)
@@ -38,7 +38,7 @@ class Numbered(Units):
         return np.zeros(len(self))
 
 
-CRAWL = ExactEstimator(Numbered(None, np.arange(NODES)), 0.95)
+CRAWL = Census(Numbered(None, np.arange(NODES)), 0.95)
 FRAME = Frame.of(CRAWL)
 
 

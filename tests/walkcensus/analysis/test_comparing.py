@@ -48,7 +48,7 @@ def test_runs_of_one_network_differ_as_often_as_chance_has_it(sparse_graph):
     def differing(factor):
         return np.mean(
             [
-                contrast(a[name], b[name].mapped(lambda x: x * factor), (a, b)).significant
+                contrast(a[name], b[name].mapped(lambda x: x * factor), 0.95).significant
                 for a, b in itertools.combinations(results, 2)
                 for name in ("size", "mean_degree")
             ]

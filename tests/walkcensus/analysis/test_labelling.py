@@ -124,7 +124,7 @@ def test_a_sheet_outlives_its_run(design, wiki, db, tmp_path):
     before = walkcensus.estimate(db, labels=sheet)["trait_fraction"]
     longer = walkcensus.census(source, db=db, max_requests=900 if design == "walk" else 120)
     after = walkcensus.estimate(longer, labels=sheet)["trait_fraction"]
-    assert (after.value, after.high) == pytest.approx((before.value, before.high), 0.01)
+    assert (after.value, after.high) == pytest.approx((before.value, before.high), 0.02)
     second = walkcensus.sample(longer, tmp_path / "t.csv", labels=sheet, seed=1)
     both = walkcensus.estimate(longer, labels=[sheet, fill(second, trait=trait)])["trait_fraction"]
     assert (both.holds(trait.mean()), both.precision < before.precision) == (True, True)

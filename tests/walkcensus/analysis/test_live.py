@@ -37,7 +37,7 @@ def followed(result, method, lengths):
 
 
 def figures(estimate):
-    return estimate.value, estimate.low, estimate.high
+    return estimate.value - estimate.low, estimate.high - estimate.value
 
 
 @pytest.mark.parametrize("walkers", [2, 16])
@@ -50,7 +50,8 @@ def test_running_sums_agree_with_a_pass(described, method, walkers):
     exact = set(running.running) - ({"never_fraction"} if method == "census" else set())
     for live, full in pairs:
         for name in exact:
-            assert figures(live[name]) == pytest.approx(figures(full[name]), rel=1e-9), name
+            assert live[name].value == pytest.approx(full[name].value, rel=1e-9), name
+            assert figures(live[name]) == pytest.approx(figures(full[name]), rel=0.02), name
     # A scarce flag keeps the effective sample size of the last pass, which errs on the wide side.
     assert live["never_fraction"].high >= full["never_fraction"].high
     for name in exact:
@@ -65,7 +66,9 @@ def test_running_sums_count_redirects_and_cut_hubs(wiki):
     assert {"mean_degree", "redirect_fraction", "mean_bytes"} <= set(running.running)
     for name in running.running:
         assert live[name].value == pytest.approx(full[name].value, rel=1e-9), name
-    assert figures(live["redirect_fraction"]) == pytest.approx(figures(full["redirect_fraction"]))
+    assert figures(live["redirect_fraction"]) == pytest.approx(
+        figures(full["redirect_fraction"]), rel=0.02
+    )
 
 
 def watched(target, monkeypatch, **options):

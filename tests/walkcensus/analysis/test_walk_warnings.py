@@ -202,6 +202,7 @@ CASES = [
     ("unavailable_nodes", "deleted", False, lambda n: walk(deleted(n)), 10, NEVER),
     ("network_changed", "changed", True, lambda n: walk(deleted(n, kind="mediawiki")), 10, NEVER),
     ("few_links_returned", "returned", False, lambda n: walk(with_unreturned(n)), 24, 2),
+    ("independent_steps", "too narrow", False, lambda m: wiki_walk(method=m), "paper", "census"),
     ("hubs_cut", "cut short", False, lambda n: wiki_walk(hub_limit=n), 100, 10**6),
     ("endless_urls", "calendar", True, calendar, NEVER, 5),
     ("too_large", "nesting", False, nested, 20_000, 20),
@@ -226,7 +227,7 @@ def test_every_warning_of_the_walk_has_a_case():
     checks = (ROOT / "walkcensus" / "analysis" / "designs" / "walk_checks.py").read_text()
     codes = set(re.findall(r'Caution\(\s*"(\w+)"', checks))
     assert len(codes) > 10
-    assert codes <= {code for code, *_ in CASES}
+    assert codes - {code for code, *_ in CASES} == {"much_outside"}  # test_verdict.py has that
 
 
 @given(st.integers(4, 32), st.integers(0, 300))

@@ -1,7 +1,7 @@
 """What uniform draws and a walk say together."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,27 +10,26 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.drawn import IN_DOUBT
-from inference.data.sample import Population
-from inference.designs.combining import CombinedEstimator
+from inference.data.units import LINKS, VISITS, Joined, Phases, Population
+from inference.designs.draws.combining import SharedSize, TwoFrames, edge_ends
+from inference.designs.draws.members import outside_share, two_phases
 from inference.designs.draws.membership import Membership, find_membership
-from inference.estimators.base import Estimator, ExactEstimator
-from inference.estimators.two_phase import TwoPhaseEstimator
 from inference.intervals import Estimate
-from walkcensus.analysis.catalogue import Catalogue
+from inference.sample import Census, Sample
+from inference.views import Padded, padded
+from walkcensus.analysis.catalogue import Catalogue, without_the_hubs
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.designs import draws_checks as checks
-from walkcensus.analysis.designs.base import Estimates, Evidence
 from walkcensus.analysis.designs.walk import WalkEvidence
-from walkcensus.analysis.drawn import DrawnSample
+from walkcensus.analysis.drawn import Batches
+from walkcensus.analysis.evidence import Estimates, Evidence
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
+from walkcensus.analysis.survey import Survey
 from walkcensus.wording import in_words, number, percent
 
-# The walk's warnings that leave its means sound.
-_OF_SIZE_ALONE = {"few_overlaps", "found_in_clumps"}
-# These are about the network, so they hold however little the walk counts.
-_OF_THE_NETWORK = ("network_changed", "one_way_edges", "unavailable_nodes")
+_OF_LINKS = ("outside_share", "mean_degree", "edges")
 
 
 class DrawsEvidence(Evidence):
@@ -38,29 +37,34 @@ class DrawsEvidence(Evidence):
 
     def __init__(self, run: Run, asked: Questions) -> None:
         super().__init__(run, asked)
-        self.sample = DrawnSample(run)
+        self.batches = Batches(run)
         self._walk = WalkEvidence(run, replace(asked, population=None))
         self._of_all = (asked.population or run.settings.population) == "all"
         self._noun = run.network.noun
 
+    @property
+    def sample(self) -> Sample:
+        return self._samples[None]
+
+    def sample_in(self, phases: Phases) -> Sample:
+        latest = VISITS if VISITS in phases else LINKS if LINKS in phases else None
+        return self._samples.get(latest, self.sample)
+
+    def frames(self) -> list[Sample]:
+        """Only a page whose links were read is known to be in the start's component."""
+        if not self.sample.outside_chances.any():
+            return [self.sample]
+        return [padded(self._phases[1], self.sample.units), self.sample]
+
     @cached_property
-    def estimator(self) -> Estimator:
-        if (whole := self._whole) is not None:
-            return ExactEstimator(Population(self.run.tally.nodes, whole), self.asked.confidence)
-        if self._is_unplaced:
-            return self._walk.estimator
-        if self._of_all or not len(self._walk.visits.sample) or self._walk.visits.complete:
-            return self._draws
-        trust = {
-            "trust_means": self._walk_doubts <= _OF_SIZE_ALONE,
-            "trust_size": not self._walk_doubts,
-        }
-        return CombinedEstimator(self._draws, self._walk.estimator, **trust)
+    def edge_ends(self) -> Array:
+        if self._whole is not None or self._is_unplaced:
+            return self.sample.units.full_degree()
+        return edge_ends(self._phases[1], self.sample.units)
 
     @property
     def exact(self) -> bool:
-        whole = self._whole
-        return whole is not None and not self.run.tally.nodes["cut"][whole].any() and self._listed
+        return self.batches.has_all if self._skips_links else super().exact and self._listed
 
     @property
     def population(self) -> str:
@@ -75,55 +79,42 @@ class DrawsEvidence(Evidence):
         if self._is_unplaced:
             size = Estimate(None, size.low, most)
         found = {"size": size, **self._populations, **estimates} | {"size": size}
+        if self._skips_links:
+            found = {name: each for name, each in found.items() if name not in _OF_LINKS}
         if "mean_square_degree" in found and self._whole is None and not self._has_sound_walk:
-            # Draws seldom meet the hubs that decide these.
-            found["mean_square_degree"] = replace(found["mean_square_degree"], high=None)
-            found["epidemic_threshold"] = replace(found["epidemic_threshold"], low=0.0)
-        counts = found.keys() & {"size", "articles", "redirects"}
-        return found | {name: found[name].mapped(lambda n: min(n, most)) for name in counts}
+            found = without_the_hubs(found)  # draws seldom meet them
+        for name, bound in (("size", "pages"), ("articles",) * 2, ("redirects",) * 2):
+            if name in found and (most := found[f"all_{bound}"].high or math.inf) < math.inf:
+                found[name] = found[name].at_most(most)
+        return found
 
     def alone(self) -> dict[str, Estimates]:
-        if not isinstance(self.estimator, CombinedEstimator):
-            return {}
-        return {"draws": self._draws_alone, "walk": self._walk_alone}
-
-    def variances(self, target: str, estimates: Estimates) -> dict[str, float]:
-        def squared(found: Estimates) -> float:
-            return min(found.get(target, Estimate()).precision or 0, 1) ** 2
-
-        if target in self._populations:
-            return {"draws" if target == "all_pages" else "links": 1.0}
-        drawing = TwoPhaseEstimator(self.sample.units, self.sample.design, self._outside, 0.95)
-        drawing.without_subsampling_error = True
-        both, draws = squared(self._draws_alone), squared(self._catalogue(drawing))
-        if not both:
-            return {"walk": 1.0}
-        draws = min(draws, both) * (1 if self.sample.knows_share else 0.5)
-        # What the walk has taken off the variance is what it is worth.
-        walk = max(both - squared(estimates), 0)
-        return {"draws": draws, "links": both - draws, "walk": walk}
+        return {"draws": self._draws_alone, "walk": self._walk_alone} if self._has_walk else {}
 
     def warnings(self, estimates: Estimates) -> Iterator[Caution]:
-        sample, noun = self.sample, self._noun
+        batches, noun = self.batches, self._noun
         if not self._of_all:
-            yield from checks.of_the_population(estimates, sample, self._of_read, noun)
+            share = estimates["outside_share"].fit
+            yield from checks.of_the_population(
+                estimates, sum(share.error.bias) if share else 0, noun
+            )
         if self._whole is None:
-            yield from checks.of_the_amount(sample, noun)
+            yield from checks.of_the_amount(batches, noun, needs_links=not self._of_all)
         if self._has_sound_walk:
             size_too = not self._walk_doubts
             yield from checks.of_agreement(
                 self._draws_alone, self._walk_alone, size_too, self.asked.confidence
             )
-        yield from checks.of_the_draws(sample, noun)
+        yield from checks.of_the_draws(batches, noun)
         only_walked = bool(self.run.settings.neighbours) and self._whole is None
         for each in self._walk_warnings if len(self.run.tally) else ():
-            if each.code in _OF_THE_NETWORK:
+            if each.kind.of_the_network:
                 yield each
             elif each.serious and only_walked:
                 yield replace(each, message=f"For the --neighbours properties: {each.message}")
 
     def diagnostics(self) -> dict[str, Any]:
-        sample, units = self.sample, self.sample.units
+        sample, units = self.batches, self.batches.units
         return (
             {"overlaps": 0.0}
             | self._walk.diagnostics()
@@ -154,9 +145,11 @@ class DrawsEvidence(Evidence):
         return f"Of {in_all} in all, those joined to the start number {counted}."
 
     def effort(self, spent: str) -> list[str]:
-        sample, tally = self.sample, self.run.tally
+        sample, tally = self.batches, self.run.tally
         drawn = f"{sample.count:,} {self._noun} {'listed' if sample.has_all else 'drawn at random'}"
         links = f"the links of {len(sample.units.read):,} of them"
+        if self._skips_links:
+            return [drawn, spent]
         return [drawn, links, f"{len(tally):,} steps by {tally.walkers} walkers", spent]
 
     def notes(self) -> Iterator[str]:
@@ -174,16 +167,18 @@ class DrawsEvidence(Evidence):
     def methods(self, spent: str) -> list[str]:
         if self._whole is not None:
             return [f"read all of that population, {spent}.", "The values are therefore counts."]
-        tally, read = self.run.tally, len(self.sample.units.read)
+        tally, read = self.run.tally, len(self.batches.units.read)
+        if self._skips_links:
+            return [f"drew {self.batches.count:,} {self._noun} uniformly at random, {spent}."]
         return [
-            f"drew {self.sample.count:,} {self._noun} uniformly at random, read the links of"
+            f"drew {self.batches.count:,} {self._noun} uniformly at random, read the links of"
             f" {read:,} of them, and ran {tally.walkers} non-backtracking random walkers"
             f" (Kion-Crosby and Morozov 2018) for {len(tally):,} steps in all, {spent}.",
             "The draws were analysed as a stratified two-phase sample, in which following links"
             " showed which of them are joined to the start, with"
             f" {percent(self.asked.confidence, 4)} score intervals.",
-            "Where the walk passed its own checks, the two estimates were averaged with"
-            " inverse-variance weights.",
+            "Where the walk passed its own checks, the two were combined as samples from two"
+            " frames.",
         ]
 
     @cached_property
@@ -199,12 +194,12 @@ class DrawsEvidence(Evidence):
 
     @cached_property
     def _of_read(self) -> Array:
-        units = self.sample.units
+        units = self.batches.units
         return np.asarray(self._membership.outside[units.rows[units.read]])
 
     @cached_property
     def _is_gone(self) -> Array:
-        units = self.sample.units
+        units = self.batches.units
         return np.asarray(~units.nodes["live"][units.rows[units.read]])
 
     @property
@@ -213,79 +208,114 @@ class DrawsEvidence(Evidence):
             return self._is_gone.astype(float) if self._is_gone.any() else None
         return self._of_read
 
+    @cached_property
+    def _has_walk(self) -> bool:
+        """Whether there is one that is of the same population."""
+        if self._of_all or self._whole is not None or self._is_unplaced:
+            return False
+        return bool(len(self._walk.walk.visits)) and not self._walk.is_complete
+
     @property
     def _has_sound_walk(self) -> bool:
-        return isinstance(self.estimator, CombinedEstimator) and self._walk_doubts <= _OF_SIZE_ALONE
+        return self._has_walk and all(each.kind.spares_means for each in self._walk_doubts.values())
+
+    @property
+    def _skips_links(self) -> bool:
+        return self._of_all and self.run.states[0].content.is_asked and not len(self._of_read)
 
     @property
     def _is_unplaced(self) -> bool:
         """Whether nothing yet says how many of the draws lie in the population."""
-        return not (self._of_all or len(self.sample.units.read)) and self._whole is None
+        return not (self._of_all or len(self.batches.units.read)) and self._whole is None
 
     @property
     def _listed(self) -> bool:
         """Whether `all_pages` is a count too, or is beside the point."""
-        return self.sample.has_all or not self.sample.knows_share
+        return self.batches.has_all or not self.batches.knows_share
 
     @cached_property
     def _whole(self) -> Array | None:
         """The rows of the population, if all of it was read."""
-        units = self.sample.units
+        units = self.batches.units
         if not self._of_all:
             return self._membership.whole
-        is_read = self.sample.has_all and len(units.read) == len(units)
+        is_read = self.batches.has_all and len(units.read) == len(units)
         return units.rows[~self._is_gone] if is_read else None
 
     @cached_property
-    def _draws(self) -> TwoPhaseEstimator:
-        sample = self.sample
-        return TwoPhaseEstimator(sample.units, sample.design, self._outside, self.asked.confidence)
+    def _drawn(self) -> Sample:
+        return self.batches.sample(self.asked.confidence)
+
+    @cached_property
+    def _phases(self) -> tuple[Sample, Sample]:
+        """The population by all the draws, and by those whose links were read."""
+        return two_phases(self._drawn, self.batches.units, self._outside)
+
+    @cached_property
+    def _samples(self) -> dict[str | None, Sample]:
+        """By phase. A walk that failed its own checks counts only for what it alone has seen."""
+        if (whole := self._whole) is not None:
+            return {None: Census(Population(self.run.tally.nodes, whole), self.asked.confidence)}
+        if self._is_unplaced:
+            return {None: self._walk.sample}
+        (drawn, read), walk = self._phases, self._walk.sample
+        if not self._has_walk:
+            return {None: drawn, LINKS: read, VISITS: read}
+        units = Joined(drawn.units, [(walk.units, slice(None))])
+        samples = {None: padded(drawn, units), LINKS: padded(read, units)}
+        walked = Padded(walk, units, len(drawn.units))
+        if self._has_sound_walk:
+            samples[LINKS] = TwoFrames(samples[LINKS], walked, edge_ends(read, units))
+        if not self._walk_doubts:
+            sizes = drawn.size(), walk.size(), self._populations["all_pages"].high or math.inf
+            samples = {phase: SharedSize(each, *sizes) for phase, each in samples.items()}
+        return samples | {VISITS: walked}
 
     @cached_property
     def _populations(self) -> dict[str, Estimate]:
-        units, whole = self.sample.units, self._membership.whole
+        """Of all the nodes, linked or not."""
+        units, whole = self.batches.units, self._membership.whole
         gone = self._is_gone.astype(float) if self._is_gone.any() else None
-        of_all = TwoPhaseEstimator(units, self.sample.design, gone, self.asked.confidence)
-        everything = of_all.size()
+        drawn, read = self._phases if self._of_all else two_phases(self._drawn, units, gone)
+        fits = {"all_pages": drawn.size()}
+        if whole is None and len(units.read):
+            fits["outside_share"] = outside_share(read, units, self._of_read)
+        if self.run.network.kind == "mediawiki":
+            redirect = units.values_of("redirect")
+            fits |= {
+                "all_articles": drawn.total(1 - redirect),
+                "all_redirects": drawn.total(redirect),
+            }
+        found = {name: drawn.estimate(fit) for name, fit in fits.items()}
         if whole is not None:
-            everything = everything.mapped(lambda count: max(count, len(whole)))
-            share = everything.mapped(lambda count: 1 - len(whole) / count)
-            return {"all_pages": everything, "outside_share": share}
-        flags = np.full(len(units), np.nan)
-        flags[units.read] = self._of_read == 1
-        share = of_all.mean(flags)
-        if (self._of_read == IN_DOUBT).any():
-            flags[units.read] = self._of_read > 0
-            most = of_all.mean(flags)
-            share = replace(
-                share, value=((share.value or 0) + (most.value or 0)) / 2, high=most.high
-            )
-        return {"all_pages": everything, "outside_share": share}
+            found["all_pages"] = found["all_pages"].mapped(lambda count: max(count, len(whole)))
+            found["outside_share"] = found["all_pages"].mapped(lambda count: 1 - len(whole) / count)
+        return {"all_pages": Estimate(), "outside_share": Estimate()} | found
 
-    def _catalogue(self, estimator: Estimator) -> dict[str, Estimate]:
+    def _catalogue(self, sample_in: Callable[[Phases], Sample], ends: Array) -> dict[str, Estimate]:
+        asked = self.asked
         asked = Questions(
-            confidence=self.asked.confidence,
-            extended=self.asked.extended,
-            packets=self.asked.packets,
+            confidence=asked.confidence, extended=asked.extended, packets=asked.packets
         )
-        columns = Columns(self.run, estimator.units, asked)
-        return Catalogue(estimator, columns, self.run.network, asked).whole().estimates
+        survey = Survey(Columns(self.run, sample_in(frozenset()).units), sample_in)
+        return Catalogue(survey, asked, ends).whole().estimates
 
     @cached_property
     def _draws_alone(self) -> dict[str, Estimate]:
-        return self._catalogue(self._draws)
+        ends = edge_ends(self._phases[1], self.batches.units)
+        return self._catalogue(lambda phases: self._phases[bool(phases)], ends)
 
     @cached_property
     def _walk_alone(self) -> dict[str, Estimate]:
-        return self._walk.finished(self._catalogue(self._walk.estimator))
+        return self._catalogue(self._walk.sample_in, self._walk.edge_ends)
 
     @cached_property
     def _walk_warnings(self) -> list[Caution]:
-        return list(self._walk.warnings(self._walk_alone))
+        return self._walk.checks.all(self._walk_alone)
 
     @cached_property
-    def _walk_doubts(self) -> set[str]:
-        return {each.code for each in self._walk_warnings if each.serious}
+    def _walk_doubts(self) -> dict[str, Caution]:
+        return {each.code: each for each in self._walk_warnings if each.serious}
 
 
 def _counted(count: Estimate, confidence: float | None = None) -> str:

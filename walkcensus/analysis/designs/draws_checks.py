@@ -2,13 +2,11 @@
 
 from collections.abc import Iterator
 
-from inference.data.arrays import Array
-from inference.data.drawn import IN_DOUBT
-from inference.designs.combining import gap
+from inference.contrasts import gap
 from inference.intervals import normal_quantile
 from walkcensus.analysis.caution import MORE, Caution
-from walkcensus.analysis.designs.base import Estimates
-from walkcensus.analysis.drawn import DrawnSample
+from walkcensus.analysis.drawn import Batches
+from walkcensus.analysis.evidence import Estimates
 from walkcensus.wording import number, percent
 
 FEWEST_READ = 30
@@ -18,9 +16,7 @@ LARGEST_DOUBT = 0.02
 LARGEST_GAP, LARGEST_SURPRISE = 4.0, 4.5  # standard errors
 
 
-def of_the_population(
-    estimates: Estimates, sample: DrawnSample, of_read: Array, noun: str
-) -> Iterator[Caution]:
+def of_the_population(estimates: Estimates, doubt: float, noun: str) -> Iterator[Caution]:
     outside = estimates["outside_share"].value or 0
     if outside > MUCH_OUTSIDE:
         yield Caution(
@@ -29,8 +25,6 @@ def of_the_population(
             " and only all_pages counts them. For estimates of them all, use --population all.",
             serious=outside > MOST_OUTSIDE,
         )
-    weights = sample.design.read
-    doubt = float(weights[of_read == IN_DOUBT].sum() / weights.sum()) if len(weights) else 0
     if doubt > LARGEST_DOUBT:
         yield Caution(
             "membership_in_doubt",
@@ -40,9 +34,9 @@ def of_the_population(
         )
 
 
-def of_the_amount(sample: DrawnSample, noun: str) -> Iterator[Caution]:
+def of_the_amount(sample: Batches, noun: str, *, needs_links: bool) -> Iterator[Caution]:
     units = sample.units
-    if len(units.read) < min(FEWEST_READ, len(units)) or not len(units):
+    if needs_links and len(units.read) < min(FEWEST_READ, len(units)):
         yield Caution(
             "too_short",
             f"The links of only {len(units.read)} drawn {noun} were read; intervals need"
@@ -58,7 +52,7 @@ def of_the_amount(sample: DrawnSample, noun: str) -> Iterator[Caution]:
             )
 
 
-def of_the_draws(sample: DrawnSample, noun: str) -> Iterator[Caution]:
+def of_the_draws(sample: Batches, noun: str) -> Iterator[Caution]:
     if not sample.knows_share or sample.has_all or not sample.count:
         return
     size = sample.count / sample.share

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.designs.layers.estimator import Reached
+from inference.data.units import Units
 from inference.designs.layers.fit import LayersFit
-from inference.estimators.base import Estimator
-from inference.estimators.paper.estimator import PaperEstimator
+from inference.designs.paper.sample import PaperSample
 from inference.intervals import Estimate
+from inference.sample import Sample
 from storage.errors import InputError
 from storage.layers import SITEMAPS_UNREAD
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs import layers_checks
-from walkcensus.analysis.designs.base import Estimates, Evidence
 from walkcensus.analysis.designs.layers_picks import picks_of
+from walkcensus.analysis.evidence import Estimates, Evidence
 from walkcensus.analysis.sites.broken import is_error, is_redirect
 from walkcensus.analysis.sites.copies import digests_of
 from walkcensus.wording import in_words, percent
@@ -26,6 +26,7 @@ from walkcensus.wording import in_words, percent
 
 class LayersEvidence(Evidence):
     design = "layers"
+    follows_one_way = True
 
     @cached_property
     def fit(self) -> LayersFit | None:
@@ -36,8 +37,8 @@ class LayersEvidence(Evidence):
         return LayersFit(self.run.tally.nodes, picks_of(self.run), self.asked.confidence, digests)
 
     @property
-    def estimator(self) -> Estimator:
-        return self.fit.estimator if self.fit else self.visits.estimator
+    def sample(self) -> Sample:
+        return self.fit.sample if self.fit else self.walk.sample
 
     @property
     def exact(self) -> bool:
@@ -51,31 +52,32 @@ class LayersEvidence(Evidence):
         return f"{super().population}, those that {lists}, and all that they reach"
 
     @cached_property
-    def paper(self) -> PaperEstimator:
+    def paper(self) -> PaperSample:
         raise InputError("The paper's posteriors need a walk. Start a run with --design walk.")
 
     def finished(self, estimates: Estimates) -> dict[str, Estimate]:
         found, fit = dict(estimates), self.fit
         if fit is None:
             return found
-        found["edges"] = fit.estimator.total(fit.estimator.units.values_of("degree"))
+        sample = fit.sample
+        fits = {"edges": sample.total(sample.units.values_of("degree"))}
         if self.run.network.kind == "site":
-            found["mean_mutual_degree"] = fit.mean_returned_links()
+            fits["mean_mutual_degree"] = fit.mean_returned_links()
             read = fit.explored.nodes, fit.explored.rows
-            found["broken_link_share"] = fit.mean_share_of_links_to(is_error(*read))
+            fits["broken_link_share"] = fit.mean_share_of_links_to(is_error(*read))
             for name, flags in (("redirect", is_redirect(*read)), ("error", is_error(*read))):
-                share = fit.among_names(flags).mapped(lambda n: min(n / len(fit.explored), 1))
-                found[f"{name}_share"] = share
+                fits[f"{name}_share"] = fit.among_names(flags) * (1 / len(fit.explored))
         if fit.explored.listed.any():
-            found["listed_dead_share"] = fit.share_of_list(~fit.live)
-            found["listed_duplicate_share"] = fit.share_of_list(fit.live & ~fit.counts)
-            found["unlisted"] = fit.estimator.total(1.0 - fit.listed[fit.counts])
+            fits["listed_dead_share"] = fit.share_of_list(~fit.live)
+            fits["listed_duplicate_share"] = fit.share_of_list(fit.live & ~fit.counts)
+            fits["unlisted"] = sample.total(1.0 - fit.listed[fit.counts])
+        found |= {name: sample.estimate(each) for name, each in fits.items()}
         if self._is_bounded:
             return found
         # Nothing is extrapolated into a lower bound that has no upper one to check it.
         kept = {name: replace(each, low=None, high=None) for name, each in found.items()}
         for name, values in (("size", 1), ("edges", fit.explored.lengths)):
-            floor = fit.among_names(fit.counts * values).around_a_count().low
+            floor = sample.estimate(fit.among_names(fit.counts * values)).around_a_count().low
             kept[name] = replace(kept[name], low=floor)
         return kept
 
@@ -182,10 +184,10 @@ class LayersEvidence(Evidence):
         return not self._unbounding and SITEMAPS_UNREAD not in codes
 
     def _have_status(self, fit: LayersFit, *wanted: str) -> Array:
-        statuses = Reached(fit.explored.nodes, fit.explored.rows).values_of("_status")
+        statuses = Units(fit.explored.nodes, fit.explored.rows).values_of("_status")
         return np.isin(statuses.astype(str), wanted)
 
     def _starts(self, fit: LayersFit) -> str:
         explored = fit.explored
         rows = explored.nodes.rows(explored.ids[explored.starts])
-        return ", ".join(self.run.titles(Reached(explored.nodes, rows)))
+        return ", ".join(self.run.titles(Units(explored.nodes, rows)))

@@ -1,10 +1,10 @@
 """The evidence for each of the crawler's designs."""
 
 from storage.errors import InputError
-from walkcensus.analysis.designs.base import Evidence
 from walkcensus.analysis.designs.draws import DrawsEvidence
 from walkcensus.analysis.designs.layers import LayersEvidence
 from walkcensus.analysis.designs.walk import WalkEvidence
+from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
 

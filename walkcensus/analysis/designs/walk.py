@@ -1,44 +1,41 @@
 """What a walk says."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-from inference.estimators.base import Estimator
-from inference.estimators.paper.estimator import PaperEstimator
-from inference.estimators.paper.returns import return_times
-from inference.intervals import Estimate
+from inference.designs.paper.returns import return_times
+from inference.designs.paper.sample import PaperSample
+from inference.designs.walk.sample import WalkSample
+from inference.sample import Sample
 from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.designs.base import Estimates, Evidence
 from walkcensus.analysis.designs.walk_checks import Checks
+from walkcensus.analysis.evidence import Estimates, Evidence
 from walkcensus.wording import number, percent
 
 
 class WalkEvidence(Evidence):
     design = "walk"
+    is_a_walk = True
 
     @property
-    def estimator(self) -> Estimator:
-        return self.visits.estimator
+    def sample(self) -> Sample:
+        return self.walk.sample
 
     @property
     def exact(self) -> bool:
-        return self.visits.complete and not self.run.tally.nodes["cut"].any()
+        return self.is_complete and not self.run.tally.nodes["cut"].any()
 
-    def finished(self, estimates: Estimates) -> dict[str, Estimate]:
-        if self.exact or not self.visits.complete:
-            return dict(estimates)
-        # All that the walk can reach was read, but cut hubs may hide more.
-        unbounded = {name: replace(each, low=None, high=None) for name, each in estimates.items()}
-        return unbounded | {"size": replace(estimates["size"], high=None)}
+    @property
+    def stepwise(self) -> WalkSample | PaperSample | None:
+        return self.sample if isinstance(self.sample, WalkSample | PaperSample) else None
 
     def warnings(self, estimates: Estimates) -> list[Caution]:
         return self.checks.all(estimates)
 
     @cached_property
     def checks(self) -> Checks:
-        return Checks(self.run, self.visits)
+        return Checks(self.run, self.walk)
 
     def diagnostics(self) -> dict[str, Any]:
         return self._diagnostics
@@ -58,10 +55,8 @@ class WalkEvidence(Evidence):
         tally, found, noun = self.run.tally, self._diagnostics, self.run.network.noun
         if outside := found.get("read_but_not_entered"):
             yield f"{outside:,} linked {noun} were read and never entered; they may lie outside."
-        if self.method == "paper":
-            yield "The paper's intervals treat steps as independent, and are often too narrow."
-            if len(tally) and not len(tally.pseudotargets):
-                yield f"The run drew no pseudotargets, so the {noun} of its first tenth stand in."
+        if self.method == "paper" and len(tally) and not len(tally.pseudotargets):
+            yield f"The run drew no pseudotargets, so the {noun} of its first tenth stand in."
         if tally.shared_start and not self.exact:
             yield "The walkers share a start, so a region that all of them missed goes unnoticed."
         if (returns := found.get("return_times")) and returns["distance"] is not None:
@@ -95,10 +90,10 @@ class WalkEvidence(Evidence):
 
     def _estimation(self) -> str:
         level = percent(self.asked.confidence, 4)
-        if self.visits.complete:
+        if self.walk.complete:
             return "Everything that was discovered was read, so the values are counts."
         weighting = (
-            f"The first {self.visits.burn_in:,} steps were dropped as burn-in, and visits were"
+            f"The first {self.walk.burn_in:,} steps were dropped as burn-in, and visits were"
             " weighted by the inverse of their stationary probability (Kion-Crosby and Morozov"
             " 2018)."
         )
@@ -111,7 +106,7 @@ class WalkEvidence(Evidence):
 
     @cached_property
     def _diagnostics(self) -> dict[str, Any]:
-        run, fitted, checks, asked = self.run, self.visits, self.checks, self.asked
+        run, fitted, checks, asked = self.run, self.walk, self.checks, self.asked
         found: dict[str, Any] = {
             "seeds": len(run.tally.seeds),
             "seeds_skipped": sum(each.starts.seeds_skipped for each in run.states if each.starts),
@@ -120,15 +115,15 @@ class WalkEvidence(Evidence):
             "refused_shares": checks.refusals,
             "hubs_cut": int(run.tally.nodes["cut"].sum()),
         }
-        if isinstance(fitted.estimator, PaperEstimator):
-            found["hits"] = fitted.estimator.posterior.hits
-            found["pseudotargets"] = len(fitted.sample.pseudotarget_trials[0])
+        if isinstance(fitted.sample, PaperSample):
+            found["hits"] = fitted.sample.posterior.hits
+            found["pseudotargets"] = len(fitted.visits.pseudotarget_trials[0])
         elif checks.census:
             found["overlaps"] = checks.census.overlaps
         if run.network.mutual:
             found["read_but_not_entered"] = checks.outside()[0]
-        if asked.extended and len(fitted.sample):
-            returns = return_times(fitted.sample)
+        if asked.extended and len(fitted.visits):
+            returns = return_times(fitted.visits)
             posterior = self.paper.posterior
             tail = (1 - asked.confidence) / 2
             found["return_times"] = {

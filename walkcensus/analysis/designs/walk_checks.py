@@ -6,11 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from inference.data.tally import FEWEST_WALKERS
-from inference.designs.walk.fit import Fit
-from inference.estimators.census import CensusEstimator
-from inference.estimators.paper.estimator import GAUSSIAN_HITS, PaperEstimator
+from inference.designs.paper.posterior import GAUSSIAN_HITS
+from inference.designs.paper.sample import PaperSample
+from inference.designs.walk import mixing
+from inference.designs.walk.fit import Walk
+from inference.designs.walk.sample import WalkSample
 from inference.intervals import Estimate
-from inference.uncertainty import mixing
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs.walk_structure import (
     degree_r_hat,
@@ -28,10 +29,11 @@ LARGEST_SEPARATION = 0.5
 LARGEST_WEIGHT = 0.2
 LARGEST_REFUSED_SHARE = 0.02
 FEWEST_RETURNED = 0.5
+LARGEST_SHARE_OUTSIDE = 1 / 3
 
 
 class Checks:
-    def __init__(self, run: Run, fit: Fit) -> None:
+    def __init__(self, run: Run, fit: Walk) -> None:
         self._run = run
         self._fit = fit
         self._nodes = run.tally.nodes
@@ -39,21 +41,21 @@ class Checks:
         self._noun = self._network.noun
 
     @cached_property
-    def census(self) -> CensusEstimator | None:
+    def census(self) -> WalkSample | None:
         """Mixing is judged in the same way whichever method gave the estimates."""
         fit = self._fit
-        if isinstance(fit.estimator, CensusEstimator):
-            return fit.estimator
-        if fit.complete or fit.sample.tally.in_blocks:
+        if isinstance(fit.sample, WalkSample):
+            return fit.sample
+        if fit.complete or fit.visits.tally.in_blocks:
             return None
-        return CensusEstimator(fit.sample, fit.estimator.confidence)
+        return WalkSample(fit.visits, fit.sample.confidence)
 
     @cached_property
     def refusals(self) -> dict[str, float]:
         """The share of steps that were refused, by cause."""
-        live, cut, sample = self._nodes["live"], self._nodes["cut"], self._fit.sample
+        live, cut, sample = self._nodes["live"], self._nodes["cut"], self._fit.visits
         causes = {"unreturned": live & ~cut, "unavailable": ~live, "hub": cut}
-        units = self._fit.estimator.units if self._fit.complete else sample
+        units = self._fit.sample.units if self._fit.complete else sample
         links = units["lengths"] if self._fit.complete else np.ones(len(sample))
         return {
             cause: float(units.refused_share(rows) @ links / max(links.sum(), 1))
@@ -61,7 +63,7 @@ class Checks:
         }
 
     def all(self, estimates: Mapping[str, Estimate]) -> list[Caution]:
-        if not len(self._fit.sample):
+        if not len(self._fit.visits):
             why = (
                 "The burn-in leaves no visits."
                 if len(self._run.tally)
@@ -71,10 +73,10 @@ class Checks:
         sampling = (
             [] if self._fit.complete else [*self._amount(estimates), *self._mixing(estimates)]
         )
-        return [*sampling, *self._islands(), *self._links(), *self._hubs()]
+        return [*sampling, *self._islands(), *self._links(), *self._hubs(), *self._apart(estimates)]
 
     def _amount(self, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
-        sample, estimator = self._fit.sample, self._fit.estimator
+        sample, estimator = self._fit.visits, self._fit.sample
         ess = estimates["mean_degree"].ess
         if len(sample) < FEWEST_ROUNDS * sample.tally.groups:
             wanted = FEWEST_ROUNDS * sample.tally.groups
@@ -87,20 +89,29 @@ class Checks:
                 f"The visits are worth only {ess:.0f} independent ones, as each is much like the"
                 f" last. {MORE}",
             )
-        if isinstance(estimator, PaperEstimator) and estimator.posterior.hits < GAUSSIAN_HITS:
+        if isinstance(estimator, PaperSample) and estimator.posterior.hits < GAUSSIAN_HITS:
             yield Caution(
                 "few_hits",
                 f"The walk hit pseudotargets {estimator.posterior.hits} times, so size is little"
                 f" more than a lower bound; {GAUSSIAN_HITS} are needed. Walk on, or use --method"
                 " census.",
             )
-        if isinstance(estimator, CensusEstimator) and estimator.overlaps < FEWEST_OVERLAPS:
+        if isinstance(estimator, WalkSample) and estimator.overlaps < FEWEST_OVERLAPS:
             yield Caution(
                 "few_overlaps",
                 f"The walkers have {estimator.overlaps:.0f} independent overlaps, so size is little"
                 f" more than a lower bound; {FEWEST_OVERLAPS} are needed. {MORE}",
             )
-        per_node = np.bincount(sample.distinct[1], estimator.weights * ~sample["owned"])
+        if isinstance(estimator, PaperSample):
+            yield Caution(
+                "independent_steps",
+                "The paper's intervals treat steps as independent, and are often too narrow."
+                " --method census allows for that.",
+            )
+        elif self.census and self.census.unvisited_redirects:
+            yield Caution("too_short", f"No visit has yet shown what redirects are like. {MORE}")
+        weights = estimator.weights / max(estimator.weights.sum(), 1e-300)
+        per_node = np.bincount(sample.page, weights * ~sample["owned"])
         if per_node.max() > LARGEST_WEIGHT and len(per_node) > FEWEST_EFFECTIVE_VISITS:
             yield Caution(
                 "heavy_visits",
@@ -109,7 +120,7 @@ class Checks:
             )
 
     def _mixing(self, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
-        census, sample = self.census, self._fit.sample
+        census, sample = self.census, self._fit.visits
         if census is None or len(sample) < FEWEST_ROUNDS * sample.tally.groups:
             return
         separation = mixing.separation(census.overlap)
@@ -145,8 +156,8 @@ class Checks:
                 serious=False,
             )
 
-    def _structure(self, census: CensusEstimator, size: Estimate) -> Iterator[Caution]:
-        if (r_hat := degree_r_hat(census.sample)) > LARGEST_R_HAT:
+    def _structure(self, census: WalkSample, size: Estimate) -> Iterator[Caution]:
+        if (r_hat := degree_r_hat(census.visits)) > LARGEST_R_HAT:
             yield Caution(
                 "dense_region",
                 f"Some walkers stay among {self._noun} with many more links than others see (R-hat"
@@ -162,7 +173,7 @@ class Checks:
                 " boxes make, so size and totals rest on a few lucky finds and may lie outside"
                 f" their intervals. {MORE}",
             )
-        twice = share_under_two_names(census.sample)
+        twice = share_under_two_names(census.visits)
         # Half of the interval's lower arm is about one standard error.
         if twice and size.value and size.low and twice > (1 - size.low / size.value) / 2:
             yield Caution(
@@ -181,6 +192,22 @@ class Checks:
                 " To count one, start there with --start.",
                 serious=not self._fit.complete and stranded > walkers - FEWEST_WALKERS,
             )
+
+    def _apart(self, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
+        most, read = estimates["size"].high, self.outside()[1]
+        stranded, walkers = self._fit.stranded, self._run.tally.walkers
+        if most is not None and 1 < most < read * (1 - LARGEST_SHARE_OUTSIDE):
+            seen = f"The run read {read:,} {self._noun}, and counts at most {most:,.0f} of them"
+        elif stranded > walkers * LARGEST_SHARE_OUTSIDE:
+            seen = f"{stranded} of {walkers} walkers could not reach the part that is counted"
+        else:
+            return
+        remedy = (
+            "The rest are not joined to it by mutual links."
+            if self._network.mutual
+            else "The network is in pieces: count each of them with --start."
+        )
+        yield Caution("much_outside", f"{seen}, so size is not the whole network's. {remedy}")
 
     def _links(self) -> Iterator[Caution]:
         unreturned, unavailable = self.refusals["unreturned"], self.refusals["unavailable"]
@@ -228,7 +255,7 @@ class Checks:
         nodes, rows = self._nodes, self._nodes.current_rows()
         rows = rows[nodes["live"][rows] & (nodes["same_as"][rows] < 0)]
         entered = (
-            self._fit.estimator.units["ids"] if self._fit.complete else self._run.tally.node.values
+            self._fit.sample.units["ids"] if self._fit.complete else self._run.tally.node.values
         )
         return int((~np.isin(nodes["ids"][rows], entered)).sum()), len(rows)
 
@@ -251,9 +278,7 @@ class Checks:
             else f"No {self._noun} were seen that link only to them"
         )
         allowed = (
-            ", which the intervals allow for"
-            if hidden and self.census is self._fit.estimator
-            else ""
+            ", which the intervals allow for" if hidden and self.census is self._fit.sample else ""
         )
         refused = percent(self.refusals["hub"])
         degree = (

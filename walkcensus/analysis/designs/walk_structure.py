@@ -9,13 +9,13 @@ from scipy import special
 from inference.data.arrays import Array, passes
 from inference.data.nodes import NO_NODE
 from inference.data.overlap import Overlap
-from inference.data.sample import Sample
-from inference.uncertainty.mixing import convergence
+from inference.data.units import Visits
+from inference.designs.walk.mixing import convergence
 
 _FALSE_ALARMS = 0.01
 
 
-def degree_r_hat(sample: Sample) -> float:
+def degree_r_hat(sample: Visits) -> float:
     """Split R-hat (Gelman and Rubin 1992) of log w along the walks, with every visit counting 1.
 
     An estimate's own R-hat weights a visit by 1/w, so it hardly sees walkers that are held among
@@ -63,7 +63,7 @@ def sole_finds(overlap: Overlap) -> SoleFinds:
     return SoleFinds((marked - by_others)[active])
 
 
-def share_under_two_names(sample: Sample) -> float:
+def share_under_two_names(sample: Visits) -> float:
     """The weight of nodes visited under an alias only, though lists give their own name too.
 
     Each of two linked names should count a half, but does so only once both have been visited. As

@@ -80,7 +80,7 @@ class _Check:
                 f"Only {labelled.count} {noun} that count have a label for {self._names}, and"
                 f" intervals need {FEWEST_LABELS}. Label more, drawn by `walkcensus sample`.",
             )
-        if labelled.subsamples and (outside := float(self._weights @ ~labelled.scope)):
+        if labelled.pages and (outside := float(self._weights @ ~labelled.scope)):
             yield Caution(
                 "labels_of_a_part",
                 f"The labels for {self._names} are of a subpopulation, and say nothing of the other"

@@ -1,17 +1,16 @@
 """Choosing the pages to label, and the precision to expect of them."""
 
 import bisect
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.estimators.base import Estimator
-from inference.intervals import normal_quantile
-from inference.labelling.drawing import START, Frame, Moment, chances_for, draw_order
-from inference.labelling.subsample import crawl_scale
+from inference.labelling.drawing import START, Frame, Moment, draw_order, expected_precision
+from inference.sample import Sample
 from storage.errors import InputError
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.sheets.records import Draw, Series, page_codes
@@ -31,24 +30,48 @@ class Plan:
 
 
 def plan_sheet(
-    crawl: Estimator, columns: Columns, wanted: Series, count: int | None, precision: float | None
+    crawls: Sequence[Sample],
+    columns: Columns,
+    earlier: Sequence[Draw],
+    wanted: Series,
+    count: int | None,
+    precision: float | None,
 ) -> Plan:
-    """Goes on with an earlier sheet's series if the run and the subpopulation are the same."""
+    """Draws from the first of the samples that has pages enough.
+
+    Goes on with an earlier sheet's series if the run and the subpopulation are the same.
+    """
+    for crawl in crawls[:-1]:
+        with suppress(InputError):
+            plan = _plan(crawl, columns, earlier, wanted, count, precision)
+            if len(plan.draws) >= (count or 0):
+                return plan
+    return _plan(crawls[-1], columns, earlier, wanted, count, precision)
+
+
+def _plan(
+    crawl: Sample,
+    columns: Columns,
+    earlier: Sequence[Draw],
+    wanted: Series,
+    count: int | None,
+    precision: float | None,
+) -> Plan:
     frame = Frame.of(crawl)
     inside = columns.selection(*wanted.part)
-    weights = frame.weights if inside is None else frame.weights * (inside[frame.first] == 1)
+    is_inside = 1 if inside is None else np.bincount(frame.which, inside == 1, len(frame.ids)) > 0
+    weights = frame.weights * is_inside
     if not weights.any():
         raise InputError(
             "The run has no page to draw. Resume it with a larger budget"
             + ("." if inside is None else ", or choose a larger subpopulation.")
         )
     codes = page_codes(columns.run, frame.ids)
-    earlier = [draw for sheet in columns.sheets.values() for draw in sheet.titles]
     series, start, order, times = _continued(wanted, earlier, codes, weights)
     on_sheets = {draw.page for draw in earlier}
-    outlook = _Outlook(crawl, frame, weights, order)
+    outlook = partial(expected_precision, crawl, frame.first[order], weights[order])
     if count is None:
-        count = outlook.pages_for(precision or 0, len(on_sheets)) - len(on_sheets)
+        count = _pages_for(outlook, len(order), precision or 0, len(on_sheets)) - len(on_sheets)
     last = min(start.drawn + count, len(order))
     if last == start.drawn:
         raise InputError("Earlier sheets hold every page of the run. Resume it to get more.")
@@ -62,8 +85,8 @@ def plan_sheet(
     return Plan(
         draws,
         frame.first[order[places]],
-        outlook.precision(len(on_sheets | {draw.page for draw in draws})),
-        outlook.precision(len(order)),
+        outlook(len(on_sheets | {draw.page for draw in draws})),
+        outlook(len(order)),
         len(on_sheets),
         sum(draw.page in on_sheets for draw in draws),
     )
@@ -94,31 +117,16 @@ def _order(series: Series, codes: Array, weights: Array) -> tuple[Array, Array]:
     return by_code[order], times
 
 
-class _Outlook:
-    """The precision of a share near 50%, of a trait that neighbours do not have in common."""
-
-    def __init__(self, crawl: Estimator, frame: Frame, weights: Array, order: Array) -> None:
-        self._weights = weights[order] / weights.sum()
-        self._reach = normal_quantile(crawl.confidence)
-        self._scale = min(crawl_scale(crawl, frame), 1e6)
-
-    def precision(self, pages: int) -> float:
-        chances = chances_for(self._weights, pages)
-        variance = float(self._weights**2 @ (1 / chances - 1 + self._scale)) / 4
-        return min(self._reach * math.sqrt(variance), 0.5)
-
-    def pages_for(self, precision: float, earlier: int) -> int:
-        counts = range(1, len(self._weights) + 1)
-        if self.precision(counts[-1]) > precision:
-            raise InputError(
-                f"Even with all its {len(counts):,} pages labelled, this run gives only"
-                f" ±{percent(self.precision(counts[-1]))}. Resume it with a larger budget, or ask"
-                " for less."
-            )
-        needed = 1 + bisect.bisect(counts, False, key=lambda n: self.precision(n) <= precision)
-        if needed <= earlier:
-            raise InputError(
-                f"The {earlier:,} pages of the earlier sheets reach ±{percent(precision)} already."
-                " Label those, or ask for more."
-            )
-        return needed
+def _pages_for(outlook: Callable[[int], float], pages: int, precision: float, earlier: int) -> int:
+    if outlook(pages) > precision:
+        raise InputError(
+            f"Even with all its {pages:,} pages labelled, this run gives only"
+            f" ±{percent(outlook(pages))}. Resume it with a larger budget, or ask for less."
+        )
+    needed = 1 + bisect.bisect(range(1, pages + 1), False, key=lambda n: outlook(n) <= precision)
+    if needed <= earlier:
+        raise InputError(
+            f"The {earlier:,} pages of the earlier sheets reach ±{percent(precision)} already."
+            " Label those, or ask for more."
+        )
+    return needed

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from inference.data.arrays import Array, is_missing
-from inference.estimators.base import Estimator, is_flag
+from inference.sample import Sample, is_flag
 from storage.errors import InputError
 from walkcensus.analysis.columns import Columns
 
@@ -16,7 +16,7 @@ _LARGEST_LEVERAGE = 0.6
 
 
 class Predictions:
-    def __init__(self, columns: Columns, crawl: Estimator, predicted: Mapping[str, str]) -> None:
+    def __init__(self, columns: Columns, crawl: Sample, predicted: Mapping[str, str]) -> None:
         self.guesses: dict[str, Array] = {}
         self.incomplete: dict[str, float] = {}  # trait: the share of the network without a guess
         for trait, text in predicted.items():
@@ -28,7 +28,7 @@ class Predictions:
             if trait in columns.names_in(text):
                 raise InputError(f"{trait} cannot predict itself. Name the column of guesses.")
             values = columns.evaluate(text)
-            missing = float(crawl.member_weights @ is_missing(values)[: len(crawl.units)])
+            missing = crawl.weighted_mean(is_missing(values)[: len(crawl.units)] * 1.0)
             if missing > MOST_MISSING:
                 self.incomplete[trait] = missing
             else:

@@ -1,6 +1,7 @@
 """A kind of warning. The verdict acts on its fields, and the manual's table is made from them."""
 
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 
 Names = tuple[str, ...]  # of estimates; * stands for any text
 EVERY: Names = ("*",)
@@ -13,7 +14,8 @@ class WarningKind:
     when: str
     serious: bool | str = True  # or in words when it is, and then each warning says
     leaves_unread: bool = False  # nothing is exact, and a count of all that was read is a floor
-    no_upper_limit: Names = ()
+    narrows_population: bool = False  # what it leaves unread is not meant to count, so means hold
+    no_upper_limit: Names = ()  # of the whole population's figures
     no_limits: Names = ()
     withdraws: Names = ()  # these have neither a value nor limits
     doubts: Names = ()  # these are in doubt, even where the run as a whole is not
@@ -21,3 +23,7 @@ class WarningKind:
     # Of a walk beside draws.
     spares_means: bool = False  # it casts doubt on the walk's size alone
     of_the_network: bool = False  # it holds however little the walk counts
+
+
+def is_among(name: str, names: Names) -> bool:
+    return any(fnmatchcase(name, pattern) for pattern in names)

@@ -22,18 +22,21 @@ KINDS = [
         "robots.txt, a nofollow directive or the server withholds some addresses.",
         serious="if nofollow hides over half as many paths as are known",
         leaves_unread=True,
+        narrows_population=True,
     ),
     WarningKind(
         "actions_left",
         "Links that look like actions were not requested.",
         serious=False,
         leaves_unread=True,
+        narrows_population=True,
     ),
     WarningKind(
         "sitemap_unusable",
         "A sitemap could not be read, or lists another site.",
         serious="if no other lists a page, or indexes nest too deep",
         leaves_unread=True,
+        narrows_population=True,
     ),
     WarningKind(
         "soft_404",

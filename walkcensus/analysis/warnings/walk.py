@@ -1,9 +1,15 @@
 """The kinds of warning: the walk."""
 
-from walkcensus.analysis.warnings.kind import SIZE, WarningKind
+from walkcensus.analysis.warnings.kind import EVERY, SIZE, WarningKind
 
 TITLE = "The walk"
 KINDS = [
+    WarningKind(
+        "independent_steps",
+        "The method is the paper's, whose intervals are often too narrow.",
+        serious=False,
+        doubts=EVERY,
+    ),
     WarningKind(
         "few_overlaps",
         "There are under 15 independent overlaps, or under 20 hits for the paper's method.",

@@ -91,15 +91,16 @@ def epidemic(graph: Any = "hidden-metric", **options: Unpack[EpidemicOptions]) -
     )
     moments = []
     for time, (run, (infected, held)) in enumerate(zip(runs, history, strict=True), 1):
-        estimator = fit(run.tally, settings.method).estimator
-        ids = estimator.units["ids"]
-        estimates = {
-            "infected_fraction": estimator.mean(infected[ids].astype(float)),
-            "packets_per_node": estimator.mean(held[ids]),
-            "epidemic_threshold": estimator.product(
+        sample = fit(run.tally, settings.method).sample
+        ids = sample.units["ids"]
+        fits = {
+            "infected_fraction": sample.mean(infected[ids].astype(float)),
+            "packets_per_node": sample.mean(held[ids]),
+            "epidemic_threshold": sample.product(
                 [(degree[ids], 2), (degree[ids] ** 2, -1), (held[ids], -1)]
             ),
         }
+        estimates = {name: sample.estimate(each) for name, each in fits.items()}
         exact = dict(
             zip(estimates, (float(infected.mean()), count / len(network), threshold), strict=True)
         )

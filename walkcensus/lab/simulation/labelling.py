@@ -77,7 +77,7 @@ class Rehearsal:
         return replace(graph, properties=graph.properties | self.flags)
 
     def estimates(self, result: Findings) -> dict[str, Estimate]:
-        crawl = result.analysis.evidence.estimator
+        crawl = result.analysis.evidence.sample
         if not len(crawl.units) or not crawl.weights.any():
             return {}
         catalogue = self.labelled(result.analysis, result.analysis.run.settings.seed).catalogue
@@ -85,8 +85,9 @@ class Rehearsal:
 
     def labelled(self, analysis: Analysis, seed: int) -> Analysis:
         """With a sheet that is written, filled in and read back, as a user's is."""
-        run, crawl, asked = analysis.run, analysis.evidence.estimator, analysis.questions
-        plan = plan_sheet(crawl, analysis.columns, series_of(run, asked, seed), self.pages, None)
+        run, frames, asked = analysis.run, analysis.evidence.frames(), analysis.questions
+        series = series_of(run, asked, seed)
+        plan = plan_sheet(frames, analysis.columns, [], series, self.pages, None)
         keys = analysis.columns.plain("key", plan.units)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "sheet.csv")
@@ -103,7 +104,7 @@ class Rehearsal:
                 },
                 predicted={name: f"guess_{name}" for name in self.guesses},
             )
-            return prepare(run, asked, analysis.evidence)
+            return prepare(run, asked)
 
     def summary(
         self,

@@ -181,13 +181,15 @@ def _repeat(network: SimulatedNetwork, task: _Task) -> list[_Outcome]:
     outcomes = []
     for run in repeated_runs(network, task.settings, task.limits, task.seeds):
         result = analyse(run, task.asked)
-        estimator, degree = result.analysis.evidence.estimator, result.analysis.columns["degree"]
+        variable = result.analysis.catalogue.variable("degree")
+        degree = variable.values
         estimates, filled = dict(result.estimates), {}
         estimates |= task.rehearsal.estimates(result) if task.rehearsal else {}
         for name, (low, end) in task.bins.items():
             inside = (degree >= low) & (degree < end)
-            estimates[name] = estimator.mean(np.where(np.isnan(degree), np.nan, inside))
-            filled[name] = len(np.unique(estimator.units["ids"][inside]))
+            flags = np.where(np.isnan(degree), np.nan, inside)
+            estimates[name] = replace(variable, values=flags).mean()
+            filled[name] = len(np.unique(variable.sample.units["ids"][inside]))
         outcomes.append(_Outcome(estimates, filled, result.reliable, result.steps, result.requests))
     return outcomes
 

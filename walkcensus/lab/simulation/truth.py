@@ -9,9 +9,9 @@ from crawler.graph import Array, Graph
 from crawler.sources.local.source import default_start
 from inference.data.arrays import passes, sum_per_list
 from inference.data.nodes import Nodes
-from inference.data.sample import Population
-from inference.estimators.base import ExactEstimator
-from inference.estimators.distributions import fit_power_law
+from inference.data.units import Population
+from inference.distributions import fit_power_law
+from inference.sample import Census
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import column_of
 
@@ -104,10 +104,13 @@ def true_values(
         in_articles = columns["bytes"][is_article].sum()
         found |= {"articles": is_article.sum(), "redirects": (~is_article).sum()}
         found |= {"article_bytes": in_articles, "mean_article_bytes": in_articles / len(nodes)}
+        everywhere = graph.properties["redirect"].astype(bool)
+        found |= {"all_articles": (~everywhere).sum(), "all_redirects": everywhere.sum()}
+        found["mean_article_size"] = in_articles / max(is_article.sum(), 1)
     if asked.extended:
         found["mean_square_degree"] = (degree**2).mean()
         found["epidemic_threshold"] = degree.mean() ** 2 / (degree**2).mean() / asked.packets
-        if tail := fit_power_law(ExactEstimator(Population(Nodes(), nodes), 0.95), degree):
+        if tail := fit_power_law(Census(Population(Nodes(), nodes), 0.95), degree):
             found["degree_exponent"] = tail.exponent.value
     for name, (low, end) in degree_bins(2 * int(degree.max())).items():
         found[name] = np.mean((degree >= low) & (degree < end))

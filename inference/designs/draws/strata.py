@@ -1,25 +1,15 @@
-"""The weights of a two-phase sample: all the draws, and those of them whose links were read."""
+"""The strata within which the draws whose links were read stand for the others."""
 
 import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.drawn import Drawn
-from inference.estimators.two_phase import TwoPhase
 
 _FEWEST_READ = 20  # in a stratum
 _SIZE_QUANTILES = (0.9, 0.75, 0.5, 0.25)
 
 
-def two_phase(units: Drawn, weights: Array, count_variance: float | None = None) -> TwoPhase:
-    """b = a · (Σ a over the stratum's draws) / (Σ a over those of them that were read)."""
-    stratum = strata(units)
-    of_read, count = stratum[units.read], stratum.max(initial=0) + 1
-    drawn, read = np.bincount(stratum, weights), np.bincount(of_read, weights[units.read], count)
-    read_weights = weights[units.read] * drawn[of_read] / read[of_read]
-    return TwoPhase(weights, stratum, read_weights, count_variance)
-
-
-def strata(units: Drawn) -> Array:
+def link_strata(units: Drawn) -> Array:
     """The kinds that were read at different rates, each cut by size where enough are read.
 
     A page's size says much about its links. A kind of which none was read joins the commonest.
@@ -28,7 +18,7 @@ def strata(units: Drawn) -> Array:
     counts = np.bincount(units.kinds[read], minlength=units.kinds.max(initial=0) + 1)
     stratum = np.where(counts > 0, np.arange(len(counts)), counts.argmax())[units.kinds]
     sizes = units.values_of("bytes")
-    if not units.is_described("bytes") or sizes.dtype == object:
+    if units.phases_of("bytes") or sizes.dtype == object:
         return np.asarray(stratum)
     for kind in np.flatnonzero(counts):
         of_read = sizes[read][stratum[read] == kind]

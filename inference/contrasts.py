@@ -9,28 +9,30 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from scipy import special
+from inference.intervals import Estimate, critical_value
+from inference.variance import Error
 
-from inference.intervals import Estimate
+
+def with_pooled_freedom(pair: Sequence[Estimate], confidence: float) -> Sequence[Estimate]:
+    """Two variances together are better known than either, so Student's t shrinks (Welch 1947)."""
+    errors = [each.fit.error if each.fit else Error() for each in pair]
+    pooled = critical_value(confidence, (errors[0] + errors[1]).freedom)
+    return [
+        _with_arms(each, min(pooled / critical_value(confidence, error.freedom), 1))
+        for each, error in zip(pair, errors, strict=True)
+    ]
 
 
-def with_pooled_freedom(
-    pair: Sequence[Estimate], freedoms: Sequence[float], confidence: float
-) -> Sequence[Estimate]:
-    """Two variances together are better known than either, so Student's t shrinks (Welch 1947).
+def gap(first: Estimate, second: Estimate) -> float:
+    """Their difference, in units of its own arm towards 0; 0 if either has no interval.
 
-    >>> each = Estimate(0, -2.131, 2.131)
-    >>> round(with_pooled_freedom([each, each], [15, 15], 0.95)[0].high, 2)
-    2.04
+    >>> gap(Estimate(10, 7, 13), Estimate(20, 16, 24)), gap(Estimate(10), Estimate(20))
+    (2.0, 0.0)
     """
-    level = (1 + confidence) / 2
-    reaches = [float(special.stdtrit(min(each, 1e6), level)) for each in freedoms]
-    variances = [(sum(_arms(each)) / t) ** 2 for each, t in zip(pair, reaches, strict=True)]
-    if not all(0 < each < 1e150 for each in variances):
-        return pair
-    wobble = sum((v / sum(variances)) ** 2 / f for v, f in zip(variances, freedoms, strict=True))
-    reach = float(special.stdtrit(1 / max(wobble, 1e-6), level))
-    return [_with_arms(each, reach / own) for each, own in zip(pair, reaches, strict=True)]
+    found = difference(first, second)
+    if not found.value:
+        return 0.0
+    return abs(found.value) / max(_arms(found)[found.value < 0], 1e-9 * abs(first.value or 1))
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:

@@ -6,14 +6,15 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.overlap import Overlap
-from inference.data.sample import Sample
+from inference.data.units import Visits
+from inference.variance import effective_number
 
 BURN_IN_SHARES = (0.1, 0.2, 0.3, 0.4, 0.5)
 DRIFT_DEVIATIONS = 3.0
 _SHARED_START_DEVIATIONS = 1.5
 
 
-def choose_burn_in(sample: Sample) -> float:
+def choose_burn_in(sample: Visits) -> float:
     """The share of each walk to drop: a tenth, and more while what follows is still unlike the end.
 
     Degree shows an untypical start; overlap shows walkers that have not yet parted.
@@ -31,7 +32,7 @@ def choose_burn_in(sample: Sample) -> float:
     return BURN_IN_SHARES[-1]
 
 
-def drift(sample: Sample, values: Array, early: Array, late: Array) -> float:
+def drift(sample: Visits, values: Array, early: Array, late: Array) -> float:
     """Student's t, across groups, for the difference between two stretches of the walks."""
     counts = np.stack([sample.by_group(early), sample.by_group(late)])
     usable = (counts > 0).all(axis=0)
@@ -44,7 +45,7 @@ def drift(sample: Sample, values: Array, early: Array, late: Array) -> float:
     return float(difference.mean() / error) if error > 1e-12 else 0.0
 
 
-def convergence(sample: Sample, residuals: Array) -> tuple[float, float]:
+def convergence(sample: Visits, residuals: Array) -> tuple[float, float]:
     """Effective sample size and split R-hat (Gelman and Rubin 1992) of one quantity's residuals.
 
     ESS = n · (the variance of their sum were visits independent ÷ that seen between groups), and
@@ -55,26 +56,28 @@ def convergence(sample: Sample, residuals: Array) -> tuple[float, float]:
     usable = counts > 1
     centred = residuals - residuals.mean()
     spread = float((centred**2).sum())
-    if usable.sum() < 4 or not spread > 1e-24:
+    if usable.sum() < 4 or not spread > 0:
         return math.nan, math.nan
     means = np.bincount(half, centred)[usable] / counts[usable]
     within = float((spread - (means**2 * counts[usable]).sum()) / len(sample))
-    r_hat = math.sqrt(1 + means.var(ddof=1) / within) if within > 1e-30 else math.nan
+    r_hat = (
+        math.sqrt(1 + means.var(ddof=1) / within)
+        if within > 1e-9 * spread / len(sample)
+        else math.nan
+    )
     groups = int(np.count_nonzero(np.bincount(sample.group)))
     between = float((sample.by_group(centred) ** 2).sum()) * groups / max(groups - 1, 1)
     return len(sample) * min(1.0, spread / max(between, 1e-300)), r_hat
 
 
-def shared_start_widening(sample: Sample, residuals: Array) -> float:
+def shared_start_widening(sample: Visits, ess: float) -> float:
     """√(1 + walkers²/ESS): the factor on a standard error for what walkers from one start share.
 
     Their spread cannot show it. It is taken as one of each walker's independent draws: a share
     walkers/ESS of the estimate, whose variance is walkers²/ESS times the estimate's own.
     """
-    if not sample.tally.shared_start:
-        return 1.0
-    ess, _ = convergence(sample, residuals)
-    return math.sqrt(1 + sample.tally.walkers**2 / ess) if ess > 0 else 1.0
+    tally = sample.tally
+    return math.sqrt(1 + tally.walkers**2 / ess) if tally.shared_start and ess > 0 else 1.0
 
 
 def separation(overlap: Overlap) -> float:
@@ -100,7 +103,6 @@ def separation(overlap: Overlap) -> float:
     return max(0.0, float(products.mean() - 1 - products.std() / math.sqrt(len(products))))
 
 
-def effective_count(sample: Sample, weights: Array) -> float:
+def effective_count(sample: Visits, weights: Array) -> float:
     """(Σ W)² / Σ W² over each distinct node's total weight W: Kish's effective sample size."""
-    per_node = np.bincount(sample.distinct[1], weights)
-    return float(per_node.sum() ** 2 / (per_node**2).sum()) if per_node.any() else 0.0
+    return effective_number(np.bincount(sample.page, weights))

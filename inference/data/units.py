@@ -1,19 +1,23 @@
 """The units that an estimate averages over: chosen visits, or every node of a complete reading."""
 
-from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.closure import identities, unreturned_counts
+from inference.data.id_table import IdTable
 from inference.data.nodes import NO_NODE, Nodes
 from inference.data.tally import Tally
 
+# Phases: what had to happen to a page for a property of it to be known. Most need none.
+LINKS = "links"  # its list was read
+VISITS = "visits"  # a walker came to it
+Phases = frozenset[str]
 
-class Units(ABC):
-    unread: Array | None = None  # flags those known only from a draw, whose links were not read
 
+class Units:
     def __init__(self, nodes: Nodes, rows: Array) -> None:
         self.nodes = nodes
         self.rows = rows
@@ -35,9 +39,20 @@ class Units(ABC):
         values: Array = self.nodes.values_of(name)[self.rows]
         return values
 
-    @abstractmethod
+    def phases_of(self, name: str) -> Phases:
+        return frozenset()
+
+    def known_in(self, phase: str) -> Array:
+        return np.ones(len(self), bool)
+
+    @cached_property
+    def page(self) -> Array:
+        """A number for each unit, below their number, that only the units of one page share."""
+        return np.arange(len(self))
+
     def refused_share(self, by: Array) -> Array:
         """Unbiased for the share of a unit's links that are refused by the rows flagged in `by`."""
+        return np.zeros(len(self))
 
     def full_degree(self) -> Array:
         """Degree, plus the hubs' ends of those of its links that cut hubs do not list.
@@ -51,7 +66,7 @@ class Units(ABC):
         return degree
 
 
-class Sample(Units):
+class Visits(Units):
     """Some of a tally's visits."""
 
     def __init__(self, tally: Tally, steps: Array) -> None:
@@ -66,8 +81,8 @@ class Sample(Units):
         self.is_redirect = self.nodes.is_redirect(self.rows)
         self.redirects, self.counted_by_target = self["owns"], self["owned"]
 
-    def select(self, keep: Array) -> "Sample":
-        return Sample(self.tally, self.steps[keep])
+    def select(self, keep: Array) -> "Visits":
+        return Visits(self.tally, self.steps[keep])
 
     def refused_share(self, by: Array) -> Array:
         # A step tries one link at random, and a refused step stays at the node it left from.
@@ -75,6 +90,10 @@ class Sample(Units):
         stayed = self.refused != NO_NODE
         share[stayed] = by[self.nodes.rows(self.refused[stayed])]
         return share
+
+    @cached_property
+    def page(self) -> Array:
+        return self.distinct[1]
 
     @cached_property
     def age(self) -> Array:
@@ -144,7 +163,7 @@ class Sample(Units):
         return weights / weights.sum() if weights.any() else weights
 
     @cached_property
-    def pseudotarget_trials(self) -> tuple[Array, "Sample"]:
+    def pseudotarget_trials(self) -> tuple[Array, "Visits"]:
         """The pseudotargets, and the visits that may hit them.
 
         Where none were drawn, the nodes of the first tenth of the walks serve, for the visits
@@ -153,7 +172,7 @@ class Sample(Units):
         tally = self.tally
         if len(tally.pseudotargets):
             return tally.pseudotargets, self
-        every = Sample(tally, np.flatnonzero(np.isin(tally.walker.values, self.walker)))
+        every = Visits(tally, np.flatnonzero(np.isin(tally.walker.values, self.walker)))
         return np.unique(every.ids[every.age < 0.1]), self.select(self.age >= 0.15)
 
     def by_group(self, values: Array | None) -> Array:
@@ -167,3 +186,48 @@ class Population(Units):
         refused = unreturned_counts(self.nodes, by)[self.rows]
         share: Array = refused / np.maximum(self["lengths"], 1)
         return share
+
+
+class Joined(Units):
+    """All of `first`, and then some units of each of the others."""
+
+    def __init__(self, first: Units, others: Sequence[tuple[Units, Array | slice]]) -> None:
+        self._parts = [(first, slice(None)), *others]
+        self._values: dict[str, Array] = {}
+        super().__init__(first.nodes, self._joined(lambda units: units.rows))
+
+    def __getitem__(self, name: str) -> Array:
+        return self._joined(lambda units: units[name])
+
+    @property
+    def property_names(self) -> list[str]:
+        return self._parts[0][0].property_names
+
+    def values_of(self, name: str) -> Array:
+        if name not in self._values:
+            values = self._values[name] = self._joined(lambda units: units.values_of(name))
+            if values.dtype == object:  # a part that lacks a text property gave NaN for it
+                values[values != values] = None
+        return self._values[name]
+
+    def phases_of(self, name: str) -> Phases:
+        return self._parts[0][0].phases_of(name)
+
+    def known_in(self, phase: str) -> Array:
+        return self._joined(lambda units: units.known_in(phase))
+
+    @cached_property
+    def page(self) -> Array:
+        ids = self["ids"]
+        first = IdTable(np.int64)
+        first[ids[::-1]] = np.arange(len(ids))[::-1]
+        return first[ids]
+
+    def refused_share(self, by: Array) -> Array:
+        return self._joined(lambda units: units.refused_share(by))
+
+    def full_degree(self) -> Array:
+        return self._joined(lambda units: units.full_degree())
+
+    def _joined(self, of: Callable[[Units], Array]) -> Array:
+        return np.concatenate([of(units)[at] for units, at in self._parts])

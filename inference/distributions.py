@@ -8,10 +8,9 @@ import numpy as np
 from scipy import special
 
 from inference.data.arrays import Array, is_missing
-from inference.data.sample import Sample
-from inference.estimators.base import Estimator, ExactEstimator
-from inference.intervals import Estimate, exactly
-from inference.uncertainty.mixing import effective_count
+from inference.intervals import Estimate
+from inference.sample import Sample
+from inference.variance import Fit
 
 Scale = Literal["auto", "values", "linear", "log"]
 
@@ -74,36 +73,37 @@ def _label(start: float, end: float, whole: bool) -> str:
     return f"{start:,.0f}" if end == start + 1 else f"{start:,.0f} to {end - 1:,.0f}"
 
 
-def quantile(estimator: Estimator, values: Array, probability: float) -> Estimate:
-    """The weighted quantile. Its interval inverts that of the share below it (Woodruff 1952)."""
-    weights = estimator.weights_for(values)
-    known = np.flatnonzero(~np.isnan(values) & (weights > 0))
-    if not len(known):
-        return Estimate()
-    order = known[np.argsort(values[known], kind="stable")]
-    cumulative = np.cumsum(weights[order]) / weights[order].sum()
+def quantile(sample: Sample, values: Array, probability: float) -> Fit:
+    """The weighted quantile. Its limits invert those of the share below it (Woodruff 1952)."""
+    known = ~np.isnan(values) & (sample.weights != 0)
+    if not known.any():
+        return sample.resting_on(Fit(), known)
+    distinct, which = np.unique(values[known], return_inverse=True)
+    below = np.maximum.accumulate(np.cumsum(np.bincount(which, sample.weights[known])))
 
-    def at(share: float) -> float:
-        return float(
-            values[order[min(int(cumulative.searchsorted(share - 1e-12)), len(order) - 1)]]
-        )
+    def place(share: float) -> int:
+        return min(int(below.searchsorted((share - 1e-12) * below[-1])), len(distinct) - 1)
 
-    value = at(probability)
-    if isinstance(estimator, ExactEstimator):
-        return exactly(value)
-    below = estimator.mean(np.where(np.isnan(values), np.nan, values <= value))
-    if below.value is None or below.low is None or below.high is None:
-        return Estimate(value)
-    # The estimator may know better than the weights alone what share lies below.
-    correction = (
-        estimator.weighted_mean(np.where(np.isnan(values), np.nan, values <= value)) - below.value
-    )
-    if abs(correction) > 1e-9:
-        probability += correction
-        value = at(probability)
-    least, most = probability - (below.high - below.value), probability + (below.value - below.low)
-    low, high = at(least) if least > 0 else None, at(most) if most < 1 else None
-    return replace(below, value=value, low=low, high=high)
+    def share(flags: Array) -> tuple[Fit, Estimate]:
+        fit = sample.mean(np.where(known, flags, np.nan))
+        return fit, sample.estimate(fit)
+
+    at_most, upper = share(values <= distinct[place(probability)])
+    if not at_most.error:
+        return sample.resting_on(Fit(float(distinct[place(probability)])), known)
+    under, lower = share(values < distinct[place(probability)])
+    probability -= at_most.error.correction
+    middle = place(probability)
+    # A limit lies halfway to the next value seen, since those in between cannot be ruled out.
+    steps = np.diff(distinct, prepend=distinct[0] - 1, append=distinct[-1] + 1) / 2
+    low = high = None
+    if lower.high is not None and (least := probability - lower.high + under.value) > 0:
+        low = distinct[min(place(least), middle)] - steps[middle] * (place(least) >= middle)
+    if upper.low is not None and (most := probability + at_most.value - upper.low) < 1:
+        high = distinct[max(place(most), middle)] + steps[middle + 1] * (place(most) <= middle)
+    least = 0 if distinct[0] >= 0 else -math.inf
+    fit = Fit(float(distinct[middle]), at_most.error, least)
+    return sample.resting_on(fit.between(low, high), known)
 
 
 @dataclass(frozen=True)
@@ -119,14 +119,14 @@ class PowerLaw:
         return self.share * values**-exponent / _normaliser(exponent, self.start, self.end)
 
 
-def fit_power_law(estimator: Estimator, values: Array, end: float = math.inf) -> PowerLaw | None:
+def fit_power_law(sample: Sample, values: Array, end: float = math.inf) -> PowerLaw | None:
     """Fit p(k) ∝ k^-γ to whole numbers in [start, end) by weighted maximum likelihood.
 
     The start is the one whose fit lies closest to the data (Clauset, Shalizi and Newman 2009).
     The likelihood peaks where the model's mean of log k equals the weighted one, so that mean's
     interval maps to γ's; it does not allow for the choice of start.
     """
-    weights = estimator.weights_for(values)
+    weights = sample.weights / max(sample.weights.sum(), 1e-300)
     usable = (values >= 1) & (values < end) & (weights > 0)
     if not usable.any():
         return None
@@ -135,10 +135,8 @@ def fit_power_law(estimator: Estimator, values: Array, end: float = math.inf) ->
     best: tuple[float, int] | None = None
     for start in np.unique(np.geomspace(distinct[0], distinct[-1], 30).astype(int)).tolist():
         tail = distinct >= start
-        if (
-            tail.sum() < 5
-            or _nodes_behind(estimator, usable & (values >= start)) < _FEWEST_TAIL_NODES
-        ):
+        behind = sample.resting_on(Fit(), usable & (values >= start)).effective_pages
+        if tail.sum() < 5 or behind < _FEWEST_TAIL_NODES:
             break
         exponent = _exponent(np.average(np.log(distinct[tail]), weights=mass[tail]), start, end)
         fitted = 1 - _normaliser(exponent, distinct[tail] + 1, end) / _normaliser(
@@ -150,17 +148,11 @@ def fit_power_law(estimator: Estimator, values: Array, end: float = math.inf) ->
         return None
     distance, start = best
     in_tail = (values >= start) & (values < end)
-    mean_log = estimator.mean(np.where(in_tail, np.log(np.maximum(values, 1) / start), np.nan))
+    logs = np.where(in_tail, np.log(np.maximum(values, 1) / start), np.nan)
+    mean_log = sample.estimate(sample.mean(logs))
     found = mean_log.mapped(lambda mean: _exponent(mean + math.log(start), start, end))
     share = float(weights[in_tail].sum())
     return PowerLaw(replace(found, low=found.high, high=found.low), start, share, distance, end)
-
-
-def _nodes_behind(estimator: Estimator, chosen: Array) -> float:
-    units = estimator.units
-    if isinstance(units, Sample):
-        return effective_count(units, estimator.weights * chosen)
-    return float(chosen.sum())
 
 
 def _normaliser(exponent: float, start: float | Array, end: float) -> Array:

@@ -10,8 +10,7 @@ from inference.data.arrays import Array, passes
 from inference.data.id_table import IdTable
 from inference.data.nodes import NO_NODE
 from inference.data.overlap import Overlap
-from inference.intervals import jackknife_variance
-from inference.uncertainty.mixing import effective_count
+from inference.designs.walk.mixing import effective_count
 
 _LEAST_MARKED_VISITS = 10  # the visits that stand in for unmarked nodes when few were met
 
@@ -31,9 +30,7 @@ class SizeFit:
     value: float
     replicates: Array  # log size with each group's visits left out
     cross_variance: float  # of log size, from walkers sharing marks: no replicate shows it
-    unseen_variance: float  # from having met few unmarked nodes
-    worst_unseen_variance: float  # the same, were one of them the least linked node ever read
-    third_moment: float
+    unmarked_effect: float  # on log size, of one more unmarked node as poorly linked as any read
     least_marked: Array  # flags the visits that are most like unmarked nodes
     residuals: Array  # each visit's first-order effect on log size
 
@@ -126,20 +123,14 @@ def fit_size(overlap: Overlap) -> SizeFit | None:
     kept = recaptured * others[:, None] - overlap.owed_to(inverse)
     change[..., _Sum.RECAPTURED] = kept / np.maximum(without_pair, 1) - recaptured
     effect = np.nan_to_num(formula.log_size(whole + change) - log_size, nan=0, posinf=0, neginf=0)
-    cross = cross_variance(effect)
-
-    unseen = formula.variance_of_visit(whole, formula.pseudocount)
-    growth = float(formula.log_growth(whole))
-    growth_variance = unseen + cross + jackknife_variance(formula.log_growth(left_out))
     return SizeFit(
         value=float(np.exp(log_size)),
         replicates=formula.log_size(left_out),
-        cross_variance=cross,
-        unseen_variance=unseen,
-        worst_unseen_variance=max(unseen, formula.variance_of_visit(whole, _heaviest(overlap))),
+        cross_variance=cross_variance(effect),
+        unmarked_effect=formula.effect_of_visit(
+            whole, max(formula.pseudocount, _heaviest(overlap))
+        ),
         least_marked=least_marked,
-        # The unmarked part is a sum of rare positive terms, so it is skewed like a gamma variable.
-        third_moment=2 * growth_variance**2 / growth if growth > 0 else 0.0,
         residuals=residuals,
     )
 
@@ -172,10 +163,10 @@ class _Formula:
         slope: Array = (self.log_size(sums + np.diag(steps)) - self.log_size(sums)) / steps
         return np.nan_to_num(slope)
 
-    def variance_of_visit(self, sums: Array, weight: float) -> float:
-        """The square of what one more unmarked visit of this weight would do to log size."""
+    def effect_of_visit(self, sums: Array, weight: float) -> float:
+        """What one more unmarked visit of this weight would do to log size."""
         unmarked_share = 1 - np.exp(-self.log_growth(sums))
-        return float(unmarked_share * weight / (sums[_Sum.UNMARKED_NODES] + self.pseudocount)) ** 2
+        return float(unmarked_share * weight / (sums[_Sum.UNMARKED_NODES] + self.pseudocount))
 
 
 def _heaviest(overlap: Overlap) -> float:

@@ -5,10 +5,13 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
-from inference.designs.walk.fit import Fit, fit
-from inference.estimators.base import Estimator
-from inference.estimators.paper.estimator import PaperEstimator
+from inference.data.arrays import Array
+from inference.data.units import Phases
+from inference.designs.paper.sample import PaperSample
+from inference.designs.walk.fit import Walk, fit
+from inference.designs.walk.sample import WalkSample
 from inference.intervals import Estimate
+from inference.sample import Census, Sample
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
@@ -17,9 +20,11 @@ Estimates = Mapping[str, Estimate]
 
 
 class Evidence(ABC):
-    """Its estimator holds the rows, their weights and their replicate groups."""
+    """Its samples hold the rows, their weights and their errors."""
 
     design: str
+    is_a_walk = False  # whether a report has a walk's convergence to show
+    follows_one_way = False  # whether degree and edges count links in their own direction
 
     def __init__(self, run: Run, asked: Questions) -> None:
         self.run = run
@@ -27,7 +32,7 @@ class Evidence(ABC):
         self.method = asked.method or run.settings.method
 
     @cached_property
-    def visits(self) -> Fit:
+    def walk(self) -> Walk:
         """The visits as a walk, for the paper's posterior and return times."""
         return fit(
             self.run.tally,
@@ -39,17 +44,43 @@ class Evidence(ABC):
         )
 
     @cached_property
-    def paper(self) -> PaperEstimator:
-        return PaperEstimator(self.visits.sample, self.asked.confidence, self.asked.max_size)
+    def paper(self) -> PaperSample:
+        return PaperSample(self.walk.visits, self.asked.confidence, self.asked.max_size)
 
     @property
     @abstractmethod
-    def estimator(self) -> Estimator: ...
+    def sample(self) -> Sample:
+        """For the properties that are known of every row."""
+
+    def sample_in(self, phases: Phases) -> Sample:
+        """For those that only some of the same rows have."""
+        return self.sample
+
+    def frames(self) -> list[Sample]:
+        """What pages to label may be drawn from, the best first."""
+        return [self.sample]
+
+    @cached_property
+    def edge_ends(self) -> Array:
+        """A link to a cut hub tells of the hub's own list only where both ends list their links."""
+        network, units = self.run.network, self.sample.units
+        one_way = network.mutual or network.directed
+        return units.values_of("degree") if one_way else units.full_degree()
 
     @property
-    @abstractmethod
+    def is_complete(self) -> bool:
+        """Whether nothing that the design could reach is left to read."""
+        return isinstance(self.sample, Census)
+
+    @property
     def exact(self) -> bool:
         """Whether every member of the population was read, whole."""
+        return self.is_complete and not self.sample.units["cut"].any()
+
+    @property
+    def stepwise(self) -> WalkSample | PaperSample | None:
+        """The sample, if further visits can be added to its means without a pass."""
+        return None
 
     @property
     def population(self) -> str:
@@ -61,10 +92,6 @@ class Evidence(ABC):
 
     def alone(self) -> Mapping[str, Estimates]:
         """Where samples were combined, what each says by itself."""
-        return {}
-
-    def variances(self, target: str, estimates: Estimates) -> Mapping[str, float]:
-        """Where the budget has parts, what each adds to the variance of one estimate."""
         return {}
 
     @abstractmethod

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.data.sample import Sample
+from inference.data.units import Visits
 
 
 @dataclass(frozen=True)
@@ -33,10 +33,10 @@ class ReturnTimes:
         return float(np.abs(np.cumsum(seen - expected)).max())
 
 
-def return_times(sample: Sample) -> ReturnTimes:
-    targets, sample = sample.pseudotarget_trials
-    hits = np.flatnonzero(np.isin(sample.ids, targets))
-    hits = hits[np.argsort(sample.walker[hits], kind="stable")]
-    times = np.diff(sample.round[hits])[np.diff(sample.walker[hits]) == 0]
-    length = int(np.ptp(sample.round)) + 1 if len(sample) else 0
-    return ReturnTimes(times, len(hits) / max(len(sample), 1), length)
+def return_times(visits: Visits) -> ReturnTimes:
+    targets, visits = visits.pseudotarget_trials
+    hits = np.flatnonzero(np.isin(visits.ids, targets))
+    hits = hits[np.argsort(visits.walker[hits], kind="stable")]
+    times = np.diff(visits.round[hits])[np.diff(visits.walker[hits]) == 0]
+    length = int(np.ptp(visits.round)) + 1 if len(visits) else 0
+    return ReturnTimes(times, len(hits) / max(len(visits), 1), length)

@@ -1,0 +1,50 @@
+"""The first phase: nodes that were drawn at random."""
+
+import math
+
+import numpy as np
+
+from inference.data.arrays import Array
+from inference.data.units import LINKS, Units
+from inference.designs.draws.recapture import Recaptures
+from inference.sample import Sample
+from inference.variance import Error, Fit, Linearised, Variance, independent
+
+DRAWS = "draws"
+
+
+class DrawnSample(Sample):
+    """Each node was drawn independently, with a chance of 1 over its weight.
+
+    Where those chances are unknown, the weights add up to an estimate of N, and `count_variance`
+    is its variance relative to N².
+    """
+
+    def __init__(
+        self, units: Units, weights: Array, confidence: float, count_variance: float | None = None
+    ) -> None:
+        super().__init__(units, confidence)
+        self._weights, self._count_variance = weights, count_variance
+        self._effects = np.sqrt(weights * np.maximum(weights - 1, 0))
+
+    @classmethod
+    def recaptured(cls, units: Units, recaptures: Recaptures, confidence: float) -> "DrawnSample":
+        """Each distinct node is as likely as any other, however often it was drawn."""
+        size, variance = recaptures.size()
+        each = max(size / len(units), 1) if math.isfinite(size) else float(len(units))
+        return cls(units, np.full(len(units), each), confidence, variance)
+
+    @property
+    def weights(self) -> Array:
+        return self._weights
+
+    @property
+    def lone_size(self) -> Fit | None:
+        return Fit(least=len(self.units)) if self._count_variance == math.inf else None
+
+    def error(self, of: Linearised) -> Error:
+        if self._count_variance is None:
+            return Error((independent(DRAWS, of, self._effects, of.values),))
+        total, relative = float(self._weights @ of.values), min(self._count_variance, 1.0)
+        shares = independent(DRAWS, of, self._effects, of.values - total / self._weights.sum())
+        return Error((shares, Variance(LINKS, relative, 2 * relative**2) * total))

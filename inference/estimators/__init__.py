@@ -1,1 +1,0 @@
-"""Means, sizes and distributions, from weighted rows."""

@@ -1,0 +1,203 @@
+"""A further phase on any design: links, text, history or labels for some of its pages."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from inference.data.arrays import Array
+from inference.sample import Sample
+from inference.variance import Error, Fit, Linearised, Sides, Variance, independent
+from inference.views import View
+
+_MOST_LEVERAGE = 0.95
+
+
+class Subsample(View):
+    """The regression estimator for two phases (Särndal, Swensson and Wretman 1992, chapter 9).
+
+    The chosen pages' weights are calibrated to the parent's total in each stratum, and to its total
+    of each predictor. The variance is the parent's for the fitted values, and for the residuals e,
+    Σ w²·(1 − π + π·v)·e², where v is the relative variance of the parent's weight. With a model's
+    guess as the predictor, this is prediction-powered inference with the best weight on the guess.
+
+    `rows` has one row for each chosen page, and `chances` the π with which each was chosen. Where
+    they were chosen from another state of the parent, `weights` says what they stood for there.
+    They stand for the rows in `scope`; the others count with their own values.
+    """
+
+    def __init__(
+        self,
+        parent: Sample,
+        phase: str,
+        rows: Array,
+        chances: Array,
+        *,
+        strata: Array | None = None,
+        predictors: Sequence[Array] = (),
+        scope: Array | None = None,
+        weights: Array | None = None,
+    ) -> None:
+        super().__init__(parent)
+        self._phase, self._rows = phase, rows
+        self._strata = np.zeros(len(parent.units), np.intp) if strata is None else strata
+        self._scope, self._predictors = scope, predictors
+        self._frame = parent.weights if scope is None else parent.weights * scope
+        self._in_parent = page_weights(parent)[rows]
+        self._before = self._in_parent / chances if weights is None else weights
+        stands_for = self._before * self._frame.sum() / max(self._before.sum(), 1e-300)
+        self._uncertain = 1 - chances * (1 - parent.weight_variances[rows])
+        if weights is not None:
+            self._uncertain = np.maximum(self._uncertain, 1 - 1 / np.maximum(stands_for, 1))
+
+    @classmethod
+    def stratified(
+        cls,
+        parent: Sample,
+        phase: str,
+        chosen: Array,
+        strata: Array,
+        predictors: Sequence[Array] = (),
+    ) -> "Subsample":
+        """Where the pages of one stratum were equally likely to be `chosen`, which flags rows.
+
+        Number the strata so that neighbours are alike: one with too few chosen joins the next.
+        """
+        weights, rows = parent.weights, np.flatnonzero(chosen & (parent.weights != 0))
+        rows = rows[np.sort(np.unique(parent.units.page[rows], return_index=True)[1])]
+        count = strata.max(initial=0) + 1
+        shares = stratum_means(chosen, weights, strata, count)
+        usable = np.flatnonzero((np.bincount(strata[rows], minlength=count) > 1) | (shares > 0.999))
+        usable = usable if len(usable) else np.zeros(1, np.intp)
+        joined = usable[np.minimum(usable.searchsorted(np.arange(count)), len(usable) - 1)]
+        chances = np.minimum(shares[strata[rows]], 1)
+        return cls(parent, phase, rows, chances, strata=joined[strata], predictors=predictors)
+
+    @cached_property
+    def weights(self) -> Array:
+        weights = self.parent.weights - self._frame
+        np.add.at(weights, self._rows, self._calibrated)
+        return np.asarray(weights)
+
+    @cached_property
+    def weight_variances(self) -> Array:
+        variances = self.parent.weight_variances.copy()
+        variances[self._rows] = self._uncertain
+        return variances
+
+    def size(self) -> Fit:
+        return self.parent.size()
+
+    def error(self, of: Linearised) -> Error:
+        rows, own = self._rows, of.at(self._rows)
+        fitted = self._stratum_means(own.values)[self._strata]
+        if len(self._predictors):
+            fitted = fitted + (self._fitting @ own.values) @ self._centred
+        residuals = own.values - fitted[rows]
+        residuals[np.abs(residuals) < 1e-9 * np.abs(own.values)] = 0
+        # A fit lies closer to the rows that it was made from than to others.
+        residuals /= np.sqrt(1 - self._leverage)
+        effects = np.abs(self._calibrated) * np.sqrt(self._uncertain)
+        variance = independent(self._phase, _surprises(own, fitted[rows]), effects, residuals)
+        fitted = fitted if self._scope is None else np.where(self._scope, fitted, of.values)
+        of_parent = Linearised(of.value, fitted, self.parent.weights != 0, of.extremes)
+        error = self.parent.error(of_parent)
+        if self.is_clustered:
+            error += self._likeness(of_parent, error, residuals)
+        return error + Error((variance,), bias=self._ineligibility(own.values))
+
+    def _likeness(self, fitted: Linearised, of_fitted: Error, residuals: Array) -> Error:
+        """What the parent's variance gains from the residuals, beyond that of unrelated pages."""
+        page, present = self.units.page, self._in_parent != 0
+        terms = (self._calibrated * residuals)[present]
+        expanded = np.zeros(len(page))
+        expanded[page[self._rows[present]]] = terms / self._in_parent[present]
+        both = self.parent.error(fitted.with_values(fitted.values + expanded[page]))
+        unrelated = terms**2 @ self.parent.weight_variances[self._rows[present]]
+        excess = max(both.variance - of_fitted.variance - float(unrelated), 0)
+        return Error(
+            tuple(Variance(v.phase, excess, freedom=v.freedom) for v in both.variances[:1])
+        )
+
+    def _ineligibility(self, values: Array) -> Sides:
+        """Bounds for the chosen pages that may lie outside: were those all at one extreme."""
+        chances, weights = self.parent.outside_chances[self._rows], self._calibrated
+        unplaced = np.flatnonzero((chances > 0) & (weights > 0))
+        if not len(unplaced):
+            return 0.0, 0.0
+        unplaced = unplaced[np.argsort(values[unplaced])]
+        values, weights = values[unplaced], weights[unplaced]
+        outside = float(weights @ chances[unplaced])
+        values = values - np.average(values, weights=weights)
+
+        def extreme(order: slice) -> float:
+            taken = np.diff(np.minimum(np.cumsum(weights[order]), outside), prepend=0)
+            return abs(float(taken @ values[order]))
+
+        return extreme(slice(None, None, -1)), extreme(slice(None))
+
+    @cached_property
+    def _stratified(self) -> Array:
+        strata = self._strata[self._rows]
+        wanted, have = np.bincount(self._strata, self._frame), np.bincount(strata, self._before)
+        return np.asarray(self._before * wanted[strata] / have[strata])
+
+    @cached_property
+    def _calibrated(self) -> Array:
+        if not len(self._predictors):
+            return self._stratified
+        return np.asarray(self._stratified + (self._centred @ self._frame) @ self._fitting)
+
+    @cached_property
+    def _centred(self) -> Array:
+        """The predictors, less the mean of the chosen pages in each stratum, on one scale."""
+        centred = np.array(
+            [x - self._stratum_means(x[self._rows])[self._strata] for x in self._predictors]
+        )
+        spread = np.abs(centred[:, self._rows]).max(axis=1, initial=0, keepdims=True)
+        return np.asarray(centred / np.where(spread > 1e-9, spread, np.inf))
+
+    @cached_property
+    def _fitting(self) -> Array:
+        """The matrix that turns values into their slopes on the predictors."""
+        own = self._centred[:, self._rows]
+        weighted = own * self._stratified
+        return np.asarray(np.linalg.pinv(weighted @ own.T, 1e-10) @ weighted)
+
+    @cached_property
+    def _leverage(self) -> Array:
+        strata, weights = self._strata[self._rows], self._before
+        leverage = weights / np.bincount(strata, weights)[strata]
+        if len(self._predictors):
+            leverage = leverage + (self._centred[:, self._rows] * self._fitting).sum(axis=0)
+        return np.asarray(np.minimum(leverage, _MOST_LEVERAGE))
+
+    def _stratum_means(self, values: Array) -> Array:
+        return stratum_means(values, self._before, self._strata[self._rows], self._count)
+
+    @cached_property
+    def _count(self) -> int:
+        return int(self._strata.max(initial=0)) + 1
+
+
+def _surprises(seen: Linearised, fitted: Array) -> Linearised:
+    """A flag is rare as far as it is seldom other than predicted, however common it is."""
+    down, up = seen.extremes
+    at_an_extreme = np.isclose(np.where(seen.values > 0, up, -down), seen.values, 1e-6, 0)
+    if not (seen.rows.any() and at_an_extreme[seen.rows].all()):
+        return seen
+    down, up = down + fitted[seen.rows].max(), up - fitted[seen.rows].min()
+    residuals = seen.values - fitted
+    is_far = seen.rows & ((residuals > up / 2) | (residuals < -down / 2))
+    return Linearised(seen.value, residuals * is_far, seen.rows, (max(down, 0), max(up, 0)))
+
+
+def stratum_means(values: Array, weights: Array, strata: Array, count: int) -> Array:
+    sums, sizes = (np.bincount(strata, each, count) for each in (weights * values, weights))
+    return np.asarray(sums / np.maximum(sizes, 1e-300))
+
+
+def page_weights(sample: Sample) -> Array:
+    """For each row, the weight of all its page's rows."""
+    page = sample.units.page
+    return np.asarray(np.bincount(page, sample.weights, len(page))[page])

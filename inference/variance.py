@@ -1,0 +1,193 @@
+"""What is known of an estimate before it has limits: its value, and its sources of error."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from inference.data.arrays import Array
+
+Sides = tuple[float, float]  # downwards and upwards, both 0 or more
+_TAIL = 10  # the largest effects, whose spacing says how much larger the next may be
+
+
+@dataclass(frozen=True)
+class Variance:
+    """One independent source of sampling error."""
+
+    phase: str
+    variance: float
+    third: float = 0.0  # cumulant
+    freedom: float = math.inf
+    unseen: Sides = (0.0, 0.0)  # the effect of one more observation at either extreme
+
+    def __mul__(self, factor: float) -> "Variance":
+        variance, third = self.variance * factor**2, self.third * factor**3
+        return replace(self, variance=variance, third=third, unseen=_scaled(self.unseen, factor))
+
+
+@dataclass(frozen=True)
+class Error:
+    """How far the truth may lie from an estimate. Independent errors add."""
+
+    variances: tuple[Variance, ...] = ()
+    arms: Sides = (0.0, 0.0)  # of an error that has limits of its own, but no variance
+    bias: Sides = (0.0, 0.0)  # worst cases, such as pages that the design cannot reach
+    correction: float = 0.0  # what a later phase shows that the weights alone leave out
+    ess: float | None = None
+    r_hat: float | None = None
+
+    @property
+    def variance(self) -> float:
+        return sum(each.variance for each in self.variances)
+
+    @property
+    def freedom(self) -> float:
+        """Satterthwaite's, of the summed variance."""
+        total = self.variance
+        if not 0 < total < math.inf:
+            return math.inf
+        inverse = sum((each.variance / total) ** 2 / each.freedom for each in self.variances)
+        return 1 / inverse if inverse else math.inf
+
+    def __bool__(self) -> bool:
+        unseen = (side for each in self.variances for side in each.unseen)
+        return any([self.variance, *unseen, *self.arms, *self.bias])
+
+    def __add__(self, other: "Error") -> "Error":
+        return Error(
+            self.variances + other.variances,
+            (math.hypot(self.arms[0], other.arms[0]), math.hypot(self.arms[1], other.arms[1])),
+            (self.bias[0] + other.bias[0], self.bias[1] + other.bias[1]),
+            self.correction + other.correction,
+        )
+
+    def __mul__(self, factor: float) -> "Error":
+        if not factor:
+            return Error()
+        return replace(
+            self,
+            variances=tuple(each * factor for each in self.variances),
+            arms=_scaled(self.arms, factor),
+            bias=_scaled(self.bias, factor),
+            correction=self.correction * factor,
+        )
+
+
+@dataclass(frozen=True)
+class Fit:
+    """The answer to a question. Without a value, `least` and `most` are all that is known."""
+
+    value: float = math.nan
+    error: Error = Error()
+    least: float = -math.inf
+    most: float = math.inf
+    is_total: bool = False
+    is_count: bool = False
+    pages: int | None = None  # that it rests on
+    effective_pages: float = math.inf  # Kish's: fewer, where their weights differ
+
+    def between(self, low: float | None, high: float | None) -> "Fit":
+        """With these limits in place of its error. None leaves that side open."""
+        below = math.inf if low is None else max(self.value - low, 0)
+        above = math.inf if high is None else max(high - self.value, 0)
+        error = Error(arms=(below, above), ess=self.error.ess, r_hat=self.error.r_hat)
+        least = low if math.isnan(self.value) and low is not None else self.least
+        return replace(self, error=error, least=least)
+
+    def __mul__(self, factor: float) -> "Fit":
+        """For a positive factor."""
+        scaled = {name: getattr(self, name) * factor for name in ("value", "least", "most")}
+        return replace(self, error=self.error * factor, is_count=False, **scaled)
+
+
+@dataclass(frozen=True, eq=False)
+class Linearised:
+    """A statistic, and the values whose weighted total has its error, to first order.
+
+    Sums, products and powers follow the delta method, so the statistics of one sample can be
+    combined without losing their correlation.
+    """
+
+    value: float
+    values: Array
+    rows: Array  # flags those that it rests on
+    extremes: Sides = (0.0, 0.0)  # how far below and above 0 the value of a row could lie
+
+    def __add__(self, other: "Linearised") -> "Linearised":
+        extremes = (
+            max(self.extremes[0], other.extremes[0]),
+            max(self.extremes[1], other.extremes[1]),
+        )
+        values = self.values + other.values
+        return Linearised(self.value + other.value, values, self.rows | other.rows, extremes)
+
+    def __sub__(self, other: "Linearised") -> "Linearised":
+        return self + other.scaled(-1)
+
+    def __mul__(self, other: "Linearised") -> "Linearised":
+        both = self.scaled(other.value) + other.scaled(self.value)
+        return replace(both, value=self.value * other.value, rows=self.rows & other.rows)
+
+    def __pow__(self, power: float) -> "Linearised":
+        return replace(self.scaled(power * self.value ** (power - 1)), value=self.value**power)
+
+    def scaled(self, factor: float) -> "Linearised":
+        extremes = _scaled(self.extremes, factor)
+        return Linearised(self.value * factor, self.values * factor, self.rows, extremes)
+
+    def with_values(self, values: Array) -> "Linearised":
+        return replace(self, values=values)
+
+    def at(self, rows: Array | slice) -> "Linearised":
+        return replace(self, values=self.values[rows], rows=self.rows[rows])
+
+
+def independent(phase: str, of: Linearised, effects: Array, residuals: Array) -> Variance:
+    """Σ (c·e)² over rows that were sampled independently, where c is each one's `effects`.
+
+    For a row that was taken with chance 1/w, c² is w·(w − 1) (Horvitz and Thompson 1952).
+
+    >>> count = Linearised(25, np.ones(25), np.ones(25, bool))
+    >>> independent("", count, np.ones(25), count.values)
+    Variance(phase='', variance=25.0, third=25.0, freedom=24.0, unseen=(0.0, 1.0))
+    """
+    terms = effects * residuals
+    squares = terms * terms
+    freedom = max(effective_number(effects[of.rows]) - 1, 1)
+    sides = unseen(of, effects, terms)
+    return Variance(phase, float(squares.sum()), float(squares @ terms), freedom, sides)
+
+
+def unseen(of: Linearised, weights: Array, terms: Array) -> Sides:
+    """How much one more observation could take from a sum of these terms, or add to it.
+
+    It may lie as far beyond the largest term as that does beyond the next few. Or, with the chance
+    that Laplace gave to something new after k of a kind, it is an extreme value on a typical row.
+    """
+    own = weights[of.rows] if weights[of.rows].any() else weights
+    typical = float(own @ own / own.sum()) if own.any() else 0.0
+
+    def towards(sign: int, extreme: float) -> float:
+        largest = sign * terms
+        largest = np.partition(largest, -_TAIL)[-_TAIL:] if len(largest) > _TAIL else largest
+        largest = largest[largest > 0]
+        beyond = float(2 * largest.max() - largest.mean()) if len(largest) else 0.0
+        return max(beyond, typical * extreme / (1 + int(np.count_nonzero(sign * of.values > 0))))
+
+    return towards(-1, of.extremes[0]), towards(1, of.extremes[1])
+
+
+def effective_number(weights: Array) -> float:
+    """Kish's (Σ w)² / Σ w².
+
+    >>> effective_number(np.array([1.0, 1, 0, 2]))
+    2.6666666666666665
+    """
+    squares = float(weights @ weights)
+    return float(weights.sum()) ** 2 / squares if squares else 0.0
+
+
+def _scaled(sides: Sides, factor: float) -> Sides:
+    down, up = sides if factor >= 0 else sides[::-1]
+    return down * abs(factor), up * abs(factor)
