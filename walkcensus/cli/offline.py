@@ -6,7 +6,7 @@ import typer
 
 import walkcensus
 from walkcensus.cli.console import say, show
-from walkcensus.cli.flags import AsJson, taking
+from walkcensus.cli.flags import AsJson, Details, taking
 from walkcensus.options.declaring import declared
 from walkcensus.options.questions import ComparingOptions, Drawing, Estimating, QuestionOptions
 
@@ -19,9 +19,9 @@ Formats = Annotated[
 
 
 @taking(declared(QuestionOptions))
-def estimate(runs: Runs, as_json: AsJson = False, **options: Any) -> None:
+def estimate(runs: Runs, as_json: AsJson = False, details: Details = False, **options: Any) -> None:
     """Estimate from stored visits: offline, and also while a crawl is writing."""
-    show(walkcensus.estimate(runs, **options), as_json)
+    show(walkcensus.estimate(runs, **options), as_json, details)
 
 
 @taking(declared(Drawing))
@@ -54,10 +54,12 @@ def compare(
     figures: Figures = None,
     formats: Formats = "svg,png,pdf",
     as_json: AsJson = False,
+    details: Details = False,
     **options: Any,
 ) -> None:
     """Set two networks, or one at two dates, side by side: B − A and B / A, with intervals."""
-    show(walkcensus.compare(a, b, output, figures=figures, formats=formats, **options), as_json)
+    found = walkcensus.compare(a, b, output, figures=figures, formats=formats, **options)
+    show(found, as_json, details)
     if output:
         say(f"Report: {output}")
 
@@ -83,5 +85,5 @@ def export(
     ] = False,
     **options: Any,
 ) -> None:
-    """Write each visit with its sampling weight, as .csv, .tsv or .jsonl."""
+    """Write each visit with its sampling weight, as .csv, .tsv, .jsonl or .xlsx."""
     print(walkcensus.export(runs, output, edges=edges, **options))
