@@ -24,6 +24,14 @@ _MARKUP_AT_ANY_STATUS = (
     ("Fastly", rb"<title>Client Challenge</title>"),
     ("Imperva", rb"<iframe[^<>]{0,200}src=.?/_Incapsula_Resource"),
 )
+# Much quicker to look for in every page.
+_WORDS_OF_THAT_MARKUP = (
+    b"anubis",
+    b"re not a bot",
+    b"gammaspectra",
+    b"Client Chall",
+    b"_Incapsula",
+)
 # These vendors also put their scripts on ordinary pages.
 _MARKUP_OF_A_REFUSAL = (
     ("Cloudflare", rb"_cf_chl_opt|<title>(Just a moment\.\.\.|Attention Required! \| Cloudflare)"),
@@ -63,10 +71,8 @@ def challenger(reply: Reply) -> str | None:
     if body.lstrip()[:1] in (b"{", b"["):
         return None
     refused = _MARKUP_OF_A_REFUSAL if reply.status in (*REFUSALS, 429, 503) else ()
-    return next(
-        (name for name, markup in (*_MARKUP_AT_ANY_STATUS, *refused) if re.search(markup, body)),
-        None,
-    )
+    suspects = _MARKUP_AT_ANY_STATUS if any(word in body for word in _WORDS_OF_THAT_MARKUP) else ()
+    return next((name for name, markup in (*suspects, *refused) if re.search(markup, body)), None)
 
 
 def quoted(reply: Reply) -> str:

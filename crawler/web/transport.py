@@ -1,7 +1,6 @@
 """The only module that touches the network: bounded GETs through httpx."""
 
 import asyncio
-import logging
 import re
 import socket
 import ssl
@@ -36,12 +35,13 @@ class Transport:
     ) -> None:
         self._timeout = timeout
         self._redact = redact
-        headers = {
+        self._headers = {
             "User-Agent": f"{user_agent} httpx/{httpx.__version__}",
+            "Accept": "*/*",
             "Accept-Encoding": "gzip",
         }
-        self._client = _Client(headers=headers, transport=_Connections(destinations), timeout=None)
-        logging.getLogger("httpx").addFilter(self._redact_record)  # it logs every URL
+        self._cookies = httpx.Cookies()
+        self._connections = _Connections(destinations)
 
     async def get(
         self,
@@ -52,16 +52,19 @@ class Transport:
         before_writing: Callable[[], Awaitable[None]],
     ) -> Reply:
         shown, hooks = self._redact(url), {"before_writing": before_writing}
-        client, sent = self._client, self._client.headers.copy()
         try:
-            sent.update(headers)
+            sent = httpx.Headers(self._headers)
+            if headers:
+                sent.update(headers)
             request = httpx.Request(
-                "GET", url, headers=sent, cookies=client.cookies, extensions=hooks
+                "GET", url, headers=sent, cookies=self._cookies, extensions=hooks
             )
             async with (
                 asyncio.timeout(self._timeout),
-                aclosing(await client.send(request, stream=True)) as response,
+                aclosing(await self._connections.handle_async_request(request)) as response,
             ):
+                if "set-cookie" in response.headers:  # looking through the rest is slow
+                    self._cookies.extract_cookies(response)
                 received = dict(response.headers.items())
                 unwanted = response.is_success and wants_body and not wants_body(received)
                 status, encoding = response.status_code, received.get("content-encoding", "")
@@ -87,25 +90,7 @@ class Transport:
             raise TransientError(f"a broken reply ({cause})") from None
 
     async def close(self) -> None:
-        logging.getLogger("httpx").removeFilter(self._redact_record)
-        await self._client.aclose()
-
-    def _redact_record(self, record: logging.LogRecord) -> bool:
-        record.msg, record.args = self._redact(record.getMessage()), None
-        return True
-
-
-class _Cookies(httpx.Cookies):
-    def extract_cookies(self, response: httpx.Response) -> None:
-        """Few replies set one, and looking through the rest costs a tenth of a request."""
-        if "set-cookie" in response.headers:
-            super().extract_cookies(response)
-
-
-class _Client(httpx.AsyncClient):
-    @cached_property
-    def cookies(self) -> httpx.Cookies:
-        return _Cookies()
+        await self._connections.aclose()
 
 
 class _Connections(httpx.AsyncBaseTransport):
@@ -138,7 +123,9 @@ class _Connections(httpx.AsyncBaseTransport):
             trace_request_ctx=request.extensions,
         )
         headers = [_hide_accents(*header) for header in response.raw_headers]
-        return httpx.Response(response.status, headers=headers, stream=_Body(response))
+        return httpx.Response(
+            response.status, headers=headers, stream=_Body(response), request=request
+        )
 
     async def aclose(self) -> None:
         await self._session.close()

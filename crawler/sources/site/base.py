@@ -59,6 +59,7 @@ class Site(Source, ABC):
         self._saved: dict[str, Any] = {}
         self._scope = Scope(url, (), ())
         self._resolve = lru_cache(maxsize=200_000)(self._resolve_afresh)
+        self._judge = lru_cache(maxsize=200_000)(self._judge_afresh)
 
     @property
     def identity(self) -> str:
@@ -101,6 +102,7 @@ class Site(Source, ABC):
         if is_stale(origin := origin_of(url), self._saved):
             self._robots = await load_robots(origin, self._saved, http)
             self._resolve.cache_clear()
+            self._judge.cache_clear()
         if why := self._withheld(url):
             return Missing(why)
         try:
@@ -190,8 +192,9 @@ class Site(Source, ABC):
 
     def _resolve_afresh(self, link: str, base: str) -> Link:
         url = self._key(link, base)
-        if url is None:
-            return Link()
+        return Link() if url is None else self._judge(url)
+
+    def _judge_afresh(self, url: str) -> Link:
         is_file = names_a_file(url, surely=self.directed)
         if url != self.start and (is_file or url not in self._scope):
             return Link(url)

@@ -52,7 +52,7 @@ class Content:
         self._packed = self.text.encode(errors="replace").translate(None, b" \t\r\n")
         self.media = [
             node.attributes.get(name) or ""
-            for node in self._select("[src], [data-src], object")
+            for node in self._select("img, object, [src]")
             if node.tag in _MEDIA
             for name in ("src", "data-src", "data")
         ]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 from urllib.parse import urljoin
 
 from selectolax.lexbor import LexborNode
@@ -18,10 +19,6 @@ from crawler.web.robots import AGENT
 
 _LINKS = "a[href], area[href]"
 _ALL_LINKS = f'{_LINKS}, frame[src], iframe[src], link[href][rel~="next" i]'
-_ABOUT_THE_PAGE = (
-    'base[href], link[rel~="canonical" i], meta[http-equiv="refresh" i],'
-    f' meta[name="robots" i], meta[name="{AGENT}" i]'
-)
 
 
 def is_html(headers: Mapping[str, str]) -> bool:
@@ -46,7 +43,7 @@ class Document:
         self.canonical: str | None = None
         self.refresh: Refresh | None = refresh_in(reply.headers.get("refresh", ""))
         self._directives = directives_in(reply.headers.get("x-robots-tag", ""))
-        for node in reversed(self.tree.css(_ABOUT_THE_PAGE)):  # so that the first one holds
+        for node in reversed(self.tree.css("base, link, meta")):  # so that the first one holds
             self._note(node)
 
     @property
@@ -64,7 +61,10 @@ class Document:
 
     @property
     def language(self) -> str | None:
-        declared = self._attribute("html", "lang") or self._reply.headers.get("content-language")
+        root = self.tree.root
+        declared = (root and root.attributes.get("lang")) or self._reply.headers.get(
+            "content-language"
+        )
         return declared.strip().lower() if declared else None
 
     @property
@@ -85,7 +85,7 @@ class Document:
         followed: dict[str, None] = {}
         nofollow: dict[str, None] = {}
         following = None
-        for node in (node for part in regions for node in part.css(selector)):
+        for node in chain.from_iterable(part.css(selector) for part in regions):
             said = node.attributes
             link = (said.get("href") or said.get("src") or "").partition("#")[0]
             if "rel" in said:
@@ -117,17 +117,13 @@ class Document:
 
     def _note(self, node: LexborNode) -> None:
         said = node.attributes
-        if node.tag == "base":
+        if node.tag == "base" and "href" in said:
             with suppress(ValueError):
                 self.base = urljoin(self._reply.url, said["href"] or "")
-        elif node.tag == "link":
+        elif node.tag == "link" and "canonical" in (said.get("rel") or "").lower().split():
             self.canonical = said.get("href")
         elif (said.get("http-equiv") or "").lower() == "refresh":
             is_fallback = node.parent is not None and node.parent.tag == "noscript"
             self.refresh = refresh_in(said.get("content") or "", is_fallback) or self.refresh
-        else:
+        elif (said.get("name") or "").lower() in ("robots", AGENT):
             self._directives |= directives_in(said.get("content") or "")
-
-    def _attribute(self, selector: str, name: str) -> str | None:
-        node = self.tree.css_first(selector)
-        return node.attributes.get(name) if node else None

@@ -61,7 +61,9 @@ def page_key(link: str, base: str, sessions: Collection[str] = ()) -> str | None
     if not query:
         return path
     # A reply link only moves a comment form.
-    return path + _query(query, lambda p: session_kind(p) in sessions or p.startswith("replytocom="))
+    return path + _query(
+        query, lambda p: session_kind(p) in sessions or p.startswith("replytocom=")
+    )
 
 
 def session_kind(pair: str) -> str | None:
@@ -144,7 +146,9 @@ def _plain_escape(escape: re.Match[str]) -> str:
 
 def names_a_file(url: str, *, surely: bool = False) -> bool:
     path = url.partition("?")[0]
-    return bool(_NOT_A_PAGE.search(path)) and not (surely and _PAGE_ABOUT_A_FILE.search(path))
+    return bool(_NOT_A_PAGE.match(path, path.rfind("."))) and not (
+        surely and _PAGE_ABOUT_A_FILE.search(path)
+    )
 
 
 def pattern_of(text: str) -> re.Pattern[str]:
@@ -168,7 +172,10 @@ class Scope:
         segments = path.split("/")[3:]
         return (
             len(segments) <= MOST_PATH_DEPTH
-            and max(map(segments.count, segments)) <= MOST_SEGMENT_REPEATS
+            and (
+                len(segments) - len(set(segments)) < MOST_SEGMENT_REPEATS
+                or max(map(segments.count, segments)) <= MOST_SEGMENT_REPEATS
+            )
             and not any(pattern.search(url) for pattern in self._exclude)
             and (not self._include or any(pattern.search(url) for pattern in self._include))
         )
