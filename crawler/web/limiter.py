@@ -27,6 +27,10 @@ class Limiter:
         self._recent: deque[float] = deque()  # when the latest requests were written
         self.slow_to(pace.rate)
 
+    @property
+    def is_awaited(self) -> bool:
+        return self._queue.locked() or self.slots.locked()
+
     def slow_to(self, rate: float) -> None:
         self.rate = min(rate, self.pace.rate)
         self._gap = _MARGIN / self.rate

@@ -68,6 +68,11 @@ class Web:
     def rate(self) -> float:
         return min((limiter.rate for limiter in self._limiters.values()), default=math.inf)
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether a request is waiting for its turn."""
+        return any(limiter.is_awaited for limiter in self._limiters.values())
+
     def limiter(self, url: str) -> Limiter:
         host = host_of(url)
         group = limit_group(host)
