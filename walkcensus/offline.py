@@ -11,15 +11,14 @@ from crawler.files.receipts import announce
 from crawler.notices import notices
 from storage.errors import InputError
 from walkcensus.analysis.analyse import analyse, prepare, side_by_side
-from walkcensus.analysis.columns import reserved_names
 from walkcensus.analysis.comparing import refuse_dependent, with_own_sheets
 from walkcensus.analysis.gathering import columns_of
-from walkcensus.analysis.labelling.planning import plan_sheet
+from walkcensus.analysis.labelling.planning import frames_of, plan_sheet
+from walkcensus.analysis.labelling.records import series_of
+from walkcensus.analysis.labelling.sheets import about_their_part, label_files
 from walkcensus.analysis.pooling import load_runs
 from walkcensus.analysis.questions import Questions, parse_questions
 from walkcensus.analysis.run import Run
-from walkcensus.analysis.sheets.reading import about_their_part, sheets_of
-from walkcensus.analysis.sheets.records import series_of
 from walkcensus.comparison import Comparison
 from walkcensus.options import amounts
 from walkcensus.options.declaring import FilePath, declared, parsed
@@ -74,12 +73,12 @@ def sample(
     loaded, asked = _loaded(run), Questions(**chosen)
     found = analyse(loaded, Questions(population=asked.population))
     crawl = found.analysis.evidence.sample
-    sheets = sheets_of(loaded, asked, reserved_names(crawl.units))
-    columns = columns_of(loaded, crawl.units, asked, sheets)
+    files = label_files(loaded, asked)
+    columns = columns_of(loaded, crawl.units, asked, files)
     announce(columns.receipts)
-    asked = about_their_part(asked, sheets.values())
-    earlier = [draw for sheet in sheets.values() for draw in sheet.titles]
-    frames, series = found.analysis.evidence.frames(), series_of(loaded, asked, seed)
+    asked = about_their_part(asked, files)
+    earlier = [draw for file in files for draw in file.draws]
+    frames, series = frames_of(found.analysis.evidence, columns), series_of(loaded, asked, seed)
     plan = plan_sheet(frames, columns, earlier, series, count, precision)
     rows = rows_of(plan, columns, traits)
     notes = list(notes_on(plan, path, loaded.network.noun, count, traits))
@@ -142,12 +141,27 @@ def report(
     return path
 
 
+@overload
 def export(
     run: Runs, output: FilePath, *, edges: bool = False, **questions: Unpack[QuestionOptions]
-) -> Path:
-    """Write each visit with its sampling weight, or with `edges` the explored subgraph."""
+) -> Path: ...
+@overload
+def export(
+    run: Runs, output: None = None, *, edges: bool = False, **questions: Unpack[QuestionOptions]
+) -> Any: ...
+def export(
+    run: Runs,
+    output: FilePath | None = None,
+    *,
+    edges: bool = False,
+    **questions: Unpack[QuestionOptions],
+) -> Any:
+    """Write each visit with its sampling weight, or with `edges` the explored subgraph.
+
+    Without `output`, they are returned as a DataFrame.
+    """
     write = write_edges if edges else write_visits
-    return write(_answered(run, questions).analysis, Path(output).expanduser())
+    return write(_answered(run, questions).analysis, _path(output))
 
 
 def _loaded(run: Runs, *more: FilePath) -> Run:

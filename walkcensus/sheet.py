@@ -13,7 +13,7 @@ from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns, reserved_names
 from walkcensus.analysis.content.plain import plain_texts
 from walkcensus.analysis.labelling.planning import Plan
-from walkcensus.analysis.parts import selection_label
+from walkcensus.analysis.labelling.records import selection_label
 from walkcensus.options.declaring import FilePath
 from walkcensus.reporting.rows import data_frame, write_rows
 from walkcensus.reporting.text import warning_lines, wrapped

@@ -9,6 +9,7 @@ from pathlib import Path
 from unittest.mock import patch
 from urllib.parse import quote
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given
@@ -27,13 +28,11 @@ from crawler.sources.mediawiki.titles import title_in
 from crawler.sources.site.urls import normalise
 from crawler.web import headers
 from fixtures.awkward_wiki import dump
-from storage.state import Network
 from tests.crawler.files.test_files import EDGE_LISTS, SEED_FILES
 from tests.crawler.files.test_graph_files import READ
 from tests.crawler.sources.test_apis import PLAIN
 from tests.support import cli, scripted
 from walkcensus.analysis.expressions import evaluate
-from walkcensus.analysis.labels import match_labels
 from walkcensus.options import amounts
 
 HERE = Path("file")
@@ -75,12 +74,16 @@ def test_any_edge_list(scratch, data):
         assert (matrix != matrix.T).nnz == 0
 
 
+@pytest.fixture(scope="module")
+def pair():
+    return walkcensus.census(nx.Graph([("A", "1")]), seed=1)
+
+
 @given(mangled(["title,score,good\nA,1.5,yes\nB,NA,no\n", "Labels\nid;topic\n1;x\n"]))
-def test_any_labels(scratch, text):
+def test_any_labels(scratch, pair, text):
     scratch.write_bytes(text.encode())
     with suppress(walkcensus.InputError):
-        wiki = Network("wiki", kind="mediawiki")
-        assert match_labels([scratch], wiki, lambda _: ["A", "1"], ()).values
+        assert walkcensus.estimate(pair, labels=scratch).analysis.columns.own
 
 
 @given(mangled([description_text("openalex"), description_text("mastodon")]))

@@ -104,3 +104,40 @@ def test_a_heading_in_any_script_is_a_name(labelled, heading):
     result = labelled(column(range(6), f"title,{heading}"), total=question)
     (total,) = (each for name, each in result.estimates.items() if name.startswith("total"))
     assert total.value == pytest.approx(15)
+
+
+@pytest.mark.parametrize(
+    ("header", "second", "outcome"),
+    [
+        ("index,name,hub", 1, ["label_key"]),
+        ("id,name,hub", 1, ["label_key"]),
+        ("vertex,name,hub", 1, ["label_key"]),
+        ("id,name,hub", 0, []),
+        ("title,id,hub", -1, []),
+        ("index,name,hub", -1, None),
+        (",name,hub", 1, None),
+    ],
+)
+def test_a_node_tables_key_is_that_of_the_edges(labelled, header, second, outcome):
+    star = walkcensus.census(nx.relabel_nodes(nx.star_graph(5), str), seed=1)
+    text = header + "".join(
+        f"\n{n},{5 - n if second < 0 else n + second},{n == 0}" for n in range(6)
+    )
+    if outcome is None:
+        with pytest.raises(walkcensus.InputError, match="could each name the nodes"):
+            labelled(text, run=star)
+    else:
+        result = labelled(text, run=star, total="hub * degree")
+        assert (result["total(hub * degree)"].value, [w.code for w in result.warnings]) == (
+            5,
+            outcome,
+        )
+
+
+def test_a_list_of_only_the_yeses_is_not_reliable(labelled):
+    ring = walkcensus.census(nx.relabel_nodes(nx.cycle_graph(90), "n{}".format), seed=1)
+    marked = labelled(
+        "title,x\n" + "".join(f"n{n},{'yes' * (n % 3 == 2)}\n" for n in range(90)), run=ring
+    )
+    listed = labelled("title,x\n" + "".join(f"n{n},yes\n" for n in range(0, 90, 3)), run=ring)
+    assert (marked["x_fraction"].value, marked.reliable, listed.reliable) == (1 / 3, False, False)

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import walkcensus
 from inference.labelling.drawing import START, Moment
-from walkcensus.analysis.sheets.records import Draw, Series
+from walkcensus.analysis.labelling.records import Draw, Series
 from walkcensus.cli.main import app
 from walkcensus.lab.simulation.study import simulated
 
@@ -87,11 +87,12 @@ def test_skipped_rows_are_pointed_out(run, sheet):
     keys = np.array([row["key"] for row in sheet.rows])
     for rows, serious, notes in (
         (np.arange(200) % 3 > 0, set(), {"labels_skipped"}),
-        (TRAIT[keys], {"labels_skipped"}, set()),  # an empty cell for "no"
         (np.median(DEGREE) >= DEGREE[keys] - 2, {"labels_not_random"}, set()),
     ):
-        result = walkcensus.estimate(run, labels=fill(sheet, rows))
+        frame = pd.DataFrame(sheet.rows).assign(trait=np.where(rows, TRAIT[keys].astype(str), "?"))
+        result = walkcensus.estimate(run, labels=frame)
         assert (codes(result, True), codes(result, False)) == (serious, notes)
+        assert codes(walkcensus.estimate(run, labels=fill(sheet, rows)), True) == {"labels_skipped"}
 
 
 def test_a_second_sheet_extends_the_first(run, sheet, tmp_path):
@@ -170,14 +171,22 @@ def test_questions_about_a_labelled_trait(run, sheet):
         assert (found.holds(truth), found.holds(2.5 * truth), found.ess <= 200) == (1, 0, 1)
 
 
-def test_a_sheet_of_a_subpopulation_says_nothing_of_the_rest(run, tmp_path):
+def test_a_sheet_of_a_subpopulation_is_about_that(run, tmp_path):
     trait = np.arange(len(GRAPH)) % 4 == 0
     sheet = walkcensus.sample(run, tmp_path / "s.csv", where="key % 2 == 0", seed=1)
     result = walkcensus.estimate(run, labels=fill(sheet, trait=trait))
-    assert (result["trait_fraction"].value, codes(result)) == (None, {"labels_of_a_part"})
+    assert (codes(result), result.labels[0]["population"]) == ({"labels_of_a_part"}, "key % 2 == 0")
+    assert result["trait_fraction"].holds(0.5)
     assert result.subpopulation.estimates["trait_fraction"].holds(0.5)
+    found = walkcensus.estimate(run, labels=sheet, where="trait").subpopulation.estimates
+    for name, truth in (("share", 0.5), ("size", 2000)):
+        assert (found[name].holds(truth), found[name].holds(2 * truth)) == (True, False)
+    degree = found["mean_degree"].value
+    groups = walkcensus.estimate(run, labels=sheet, where="key >= 0", group_by="key % 2").groups
+    assert groups[1].estimates["trait_fraction"].value is None
     found = walkcensus.estimate(run, labels=sheet, where="key % 2 == 0 and trait").subpopulation
     assert (found.estimates["share"].holds(0.25), found.estimates["share"].holds(0.5)) == (1, 0)
+    assert found.estimates["mean_degree"].value == pytest.approx(degree)
     more = walkcensus.sample(run, tmp_path / "more.csv", 20, labels=sheet)
     assert {row["key"] % 2 for row in more.rows} == {0}
     rest = walkcensus.sample(run, tmp_path / "t.csv", 50, where="key % 2 == 1", seed=1)

@@ -1,8 +1,7 @@
-"""Whether the labelled pages can stand for the rest, and a record of how they were used."""
+"""Whether the labelled pages can stand for the rest."""
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +9,17 @@ from inference.data.arrays import Array, is_missing
 from inference.labelling.drawing import chances_by
 from inference.labelling.selection import unlike_properties
 from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.labelling.traits import FROM_SHEETS, Labelled, Traits
+from walkcensus.analysis.labelling.blanks import (
+    MOST_SKIPPED,
+    asked_only_where,
+    skipped_rows,
+    would_move,
+)
+from walkcensus.analysis.labelling.labelled import FROM_SHEETS
+from walkcensus.analysis.labelling.traits import FEWEST_LABELS, Traits
+from walkcensus.analysis.labelling.uses import label_records as label_records
 from walkcensus.wording import number, percent
 
-FEWEST_LABELS = 20
-MOST_SKIPPED = 0.05  # of the rows between a sheet's first label and its last
 LEAST_THAT_MATTERS = 0.01  # of the network
 _TITLE_ORDER = "title"
 _LETTERS_COMPARED = 8
@@ -22,53 +27,19 @@ _LETTERS_COMPARED = 8
 
 def label_warnings(traits: Traits) -> Iterator[Caution]:
     """Traits that are known for the same pages share their warnings."""
-    yield from traits.columns.cautions
+    yield from (*traits.columns.cautions, *traits.cautions)
     alike: dict[bytes, list[str]] = {}
-    for name in _estimated(traits):
+    for name in traits.estimated:
         alike.setdefault(is_missing(traits.columns[name]).tobytes(), []).append(name)
     for names in alike.values():
         yield from _Check(traits, names).warnings()
-    for trait, share in traits.predictions.incomplete.items():
-        yield Caution(
-            "predictions_missing",
-            f"{traits.asked.predicted[trait]} is missing for {percent(share)} of the network, so"
-            f" {trait} was estimated from its labels alone. Give a guess for every page that"
-            " `export` lists.",
-            serious=False,
-        )
-
-
-def label_records(traits: Traits) -> list[dict[str, Any]]:
-    records = []
-    for name in _estimated(traits):
-        labelled = traits.labelled(frozenset([name]))
-        is_predicted = name in traits.predictions.guesses
-        records.append(
-            {
-                "trait": name,
-                "labelled": labelled.count,
-                "drawn": labelled.way,
-                "from_sheet": labelled.way == FROM_SHEETS,
-                "stands_for": min(float(traits.frame.weights @ labelled.scope), 1.0),
-                "predicted_by": traits.asked.predicted[name] if is_predicted else None,
-            }
-        )
-    return records
-
-
-def _estimated(traits: Traits) -> list[str]:
-    """Remarks count only if a question names them, and guesses only through their trait."""
-    asked, columns = traits.asked, traits.columns
-    named = columns.names_in(asked.where, *asked.expressions)
-    idle = (columns.remarks | columns.names_in(*asked.predicted.values())) - named
-    return [name for name in traits.partial if name not in idle]
 
 
 class _Check:
     def __init__(self, traits: Traits, names: list[str]) -> None:
         self._traits, self._name, self._names = traits, names[0], ", ".join(names)
-        self._labelled: Labelled = traits.labelled(frozenset(names[:1]))
-        self._noun, self._weights = traits.run.network.noun, traits.frame.weights
+        self._labelled, self._all = traits.labelled(names[0]), names
+        self._noun, self._weights = traits.run.network.noun, traits.pages.frame.weights
 
     def warnings(self) -> Iterator[Caution]:
         labelled, noun = self._labelled, self._noun
@@ -83,8 +54,9 @@ class _Check:
         if labelled.pages and (outside := float(self._weights @ ~labelled.scope)):
             yield Caution(
                 "labels_of_a_part",
-                f"The labels for {self._names} are of a subpopulation, and say nothing of the other"
-                f" {percent(outside)} of the network. Estimates that include it are left unknown.",
+                f"The labels for {self._names} are of the {noun} where {labelled.population}. A"
+                " figure that depends on them, be it a share, is about those alone, and leaves out"
+                f" the other {percent(outside)} of the network.",
                 serious=False,
             )
 
@@ -92,8 +64,16 @@ class _Check:
         labelled = self._labelled
         missing = labelled.scope & ~labelled.has_label
         share = float(self._weights @ missing)
+        columns = self._traits.columns
+        only_yes = [n for n in self._all if n in columns.flags and not (columns[n] == 0).any()]
         if share > LEAST_THAT_MATTERS and (differences := self._differences()):
             yield differences
+        elif share > LEAST_THAT_MATTERS and only_yes:
+            yield Caution(
+                "labels_skipped",
+                f"{', '.join(only_yes)} is yes wherever it is given, and unknown for"
+                f" {percent(share)} of the network. If that means no, write no there.",
+            )
         elif missing.any():
             yield Caution(
                 "missing_labels",
@@ -104,40 +84,49 @@ class _Check:
                 serious=False,
             )
 
+    def _skipped(self) -> Iterator[Caution]:
+        traits, name = self._traits, self._name
+        sheets = [sheet for sheet in traits.sheets if name in sheet.values]
+        skipped, blanks = skipped_rows(sheets, name)
+        opening = f"{skipped:,} rows among the labelled ones have no {self._names}."
+        has_label = traits.pages.frame.first[self._labelled.has_label]
+        if not skipped or not len(has_label):
+            return
+        if other := asked_only_where(sheets, name):
+            yield Caution(
+                "labels_skipped",
+                f"{self._names} is given only for some values of {other}, so it describes only"
+                f" those {self._noun}. Name them in --where, or fill in the other rows.",
+                serious=other not in traits.columns.names_in(traits.asked.where),
+            )
+        elif any(would_move(traits.columns[n][has_label].tolist(), blanks) for n in self._all):
+            yield Caution(
+                "labels_skipped",
+                f"{opening} They are left out, and the answer is wrong if an empty cell means no,"
+                " none or 0. Write that where you mean it, and ? where you cannot tell: sorting by"
+                " `draw` restores the sheet's order.",
+            )
+        elif skipped > MOST_SKIPPED * len(has_label):
+            yield self._differences() or Caution(
+                "labels_skipped",
+                f"{opening} They are left out, which is right only if they are like the rest.",
+                serious=False,
+            )
+
     def _of_sheets(self) -> Iterator[Caution]:
-        traits, labelled = self._traits, self._labelled
-        filled = traits.filled(frozenset([self._name]))
-        rows: dict[Any, list[int]] = {}
-        for draw in filled:
-            rows.setdefault((draw.series, draw.span), []).append(draw.row)
-        reached = sum(max(each) - min(each) + 1 for each in rows.values())
-        skipped, values = reached - len(filled), traits.columns[self._name]
-        if skipped > MOST_SKIPPED * reached:
-            opening = f"{skipped:,} rows among the labelled ones have no {self._names}."
-            if len(set(values[~is_missing(values)].tolist())) == 1:
-                yield Caution(
-                    "labels_skipped",
-                    f"{opening} All the others have the same label. An empty cell counts as"
-                    " unknown, so if it means no, write that.",
-                )
-            elif differences := self._differences():
-                yield differences
-            else:
-                yield Caution(
-                    "labels_skipped",
-                    f"{opening} They are left out, which is right only if they are like the rest."
-                    " Fill them in to be sure: sorting by `draw` restores the sheet's order.",
-                    serious=False,
-                )
-        began = {series: min(s[0].time for o, s in rows if o == series) for series, _ in rows}
-        left = 1 - chances_by(self._weights, min(began.values()))
+        traits, labelled, values = self._traits, self._labelled, self._traits.columns[self._name]
+        yield from self._skipped()
+        began = min(draw.span[0].time for draw in traits.pages.filled(frozenset([self._name])))
+        left = 1 - chances_by(self._weights, began)
         if self._weights @ (left < (self._weights @ left) / 4) > LEAST_THAT_MATTERS:
             yield Caution(
                 "earlier_sheet_missing",
                 f"{self._names} is labelled only on a sheet that continues another, which took the"
                 f" {self._noun} of most weight. Label the earlier one too, and give both.",
             )
-        if unused := int((~is_missing(values)[traits.frame.first] & ~labelled.has_label).sum()):
+        if unused := int(
+            (~is_missing(values)[traits.pages.frame.first] & ~labelled.has_label).sum()
+        ):
             yield Caution(
                 "labels_unused",
                 f"{unused:,} labels for {self._names} are not from a sheet's draws, and are left"
@@ -147,7 +136,7 @@ class _Check:
 
     def _differences(self) -> Caution | None:
         traits, labelled = self._traits, self._labelled
-        columns, first = traits.columns, traits.frame.first
+        columns, first = traits.columns, traits.pages.frame.first
         guesses = sorted(columns.names_in(*traits.asked.predicted.values()))
         properties = {name: columns[name][first] for name in ("degree", *columns.stored, *guesses)}
         titles = columns["title"][first].astype(f"U{_LETTERS_COMPARED}")

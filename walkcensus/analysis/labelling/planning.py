@@ -12,8 +12,10 @@ from inference.data.arrays import Array
 from inference.labelling.drawing import START, Frame, Moment, draw_order, expected_precision
 from inference.sample import Sample
 from storage.errors import InputError
+from storage.phases import TEXT
 from walkcensus.analysis.columns import Columns
-from walkcensus.analysis.sheets.records import Draw, Series, page_codes
+from walkcensus.analysis.evidence import Evidence
+from walkcensus.analysis.labelling.records import Draw, Series, page_codes
 from walkcensus.wording import percent
 
 _SERIES, _SHUFFLE = 0, 1
@@ -27,6 +29,12 @@ class Plan:
     best_precision: float  # were every page of the run labelled
     earlier: int
     repeated: int  # pages that an earlier sheet has too
+
+
+def frames_of(evidence: Evidence, columns: Columns) -> list[Sample]:
+    """What a sheet may be drawn from, the best first. Pages with text can be learnt from."""
+    frames, text = evidence.frames(), columns.further.get(TEXT)
+    return [*(map(text.subsample, frames) if text else ()), *frames]
 
 
 def plan_sheet(

@@ -1,1 +1,1 @@
-"""The sheets that `sample` writes: what a row records, and reading them back."""
+"""Former names, until their callers have moved."""

@@ -18,8 +18,8 @@ from walkcensus.analysis.analyse import prepare
 from walkcensus.analysis.columns import PageView
 from walkcensus.analysis.findings import Analysis, Findings
 from walkcensus.analysis.labelling.planning import plan_sheet
+from walkcensus.analysis.labelling.records import series_of
 from walkcensus.analysis.questions import Questions
-from walkcensus.analysis.sheets.records import series_of
 from walkcensus.reporting.text import wrapped
 
 TRAITS = ("by_degree", "by_community")

@@ -1,0 +1,73 @@
+"""What `--learn` reads of a run's pages, and the guesses that it makes from that."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from inference.data.arrays import Array
+from inference.data.units import Phases
+from inference.learning.guessing import guess
+from inference.learning.likeness import MOST_CHARACTERS, Likeness
+from storage.errors import InputError
+from storage.phases import TEXT
+from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.content.plain import plain_texts
+from walkcensus.analysis.labelling.predictions import FEWEST_OF_A_VALUE, Prediction
+
+
+class Learner:
+    """It does not see the `hidden` columns, which hold labels or may have been made from them."""
+
+    def __init__(self, columns: Columns, hidden: Collection[str]) -> None:
+        self._columns, self._hidden = columns, {"key", "title", *hidden}
+        self._likenesses: dict[tuple[bytes, bool], Likeness] = {}
+
+    def learn(self, trait: str, labelled: Array, scope: Array) -> Prediction:
+        """For the rows in `scope`. Text counts only if it was read for all the `labelled` rows."""
+        columns, (first, which) = self._columns, self._columns.distinct
+        phases = frozenset([TEXT]).intersection(columns.further)
+        has_text = columns.run.contents.has_text and bool(columns.known_in(phases)[labelled].all())
+        phases = phases if has_text else frozenset()
+        is_wanted = np.bincount(which, scope & columns.known_in(phases), len(first)) > 0
+        # Ids depend on when replies came, and the guesses must not.
+        pages = np.flatnonzero(is_wanted)
+        pages = pages[np.argsort(columns["key"][first[pages]], kind="stable")]
+        if (key := (is_wanted.tobytes(), has_text)) not in self._likenesses:
+            self._likenesses[key] = self._likeness(first[pages], phases, has_text)
+        labels = columns[trait][first[pages]]
+        found = guess(self._likenesses[key], labels)
+
+        def of_rows(values: Array, otherwise: object) -> Array:
+            filled = np.full(len(first), otherwise, values.dtype)
+            filled[pages] = values
+            return np.asarray(filled[which])
+
+        common = [
+            at
+            for at, each in enumerate(found.classes)
+            if FEWEST_OF_A_VALUE <= (labels == each).sum() <= len(labelled) - FEWEST_OF_A_VALUE
+        ]
+        scores = [of_rows(found.scores[:, at], 0) for at in (common if found.classes else [0])]
+        best = of_rows(found.best.astype(labels.dtype), None) if found.classes else None
+        source = f"{'text' if has_text else 'titles'} and properties"
+        return Prediction(source, scores, best, phases, is_learnt=True)
+
+    def _likeness(self, rows: Array, phases: Phases, has_text: bool) -> Likeness:
+        columns, ids = self._columns, self._columns.units["ids"][rows].tolist()
+        read = plain_texts(columns.run, ids) if has_text else ()
+        texts = {page: text[:MOST_CHARACTERS] for page, text in read if text}
+        words = [
+            f"{title} {key if isinstance(key, str) and key != title else ''} {texts.get(page, '')}"
+            for page, title, key in zip(
+                ids, columns["title"][rows], columns["key"][rows], strict=True
+            )
+        ]
+        names = [
+            n for n in columns.names if n not in self._hidden and columns.phases_of(n) <= phases
+        ]
+        try:
+            return Likeness(words, [columns[name][rows] for name in names])
+        except ImportError:
+            raise InputError(
+                "--learn needs scikit-learn. Install it with pip install 'walkcensus[learn]'."
+            ) from None

@@ -1,0 +1,154 @@
+"""All the label files together, as one value of each trait for each page."""
+
+import re
+from collections.abc import Collection, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from crawler.files.names import property_name
+from inference.data.arrays import Array
+from storage.errors import InputError
+from walkcensus.analysis.columns import Columns, reserved_names
+from walkcensus.analysis.labelling import raters
+from walkcensus.analysis.labelling.blanks import settle_blanks
+from walkcensus.analysis.labelling.files import LabelFile
+from walkcensus.analysis.labelling.matching import Match, match_rows, node_names
+from walkcensus.analysis.labelling.records import page_codes
+from walkcensus.analysis.labelling.sheets import refuse_shifted_rows
+from walkcensus.analysis.labelling.values import FLAG, TEXT, note_slips, read_values
+from walkcensus.analysis.questions import Questions
+
+_OF_REMARKS = re.compile(r"(.*_)?(note|comment|remark)s?(_.*)?")
+_SPARSEST_TEXT = 0.25  # of the rows down to its last
+_MOST_CATEGORIES = 10  # that are taken for such, however seldom each occurs
+
+
+def add_labels(columns: Columns, files: Sequence[LabelFile], asked: Questions) -> None:
+    if not files:
+        return
+    network, (first, which) = columns.run.network, columns.distinct
+    # The text's measures are among the names, and an export lists them too.
+    taken = reserved_names(columns.units) | {*columns.names}
+    names_of = cache(lambda name: columns.plain(name, first))
+    spelled = cache(lambda by: node_names(names_of(by), network.kind))
+    sheets = [file for file in files if file.draws]
+    matches = {f: match_rows(f, network, spelled, taken) for f in files if not f.draws}
+    codes = page_codes(columns.run, columns.units["ids"][first if sheets else []])
+    place = {code: at for at, code in enumerate(codes.tolist())}
+    for sheet in sheets:
+        _prepare(sheet, taken)
+        refuse_shifted_rows(sheet, place, names_of("title"))
+    if empty := [file.path for file in matches if not file.labels]:
+        raise InputError(f"{empty[0]} has only columns that the run has already. Rename yours.")
+    having = {
+        name: [f for f in files if name in f.labels] for file in files for name in file.labels
+    }
+    kinds = {name: read_values(name, each) for name, each in having.items()}
+    wanted = {*map(property_name, asked.learn), *asked.expressions}
+    for name in (name for name in kinds if kinds[name] == TEXT):
+        if name not in wanted and _is_remarks(name, having[name]):
+            columns.remarks.add(name)
+        else:
+            note_slips(name, having[name])
+    for file in files:
+        settle_blanks(file, [name for name in file.labels if name not in columns.remarks])
+    for name, each in having.items():
+        if kinds[name] == "empty" and all(file.draws for file in each):
+            continue
+        merged: Array = np.full(len(first), None)
+        votes = raters.votes_on(name, [file for file in each if file.draws])
+        for page, value in raters.settled(votes).items():
+            if page in place:
+                merged[place[page]] = value
+        if name not in columns.remarks and votes:
+            sheets[0].agreements[name] = pairs = list(raters.agreements(votes))
+            sheets[0].cautions += [raters.agreement_note(name, pair) for pair in pairs]
+        for file in (file for file in each if file in matches):
+            _add(merged, name, file, matches[file])
+        values = merged if kinds[name] == TEXT else merged.astype(float)
+        columns.add(name, values[which], is_flag=kinds[name] == FLAG)
+    columns.receipts += [_receipt(file, matches.get(file)) for file in files]
+    columns.cautions += [caution for file in files for caution in file.cautions]
+
+
+def _prepare(sheet: LabelFile, taken: Collection[str]) -> None:
+    own = sheet.own
+    sheet.record(own[-1], "the node")
+    if "excerpt" in sheet.header:
+        own.append(sheet.header.index("excerpt"))
+        sheet.record(own[-1], "not used")
+    sheet.choose_labels(own, taken)
+
+
+def _is_remarks(name: str, files: Sequence[LabelFile]) -> bool:
+    """Whether it is a sheet's free text: nearly all different, or written only here and there."""
+    if not all(file.draws for file in files):
+        return False
+    rows = [
+        (draw.row - draw.span[0].drawn, value)
+        for file in files
+        for draw, value in zip(file.draws, file.values[name], strict=True)
+        if value is not None
+    ]
+    is_scattered = len({value for _, value in rows}) > max(len(rows) / 2, _MOST_CATEGORIES)
+    is_sparse = len(rows) < _SPARSEST_TEXT * max(rows)[0]
+    is_full = 2 * len(rows) > sum(len(file.body) for file in files)
+    is_named_so = bool(_OF_REMARKS.fullmatch(name)) and (is_scattered or not is_full)
+    if (is_scattered or is_sparse) and not is_named_so:
+        files[0].note(
+            "label_remarks",
+            f"{name} is taken for remarks and is not estimated, as"
+            f" {'most of its values differ' if is_scattered else 'most of its cells are empty'}. If"
+            f" it is a trait, add --distribution {name}.",
+        )
+    return is_scattered or is_sparse or is_named_so
+
+
+def _add(merged: Array, name: str, file: LabelFile, match: Match) -> None:
+    """Files that are no sheets add up, and must agree about a node."""
+    by_number: Array = np.full(len(match.names), None)
+    for number, value in zip(match.of_row.tolist(), file.values[name], strict=True):
+        if value is not None and match.names[number]:
+            if by_number[number] not in (None, value):
+                raise _conflict(file, match, number, name, -1)
+            by_number[number] = value
+    for node in np.flatnonzero(match.of_node >= 0).tolist():
+        if (value := by_number[match.of_node[node]]) is not None:
+            if merged[node] not in (None, value):
+                raise _conflict(file, match, match.of_node[node], name, 0)
+            merged[node] = value
+
+
+def _conflict(file: LabelFile, match: Match, number: int, name: str, which: int) -> InputError:
+    row = file.body[np.flatnonzero(match.of_row == number)[which]]
+    return InputError(
+        f"{file.path}, line {row.line}: {match.names[number]!r} already has another {name}."
+        " Keep one of them."
+    )
+
+
+def _receipt(file: LabelFile, match: Match | None) -> dict[str, Any]:
+    has_label = np.zeros(len(file.body), bool)
+    for values in file.values.values():
+        has_label |= np.array([value is not None for value in values])
+    if match is None:
+        matched = int(has_label.sum())
+        unused = len(has_label) - matched
+        return file.receipt.to_dict(rows_matched=matched, rows_unmatched=0, rows_unused=unused)
+    is_found = match.is_found
+    example = None if is_found.all() else file.body[int(np.argmin(is_found))].cell(match.column)
+    if len(match.of_node) and not is_found.any():
+        raise InputError(
+            f"No row of {file.path} names a visited page: its column"
+            f" {file.headings[match.column] or match.column + 1!r} begins with {example!r}."
+            " Call the column of names `title`, or `key` for keys; `export` lists both."
+        )
+    matched = len(np.unique(match.of_row[is_found & has_label]))
+    return file.receipt.to_dict(
+        rows_matched=matched,
+        rows_unmatched=int((~is_found).sum()),
+        rows_unused=int(is_found.sum()) - matched,
+        unmatched_example=example,
+    )
