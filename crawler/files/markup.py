@@ -13,6 +13,7 @@ _BLOCK_TAG = re.compile(
     r"|fieldset|figure|address|menu|dir|pre)[\s/>]",
     re.IGNORECASE,
 )
+_NO_BLOCKS = ("</", "<a ", "<span", "<code")  # common, and far quicker to count
 
 
 class DeepHtmlError(InputError):
@@ -25,7 +26,8 @@ class DeepHtmlError(InputError):
 
 def parse_html(html: str, source: object) -> LexborHTMLParser:
     """The parser's time grows with the square of the depth, and it cannot be interrupted."""
-    if html.count("<") > MOST_HTML_DEPTH:
+    tags = html.count("<")
+    if tags > MOST_HTML_DEPTH and tags - sum(map(html.count, _NO_BLOCKS)) > MOST_HTML_DEPTH:
         depth = 0
         for tag in _BLOCK_TAG.finditer(html):
             depth = max(depth - 1, 0) if tag[1] else depth + 1

@@ -1,4 +1,4 @@
-"""Names from XML: the titles of a MediaWiki dump, or the URLs of a sitemap."""
+"""The titles in a MediaWiki XML dump."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -9,7 +9,6 @@ from storage.errors import InputError
 
 MOST_XML_DEPTH = 64
 MOST_TAG_BYTES = 2**20  # expat before 2.6 rescans an unfinished tag with every chunk
-_ROOTS = ("mediawiki", "urlset", "sitemapindex")
 _CUT_SHORT = {
     expat.errors.codes[message]
     for message in (
@@ -21,10 +20,9 @@ _CUT_SHORT = {
 
 
 class XmlNames:
-    """Streams in constant memory. `root` says what kind of file it is, once reading has begun."""
+    """Streams in constant memory."""
 
     def __init__(self, path: Path) -> None:
-        self.root = ""
         self._path = path
         self._depth = 0
         self._text = ""
@@ -57,12 +55,11 @@ class XmlNames:
     def _start(self, name: str, _: object) -> None:
         self._depth += 1
         if self._depth == 3:
-            if name.rpartition(":")[2] in ("title", "ns", "loc"):
+            if name.rpartition(":")[2] in ("title", "ns"):
                 self._text = ""
                 self._parser.CharacterDataHandler = self._collect
         elif self._depth == 1:
-            self.root = name.rpartition(":")[2]
-            if self.root not in _ROOTS:
+            if name.rpartition(":")[2] != "mediawiki":
                 raise self._refusal(f"the root element <{name}>")
         elif self._depth > MOST_XML_DEPTH:
             raise self._refusal(f"elements nested more than {MOST_XML_DEPTH} deep")
@@ -77,7 +74,7 @@ class XmlNames:
             self._fields[name.rpartition(":")[2]] = self._text.strip()
         elif self._depth == 1:
             fields, self._fields = self._fields, {}
-            found = fields.get("loc") or (fields.get("ns", "0") == "0" and fields.get("title"))
+            found = fields.get("ns", "0") == "0" and fields.get("title")
             if found:
                 self._found.append(found)
 
