@@ -72,8 +72,10 @@ class Status:
         (steps, drawn, picked), requests = self._job.observed, self._history[-1][2]
         read = crawl.cache.pages.count() if crawl.cache else 0
         noun = crawl.state.network.noun if crawl.state.network else ""
+        chosen = crawl.journal.chosen
         done = {f"random {noun}": drawn, f"{noun} read": (picked or drawn) and read}
-        done |= {"texts": len(getattr(crawl.journal, "texts", ())), "steps": 0 if drawn else steps}
+        done |= {"texts": len(chosen.get("text", ())), "histories": len(chosen.get("history", ()))}
+        done |= {"steps": 0 if drawn else steps}
         parts = [f"{count:,} {what}" for what, count in done.items() if count] or ["starting"]
         parts += [f"{requests:,} requests", f"{wording.number(self._pace(2), 3)}/s"]
         if steps and not (picked or drawn) and (starts := crawl.state.starts):

@@ -80,7 +80,7 @@ def _crawl_and_show(
     try:
         asyncio.run(work())
     except WalkcensusError as error:
-        if job.steps and job.crawl and not as_json:
+        if job.crawl and any(job.observed) and not as_json:
             show(job.result(), as_json, details)
         if job.can_resume and not isinstance(error, InputError):
             raise type(error)(f"{error} Then continue with: {again}") from None

@@ -21,7 +21,7 @@ HELP: dict[str, tuple[str, dict[str, str]]] = {
     "crawl": (
         "db contact max-requests max-time precision text as-of seed details json",
         {
-            "What is in a wiki's articles": "en.wikipedia.org --db wiki.db --text --max-requests 300"
+            "A wiki, with its text": "en.wikipedia.org --db wiki.db --text --max-requests 300"
             " \\\n    --contact you@example.org",
             "A website's pages, by kind": "https://example.org/ --db site.db --max-time 10m",
         },

@@ -17,11 +17,9 @@ _RATIO = Quantity("", "ratio")
 
 
 class ComparisonView:
-    def __init__(
-        self, comparison: Compared, *, details: bool, doubts: Doubts | None = None
-    ) -> None:
+    def __init__(self, comparison: Compared, *, details: bool) -> None:
         self.result, self.details = comparison, details
-        self.doubts = Doubts() if doubts is None else doubts
+        self.doubts = Doubts([*comparison.a.warnings, *comparison.b.warnings])
         self._shown: list[Contrast] = []
         self.tables = [table for table in self._tables() if table.lines]
         self.verdict = verdict(comparison, self.doubts)

@@ -26,9 +26,10 @@ def effort(result: Findings, *, details: bool) -> str:
 
 
 def counted(result: Findings) -> str:
-    whole = "all_articles" in result.estimates and Plain(result).has_outside
-    opening = "Beyond the wiki's own totals above, figures are of" if whole else "Counted:"
-    return f"{opening} {result.network['population']}."
+    population = result.network["population"]
+    if "all_articles" in result.estimates and Plain(result).has_outside:
+        return f"Articles and redirects include the unlinked. Other figures are of {population}."
+    return f"Counted: {population}."
 
 
 def notes(result: Findings, *, details: bool) -> Iterator[str]:
@@ -39,8 +40,6 @@ def notes(result: Findings, *, details: bool) -> Iterator[str]:
     if result.stopped == "stalled":
         yield "The run stopped because the walkers had long met nothing new."
     if not details:
-        if result.method == "paper" and not result.exact:
-            yield "The paper's intervals treat steps as independent, and are often too narrow."
         return
     if statistics := result.site_statistics:
         counts = " and ".join(f"{count:,} {name}" for name, count in statistics.items())

@@ -32,6 +32,8 @@ def headline(result: Findings) -> str:
 def verdict(result: Findings | Compared, doubts: Doubts) -> str:
     if not result.reliable:
         return "Not reliable: do not quote these figures without the warnings below."
+    if doubts and not doubts.spares_some:
+        return "In doubt: do not quote these figures without their footnotes."
     if doubts:
         return "Reliable, except for the figures with a footnote: do not quote those."
     return "Reliable: no check found a reason for doubt."

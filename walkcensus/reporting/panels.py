@@ -19,14 +19,11 @@ from walkcensus.reporting.text import interval_text
 from walkcensus.reporting.walk_panels import walk_panels
 from walkcensus.wording import number, percent
 
-FEWEST_STEPS = 100
 MOST_BARS = 20
 _AXES = {Unit.SHARE: charts.percentages, Unit.BYTES: charts.byte_sizes}
 
 
 def has_figures(result: Findings) -> bool:
-    if result.analysis.evidence.is_a_walk:
-        return len(result.analysis.evidence.walk.visits) >= FEWEST_STEPS or result.exact
     return result.exact or not any(warning.code == "too_short" for warning in result.warnings)
 
 

@@ -64,6 +64,7 @@ _SAID_BY = {
     "mean_bytes": ("mean_article_size",),
     "mean_article_bytes": ("size",),
     "mean_mutual_degree": ("mean_degree",),
+    "all_pages": ("all_articles",),
     "edges": ("all_pages", "mean_bytes"),
 }
 
@@ -76,7 +77,7 @@ class Plain:
             "all_pages" in estimates and result.analysis.questions.population != "all"
         )
         self.has_outside &= estimates.get("all_pages") != estimates["size"]
-        self._names = _NAMES | (_DIRECTED if network.directed else {})
+        self._names = _NAMES | (_DIRECTED if result.analysis.evidence.follows_one_way else {})
         self._words = {
             "noun": noun,
             "nouns": network.noun,

@@ -37,7 +37,11 @@ class Quantity:
     def value(self, estimate: Estimate) -> str:
         if estimate.value is None:
             return "not known"
-        return self._digits(estimate.value, estimate) + self._scale(estimate)[1]
+        return self.like(estimate.value, estimate)
+
+    def like(self, value: float, estimate: Estimate) -> str:
+        """Another figure, in the estimate's unit and to its digits."""
+        return self._digits(value, estimate) + self._scale(estimate)[1]
 
     def interval(self, estimate: Estimate) -> str:
         unit = self._scale(estimate)[1]

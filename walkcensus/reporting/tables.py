@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from inference.intervals import Estimate
+from walkcensus.analysis.caution import Caution
 from walkcensus.reporting.choosing import Section
 from walkcensus.reporting.text import is_exact
 from walkcensus.wording import percent
@@ -28,22 +29,29 @@ class Table:
     note: str = ""
 
 
-@dataclass
 class Doubts:
     """Doubts that differ only in their numbers share one footnote.
+
+    A serious warning's doubt gets none, since the verdict and the warning say it already.
 
     >>> doubts = Doubts()
     >>> [doubts.marks(Estimate(doubt=f"It rests on {n} pages.")) for n in (12, 3)], doubts.notes()
     (['[1]', '[1]'], ['[1] It rests on 3 to 12 pages.'])
     """
 
-    _alike: dict[tuple[str, ...], list[list[str]]] = field(default_factory=dict)
+    def __init__(self, warnings: Sequence[Caution] = ()) -> None:
+        self._warnings, self._said = warnings, {each.message for each in warnings if each.serious}
+        self._alike: dict[tuple[str, ...], list[list[str]]] = {}
+        self.spares_some = False  # whether any figure has no footnote
 
     def marks(self, *estimates: Estimate) -> str:
         places = set()
-        for parts in (_COUNT.split(each.doubt) for each in estimates if each.doubt):
-            self._alike.setdefault(words := tuple(parts[::2]), []).append(parts[1::2])
-            places.add(list(self._alike).index(words) + 1)
+        for doubt in (each.doubt for each in estimates if each.doubt not in self._said):
+            if doubt:
+                parts = _COUNT.split(doubt)
+                self._alike.setdefault(words := tuple(parts[::2]), []).append(parts[1::2])
+                places.add(list(self._alike).index(words) + 1)
+        self.spares_some |= not places
         return "".join(f"[{place}]" for place in sorted(places))
 
     def notes(self) -> list[str]:
@@ -52,6 +60,10 @@ class Doubts:
             + "".join(map(str.__add__, words, [*map(_span, zip(*counts, strict=True)), ""]))
             for place, (words, counts) in enumerate(self._alike.items(), 1)
         ]
+
+    def other_warnings(self) -> list[Caution]:
+        """Those that no footnote repeats."""
+        return [w for w in self._warnings if tuple(_COUNT.split(w.message)[::2]) not in self._alike]
 
     def __bool__(self) -> bool:
         return bool(self._alike)

@@ -22,7 +22,7 @@ def summary(result: Findings, *, details: bool = False) -> str:
         ),
         _list("Broken links", view.broken_links) * bool(view.broken_links),
         paragraphs([view.counted, *view.notes, view.effort + more]),
-        *warning_lines(result.warnings),
+        *warning_lines(view.doubts.other_warnings()),
     ]
     return "\n\n".join(filter(None, blocks))
 

@@ -14,9 +14,9 @@ _FEWEST_STEPS_ALONE = 100  # fewer give figures that only confuse
 
 
 class View:
-    def __init__(self, result: Findings, *, details: bool, doubts: Doubts | None = None) -> None:
+    def __init__(self, result: Findings, *, details: bool) -> None:
         self.result, self.details = result, details
-        self.doubts = Doubts() if doubts is None else doubts
+        self.doubts = Doubts(result.warnings)
         past = list(past_tables(result, self.doubts, details=details))
         sections = [*in_full(result), *_alone(result)] if details else in_brief(result)
         if past and not details and not getattr(result, "as_of", None):
