@@ -15,8 +15,9 @@ from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.designs.registry import evidence_of
 from walkcensus.analysis.findings import Analysis, Findings
-from walkcensus.analysis.labelling.checks import label_records, label_warnings
+from walkcensus.analysis.labelling.checks import label_warnings
 from walkcensus.analysis.labelling.traits import Traits
+from walkcensus.analysis.labelling.uses import label_records
 from walkcensus.analysis.parts import Parts, parts_of
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run

@@ -92,9 +92,8 @@ class Catalogue:
         """For values that were computed from these properties."""
         is_fixed = bool(domain and names and domain.fixed.issuperset(names))
         names = domain.names.union(names) if domain else frozenset(names)
-        basis, inside = self.survey.basis(*names), domain.inside if domain else None
-        if self._traits:
-            basis = self._traits.basis(basis, names, values, inside)
+        inside, traits = domain.inside if domain else None, self._traits
+        basis = traits.basis_for(names, values, inside) if traits else self.survey.basis(*names)
         return Variable(basis, values, inside, is_fixed)
 
     def subpopulation(self) -> Domain | None:

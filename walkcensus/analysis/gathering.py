@@ -1,23 +1,21 @@
 """All the columns that a run and its questions have between them."""
 
-from collections.abc import Mapping
-from pathlib import Path
+from collections.abc import Sequence
 
 from inference.data.units import Units
-from walkcensus.analysis.columns import Columns, reserved_names
-from walkcensus.analysis.label_columns import add_labels
+from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.labelling.files import LabelFile
+from walkcensus.analysis.labelling.merging import add_labels
+from walkcensus.analysis.labelling.sheets import label_files
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
-from walkcensus.analysis.sheets.reading import Sheet, sheets_of
 
 
 def columns_of(
-    run: Run, units: Units, asked: Questions, sheets: Mapping[Path, Sheet] | None = None
+    run: Run, units: Units, asked: Questions, files: Sequence[LabelFile] | None = None
 ) -> Columns:
     columns = Columns(run, units)
-    if sheets is None:
-        sheets = sheets_of(run, asked, reserved_names(units))
-    add_labels(columns, asked, sheets)
+    add_labels(columns, label_files(run, asked) if files is None else files, asked)
     for name, function in asked.properties.items():
         columns.add_function(name, function)
     return columns

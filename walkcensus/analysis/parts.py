@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from inference.distributions import Bin
 from walkcensus.analysis.catalogue import Catalogue, Domain, Part, Share, bins_for
 from walkcensus.analysis.findings import Analysis
+from walkcensus.analysis.labelling.records import selection_label
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.survey import Variable
 
@@ -40,10 +41,6 @@ def parts_of(analyses: Sequence[Analysis]) -> list[Parts]:
         Parts(whole[index], inside[index], list(filter(None, (each[index] for each in groups))))
         for index in range(len(sides))
     ]
-
-
-def selection_label(where: str | None, title: str | None) -> str:
-    return " and ".join(filter(None, [where, title and f"title matches {title}"]))
 
 
 def _group_bins(sides: Sequence[_Side], asked: Questions) -> list[Bin]:

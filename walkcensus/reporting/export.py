@@ -1,14 +1,10 @@
-"""Visits with their sampling weights, and the explored subgraph, as CSV or JSON Lines."""
+"""Visits with their sampling weights, and the explored subgraph, as tables."""
 
-import csv
 import io
-import json
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
-from itertools import compress, islice, repeat
+from itertools import compress, repeat
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import numpy as np
 
@@ -17,22 +13,19 @@ from crawler.sources.local.names import stored_names
 from inference.data.arrays import Array, passes
 from inference.data.closure import identities
 from inference.data.units import Units, Visits
-from storage.errors import InputError
 from storage.records import NO_NODE
 from walkcensus.analysis.analyse import selection
 from walkcensus.analysis.findings import Analysis
 from walkcensus.analysis.gathering import columns_of
 from walkcensus.analysis.run import Run
-from walkcensus.reporting.output import writing
-from walkcensus.wording import printable
+from walkcensus.reporting.output import Recogniser
+from walkcensus.reporting.rows import data_frame, write_rows, write_text
 
-_FORMULA = re.compile(r"^[^\S\n]*[=+\-@]", re.MULTILINE)
-_DELIMITERS = {".csv": ",", ".tsv": "\t"}
 _EDGE_COLUMNS = ("source", "target")
 _ROWS_AT_ONCE = 20_000
 
 
-def write_visits(analysis: Analysis, output: Path) -> Path:
+def write_visits(analysis: Analysis, output: Path | None) -> Any:
     """Weights sum to the estimated size, or to 1 where there is none. Burn-in has weight 0.
 
     A property that only some pages have comes with a column of weights of its own.
@@ -68,7 +61,7 @@ def write_visits(analysis: Analysis, output: Path) -> Path:
             "Only some pages' links were read. Weight degree by link_weight, and add hub_credit to"
             " it for the result's mean_degree."
         )
-    return write_rows(output, header, cells, inputs=_inputs(analysis))
+    return _written(analysis, output, header, cells)
 
 
 def _weights(analysis: Analysis) -> dict[str, Array]:
@@ -108,26 +101,35 @@ class _Rows:
 def _table(analysis: Analysis, units: Units) -> dict[str, list[Any]]:
     columns = columns_of(analysis.run, units, analysis.questions)
     table = {name: columns.plain(name) for name in columns.names}
+    for trait, guessed in analysis.traits.guesses().items():
+        table[f"{trait}_guess"] = list(map(guessed.get, units["ids"].tolist()))
     if (inside := selection(columns, analysis.questions)) is not None:
         table["selected"] = [None if np.isnan(flag) else bool(flag) for flag in inside]
     return table
 
 
-def write_edges(analysis: Analysis, output: Path) -> Path:
+def write_edges(analysis: Analysis, output: Path | None) -> Any:
     def is_by_key(existing: Path, _: Path) -> bool:
         """Whether it holds just these edges as release 0.1.0 wrote them."""
         text = io.StringIO()
-        _write(text, output, _EDGE_COLUMNS, _edges(analysis, analysis.run.keys))
+        write_text(text, existing, _EDGE_COLUMNS, _edges(analysis, analysis.run.keys))
         return existing.read_bytes() == text.getvalue().encode()
 
-    _check_ending(output)
-    with writing(output, inputs=_inputs(analysis), recognise=is_by_key) as file:
-        _write(file, output, _EDGE_COLUMNS, _edges(analysis, _namer(analysis.run)))
-    return output
+    edges = _edges(analysis, _namer(analysis.run))
+    return _written(analysis, output, _EDGE_COLUMNS, edges, is_by_key)
 
 
-def _inputs(analysis: Analysis) -> list[Path]:
-    return list(analysis.questions.labels)
+def _written(
+    analysis: Analysis,
+    output: Path | None,
+    header: Sequence[str],
+    rows: Iterable[Sequence[Any]],
+    recognise: Recogniser | None = None,
+) -> Any:
+    """The path, or without one a DataFrame."""
+    if output is None:
+        return data_frame(header, rows)
+    return write_rows(output, header, rows, inputs=analysis.questions.labels, recognise=recognise)
 
 
 def _edges(analysis: Analysis, name: Callable[[Array], list[Any]]) -> Iterator[tuple[Any, Any]]:
@@ -165,75 +167,3 @@ def _namer(run: Run) -> Callable[[Array], list[Any]]:
         )
         return run.keys
     return lambda ids: [names[index] for index in ids.tolist()]
-
-
-def write_rows(
-    output: Path,
-    header: Sequence[str],
-    rows: Iterable[Sequence[Any]],
-    *,
-    inputs: Sequence[Path] = (),
-) -> Path:
-    """As CSV, TSV or JSON Lines, by the output's ending. No file of `inputs` is replaced."""
-    _check_ending(output)
-    recognise = partial(_is_earlier_export, output.suffix.lower())
-    with writing(output, inputs=inputs, recognise=recognise) as file:
-        _write(file, output, header, rows)
-    return output
-
-
-def _check_ending(output: Path) -> None:
-    if output.suffix.lower() not in (*_DELIMITERS, ".jsonl", ".ndjson"):
-        raise InputError(f"{output} names no known format. End it in .csv, .tsv or .jsonl.")
-
-
-def _write(
-    file: TextIO, output: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]
-) -> None:
-    if delimiter := _DELIMITERS.get(output.suffix.lower()):
-        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
-        writer.writerow(map(_cell, header))
-        waiting = iter(rows)
-        while batch := list(islice(waiting, _ROWS_AT_ONCE)):
-            writer.writerows(zip(*map(_cells, zip(*batch, strict=True)), strict=True))
-    else:
-        file.writelines(json.dumps(dict(zip(header, row, strict=True))) + "\n" for row in rows)
-
-
-def _cells(column: Sequence[Any]) -> Iterable[Any]:
-    """Most columns need no change, which is quicker to see of a whole column."""
-    kinds = set(map(type, column))
-    if kinds <= {int, float, type(None)}:
-        return column
-    if kinds == {str} and "".join(column).isprintable() and not _FORMULA.search("\n".join(column)):
-        return column
-    return map(_cell, column)
-
-
-def _cell(value: Any) -> Any:
-    """A spreadsheet would run text that begins like a formula; a leading apostrophe stops it."""
-    if isinstance(value, str):
-        text = value if value.isprintable() else printable(value)
-        return f"'{text}" if _FORMULA.match(text) else text
-    return int(value) if isinstance(value, bool) else value
-
-
-def _is_earlier_export(kind: str, existing: Path, draft: Path) -> bool:
-    """Whether it lists visits, and the draft repeats every one of them but for its weight."""
-
-    def visits(file: TextIO) -> Iterator[dict[str, Any]]:
-        is_table = kind in _DELIMITERS
-        rows = (
-            csv.DictReader(file, delimiter=_DELIMITERS[kind]) if is_table else map(json.loads, file)
-        )
-        return ({**row, "weight": None} for row in rows)
-
-    try:
-        with existing.open(encoding="utf-8") as old, draft.open(encoding="utf-8") as new:
-            later = visits(new)
-            is_repeated = (
-                "walker" in row and row.items() <= next(later, {}).items() for row in visits(old)
-            )
-            return next(is_repeated, False) and all(is_repeated)
-    except (ValueError, TypeError, csv.Error):
-        return False
