@@ -154,7 +154,7 @@ def independent(phase: str, of: Linearised, effects: Array, residuals: Array) ->
     """
     terms = effects * residuals
     squares = terms * terms
-    freedom = max(effective_number(effects[of.rows]) - 1, 1)
+    freedom = max(effective_number(effects * of.rows) - 1, 1)
     sides = unseen(of, effects, terms)
     return Variance(phase, float(squares.sum()), float(squares @ terms), freedom, sides)
 
@@ -165,13 +165,14 @@ def unseen(of: Linearised, weights: Array, terms: Array) -> Sides:
     It may lie as far beyond the largest term as that does beyond the next few. Or, with the chance
     that Laplace gave to something new after k of a kind, it is an extreme value on a typical row.
     """
-    own = weights[of.rows] if weights[of.rows].any() else weights
-    typical = float(own @ own / own.sum()) if own.any() else 0.0
+    behind = weights * of.rows
+    behind = behind if behind.any() else weights
+    typical = float(behind @ behind / behind.sum()) if behind.any() else 0.0
 
     def towards(sign: int, extreme: float) -> float:
-        largest = sign * terms
-        largest = np.partition(largest, -_TAIL)[-_TAIL:] if len(largest) > _TAIL else largest
-        largest = largest[largest > 0]
+        own = sign * terms
+        largest = own[own > own.max(initial=0) / 2]  # nearly always enough, and quicker to sort
+        largest = np.sort(largest if len(largest) >= _TAIL else own[own > 0])[-_TAIL:]
         beyond = float(2 * largest.max() - largest.mean()) if len(largest) else 0.0
         return max(beyond, typical * extreme / (1 + int(np.count_nonzero(sign * of.values > 0))))
 

@@ -1,6 +1,5 @@
 """The draws that lie in the population, which only the links of some of them can tell."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 
@@ -120,7 +119,7 @@ class Members(View):
         weights = self.weights * self._is_unread
         each = self._sizes * (1 - 1 / self._expansion.clip(1)) / np.maximum(self._taken, 1)
         sides = []
-        for part in (values.clip(min=0), -values.clip(max=0)):
+        for part in (np.maximum(values, 0), np.maximum(-values, 0)):
             amount, pages = (np.bincount(self._strata, weights * x) for x in (part, part > 0))
             share = pages / np.maximum(self._sizes, 1e-300)
             outsiders = np.minimum((self._rates * self._taken + 0.5) * np.sqrt(share), 1)
@@ -131,5 +130,5 @@ class Members(View):
 
 def _either_way(halves: Array) -> Error:
     """Nodes that could not be placed count half, and the limits allow for none or all."""
-    doubt = math.fsum(np.abs(halves))
+    doubt = float(np.abs(halves).sum())
     return Error(bias=(doubt, doubt))
