@@ -13,10 +13,11 @@ from inference.intervals import Estimate
 from storage.errors import InputError
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.findings import Findings
+from walkcensus.analysis.labelling.files import read_label_files
+from walkcensus.analysis.labelling.records import page_codes
+from walkcensus.analysis.labelling.sheets import is_of
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
-from walkcensus.analysis.sheets.reading import sheet_at
-from walkcensus.analysis.sheets.records import page_codes
 
 _MOST_IN_STEP = 0.2  # of the first visits or picks; independent runs share next to none
 _FIRST_FEW = 200
@@ -116,8 +117,8 @@ def contrast(a: Estimate, b: Estimate, confidence: float) -> Contrast:
 
 def with_own_sheets(asked: Questions, run: Run, other: Run) -> Questions:
     """A sheet goes with the run that it was drawn from, and any other labels with both."""
-    sheets = {path: sheet_at(path, asked.encoding) for path in asked.labels}
-    foreign = {p for p, s in sheets.items() if s and s.is_of(other) and not s.is_of(run)}
+    files = {path: read_label_files(path, asked.encoding)[0] for path in asked.labels}
+    foreign = {path for path, file in files.items() if is_of(file, other) and not is_of(file, run)}
     return replace(asked, labels=[path for path in asked.labels if path not in foreign])
 
 
