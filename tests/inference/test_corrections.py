@@ -1,7 +1,4 @@
-"""Each correction of the walk, on a network where it matters and the truth is known.
-
-Their controls are in `python -m benchmarks.corrections`, which breaks each one in turn.
-"""
+"""Each correction of the walk, on a network where it matters and the truth is known."""
 
 import functools
 
@@ -20,7 +17,7 @@ from walkcensus.lab.simulation.study import simulated
 def walks(graph, steps, repeats, **settings):
     network, chosen = simulated(known_graph(graph), {}), Settings("", 0, design="walk", **settings)
     runs = repeated_runs(network, chosen, Limits(steps=steps), range(repeats))
-    return [fit(run.tally).estimator for run in runs]
+    return [fit(run.tally).sample for run in runs]
 
 
 def too_high(estimates, truth):
@@ -39,8 +36,12 @@ def bias(estimates, truth):
     return np.mean([np.log(each.value / truth) for each in estimates])
 
 
-def sizes(estimators):
-    return [each.size() for each in estimators]
+def mean(sample, values):
+    return sample.estimate(sample.mean(values))
+
+
+def sizes(samples):
+    return [each.estimate(each.size()) for each in samples]
 
 
 @functools.cache
@@ -67,12 +68,12 @@ def test_with_nearly_all_marked_there_is_room_for_leaves_that_were_never_met():
 
 
 def test_a_skewed_mean_is_held(leafy):
-    found = [each.mean(each.sample.values_of("degree")) for each in leafy]
+    found = [mean(each, each.visits.values_of("degree")) for each in leafy]
     assert missed(found, 2 * with_leaves(400).number_of_edges() / 1900) < 0.07
 
 
 def test_a_scarce_flag_is_held_even_when_never_seen(leafy):
-    found = [each.mean(1.0 * (each.sample.ids % 300 == 150)) for each in leafy[:100]]
+    found = [mean(each, 1.0 * (each.visits.ids % 300 == 150)) for each in leafy[:100]]
     assert missed(found, 6 / 1900) <= 0.05
     assert any(each.value == 0 for each in found)
 
@@ -80,9 +81,9 @@ def test_a_scarce_flag_is_held_even_when_never_seen(leafy):
 def test_size_and_totals_are_no_less_than_the_nodes_listed():
     graph = nx.barabasi_albert_graph(2000, 8, seed=1)
     for each in walks(graph, 1600, 40):
-        listed = {far for node in set(each.sample.ids.tolist()) for far in graph[node]}
-        assert each.size().low >= len(listed)
-        assert each.total(np.full(len(each.sample), 2.0)).value >= 2 * len(listed) - 1e-6
+        listed = {far for node in set(each.visits.ids.tolist()) for far in graph[node]}
+        assert sizes([each])[0].low >= len(listed)
+        assert each.total(np.full(len(each.visits), 2.0)).value >= 2 * len(listed) - 1e-6
 
 
 def test_few_meetings_between_walkers_still_hold_the_size():
@@ -96,11 +97,13 @@ def test_no_meeting_gives_a_lower_limit_that_holds():
 
 
 def test_one_meeting_in_a_clique_counts_once_and_bounds_nothing():
-    estimators = walks(nx.connected_caveman_graph(1000, 12), 320, 100)
-    met = [each for each in estimators if each.overlap.marked.any()]
-    cliques = [len(set(each.sample.ids[each.overlap.marked] // 12)) for each in met]
+    samples = walks(nx.connected_caveman_graph(1000, 12), 320, 100)
+    met = [each for each in samples if each.overlap.marked.any()]
+    cliques = [len(set(each.visits.ids[each.overlap.marked] // 12)) for each in met]
     assert sum(each.overlaps for each in met) < sum(cliques)
-    assert all(each.size().high is None for each, n in zip(met, cliques, strict=True) if n == 1)
+    assert all(
+        sizes([each])[0].high is None for each, n in zip(met, cliques, strict=True) if n == 1
+    )
 
 
 def test_a_lone_walker_does_not_take_its_own_trail_for_overlap():
@@ -117,14 +120,14 @@ def test_the_burn_in_lasts_until_walkers_from_one_start_have_parted(rewired):
 def test_a_flag_that_varies_among_redirects_is_not_understated():
     wiki = walkcensus.model("wiki:nodes=5k")
     flags = 1.0 * (wiki.properties["redirect"] & (np.arange(5000) % 5 == 0))
-    found = [each.mean(flags[each.sample.ids]) for each in walks(wiki, 640, 200)]
+    found = [mean(each, flags[each.visits.ids]) for each in walks(wiki, 640, 200)]
     assert too_low(found, flags.mean()) <= 0.025
 
 
 def test_with_nearly_all_articles_marked_there_is_room_for_articles_that_were_never_met():
     """Of 200 leaves, 40 are articles, like all the well-linked nodes."""
-    estimators = walks(with_leaves(200), 480, 60)
-    found = [each.count_without(1.0 * (each.sample.ids >= 1540)) for each in estimators]
+    samples = walks(with_leaves(200), 480, 60)
+    found = [each.estimate(each.total(1.0 * (each.visits.ids < 1540))) for each in samples]
     assert missed(found, 1540) <= 0.05
 
 

@@ -11,8 +11,9 @@ import walkcensus
 from crawler.graph import from_edges
 from inference.designs.paper.posterior import RatePosterior, SizePosterior
 from inference.designs.walk import mixing
+from inference.designs.walk.means import jackknife_variance
 from inference.distributions import fit_power_law
-from inference.intervals import jackknife_variance, student_quantile
+from inference.intervals import critical_value
 from inference.sample import Census
 from storage.state import Limits, Settings
 from tests.support import codes
@@ -96,8 +97,7 @@ def test_the_jackknifes_reach_holds_a_normal_mean_as_often_as_it_claims():
     samples = np.random.default_rng(1).normal(1, size=(4000, 16))
     replicates = (samples.sum(axis=1, keepdims=True) - samples) / 15
     errors = np.abs(samples.mean(axis=1) - 1) / np.sqrt(list(map(jackknife_variance, replicates)))
-    reaches = [student_quantile(0.95, each) for each in replicates]
-    assert (errors < reaches).mean() == pytest.approx(0.95, abs=0.01)
+    assert (errors < critical_value(0.95, 15)).mean() == pytest.approx(0.95, abs=0.01)
     assert (errors < 1.96).mean() < 0.94
 
 

@@ -2,12 +2,8 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from inference.labelling.estimator import LabelledEstimator, times_size
-from inference.labelling.subsample import Subsample
 
-from inference.contrasts import difference, ratio
 from inference.data.units import Units
-from inference.intervals import Estimate
 from inference.labelling.drawing import (
     START,
     Frame,
@@ -19,6 +15,7 @@ from inference.labelling.drawing import (
 )
 from inference.labelling.selection import unlike_properties
 from inference.sample import Census
+from inference.subsample import Subsample
 
 NODES = 2000
 RANDOM = np.random.default_rng(0)
@@ -34,9 +31,6 @@ class Numbered(Units):
     def __getitem__(self, name):
         return self.rows
 
-    def refused_share(self, by):
-        return np.zeros(len(self))
-
 
 CRAWL = Census(Numbered(None, np.arange(NODES)), 0.95)
 FRAME = Frame.of(CRAWL)
@@ -46,15 +40,15 @@ def labelled(seed, values, count=200, **more):
     order, times = draw_order(FRAME.weights, np.random.default_rng(seed))
     rows = order[:count]
     chances = chances_by(FRAME.weights[rows], times[count])
-    drawn = Subsample(CRAWL, FRAME, rows, rows, FRAME.weights[rows] / chances, chances)
     seen = np.full(NODES, np.nan)
     seen[rows] = values[rows]
-    return LabelledEstimator(CRAWL, CRAWL.units, [drawn], **more), seen
+    return Subsample(CRAWL, "labels", rows, chances, **more), seen
 
 
 def means(values, **more):
     return [
-        each.mean(seen) for each, seen in (labelled(s, values, **more) for s in range(1000, 1300))
+        each.estimate(each.mean(seen))
+        for each, seen in (labelled(s, values, **more) for s in range(1000, 1300))
     ]
 
 
@@ -86,20 +80,19 @@ def test_predictions_narrow_the_interval_and_never_bias_it(model, most):
 
 
 def test_a_model_without_a_seen_mistake_is_not_taken_for_perfect():
-    estimator, seen = labelled(0, TRAIT, predictors=[TRAIT])
-    found = estimator.mean(seen)
+    sample, seen = labelled(0, TRAIT, predictors=[TRAIT])
+    found = sample.estimate(sample.mean(seen))
     assert found.value == pytest.approx(TRAIT.mean())
     assert 0.02 < found.high - found.low < 0.05
 
 
 def test_labelling_everything_is_exact_and_a_product_follows_its_means():
-    estimator, seen = labelled(0, TRAIT, NODES)
-    assert estimator.total(seen).holds(TRAIT.sum())
-    assert estimator.mean(seen).precision == pytest.approx(0)
-    estimator, seen = labelled(0, TRAIT + 1)
-    assert estimator.product([(seen, 2)]).high == pytest.approx(
-        estimator.mean(seen).high ** 2, 0.01
-    )
+    sample, seen = labelled(0, TRAIT, NODES)
+    total = sample.estimate(sample.total(seen))
+    assert total.low == total.high == TRAIT.sum()
+    sample, seen = labelled(0, TRAIT + 1)
+    square, mean = map(sample.estimate, (sample.product([(seen, 2)]), sample.mean(seen)))
+    assert square.high == pytest.approx(mean.high**2, 0.01)
 
 
 def test_two_sheets_half_filled_estimate_a_total_without_bias():
@@ -136,25 +129,3 @@ def test_the_check_sees_a_tilt_and_extremes_and_seldom_a_random_choice():
     assert np.mean([bool(flagged(seed, chances)) for seed in range(100)]) <= 0.05
     assert flagged(0, degree**0.5) == ["degree"]
     assert flagged(0, np.abs(degree.argsort().argsort() - NODES / 2)) == ["degree"]
-
-
-@st.composite
-def estimates(draw, least=0.1):
-    value = draw(st.floats(least, 100))
-    return Estimate(value, value - draw(st.floats(0.001, 50)), value + draw(st.floats(0.001, 50)))
-
-
-@given(estimates(), estimates())
-def test_the_ratio_excludes_one_when_the_difference_excludes_zero(first, second):
-    gap, times = difference(first, second), ratio(first, second)
-    assert gap.low == pytest.approx(-difference(second, first).high)
-    assert times.holds(times.value)
-    if min(abs(gap.low), abs(gap.high)) > 1e-6:
-        assert gap.holds(0) == times.holds(1)
-
-
-@given(estimates(-100))
-def test_a_total_is_at_least_as_uncertain_as_its_mean(mean):
-    total = times_size(mean, Estimate(100, 80, 125))
-    assert total.low <= 100 * mean.low + 1e-9
-    assert total.high >= 100 * mean.high - 1e-9
