@@ -15,6 +15,11 @@ REDIRECT, LARGE, ORDINARY = range(3)
 _LARGE_QUANTILE = 0.9
 
 
+def is_listed(share: float, draws: list[DrawBatch]) -> bool:
+    """Whether these draws, with this share in all, are sure to hold every node."""
+    return share >= 1 - 1e-9 and draws[-1].arc is None
+
+
 def large_from(draws: list[DrawBatch]) -> float:
     """The size above which a node is large: a power of two, so that runs mostly agree on it."""
     first = next((batch for batch in draws if len(batch.ids)), draws[0])

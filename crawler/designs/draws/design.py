@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from crawler.designs.base import Design
 from crawler.designs.draws.allocation import DRAWS, LINKS, WALK
-from crawler.designs.draws.drawing import Drawing
+from crawler.designs.draws.drawing import PURPOSE, Drawing
 from crawler.designs.draws.planner import ALL_NODES, PEEK, Planner
 from crawler.designs.draws.subsample import Subsample
 from crawler.designs.stopping import StoppingRule
@@ -14,6 +14,7 @@ from crawler.designs.walk.seeding import starts_of
 from crawler.fetching.cache import PageCache
 from crawler.notices import notices
 from crawler.sources.base import Source
+from crawler.web.budget import NoMoreRequests
 from storage.errors import InputError
 from storage.state import Settings, Starts
 
@@ -22,6 +23,7 @@ class DrawsAndWalk(Design):
     """Uniform draws count and describe the nodes; their links and a walk measure the structure.
 
     Each stage is chosen, stored and then carried out, so a restart finishes the same stage.
+    Links and steps wait for one another, so draws go on beside them and use the rest of the rate.
     """
 
     needs = "a network that offers random nodes, such as a wiki"
@@ -33,14 +35,15 @@ class DrawsAndWalk(Design):
     def __init__(self, cache: PageCache) -> None:
         super().__init__(cache)
         self._plan = self.journal.state.plan
-        self._drawing, self._subsample, self._walk = Drawing(cache), Subsample(cache), Walk(cache)
+        self._drawing, self._walk = Drawing(cache), Walk(cache)
+        self._subsample = Subsample(cache, self._drawing)
 
     async def run(self, stopping: StoppingRule) -> str:
         plan, settings = self._plan, self.settings
         if settings.start or settings.seeds or settings.pseudotargets is not None:
             await starts_of(self.cache)
-        while not self._drawing.count and DRAWS not in plan.ended:
-            await self._draw_up_to(len(self.journal.draws) + 1)
+        if not plan.stage and DRAWS not in plan.ended and not await self._drawing.begin():
+            plan.ended.append(DRAWS)
         if not self._drawing.count:
             notices.warning("This network gave no random nodes, so the run is a walk alone.")
             return await self._walk.run(stopping)
@@ -50,19 +53,39 @@ class DrawsAndWalk(Design):
                 if reason := planner.reason_to_stop():
                     return reason
                 plan.doing, plan.until = planner.next_stage()
-            await self._carry_out(stopping)
+                batches = len(self.journal.draws)
+                plan.beside = [batches, batches + planner.draws_beside(plan.doing, plan.until)]
+            await self._carry_out_beside_draws(stopping)
             plan.doing, plan.stage = None, plan.stage + 1
             await asyncio.sleep(0)
 
+    async def _carry_out_beside_draws(self, stopping: StoppingRule) -> None:
+        """Their requests are reserved, so what the budget cuts off does not depend on timing."""
+        reserved, batches = self.cache.web.budget.reserved, max(self._plan.beside, default=0)
+        if batches <= len(self.journal.draws):
+            return await self._carry_out(stopping)
+        reserved[PURPOSE] = batches - len(self.journal.draws)
+        drawing = asyncio.create_task(self._draw_up_to(batches))
+        try:
+            await self._carry_out(stopping)
+            await drawing
+        except NoMoreRequests:
+            await drawing
+            raise
+        finally:
+            drawing.cancel()
+            await asyncio.gather(drawing, return_exceptions=True)
+            del reserved[PURPOSE]
+
     async def _carry_out(self, stopping: StoppingRule) -> None:
-        plan, state = self._plan, self.journal.state
+        plan, state, drawn = self._plan, self.journal.state, len(self.journal.draws)
         if plan.doing == DRAWS:
             await self._draw_up_to(plan.until)
         elif plan.doing == PEEK:
             await self._subsample.peek(plan.until)
             plan.peeked = plan.until
         elif plan.doing == LINKS:
-            await self._subsample.extend(plan.until, plan.stage)
+            await self._subsample.extend(plan.until, plan.stage, min(plan.beside or [drawn]))
         elif plan.doing == WALK:
             state.starts = state.starts or await self._starts()
             last_step = int(min(plan.until, stopping.last_step))
@@ -71,7 +94,7 @@ class DrawsAndWalk(Design):
                 plan.ended.append(WALK)
         elif plan.doing == ALL_NODES:
             await self._drawing.draw_the_rest()
-            plan.ended.append(DRAWS)
+            plan.ended += [DRAWS, ALL_NODES]
         else:
             await self._drawing.list_links()
             plan.ended += [DRAWS, LINKS]
@@ -84,6 +107,5 @@ class DrawsAndWalk(Design):
         return Starts([first] * self.settings.walkers, [], [], 0)
 
     async def _draw_up_to(self, batches: int) -> None:
-        while len(self.journal.draws) < batches and DRAWS not in self._plan.ended:
-            if self._drawing.has_all or not await self._drawing.draw():
-                self._plan.ended.append(DRAWS)
+        if DRAWS not in self._plan.ended and not await self._drawing.draw_up_to(batches):
+            self._plan.ended.append(DRAWS)

@@ -1,75 +1,111 @@
 """Drawing and listing nodes, and what the draws so far say about the price of going on."""
 
+import asyncio
 import math
 import time
+from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from crawler.designs.draws.spreading import Spreading
 from crawler.fetching.cache import PageCache
 from crawler.fetching.recording import plain_value
 from crawler.randomness import stream
-from crawler.sources.base import Draws, Page
+from crawler.sources.base import Draws, Missing, Page
 from crawler.web.client import Http
+from storage.arcs import Arc
 from storage.errors import InputError
 from storage.observations import DrawBatch
 from storage.records import Key
+from storage.strata import is_listed
 
 PURPOSE = "draws"
-_ALL = 1 - 1e-9
+Ids = np.ndarray[Any, Any]
 
 
 class Drawing:
     def __init__(self, cache: PageCache) -> None:
         self._cache = cache
         self._journal = cache.journal
+        self._batches = batches = cache.journal.draws
         self._seed = cache.journal.state.settings.seed
-        self.count = sum(len(batch.ids) for batch in self._journal.draws)
-        self._distinct = {i for b in self._journal.draws if b.share is None for i in b.ids.tolist()}
-        self.share = sum(batch.share or 0 for batch in self._journal.draws)
+        self.count = sum(len(batch.ids) for batch in batches)
+        self.share = sum(batch.share or 0 for batch in batches)
+        self.distinct = np.unique(np.concatenate([np.empty(0, int), *(b.ids for b in batches)]))
+        self._spreading = Spreading(batches) if any(batch.arc for batch in batches) else None
 
     @property
     def has_all(self) -> bool:
-        return self.share >= _ALL
+        return is_listed(self.share, self._batches)
+
+    @property
+    def has_arcs(self) -> bool:
+        return self._spreading is not None
 
     @property
     def nodes(self) -> float:
         """A rough count, for planning alone."""
+        if self._spreading and not self.has_all:
+            return self._spreading.nodes
         return self.count / self.share if self.share else math.inf
 
     @property
     def only_repeats(self) -> bool:
         """Whether draws that may repeat a node have had each one three times, on average."""
-        return bool(self.count and not self.share) and self.count > 3 * len(self._distinct) + 50
+        return bool(self.count and not self.share) and self.count > 3 * len(self.distinct) + 50
 
     def price_of_the_rest(self) -> float:
         """The requests for every node not yet drawn, by drawing on or by a listing."""
         return min(self._price_by_drawing(), self._price_by_listing())
 
+    def ranks(self, batches: int | None = None) -> tuple[Ids, Ids]:
+        """The nodes of the first batches, and a rank for each: the lowest are a random sample.
+
+        An arc's nodes may be unlike the rest, so the order of drawing will not do for those.
+        """
+        chosen = self._batches[:batches]
+        ids = np.concatenate([batch.ids for batch in chosen])
+        if len(self.distinct) < self.count:
+            ids = ids[np.sort(np.unique(ids, return_index=True)[1])]
+        if not any(batch.arc for batch in chosen):
+            return ids, np.arange(len(ids))
+        mixed = ids.astype(np.uint64)
+        for odd in stream(self._seed, "ranks").integers(2**63, size=3, dtype=np.uint64) * 2 + 1:
+            mixed = (mixed ^ (mixed >> np.uint64(29))) * odd + odd
+        return ids, mixed
+
+    async def begin(self) -> bool:
+        """Draw until there is something to plan by. False if the source has no more."""
+        while not self.count or (self._spreads and self._spreads.is_sizing_the_pile):
+            if not await self.draw():
+                return False
+        return True
+
     async def draw(self) -> bool:
         """One more batch. False if the source has none."""
-        source, web = self._cache.source, self._cache.web
-        http, before = Http(web, PURPOSE), web.traffic.requests
-        web.budget.require()
-        drawn = await source.draw(stream(self._seed, f"draws {len(self._journal.draws)}"), http)
-        http.forget()
-        if isinstance(drawn, str | int):
-            drawn = [drawn]
-        if drawn is not None and not isinstance(drawn, Draws):
-            drawn = Draws(list(drawn))
-        if drawn is None or not (len(drawn.keys) or drawn.share):
-            return False
-        self._add(drawn)
-        if web.traffic.requests == before and http.last_reply is None:
-            await self._cache.reader.pay(http, 1)  # it asked by means of its own
+        return await self.draw_up_to(len(self._batches) + 1)
+
+    async def draw_up_to(self, batches: int) -> bool:
+        """False if the source had too few."""
+        while len(self._batches) < batches:
+            if self.has_all:
+                return False
+            if self._spreading:
+                arcs = self._spreading.upcoming()[: batches - len(self._batches)]
+                if not arcs or not await self._draw_arcs(arcs):
+                    return False
+            elif not await self._draw_next():
+                return False
         return True
 
     async def draw_the_rest(self) -> None:
         while not self.has_all and self._price_by_drawing() <= self._price_by_listing():
             if not await self.draw():
-                return
-        if not self.has_all:
+                break
+        if not self.has_all and self._price_by_listing() < math.inf:
             http = Http(self._cache.web, PURPOSE)
             self._add_the_rest(await self._cache.source.list_nodes(http))
             http.forget()
@@ -80,34 +116,81 @@ class Drawing:
         pages = await self._cache.source.list_links(http)
         for key, page in pages.items():
             self._cache.store(self._cache.names.id_of(key), page)
+        for index in np.setdiff1d(self.distinct, self._ids_of(list(pages))).tolist():
+            self._cache.store(index, Missing())
         self._add_the_rest(_as_draws(pages))
         http.forget()
 
+    @property
+    def _spreads(self) -> Spreading | None:
+        return None if self.has_all else self._spreading
+
+    async def _draw_next(self) -> bool:
+        source, web = self._cache.source, self._cache.web
+        http, before = Http(web, PURPOSE), web.traffic.spent_on.get(PURPOSE, 0)
+        web.budget.require(1, PURPOSE)
+        drawn = await source.draw(self._random(len(self._batches)), http)
+        http.forget()
+        if isinstance(drawn, str | int):
+            drawn = [drawn]
+        if drawn is not None and not isinstance(drawn, Draws):
+            drawn = Draws(list(drawn))
+        if drawn is None or not (len(drawn.keys) or drawn.share):
+            return False
+        self._add(drawn)
+        if drawn.arc:
+            self._spreading = Spreading(self._batches)
+        if web.traffic.spent_on.get(PURPOSE, 0) == before and http.last_reply is None:
+            await self._cache.reader.pay(http, 1)  # it asked by means of its own
+        return True
+
+    async def _draw_arcs(self, arcs: list[Arc]) -> bool:
+        """Side by side, but recorded in order. Replies are stored until then."""
+        web, waiting = self._cache.web, deque(enumerate(arcs, len(self._batches)))
+        asked: deque[tuple[Http, asyncio.Task[Draws | None]]] = deque()
+        try:
+            while waiting or asked:
+                # The budget must not go to a batch while an earlier one still needs it.
+                left = web.budget.left + web.budget.reserved.get(PURPOSE, 0)
+                while waiting and (not asked or len(asked) < min(web.concurrency, left)):
+                    (number, arc), http = waiting.popleft(), Http(web, PURPOSE)
+                    drawing = self._cache.source.draw_arc(arc, self._random(number), http)
+                    asked.append((http, asyncio.create_task(drawing)))
+                drawn = await asked[0][1]
+                asked.popleft()[0].forget()
+                if drawn is None:
+                    # Whether the others were sent must not depend on timing.
+                    await asyncio.gather(*(task for _, task in asked), return_exceptions=True)
+                    return False
+                self._add(drawn)
+        finally:
+            for _, task in asked:
+                task.cancel()
+            await asyncio.gather(*(task for _, task in asked), return_exceptions=True)
+        return True
+
+    def _random(self, batch: int) -> np.random.Generator:
+        return stream(self._seed, f"draws {batch}")
+
     def _price_by_drawing(self) -> float:
-        batches = len(self._journal.draws)
-        return batches * (1 - self.share) / self.share if self.share else math.inf
+        """Arcs never make sure of every node, since a node's number can change."""
+        if self._spreading or not self.share:
+            return math.inf
+        return len(self._batches) * (1 - self.share) / self.share
 
     def _price_by_listing(self) -> float:
-        return self._cache.source.listing_price(self.nodes, 0) if self.share else math.inf
-
-    def _ids(self) -> list[int]:
-        return [index for batch in self._journal.draws for index in batch.ids.tolist()]
+        """For two standard errors more nodes, since a listing that is cut off gives nothing."""
+        most = self.nodes * (1 + 2 * math.sqrt(max(1 - self.share, 0) / max(self.count, 1)))
+        return self._cache.source.listing_price(most, 0) if self.share else math.inf
 
     def _add_the_rest(self, listed: Draws) -> None:
         """A listing, less the nodes drawn already and shuffled, is the last batch of draws."""
-        rows = np.flatnonzero(~np.isin(self._ids_of(listed.keys), self._ids()))
-        order = stream(self._seed, "listing").permutation(rows).tolist()
-
-        def taken(column: Sequence[Any]) -> Any:
-            return column[order] if isinstance(column, np.ndarray) else [column[i] for i in order]
-
-        properties = {name: taken(column) for name, column in listed.properties.items()}
-        titles = listed.titles and taken(listed.titles)
-        self._add(Draws(taken(listed.keys), properties, titles=titles, share=1 - self.share))
+        rows = np.flatnonzero(self._is_new(self._ids_of(listed.keys)))
+        rest = _taken(listed, stream(self._seed, "listing").permutation(rows).tolist())
+        self._add(replace(rest, share=max(1 - self.share, 0)))
 
     def _add(self, drawn: Draws) -> None:
-        columns = {str(name): _stored(column) for name, column in drawn.properties.items()}
-        lengths = {len(each) for each in (*columns.values(), drawn.titles or drawn.keys)}
+        lengths = {len(each) for each in (*drawn.properties.values(), drawn.titles or drawn.keys)}
         share_fits = drawn.share is None or -1e-9 <= drawn.share <= 1 + 1e-6 - self.share
         if lengths != {len(drawn.keys)} or not share_fits:
             raise InputError(
@@ -115,15 +198,34 @@ class Drawing:
                 " one title and one value of each property for each key, and shares that add up"
                 " to at most 1."
             )
-        ids = self._ids_of(drawn.keys)
-        self._journal.add_draws(DrawBatch(ids, drawn.titles, columns, drawn.share, time.time()))
+        ids, arc = self._ids_of(drawn.keys), drawn.arc
+        is_new = self._is_new(ids)
+        new = np.unique(ids[is_new])
+        if arc and not is_new.all():
+            arc = arc._replace(repeats=len(ids) - len(new))
+            drawn, ids = _taken(drawn, np.flatnonzero(is_new).tolist()), ids[is_new]
+        columns = {str(name): _stored(column) for name, column in drawn.properties.items()}
+        batch = DrawBatch(ids, drawn.titles, columns, drawn.share, time.time(), arc=arc)
+        self._journal.add_draws(batch)
         self.count += len(ids)
-        self._distinct.update(ids.tolist() if drawn.share is None else ())
         self.share += drawn.share or 0
+        self.distinct = np.insert(self.distinct, self.distinct.searchsorted(new), new)
 
-    def _ids_of(self, keys: Sequence[Key]) -> np.ndarray[Any, Any]:
+    def _is_new(self, ids: Ids) -> Ids:
+        return np.asarray(self.distinct.searchsorted(ids) == self.distinct.searchsorted(ids, "right"))
+
+    def _ids_of(self, keys: Sequence[Key]) -> Ids:
         names = self._cache.names
         return np.array(keys if names.numbered else [names.id_of(key) for key in keys], np.int64)
+
+
+def _taken(drawn: Draws, rows: list[int]) -> Draws:
+    def of(column: Sequence[Any]) -> Any:
+        return column[rows] if isinstance(column, np.ndarray) else [column[row] for row in rows]
+
+    properties = {name: of(column) for name, column in drawn.properties.items()}
+    titles = drawn.titles and of(drawn.titles)
+    return replace(drawn, keys=of(drawn.keys), properties=properties, titles=titles)
 
 
 def _stored(column: Sequence[Any]) -> Any:

@@ -13,6 +13,8 @@ PEEK, ALL_NODES, ALL_LINKS = "peek", "all nodes", "all links"
 Stage = tuple[str, int]  # what to do, and how far: a count of batches, of nodes or of steps
 
 _FIRST_READS = 50
+_FEWEST_ARCS, _UNEVEN = 4, 1.3  # with fewer, the nodes may be this many times their count
+_IDLE = 16  # requests that could be made while one chain of replies is awaited
 _ENOUGH_DRAWS = 450_000  # they give the number of nodes to ±0.3%
 _DRAWS_FOR_EACH_READ = 10  # so that there are enough of a rare kind to choose from
 _READS_TO_PRICE_LINKS = 150  # fewer may miss the dense core that holds most of them
@@ -70,8 +72,36 @@ class Planner:
             is_brief = (limits.max_requests or math.inf) <= _SMALL_BUDGET
             return WALK, min(walkers, _TOKEN_STEPS) if is_brief else walkers
         if self._nodes_are_affordable():
-            return (ALL_NODES, 0) if self._subsample.read else (LINKS, self._plan.peeked)
+            listing = self._once_sure((ALL_NODES, 0), self._drawing.price_of_the_rest())
+            return listing if self._subsample.read else self._links(self._plan.peeked, 0)
         return self._most_due()
+
+    def draws_beside(self, doing: str, until: int) -> int:
+        """Batches that would be drawn later anyway, and that leave the stage enough of a budget."""
+        drawing, shares, left = self._drawing, self._shares(), self._budget.left
+        if doing not in (PEEK, LINKS, WALK) or self._limits.steps or DRAWS not in shares:
+            return 0
+        if not drawing.has_arcs or drawing.price_of_the_rest() <= self._affordable:
+            return 0
+        cost = 0.0
+        if doing == LINKS:
+            cost = until / self._source.batch_size * self._unit_costs()[LINKS]
+        elif doing == WALK and self._steps:
+            cost = (until - self._steps) / self._settings.walkers * self._unit_costs()[WALK]
+        if self._steps:
+            due = self._dues().get(DRAWS, 0)
+        else:
+            due = left * allocation.LEAST_SHARE if self._has_an_end else _FEWEST_ARCS
+        idle = _IDLE * (3 if doing == LINKS else 1) + cost * (2 if doing == WALK else 0.5)
+        return int(max(min(due, idle, (left - 2 * cost) / 2), 0))
+
+    def _once_sure(self, listing: Stage, cost: float) -> Stage:
+        """A listing that the budget cuts off gives nothing, and one arc may be a sparse one."""
+        arcs = sum(bool(batch.share) for batch in self._journal.draws)
+        is_unsure = self._drawing.has_arcs and arcs < _FEWEST_ARCS and DRAWS in self._shares()
+        if is_unsure and cost * _UNEVEN > self._budget.left:
+            return DRAWS, len(self._journal.draws) + 1
+        return listing
 
     def _first_peek(self) -> Stage:
         batches, batch_size = len(self._journal.draws), self._source.batch_size
@@ -91,7 +121,7 @@ class Planner:
         if DRAWS in shares and drawing.count < _DRAWS_BESIDE_A_WALK * reads and batches < reads:
             return DRAWS, batches + 1
         lacking = reads - len(self._subsample.read)
-        return (LINKS, lacking) if lacking > 0 and self._subsample.upcoming(1) else None
+        return (LINKS, lacking) if lacking > 0 and self._subsample.has_unread else None
 
     @property
     def _next_milestone(self) -> int:
@@ -108,7 +138,7 @@ class Planner:
             return self._links(count, min(due[LINKS], left / 4) - self._spent[DRAWS])
         ready = (part for part in (LINKS, WALK) if due.get(part, 0) >= 0.7 * unit[part])
         part = next(ready, max(due, key=due.__getitem__))
-        units = max(round(min(due[part], left * 0.6) / unit[part]), 1)
+        units = max(round(min(due[part], left * (1 if part == DRAWS else 0.6)) / unit[part]), 1)
         if part == DRAWS:
             return DRAWS, len(self._journal.draws) + units
         if part == LINKS:
@@ -148,7 +178,7 @@ class Planner:
         if DRAWS in self._shares():
             lacking = _DRAWS_FOR_EACH_READ * (len(self._subsample.read) + count) - drawn
             more = int(min(lacking * batches / drawn, spare))
-            if more > 0 or not self._subsample.upcoming(1):
+            if more > 0 or not self._subsample.has_unread:
                 return DRAWS, batches + max(more, batches // 10, 1)
         return LINKS, count
 
@@ -174,11 +204,11 @@ class Planner:
                 return WALK, min(self._settings.walkers, _TOKEN_STEPS)
             if not self._subsample.read:
                 return LINKS, _FIRST_READS
-        return ALL_LINKS, 0
+        return self._once_sure((ALL_LINKS, 0), cost)
 
     def _nodes_are_affordable(self) -> bool:
         """Some requests are kept for the links, unless the count is all that is wanted of them."""
-        if DRAWS in self._plan.ended or self._drawing.has_all:
+        if ALL_NODES in self._plan.ended or self._drawing.has_all:
             return False
         share = _SHARE_FOR_LISTING if self._has_an_end else _CAREFUL_GROWTH
         share = 1 if self._settings.population == "all" else share
@@ -203,7 +233,7 @@ class Planner:
         most_steps = _MOST_STEPS_A_REQUEST * (self._spent[WALK] + self._settings.walkers)
         has_ended = {
             DRAWS: draws_ended,
-            LINKS: draws_ended and not self._subsample.upcoming(1),
+            LINKS: draws_ended and not self._subsample.has_unread,
             WALK: steps >= (self._limits.steps or most_steps),
         }
         shares = plan.shares or self._usual_shares()
@@ -224,7 +254,7 @@ class Planner:
     @property
     def _all_is_read(self) -> bool:
         ran_out = self._drawing.has_all or self._drawing.only_repeats
-        return LINKS in self._plan.ended or (ran_out and not self._subsample.upcoming(1))
+        return LINKS in self._plan.ended or (ran_out and not self._subsample.has_unread)
 
     @property
     def _spent(self) -> dict[str, int]:

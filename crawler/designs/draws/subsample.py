@@ -2,18 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
-from itertools import filterfalse, groupby, islice, product
-from operator import itemgetter
-from typing import Any
+from itertools import groupby
 
 import numpy as np
 
 from crawler.designs.draws.components import Components
+from crawler.designs.draws.drawing import Drawing, Ids
 from crawler.fetching.cache import PageCache
 from crawler.randomness import stream
 from storage import strata
-from storage.observations import DRAWN, FOLLOWED, DrawBatch, Pick
+from storage.observations import DRAWN, FOLLOWED, Pick
 from storage.records import PageRecord
 from storage.state import Starts
 
@@ -23,17 +21,16 @@ _MOST_FOLLOWED = 64  # for one piece; if that does not place it, it stays in dou
 
 
 class Subsample:
-    """Draws come in random order, so the first few are a random sample of them.
+    """The draws of the lowest ranks are read, which are a random sample of them.
 
     Redirects and large pages are read more often than their numbers would have it. Redirects have
     a share outside the start's component of their own, and large pages hold much of every total.
     """
 
-    def __init__(self, cache: PageCache) -> None:
-        self._cache = cache
+    def __init__(self, cache: PageCache, drawing: Drawing) -> None:
+        self._cache, self._drawing = cache, drawing
         self._journal = journal = cache.journal
-        self._waiting: dict[int, dict[int, None]] = {kind: {} for kind in _SHARES}
-        self._batches_seen = 0
+        self._kinds: list[Ids] = []  # for each batch
         self.read = {pick.page for pick in journal.picks if pick.role == DRAWN}
         self._components = Components()
         # Stage by stage as it first went, since a page counts as followed only if it was new.
@@ -47,29 +44,32 @@ class Subsample:
             len(self.read), 1
         )
 
-    def upcoming(self, count: int) -> list[int]:
-        self._take_in_draws(count)
+    @property
+    def has_unread(self) -> bool:
+        return len(self.read) < len(self._drawing.distinct)
+
+    def upcoming(self, count: int, batches: int) -> list[int]:
+        ids, ranks = self._drawing.ranks(batches)
+        kinds, is_unread = self._kinds_of(ids, batches), ~np.isin(ids, list(self.read))
         # The nth of a kind is due at n / its share. A kind that has run out leaves room for others.
-        due = sorted(
-            (place / _SHARES[kind], kind, index)
-            for kind, waiting in self._waiting.items()
-            for place, index in enumerate(islice(waiting, count))
-        )
+        due = []
+        for kind, share in _SHARES.items():
+            rows = np.flatnonzero(is_unread & (kinds == kind))
+            if len(rows) > count:
+                rows = rows[np.argpartition(ranks[rows], count)[:count]]
+            lowest = ids[rows[np.argsort(ranks[rows])]].tolist()
+            due += [(place / share, kind, index) for place, index in enumerate(lowest)]
         # Redirects go together, since a batch with any costs a request more.
-        return [
-            index
-            for _, index in sorted(
-                ((k == strata.REDIRECT, i) for _, k, i in due[:count]), key=itemgetter(0)
-            )
-        ]
+        chosen = sorted(sorted(due)[:count], key=lambda each: each[1] == strata.REDIRECT)
+        return [index for *_, index in chosen]
 
     async def peek(self, count: int) -> None:
         """Read the first few without placing them, to price the rest and to start the walk."""
         await self._cache.need(self._peeked(count), PURPOSE, together=True)
 
-    async def extend(self, count: int, stage: int) -> None:
+    async def extend(self, count: int, stage: int, batches: int) -> None:
         """Nothing is recorded until all are placed, so that those hard to place are not lost."""
-        cache, components, drawn = self._cache, self._components, self.upcoming(count)
+        cache, components, drawn = self._cache, self._components, self.upcoming(count, batches)
         starts = self._journal.state.starts
         anchors = starts.walkers if starts else []
         await cache.need(drawn, PURPOSE, together=True)
@@ -83,8 +83,6 @@ class Subsample:
         self._journal.add_picks([Pick(index, stage, DRAWN) for index in drawn])
         self._journal.add_picks([Pick(index, stage, FOLLOWED) for index in followed])
         self.read.update(drawn)
-        for waiting, index in product(self._waiting.values(), drawn):
-            waiting.pop(index, None)
 
     def starts(self, peeked: int) -> Starts | None:
         """Among the drawn nodes, by degree: nearly where a walk that had settled would be."""
@@ -133,19 +131,12 @@ class Subsample:
         spare = self._cache.source.batch_size // (4 * len(apart) or 1)
         return sorted({i for p in apart for i in components.unread(p, max(p.followed, spare, 1))})
 
-    def _take_in_draws(self, count: int) -> None:
-        for batch in self._journal.draws[self._batches_seen :]:
-            if min(len(self._waiting[kind]) / share for kind, share in _SHARES.items()) >= count:
-                return
-            kinds = self._kinds(batch)
-            for kind, waiting in self._waiting.items():
-                ids = batch.ids[kinds == kind].tolist()
-                waiting.update(dict.fromkeys(filterfalse(self.read.__contains__, ids)))
-            self._batches_seen += 1
-
-    def _kinds(self, batch: DrawBatch) -> np.ndarray[Any, Any]:
-        return strata.kinds_of(batch, self._large)
-
-    @cached_property
-    def _large(self) -> float:
-        return strata.large_from(self._journal.draws)
+    def _kinds_of(self, ids: Ids, batches: int) -> Ids:
+        draws = self._journal.draws[:batches]
+        large = strata.large_from(draws)
+        self._kinds += [strata.kinds_of(batch, large) for batch in draws[len(self._kinds) :]]
+        kinds = np.concatenate(self._kinds[:batches])
+        if len(kinds) == len(ids):
+            return kinds
+        first = np.unique(np.concatenate([batch.ids for batch in draws]), return_index=True)[1]
+        return np.asarray(kinds[np.sort(first)])

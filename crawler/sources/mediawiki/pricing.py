@@ -5,8 +5,11 @@ import sys
 from bisect import bisect_right
 from itertools import accumulate, compress
 
+from storage.arcs import Arc
+
 ROWS_PER_REPLY = 500
-CHECKS_OF_RANDOM_LIST = 3  # requests for random ids, once in a run
+LANES = 6  # ranges of titles that a long listing reads side by side
+_LONG_LISTING = 30_000  # pages; or a tenth as many, with their links
 KNOWN_HUB_LINKS = 2_000  # a page that the wiki says has so many in-links is read alone
 _PAGES_WITHOUT_HUBS = 100_000
 
@@ -26,9 +29,18 @@ def summable(share: float) -> float:
     return round(share * 2**50) / 2**50
 
 
+def share_of(arc: Arc) -> float:
+    return 0.0 if arc.tied else summable(arc.end) - summable(arc.start)
+
+
 def listing_price(pages: float, links: float) -> float:
     """At most. A link that is returned counts as two."""
-    return max(1, math.ceil((pages + links) / ROWS_PER_REPLY))
+    return max(1, math.ceil((pages + links) / ROWS_PER_REPLY)) + lanes(pages, bool(links)) - 1
+
+
+def lanes(pages: float, with_links: bool) -> int:
+    """Each ends in a reply that is not full, so a short listing has only one."""
+    return LANES if pages * (10 if with_links else 1) >= _LONG_LISTING else 1
 
 
 def links_price(in_links: list[int]) -> int:

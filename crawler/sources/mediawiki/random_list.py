@@ -1,7 +1,8 @@
-"""Runs of pages in the order of `page_random`, a uniform number that each page is born with.
+"""Pages in the order of `page_random`, a number that is meant to be uniform and seldom changes.
 
-The continuation is meant to be opaque, but has long been `origin|next|id|wrapped`. Writing the
-first seeds the run, and reading the later ones gives the arc of the circle that each reply covers.
+The continuation is meant to be opaque, but has long been `origin|next|id|wrapped`. Writing one asks
+for an arc of the circle, since a list that has wrapped stops at its origin. Reading the reply's
+gives how much of that arc it covers.
 """
 
 import re
@@ -9,7 +10,7 @@ from contextlib import aclosing
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, bdtrc, pdtr
+from scipy.special import bdtr, bdtrc
 
 from crawler.sources.mediawiki import pricing
 from crawler.sources.mediawiki.api import (
@@ -21,12 +22,14 @@ from crawler.sources.mediawiki.api import (
 )
 from crawler.sources.mediawiki.pages import Recorder, WikiPage, absorb_into
 from crawler.web.reply import AlwaysFailsError
+from storage.arcs import TIED_SPAN, Arc
 
 _DIGITS = 12  # as MediaWiki's own random numbers have
+_LEAST = 10**-_DIGITS
 _NUMBER = r"(0|0\.\d+|\d(?:\.\d+)?[eE]-\d+)"
 _FORM = re.compile(rf"{_NUMBER}\|{_NUMBER}\|(\d+)\|([01])")
 _FALSE_ALARM = 1e-5  # for each side of a test
-_STANDARD_ERRORS = 3  # allowed for the list's own count
+_MOST_UNEVEN = 4  # times denser or sparser than the whole that one arc may be
 
 
 class Cursor(NamedTuple):
@@ -34,11 +37,6 @@ class Cursor(NamedTuple):
     next: float
     page_id: int = 0  # among pages with the same number
     wrapped: bool = False
-
-    @classmethod
-    def anywhere(cls, random: np.random.Generator) -> "Cursor":
-        origin = int(random.integers(10**_DIGITS)) / 10**_DIGITS
-        return cls(origin, origin)
 
     @property
     def covered(self) -> float:
@@ -61,8 +59,7 @@ class Cursor(NamedTuple):
 
 class Run(NamedTuple):
     pages: dict[int, WikiPage]
-    share: float
-    then: Cursor | None  # None once the circle is closed
+    arc: Arc
 
 
 def random_pages(api: Api) -> dict[str, str]:
@@ -71,7 +68,36 @@ def random_pages(api: Api) -> dict[str, str]:
     return asked | {"grnlimit": str(pricing.ROWS_PER_REPLY)}
 
 
-async def next_run(api: Api, recorder: Recorder, cursor: Cursor) -> Run | None:
+async def first_run(api: Api, recorder: Recorder, random: np.random.Generator) -> Run | None:
+    """From anywhere. It may go through 0 only if one reply holds the whole wiki."""
+    start = int(random.integers(1, 10**_DIGITS)) / 10**_DIGITS
+    if not (reply := await _reply(api, recorder, Cursor(start, start))):
+        return None
+    pages, then = reply
+    if then and then.wrapped:
+        return await run_on(api, recorder, Arc(start, 1))
+    return Run(pages, Arc(start, max(then.next, start + _LEAST) if then else start + 1))
+
+
+async def run_on(api: Api, recorder: Recorder, arc: Arc) -> Run | None:
+    """The first pages of an arc that does not go through 0."""
+    if arc.tied:
+        cursor = Cursor(_LEAST, 0, round(arc.start * TIED_SPAN), wrapped=True)
+    else:
+        cursor = Cursor(arc.end % 1, max(arc.start, _LEAST), wrapped=arc.end < 1)
+    if not (reply := await _reply(api, recorder, cursor)):
+        return None
+    pages, then = reply
+    if not arc.tied:
+        return Run(pages, Arc(arc.start, max(then.next, arc.start + _LEAST) if then else arc.end))
+    end = min(then.page_id / TIED_SPAN if then else 1, arc.end)
+    kept = {index: page for index, page in pages.items() if index < end * TIED_SPAN}
+    return Run(kept, arc._replace(end=end))
+
+
+async def _reply(
+    api: Api, recorder: Recorder, cursor: Cursor
+) -> tuple[dict[int, WikiPage], Cursor | None] | None:
     """None if the wiki has no such list, or continues it in a way that is not recognised."""
     params = random_pages(api) | {"grncontinue": cursor.token} | recorder.params()
     pages: dict[int, WikiPage] = {}
@@ -85,42 +111,29 @@ async def next_run(api: Api, recorder: Recorder, cursor: Cursor) -> Run | None:
     except (RefusedQueryError, AlwaysFailsError):
         return None
     if "continue" not in answer:
-        return Run(pages, 1 - cursor.covered, None)
+        return pages, None
     later = cursor.advanced_to(answer["continue"].get("grncontinue"))
-    return later and Run(pages, later.covered - cursor.covered, later)
-
-
-def ends_too_soon(run: Run, drawn_before: int) -> bool:
-    """Whether the list stopped with far fewer pages than the rest of the circle should hold."""
-    if run.then or run.share >= 1:
-        return False
-    fewest = drawn_before - 2 * _STANDARD_ERRORS * drawn_before**0.5
-    return bool(pdtr(len(run.pages), fewest * run.share / (1 - run.share)) < _FALSE_ALARM)
+    return later and (pages, later)
 
 
 async def random_ids_agree(api: Api, run: Run, random: np.random.Generator) -> bool:
-    """Whether ids exist as often as the run implies. Ids up to its largest are tried."""
-    if not run.pages or run.share <= 0:
-        return False
-    largest, wanted = max(run.pages), pricing.CHECKS_OF_RANDOM_LIST * IDS_PER_REQUEST
-    tried = (random.choice(largest, min(wanted, largest), replace=False) + 1).tolist()
-    found: set[int] = set()
-    for first in range(0, len(tried), IDS_PER_REQUEST):
-        answer = await api.query({"pageids": listed(tried[first : first + IDS_PER_REQUEST])})
-        found.update(page["pageid"] for page in api.nodes_in(answer))
-    if run.then is None:
+    """Whether ids exist about as often as the run implies. Ids up to its largest are tried."""
+    if not run.pages:
+        return run.arc.end == 1  # it may have been cut off there before its first page
+    largest = max(run.pages)
+    tried = (random.choice(largest, min(IDS_PER_REQUEST, largest), replace=False) + 1).tolist()
+    found = {page["pageid"] for page in api.nodes_in(await api.query({"pageids": listed(tried)}))}
+    if run.arc.end > 1:
         return found <= run.pages.keys()
-    return is_likely(len(found), len(tried), len(run.pages), run.share * largest)
+    return is_likely(len(found), len(tried), len(run.pages), (run.arc.end - run.arc.start) * largest)
 
 
 def is_likely(hits: int, tries: int, pages: int, ids_covered: float) -> bool:
     """Whether `hits` could come of `tries`, if `ids_covered` ids held `pages` pages.
 
-    >>> [is_likely(hits, 150, 500, 2500) for hits in (5, 30, 70)]
-    [False, True, False]
+    >>> [is_likely(hits, 50, 500, 5000) for hits in (0, 5, 40)]
+    [True, True, False]
     """
-    density, slack = pages / ids_covered, _STANDARD_ERRORS / pages**0.5
-    least, most = max(density * (1 - slack), 0), min(density * (1 + slack), 1)
-    if least >= 1:
-        return bool(density * (1 - 2 * slack) <= hits / tries)
-    return bool(min(bdtr(hits, tries, least), bdtrc(hits - 1, tries, most)) > _FALSE_ALARM)
+    least, most = pages / ids_covered / _MOST_UNEVEN, min(pages / ids_covered * _MOST_UNEVEN, 1)
+    chance = min(bdtr(hits, tries, least), bdtrc(hits - 1, tries, most)) if least < 1 else 0
+    return bool(chance > _FALSE_ALARM)

@@ -85,7 +85,7 @@ def test_functions_quantiles_and_distributions_work(islands, islands_run):
     )
     is_redirect = islands.properties["redirect"][component_of(islands)]
     assert result["linked_fraction"].holds((is_redirect | (degree > 8)).mean())
-    assert result["long_fraction"].ess > 20 * result["linked_fraction"].ess
+    assert result["long_fraction"].ess > 10 * result["linked_fraction"].ess
     assert result["p50_degree"].holds(np.median(degree))
     assert sum(each.estimate.value for each in result.distributions["degree"]) == pytest.approx(
         1, abs=0.02

@@ -17,8 +17,10 @@ from crawler.sources.mediawiki.random_list import Cursor, is_likely
 from crawler.sources.mediawiki.source import MediaWikiSource
 from crawler.web.budget import Budget, NoMoreRequests
 from crawler.web.client import Http
+from storage.arcs import TIED_SPAN
 from tests.crawler.sources.wiki_support import drawing, keys_of, opened, rows_of, through
 from tests.support import read_pages, with_http
+from walkcensus.lab.models.numbering import Numbering
 from walkcensus.lab.simulation.wiki import SimulatedWiki
 
 SIZE = 1300
@@ -58,10 +60,11 @@ def test_draws_give_each_page_once_as_a_visit_would(mock, sparse_wiki):
     mock.pages.categories = {f"Category:{name}": set(range(0, SIZE, 2)) for name in "ABC"}
     options = {"categories": ["A", "B", "C"], "last_edit": True}
     batches, _ = opened(mock.api_url, drawing(), **options)
-    assert [len(draws.keys) for draws in batches] == [500, 500, 300]
+    assert len(batches) <= 5  # three replies' worth, the look at 0, and one cut off there
     assert sorted(keys_of(batches)) == sparse_wiki.ids.tolist()
     assert sum(draws.share for draws in batches) == 1
-    assert abs(stats.spearmanr(batches[0].keys, range(500)).statistic) < 0.15
+    full = max((draws.keys for draws in batches), key=len)
+    assert abs(stats.spearmanr(full, range(500)).statistic) < 0.15
     visited = read_pages(MediaWikiSource([mock.api_url], **options), keys_of(batches)[::26])
     drawn = rows_of(batches)
     assert all(drawn[key] == (page.title, page.properties) for key, page in visited.items())
@@ -69,20 +72,26 @@ def test_draws_give_each_page_once_as_a_visit_would(mock, sparse_wiki):
     assert (rows_of([listed]), listed.share) == (drawn, 1)
 
 
-def test_a_share_is_the_arc_of_page_random_that_a_reply_covers(mock, sparse_wiki):
-    (_, second, third), _ = opened(mock.api_url, drawing())
-    origin = Cursor.anywhere(np.random.default_rng([1, 0])).origin
-    along = (mock.pages.page_random - origin) % 1
-    starts = [along[sparse_wiki.ids.searchsorted(each.keys)].min() for each in (second, third)]
-    assert second.share == pytest.approx(starts[1] - starts[0], abs=1e-11)
+@pytest.mark.parametrize("numbering", [Numbering(), Numbering(at_zero=0.45, crowded=0.2)])
+def test_a_batch_holds_just_the_pages_of_its_arc(sparse_wiki, numbering):
+    with walkcensus.serve(replace(sparse_wiki, numbering=numbering)) as mock:
+        batches, _ = opened(mock.api_url, drawing())
+    numbers, ids = mock.pages.page_random, sparse_wiki.ids
+    for draws in batches:
+        start, end, tied, _ = draws.arc
+        places = ids / TIED_SPAN if tied else numbers
+        inside = ((numbers == 0) == tied) & (start <= places) & (places < end)
+        assert sorted(draws.keys) == ids[inside].tolist()
+        assert draws.share == pytest.approx(0 if tied else end - start)
+    assert sorted(keys_of(batches)) == ids.tolist()
 
 
 @pytest.mark.parametrize("change", [str, lambda token: "opaque"])
 def test_draws_that_are_cut_short_anywhere_resume_to_the_same_sample(mock, change):
-    async def work(source, http, allowed, first):
+    async def work(source, http, allowed, earlier):
         http._web.budget = Budget(http._web.traffic, allowed)
         try:
-            return await drawing(most=1, first=first)(source, Http(http._web, "draws"))
+            return await drawing(most=1, earlier=earlier)(source, Http(http._web, "draws"))
         except NoMoreRequests:
             return []
 
@@ -90,7 +99,7 @@ def test_draws_that_are_cut_short_anywhere_resume_to_the_same_sample(mock, chang
         api, saved, batches, allowed = f"{wiki.url}/api.php", {}, [], 1
         while len(batches) < 3:
             saved = json.loads(json.dumps(saved))
-            more, _ = opened(api, partial(work, allowed=allowed, first=len(batches)), saved)
+            more, _ = opened(api, partial(work, allowed=allowed, earlier=batches), saved)
             batches, allowed = batches + more, 1 if more else allowed + 1
         assert batches == opened(api, drawing(most=3))[0]
         assert keys_of(batches) != keys_of(opened(api, drawing(seed=2, most=3))[0])
@@ -99,7 +108,7 @@ def test_draws_that_are_cut_short_anywhere_resume_to_the_same_sample(mock, chang
 def _stretched(token):
     """As if most pages' random numbers were crowded together."""
     origin, following, page_id, _ = token.split("|")
-    crowded = (float(origin) + (float(following) - float(origin)) % 1 / 6) % 1
+    crowded = (float(origin) + (float(following) - float(origin)) % 1 / 30) % 1
     return f"{origin}|{crowded}|{page_id}|{crowded < float(origin):d}"
 
 
@@ -121,7 +130,7 @@ def test_random_ids_replace_a_list_that_cannot_be_trusted(mock, sparse_wiki, res
         batches, _ = opened(f"{wiki.url}/api.php", drawing())
     assert why in caplog.text
     assert sorted(keys_of(batches)) == sparse_wiki.ids.tolist()
-    assert sum(draws.share for draws in batches) == 1
+    assert 0.9999 < sum(draws.share for draws in batches) < 1  # only a listing is exact
     half = batches[: len(batches) // 2]
     assert len(keys_of(half)) / sum(each.share for each in half) == pytest.approx(SIZE, rel=0.1)
 
@@ -138,21 +147,22 @@ def test_without_a_random_list_ids_need_a_newest_page(mock, sparse_wiki, newest)
     assert sorted(keys_of(batches)) == (sparse_wiki.ids.tolist() if newest else [])
 
 
-def test_a_list_that_breaks_off_is_not_taken_for_the_whole_wiki(mock):
+def test_a_list_that_breaks_off_is_not_taken_for_the_whole_wiki(mock, caplog):
     def respond(path, answer):
-        is_later = re.search(r"grncontinue=[^&]+%7C[1-9]\d*%7C", path)
-        return {"batchcomplete": True} if is_later else answer
+        return {"error": {"code": "badcontinue"}} if "%7C0%7C1" in path else answer
 
     with through(mock, respond) as wiki:
         (draws,), _ = opened(f"{wiki.url}/api.php", drawing())
     assert draws.share < 0.5
+    assert "broke off" in caplog.text
 
 
 @pytest.mark.parametrize("density", [0.002, 0.05, 0.22, 0.9, 1])
 def test_the_check_against_ids_seldom_gives_a_false_alarm(density):
     random = np.random.default_rng(1)
-    hits, covered = random.binomial(150, density, 10_000), random.gamma(501, 1 / density, 10_000)
-    assert sum(not is_likely(h, 150, 500, c) for h, c in zip(hits, covered, strict=True)) <= 1
+    hits, covered = random.binomial(50, density, 10_000), random.gamma(501, 1 / density, 10_000)
+    covered *= random.choice([0.5, 1, 2], 10_000)  # an arc of uneven numbers is no fault
+    assert sum(not is_likely(h, 50, 500, c) for h, c in zip(hits, covered, strict=True)) <= 1
 
 
 @given(st.integers(1, 10**12 - 1), st.integers(1, 10**12 - 1))
@@ -201,13 +211,24 @@ def test_the_priced_wiki_gives_each_run_its_own_order_with_the_true_noise(wiki):
 
     async def run(seed, http):
         await source.open({}, http)
-        return await drawing(seed, most=2)(source, http)
+        return (await drawing(seed, most=1)(source, http))[0]
 
     async def repeats(http):
         return [await run(seed, http) for seed in range(300)]
 
-    runs, _ = with_http(repeats)
-    arcs = [first.share + second.share for first, second in runs]
-    assert stats.kstest(arcs, stats.beta(1001, size - 1000).cdf).pvalue > 0.01
-    assert stats.kstest(arcs, stats.beta(1021, size - 1020).cdf).pvalue < 0.01
-    assert len(set(keys_of(runs[0])) & set(keys_of(runs[1]))) == pytest.approx(50, abs=25)
+    runs = [each for each in with_http(repeats)[0] if each.arc.start < 0.8]
+    arcs = [each.share for each in runs]
+    assert stats.kstest(arcs, stats.beta(501, size - 500).cdf).pvalue > 0.01
+    assert stats.kstest(arcs, stats.beta(511, size - 510).cdf).pvalue < 0.01
+    assert len(set(runs[0].keys) & set(runs[1].keys)) == pytest.approx(500**2 / size, abs=12)
+
+
+@pytest.mark.parametrize("cuts", [["Page_0300", "Page_0900"], ["Page_0900", "Nothing", "Zero"]])
+def test_a_listing_in_lanes_holds_the_same_however_they_are_cut(mock, cuts):
+    def work(source, http):
+        return source.list_links(http)
+
+    in_lanes, more = opened(mock.api_url, work, {"draws": {"cuts": cuts, "pages": 10**6}})
+    whole, fewer = opened(mock.api_url, work)
+    assert in_lanes == whole
+    assert more > fewer

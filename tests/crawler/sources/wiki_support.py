@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 
 import walkcensus
+from crawler.designs.draws.spreading import Spreading
 from crawler.sources.mediawiki.source import MediaWikiSource
+from storage.observations import DrawBatch
 from tests.support import scripted, with_http
 from walkcensus.lab.mock.routes import route
 
@@ -31,17 +33,23 @@ def opened(api, work, saved=None, **options):
     return with_http(lambda http: work(source, http))
 
 
-def drawing(seed=1, most=10**6, first=0):
+def drawing(seed=1, most=10**6, earlier=()):
     """Work that draws until there is no more, with fresh random numbers for each draw."""
 
     async def work(source, http):
-        batches = []
-        for index in range(first, first + most):
-            draws = await source.draw(np.random.default_rng([seed, index]), http)
+        batches = list(earlier)
+        for index in range(len(batches), len(batches) + most):
+            random = np.random.default_rng([seed, index])
+            if batches and batches[0].arc:
+                stored = [DrawBatch(np.array(b.keys, int), [], {}, b.share, 0, b.arc) for b in batches]
+                arcs = Spreading(stored).upcoming()
+                draws = await source.draw_arc(arcs[0], random, http) if arcs else None
+            else:
+                draws = await source.draw(random, http)
             if draws is None:
                 break
             batches.append(draws)
-        return batches
+        return batches[len(earlier) :]
 
     return work
 

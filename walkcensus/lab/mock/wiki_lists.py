@@ -13,6 +13,7 @@ import numpy as np
 
 from crawler.graph import IN, OUT
 from walkcensus.lab.mock.pages import Pages
+from walkcensus.lab.models.numbering import Numbering
 
 MOST_ROWS = 500
 Row = tuple[list[Any], int, int]  # its place in the order, the page asked about, the other page
@@ -31,6 +32,7 @@ class Paged:
         self.token: str | None = None
         self.this_token = params.get(self.token_name)
         self._limit = _limit(params.get(f"{prefix}limit", "10"))
+        self._range = [params.get(prefix + end, "").replace(" ", "_") for end in ("from", "to")]
         asked = params.get(f"{prefix}namespace", "0" if prefix in ("ap", "gap") else None)
         self._namespaces = None if asked is None else asked.split("|")
         try:
@@ -82,8 +84,11 @@ class Paged:
 
     def all_pages(self) -> Iterator[Row]:
         pages, order = self._pages, self._pages.by_title()
-        first = bisect_left(order, self._from, key=lambda node: [pages.sort_key(node)])
+        least, most = self._range
+        first = bisect_left(order, max(self._from, [least]), key=lambda n: [pages.sort_key(n)])
         for node in islice(order, first, None):
+            if most and pages.sort_key(node) > most:
+                return
             if pages.exists(node):
                 yield [pages.sort_key(node)], node, node
 
@@ -126,6 +131,13 @@ class RandomList:
         kind = "redirects" if pages.value(node, "redirect") else "nonredirects"
         is_inside = self._namespaces == [""] or str(pages.namespace(node)) in self._namespaces
         return pages.exists(node) and is_inside and self._kind in ("all", kind)
+
+
+def renumber(pages: Pages, nodes: Iterable[int], seed: int = 0) -> None:
+    """Give these pages a new `page_random`, as MediaWiki 1.43 may when one is touched."""
+    chosen = list(nodes)
+    pages.page_random[chosen] = Numbering().numbers(len(chosen), np.random.default_rng(seed))
+    vars(pages).pop("by_page_random", None)
 
 
 def most_linked(pages: Pages, limit: str) -> list[int]:

@@ -1,8 +1,8 @@
 """A wiki in memory as the MediaWiki source would read it, at the price that it would pay."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY, batch_price, in_li
 from crawler.sources.mediawiki.source import WIKI_POPULATION, random_page_ids
 from crawler.web.client import Http
 from inference.data.arrays import passes, sum_per_list
+from storage.arcs import TIED_SPAN, Arc
 from storage.records import Key
 from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
 from walkcensus.lab.simulation.network import SimulatedNetwork
@@ -112,7 +113,7 @@ class _ModelWikiSource(GraphSource):
         super().__init__(network.wiki)
         self._network = network
         self._saved: dict[str, Any] = {}
-        self._batches: Iterator[tuple[Array, float]] | None = None
+        self._lists: list[tuple[Array, Array]] = []  # the nodes by page_random, and their numbers
 
     def price(self, keys: Sequence[Key]) -> int:
         return self._network.price(np.array(keys))
@@ -123,7 +124,7 @@ class _ModelWikiSource(GraphSource):
             for_hubs = self._network.lists_hubs + bool(self._network.known_hub.any())
             _pay(http, _REQUESTS_TO_OPEN + for_hubs)
         saved["opened"] = True
-        self._saved, self._batches = saved, None
+        self._saved, self._lists = saved, []
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         http.charge(-(-len(names) // IDS_PER_REQUEST))
@@ -142,28 +143,31 @@ class _ModelWikiSource(GraphSource):
         return list(found)[:count]
 
     async def draw(self, random: np.random.Generator, http: Http) -> Draws | None:
-        size, done = len(self.graph), self._saved.get("batches", 0)
-        if done * ROWS_PER_REPLY >= size:
+        if "order" in self._saved:
             return None
-        # A first reply that holds the whole wiki needs no check.
-        _pay(
-            http, 1 + (pricing.CHECKS_OF_RANDOM_LIST if not done and size >= ROWS_PER_REPLY else 0)
-        )
-        if self._batches is None:
-            order = self._saved.setdefault("order", int(random.integers(2**63)))
-            self._batches = islice(_random_runs(size, np.random.default_rng(order)), done, None)
-        self._saved["batches"] = done + 1
-        return self._draws(*next(self._batches))
+        is_whole = len(self.graph) <= ROWS_PER_REPLY  # and then the reply needs no check
+        _pay(http, 2 - is_whole)
+        self._saved["order"], start = int(random.integers(2**63)), round(random.random(), 12)
+        if is_whole:
+            drawn = self._draws(random.permutation(len(self.graph)), 1.0)
+            return replace(drawn, arc=Arc(start, start + 1))
+        return self._on(Arc(start, 1), random)
+
+    async def draw_arc(self, arc: Arc, random: np.random.Generator, http: Http) -> Draws | None:
+        _pay(http, 1)
+        return self._on(arc, random)
 
     def listing_price(self, nodes: float, links: float) -> float:
         return pricing.listing_price(nodes, links)
 
     async def list_nodes(self, http: Http) -> Draws:
-        _pay(http, int(pricing.listing_price(len(self.graph), 0)))
+        lanes = np.array_split(self._network.in_links, pricing.lanes(len(self.graph), False))
+        _pay(http, sum(-(-len(lane) // ROWS_PER_REPLY) for lane in lanes))
         return self._draws(np.arange(len(self.graph)), 1.0)
 
     async def list_links(self, http: Http) -> Mapping[Key, Page]:
-        _pay(http, pricing.links_price(self._network.in_links.tolist()))
+        lanes = np.array_split(self._network.in_links, pricing.lanes(len(self.graph), True))
+        _pay(http, sum(pricing.links_price(lane.tolist()) for lane in lanes))
         return self._uncut_pages
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Page]:
@@ -183,6 +187,20 @@ class _ModelWikiSource(GraphSource):
         network = self._network
         whole = SimulatedWiki(network.wiki, None) if network.cut.any() else network
         return dict(enumerate(self._pages(whole, np.arange(len(self.graph)))))
+
+    def _on(self, arc: Arc, random: np.random.Generator) -> Draws:
+        self._lists = self._lists or _random_lists(self._network.wiki, self._saved["order"])
+        nodes, places = self._lists[random.integers(len(self._lists))]
+        pile = places.searchsorted(0, "right")
+        if arc.tied:
+            nodes = np.sort(nodes[:pile])
+            places, pile = nodes / TIED_SPAN, 0
+        first, last = np.maximum(places.searchsorted(arc[:2]), pile)
+        if last - first > ROWS_PER_REPLY:
+            last = first + ROWS_PER_REPLY
+            arc = arc._replace(end=places.item(last))
+        drawn = self._draws(random.permutation(nodes[first:last]), pricing.share_of(arc))
+        return replace(drawn, arc=arc)
 
     def _draws(self, nodes: Array, share: float) -> Draws:
         keys: Any = nodes
@@ -215,18 +233,11 @@ def _pay(http: Http, requests: int) -> None:
         http.charge()
 
 
-def _random_runs(size: int, random: np.random.Generator) -> Iterator[tuple[Array, float]]:
-    """Each reply's pages and arc, had every page just been given a new `page_random`."""
-    seen, order = np.zeros(size, bool), np.empty(0, int)
-    covered, passed, at_once = 0.0, 0, 16 * ROWS_PER_REPLY
-    for end in range(ROWS_PER_REPLY, size + ROWS_PER_REPLY, ROWS_PER_REPLY):
-        while len(order) < min(end, size):
-            more = random.choice(size, min(at_once, size), replace=False)
-            order, at_once = np.concatenate([order, more[~seen[more]]]), 4 * at_once
-            seen[more] = True
-        share = 1 - covered
-        if end < size:
-            # The arc ends at the first page of the next reply: an order statistic of the rest.
-            share = pricing.summable(share * random.beta(end + 1 - passed, size - end))
-        covered, passed = covered + share, end + 1
-        yield order[end - ROWS_PER_REPLY : end], share
+def _random_lists(wiki: WikiGraph, seed: int) -> list[tuple[Array, Array]]:
+    """Each run meets the wiki as if every page had just been numbered afresh."""
+    random = np.random.default_rng(seed)
+    numberings = [wiki.numbering.numbers(len(wiki), random)]
+    if wiki.numbering.changing:
+        numberings.append(wiki.numbering.changed(numberings[0], random))
+    orders = [np.argsort(numbers) for numbers in numberings]
+    return [(order, numbers[order]) for order, numbers in zip(orders, numberings, strict=True)]
