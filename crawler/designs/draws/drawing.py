@@ -153,6 +153,7 @@ class Drawing:
                 # The budget must not go to a batch while an earlier one still needs it.
                 left = web.budget.left + web.budget.reserved.get(PURPOSE, 0)
                 while waiting and (not asked or len(asked) < min(web.concurrency, left)):
+                    await self._give_way()
                     (number, arc), http = waiting.popleft(), Http(web, PURPOSE)
                     drawing = self._cache.source.draw_arc(arc, self._random(number), http)
                     asked.append((http, asyncio.create_task(drawing)))
@@ -168,6 +169,13 @@ class Drawing:
                 task.cancel()
             await asyncio.gather(*(task for _, task in asked), return_exceptions=True)
         return True
+
+    async def _give_way(self) -> None:
+        """Work that goes on beside the draws waits for its own replies, so it has the first turn."""
+        web = self._cache.web
+        await asyncio.sleep(0)  # for the last request to take its place
+        while web.budget.reserved and getattr(web, "is_busy", False):
+            await asyncio.sleep(min(0.2 / web.rate, 0.05) or 0.001)
 
     def _random(self, batch: int) -> np.random.Generator:
         return stream(self._seed, f"draws {batch}")
@@ -212,7 +220,9 @@ class Drawing:
         self.distinct = np.insert(self.distinct, self.distinct.searchsorted(new), new)
 
     def _is_new(self, ids: Ids) -> Ids:
-        return np.asarray(self.distinct.searchsorted(ids) == self.distinct.searchsorted(ids, "right"))
+        return np.asarray(
+            self.distinct.searchsorted(ids) == self.distinct.searchsorted(ids, "right")
+        )
 
     def _ids_of(self, keys: Sequence[Key]) -> Ids:
         names = self._cache.names

@@ -14,6 +14,7 @@ Stage = tuple[str, int]  # what to do, and how far: a count of batches, of nodes
 
 _FIRST_READS = 50
 _FEWEST_ARCS, _UNEVEN = 4, 1.3  # with fewer, the nodes may be this many times their count
+_SAFE = 0.6  # of what is left, for a stage that is lost if the budget cuts it off
 _IDLE = 16  # requests that could be made while one chain of replies is awaited
 _ENOUGH_DRAWS = 450_000  # they give the number of nodes to ±0.3%
 _DRAWS_FOR_EACH_READ = 10  # so that there are enough of a rare kind to choose from
@@ -93,7 +94,7 @@ class Planner:
         else:
             due = left * allocation.LEAST_SHARE if self._has_an_end else _FEWEST_ARCS
         idle = _IDLE * (3 if doing == LINKS else 1) + cost * (2 if doing == WALK else 0.5)
-        return int(max(min(due, idle, (left - 2 * cost) / 2), 0))
+        return int(max(min(due, idle, (left - cost / _SAFE) * _SAFE), 0))
 
     def _once_sure(self, listing: Stage, cost: float) -> Stage:
         """A listing that the budget cuts off gives nothing, and one arc may be a sparse one."""
@@ -133,12 +134,11 @@ class Planner:
         if not self._subsample.read and LINKS in due:
             batches = math.ceil(due[LINKS] / 2 / unit[LINKS])  # half, as the cost is a guess
             count = max(batches * self._source.batch_size, self._plan.peeked)
-            if unit[LINKS] > left / 2:  # too little is left to place a whole batch
-                count = math.ceil(self._source.batch_size * left / 2 / unit[LINKS]) or 1
+            count = min(count, math.ceil(self._source.batch_size * left * _SAFE / unit[LINKS]) or 1)
             return self._links(count, min(due[LINKS], left / 4) - self._spent[DRAWS])
         ready = (part for part in (LINKS, WALK) if due.get(part, 0) >= 0.7 * unit[part])
         part = next(ready, max(due, key=due.__getitem__))
-        units = max(round(min(due[part], left * (1 if part == DRAWS else 0.6)) / unit[part]), 1)
+        units = max(round(min(due[part], left * (1 if part == DRAWS else _SAFE)) / unit[part]), 1)
         if part == DRAWS:
             return DRAWS, len(self._journal.draws) + units
         if part == LINKS:
@@ -167,7 +167,7 @@ class Planner:
         spent = {part: max(requests, 1) for part, requests in self._spent.items()}
         read = len(self._subsample.read) or self._plan.peeked / _FOLLOWING
         return {
-            DRAWS: spent[DRAWS] / len(self._journal.draws),
+            DRAWS: max((spent[DRAWS] - 1) / len(self._journal.draws), 1),  # less a check
             LINKS: spent[LINKS] / read * self._source.batch_size,
             WALK: spent[WALK] / self._steps * self._settings.walkers,
         }

@@ -34,7 +34,9 @@ class Drawer:
             is_small = run.arc.end > 1 and articles <= len(run.pages) < ROWS_PER_REPLY
             if is_small or await random_list.random_ids_agree(self._api, run, self._random):
                 # The rest are asked for by their arcs.
-                return self._of(run), _ENDED | listing.outline(run.pages.values(), share_of(run.arc))
+                return self._of(run), _ENDED | listing.outline(
+                    run.pages.values(), share_of(run.arc)
+                )
         why = "disagrees with its page ids" if run else "is missing or of an unknown form"
         bound = await id_bound(self._api)
         outcome = "random ids are used, which takes longer" if bound else "no pages are drawn"

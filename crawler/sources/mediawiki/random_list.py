@@ -125,7 +125,9 @@ async def random_ids_agree(api: Api, run: Run, random: np.random.Generator) -> b
     found = {page["pageid"] for page in api.nodes_in(await api.query({"pageids": listed(tried)}))}
     if run.arc.end > 1:
         return found <= run.pages.keys()
-    return is_likely(len(found), len(tried), len(run.pages), (run.arc.end - run.arc.start) * largest)
+    return is_likely(
+        len(found), len(tried), len(run.pages), (run.arc.end - run.arc.start) * largest
+    )
 
 
 def is_likely(hits: int, tries: int, pages: int, ids_covered: float) -> bool:

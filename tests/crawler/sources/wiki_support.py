@@ -41,7 +41,9 @@ def drawing(seed=1, most=10**6, earlier=()):
         for index in range(len(batches), len(batches) + most):
             random = np.random.default_rng([seed, index])
             if batches and batches[0].arc:
-                stored = [DrawBatch(np.array(b.keys, int), [], {}, b.share, 0, b.arc) for b in batches]
+                stored = [
+                    DrawBatch(np.array(b.keys, int), [], {}, b.share, 0, b.arc) for b in batches
+                ]
                 arcs = Spreading(stored).upcoming()
                 draws = await source.draw_arc(arcs[0], random, http) if arcs else None
             else:
