@@ -8,13 +8,14 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.drawn import Drawn
-from inference.designs.draws.drawn import DrawnSample
+from inference.designs.draws.arcs import Arcs
+from inference.designs.draws.drawn import ArcSample, DrawnSample
 from inference.designs.draws.recapture import Recaptures, recaptures
+from storage.arcs import TIED_SPAN, placed
 from storage.observations import DRAWN, DrawBatch
-from storage.strata import kinds_of, large_from
+from storage.strata import is_listed, kinds_of, large_from
 from walkcensus.analysis.run import Run, column_of
 
-_ALL = 1 - 1e-9
 _RESERVED = ("degree", "title", "key")
 # Found only for visited nodes, so the read draws that have them are no random sample.
 _OF_VISITS = ("neighbour", "clustering", "inhomogeneity")
@@ -22,9 +23,36 @@ _OF_VISITS = ("neighbour", "clustering", "inhomogeneity")
 
 @dataclass(frozen=True)
 class _OneRun:
-    ids: Array  # of every draw, in order
+    batches: list[DrawBatch]
     read: Array  # the ids of those whose links were read
-    share: float
+
+    @cached_property
+    def ids(self) -> Array:
+        return np.concatenate([batch.ids for batch in self.batches])
+
+    @property
+    def share(self) -> float:
+        return sum(batch.share or 0 for batch in self.batches)
+
+    @cached_property
+    def has_repeats(self) -> bool:
+        """Batches with arcs hold no node twice."""
+        return self.batches[0].arc is None and len(np.unique(self.ids)) < len(self.ids)
+
+    @property
+    def has_all(self) -> bool:
+        """Format 2 may have gone once round a list that changed. Its listing is a long batch."""
+        ends_in_a_listing = len(self.batches[-1].ids) > len(self.batches[0].ids)
+        return is_listed(self.share, self.batches) and (ends_in_a_listing or not self.has_repeats)
+
+    def arcs(self) -> Arcs:
+        batches = self.batches
+        arcs = placed([batch.arc for batch in batches], [batch.share for batch in batches])
+        places = [
+            (b.ids.min() / TIED_SPAN, b.ids.max() / TIED_SPAN) if arc.tied and len(b.ids) else (0, 0)
+            for arc, b in zip(arcs, batches, strict=True)
+        ]
+        return Arcs(arcs, [len(batch.ids) for batch in batches], places)
 
 
 class Batches:
@@ -34,23 +62,20 @@ class Batches:
         self._run = run
         self._batches = [batch for batches in run.draws for batch in batches]
         self._runs = [
-            _OneRun(
-                np.concatenate([batch.ids for batch in batches]),
-                np.array([pick.page for pick in picks if pick.role == DRAWN], np.int64),
-                sum(batch.share or 0 for batch in batches),
-            )
+            _OneRun(batches, np.array([p.page for p in picks if p.role == DRAWN], np.int64))
             for batches, picks in zip(run.draws, run.picks, strict=True)
             if batches
         ]
         self.knows_share = all(batch.share is not None for batch in self._batches)
         self.share = sum(each.share for each in self._runs)
-        self.has_all = any(each.share >= _ALL for each in self._runs)
+        self.has_all = any(each.has_all for each in self._runs)
         ids = np.concatenate([each.ids for each in self._runs])
         self.count = len(ids)
         self._first: Array | slice = slice(None)
-        self._times = np.ones(len(ids))
-        if len(self._runs) > 1 or not self.knows_share:
-            self._first, self._times = _distinct(ids)
+        self._rows: list[Array | slice] = [slice(None)]  # of each run's draws
+        if len(self._runs) > 1 or self._runs[0].has_repeats:
+            self._first, rows = _distinct(ids)
+            self._rows = [*np.split(rows, np.cumsum([len(each.ids) for each in self._runs[:-1]]))]
         ids, nodes = ids[self._first], run.tally.nodes
         is_read = np.isin(ids, np.concatenate([each.read for each in self._runs]))
         if self.has_all and len(nodes) >= len(ids) and (nodes.rows(ids) >= 0).all():
@@ -64,22 +89,31 @@ class Batches:
         if self.has_all:
             return DrawnSample(self.units, np.ones(len(self.units)), confidence)
         if self.knows_share:
-            return DrawnSample(self.units, self._times / self.share, confidence)
+            return ArcSample(self.units, list(zip(self.arcs, self._rows, strict=True)), confidence)
         return DrawnSample.recaptured(self.units, self.recaptures, confidence)
 
     @cached_property
+    def arcs(self) -> list[Arcs]:
+        return [each.arcs() for each in self._runs]
+
+    @cached_property
     def recaptures(self) -> Recaptures:
-        distinct = [e.ids if self.knows_share else e.ids[_distinct(e.ids)[0]] for e in self._runs]
+        distinct = [e.ids[_distinct(e.ids)[0]] if e.has_repeats else e.ids for e in self._runs]
         read = [
             np.flatnonzero(np.isin(i, e.read)) for i, e in zip(distinct, self._runs, strict=True)
         ]
         return recaptures(self._run.tally.nodes, list(zip(distinct, read, strict=True)))
 
     def _kinds(self) -> Array:
-        """Where pooled runs drew the line for large pages differently, each line makes a kind."""
+        """Where pooled runs drew the line for large pages differently, each line makes a kind.
+
+        Pages at 0 are drawn early, so more of them are read, and they make kinds of their own.
+        """
         lines = sorted({large_from(batches) for batches in self._run.draws if batches})
         kinds = [np.concatenate([kinds_of(b, line) for b in self._batches]) for line in lines]
-        return np.asarray(sum(kinds))[self._first]
+        tied = [bool(batch.arc and batch.arc.tied) for batch in self._batches]
+        apart = np.repeat(tied, [len(batch.ids) for batch in self._batches]) * (2 * len(lines) + 1)
+        return np.asarray(sum(kinds) + apart * (not self.has_all))[self._first]
 
     def _described(self) -> dict[str, Array]:
         batches, columns = [batch for batch in self._batches if len(batch.ids)], {}
@@ -99,7 +133,7 @@ def _column(batches: list[DrawBatch], name: str) -> Array:
 
 
 def _distinct(ids: Array) -> tuple[Array, Array]:
-    """The place of each node's first draw, in order, and how often it was drawn."""
-    _, first, times = np.unique(ids, return_index=True, return_counts=True)
+    """The place of each node's first draw, in order, and for each draw its node's row in those."""
+    _, first, node = np.unique(ids, return_index=True, return_inverse=True)
     order = np.argsort(first)
-    return first[order], times[order].astype(float)
+    return first[order], np.argsort(order)[node]

@@ -171,10 +171,10 @@ class Drawing:
         return True
 
     async def _give_way(self) -> None:
-        """Work that goes on beside the draws waits for its own replies, so it has the first turn."""
+        """Work beside the draws waits for its own replies, so it has the first turn."""
         web = self._cache.web
         await asyncio.sleep(0)  # for the last request to take its place
-        while web.budget.reserved and getattr(web, "is_busy", False):
+        while web.budget.reserved and web.is_busy:
             await asyncio.sleep(min(0.2 / web.rate, 0.05) or 0.001)
 
     def _random(self, batch: int) -> np.random.Generator:

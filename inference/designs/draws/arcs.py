@@ -23,6 +23,8 @@ class Arcs:
     Tied nodes share the number 0. They have a circle of their own, on which `places` gives the
     first and last node of each batch. Repeats are nodes that were met again and not kept.
 
+    `is_doubtful` says that they are uneven, and too little spread to tell by how much.
+
     >>> halves = [(0.0, 0.01, 0, 0), (0.5, 0.52, 0, 0)]
     >>> Arcs(halves, [500, 500]).weights[[0, -1]].round(1)
     array([49.5, 25.2])
@@ -44,7 +46,7 @@ class Arcs:
         has_places = (tied == 1) & (met > 0)
         self._ahead = np.maximum(np.where(has_places, last - start, width), _STEP)
         self._behind = np.maximum(np.where(has_places, end - first, width), _STEP)
-        self.is_doubtful = bool(is_stuck.any())
+        self.is_even, self.is_doubtful = True, bool(is_stuck.any())
         self._gaps: list[tuple[Array, Array, Array]] = []
         each = np.ones(len(met))
         for is_tied in np.unique(tied):
@@ -59,23 +61,21 @@ class Arcs:
                 unkept = max(np.count_nonzero(gaps) - 1, 0)
                 each[rows] = max((1 + unkept / met[rows].sum()) / (1 - gaps.sum()), 1)
             else:
+                self.is_even = False
                 self.is_doubtful |= bool(gaps.max() > _LARGEST_GAP)
                 if is_tied:
                     gaps[-1] = 0  # nothing says how far the ids go on
                 each += self._fill(rows, gaps, met, width)
         self.weights = np.repeat(each * met / np.maximum(self._counts, 1), self._counts)
-        self.tied = np.repeat(tied == 1, self._counts)
 
-    def variance(self, values: Array) -> tuple[float, float]:
-        """Of Σ weight·value, with its degrees of freedom.
+    def further_variance(self, values: Array) -> tuple[float, float]:
+        """What Σ weight·value has beyond Σ a(a−1)y², with the degrees of freedom of that.
 
-        Σ a(a−1)y² is that of Poisson sampling (Horvitz and Thompson 1952). To it each gap g adds
-        g²Δ²/12, for a step Δ in density at an unknown place in it, less what chance puts in Δ².
+        Each gap g adds g²Δ²/12, for a step Δ in density at an unknown place in it, less what chance
+        puts in Δ². And a node whose number changes is as likely to be missed as to be met twice.
         """
         squares = values * values
-        variance = float((self.weights * (self.weights - 1)) @ squares)
-        # A node whose number changes is as likely to be missed as to be met twice.
-        variance += (self._repeats + 1) * float(squares.sum()) / max(len(squares), 1)
+        variance = (self._repeats + 1) * float(squares.sum()) / max(len(squares), 1)
         doubt = 0.0
         for left, right, factors in self._gaps:
             sums, noise = self._sums(values), self._sums(squares)
@@ -83,7 +83,7 @@ class Arcs:
             noise = noise[left] / self._behind[left] ** 2 + noise[right] / self._ahead[right] ** 2
             variance += max(float(factors @ (steps - noise)), 0)
             doubt += float(factors**2 @ (noise * np.maximum(4 * steps - 2 * noise, 0)))
-        return variance, 2 * variance**2 / doubt if doubt else math.inf
+        return variance, max(2 * variance**2 / doubt, 1) if doubt else math.inf
 
     def _fill(self, rows: Array, gaps: Array, met: Array, width: Array) -> Array:
         """What each batch stands for in the gaps. One that was cut short has less of a say."""
@@ -93,7 +93,8 @@ class Arcs:
         part, lent = say[left] / (say[left] + say[right]), np.zeros(len(met))
         lent[left] += gaps * part / self._behind[left]
         lent[right] += gaps * (1 - part) / self._ahead[right]
-        self._gaps.append((left, right, gaps**2 * part * (1 - part) / 3))
+        if gaps.any():
+            self._gaps.append((left, right, gaps**2 * part * (1 - part) / 3))
         return lent
 
     def _sums(self, values: Array) -> Array:

@@ -1,11 +1,13 @@
 """The first phase: nodes that were drawn at random."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.units import LINKS, Units
+from inference.designs.draws.arcs import Arcs
 from inference.designs.draws.recapture import Recaptures
 from inference.sample import Sample
 from inference.variance import Error, Fit, Linearised, Variance, independent
@@ -48,3 +50,25 @@ class DrawnSample(Sample):
         total, relative = float(self._weights @ of.values), min(self._count_variance, 1.0)
         shares = independent(DRAWS, of, self._effects, of.values - total / self._weights.sum())
         return Error((shares, Variance(LINKS, relative, 2 * relative**2) * total))
+
+
+class ArcSample(DrawnSample):
+    """Runs whose draws have known shares. Each has its arcs, and the row of each of its draws.
+
+    Every run's weights stand for all nodes, so they are averaged, by how much each run drew.
+    """
+
+    def __init__(
+        self, units: Units, runs: Sequence[tuple[Arcs, Array | slice]], confidence: float
+    ) -> None:
+        drawn = max(sum(len(arcs.weights) for arcs, _ in runs), 1)
+        self._runs = [(arcs, rows, len(arcs.weights) / drawn) for arcs, rows in runs]
+        weights = np.zeros(len(units))
+        for arcs, rows, part in self._runs:
+            np.add.at(weights, rows, part * arcs.weights)
+        super().__init__(units, weights, confidence)
+
+    def error(self, of: Linearised) -> Error:
+        further = (arcs.further_variance(part * of.values[rows]) for arcs, rows, part in self._runs)
+        variances = tuple(Variance(DRAWS, variance, freedom=df) for variance, df in further)
+        return super().error(of) + Error(variances)

@@ -14,6 +14,7 @@ FEWEST_RECAPTURES = 15
 MUCH_OUTSIDE, MOST_OUTSIDE = 0.25, 0.5
 LARGEST_DOUBT = 0.02
 LARGEST_GAP, LARGEST_SURPRISE = 4.0, 4.5  # standard errors
+_UNEVEN_LEEWAY = 0.15
 
 
 def of_the_population(estimates: Estimates, doubt: float, noun: str) -> Iterator[Caution]:
@@ -55,8 +56,16 @@ def of_the_amount(sample: Batches, noun: str, *, needs_links: bool) -> Iterator[
 def of_the_draws(sample: Batches, noun: str) -> Iterator[Caution]:
     if not sample.knows_share or sample.has_all or not sample.count:
         return
-    size = sample.count / sample.share
-    if abs(sample.recaptures.surprise(size, 1 / sample.count)) > LARGEST_SURPRISE:
+    size = float(sample.sample(0.95).weights.sum())
+    # Pages of one age may link mostly to each other, and be drawn at a rate of their own.
+    leeway = 0 if all(arcs.is_even for arcs in sample.arcs) else _UNEVEN_LEEWAY
+    if any(arcs.is_doubtful for arcs in sample.arcs):
+        yield Caution(
+            "uneven_draws",
+            f"The random numbers by which the {noun} are listed are uneven, and the draws so far"
+            f" cannot tell by how much. {MORE} One that covers a listing does not depend on them.",
+        )
+    elif abs(sample.recaptures.surprise(size, 1 / sample.count + leeway**2)) > LARGEST_SURPRISE:
         hits, expected = sample.recaptures.hit.sum(), sample.recaptures.expected(size)
         yield Caution(
             "uneven_draws",
