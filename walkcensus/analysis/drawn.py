@@ -49,7 +49,9 @@ class _OneRun:
         batches = self.batches
         arcs = placed([batch.arc for batch in batches], [batch.share for batch in batches])
         places = [
-            (b.ids.min() / TIED_SPAN, b.ids.max() / TIED_SPAN) if arc.tied and len(b.ids) else (0, 0)
+            (b.ids.min() / TIED_SPAN, b.ids.max() / TIED_SPAN)
+            if arc.tied and len(b.ids)
+            else (0, 0)
             for arc, b in zip(arcs, batches, strict=True)
         ]
         return Arcs(arcs, [len(batch.ids) for batch in batches], places)

@@ -38,6 +38,7 @@ class Planner:
         self._drawing, self._subsample, self._stopping = drawing, subsample, stopping
         self._limits = limits = stopping.limits
         self._has_an_end = bool(limits.max_requests and not (limits.precision or limits.steps))
+        self._is_aimed = bool(limits.precision or limits.precision_of)
 
     def reason_to_stop(self) -> str | None:
         plan, spent, shares = self._plan, self._spent, self._shares()
@@ -89,9 +90,9 @@ class Planner:
             cost = until / self._source.batch_size * self._unit_costs()[LINKS]
         elif doing == WALK and self._steps:
             cost = (until - self._steps) / self._settings.walkers * self._unit_costs()[WALK]
-        if self._steps:
+        if self._steps and (self._subsample.read or not self._is_aimed):
             due = self._dues().get(DRAWS, 0)
-        else:
+        else:  # the shares are not known yet
             due = left * allocation.LEAST_SHARE if self._has_an_end else _FEWEST_ARCS
         idle = _IDLE * (3 if doing == LINKS else 1) + cost * (2 if doing == WALK else 0.5)
         return int(max(min(due, idle, (left - cost / _SAFE) * _SAFE), 0))
@@ -134,7 +135,7 @@ class Planner:
         if not self._subsample.read and LINKS in due:
             batches = math.ceil(due[LINKS] / 2 / unit[LINKS])  # half, as the cost is a guess
             count = max(batches * self._source.batch_size, self._plan.peeked)
-            count = min(count, math.ceil(self._source.batch_size * left * _SAFE / unit[LINKS]) or 1)
+            count = math.ceil(min(count, self._source.batch_size * left * _SAFE / unit[LINKS])) or 1
             return self._links(count, min(due[LINKS], left / 4) - self._spent[DRAWS])
         ready = (part for part in (LINKS, WALK) if due.get(part, 0) >= 0.7 * unit[part])
         part = next(ready, max(due, key=due.__getitem__))
@@ -216,8 +217,8 @@ class Planner:
 
     def _aim(self) -> None:
         """Share the budget by where the variance of the wanted estimate comes from."""
-        plan, limits, total = self._plan, self._limits, sum(self._spent.values())
-        if not (limits.precision or limits.precision_of):
+        plan, total = self._plan, sum(self._spent.values())
+        if not self._is_aimed:
             plan.shares = {}
         elif self._subsample.read and (total >= 1.5 * plan.aimed_at or not plan.shares):
             variances, plan.aimed_at = self._stopping.variances(), total
