@@ -3,27 +3,37 @@
 import numpy as np
 
 from crawler.designs.layers.frontier import Frontier
+from crawler.fetching.recording import Names
 from inference.data.nodes import NO_NODE, NodeBatch, Nodes
-from storage.layers import LISTED, READS, START
+from storage.layers import BEFORE_READS, LISTED, PROBED, READS, START
 from storage.observations import Pick
+from storage.site_marks import NEXT
 from storage.state import Network, RunState, Settings
 from walkcensus.analysis.analyse import analyse
+from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
 
 
 class Replay:
+    """`listed` has ids, or the picks that a run made of its sitemaps."""
+
     def __init__(self, nodes, start=0, keys=(), listed=(), network=None, flags=()):
-        self.nodes, self.start, self.keys, self.listed = nodes, start, list(keys), list(listed)
+        self.nodes, self.start, self.keys = nodes, start, list(keys)
+        self.listed = [each if isinstance(each, Pick) else Pick(each, 1, LISTED) for each in listed]
         self.network, self.flags = network or Network("replay", directed=True), set(flags)
+        self.names = Names(self.keys, not self.keys, lambda *_: None)
         rows = nodes.current_rows()
-        lists = np.split(nodes.links_of(rows), np.cumsum(nodes["lengths"][rows])[:-1])
-        self.lists = dict(zip(nodes["ids"][rows].tolist(), lists, strict=True))
+        ids, lengths = nodes["ids"][rows].tolist(), nodes["lengths"][rows]
+        lists = np.split(nodes.links_of(rows), np.cumsum(lengths)[:-1])
+        self.lists = dict(zip(ids, lists, strict=True))
+        nexts = nodes.values_of(NEXT)[rows] if NEXT in nodes.property_names else ()
+        self.nexts = dict(zip(ids, nexts, strict=False))
 
     @classmethod
     def of_run(cls, run):
-        """Of one that was read to the end."""
-        start = run.states[0].starts.walkers[0]
-        return cls(run.tally.nodes, start, run.names, network=run.network, flags=run.flags)
+        """Of one that was read to the end. An address that it never tried has no page."""
+        start, *listed = (pick for pick in run.picks[0] if pick.role in BEFORE_READS)
+        return cls(run.tally.nodes, start.page, run.names, listed, run.network, run.flags)
 
     @classmethod
     def of_lists(cls, lists, dead=(), properties=None, **options):
@@ -36,33 +46,43 @@ class Replay:
         nodes.add(NodeBatch(np.arange(count), *columns, properties))
         return cls(nodes, **options)
 
-    def picks(self, seed, reads):
-        frontier = Frontier(seed, self.keys.__getitem__ if self.keys else int)
-        picks, stage = [], 0
-        plan = [Pick(self.start, 0, START)]
+    def picks(self, seed, requests):
+        frontier = Frontier(seed, self.names, (lambda _: True) if self.keys else None)
+        picks, stage, plan, listed = [], 0, [Pick(self.start, 0, START)], self.listed
         while plan:
             for pick in plan:
-                is_read = pick.role in READS
-                if is_read and frontier.reads == reads:
+                is_fetched = pick.role in (*READS, PROBED)
+                if is_fetched and (requests := requests - 1) < 0:
                     return picks
-                frontier.add(pick, self.lists[pick.page].tolist() if is_read else ())
-                picks.append(pick)
-            if frontier.reads == 1 and plan[-1].role in READS and self.listed:
-                plan = [Pick(page, stage, LISTED) for page in self.listed]
+                links = (
+                    self.lists[pick.page].tolist() if is_fetched and pick.page in self.lists else ()
+                )
+                frontier.add(pick, links, self.nexts.get(pick.page))
+                picks += [pick, *(news := frontier.news(pick.stage))]
+                for each in news:
+                    frontier.add(each)
+            if frontier.reads and listed:
+                plan, listed = listed, ()
             else:
                 plan, stage = frontier.plan(stage) if frontier.unread else [], stage + 1
         return picks
 
-    def result(self, reads, *picks):
+    def result(self, reads, *picks, **questions):
         """After this many reads in all, of one list of picks or of several pooled."""
         run = Run(RunState(Settings("", 0), network=self.network, design="layers"), self.keys)
         run.tally.nodes, run.picks, run.flags = self.nodes, list(picks), self.flags
         run.add_visits(np.full(reads, self.start), np.full(reads, NO_NODE))
-        return analyse(run)
+        return analyse(run, Questions(**questions))
 
-    def results(self, seed, *budgets):
-        picks = self.picks(seed, max(budgets))
-        return [self.result(reads, picks) for reads in budgets]
+    def results(self, seed, *budgets, **questions):
+        """After each of these numbers of requests."""
+        picks, results = self.picks(seed, max(budgets)), []
+        fetched = [place for place, pick in enumerate(picks) if pick.role in (*READS, PROBED)]
+        for budget in budgets:
+            made = picks[: fetched[budget]] if budget < len(fetched) else picks
+            reads = sum(pick.role in READS for pick in made)
+            results.append(self.result(reads, made, **questions))
+        return results
 
 
 def site_with_a_sitemap(pages, shape, seed=0):

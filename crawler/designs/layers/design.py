@@ -16,12 +16,14 @@ from crawler.fetching.cache import PageCache
 from crawler.sources.base import Missing, Source
 from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.series import SERIES
-from storage.layers import LISTED, READS, START
+from storage.layers import BEFORE_READS, LISTED, PROBED, READS, START
 from storage.observations import Pick
 from storage.records import NO_NODE
+from storage.site_marks import NEXT
 from storage.state import Network, Settings, part_of
 
 READS_PER_ROUND = 16
+_FETCHED = (*READS, PROBED)
 _READS_PER_CONNECTION = 4  # under way, so that one slow page does not idle the rest
 _LONG_CHAIN = 20  # pages, each first named by the one before
 
@@ -36,8 +38,8 @@ class Layers(Design):
 
     def __init__(self, cache: PageCache) -> None:
         super().__init__(cache)
-        self._frontier = Frontier(self.settings.seed, cache.names.key_of)
-        self._site = cache.source if isinstance(cache.source, ReachedSite) else None
+        self._site = site = cache.source if isinstance(cache.source, ReachedSite) else None
+        self._frontier = Frontier(self.settings.seed, cache.names, site.admits if site else None)
         self._twins = Twins(cache)
 
     @classmethod
@@ -48,7 +50,7 @@ class Layers(Design):
         state, picks = self.journal.state, self.journal.picks
         # The last stage is planned again from where it began, and its picks so far are skipped.
         stage = picks[-1].stage if picks else 0
-        made = [pick for pick in picks if pick.stage == stage and pick.role not in (START, LISTED)]
+        made = [pick for pick in picks if pick.stage == stage and pick.role not in BEFORE_READS]
         for pick in picks[: len(picks) - len(made)]:
             self._note(pick)
         try:
@@ -76,9 +78,9 @@ class Layers(Design):
 
     async def _read(self, plan: list[Pick], stopping: StoppingRule) -> str | None:
         """Pages are fetched ahead and side by side, and recorded in the order of the plan."""
-        waiting, unrecorded = deque(pick for pick in plan if pick.role in READS), deque(plan)
+        waiting, unrecorded = deque(pick for pick in plan if pick.role in _FETCHED), deque(plan)
         under_way: deque[tuple[list[Pick], asyncio.Task[None]]] = deque()
-        frontier, begun = self._frontier, self._frontier.reads
+        frontier, ahead = self._frontier, 0
         try:
             while waiting or under_way:
                 await self._twins.check()
@@ -87,13 +89,14 @@ class Layers(Design):
                     return "precision"
                 if frontier.reads >= stopping.last_step:
                     return "steps"
-                while size := min(len(waiting), self._room(begun, stopping)):
+                while size := min(len(waiting), self._room(frontier.reads + ahead, stopping)):
                     batch = [waiting.popleft() for _ in range(size)]
                     under_way.append((batch, asyncio.create_task(self._fetch(batch))))
-                    begun += size
+                    ahead += size
                 await under_way[0][1]
-                last_read = under_way.popleft()[0][-1]
-                count = unrecorded.index(last_read) + 1  # with the promotions on the way
+                batch = under_way.popleft()[0]
+                ahead -= len(batch)
+                count = unrecorded.index(batch[-1]) + 1  # with the promotions on the way
                 self._add([unrecorded.popleft() for _ in range(count)])
         finally:
             for _, task in under_way:
@@ -129,16 +132,20 @@ class Layers(Design):
                 visited.append(self._frontier.ids[0] if stays == NO_NODE else stays)
                 refused.append(NO_NODE if live else pick.page)
             self._note(pick)
-        self.journal.add_picks(picks)
+        news = self._frontier.news(picks[-1].stage) if picks and picks[-1].role in _FETCHED else []
+        for pick in news:
+            self._note(pick)
+        self.journal.add_picks([*picks, *news])
         self.journal.add_visits(visited, refused)
 
     def _note(self, pick: Pick) -> None:
         frontier, known = self._frontier, len(self._frontier.ids)
-        page = self.cache.pages[pick.page] if pick.role in READS else None
-        frontier.add(pick, page.linked_ids() if page else ())
+        page = self.cache.pages[pick.page] if pick.role in _FETCHED else None
+        following = page.facts()[NEXT] if page and f'"{NEXT}":' in page.properties else None
+        frontier.add(pick, page.linked_ids() if page else (), following)
         if self._site:
             self._twins.note_names(frontier.ids[known:])
-            if page and page.live:
+            if page and page.live and pick.role in READS:
                 self._twins.note_read(page)
                 url = str(self.cache.names.key_of(page.id))
                 self._site.series.note(url, f'"{SERIES}":' in page.properties)
@@ -149,8 +156,7 @@ class Layers(Design):
             due = sitemaps_due(site.listing, frontier.reads, idle=not frontier.unread)
             if not due:
                 break
-            listed = await read_sitemaps(self.cache, site.listing, due)
-            self._add([Pick(index, stage, LISTED) for index in listed])
+            self._add(await read_sitemaps(self.cache, site.listing, due, stage))
             self._describe_again()
 
     def _refuse_endless(self, plan: list[Pick]) -> None:

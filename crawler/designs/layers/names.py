@@ -11,6 +11,8 @@ from crawler.sources.site.listing import Listing
 from crawler.sources.site.reached import ReachedSite
 from crawler.web.client import Http
 from storage.errors import InputError
+from storage.layers import LISTED, SITEMAP
+from storage.observations import Pick
 from storage.records import Key
 from storage.state import Starts
 
@@ -59,8 +61,10 @@ def sitemaps_due(listing: Listing, reads: int, *, idle: bool) -> list[str]:
     return listing.waiting[: max(min(allowed, _FILES_AT_ONCE), idle)]
 
 
-async def read_sitemaps(cache: PageCache, listing: Listing, urls: list[str]) -> list[int]:
-    """The ids that they list. Record those before any await, as the files now count as read."""
+async def read_sitemaps(
+    cache: PageCache, listing: Listing, urls: list[str], stage: int
+) -> list[Pick]:
+    """What each lists. Record that before any await, as the files now count as read."""
     http = Http(cache.web, "sitemaps")
     outcomes = await asyncio.gather(
         *(listing.fetch(url, http) for url in urls), return_exceptions=True
@@ -70,11 +74,14 @@ async def read_sitemaps(cache: PageCache, listing: Listing, urls: list[str]) -> 
         if isinstance(outcome, BaseException):
             raise outcome
         sitemaps.append(outcome)
-    keys = await cache.source.find([page for each in sitemaps for page in each.pages], http)
-    for sitemap in sitemaps:
+    listed, picks = [await cache.source.find(each.pages, http) for each in sitemaps], []
+    for sitemap, keys in zip(sitemaps, listed, strict=True):
         listing.accept(sitemap)
+        if ids := _ids(cache, keys):
+            picks.append(Pick(cache.names.id_of(sitemap.url), stage, SITEMAP))
+            picks += [Pick(index, stage, LISTED) for index in ids]
     http.forget()
-    return _ids(cache, keys)
+    return picks
 
 
 def _seed_names(cache: PageCache) -> list[str]:

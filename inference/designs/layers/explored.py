@@ -14,27 +14,43 @@ FEWEST_IN_STRATUM = 8
 
 
 @dataclass(frozen=True)
+class Chains:
+    """The further pages of lists. Of the flags, one holds for each."""
+
+    first: Array  # id
+    length: Array
+    is_open: Array
+    is_long: Array  # and still open
+    has_ended: Array
+    is_endless: Array
+
+
+@dataclass(frozen=True)
 class Picks:
     """Ids, in the order of the crawl."""
 
     starts: Array
-    listed: Array  # by a sitemap
-    listed_at: Array  # how many reads came before each
     read: Array
     sampled: Array  # for each read, whether it stands for unread nodes too
+    listed: Array
+    listed_at: Array  # how many reads came before each
+    listed_by: Array  # a sitemap, or -1
+    implied: Array  # the pages of chains whose ends were found
+    implied_at: Array
+    implied_by: Array  # the first of them
+    chains: Chains
 
 
 class Explored:
-    """Nodes have places, in the order in which they were first named."""
+    """Nodes have places: first those that are given, then the rest as links name them."""
 
     def __init__(self, nodes: Nodes, picks: Picks) -> None:
-        self.nodes = nodes
+        self.nodes, self.picks = nodes, picks
         self.rows = nodes.rows(picks.read)
         self.lengths = nodes["lengths"][self.rows].astype(np.int64)
-        self._firsts = np.cumsum(self.lengths) - self.lengths
         links = nodes.links_of(self.rows)
         roots = np.concatenate([picks.starts, picks.listed])
-        mentions = np.concatenate([roots, links]).astype(np.int64)
+        mentions = np.concatenate([roots, links, picks.implied]).astype(np.int64)
         self._place = IdTable(np.int64)
         self._place[mentions[::-1]] = np.arange(len(mentions), 0, -1)
         self.ids = mentions[self._place[mentions] == np.arange(1, len(mentions) + 1)]
@@ -43,10 +59,8 @@ class Explored:
         self.starts, self.roots = self.places(picks.starts), self.places(roots)
         self.read, self.sampled = self.places(picks.read), picks.sampled
         # Each link, as the number of the read that gave it and the place that it names.
-        self.origin, self.target = (
-            np.repeat(np.arange(len(self.read)), self.lengths),
-            self.places(links),
-        )
+        self.origin = np.repeat(np.arange(len(self.read)), self.lengths)
+        self.target = self.places(links)
         self.read_number = np.full(len(self), -1)
         self.read_number[self.read] = np.arange(len(self.read))
         self.unread = self.read_number < 0
@@ -54,11 +68,24 @@ class Explored:
         self.named_at = np.full(len(self), len(self.read) + 1)  # after how many reads
         self.named_at[self.target[::-1]] = self.origin[::-1] + 1
         self.named_at[self.starts] = 0
-        listed = self.places(picks.listed)
-        self.listed, self.from_list = np.zeros((2, len(self)), bool)
-        self.listed[listed] = True
-        self.from_list[listed] = picks.listed_at < self.named_at[listed]
-        np.minimum.at(self.named_at, listed, picks.listed_at)
+        self.namer = np.append(-1, np.append(self.read, -1))[self.named_at]  # the first, or -1
+        self.listed, self.from_list = self._named_without_link(picks.listed, picks.listed_at, -1)
+        leaders = self.places(picks.implied_by)
+        self.in_chain, _ = self._named_without_link(picks.implied, picks.implied_at, leaders)
+
+        # The ways on from each read: its links, and from a chain's first page to the others.
+        origin = np.append(self.origin, self.read_number[leaders])
+        ways = np.append(self.target, self.places(picks.implied))[origin >= 0]
+        self._ways = ways[np.argsort(origin[origin >= 0], kind="stable")]
+        self._counts = np.bincount(origin[origin >= 0], minlength=len(self.read))
+        self._firsts = np.cumsum(self._counts) - self._counts
+
+        self.kind: Array = np.zeros(len(self), np.int64)
+        self.endless: Array = np.zeros(len(self), bool)
+
+    def sort_into(self, kind: Array, endless: Array) -> None:
+        """Each place's kind, and whether that has no end. They must come before any weights."""
+        self.kind, self.endless = kind, endless
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -69,37 +96,38 @@ class Explored:
         return places
 
     @cached_property
-    def pool(self) -> Array:
-        """The places that the random sample is drawn from: itself, and all that are unread."""
-        pool: Array = self.unread.copy()
-        pool[self.read[self.sampled]] = True
-        return pool
+    def stands_in(self) -> Array:
+        """The reads that stand for unread names: the sample, or all of a kind that it missed."""
+        kind = self.kind[self.read]
+        taken, unread = np.bincount(kind, self.sampled), np.bincount(self.kind, self.unread)
+        return np.asarray(self.sampled | (taken[kind] < 2) & (unread[kind] > 0))
 
     @cached_property
     def strata(self) -> Array:
-        """For each place in the pool, a number that it shares with those as likely to be read.
+        """For each place that is unread or stands in, a number shared by those as likely read.
 
-        A node named later has been through fewer draws, so the share read can only fall with the
-        time of naming. The steps of that fall (an isotonic regression) are the strata.
+        Kinds are sampled apart, and so is what a list leaves out of them. A node named later has
+        been through fewer draws, so the share read can only fall with the time of naming. The
+        steps of that fall (an isotonic regression) are strata too.
         """
-        strata = np.full(len(self), -1)
-        parts = [self.pool & self.from_list, self.pool & ~self.from_list]
-        if not all((part & ~self.unread).sum() > 1 for part in parts):
-            parts = [self.pool]
-        for part in parts:
-            if part.any():
+        pool, strata = self.unread.copy(), np.full(len(self), -1)
+        pool[self.read[self.stands_in]] = True
+        for kind in np.unique(self.kind[self.read[self.stands_in]]):
+            own = pool & (self.kind == kind)
+            parts = [own & self.from_list, own & ~self.from_list]
+            for part in parts if all((part & ~self.unread).sum() > 1 for part in parts) else [own]:
                 _, cohort = np.unique(self.named_at[part], return_inverse=True)
                 strata[part] = strata.max() + 1 + _falling_steps(cohort, ~self.unread[part])[cohort]
+        # A kind of which nothing is read yet goes with the largest stratum.
+        strata[pool & (strata < 0)] = np.bincount(strata[strata >= 0], minlength=1).argmax()
         return strata
 
     @cached_property
     def expansion(self) -> Array:
         """For each read, how many named nodes it stands for, itself included."""
-        strata, sample = self.strata, self.read[self.sampled]
-        expansion = np.ones(len(self.read))
-        if len(sample):
-            sizes, taken = np.bincount(strata[self.pool]), np.bincount(strata[sample])
-            expansion[self.sampled] = sizes[strata[sample]] / taken[strata[sample]]
+        strata, expansion = self.strata, np.ones(len(self.read))
+        own = strata[self.read[self.stands_in]]
+        expansion[self.stands_in] = np.bincount(strata[strata >= 0])[own] / np.bincount(own)[own]
         return expansion
 
     def still_named(self, kept: Array) -> Array:
@@ -111,8 +139,8 @@ class Explored:
         named[self.roots] = ~np.uint64(0)
         changed = np.unique(self.roots)
         while len(reads := self.read_number[changed][~self.unread[changed]]):
-            target = self.target[spans(self._firsts[reads], self.lengths[reads])]
-            passed = np.repeat(named[self.read[reads]] & kept[reads], self.lengths[reads])
+            target = self._ways_from(reads)
+            passed = np.repeat(named[self.read[reads]] & kept[reads], self._counts[reads])
             news = passed & ~named[target] != 0
             np.bitwise_or.at(named, target[news], passed[news])
             changed = np.unique(target[news])
@@ -124,10 +152,21 @@ class Explored:
         depth, layer, level = np.full(len(self), -1), np.unique(self.roots), 0
         while len(layer):
             depth[layer], level = level, level + 1
-            reads = self.read_number[layer][~self.unread[layer]]
-            target = self.target[spans(self._firsts[reads], self.lengths[reads])]
+            target = self._ways_from(self.read_number[layer][~self.unread[layer]])
             layer = np.unique(target[depth[target] < 0])
         return depth
+
+    def _ways_from(self, reads: Array) -> Array:
+        ways: Array = self._ways[spans(self._firsts[reads], self._counts[reads])]
+        return ways
+
+    def _named_without_link(self, ids: Array, at: Array, by: Array | int) -> tuple[Array, Array]:
+        """Flags for these places, and for those of them that no link had named before."""
+        places, (every, first) = self.places(ids), np.zeros((2, len(self)), bool)
+        every[places], first[places] = True, at < self.named_at[places]
+        self.namer[places] = np.where(first[places], by, self.namer[places])
+        self.named_at[places] = np.minimum(self.named_at[places], at)
+        return every, first
 
 
 def _falling_steps(cohort: Array, taken: Array) -> Array:

@@ -111,7 +111,7 @@ class LayersSample(Sample):
         least, most = -of.extremes[0], of.extremes[1]
         extremes = np.clip([typical - deviation, typical + deviation], least, most)
         changes = [
-            *((unseen.high - unseen.count) * extremes),
+            *((unseen.high - unseen.count) * extremes[extremes != 0]),
             (unseen.low - unseen.count) * typical,
         ]
         below, above = self._untried * (extremes - typical)
@@ -121,7 +121,7 @@ class LayersSample(Sample):
     def _sampling(self, of: Linearised, weights: Array) -> Variance:
         """That of a stratified sample, some of whose nodes also stand for the unseen ones."""
         explored, each = self._explored, of.values
-        sampled, expansion = explored.sampled, explored.expansion
+        sampled, expansion = explored.stands_in, explored.expansion
         if sampled.sum() < 2:
             return Variance(LAYERS, math.inf)
         strata = explored.strata[explored.read[sampled]]

@@ -17,6 +17,7 @@ from storage.errors import InputError
 from storage.layers import SITEMAPS_UNREAD
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs import layers_checks
+from walkcensus.analysis.designs.layers_kinds import sort_into_kinds
 from walkcensus.analysis.designs.layers_picks import picks_of
 from walkcensus.analysis.evidence import Estimates, Evidence
 from walkcensus.analysis.sites.broken import is_error, is_redirect
@@ -34,7 +35,11 @@ class LayersEvidence(Evidence):
         if not len(self.run.tally):
             return None
         digests = digests_of(self.run)
-        return LayersFit(self.run.tally.nodes, picks_of(self.run), self.asked.confidence, digests)
+        fit = LayersFit(self.run.tally.nodes, picks_of(self.run), self.asked.confidence, digests)
+
+        if self.run.network.kind == "site" and self.run.names:
+            self.kinds = sort_into_kinds(self.run, fit.explored)
+        return fit
 
     @property
     def sample(self) -> Sample:

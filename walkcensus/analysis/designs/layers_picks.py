@@ -1,9 +1,13 @@
 """The picks of one run of the layers design, or of several as if they were one."""
 
+from collections import Counter
+from collections.abc import Iterable
+
 import numpy as np
 
-from inference.designs.layers.explored import Picks
-from storage.layers import LISTED, RANDOM, READS, START
+from inference.data.arrays import Array
+from inference.designs.layers.explored import Chains, Picks
+from storage import layers as roles
 from storage.observations import Pick
 from walkcensus.analysis.run import Run
 
@@ -15,27 +19,48 @@ def picks_of(run: Run) -> Picks:
     if len(run.picks) > 1:
         timed.sort(key=lambda each: each[0])
     starts: dict[int, None] = {}
-    listed_at: dict[int, int] = {}
     sampled: dict[int, bool] = {}
-    for _, (page, _stage, role) in timed:
-        if role == START:
+    listed: dict[int, tuple[int, int]] = {}
+    implied: dict[int, tuple[int, int]] = {}
+    states: dict[int, int] = {}
+    for _, (page, _stage, role), heading in timed:
+        if role == roles.START:
             starts[page] = None
-        elif role == LISTED:
-            listed_at.setdefault(page, len(sampled))
-        else:
-            sampled[page] = role == RANDOM and sampled.get(page, True)
-    ids = (
-        np.array(list(each), np.int64) for each in (starts, listed_at, listed_at.values(), sampled)
+        elif role in (roles.LISTED, roles.IMPLIED):
+            (listed if role == roles.LISTED else implied).setdefault(page, (len(sampled), heading))
+        elif role in roles.CHAIN_STATES:
+            states[page] = max(states.get(page, 0), roles.CHAIN_STATES.index(role))
+        elif role in (*roles.READS, roles.PROMOTED):
+            sampled[page] = role == roles.RANDOM and sampled.get(page, True)
+    state, lengths = _array(states.values()), Counter(first for _, first in implied.values())
+    flags = (state == each for each in range(len(roles.CHAIN_STATES)))
+    return Picks(
+        _array(starts),
+        _array(sampled),
+        np.array(list(sampled.values()), bool),
+        *_columns(listed),
+        *_columns(implied),
+        Chains(_array(states), _array(lengths[first] for first in states), *flags),
     )
-    return Picks(next(ids), next(ids), next(ids), next(ids), np.array(list(sampled.values()), bool))
 
 
-def _timed(picks: list[Pick], most_reads: int) -> list[tuple[float, Pick]]:
-    """Each with the share of its run's reads that came before it."""
-    reads, counted = 0, []
+def _timed(picks: list[Pick], most_reads: int) -> list[tuple[float, Pick, int]]:
+    """Each with the share of its run's reads before it, and the sitemap or chain that it is of."""
+    reads, heading, counted = 0, -1, []
     for pick in picks:
-        if pick.role not in (START, LISTED) and reads == most_reads:
+        if reads == most_reads and pick.role in (*roles.READS, roles.PROMOTED):
             break
-        counted.append((reads, pick))
-        reads += pick.role in READS
-    return [(before / max(reads, 1), pick) for before, pick in counted]
+        if pick.role in (roles.SITEMAP, *roles.CHAIN_STATES):
+            heading = pick.page
+        counted.append((reads, pick, heading))
+        reads += pick.role in roles.READS
+    return [(before / max(reads, 1), pick, heading) for before, pick, heading in counted]
+
+
+def _array(numbers: Iterable[int]) -> Array:
+    return np.fromiter(numbers, np.int64)
+
+
+def _columns(named: dict[int, tuple[int, int]]) -> tuple[Array, Array, Array]:
+    at, by = np.array(list(named.values()), np.int64).reshape(-1, 2).T
+    return _array(named), at, by

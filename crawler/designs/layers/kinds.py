@@ -1,0 +1,102 @@
+"""The kind of each name that a crawl knows, and which kinds show no end."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crawler.designs.layers.shapes import ANY, Shape, Shapes, pattern_of
+
+Array = NDArray[Any]
+
+OTHER = "other"
+MOST_KINDS = 20
+_LESSON = 2000  # names: the first so many are learnt from, and as many of the rest
+_FEWEST_READS = 10  # of a kind, to call it endless
+_FED = 1 / 4  # new names for each read of an endless kind, which make another one endless
+_FILE_NUMBER = re.compile(r"\d+")
+
+
+class Kinds:
+    """A kind is a shape of address, or a part of one that has a sitemap file to itself.
+
+    It depends on the names alone, and not on the steps in which they were added.
+    """
+
+    def __init__(self) -> None:
+        self.of_name: Array = np.zeros(0, np.int64)
+        self._kinds: list[tuple[Shape, str] | None] = [None]
+        self._urls: Sequence[str] = ()
+        self._shapes, self._learnt_from = Shapes(()), 0
+        self._codes: dict[tuple[Shape, str], int] = {}
+        self._coded: list[int] = []
+
+    def __len__(self) -> int:
+        return len(self._kinds)
+
+    def update(self, urls: Sequence[str], sitemaps: Sequence[str], *, final: bool = False) -> None:
+        """Both only grow. `sitemaps` has the file that first named each URL, or an empty text."""
+        dropped = 0 if final else max(len(urls).bit_length() - 3, 0)  # four lessons a doubling
+        if (count := len(urls) >> dropped << dropped) != self._learnt_from:
+            shapes = Shapes(
+                [*urls[: min(_LESSON, count)], *urls[_LESSON : count : count // _LESSON + 1]]
+            )
+            if shapes.kept != self._shapes.kept:
+                self._shapes, self._codes, self._coded = shapes, {}, []
+            self._learnt_from = count
+        self._urls, codes, done = urls, self._codes, len(self._coded)
+        files = {
+            each: _FILE_NUMBER.sub(ANY, each.rpartition("/")[2]) for each in set(sitemaps[done:])
+        }
+        self._coded += [
+            codes.setdefault((self._shapes.of(url), files[sitemap]), len(codes))
+            for url, sitemap in zip(urls[done:], sitemaps[done:], strict=True)
+        ]
+        self._gather(np.array(self._coded, np.int64))
+
+    def patterns(self) -> list[str]:
+        found = []
+        for number, kind in enumerate(self._kinds):
+            members = np.flatnonzero(self.of_name == number)
+            urls = [self._urls[each] for each in members[:: len(members) // _LESSON + 1].tolist()]
+            pattern = pattern_of(kind[0], urls) if kind else OTHER
+            found.append(f"{pattern} in {kind[1]}" if kind and kind[1] else pattern)
+        return found
+
+    def endless(self, read: Array, namer: Array) -> Array:
+        """For each kind. `read` has places in order, and `namer` the first for each place, or -1.
+
+        Views multiply while each that is read names more than one new one. Other queries are
+        endless if those go on naming them.
+        """
+        kind, endless = self.of_name, np.zeros(len(self), bool)
+        unlisted = [each[0] if each and not each[1] else None for each in self._kinds]
+        has_query = np.array([bool(shape and shape.keys) for shape in unlisted])
+        for number, shape in enumerate(unlisted):
+            own = read[kind[read] == number] if shape and shape.multiplies else read[:0]
+            if len(own) >= _FEWEST_READS:
+                late = own[len(own) // 2 :]
+                rates = np.bincount(kind[np.isin(namer, late)], minlength=len(self)) / len(late)
+                if rates[number] > 1:
+                    endless |= has_query & (rates > _FED)
+                    endless[number] = True
+        return endless
+
+    def _gather(self, coded: Array) -> None:
+        files = defaultdict(set)
+        for shape, file in self._codes:
+            files[shape] |= {file} - {""}
+        sizes: dict[tuple[Shape, str], int] = defaultdict(int)
+        kinds = []
+        for (shape, file), size in zip(self._codes, np.bincount(coded).tolist(), strict=True):
+            tells_apart = shape.multiplies or 1 < len(files[shape]) <= MOST_KINDS // 2
+            kinds.append((shape, file if tells_apart else ""))
+            sizes[kinds[-1]] += size
+        largest = sorted(sizes, key=lambda kind: -sizes[kind])
+        largest = largest[: MOST_KINDS - (len(largest) > MOST_KINDS)]
+        number = {kind: each for each, kind in enumerate(largest)}
+        self._kinds = [*largest, *[None] * (len(largest) < len(sizes))]
+        self.of_name = np.array([number.get(kind, len(largest)) for kind in kinds], np.int64)[coded]

@@ -1,0 +1,132 @@
+"""The shapes of a site's addresses: which parts name a template, and which are filled in."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
+
+ANY, NUMBER, DEEPER, COMBINED = "*", "{n}", "**", "…"
+_DEEPEST = 9  # segments, with the empty one before the first slash
+_FEWEST_ALIKE, _MOST_WORDS = 3, 12
+_LARGE_SHARE = 0.1
+_DIGITS = re.compile(r"\d+")
+_ENDING = re.compile(r"(?:/|\.(?:[sx]?html?|php|aspx?|jsp))?$")
+_VALUES = re.compile(r",|%2C")
+
+Words = tuple[str, ...]
+Key = TypeVar("Key")
+
+
+class Address(NamedTuple):
+    segments: Words
+    words: Words  # the same, with their numbers blanked
+    ending: str  # a slash, an extension or nothing
+    keys: Words  # of the query, one for each value
+
+
+class Shape(NamedTuple):
+    words: Words
+    ending: str
+    keys: Words
+
+    @property
+    def multiplies(self) -> bool:
+        """Whether its addresses are made by adding to others, which can go on for ever."""
+        return self.keys == (COMBINED,) or self.words[-1] == DEEPER
+
+
+@lru_cache(maxsize=2**15)
+def address_of(url: str) -> Address:
+    """
+    >>> address_of("http://a.test/tag/b2/?size=1,2")[1:]
+    (('', 'tag', 'b{n}'), '/', ('size', 'size'))
+    """
+    path, _, query = url[url.find("/", 8) :].partition("?")
+    cut = next(_ENDING.finditer(path, max(len(path) - 6, 0))).start()
+    segments = path[:cut].split("/", _DEEPEST)
+    words = _DIGITS.sub(NUMBER, path[:cut]).split("/", _DEEPEST)
+    words[_DEEPEST:] = [DEEPER] * (len(words) > _DEEPEST)
+    pairs = [pair.partition("=") for pair in query.split("&")] if query else []
+    keys = [_DIGITS.sub(NUMBER, key) for key, _, value in pairs for _ in _VALUES.split(value)]
+    return Address(tuple(segments), tuple(words), path[cut:], tuple(keys))
+
+
+class Shapes:
+    """A word belongs to a shape if several addresses share it, and its rivals are few.
+
+    >>> urls = [f"http://a.test/{each}/{name}" for each in ("tag", "post") for name in "abc"]
+    >>> Shapes(urls).of("http://a.test/tag/z")
+    Shape(words=('', 'tag', '*'), ending='', keys=())
+    """
+
+    def __init__(self, urls: Iterable[str]) -> None:
+        self.kept: set[tuple[int, str, Words, Words]] = set()
+        self._folders: dict[tuple[str, Words], Words] = {}
+        alike = defaultdict(list)
+        for address in map(address_of, urls):
+            alike[len(address.words), address.ending].append(address)
+        for addresses in alike.values():
+            self._learn((), addresses)
+
+    def of(self, url: str) -> Shape:
+        _, words, ending, keys = address_of(url)
+        depth, shape = len(words), self._folders.get((ending, words[:-1]), ())
+        for word in words[len(shape) :]:
+            self._folders[ending, words[:-1]] = shape
+            is_kept = word == DEEPER or (depth, ending, (*shape, word), ()) in self.kept
+            shape += (word if is_kept else ANY,)
+        is_kept = not keys or (depth, ending, shape, keys) in self.kept
+        return Shape(shape, ending, keys if is_kept else (COMBINED,))
+
+    def _learn(self, shape: Words, addresses: list[Address]) -> None:
+        at, depth, ending = len(shape), len(addresses[0].words), addresses[0].ending
+        if at == depth:
+            # Sorts and filters combine into more queries than a site has templates.
+            queries = Counter(address.keys for address in addresses if address.keys)
+            for alone in (True, False):
+                common = _common(
+                    {keys: n for keys, n in queries.items() if (len(keys) == 1) == alone}
+                )
+                if len(common) <= _MOST_WORDS:
+                    self.kept.update((depth, ending, shape, keys) for keys in common)
+            return
+        under = defaultdict(list)
+        for address in addresses:
+            under[address.words[at]].append(address)
+        words = _common({word: _variety(each, at) for word, each in under.items() if each[2:]})
+        if len(words) > _MOST_WORDS or at == depth - 1:
+            words = [word for word in words if len(under[word]) >= _LARGE_SHARE * len(addresses)]
+        for word in {*words, DEEPER}.intersection(under):
+            self.kept.add((depth, ending, (*shape, word), ()))
+            self._learn((*shape, word), under.pop(word))
+        if under:
+            self._learn((*shape, ANY), [address for each in under.values() for address in each])
+
+
+def pattern_of(shape: Shape, urls: Sequence[str]) -> str:
+    """The shape as text, with any part written out that all these addresses share.
+
+    >>> urls = [f"http://a.test/blog/{name}/page/{n}/?a={n}" for n, name in enumerate("xyz")]
+    >>> pattern_of(Shapes(urls).of(urls[0]), urls)
+    '/blog/*/page/{n}/?a=*'
+    """
+    addresses, parts = list(map(address_of, urls)), []
+    for at, word in enumerate(shape.words):
+        written = {address.segments[at] for address in addresses}
+        blanked = {address.words[at] for address in addresses}
+        parts.append(next(each for each in (written, blanked, {word}) if len(each) == 1).pop())
+    keys = "&".join(key if key == COMBINED else f"{key}={ANY}" for key in shape.keys)
+    return f"{'/'.join(parts)}{shape.ending}{'?' * bool(keys)}{keys}"
+
+
+def _common(counts: Mapping[Key, int]) -> list[Key]:
+    return [key for key, count in counts.items() if count >= _FEWEST_ALIKE]
+
+
+def _variety(addresses: list[Address], at: int) -> int:
+    """How many things lie under a word. The further pages of one list are one thing."""
+    return max(
+        len({address.segments[: at + 2] for address in addresses}),
+        len({address.words for address in addresses}),
+    )
