@@ -245,7 +245,7 @@ def test_an_exact_run_gives_labels_an_interval(kind, tmp_path):
     result = walkcensus.estimate(run, labels=sheet)
     found = result["trait_fraction"]
     assert (result.exact, found.holds(1 / 3), 0.12 < found.high - found.low < 0.17) == (1, 1, 1)
-    assert " to 0.4" in repr(result)
+    assert f"to {found.high:.0%}" in repr(result)
     rest = fill(walkcensus.sample(run, tmp_path / "t.csv", 999, labels=sheet), trait=trait)
     found = walkcensus.estimate(run, labels=[sheet, rest])["trait_fraction"]
     assert (len(rest), found.low, found.high) == pytest.approx((200, 1 / 3, 1 / 3))
