@@ -3,6 +3,7 @@
 That is far faster than an import. The pages have no text or revisions.
 """
 
+import os
 import socket
 import sqlite3
 import subprocess
@@ -14,6 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from crawler.graph import OUT
 from tests.support import ROOT, query, wait_until
+from tests.wiki_tables import has_link_targets, pagelinks
 
 CACHE = ROOT / ".cache"  # filling takes a minute, so the wiki is kept
 
@@ -22,6 +24,7 @@ CACHE = ROOT / ".cache"  # filling takes a minute, so the wiki is kept
 def filled_wiki(name, make_wiki):
     """The API's URL and the database. `make_wiki` is called only if there is none in the cache."""
     CACHE.mkdir(exist_ok=True)
+    name += os.environ.get("MW_SUITE", "")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -67,9 +70,16 @@ def fill(database, wiki):
             " VALUES (?, ?, ?, ?, ?, ?, '20260101000000', 1)",
             ((*row, round(random.random(), 12)) for row in sorted(rows)),
         )
+        targets, column = titles, "pl_title"
+        if has_link_targets(database):
+            targets, column = ids, "pl_target_id"
+            tables.execute("DELETE FROM linktarget")
+            tables.executemany(
+                "INSERT INTO linktarget VALUES (?, 0, ?)", zip(ids, titles, strict=True)
+            )
         tables.executemany(
-            "INSERT INTO pagelinks (pl_from, pl_title) VALUES (?, ?)",
-            zip(origins, map(titles.__getitem__, wiki.indices[outward].tolist()), strict=True),
+            f"INSERT INTO pagelinks (pl_from, {column}) VALUES (?, ?)",
+            zip(origins, map(targets.__getitem__, wiki.indices[outward].tolist()), strict=True),
         )
         tables.executemany(
             "INSERT INTO redirect VALUES (?, 0, ?, '', '')",
@@ -81,10 +91,19 @@ def fill(database, wiki):
             wiki.statistics,
         )
         tables.execute(
-            "INSERT INTO querycache SELECT 'Mostlinked', count(*), 0, pl_title FROM pagelinks"
-            " GROUP BY pl_namespace, pl_title ORDER BY 2 DESC LIMIT 1000"
+            "INSERT INTO querycache SELECT 'Mostlinked', count(*), 0, pl_title"
+            f" FROM {pagelinks(database)} GROUP BY pl_namespace, pl_title ORDER BY 2 DESC LIMIT 1000"
         )
         tables.execute("ANALYZE")
+
+
+def renumber(database, numbering, seed):
+    """Give the articles new random numbers, with any faults among the oldest."""
+    ids = query(database, "SELECT page_id FROM page WHERE page_namespace = 0 ORDER BY 1")
+    numbers = numbering.numbers(len(ids), np.random.default_rng(seed)).tolist()
+    rows = [(number, page) for number, (page,) in zip(numbers, ids, strict=True)]
+    with closing(sqlite3.connect(database)) as tables, tables:
+        tables.executemany("UPDATE page SET page_random = ? WHERE page_id = ?", rows)
 
 
 def sql_truth(database):
@@ -94,7 +113,7 @@ def sql_truth(database):
     links = np.array(
         query(
             database,
-            "SELECT pl_from, page_id FROM page JOIN pagelinks"
+            f"SELECT pl_from, page_id FROM page JOIN {pagelinks(database)}"
             " ON page_namespace = pl_namespace AND page_title = pl_title"
             " WHERE pl_namespace = 0 AND pl_from_namespace = 0 AND pl_from != page_id",
         )

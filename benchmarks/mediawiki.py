@@ -8,12 +8,15 @@ import time
 from pathlib import Path
 
 import mwclient
+import numpy as np
 
 import walkcensus
-from benchmarks.filled_wiki import filled_wiki, sql_truth
+from benchmarks.filled_wiki import filled_wiki, renumber, sql_truth
 from benchmarks.tables import chosen, publish, shared_file
+from benchmarks.wikis import DOSES
 from crawler.sources.mediawiki import hubs
 from tests.support import cli_json, launch, links, query, stored_pages, visits, wait_until
+from walkcensus.lab.demo import LIFELIKE_WIKI
 from walkcensus.lab.mock.pages import Pages
 from walkcensus.lab.models.registry import known_graph
 
@@ -57,6 +60,47 @@ def real_mediawiki():
     publish("real-mediawiki", header, rows)
     row = [walk.pages_read, walk.requests, theirs, f"**{walk.requests / theirs:.2f}**"]
     publish("mwclient", ["pages", "walkcensus", "mwclient", "ratio"], [row])
+
+
+def uneven_mediawiki(repeats=12):
+    tables, rows = shared_file("wikis", "scwiki"), []
+    with filled_wiki("scwiki-60k", lambda: known_graph(tables, "60k")) as (api, database):
+        truth = sql_truth(database)
+        for dose in ("a fifth crowded", "6% at zero"):
+            runs = []
+            for seed in range(repeats):
+                renumber(database, DOSES[dose], seed)
+                runs.append(walkcensus.census(api, max_requests=60, seed=seed))
+            held = [
+                [run[name].holds(truth[name]) for run in runs] for name in ("all_pages", *truth)
+            ]
+            width = np.median([run["all_pages"].precision for run in runs])
+            flagged = sum(not run.reliable for run in runs)
+            counts = [f"{np.sum(each)} of {np.size(each)}" for each in (held[0], held[1:])]
+            rows.append([dose, f"±{width:.1%}", *counts, flagged])
+    header = ["page_random", "`all_pages`", "it holds", "six estimates hold", "runs flagged"]
+    publish("uneven-mediawiki", header, rows)
+
+
+def share_of_the_rate(slowed=3):
+    """At 20 requests a second and 200 ms. Time is slowed, so that the mock's own work is small."""
+    wiki, rows = walkcensus.model(LIFELIKE_WIKI, nodes="400k"), []
+    stops = {
+        "300 requests": (wiki, {"max_requests": 300}),
+        "600 requests": (wiki, {"max_requests": 600}),
+        "`--precision 2%`": (wiki, {"precision": "2%"}),
+        "a listing of 6,000 pages": (
+            walkcensus.model(LIFELIKE_WIKI, nodes=6000),
+            {"max_requests": 999},
+        ),
+    }
+    for name, (graph, stop) in stops.items():
+        with walkcensus.serve(graph, latency=f"{200 * slowed}ms") as server:
+            walkcensus.census(server.api_url, max_requests=5)  # the mock sorts its pages
+            began = time.monotonic()
+            made = walkcensus.census(server.api_url, rate=20 / slowed, seed=1, **stop).requests
+            rows.append([name, made, f"{made * slowed / 20 / (time.monotonic() - began):.0%}"])
+    publish("share-of-the-rate", ["run", "requests", "share of the rate"], rows)
 
 
 def _figure(value):
@@ -146,5 +190,5 @@ def _timed_walk(queue, wiki, row_seconds, lists_hubs, splits):
 
 
 if __name__ == "__main__":
-    for part in chosen([real_mediawiki, slow_hubs]):
+    for part in chosen([real_mediawiki, uneven_mediawiki, share_of_the_rate, slow_hubs]):
         part()

@@ -1,12 +1,14 @@
 """The default design on real wikis, against the walk alone and a plain random-pages script."""
 
 import functools
+from dataclasses import replace
 
 import numpy as np
 
 import walkcensus
 from benchmarks.tables import chosen, publish, shared_file
 from walkcensus.lab.demo import LIFELIKE_WIKI
+from walkcensus.lab.models.numbering import Numbering
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
@@ -18,6 +20,13 @@ STOPS = {
     "300 requests": ({"max_requests": 300}, 200),
     "2,000 requests": ({"max_requests": 2000}, 60),
     "`--precision 5%`": ({"precision": "5%"}, 100),
+}
+DOSES = {
+    "even": Numbering(),
+    "a fifth crowded": Numbering(crowded=0.2),
+    "a fifth products": Numbering(products=0.2),
+    "6% at zero": Numbering(at_zero=0.06),
+    "a tenth changing": Numbering(changing=0.1),
 }
 AT_300 = ("size", "articles", "redirect_fraction", "mean_bytes")
 OF_THE_SCRIPT = ("size", "articles", "redirects", "redirect_fraction", "mean_bytes")
@@ -120,6 +129,20 @@ def enlarged():
     publish("wiki peers", ["wiki", *header], peers)
 
 
+def uneven():
+    wikis, rows = [wiki_named(name, "60k") for name in ("scwiki", "vepwiki", "miwiki")], []
+    for dose, numbering in DOSES.items():
+        runs = [study(replace(wiki, numbering=numbering), 100, max_requests=60) for wiki in wikis]
+        counts = [found["quantities"]["all_pages"] for found in runs]
+        width, held = (np.mean([each[of] for each in counts]) for of in ("precision", "coverage"))
+        rows.append([dose, f"±{width:.1%}", f"{held:.1%}", *coverage_row(runs)[:3]])
+    publish(
+        "wiki uneven",
+        ["page_random", "`all_pages`", "its coverage", "of all eleven", *SHOWN[1:3]],
+        rows,
+    )
+
+
 def all_pages():
     rows = []
     for name in WIKIS:
@@ -166,5 +189,5 @@ def at_scale():
 
 
 if __name__ == "__main__":
-    for part in chosen([enlarged, all_pages, as_they_are, at_scale]):
+    for part in chosen([enlarged, uneven, all_pages, as_they_are, at_scale]):
         part()

@@ -1,4 +1,4 @@
-"""Contracts with a real MediaWiki. `.ci/run` starts one, on fixtures/awkward_wiki.py."""
+"""Contracts with a real MediaWiki. `.ci/run` starts 1.39 and 1.43, on fixtures/awkward_wiki.py."""
 
 import os
 
@@ -13,7 +13,7 @@ from crawler.sources.mediawiki.random_ids import id_bound
 from crawler.sources.mediawiki.source import MediaWikiSource
 from tests.crawler.sources.wiki_support import drawing, keys_of, opened, rows_of, walk
 from tests.support import query, read_pages, with_http
-from tests.wiki_tables import largest_component, link_graph
+from tests.wiki_tables import largest_component, link_graph, pagelinks
 from walkcensus.lab.models.wiki import WikiGraph
 
 API, DATABASE = os.environ.get("REAL_WIKI_API"), os.environ.get("REAL_WIKI_DATABASE")
@@ -41,7 +41,7 @@ def twin():
     rows = query(
         DATABASE, "SELECT page_id, page_namespace, page_title, page_len, page_is_redirect FROM page"
     )
-    linked = query(DATABASE, "SELECT pl_from, pl_namespace, pl_title FROM pagelinks")
+    linked = query(DATABASE, f"SELECT pl_from, pl_namespace, pl_title FROM {pagelinks(DATABASE)}")
     node = {(space, title): page_id - 1 for page_id, space, title, *_ in rows}
     existing = set(node.values())
     for name in sorted({row[1:] for row in linked} - set(node)):
@@ -186,6 +186,8 @@ def _chain(api, params):
         {"generator": "random", "grncontinue": "0.7|1.5E-5|9|1"},
         {"generator": "allpages", "gaplimit": "max", "prop": "linkshere", "lhlimit": "max"},
         {"generator": "allpages", "gapnamespace": 1},
+        {"generator": "allpages", "gaplimit": "max", "gapfrom": "Home", "gapto": "Old_name"},
+        {"generator": "random", "grnlimit": "max", "grncontinue": "0.3|0.2|0|1", "grnnamespace": 0},
     ],
 )
 def test_the_mock_answers_as_the_real_wiki_does(twin, params):
@@ -299,7 +301,8 @@ def test_titles_are_normalised_by_the_server(ids):
         await source.open({}, http)
         return await source.find(names, http)
 
-    wanted = [ids[title] for title in ("Émile", "Émile", "AC/DC & friends?", "007", "SSeta")]
+    sharp = next(title for title in ids if title.casefold() == "sseta")  # versions differ on ß
+    wanted = [ids[title] for title in ("Émile", "Émile", "AC/DC & friends?", "007", sharp)]
     assert with_http(work)[0] == [*wanted, None, None, None, None]
 
 
