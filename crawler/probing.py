@@ -23,7 +23,7 @@ from storage.state import Network, Politeness, Settings, Traffic, part_of
 
 MOST_REQUESTS = 30
 _REQUESTS_FOR_A_START, _REQUESTS_FOR_A_LINK, _REQUESTS_FOR_DRAWS = 12, 6, 5
-_REQUESTS_FOR_TYPICAL, _FIRST_TYPICAL = 10, 8
+_REQUESTS_FOR_TYPICAL, _TYPICAL_AT_ONCE = 13, 25
 _MOST_STARTS, _MOST_LINKS, _MOST_SITEMAPS = 4, 12, 2
 
 
@@ -84,12 +84,11 @@ class Probe:
             await self._try_links(reader, *self.start)
 
     async def _read_typical(self, reader: Reader, most_at_once: int) -> None:
-        """In growing batches, since one that the requests do not suffice for is lost."""
-        first, size = 0, _FIRST_TYPICAL
-        while keys := list(self.drawn[first : first + min(size, most_at_once)]):
-            readings = await reader.read(keys, "check")
+        """In small batches, since one that the requests do not suffice for is lost."""
+        size = min(most_at_once, _TYPICAL_AT_ONCE)
+        for first in range(0, len(self.drawn), size):
+            readings = await reader.read(list(self.drawn[first : first + size]), "check")
             self.typical += [page for page in readings if isinstance(page, Page)]
-            first, size = first + len(keys), 3 * size
 
     async def _starts(self, source: Source, http: Http) -> Sequence[Key]:
         if names := self.settings.start[:1]:

@@ -10,9 +10,13 @@ from crawler.probing import Probe
 from crawler.sources.base import Source
 from crawler.sources.local.source import GraphSource
 from crawler.sources.registry import refuse_unknown_options, settled_target
+from crawler.sources.site.listing import alias_note
+from crawler.sources.site.reached import ReachedSite
+from crawler.web.hosts import origin_of
 from crawler.web.robots import Robots
 from storage.layers import SITEMAPS_UNREAD
 from storage.state import Limits, Politeness
+from walkcensus.analysis.sites.omissions import seen_in
 from walkcensus.crawling import run_blocking
 from walkcensus.job import IN_MEMORY, PRODUCT
 from walkcensus.options.checking import CheckOptions
@@ -20,8 +24,8 @@ from walkcensus.options.given import DEFAULT_REQUESTS, Given
 from walkcensus.reporting.check import Check
 
 _PATIENCE = 15.0  # seconds: someone is waiting for the answer
-_LINKS_AN_END = 0.55  # a half if no link is returned, and 1 if all are; few are
-_REQUESTS_BEFORE_A_LISTING = 10  # in which a census finds that it can afford one
+_LINKS_AN_END = 0.6  # a half if no link is returned, and 1 if all are; few are
+_REQUESTS_BEFORE_A_LISTING = 15  # in which a census finds that it can afford one
 _LEAST_SECONDS_A_REQUEST = 0.002  # our own work, however fast the server
 
 
@@ -53,6 +57,8 @@ def _findings(probe: Probe, budget: int) -> Check:
     network, web, start = probe.network, probe.web, probe.start
     is_remote = web.traffic.answered or bool(probe.source and probe.source.pays_by_request)
     requests = min(budget, _requests_for_all(probe))
+    is_site = network is not None and network.kind == "site"
+    seen = [*seen_in(probe.pages, origin_of(network.name))] if network and is_site else []
     return Check(
         target=probe.settings.target,
         name=network.name if network else None,
@@ -72,7 +78,8 @@ def _findings(probe: Probe, budget: int) -> Check:
         budget=budget,
         census_requests=math.ceil(requests),
         census_seconds=requests * _seconds_a_request(probe) if is_remote else None,
-        notes=[*_notes(probe)],
+        notes=[*_notes(probe), *(each.message for each in seen)],
+        needs_browser=any(each.code == "needs_browser" for each in seen),
         problem=probe.problem,
         requests=web.traffic.requests,
         versions=f"{PRODUCT}, Python {platform.python_version()}, {platform.system()}",
@@ -125,7 +132,13 @@ def _notes(probe: Probe) -> Iterator[str]:
     if network := probe.network:
         yield from network.notes
         yield from (each["message"] for each in network.cautions if each["code"] != SITEMAPS_UNREAD)
-    yield from (f"{sitemap.fault}." for sitemap in probe.sitemaps if sitemap.fault)
+    for sitemap in probe.sitemaps:
+        if sitemap.fault:
+            yield f"{sitemap.fault}."
+        if sitemap.alias:
+            yield alias_note(sitemap.alias)
+    if isinstance(probe.source, ReachedSite) and probe.source.has_soft_404:
+        yield "A missing page gives no error status here. What answers as one does counts as dead."
 
 
 def _requests_for_all(probe: Probe) -> float:

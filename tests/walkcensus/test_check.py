@@ -32,7 +32,10 @@ def test_a_sites_rules_are_shown_kept_and_timed():
     assert found.links == {"listed": 3, "returned": 1, "one_way": 1, "unavailable": 1}
     assert "Disallow: /secret; Crawl-delay: 0.05 s" in str(found)
     assert found.census_seconds == pytest.approx(300, rel=0.1)
-    assert ("a sitemap of 1 URLs" in found.offers, found.notes) == (True, [])
+    assert "a sitemap of 1 URLs" in found.offers
+    assert [note.partition(",")[0] for note in found.notes] == [
+        "Not read: 1 address that robots.txt forbids"
+    ]
     assert "/secret" not in site.asked
 
 
@@ -57,3 +60,11 @@ def test_a_block_is_reported_with_a_failing_status():
         done = CliRunner().invoke(app, ["check", server.site_url, "--json"])
     assert done.exit_code == 1
     assert "challenge by Cloudflare: HTTP 403" in json.loads(done.stdout)["problem"]
+
+
+def test_the_price_of_a_full_read_is_near_what_it_costs():
+    with walkcensus.serve("wiki:nodes=3k") as server:
+        price = walkcensus.check(server.api_url).census_requests
+        result = walkcensus.census(server.api_url, seed=1)
+    assert result.stopped == "complete"
+    assert price == pytest.approx(result.requests, rel=0.4)

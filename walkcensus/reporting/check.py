@@ -39,6 +39,7 @@ class Check:
     problem: str | None
     requests: int
     versions: str
+    needs_browser: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -65,7 +66,9 @@ class Check:
         yield from (("Robots", text) for text in self._robots())
         if self.kind:
             yield "Offers", f"Links{''.join(f'; {each}' for each in self.offers)}."
-        if self.start or not self.problem:
+        if self.needs_browser:
+            yield "Count", "None can be given without a browser."
+        elif self.start or not self.problem:
             yield "Links", self._links()
             yield "Time", self._time()
         yield from (("Note", note) for note in self.notes)

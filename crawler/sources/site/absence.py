@@ -26,7 +26,13 @@ _LINKS_OF_A_SHELL = 5
 class Absence:
     """One address in the scope's folder is tried, and one beside a page that says "not found"."""
 
-    def __init__(self, saved: dict[str, dict[str, Any]], start: str, folder: str, allows: Callable[[str], bool]) -> None:
+    def __init__(
+        self,
+        saved: dict[str, dict[str, Any]],
+        start: str,
+        folder: str,
+        allows: Callable[[str], bool],
+    ) -> None:
         self._answers = saved  # by the address tried; empty for an honest error
         self._start, self._folder, self._first = start, folder, folder + NO_PAGE
         self._allows = allows
@@ -37,6 +43,10 @@ class Absence:
         answer = await self._answer(self._first, http)
         if front and front.has_scripts and answer.get("digest") == front.digest:
             answer["shell"] |= front.links < _LINKS_OF_A_SHELL or front.has_empty_mount
+
+    @property
+    def is_soft(self) -> bool:
+        return bool(self._answers.get(self._first))
 
     def is_shell(self, content: Content) -> bool:
         """Whether this is the one shell that every address gives."""

@@ -31,7 +31,8 @@ _ABOUT_A_WORD = re.compile(
     re.IGNORECASE,
 )
 _WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+|\d+|[^\W_]+")
-_SCRIPT = re.compile(r"\.(?:php|aspx?|jsp|cgi|pl|do|action|html?)$")
+_FILE = re.compile(r"\.[a-z]{1,4}$")  # such as delete.c in a repository
+_SCRIPT = re.compile(r"\.(?:php|aspx?|jsp|cgi|pl|do|action|json|html?)$")
 
 
 def is_action(address: str, *, skip: int = 0) -> bool:
@@ -58,7 +59,8 @@ def is_action(address: str, *, skip: int = 0) -> bool:
             return True
         if ":" in value and _acts(_words(value), on_a_record=False):  # title=Special:UserLogout
             return True
-    parts = [_words(_SCRIPT.sub("", part)) for part in path[skip:].split("/") if part]
+    names = [_SCRIPT.sub("", part) for part in path[skip:].split("/") if part]
+    parts = ["file" if _FILE.search(name) else _words(name) for name in names]
     for before, part, after in zip(["", *parts], parts, [*parts[1:], ""], strict=False):
         # A number before two words is more often a date before a headline.
         numbered = after.isdecimal() or (before.isdecimal() and " " not in part)

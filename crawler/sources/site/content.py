@@ -11,7 +11,7 @@ from crawler.sources.site.document import Document
 from crawler.sources.site.urls import stem_of
 
 _UNSEEN = "script, style, noscript, template"
-_AROUND = "nav, aside, footer, body > header"
+_AROUND = "nav, aside, footer, header"
 _MEDIA = {"img", "video", "audio", "source", "iframe", "frame", "embed", "object"}
 _MOUNTS = "#app, #root, #__next, #__nuxt, #___gatsby, #q-app, app-root"
 _NOT_FOUND = re.compile(  # in lower case
@@ -19,6 +19,7 @@ _NOT_FOUND = re.compile(  # in lower case
     r"|nicht gefunden|introuvable|non trouv|no encontrad|não encontrad|non trovat|niet gevonden"
     r"|nie znaleziono|не найден|見つかりません|找不到|不存在"
 )
+_CLOCK = re.compile(rb":\d\d:\d\d(?:\.\d+)?")
 _BRIEF = 400  # characters, with no white space
 
 
@@ -39,7 +40,9 @@ class Content:
                     node.decompose(recursive=False)
                 case "h1":
                     heading = heading or node
-                case "nav" | "aside" | "footer" | "header":
+                case "header":
+                    around += [] if _heads_a_part(node) else [node]
+                case "nav" | "aside" | "footer":
                     around.append(node)
                 case _:
                     main = main or node
@@ -50,17 +53,19 @@ class Content:
         self._main = main or tree.body or tree.root
         self.text = self._main.text() if self._main else ""
         self._packed = self.text.encode(errors="replace").translate(None, b" \t\r\n")
+        shown = (
+            node.attributes for node in self._select("img, object, [src]") if node.tag in _MEDIA
+        )
         self.media = [
-            node.attributes.get(name) or ""
-            for node in self._select("img, object, [src]")
-            if node.tag in _MEDIA
-            for name in ("src", "data-src", "data")
+            said.get("data-src") or said.get("src") or said.get("data") or ""
+            for said in shown
+            if said.get("height") not in ("0", "1")  # a counter, whose address changes
         ]
 
     @cached_property
     def digest(self) -> int:
         """Equal for one page under two addresses. It fits a float, in which analyses hold it."""
-        packed, (path, _, query) = self._packed, self._url.partition("?")
+        packed, (path, _, query) = _CLOCK.sub(b"", self._packed), self._url.partition("?")
         for _, value in parse_qsl(query) if query else ():
             if value.startswith(("/", "http")) and not path.endswith(value):  # where to go next
                 packed = packed.replace(value.encode(errors="replace"), b"")
@@ -108,6 +113,14 @@ class Content:
 
     def _select(self, selector: str) -> list[LexborNode]:
         return self._main.css(selector) if self._main else []
+
+
+def _heads_a_part(header: LexborNode) -> bool:
+    """Otherwise it is the site's banner."""
+    node = header.parent
+    while node is not None and node.tag not in ("article", "main", "section"):
+        node = node.parent
+    return node is not None
 
 
 def words_of(text: str) -> set[str]:

@@ -113,10 +113,7 @@ class Listing:
             self._add(parts, depth + 1)
 
     def notes(self) -> list[str]:
-        return [
-            f"Sitemaps name pages of {other}, whose paths this site serves, so they count here."
-            for other in sorted(self._saved["aliases"])
-        ]
+        return [alias_note(other) for other in sorted(self._saved["aliases"])]
 
     def cautions(self) -> list[dict[str, Any]]:
         found, faults, waiting = [], self._saved["faults"], len(self._saved["waiting"])
@@ -185,6 +182,10 @@ class Listing:
         faults = self._saved["faults"]
         if len(faults) <= _MOST_FAULTS_NAMED and fault not in faults:
             faults.append(fault if len(faults) < _MOST_FAULTS_NAMED else "and more")
+
+
+def alias_note(origin: str) -> str:
+    return f"Sitemaps name pages of {origin}, whose paths this site serves, so they count here."
 
 
 def _shuffled(url: str) -> int:

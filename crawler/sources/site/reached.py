@@ -50,6 +50,10 @@ class ReachedSite(Site):
         if not self._no_sitemaps and not self.is_one_shell:
             self.listing.begin(self._robots.sitemaps)
 
+    @property
+    def has_soft_404(self) -> bool:
+        return self._absence.is_soft and not self.is_one_shell
+
     def describe(self) -> dict[str, Any]:
         described = super().describe()
         described["notes"] += self._sessions.notes() + self.listing.notes()

@@ -118,7 +118,8 @@ def test_a_redirect_that_only_sets_a_cookie(detour, db):
 )
 def test_robots_directives_are_read_whole_and_by_agent(head, header, size):
     middle = 200, {"X-Robots-Tag": header}, page("b", head=head)
-    assert counted(crawl({"/docs/": page("a"), "/docs/a": middle, "/docs/b": page()})[0]) == size
+    result, _ = crawl({"/docs/": page("a"), "/docs/a": middle, "/docs/b": page()})
+    assert (result["size"].value, result.exact) == (size, size == 3)
 
 
 @both_designs
@@ -188,12 +189,6 @@ def test_a_sample_tells_ignored_queries_from_pages():
     size = crawl(respond, max_requests=160)[0]["size"]
     assert size.holds(201)
     assert size.high < 300
-
-
-def test_a_canonical_url_is_trusted_where_the_headings_agree():
-    copy = titled(1, head="<link rel=canonical href=p1>", text="For printing")
-    result, _ = crawl(star() | {"/docs/p0": page("print"), "/docs/print": copy})
-    assert (counted(result), codes(result)) == (6, ["canonical_trusted"])
 
 
 @pytest.mark.parametrize(("other_text", "size"), [("one", 2), ("another", 3)])

@@ -1,9 +1,15 @@
 import gzip
 from contextlib import contextmanager
 
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import walkcensus
+from crawler.files.seeds import draw_seed_names
+from crawler.files.sitemap_formats import Listed, listed_in
+from crawler.web.addresses import Destinations, Zone
 from tests.crawler.sources.test_sites import moved
 from tests.support import codes, page, scripted
 
@@ -99,3 +105,107 @@ def test_a_large_index_does_not_take_the_whole_budget(db):
     assert ("sitemaps_unread" in codes(early), early["size"].high) == (True, None)
     assert early.steps > 8
     assert (whole.exact, whole["size"].value, whole.requests) == (True, 151, 304)
+
+
+URLS = ["http://a.test/1?a=1&b=2", "http://a.test/2"]
+FIRST, SECOND = URLS[0].replace("&", "&amp;"), URLS[1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        sitemap([f"\n    {FIRST}\n  ", f" <![CDATA[ {SECOND} ]]> "]),
+        sitemap([URLS[0], f"{SECOND}\x0b"], padding="<title>R&D \x01 1 < 2 &nbsp;</title>"),
+        "\n<!-- <feed> --><?xml-stylesheet href='a.xsl'?>" + sitemap([FIRST, SECOND]),
+        sitemap([FIRST, SECOND], padding="<!-- <loc>/old</loc> --><image:loc>/i</image:loc>"),
+        sitemap([FIRST], padding=f"<xhtml:link hreflang='de' rel='alternate' href='{SECOND}'/>"),
+        f"<s:urlset><s:url><s:loc>{FIRST}</s:loc><s:loc>{SECOND}</s:loc></s:url></s:urlset>",
+        f'<rss><channel><atom:link rel="self" href="/rss"/><item><link>{FIRST}</link></item><item>'
+        f"<description><![CDATA[<link href='/css'>]]></description><link>{SECOND}</link></rss>",
+        f'<feed><link rel="self" href="/atom"/><entry><link href="{FIRST}"/></entry>'
+        f'<entry><link rel="alternate" href="{SECOND}"></link></entry></feed>',
+        f"# pages\r\n {URLS[0]} \r\n\r\n{SECOND}",
+    ],
+    ids=["spaces", "bad", "prologue", "not pages", "hreflang", "prefix", "rss", "atom", "text"],
+)
+def test_every_form_gives_just_its_urls(text):
+    assert listed_in(text) == Listed(URLS)
+
+
+@settings(max_examples=100, derandomize=True, deadline=None)
+@given(st.characters(codec="utf-8"), st.integers(0, 40))
+def test_one_bad_character_costs_at_most_its_own_entry(character, place):
+    entry = "<url><loc>http://a.test/middle</loc></url>"
+    text = sitemap(URLS).replace("</url>", "</url>" + entry[:place] + character + entry[place:], 1)
+    assert set(URLS) <= set(listed_in(text).urls)
+
+
+def test_a_sitemap_file_is_read_by_the_same_rules(tmp_path):
+    (path := tmp_path / "sitemap.xml").write_text(sitemap(f"\n {url}\n" for url in URLS))
+    assert sorted(draw_seed_names(path, 9, np.random.default_rng(0)).names) == URLS
+
+
+def test_gzip_in_many_members_with_a_bad_byte():
+    with small_site() as (site, pages, urls):
+        data = sitemap(urls, padding=" " * 500).encode().replace(b"</url>", b"</url>\xff", 1)
+        pages["/sitemap.xml"] = b"".join(gzip.compress(bytes([byte])) for byte in data)
+        result = walkcensus.census(site.url)
+    assert (result["size"].value, result.exact) == (5, True)
+
+
+@pytest.mark.parametrize(("rules", "size"), [("", 5), ("User-agent: *\nDisallow: /", 3), (503, 3)])
+def test_a_sitemap_on_another_host_is_read_under_its_rules(rules, size, monkeypatch):
+    monkeypatch.setenv("WALKCENSUS_TOKEN", "s3cret-t0ken")
+    files = {"/robots.txt": (503, {}, "") if rules == 503 else rules}
+    with small_site() as (site, pages, urls), scripted(files.get) as storage:
+        pages["/robots.txt"] = f"Sitemap: {storage.url}/index.xml"
+        files |= {"/index.xml": sitemap(["/1.xml"], "sitemapindex"), "/1.xml": sitemap(urls)}
+        result = walkcensus.census(site.url)
+    assert (result["size"].value, result.exact) == (size, size == 5)
+    assert ("/index.xml" in storage.asked) == (size == 5)
+    assert not any("Authorization" in headers for headers in storage.headers)
+
+
+def test_a_sitemap_cannot_lead_further_inward_than_its_site(monkeypatch):
+    async def zone(self, host):
+        return Zone.LOOPBACK if host == "localhost" else Zone.PUBLIC
+
+    monkeypatch.setattr(Destinations, "_zone", zone)
+    with small_site() as (site, pages, urls), scripted(lambda path: sitemap(urls)) as inner:
+        pages["/robots.txt"] = f"Sitemap: http://localhost:{inner.server_port}/sitemap.xml"
+        result = walkcensus.census(site.url)
+    assert (inner.asked, codes(result), result.exact) == ([], ["sitemap_unusable"], False)
+
+
+@pytest.mark.parametrize(("folder", "is_named"), [("", False), ("/blog", True), ("/blog", False)])
+def test_a_sitemap_that_names_the_production_host(folder, is_named):
+    with small_site() as (site, pages, urls), scripted(lambda path: None) as production:
+        base = production.url + folder
+        pages["/sitemap.xml"] = sitemap([f"{production.url}/1.xml"], "sitemapindex")
+        pages["/1.xml"] = sitemap(url.replace(site.url, base) for url in urls)
+        result = walkcensus.census(site.url, **{"alias": base} if is_named else {})
+    is_mapped = is_named or not folder
+    assert (result["size"].value, result.exact) == (5 if is_mapped else 3, is_mapped)
+    assert (production.asked, "--alias" in str(result)) == ([], not is_mapped)
+
+
+@pytest.mark.parametrize("width", [1, 2, 200])
+def test_indexes_that_nest_without_end_are_refused_soon(width):
+    def respond(path):
+        if path.endswith(".xml"):
+            return sitemap([f"{path[:-4]}-{n}.xml" for n in range(width)], "sitemapindex")
+        return {"/": page("a"), "/a": page()}.get(path)
+
+    with scripted(respond) as site:
+        result = walkcensus.census(site.url)
+    assert (result.requests < 40, result.exact, result["size"].low) == (True, False, 2)
+    assert "nested more than 3 deep" in result.warnings[0].message
+
+
+def test_listed_urls_that_may_not_be_read_end_exactness():
+    with small_site() as (site, pages, _):
+        pages["/robots.txt"] = "User-agent: *\nDisallow: /orphan"
+        pages["/sitemap.xml"] = sitemap(["/a", "/orphan", "/logout"])
+        result = walkcensus.census(site.url)
+    assert (sorted(codes(result)), result.exact) == (["actions_left", "links_withheld"], False)
+    assert {"/orphan", "/logout"}.isdisjoint(site.asked)

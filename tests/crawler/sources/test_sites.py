@@ -40,11 +40,11 @@ def test_every_spelling_of_a_page_is_one_page(design):
     result, asked = crawl(
         {
             "/docs/": page(*home),
-            "/docs/a": page("/docs/index.html"),
+            "/docs/a": page("/docs/index.html", head="<title>A</title>"),
             "/docs/b": moved("/docs/b/"),
             "/docs/b/": page(".."),
             "/docs/old": moved("a"),
-            "/docs/print": page("./", head='<link rel="canonical" href="a">'),
+            "/docs/print": page("./", head='<title>A</title><link rel="canonical" href="a">'),
             "/docs/deep/c": page("index.html", head='<base href="/docs/">'),
             "/docs/%C3%A9": page("./?PHPSESSID=123"),
         },
@@ -82,7 +82,7 @@ def test_nothing_out_of_scope_or_forbidden_is_requested(design):
     pages = {"/docs/", "/docs/a", "/docs/b", "/docs/away"}
     assert set(asked) == {"/robots.txt", *pages, *([] if design == "walk" else GUESSES)}
     assert result["size"].value == (2 if design == "walk" else 3)
-    assert ("links_withheld" in codes(result)) == (design == "layers")
+    assert ("links_withheld" in codes(result), result.exact) == (True, False)
 
 
 def test_a_failing_robots_file_forbids_everything():

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import walkcensus
 from crawler.web import addresses
 from crawler.web.addresses import Destinations, PrivateAddressError, Zone, zone_of
+from crawler.web.credentials import token_from
 from crawler.web.proxies import proxy_for
 from tests.support import scripted
 
@@ -81,6 +82,15 @@ def test_a_token_goes_only_to_the_origin_that_was_named(server, monkeypatch, db,
     assert any("Authorization" in headers for headers in front.headers)
     assert len(server.log) > 6
     assert not any("Authorization" in request.headers for request in server.log)
+
+
+def test_a_token_never_travels_over_plain_http_beyond_this_machine(monkeypatch):
+    monkeypatch.setenv("A_TOKEN", "s3cret-t0ken")
+    for url in ("https://wiki.example/", "http://127.0.0.1:1/", "http://localhost/"):
+        assert token_from("A_TOKEN", url) == "s3cret-t0ken"
+    for url in ("http://wiki.example/", "http://localhost.example/https:"):
+        with pytest.raises(walkcensus.InputError, match="unencrypted"):
+            token_from("A_TOKEN", url)
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,10 @@
 """What a site's count leaves out: links that may not be followed, and pages that need a browser."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
+from crawler.sources.base import Page
 from inference.data.arrays import Array
 from storage.layers import WITHHELD
 from storage.site_marks import ACTION, FORBIDDEN, NOFOLLOW, ONE_SHELL, SHELL, SOFT_404
@@ -40,6 +41,33 @@ def omissions(run: Run) -> Iterator[Caution]:
         yield from _withheld(pages)
 
 
+def seen_in(pages: Sequence[Page], origin: str) -> Iterator[Caution]:
+    """The same for the few pages that `check` reads."""
+    if _need_a_browser(
+        [page.properties[SHELL] for page in pages if SHELL in page.properties], len(pages)
+    ):
+        yield Caution("needs_browser", NEEDS_BROWSER)
+    named = {key for page in pages for key in page.neighbours}
+    for why in _WHY:
+        paths = {path for page in pages for path in page.properties.get(f"_{why}", "").split()}
+        if urls := {origin + path for path in paths} - named:
+            yield _not_read(why, urls, False)
+
+
+def _need_a_browser(shells: Collection[float], pages: int) -> bool:
+    return len(shells) > LARGEST_SHARE_OF_SHELLS * pages or ONE_SHELL in shells
+
+
+def _not_read(why: str, urls: set[str], is_serious: bool) -> Caution:
+    code, what, remedy = _WHY[why]
+    omits = f"{addresses(len(urls))} {what}"
+    message = (
+        f"Not read: {omits}, such as {min(urls)}. Pages that only those lead to are not counted"
+        f" either. {remedy}"
+    )
+    return Caution(code, message, is_serious, omits)
+
+
 def addresses(count: int) -> str:
     return f"{count:,} address" + "es" * (count != 1)
 
@@ -67,7 +95,7 @@ class _Pages:
 
 def _unreadable(pages: _Pages) -> Iterator[Caution]:
     shells, live = pages.marks(SHELL), int(pages.nodes["live"][pages.rows].sum())
-    if len(shells) > LARGEST_SHARE_OF_SHELLS * live or ONE_SHELL in shells:
+    if _need_a_browser(shells, live):
         yield Caution("needs_browser", NEEDS_BROWSER)
     elif len(shells):
         yield Caution(
@@ -91,7 +119,7 @@ def _unreadable(pages: _Pages) -> Iterator[Caution]:
 
 def _withheld(pages: _Pages) -> Iterator[Caution]:
     names, found = pages.run.names, False
-    for why, (code, what, remedy) in _WHY.items():
+    for why in _WHY:
         paths = {path for text in set(pages.marks(f"_{why}")) for path in text.split()}
         urls = {pages.origin + path for path in paths}.union(pages.with_status(why))
         is_serious = False
@@ -102,12 +130,8 @@ def _withheld(pages: _Pages) -> Iterator[Caution]:
             new_paths.difference_update(str(name).partition("?")[0] for name in names)
             is_serious = len(new_paths) > LARGEST_SHARE_NOFOLLOW * len(names)
         if urls:
-            found, omits = True, f"{addresses(len(urls))} {what}"
-            message = (
-                f"Not read: {omits}, such as {min(urls)}. Pages that only those lead to are not"
-                f" counted either. {remedy}"
-            )
-            yield Caution(code, message, is_serious, omits)
+            found = True
+            yield _not_read(why, urls, is_serious)
     if not found and (count := len(pages.marks(WITHHELD))):  # all that release 0.2.0 stored
         omits = "links that robots.txt or nofollow forbids"
         yield Caution("links_withheld", f"{count:,} of the pages read have {omits}.", False, omits)
