@@ -5,6 +5,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 from walkcensus.lab.mock import json_apis
 from walkcensus.lab.mock.answer import Answer, html_answer, json_answer
+from walkcensus.lab.mock.blog import blog_answer
 from walkcensus.lab.mock.pages import Pages
 from walkcensus.lab.mock.site import site_answer
 from walkcensus.lab.mock.wiki_api import answer_query
@@ -23,7 +24,7 @@ def route(pages: Pages, origin: str, target: str) -> Answer:
         return json_answer(answer_query(pages, params))
     if path == "/" or path.startswith("/wiki/"):
         return html_answer(_WIKI_PAGE)
-    if answer := site_answer(pages, origin, path):
+    if answer := site_answer(pages, origin, path) or blog_answer(pages, origin, path):
         return answer
     for pattern, respond in json_apis.ROUTES.items():
         if found := re.fullmatch(pattern, path):
