@@ -12,6 +12,7 @@ from storage import phases
 
 # A redirect was seldom an article before, and long articles hold much of every total.
 _HISTORY_RATES = {phases.REDIRECT: 0.3, phases.SHORT: 1.0, phases.LONG: 1.7}
+_POWER_OF_BYTES = 0.4  # counts are best served by about the square root, and shares by less
 _LEAST = 2  # in each stratum, so that it has a variance
 
 
@@ -49,7 +50,7 @@ class Chooser:
         rates: Any
         if self._phase == phases.TEXT:
             strata = phases.text_strata(sizes, redirects)
-            rates = np.sqrt(2.0**strata)
+            rates = 2.0 ** (strata * _POWER_OF_BYTES)
         else:
             strata = phases.history_strata(ids, sizes, redirects, draws)
             rates = np.choose(strata // phases.AGES, list(_HISTORY_RATES.values()))

@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from crawler.designs.content.choosing import Chooser
 from crawler.designs.content.reading import ContentReader
-from crawler.designs.draws.allocation import DRAWS
+from crawler.designs.draws.allocation import DRAWS, aimed_shares
 from crawler.designs.draws.drawing import Drawing
 from crawler.designs.stopping import StoppingRule
 from crawler.fetching.cache import PageCache, batches
@@ -21,13 +21,13 @@ Stage = tuple[str, int]  # what to do, and how far: a count of batches or of cho
 # Of the requests, by whether text and history are wanted. A history costs a request or more, for
 # which 50 texts or 500 draws can be had, so beside it a few of those are plenty.
 _SHARES = {
-    (True, False): {DRAWS: 0.25, TEXT: 0.75},
+    (True, False): {DRAWS: 0.38, TEXT: 0.62},
     (False, True): {DRAWS: 0.1, HISTORY: 0.9},
     (True, True): {DRAWS: 0.08, TEXT: 0.12, HISTORY: 0.8},
 }
 _ENOUGH_DRAWS = 450_000  # more are drawn only to choose from
-_FIRST_GOAL, _GROWTH = 400, 4  # the draws run ahead of the rest, to their share of these requests
-_CAREFUL_GOAL, _CAREFUL_GROWTH = 60, 1.5  # where the run may end at any moment
+# The draws run ahead, to their share of a goal: its first size in requests, and its growth.
+_BOLD, _CAREFUL = (400, 4.0), (40, 1.5)
 _CHECK_GROWTH = 1.075
 _HISTORIES_AT_ONCE = 50
 _USUAL_HISTORY_COST = 1.3
@@ -40,20 +40,22 @@ class Subsamples:
         self._cache, self._journal, self._stopping = cache, cache.journal, stopping
         state, self._traffic = cache.journal.state, cache.web.traffic
         self._plan, self._ended = state.content_plan, state.plan.ended
-        self._shares = _SHARES[bool(state.content.text), bool(state.content.all_dates)]
-        self._choosers = {
-            part: Chooser(cache.journal, part) for part in self._shares if part != DRAWS
-        }
+        self._usual_shares = _SHARES[bool(state.content.text), bool(state.content.all_dates)]
+        self._choosers = {p: Chooser(cache.journal, p) for p in self._usual_shares if p != DRAWS}
+        self._is_careful = bool(stopping.limits.precision or stopping.limits.max_time)
         self._reader = ContentReader(cache, archive)
 
     async def run(self, portion: float = 1) -> str | None:
         """With None, that portion of the budget is spent. The links' part is not counted in it."""
         plan, budget = self._plan, self._cache.web.budget
         self._drawing = Drawing(self._cache)
+        if plan.shares.keys() != self._usual_shares.keys():
+            plan.shares = {}  # a resume has added a part
         await self._catch_up()
         while True:
             if plan.doing is None:
-                if self._has_drawn_all and not any(map(self._waiting, self._choosers)):
+                is_exhausted = self._has_drawn_all and self._listing_price == math.inf
+                if is_exhausted and not any(map(self._waiting, self._choosers)):
                     return self._completed()
                 if portion == 1 and self._is_precise():
                     return "precision"
@@ -79,9 +81,8 @@ class Subsamples:
             await self._drawing.draw_the_rest()
             self._ended.append(DRAWS)
         elif part == DRAWS:
-            while len(self._journal.draws) < until and not self._has_drawn_all:
-                if not await self._drawing.draw():
-                    self._ended.append(DRAWS)
+            if not (await self._drawing.begin() and await self._drawing.draw_up_to(until)):
+                self._ended.append(DRAWS)
         else:
             chooser, reader = self._choosers[part], self._reader
             pages = chooser.waiting[: until - len(chooser.chosen)].tolist()
@@ -92,31 +93,35 @@ class Subsamples:
                 self._journal.add_chosen(part, list(takewhile(is_read, pages)))
 
     def _next_stage(self, left: float) -> Stage | None:
-        if not self._has_drawn_all and (drawing := self._drawing_due(left)):
-            return drawing
-        stages = {part: self._reading(part, left) for part in self._choosers}
-        ready = [part for part, stage in stages.items() if stage]
-        if ready:
-            return stages[min(ready, key=lambda part: self._spent(part) / self._shares[part])]
-        return None if self._has_drawn_all else (DRAWS, len(self._journal.draws) + 1)
-
-    def _drawing_due(self, left: float) -> Stage | None:
-        limits, total, batches = self._stopping.limits, self._total, len(self._journal.draws)
-        share, spent = self._shares[DRAWS], self._spent(DRAWS)
+        batches, can_draw = len(self._journal.draws), not self._has_drawn_all
         if not self._drawing.count:
-            return DRAWS, batches + 1
-        if total >= self._plan.goal:
-            is_careful = limits.precision or limits.max_time
-            first, growth = (
-                (_CAREFUL_GOAL, _CAREFUL_GROWTH) if is_careful else (_FIRST_GOAL, _GROWTH)
-            )
-            self._plan.goal = math.ceil(max(first, total * growth))
-        due = share * min(self._plan.goal, total + left) - spent
-        if self._drawing.count >= _ENOUGH_DRAWS or due < 1:
-            return None
-        if self._drawing.price_of_the_rest() <= due:
+            return DRAWS, batches
+        if self._total >= self._plan.goal:
+            self._aim()
+        share, spent = self._shares[DRAWS], self._spent(DRAWS)
+        due = share * min(self._plan.goal, self._total + left) - spent
+        # A listing gives nothing until it ends, so a long one waits for a first estimate.
+        affordable = due if self._is_careful or not self._journal.chosen else share * left
+        if self._listing_price <= affordable:
             return _ALL_PAGES, 0
-        return DRAWS, batches + math.ceil(due / 2)  # half, since a batch may cost more than one
+        if can_draw and due >= 1 and self._drawing.count < _ENOUGH_DRAWS:
+            return DRAWS, batches + math.ceil(due / 2)  # half, as a batch may cost more than one
+        stages = {part: self._reading(part, left) for part in self._choosers}
+        if ready := [part for part, stage in stages.items() if stage]:
+            return stages[min(ready, key=lambda part: self._spent(part) / self._shares[part])]
+        if can_draw:
+            return DRAWS, batches + 1
+        return (_ALL_PAGES, 0) if self._listing_price <= left else None
+
+    def _aim(self) -> None:
+        """Set the next goal, and share it by where the wanted estimate's variance comes from."""
+        first, growth = _CAREFUL if self._is_careful else _BOLD
+        self._plan.goal, self._plan.shares = math.ceil(max(first, self._total * growth)), {}
+        if self._stopping.limits.precision_of and all(map(self._spent, self._usual_shares)):
+            variances = self._stopping.variances()
+            if any(map(variances.get, self._choosers)):
+                spent = {part: self._spent(part) for part in self._usual_shares}
+                self._plan.shares = aimed_shares(variances, spent)
 
     def _reading(self, part: str, left: float) -> Stage | None:
         """Small beside what is spent, so that the parts keep to their shares and little is lost."""
@@ -160,6 +165,15 @@ class Subsamples:
     def _spent(self, part: str) -> int:
         """Retries are left out, so that they cannot change the sample."""
         return self._traffic.spent_on.get(part, 0)
+
+    @property
+    def _shares(self) -> dict[str, float]:
+        return self._plan.shares or self._usual_shares
+
+    @property
+    def _listing_price(self) -> float:
+        drawing = self._drawing
+        return math.inf if drawing.has_all or not drawing.count else drawing.price_of_the_rest()
 
     @property
     def _total(self) -> int:

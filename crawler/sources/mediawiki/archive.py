@@ -22,13 +22,11 @@ from storage.histories import NO_SIZE, UNLISTED, History
 from storage.marks import FAILED
 from storage.texts import GONE, HIDDEN, HUGE, MOST_WIKI_BYTES, NOT_WIKITEXT, TOO_SLOW, Revision
 
-_WORDS = "general|namespaces|namespacealiases|magicwords|functionhooks|variables"
 _FIRST_WITH_SLOTS = (1, 32)
 
 
-async def ask_words(api: Api) -> Json:
-    """What an archive must know of its wiki, as it is stored."""
-    site = (await api.query({"meta": "siteinfo", "siprop": _WORDS})).get("query", {})
+def words_in(site: Json) -> Json:
+    """What an archive must know of its wiki, from siteinfo."""
     version = re.findall(r"\d+", site.get("general", {}).get("generator", ""))[:2]
     has_slots = not version or tuple(map(int, version)) >= _FIRST_WITH_SLOTS
     return {"names": asdict(Names.from_siteinfo(site)), "has_slots": has_slots}

@@ -7,7 +7,7 @@ from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 from crawler.files.markup import parse_html
-from crawler.sources.mediawiki.api import ALWAYS, TOKEN_VARIABLE, Check, Json, accepted, answer_in
+from crawler.sources.mediawiki.api import ALWAYS, TOKEN_VARIABLE, Check, Json, Params, accepted, answer_in
 from crawler.web.blocks import REFUSALS, BlockedError
 from crawler.web.client import Http
 from crawler.web.credentials import Credential, token_from
@@ -15,10 +15,11 @@ from crawler.web.hosts import host_of, is_wikimedia, origin_of
 from crawler.web.reply import Reply, TransientError
 from crawler.web.robots import load_robots
 
-_SITE_QUERY = {
+SITE_QUERY: Params = {
     **ALWAYS,
     "meta": "siteinfo",
-    "siprop": "general|statistics|extensions|namespaces|namespacealiases",
+    "siprop": "general|statistics|extensions|namespaces|namespacealiases"
+    "|magicwords|functionhooks|variables",
     "list": "pageswithprop",
     "pwppropname": "disambiguation",
     "pwplimit": 1,
@@ -126,7 +127,7 @@ async def ask_site(api: str, http: Http) -> tuple[str, Json] | None:
         elif reply.status == 200 and (tries := tries + 1) < _TRIES_FOR_JSON:
             raise TransientError("a reply that is not JSON")
 
-    params = {**_SITE_QUERY, "maxlag": http.maxlag}
+    params = {**SITE_QUERY, "maxlag": http.maxlag}
     reply = await http.follow(api, allowed=lambda _: True, params=params, check=check_if_api)
     answer = answer_in(reply) if reply.status == 200 else None
     if answer and "error" in answer:

@@ -22,7 +22,7 @@ from crawler.sources.mediawiki.api import (
     flag,
     pages_in,
 )
-from crawler.sources.mediawiki.archive import WikiArchive, ask_words
+from crawler.sources.mediawiki.archive import WikiArchive, words_in
 from crawler.sources.mediawiki.batch import BatchReader
 from crawler.sources.mediawiki.draws import Drawer
 from crawler.sources.mediawiki.facts import Facts, template_properties
@@ -116,8 +116,9 @@ class MediaWikiSource(Source):
         return [read.get(index) for index in ids]
 
     async def open_archive(self, http: Http, *, with_pages: bool) -> WikiArchive:
-        if "words" not in self._site:
-            self._site["words"] = await ask_words(self._api(http))
+        if "words" not in self._site:  # a run of format 1 or 2
+            answer = await self._api(http).query(discovery.SITE_QUERY)
+            self._site["words"] = words_in(answer["query"])
         archive = WikiArchive(self._site["api"], self._site["words"], self._recorder.facts)
         if with_pages:
             self._archive = archive
@@ -249,6 +250,7 @@ class MediaWikiSource(Source):
             "categories": await self._category_properties(api, article_paths(general)),
             "extensions": sorted(filter(None, extensions)) if self._named_facts else [],
             "templates": await template_properties(api, self._named_facts),
+            "words": words_in(site),
             "hubs": await known_hubs(api) if has_hubs else [],
         }
 
