@@ -79,6 +79,7 @@ class Subsamples:
     async def _carry_out(self, part: str, until: int) -> None:
         if part == _ALL_PAGES:
             await self._drawing.draw_the_rest()
+            self._plan.ended.append(_ALL_PAGES)
             self._ended.append(DRAWS)
         elif part == DRAWS:
             if not (await self._drawing.begin() and await self._drawing.draw_up_to(until)):
@@ -173,7 +174,8 @@ class Subsamples:
     @property
     def _listing_price(self) -> float:
         drawing = self._drawing
-        return math.inf if drawing.has_all or not drawing.count else drawing.price_of_the_rest()
+        is_over = drawing.has_all or _ALL_PAGES in self._plan.ended
+        return math.inf if is_over or not drawing.count else drawing.price_of_the_rest()
 
     @property
     def _total(self) -> int:
