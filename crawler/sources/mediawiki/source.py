@@ -173,11 +173,13 @@ class MediaWikiSource(Source):
         return pricing.listing_price(nodes, links) + len(self._namespaces) - 1
 
     async def list_nodes(self, http: Http) -> Draws:
-        pages = await listing.all_pages(self._api(http), self._recorder.params())
+        outline = self._site.get("draws", {})
+        pages = await listing.all_pages(self._api(http), self._recorder.params(), outline)
         return self._recorder.draws(list(pages.values()), 1.0)
 
     async def list_links(self, http: Http) -> Mapping[Key, Page]:
-        pages = await listing.all_links(self._api(http), self._recorder)
+        outline = self._site.get("draws", {})
+        pages = await listing.all_links(self._api(http), self._recorder, outline)
         return {index: self._recorder.page(pages.pop(index), None) for index in sorted(pages)}
 
     def describe(self) -> dict[str, Any]:
