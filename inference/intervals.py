@@ -10,7 +10,6 @@ from inference.variance import Fit, Variance
 
 FEWEST_PAGES = 20  # effective ones; an interval from fewer is in doubt
 _UNSEEN = 0.5  # Jeffreys' half an observation
-_SHORTEST_ARM = 0.75  # of the symmetric one: one stray term must not cut off the values without it
 
 
 @dataclass(frozen=True)
@@ -114,7 +113,8 @@ def _arm(source: Variance, critical: float) -> float:
 
     A sum that missed its large terms is low, and so is its variance. So half an unseen observation
     is added, and the limit is the θ with (θ − θ̂)² = t²·(V + s·(θ − θ̂)), where s is the third
-    cumulant over V. For a count that is the score interval (Wilson 1927).
+    cumulant over V. For a count that is the score limit (Wilson 1927). Skewness never shortens an
+    arm, since one stray term would then cut off the values without it.
 
     >>> round(1.96 * _arm(Variance("", 25, 25), 1.96), 2)
     11.91
@@ -124,9 +124,9 @@ def _arm(source: Variance, critical: float) -> float:
     variance = source.variance + _UNSEEN * source.unseen[1] ** 2
     if not 0 < variance < math.inf:
         return variance
-    error = math.sqrt(variance)
-    shift = critical * (source.third + _UNSEEN * source.unseen[1] ** 3) / variance / 2
-    return max(math.hypot(error, shift) + shift, _SHORTEST_ARM * error)
+    third = max(source.third + _UNSEEN * source.unseen[1] ** 3, 0)
+    shift = critical * third / variance / 2
+    return math.hypot(math.sqrt(variance), shift) + shift
 
 
 def _within(fit: Fit, number: float) -> float:

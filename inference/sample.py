@@ -60,7 +60,9 @@ class Sample(ABC):
         return interval(fit, self.confidence)
 
     def size(self) -> Fit:
-        return self.lone_size or self.total(np.ones(len(self.units)))
+        return self.lone_size or replace(
+            self.fit(self._everyone, least=0), is_total=True, is_count=True
+        )
 
     def mean(self, values: Array) -> Fit:
         """Σ w·y / Σ w over the rows that have a value. For a flag, that is its share."""
@@ -106,7 +108,7 @@ class Sample(ABC):
 
     def linearised_total(self, values: Array, inside: Array | None = None) -> Linearised:
         if inside is None:
-            size = Linearised(float(self.weights.sum()), np.ones(len(values)), self._has_weight)
+            size = self._everyone
         elif is_flag(values[self._has_weight]) or not (inside[self._has_weight] == 1).any():
             return self.linearised_total(np.where(inside == 0, 0, values * inside))
         else:
@@ -142,6 +144,14 @@ class Sample(ABC):
         pages = int(np.count_nonzero(weights))
         return replace(fit, pages=pages, effective_pages=effective_number(weights))
 
+    def pages_among(self, rows: Array) -> int:
+        return int(np.count_nonzero(np.bincount(self.units.page, rows & self._has_weight)))
+
+    @property
+    def _everyone(self) -> Linearised:
+        size = _whole_if_near(float(self.weights.sum()))
+        return Linearised(size, np.ones(len(self.units)), self._has_weight, (0, 1))
+
     @cached_property
     def _has_weight(self) -> Array:
         return np.asarray(self.weights != 0)
@@ -150,9 +160,8 @@ class Sample(ABC):
         """Where pages come in clusters, a rare flag may be common in one that was not met."""
         if not self.is_clustered or math.isnan(fit.value):
             return fit
-        sides = [1] if fit.is_count else [0, 1]
-        fits = (self.resting_on(fit, flags == side) for side in sides)
-        return min(fits, key=lambda each: each.effective_pages)
+        rarer = min(self.pages_among(flags == side) for side in (0, 1))
+        return replace(fit, pages=rarer, effective_pages=min(fit.effective_pages, rarer))
 
     def _times_lone_size(self, mean: Fit, size: Fit) -> Fit:
         lows = [self.estimate(each).low or 0 for each in (mean, size)]

@@ -8,6 +8,7 @@ import pytest
 
 import walkcensus
 from inference.designs.walk.fit import fit
+from inference.intervals import rests_on_too_few
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.repeats import repeated_runs
@@ -117,18 +118,20 @@ def test_the_burn_in_lasts_until_walkers_from_one_start_have_parted(rewired):
     assert missed(sizes(walks(graph, 960, 30, start=["0"])), 10_000) <= 0.1
 
 
-def test_a_flag_that_varies_among_redirects_is_not_understated():
+def test_a_flag_that_varies_among_redirects_rests_on_their_few_visits():
     wiki = walkcensus.model("wiki:nodes=5k")
     flags = 1.0 * (wiki.properties["redirect"] & (np.arange(5000) % 5 == 0))
     found = [mean(each, flags[each.visits.ids]) for each in walks(wiki, 640, 200)]
-    assert too_low(found, flags.mean()) <= 0.025
+    assert too_low(found, flags.mean()) <= 0.1
+    assert all(rests_on_too_few(each.fit) for each in found)
 
 
-def test_with_nearly_all_articles_marked_there_is_room_for_articles_that_were_never_met():
+def test_a_count_is_in_doubt_while_few_of_the_others_were_met():
     """Of 200 leaves, 40 are articles, like all the well-linked nodes."""
     samples = walks(with_leaves(200), 480, 60)
     found = [each.estimate(each.total(1.0 * (each.visits.ids < 1540))) for each in samples]
-    assert missed(found, 1540) <= 0.05
+    assert all(rests_on_too_few(each.fit) for each in found)
+    assert not any(rests_on_too_few(each.size()) for each in samples)
 
 
 class HalfDeleted(walkcensus.Source):

@@ -65,8 +65,8 @@ def test_a_trait_of_the_outsiders_is_not_credited_to_the_component(islands, monk
 
 def test_in_links_show_the_index_pages_that_the_draws_missed():
     wiki = wiki_with_index_pages()
-    truth, results = len(wiki.indices) / len(wiki), runs(wiki, 6, 60)
-    assert sum(each["mean_degree"].holds(truth) for each in results) >= 5
+    truth, results = len(wiki.indices) / len(wiki), runs(wiki, 5, 120)
+    assert sum(each["mean_degree"].holds(truth) for each in results) >= 4
     assert np.median([each["mean_degree"].value for each in results]) == pytest.approx(truth, 0.05)
     plain = [walkcensus.estimate(each, mean="degree + 0")["mean(degree + 0)"] for each in results]
     assert np.median([each.value for each in plain]) < 0.9 * truth

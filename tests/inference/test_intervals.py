@@ -22,10 +22,10 @@ def drawn(count, weight=1000.0):
     return DrawnSample(Units(None, np.arange(count)), np.full(count, weight), 0.95)
 
 
-def test_a_count_gets_wilsons_score_limits():
+def test_a_count_gets_wilsons_score_limit_above():
     found = interval(Fit(25, Error((Variance("", 25, 25),))), 0.95)
-    for limit in (found.low, found.high):
-        assert abs(limit - 25) == pytest.approx(1.959964 * math.sqrt(limit), rel=1e-5)
+    assert found.high - 25 == pytest.approx(1.959964 * math.sqrt(found.high), rel=1e-5)
+    assert 25 - found.low == pytest.approx(1.959964 * 5)
 
 
 def coverage_of_a_share(trials, share):

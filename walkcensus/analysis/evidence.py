@@ -100,10 +100,6 @@ class Evidence(ABC):
     @abstractmethod
     def diagnostics(self) -> dict[str, Any]: ...
 
-    def headline(self, estimates: Estimates) -> str | None:
-        """The first sentence, where the usual one would mislead."""
-        return None
-
     @abstractmethod
     def effort(self, spent: str) -> list[str]:
         """The clauses that say how large the sample is. `spent` gives pages and requests."""

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.data.units import Units
 from inference.sample import Sample
 from inference.variance import Error, Fit, Linearised
 from inference.views import View
@@ -44,7 +43,7 @@ class SharedSize(View):
         mean = float(self.parent.weights @ of.values) / self._count
         walked = self._share * mean * self._count * self._factor
         arm = 2 * abs(walked) * self._bias
-        own = of.with_values(of.values - self._share * mean * (self.parent.weights != 0))
+        own = of.with_values(of.values - self._share * mean)
         return (
             self.parent.error(own) * self._factor
             + self._walked.error * (walked / self._walked.value)
@@ -81,24 +80,6 @@ class TwoFrames(View):
         bridged = self._bridge * float(weights @ walked / (weights @ self._bridge))
         drawn = self.parent.error(of.with_values(of.values * self._share + bridged))
         return drawn + self._walk.error(of.with_values(walked - bridged)) * self._scale
-
-
-def edge_ends(read: Sample, units: Units) -> Array:
-    """Values with the mean of the degree, but without its heavy tail where links have a direction.
-
-    Every link has one end of each kind, so either kind can count for both. Out-links usually do,
-    as few pages have very many. Where the in-links that were read outnumber them beyond chance,
-    some unread pages must, such as indexes, and then the in-links take over.
-    """
-    degree, outgoing = units.values_of("degree"), units.values_of("_link_ends")
-    if np.isnan(outgoing).all():
-        return units.full_degree()
-    outgoing = np.where(np.isnan(outgoing), units.full_degree(), outgoing)
-    surplus = read.mean((degree - outgoing)[: len(read.units)])
-    if not surplus.value > 0:
-        return outgoing
-    weight = max(1 - 2 * surplus.error.variance / surplus.value**2, 0)
-    return np.asarray(outgoing + 2 * weight * (degree - outgoing))
 
 
 def _relative_variance(sample: Sample, size: Fit) -> float:

@@ -83,6 +83,12 @@ class WalkSample(Sample):
     def size(self) -> Fit:
         return self.lone_size or replace(super().size(), least=self._known)
 
+    def pages_among(self, rows: Array) -> int:
+        """What holds of every redirect that was visited is known of all whose targets were."""
+        owned = self.visits.counted_by_target
+        is_of_all = owned.any() and rows[owned].all()
+        return super().pages_among(rows | (self.visits.redirects > 0) if is_of_all else rows)
+
     def running_mean(self, values: Array, first: Fit) -> "RunningMean":
         return RunningMean(self.visits, values, first)
 
@@ -105,7 +111,11 @@ class WalkSample(Sample):
         squares = terms * terms
         if squares.any() and variance < math.inf:
             third += float(squares @ terms) * max(variance / float(squares.sum()), 1) ** 1.5
-        down, up = unseen(of, self.weights, terms)
+        # Size does not grow with one more visit, so its value counts against the mean.
+        mean = total / self._count
+        extremes = max(of.extremes[0] + mean, 0), max(of.extremes[1] - mean, 0)
+        centred = Linearised(of.value, of.values - mean, of.rows, extremes)
+        down, up = unseen(centred, self.weights, terms)
         sides = max(down, -one_more), max(up, one_more)
         found = Variance(WALK, variance, third, max(len(replicates) - 1, 1), sides)
         widened = found * mixing.shared_start_widening(visits, ess)

@@ -11,7 +11,8 @@ import numpy as np
 from inference.data.arrays import Array
 from inference.data.drawn import IN_DOUBT
 from inference.data.units import LINKS, VISITS, Joined, Phases, Population
-from inference.designs.draws.combining import SharedSize, TwoFrames, edge_ends
+from inference.designs.draws.combining import SharedSize, TwoFrames
+from inference.designs.draws.edges import edge_ends
 from inference.designs.draws.members import outside_share, two_phases
 from inference.designs.draws.membership import Membership, find_membership
 from inference.intervals import Estimate
@@ -27,7 +28,7 @@ from walkcensus.analysis.evidence import Estimates, Evidence
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
 from walkcensus.analysis.survey import Survey
-from walkcensus.wording import in_words, number, percent
+from walkcensus.wording import percent
 
 _OF_LINKS = ("outside_share", "mean_degree", "edges")
 
@@ -58,7 +59,7 @@ class DrawsEvidence(Evidence):
 
     @cached_property
     def edge_ends(self) -> Array:
-        if self._whole is not None or self._is_unplaced:
+        if self._whole is not None:
             return self.sample.units.full_degree()
         return edge_ends(self._phases[1], self.sample.units)
 
@@ -75,10 +76,10 @@ class DrawsEvidence(Evidence):
         return f"{kind}, linked or not{rest}" if found else f"{self._noun}, linked or not"
 
     def finished(self, estimates: Estimates) -> dict[str, Estimate]:
-        size, most = estimates["size"], self._populations["all_pages"].high or math.inf
-        if self._is_unplaced:
-            size = Estimate(None, size.low, most)
-        found = {"size": size, **self._populations, **estimates} | {"size": size}
+        found = {"size": estimates["size"], **self._populations, **estimates}
+        if self._is_unplaced:  # so the estimates are of all the nodes, and totals only a ceiling
+            totals = (name for name, each in estimates.items() if each.fit and each.fit.is_total)
+            found |= {name: Estimate(high=found[name].high) for name in totals}
         if self._skips_links:
             found = {name: each for name, each in found.items() if name not in _OF_LINKS}
         if "mean_square_degree" in found and self._whole is None and not self._has_sound_walk:
@@ -125,24 +126,6 @@ class DrawsEvidence(Evidence):
                 "share_drawn": min(sample.share, 1.0) if sample.knows_share else None,
             }
         )
-
-    def headline(self, estimates: Estimates) -> str | None:
-        size, outside = estimates["size"], estimates["outside_share"].value or 0
-        in_all = f"{_counted(estimates['all_pages'])} {self._noun}"
-        is_mostly_apart = outside > checks.MUCH_OUTSIDE and not self._of_all
-        if self._is_unplaced:
-            return f"Of {in_all} in all, it is not yet known how many are joined to the start."
-        if size.value is None or size.high is None or (self.exact and not is_mostly_apart):
-            return None
-        counted = _counted(size, self.asked.confidence)
-        if is_mostly_apart:
-            return (
-                f"Of {in_all}, {percent(min(outside, 0.9999), 4 if outside > 0.99 else 2)} lie"
-                f" outside the start's component, which has {counted}."
-            )
-        if self._of_all:
-            return f"The {self._noun}, linked or not, number {counted}."
-        return f"Of {in_all} in all, those joined to the start number {counted}."
 
     def effort(self, spent: str) -> list[str]:
         sample, tally = self.batches, self.run.tally
@@ -204,7 +187,7 @@ class DrawsEvidence(Evidence):
 
     @property
     def _outside(self) -> Array | None:
-        if self._of_all:
+        if self._of_all or self._is_unplaced:
             return self._is_gone.astype(float) if self._is_gone.any() else None
         return self._of_read
 
@@ -256,8 +239,6 @@ class DrawsEvidence(Evidence):
         """By phase. A walk that failed its own checks counts only for what it alone has seen."""
         if (whole := self._whole) is not None:
             return {None: Census(Population(self.run.tally.nodes, whole), self.asked.confidence)}
-        if self._is_unplaced:
-            return {None: self._walk.sample}
         (drawn, read), walk = self._phases, self._walk.sample
         if not self._has_walk:
             return {None: drawn, LINKS: read, VISITS: read}
@@ -316,22 +297,3 @@ class DrawsEvidence(Evidence):
     @cached_property
     def _walk_doubts(self) -> dict[str, Caution]:
         return {each.code: each for each in self._walk_warnings if each.serious}
-
-
-def _counted(count: Estimate, confidence: float | None = None) -> str:
-    """
-    >>> _counted(Estimate(301_444, 301_100, 301_750), 0.95), _counted(Estimate(10, 10, 10))
-    ('about 301,400 (95% interval 301,100 to 301,800)', '10')
-    """
-    if count.value is None or count.low is None or count.high is None:
-        return f"at least {in_words(count.low or 0)}"
-    if count.low == count.high:
-        return f"{count.value:,.0f}"
-    digits = max(3, 1 - math.floor(math.log10((count.high - count.low) / count.high)))
-    value, low, high = (
-        number(round(each), min(digits, len(f"{each:.0f}")))
-        for each in (count.value, count.low, count.high)
-    )
-    return f"about {value}" + (
-        f" ({percent(confidence, 4)} interval {low} to {high})" if confidence else ""
-    )

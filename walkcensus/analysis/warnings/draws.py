@@ -9,7 +9,9 @@ KINDS = [
         "The draws and a walk that passed its checks differ by four standard errors.",
     ),
     WarningKind(
-        "uneven_draws", "Linked pages are drawn more or less often than the source's shares imply."
+        "uneven_draws",
+        "The source's random numbers are uneven and the draws too few to tell by how much, or"
+        " linked pages are drawn more or less often than its shares imply.",
     ),
     WarningKind(
         "membership_in_doubt",

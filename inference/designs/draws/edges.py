@@ -1,0 +1,47 @@
+"""Values that have the mean of the degree, without the heavy tail that draws seldom meet.
+
+An edge has two ends, and may be counted twice at either instead of once at each.
+"""
+
+import numpy as np
+
+from inference.data.arrays import Array, sum_per_list
+from inference.data.units import Units
+from inference.sample import Sample
+
+_LISTS_OF_A_HUB = 3  # among those of the other read draws
+
+
+def edge_ends(read: Sample, units: Units) -> Array:
+    """For each of `units`, which begin with those of `read`.
+
+    Where links have a direction they are counted where they start, since few pages have very many
+    out-links. Some unread pages may, such as indexes. Then counting at the other end, or at the end
+    that is no hub, gives more beyond chance, and takes over.
+    """
+    degree, usual = units.values_of("degree"), units.values_of("_link_ends")
+    usual = np.where(np.isnan(usual), units.full_degree(), usual)
+    best, gain = usual, 0.0
+    for other in (2 * degree - usual, _away_from_hubs(read, units)):
+        surplus = read.mean((other - usual)[: len(read.units)])
+        weight = 1 - 2 * surplus.error.variance / surplus.value**2 if surplus.value > 0 else 0
+        if weight * surplus.value > gain:
+            best, gain = usual + weight * (other - usual), weight * surplus.value
+    return best
+
+
+def _away_from_hubs(read: Sample, units: Units) -> Array:
+    """An edge between a hub and another node counts twice at that node, and any other once."""
+    nodes, is_read = units.nodes, units.rows >= 0
+    drawn = read.units.rows[read.weights != 0]
+    named, times = np.unique(nodes.links_of(drawn), return_counts=True)
+    named, times = named[times >= _LISTS_OF_A_HUB], times[times >= _LISTS_OF_A_HUB]
+    rows, which = np.unique(units.rows[is_read], return_inverse=True)
+    lengths, links = nodes["lengths"][rows], nodes.links_of(rows)
+    # A draw's own list must not make a hub of the node at the other end.
+    is_own = np.repeat(np.isin(rows, drawn), lengths)
+    to_hubs = np.isin(links, named[times > _LISTS_OF_A_HUB]) | np.isin(links, named) & ~is_own
+    is_hub = np.isin(nodes["ids"][rows], named)
+    ends = np.full(len(units), np.nan)
+    ends[is_read] = (sum_per_list(to_hubs, lengths) + lengths * ~is_hub)[which]
+    return ends
