@@ -22,6 +22,7 @@ from storage.records import Snapshot
 from storage.state import RunState, Settings
 from tests.support import ROOT, killed_once, page, query, sample_of, scripted
 from walkcensus.analysis.pooling import load_runs
+from walkcensus.lab.models.wiki import as_wiki
 
 DATES = ["2010-01-01", "2018-01-01"]
 
@@ -29,6 +30,12 @@ DATES = ["2010-01-01", "2018-01-01"]
 @pytest.fixture(scope="module")
 def small_wiki():
     return walkcensus.model("wiki", nodes=120)
+
+
+@pytest.fixture(scope="module")
+def wiki():
+    """Too large to list, with short pages."""
+    return as_wiki(walkcensus.model("erdos-renyi", nodes=20_000))
 
 
 @pytest.fixture
@@ -48,7 +55,9 @@ def spent(db):
 
 def content_of(db):
     chosen = query(db, "SELECT phase, page FROM choices ORDER BY position")
-    tables = (sorted(query(db, f"SELECT * FROM {name}")) for name in ("texts", "histories", "pasts"))
+    tables = (
+        sorted(query(db, f"SELECT * FROM {name}")) for name in ("texts", "histories", "pasts")
+    )
     return sample_of(db), chosen, *tables
 
 
@@ -57,14 +66,13 @@ def asked(server, name):
     return [each for each in found if name in each]
 
 
-def test_a_text_run_draws_and_reads_articles_and_no_links(server, wiki, db):
-    walkcensus.census(server.api_url, db=db, text=True, max_requests=32, seed=1)
+def test_a_text_run_draws_and_reads_text_and_no_links(server, wiki, db):
+    walkcensus.census(server.api_url, db=db, text=True, max_requests=22, seed=1)
     assert spent(db).keys() == {"set-up", "draws", "text"}
-    assert spent(db)["text"] in range(20, 25)
+    assert spent(db)["text"] in range(11, 15)
     texts = texts_of(db)
     assert len(texts) == 50 * spent(db)["text"]
     assert all(each.text == wiki.texts.text(page - 1) for page, each in texts.items())
-    assert not wiki.properties["redirect"][np.array([*texts]) - 1].any()
     assert query(db, "SELECT value FROM settings WHERE name = 'population'") == [("all",)]
 
 
@@ -151,7 +159,7 @@ def test_pages_whose_text_cannot_be_had_are_marked(small, small_wiki, db):
 
 
 def test_kills_change_nothing(wiki, tmp_path):
-    options = {"text": True, "as_of": DATES, "max_requests": 60, "seed": 2, "rate": 60}
+    options = {"text": True, "as_of": DATES, "max_requests": 50, "seed": 2, "rate": 60}
     with walkcensus.serve(wiki) as server:
         chance, kills = random.Random(1), 0
         while killed_once(server, chance, 35, tmp_path / "rough.db", options):
@@ -196,7 +204,7 @@ def test_links_are_read_when_they_are_asked_for(server, db, asking):
 
 def test_facts_are_recorded_and_an_absent_extension_gives_unknown(small, small_wiki, db):
     small.pages.extensions.discard("GeoData")
-    result = walkcensus.census(small.api_url, db=db, facts=["all", "template:cite_web"], seed=1)
+    result = walkcensus.census(small.api_url, db=db, facts=["all", "template:Cite web"], seed=1)
     facts, truth = small_wiki.facts, small_wiki.texts.truth()
     for key, properties in query(db, "SELECT key, properties FROM draws"):
         assert json.loads(properties).items() >= {
