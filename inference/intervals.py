@@ -78,17 +78,15 @@ def interval(fit: Fit, confidence: float) -> Estimate:
     >>> round(found.low, 1), round(found.high, 1)
     (90.2, 109.8)
     """
-    error, low, high = fit.error, fit.least, fit.most
-    if not math.isnan(fit.value):
+    error, low, value, high = fit.error, fit.least, _within(fit, fit.value), fit.most
+    if not math.isnan(value):
         critical = critical_value(confidence, error.freedom)
         for side, sign in enumerate((-1, 1)):
             arms = [critical * _arm(each * sign, critical) for each in error.variances]
-            limit = fit.value + sign * (math.hypot(*arms, error.arms[side]) + error.bias[side])
+            limit = value + sign * (math.hypot(*arms, error.arms[side]) + error.bias[side])
             limit = _within(fit, limit) if math.isfinite(limit) else limit
             low, high = (low, limit) if side else (limit, high)
-    found = Estimate(
-        _within(fit, fit.value), low, high, error.ess, error.r_hat, pages=fit.pages, fit=fit
-    )
+    found = Estimate(value, low, high, error.ess, error.r_hat, pages=fit.pages, fit=fit)
     return found.around_a_count() if fit.is_count and error else found
 
 

@@ -79,7 +79,9 @@ class Sample(ABC):
         if size := self.lone_size:
             return self._times_lone_size(self.mean(within), size) if least == 0 else Fit()
         fit = replace(self.fit(self.linearised_total(values, inside), least), is_total=True)
-        return self._of_flags(replace(fit, is_count=True), within) if is_flag(seen) else fit
+        if is_flag(values[self._has_weight]):
+            return self._of_flags(replace(fit, is_count=True), within)
+        return fit if inside is None else self.resting_on(fit, inside == 1)
 
     def product(self, factors: Sequence[Factor]) -> Fit:
         """Of positive means, each raised to a power."""

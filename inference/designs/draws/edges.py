@@ -3,11 +3,15 @@
 An edge has two ends, and may be counted twice at either instead of once at each.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from inference.data.arrays import Array, sum_per_list
 from inference.data.units import Units
 from inference.sample import Sample
+from inference.variance import Error, Fit, Linearised
+from inference.views import View
 
 _LISTS_OF_A_HUB = 3  # among those of the other read draws
 
@@ -28,6 +32,33 @@ def edge_ends(read: Sample, units: Units) -> Array:
         if weight * surplus.value > gain:
             best, gain = usual + weight * (other - usual), weight * surplus.value
     return best
+
+
+class WithUnreadHubs(View):
+    """Where the degrees that were read fall short of the edges' ends, unread hubs hold the rest.
+
+    A figure's limit on that side moves by the shortfall, times its slope on degree.
+    """
+
+    def __init__(self, read: Sample, ends: Array) -> None:
+        super().__init__(read)
+        self._rows = rows = np.flatnonzero(read.weights > 0)
+        degree, weights = read.units.values_of("degree")[rows], read.weights[rows]
+        known = np.nan_to_num([degree, ends[rows], np.ones(len(rows))])
+        shortfall = max(float(weights @ (known[1] - known[0])), 0)
+        slopes = np.linalg.pinv((known * weights) @ known.T, 1e-12) @ (known * weights)
+        self._effects = shortfall * slopes[0]
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.parent.weights
+
+    def size(self) -> Fit:
+        return self.parent.size()
+
+    def error(self, of: Linearised) -> Error:
+        shift, error = float(self._effects @ of.values[self._rows]), self.parent.error(of)
+        return error + Error(bias=(max(-shift, 0), max(shift, 0))) if error else error
 
 
 def _away_from_hubs(read: Sample, units: Units) -> Array:

@@ -10,9 +10,9 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.drawn import IN_DOUBT
-from inference.data.units import LINKS, VISITS, Joined, Phases, Population
+from inference.data.units import LINKS, VISITS, Joined, Phases, Population, Units
 from inference.designs.draws.combining import SharedSize, TwoFrames
-from inference.designs.draws.edges import edge_ends
+from inference.designs.draws.edges import WithUnreadHubs, edge_ends
 from inference.designs.draws.members import outside_share, two_phases
 from inference.designs.draws.membership import Membership, find_membership
 from inference.intervals import Estimate
@@ -61,7 +61,7 @@ class DrawsEvidence(Evidence):
     def edge_ends(self) -> Array:
         if self._whole is not None:
             return self.sample.units.full_degree()
-        return edge_ends(self._phases[1], self.sample.units)
+        return edge_ends(self._phases[1], self._units)
 
     @property
     def exact(self) -> bool:
@@ -235,18 +235,22 @@ class DrawsEvidence(Evidence):
         return two_phases(self._drawn, self.batches.units, self._outside)
 
     @cached_property
+    def _units(self) -> Units:
+        drawn = self.batches.units
+        return Joined(drawn, [(self._walk.sample.units, slice(None))]) if self._has_walk else drawn
+
+    @cached_property
     def _samples(self) -> dict[str | None, Sample]:
         """By phase. A walk that failed its own checks counts only for what it alone has seen."""
         if (whole := self._whole) is not None:
             return {None: Census(Population(self.run.tally.nodes, whole), self.asked.confidence)}
         (drawn, read), walk = self._phases, self._walk.sample
+        drawn, read = padded(drawn, self._units), padded(read, self._units)
         if not self._has_walk:
-            return {None: drawn, LINKS: read, VISITS: read}
-        units = Joined(drawn.units, [(walk.units, slice(None))])
-        samples = {None: padded(drawn, units), LINKS: padded(read, units)}
-        walked = Padded(walk, units, len(drawn.units))
-        if self._has_sound_walk:
-            samples[LINKS] = TwoFrames(samples[LINKS], walked, edge_ends(read, units))
+            return {None: drawn, LINKS: WithUnreadHubs(read, self.edge_ends), VISITS: read}
+        walked = Padded(walk, self._units, len(self.batches.units))
+        read = TwoFrames(read, walked, self.edge_ends) if self._has_sound_walk else read
+        samples = {None: drawn, LINKS: WithUnreadHubs(read, self.edge_ends)}
         if not self._walk_doubts:
             sizes = drawn.size(), walk.size(), self._populations["all_pages"].high or math.inf
             samples = {phase: SharedSize(each, *sizes) for phase, each in samples.items()}
@@ -283,7 +287,7 @@ class DrawsEvidence(Evidence):
 
     @cached_property
     def _draws_alone(self) -> dict[str, Estimate]:
-        ends = edge_ends(self._phases[1], self.batches.units)
+        ends = self.edge_ends[: len(self.batches.units)]
         return self._catalogue(lambda phases: self._phases[bool(phases)], ends)
 
     @cached_property
