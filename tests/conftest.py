@@ -6,12 +6,19 @@ from hypothesis import settings
 
 import walkcensus
 from tests.support import SHARED
+from walkcensus.lab.simulation.executors import cores
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=80, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # With every library loaded, the usual threshold has the collector search a huge heap too often.
 gc.set_threshold(50_000)
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Tests of rates and retries mostly wait, and one more worker fills those gaps."""
+    return cores() + 1
 
 
 @pytest.fixture(autouse=True)

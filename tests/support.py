@@ -6,6 +6,8 @@ import json
 import logging
 import multiprocessing
 import os
+import resource
+import shutil
 import signal
 import sqlite3
 import subprocess
@@ -31,7 +33,7 @@ SHARED = Path(os.environ.get("WALKCENSUS_DATA") or ROOT.parent / "shared" / "dat
 COMMAND = [sys.executable, "-m", "walkcensus"]
 
 
-def cli(*arguments, cwd=None, under=(), **options):
+def cli(*arguments, cwd=None, under=(), limits=None, **options):
     """Run a command in a process of its own: forked, unless it needs a new interpreter."""
     words = list(map(str, arguments))
     if options or under:
@@ -43,12 +45,37 @@ def cli(*arguments, cwd=None, under=(), **options):
             timeout=600,
             **options,
         )
-    with tempfile.TemporaryDirectory() as folder:
-        outputs = [Path(folder, name) for name in ("stdout", "stderr")]
-        process = _forked(_command, words, cwd or os.getcwd(), dict(os.environ), outputs)
-        process.join(600)
-        process.kill()
-        return subprocess.CompletedProcess(words, process.exitcode, *map(Path.read_text, outputs))
+    command = Forked(*words, cwd=cwd, limits=limits)
+    outputs = command.communicate()
+    return subprocess.CompletedProcess(words, command.returncode, *outputs)
+
+
+class Forked:
+    """A running command, as `launch` gives one, but without an interpreter's start-up time.
+
+    `limits` maps a `resource.RLIMIT_*` to its value.
+    """
+
+    def __init__(self, *arguments, cwd=None, limits=None):
+        self._folder = Path(tempfile.mkdtemp())
+        self._outputs = [self._folder / name for name in ("stdout", "stderr")]
+        settings = cwd or os.getcwd(), dict(os.environ), limits or {}, self._outputs
+        self._process = _forked(_command, list(map(str, arguments)), *settings)
+
+    @property
+    def returncode(self):
+        return self._process.exitcode
+
+    def send_signal(self, number):
+        if self.returncode is None:
+            os.kill(self._process.pid, number)
+
+    def communicate(self, timeout=600):
+        self._process.join(timeout)
+        self._process.kill()
+        outputs = tuple(path.read_text() if path.exists() else "" for path in self._outputs)
+        shutil.rmtree(self._folder)
+        return outputs
 
 
 def _forked(work, *arguments):
@@ -62,7 +89,7 @@ def _forked(work, *arguments):
     return process
 
 
-def _command(words, cwd, environment, outputs):
+def _command(words, cwd, environment, limits, outputs):
     from walkcensus.cli.main import main
 
     os.chdir(cwd)
@@ -70,6 +97,8 @@ def _command(words, cwd, environment, outputs):
     os.environ.update(environment)
     for number, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), number)
+    for kind, most in limits.items():
+        resource.setrlimit(kind, (most, most))
     sys.argv = ["walkcensus", *words]
     main()
 

@@ -12,7 +12,7 @@ import pytest
 
 import walkcensus
 from crawler.graph import from_edges
-from tests.support import cli, cli_json, launch, query, visits, wait_until
+from tests.support import Forked, cli, cli_json, query, visits, wait_until
 
 
 def kill(process, how=signal.SIGKILL):
@@ -29,7 +29,7 @@ def test_kills_at_random_moments_change_nothing(server, site, tmp_path, shape, l
     calm = cli_json(*command, tmp_path / "calm.db")
     path, chance = tmp_path / "ré sumé's run.db", random.Random(1)
     for requests in (1, 6, chance.randrange(30, 90), chance.randrange(30, 90)):
-        goal, process = len(server.log) + requests, launch(*command, path)
+        goal, process = len(server.log) + requests, Forked(*command, path)
         wait_until(lambda: len(server.log) >= goal)  # noqa: B023
         kill(process)
     resumed = cli_json("resume", path)
@@ -40,7 +40,7 @@ def test_kills_at_random_moments_change_nothing(server, site, tmp_path, shape, l
 def test_a_hubs_continuation_resumes_where_it_stopped(db):
     star = from_edges(12_001, np.arange(1, 12_001), np.zeros(12_000, int))
     with walkcensus.serve(star, latency="100ms") as server:
-        process = launch(
+        process = Forked(
             "crawl",
             server.api_url,
             "--db",
@@ -64,7 +64,7 @@ def test_a_hubs_continuation_resumes_where_it_stopped(db):
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_saves_and_says_how_to_go_on(server, db, how):
-    process = launch("crawl", server.api_url, "--db", db, "--rate", 50)
+    process = Forked("crawl", server.api_url, "--db", db, "--rate", 50)
     wait_until(lambda: len(server.log) > 60)
     printed, said = kill(process, how)
     assert process.returncode == 130
@@ -75,7 +75,7 @@ def test_an_interrupt_saves_and_says_how_to_go_on(server, db, how):
 def test_a_pause_outlives_a_kill(server, db):
     server.faults.retry_after = 4
     server.faults.queue.extend([None, "429"])
-    process = launch("crawl", server.api_url, "--db", db, "--steps", 1)
+    process = Forked("crawl", server.api_url, "--db", db, "--steps", 1)
     wait_until(lambda: len(server.log) == 2)
     wait_until(
         lambda: "127.0.0.1" in str(query(db, "SELECT value FROM state WHERE name = 'progress'"))
@@ -118,7 +118,7 @@ def test_max_time_ends_a_run_that_is_waiting(server):
 
 
 def test_readers_work_and_a_second_writer_is_refused(server, db):
-    process = launch("crawl", server.api_url, "--db", db, "--rate", 50, "--design", "walk")
+    process = Forked("crawl", server.api_url, "--db", db, "--rate", 50, "--design", "walk")
     try:
         wait_until(lambda: len(server.log) > 40)
         with closing(sqlite3.connect(db)) as reader:
@@ -132,11 +132,8 @@ def test_readers_work_and_a_second_writer_is_refused(server, db):
 
 
 def test_a_full_disk_stops_cleanly_and_resumes(server, tmp_path, db):
-    def little_room():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
-
     command = ["crawl", server.api_url, "--steps", 640, "--seed", 1, "--db"]
-    done = cli(*command, db, preexec_fn=little_room)
+    done = cli(*command, db, limits={resource.RLIMIT_FSIZE: 200_000})
     assert done.returncode == 1
     assert "free some space" in done.stderr
     walkcensus.resume(db)
