@@ -220,11 +220,7 @@ def test_html_is_refused_just_past_its_limit(excess, opening):
 
 
 def capped(*arguments):
-    def cap():
-        resource.setrlimit(resource.RLIMIT_DATA, (800 * 2**20,) * 2)
-        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
-
-    return cli(*arguments, preexec_fn=cap)
+    return cli(*arguments, limits={resource.RLIMIT_DATA: 800 * 2**20, resource.RLIMIT_CPU: 20})
 
 
 def gigabyte(opening, filling):
