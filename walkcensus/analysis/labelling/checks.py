@@ -17,7 +17,6 @@ from walkcensus.analysis.labelling.blanks import (
 )
 from walkcensus.analysis.labelling.labelled import FROM_SHEETS
 from walkcensus.analysis.labelling.traits import FEWEST_LABELS, Traits
-from walkcensus.analysis.labelling.uses import label_records as label_records
 from walkcensus.wording import number, percent
 
 LEAST_THAT_MATTERS = 0.01  # of the network

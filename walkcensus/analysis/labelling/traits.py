@@ -75,9 +75,6 @@ class Traits:
                 found[name] = {ids[row]: kind(each.best[row]) for row in known}
         return found
 
-    def basis(self, _: Basis, names: frozenset[str], values: Array, inside: Array | None) -> Basis:
-        return self.basis_for(names, values, inside)
-
     def basis_for(
         self, names: frozenset[str], values: Array, inside: Array | None, *, is_helped: bool = True
     ) -> Basis:

@@ -1,1 +1,0 @@
-from walkcensus.analysis.labelling.records import *  # noqa: F403
