@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
 
 import numpy as np
 
@@ -13,14 +14,20 @@ from storage.state import Limits
 from walkcensus.analysis.catalogue import Catalogue, Part
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.content.phase import refuse_text_questions
 from walkcensus.analysis.designs.registry import evidence_of
+from walkcensus.analysis.evidence import Estimates
 from walkcensus.analysis.findings import Analysis, Findings
+from walkcensus.analysis.history.past import PastEvidence, history_warnings, refuse_unread_dates
 from walkcensus.analysis.labelling.checks import label_warnings
 from walkcensus.analysis.labelling.traits import Traits
 from walkcensus.analysis.labelling.uses import label_records
 from walkcensus.analysis.parts import Parts, parts_of
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
+from walkcensus.analysis.series import series_of
+from walkcensus.analysis.survey import Survey
+from walkcensus.analysis.text_findings import text_findings, text_warnings
 from walkcensus.analysis.verdict import Verdict
 from walkcensus.analysis.warnings.kind import is_among
 from walkcensus.wording import percent
@@ -34,7 +41,12 @@ def analyse(run: Run, asked: Questions = _DEFAULT_QUESTIONS) -> Findings:
 
 def prepare(run: Run, asked: Questions) -> Analysis:
     run = _first_steps(run, asked.first_steps)
+    refuse_text_questions(run, asked)
+    refuse_unread_dates(run, asked)
+    asked = asked.after(run.questions) if run.contents.has_text else asked
     evidence = evidence_of(run, asked)
+    if asked.date:
+        evidence = PastEvidence(evidence, asked, asked.date)
     traits = Traits(evidence)
     catalogue = Catalogue(traits.survey, traits.asked, evidence.edge_ends, traits)
     columns = traits.columns.of_first(evidence.sample.units)
@@ -49,8 +61,7 @@ def side_by_side(analyses: Sequence[Analysis]) -> list[Findings]:
 def _findings(analysis: Analysis, parts: Parts) -> Findings:
     run, evidence, network = analysis.run, analysis.evidence, analysis.run.network
     estimates = evidence.finished(analysis.catalogue.whole().estimates)
-    others = [*label_warnings(analysis.traits), *_missing_values(analysis)]
-    verdict = Verdict(evidence, estimates, others)
+    verdict, asked = _verdict(analysis, estimates), analysis.questions
     whole = verdict.on(Part("all", estimates, parts.distributions), is_whole=True)
     pages_read, requests = run.spent()
     described = {"name": network.name, "kind": network.kind, "noun": network.noun}
@@ -75,8 +86,27 @@ def _findings(analysis: Analysis, parts: Parts) -> Findings:
         alone={name: dict(each) for name, each in evidence.alone().items()},
         receipts=[*network.receipts, *analysis.columns.receipts],
         labels=label_records(analysis.traits),
+        text=text_findings(analysis.catalogue, asked, verdict.on),
+        as_of=asked.past,
         analysis=analysis,
+        find_series=cache(partial(series_of, evidence, asked, verdict.on)),
     )
+
+
+def _verdict(analysis: Analysis, estimates: Estimates) -> Verdict:
+    evidence, asked = analysis.evidence, analysis.questions
+    others = [
+        *label_warnings(analysis.traits),
+        *_missing_values(analysis),
+        *text_warnings(analysis.traits.columns, asked),
+        *history_warnings(analysis.run, asked),
+    ]
+    if isinstance(evidence, PastEvidence):  # the sample was drawn today, and is checked as such
+        evidence = evidence.today
+        survey = Survey(Columns(evidence.run, evidence.sample.units), evidence.sample_in)
+        today = Catalogue(survey, Questions(confidence=asked.confidence), evidence.edge_ends)
+        estimates = evidence.finished(today.whole().estimates)
+    return Verdict(evidence, estimates, others)
 
 
 def is_narrow(run: Run, limits: Limits) -> bool:
@@ -133,14 +163,15 @@ def _first_steps(run: Run, steps: int | None) -> Run:
 
 def _missing_values(analysis: Analysis) -> Iterator[Caution]:
     """Of what is stored. Labels that are missing have checks of their own."""
-    asked, survey, partial = analysis.questions, analysis.traits.survey, analysis.traits.partial
+    asked, survey, labelled = analysis.questions, analysis.traits.survey, analysis.traits.partial
     columns, ids = survey.columns, survey.columns.units["ids"]
     used = {text: text for text in (*asked.expressions, *columns.own)}
     for name, text in (used | {"the subpopulation": asked.where or ""}).items():
-        if not text or columns.names_in(text).intersection(partial):
+        if not text or columns.names_in(text).intersection(labelled):
             continue
         sample = survey.basis(*columns.names_in(text)).sample
         missing = is_missing(columns.evaluate(text)) & (sample.weights != 0)
+        missing &= ~columns.lost_in(columns.phases_of(*columns.names_in(text)))
         if missing.any() and (share := sample.weighted_mean(missing.astype(float))):
             yield Caution(
                 "missing_labels" if name in columns.own else "missing_values",
@@ -150,7 +181,7 @@ def _missing_values(analysis: Analysis) -> Iterator[Caution]:
                 " like the rest. Fill them in to be sure.",
                 serious=False,
             )
-    if len(ids) and not analysis.catalogue.knows_disambiguation():
+    if len(ids) and not asked.date and not analysis.catalogue.knows_disambiguation():
         yield Caution(
             "no_disambiguation_data",
             "This wiki marks no disambiguation pages (it lacks the Disambiguator extension), so"

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,8 @@ from inference.intervals import Estimate
 from storage.errors import InputError
 from walkcensus.analysis.labelling.traits import Traits
 from walkcensus.analysis.questions import Questions
-from walkcensus.analysis.survey import Survey, Variable
+from walkcensus.analysis.survey import Figure, Survey, Variable, mean_of, quantile_of, total_of
 
-_NOT_ESTIMATED = ("neighbours_read",)
 CUT_HUBS = "hubs cut short"
 
 
@@ -94,7 +94,7 @@ class Catalogue:
         names = domain.names.union(names) if domain else frozenset(names)
         inside, traits = domain.inside if domain else None, self._traits
         basis = traits.basis_for(names, values, inside) if traits else self.survey.basis(*names)
-        return Variable(basis, values, inside, is_fixed)
+        return Variable(basis, values, inside, is_fixed, self.survey.lost(*names))
 
     def subpopulation(self) -> Domain | None:
         where, title, columns = self._asked.where, self._asked.title, self._columns
@@ -130,25 +130,34 @@ class Catalogue:
 
     def whole(self) -> Part:
         everyone, degree = self.survey.basis(), self.of(self._edge_ends, ["degree"])
-        found = {"size": everyone.estimate(everyone.sample.size()), "mean_degree": degree.mean()}
-        found |= self._property_means(None)
+        found = {"size": everyone.estimate(everyone.sample.size())}
+        if self._columns.has_links:
+            found["mean_degree"] = degree.mean()
+        found |= self._answered(self._property_means(None))
         if self._network.kind == "mediawiki":
-            found |= self._wiki_table()
+            empty = dict.fromkeys(("disambiguation_fraction", "mean_bytes"), Estimate())
+            found |= ({} if len(self._units) else empty) | self._answered(self._wiki_table())
         if self._network.mutual:
             found |= self._link_shares()
-        else:
+        elif self._columns.has_links:
             found["edges"] = replace(degree, values=degree.values / 2).total()
         if self._asked.extended:
             found |= self._extended(degree)
-        asked = self._asked_for(None)
+        asked = self._answered(self._asked_for(None))
         return Part("all", found | {n: e for n, e in asked.items() if n not in found})
 
     def part(self, domain: Domain) -> dict[str, Estimate]:
-        member = self.of(domain.inside, domain.names)
-        sample, met = member.sample, domain.inside == 1
-        fits = {"size": sample.total(domain.inside), "share": sample.mean(domain.inside)}
-        found = {n: member.basis.estimate(sample.resting_on(fit, met)) for n, fit in fits.items()}
-        found["mean_degree"] = self.variable("degree", domain).mean()
+        return self._answered(self.figures(domain))
+
+    def figures(self, domain: Domain | None) -> dict[str, Figure]:
+        """Those of a part, or else those of a whole wiki that need no links."""
+        if domain is None:
+            found = {"size": Figure(self.of(np.ones(len(self._units)), ()), total_of)}
+            return found | self._property_means(None) | self._wiki_table() | self._asked_for(None)
+        member, met = self.of(domain.inside, domain.names), domain.inside == 1
+        found = {"size": Figure(member, total_of, met), "share": Figure(member, mean_of, met)}
+        if self._columns.has_links:
+            found["mean_degree"] = Figure(self.variable("degree", domain), mean_of)
         return found | self._property_means(domain) | self._asked_for(domain)
 
     def distribution(self, text: str, domain: Domain | None = None, **binning: Any) -> list[Share]:
@@ -182,34 +191,35 @@ class Catalogue:
     def _numbers(self, text: str, domain: Domain | None) -> Variable:
         return self.of(self._columns.numbers(text), self._columns.names_in(text), domain)
 
-    def _property_means(self, domain: Domain | None) -> dict[str, Estimate]:
-        columns, found = self._columns, {}
-        for name in (*columns.stored, *columns.own):
-            values = columns[name]
-            if values.dtype != object and name not in _NOT_ESTIMATED and not np.isnan(values).all():
-                label = f"{name}_fraction" if name in columns.flags else f"mean_{name}"
-                found[label] = self.variable(name, domain).mean()
+    def _answered(self, figures: dict[str, Figure]) -> dict[str, Estimate]:
+        found = {name: figure.estimate() for name, figure in figures.items()}
         if "disambiguation_fraction" in found and not self.knows_disambiguation():
             found["disambiguation_fraction"] = Estimate()
         return found
+
+    def _property_means(self, domain: Domain | None) -> dict[str, Figure]:
+        columns = self._columns
+        return {
+            columns.mean_name(name): Figure(self.variable(name, domain), mean_of)
+            for name in filter(columns.has_mean, (*columns.stored, *columns.measured, *columns.own))
+        }
 
     def knows_disambiguation(self) -> bool:
         """Without the extension that marks them, no page has the flag, which is not 0%."""
         declared = self._network.marks_disambiguation
         return bool(declared or (self._units.values_of("disambiguation") == 1).any())
 
-    def _wiki_table(self) -> dict[str, Estimate]:
+    def _wiki_table(self) -> dict[str, Figure]:
         redirect, sizes = map(self._units.values_of, ("redirect", "bytes"))
         redirects = self.of(redirect, ["redirect"])
         article_bytes = self.of((1 - redirect) * sizes, ["redirect", "bytes"])
-        empty = dict.fromkeys(("disambiguation_fraction", "mean_bytes"), Estimate())
-        return ({} if len(self._units) else empty) | {
-            "redirect_fraction": redirects.mean(),
-            "mean_article_bytes": article_bytes.mean(),
-            "mean_article_size": replace(article_bytes, inside=1 - redirect).mean(),
-            "articles": replace(redirects, values=1 - redirect).total(),
-            "redirects": redirects.total(),
-            "article_bytes": article_bytes.total(),
+        return {
+            "redirect_fraction": Figure(redirects, mean_of),
+            "mean_article_bytes": Figure(article_bytes, mean_of),
+            "mean_article_size": Figure(replace(article_bytes, inside=1 - redirect), mean_of),
+            "articles": Figure(replace(redirects, values=1 - redirect), total_of),
+            "redirects": Figure(redirects, total_of),
+            "article_bytes": Figure(article_bytes, total_of),
         }
 
     def _link_shares(self) -> dict[str, Estimate]:
@@ -233,17 +243,17 @@ class Catalogue:
         }
         return without_the_hubs(found) if self._hubs_were_cut else found
 
-    def _asked_for(self, domain: Domain | None) -> dict[str, Estimate]:
+    def _asked_for(self, domain: Domain | None) -> dict[str, Figure]:
         found = {}
         for text in self._asked.mean:
-            found[estimate_name("mean", text)] = self._numbers(text, domain).mean()
+            found[estimate_name("mean", text)] = Figure(self._numbers(text, domain), mean_of)
         for text in self._asked.total:
-            found[estimate_name("total", text)] = self._numbers(text, domain).total()
+            found[estimate_name("total", text)] = Figure(self._numbers(text, domain), total_of)
         for text in self._asked.quantiles:
             each = self._numbers(text, domain)
             for share in self._asked.at:
                 name = estimate_name(f"p{share * 100:.10g}", text)
-                found[name] = each.quantile(share)
+                found[name] = Figure(each, partial(quantile_of, share))
         return found
 
 

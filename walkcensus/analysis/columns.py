@@ -1,9 +1,10 @@
 """The properties of the rows behind an estimate, each with the phases in which it is known."""
 
 import copy
-from collections.abc import Callable, Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.run import Run, column_of
 
 EXPORT_COLUMNS = ("step", "walker", "weight", "link_weight", "hub_credit", "refused", "selected")
+_NOT_ESTIMATED = ("neighbours_read", "created_year")
+Texts = Iterable[tuple[int, Mapping[str, str]]]  # each id with its text, if any, by `text_names`
 
 
 @dataclass(frozen=True)
@@ -27,31 +30,30 @@ class FurtherPhase:
     subsample: Callable[[Sample], Sample]  # from the sample of the phases before it
     whose: str  # completes "12 pages …"
     remedy: str  # how to get more of them
+    lost: Array | None = None  # flags those of its rows that could not be read after all
 
 
 class PageView(Mapping[str, Any]):
     """What a user's function is given: `page.title`, `page.degree`, `page["bytes"]` and so on."""
 
-    def __init__(self, names: list[str], values_of: Callable[[str], list[Any]], row: int) -> None:
-        self._names, self._values_of, self._row = names, values_of, row
+    def __init__(self, names: list[str], value_of: Callable[[str], Any]) -> None:
+        self._names, self._value_of = names, value_of
 
     def __getitem__(self, name: str) -> Any:
-        return self._values_of(name)[self._row]
+        return self._value_of(name)
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or name not in self._names:
-            raise AttributeError(f"A page has no {name!r}. Known: {', '.join(self._names)}.")
-        return self[name]
+        try:
+            return self[name] if not name.startswith("_") else object.__getattribute__(self, name)
+        except KeyError:
+            known = ", ".join(self._names)
+            raise AttributeError(f"A page has no {name!r}. Known: {known}.") from None
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
 
     def __len__(self) -> int:
         return len(self._names)
-
-
-class _OfLaterPhase(BaseException):
-    """Stops a function that asked for more than its pages have. No `except Exception` hides it."""
 
 
 def reserved_names(units: Units) -> frozenset[str]:
@@ -69,31 +71,52 @@ class Columns:
         listed = [name for name in units.property_names if not name.startswith("_")]
         # Sorted, because the order in which properties first appear depends on timing.
         self.stored = sorted(set(listed) - {"title", "degree"})
+        self.has_links = True
+        self.measured: dict[str, Array] = {}  # from text and history
         self.own: dict[str, Array] = {}
         self.further: dict[str, FurtherPhase] = {}
         self.remarks: set[str] = set()  # a sheet's free text, which is estimated only on request
         self.receipts: list[dict[str, Any]] = []
         self.cautions: list[Caution] = []
+        self.refusals: dict[str, Callable[[], InputError]] = {}  # what only another run could tell
+        self.touched: set[str] = set()  # by the user's functions
+        self.lost = np.zeros(len(units), bool)  # rows whose stored properties are hidden
+        # The text itself is too large for a column.
+        self.texts: Callable[[Array], Texts] = lambda ids: ()
+        self.text_names: tuple[str, ...] = ()
+        self.text_phases: Phases = frozenset()
+        self.left_out: Counter[str] = Counter()  # pages, by the reason
         self._phases: dict[str, Phases] = {}
 
     @property
     def names(self) -> list[str]:
-        return ["key", "title", "degree", *self.stored, *self.own]
+        return [
+            "key",
+            "title",
+            *["degree"] * self.has_links,
+            *self.stored,
+            *self.measured,
+            *self.own,
+        ]
 
     def __getitem__(self, name: str) -> Array:
         if name in self.own:
             return self.own[name]
+        if name in self.measured:
+            return self.measured[name]
         if name == "title":
             return self._titles
         if name == "key":
             return column_of(self.run.keys(self.units["ids"]))
+        if name not in self.names and name in self.refusals:
+            raise self.refusals[name]()
         if name not in self.names and len(self.units):
             raise InputError(f"There is no property {name!r}. Known: {', '.join(self.names)}.")
         return self.units.values_of(name)
 
     def phases_of(self, *names: str) -> Phases:
         """What is made of several properties is known only in the phases of them all."""
-        each = (self._phases[n] if n in self.own else self.units.phases_of(n) for n in names)
+        each = (self._phases[n] if n in self._phases else self.units.phases_of(n) for n in names)
         return frozenset().union(*each)
 
     def known_in(self, phases: Phases) -> Array:
@@ -103,26 +126,26 @@ class Columns:
             known &= further.known[: len(known)] if further else self.units.known_in(phase)
         return known
 
+    def lost_in(self, phases: Phases) -> Array:
+        lost = (self.further[phase].lost for phase in phases & self.further.keys())
+        return np.asarray(np.any([self.lost, *(each for each in lost if each is not None)], axis=0))
+
     def add(self, name: str, values: Array, *, is_flag: bool, phases: Phases = frozenset()) -> None:
         self.own[name], self._phases[name] = values, phases
         self.flags = self.flags | {name} if is_flag else self.flags - {name}
 
-    def add_function(self, name: str, function: Callable[[PageView], Any]) -> None:
-        """It is answered in the earliest phase that has everything it asks of a page."""
-        if name in self.names:
-            raise InputError(f"There is a property {name!r} already. Give yours another name.")
-        first, phases = self.distinct[0], frozenset[str]()
-        while True:
-            known = np.bincount(self.distinct[1], self.known_in(phases), len(first)) > 0
-            try:
-                answers = self._answers(function, phases, self._best_rows(phases)[known])
-                break
-            except _OfLaterPhase as later:
-                phases |= later.args[0]
-        per_page = np.full(len(first), None)
-        per_page[known] = answers
-        values, is_flag = self.for_each_row(name, list(per_page))
-        self.add(name, values, is_flag=is_flag, phases=phases)
+    def add_measured(self, name: str, values: Array, *, is_flag: bool, phases: Phases) -> None:
+        """It takes the place of a stored property of that name."""
+        self.measured[name], self._phases[name] = values, phases
+        self.stored = [each for each in self.stored if each != name]
+        self.flags = self.flags | {name} if is_flag else self.flags - {name}
+
+    def has_mean(self, name: str) -> bool:
+        values = self[name]
+        return values.dtype != object and name not in _NOT_ESTIMATED and not np.isnan(values).all()
+
+    def mean_name(self, name: str) -> str:
+        return f"{name}_fraction" if name in self.flags else f"mean_{name}"
 
     def for_each_row(self, name: str, per_page: list[Any]) -> tuple[Array, bool]:
         """A column from a value for each of the `distinct` pages, and whether it is a flag."""
@@ -188,6 +211,7 @@ class Columns:
         first = copy.copy(self)
         first.units = units
         first.own = {name: values[: len(units)] for name, values in self.own.items()}
+        first.measured = {name: values[: len(units)] for name, values in self.measured.items()}
         for cached in ("_titles", "distinct"):
             vars(first).pop(cached, None)
         return first
@@ -212,23 +236,3 @@ class Columns:
     @cached_property
     def _titles(self) -> Array:
         return self.run.titles(self.units)
-
-    def _best_rows(self, phases: Phases) -> Array:
-        """A page that was drawn and also visited may have its links on the second row only."""
-        best, known = self.distinct[0].copy(), np.flatnonzero(self.known_in(phases))[::-1]
-        best[self.distinct[1][known]] = known
-        return best
-
-    def _answers(self, function: Callable[[PageView], Any], phases: Phases, rows: Array) -> Array:
-        names = self.names
-
-        @cache
-        def values_of(name: str) -> list[Any]:
-            if name not in names:
-                raise KeyError(name)
-            if not self.phases_of(name) <= phases:
-                raise _OfLaterPhase(self.phases_of(name))
-            return self.plain(name, rows)
-
-        pages = (PageView(names, values_of, row) for row in range(len(rows)))
-        return np.fromiter(map(function, pages), object, len(rows))

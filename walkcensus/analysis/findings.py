@@ -1,6 +1,6 @@
 """What an analysis found. `walkcensus.Result` adds the ways to show it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,9 @@ from inference.intervals import Estimate
 from walkcensus.analysis.catalogue import Catalogue, Part, Share
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.content.found import TextFindings
 from walkcensus.analysis.evidence import Evidence
+from walkcensus.analysis.history.found import Series
 from walkcensus.analysis.labelling.traits import Traits
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
@@ -53,6 +55,14 @@ class Findings:
     receipts: list[dict[str, Any]]
     labels: list[dict[str, Any]]  # one for each trait that is known for only some pages
     analysis: Analysis = field(compare=False)  # internal: not among the promised names
+    text: TextFindings | None = None
+    as_of: str | None = None  # the past date that all the estimates are of
+    find_series: Callable[[], Series | None] = field(default=lambda: None, compare=False)
+
+    @property
+    def series(self) -> Series | None:
+        """The estimates at each date of a wiki's history, and their changes."""
+        return self.find_series()
 
     @property
     def reliable(self) -> bool:
@@ -73,6 +83,8 @@ class Findings:
         yield "", self.estimates
         for name, shares in self.distributions.items():
             yield f"{DISTRIBUTION} {name}", {share.bin.label: share.estimate for share in shares}
+        for name, table in self.text.commonest.items() if self.text else ():
+            yield f"Commonest {name}", table
         for part in filter(None, [self.subpopulation, *self.groups]):
             yield f"Where {part.label}", part.estimates
             for name, shares in part.distributions.items():
@@ -96,5 +108,8 @@ class Findings:
             "alone": {n: Part(n, each).to_dict()["estimates"] for n, each in self.alone.items()},
             "receipts": self.receipts,
             "labels": self.labels,
+            "text": self.text and self.text.to_dict(),
+            "as_of": self.as_of,
+            "series": self.series and self.series.to_dict(),
             "broken_links": self.broken_links,
         }

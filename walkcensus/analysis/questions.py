@@ -7,6 +7,7 @@ from typing import Any
 from crawler.files.workbooks import TableSource
 from inference.designs.paper.posterior import DEFAULT_LARGEST_SIZE
 from inference.distributions import Scale
+from walkcensus.options.dates import NOW, YEARLY
 from walkcensus.options.declaring import declared, parsed
 from walkcensus.options.questions import QuestionOptions
 
@@ -54,6 +55,15 @@ class Questions:
     def of_text(self) -> list[str]:
         """The names of the user's own properties of the text."""
         return [*self.match, *self.template, *self.select]
+
+    @property
+    def date(self) -> str | None:
+        """The one date that the questions are about. Several give a series beside today."""
+        return self.as_of[0] if len(self.as_of) == 1 and YEARLY not in self.as_of else None
+
+    @property
+    def past(self) -> str | None:
+        return None if self.date == NOW else self.date
 
     def after(self, kept: Mapping[str, Any]) -> "Questions":
         """With the questions that a run keeps from its crawl, but for the names given anew."""

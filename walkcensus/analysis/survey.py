@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,11 +10,13 @@ from inference.data.arrays import Array
 from inference.data.units import LINKS, VISITS, Phases
 from inference.distributions import quantile
 from inference.intervals import Estimate, rests_on_too_few
+from inference.lost import Lost, allowing, matters
 from inference.sample import Sample
-from inference.variance import Error, Fit
+from inference.variance import Error, Fit, Sides
 from inference.views import padded
 from walkcensus.analysis.caution import MORE
 from walkcensus.analysis.columns import Columns
+from walkcensus.wording import number
 
 _OF_THE_DESIGN = {
     LINKS: (
@@ -33,8 +36,16 @@ class Basis:
     whose: str = ""
     remedy: str = MORE
 
-    def estimate(self, fit: Fit) -> Estimate:
+    def estimate(self, fit: Fit, shift: Sides = (0.0, 0.0)) -> Estimate:
+        """`shift` is how far the pages that could not be read might move it."""
         found = self.sample.estimate(fit)
+        if any(shift):
+            doubt = (
+                f"Some {self.noun} could not be read, and might move it by up to"
+                f" {number(max(shift), 2)}. Its interval allows for that."
+            )
+            widened = self.sample.estimate(allowing(fit, shift))
+            found = replace(widened, doubt=doubt if matters(shift, found) else None)
         if not rests_on_too_few(fit):
             return found
         count = fit.pages or 0
@@ -52,6 +63,7 @@ class Variable:
     values: Array
     inside: Array | None = None
     is_fixed: bool = False  # the domain's own definition leaves it one value
+    lost: Lost | None = None
 
     @property
     def sample(self) -> Sample:
@@ -65,18 +77,59 @@ class Variable:
         missing = np.array(None) if self.values.dtype == object else np.nan
         return np.where(self.inside == 1, self.values, missing)
 
+    @property
+    def domain(self) -> Array:
+        """Like `inside`, and 0 outside its sample's population too."""
+        return np.where(self.sample.weights != 0, 1.0 if self.inside is None else self.inside, 0)
+
     def mean(self) -> Estimate:
-        return self._finished(self.sample.mean(self.within))
+        return Figure(self, mean_of).estimate()
 
     def quantile(self, probability: float) -> Estimate:
-        return self._finished(quantile(self.sample, self.within, probability))
+        return Figure(self, partial(quantile_of, probability)).estimate()
 
     def total(self) -> Estimate:
-        fit = self.sample.total(self.values, self.inside)
-        return self.basis.estimate(fit) if fit.value else self._finished(fit)
+        return Figure(self, total_of).estimate()
 
-    def _finished(self, fit: Fit) -> Estimate:
-        return self.basis.estimate(replace(fit, error=Error()) if self.is_fixed else fit)
+
+def mean_of(variable: Variable) -> Fit:
+    return variable.sample.mean(variable.within)
+
+
+def total_of(variable: Variable) -> Fit:
+    return variable.sample.total(variable.values, variable.inside)
+
+
+def quantile_of(probability: float, variable: Variable) -> Fit:
+    return quantile(variable.sample, variable.within, probability)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A statistic of a variable. `rests_on` flags its rows, where those are not all it uses."""
+
+    variable: Variable
+    statistic: Callable[[Variable], Fit]
+    rests_on: Array | None = None
+
+    def estimate(self) -> Estimate:
+        variable, fit = self.variable, self.statistic(self.variable)
+        if self.rests_on is not None:
+            fit = variable.sample.resting_on(fit, self.rests_on)
+        if variable.is_fixed and not (self.statistic is total_of and fit.value):
+            return variable.basis.estimate(replace(fit, error=Error()))
+        return variable.basis.estimate(fit, self.shift)
+
+    @cached_property
+    def shift(self) -> Sides:
+        variable = self.variable
+        if variable.lost is None:
+            return 0.0, 0.0
+        return variable.lost.shifts(
+            lambda values, inside: self.statistic(replace(variable, values=values, inside=inside)),
+            variable.values,
+            variable.domain,
+        )
 
 
 class Survey:
@@ -90,6 +143,14 @@ class Survey:
     def basis(self, *names: str) -> Basis:
         """For values that depend on these properties."""
         return self.basis_in(self.columns.phases_of(*names))
+
+    def lost(self, *names: str) -> Lost | None:
+        columns, phases = self.columns, self.columns.phases_of(*names)
+        rows = columns.lost_in(phases)
+        if not rows.any() or not (rows := rows & (self.basis_in(phases).sample.weights != 0)).any():
+            return None
+        sizes = columns.units.values_of("bytes")
+        return Lost(rows, np.full(len(rows), np.nan) if sizes.dtype == object else sizes)
 
     def basis_in(self, phases: Phases) -> Basis:
         if phases not in self._bases:

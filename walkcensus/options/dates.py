@@ -1,8 +1,9 @@
 """Dates as people write them. A date stands for the start of that day, in UTC."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, time
+from datetime import UTC, date, datetime, time
 
 from dateutil import parser
 
@@ -10,6 +11,7 @@ from storage.errors import InputError
 from walkcensus.options.declaring import as_list
 
 YEARLY, NOW = "yearly", "now"
+Dates = str | int | date | Sequence[str | int | date] | None
 _FIRST_YEAR = 1995  # of any wiki
 
 

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 from walkcensus.options import amounts
 from walkcensus.options.amounts import Amount
+from walkcensus.options.dates import Dates, parse_dates
 from walkcensus.options.declaring import (
     Names,
     Option,
@@ -16,6 +17,7 @@ from walkcensus.options.declaring import (
 )
 from walkcensus.options.labels import LabelOptions, SheetOptions, SideOptions
 from walkcensus.options.sampling import METHODS, POPULATIONS
+from walkcensus.options.text import TextProperties, TextQuestions
 
 
 def _burn_in(value: Amount, option: str) -> float:
@@ -44,7 +46,16 @@ def _shares(value: object, option: str) -> list[float]:
 _how = partial(Option, "How to estimate")
 
 
-class Estimating(LabelOptions, total=False):
+class Dating(TypedDict, total=False):
+    as_of: Annotated[
+        Dates,
+        _how(
+            "DATE…", "The wiki at that date. With several, the changes between them.", parse_dates
+        ),
+    ]
+
+
+class Estimating(LabelOptions, TextProperties, Dating, total=False):
     method: Annotated[
         str | None, _how("NAME", "census or paper. Default: that of the run.", one_of(*METHODS))
     ]
@@ -79,7 +90,7 @@ class Estimating(LabelOptions, total=False):
 _ask = partial(Option, "More questions (a property's name, or an expression)")
 
 
-class QuestionOptions(Estimating, total=False):
+class QuestionOptions(Estimating, TextQuestions, total=False):
     mean: Annotated[Names, _ask("EXPR…", "Its mean.", as_list)]
     total: Annotated[Names, _ask("EXPR…", "Its total over the network.", as_list)]
     distribution: Annotated[Names, _ask("EXPR…", "Its distribution.", as_list)]
@@ -116,7 +127,7 @@ class QuestionOptions(Estimating, total=False):
 _draw = partial(Option, "The sheet")
 
 
-class Drawing(SheetOptions, total=False):
+class Drawing(SheetOptions, TextProperties, Dating, total=False):
     precision: Annotated[
         Amount | None,
         _draw("SHARE", "Enough pages to know a share within this many points.", amounts.share),

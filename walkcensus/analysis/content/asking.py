@@ -2,23 +2,26 @@
 
 import fnmatch
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from crawler.files.markup import parse_html
+from crawler.sources.mediawiki.facts import FACTS
 from crawler.sources.site.selecting import Selection
 from crawler.wikitext.measures import COUNTS
 from crawler.wikitext.names import Names
-from storage.state import Network
 from storage.texts import TOO_SLOW
 from walkcensus.analysis.content.plain import visible_text
 from walkcensus.analysis.contents import Text
 from walkcensus.analysis.questions import Questions
+from walkcensus.analysis.run import Run
 from walkcensus.options.text import COUNT, compiled
 
 NO_REFERENCES = "no_references"
 MEASURES = COUNTS | {NO_REFERENCES: "no <ref> tag; an empty <references /> is none"}
+_AROUND = 40  # characters, in an example
 MOST_SECONDS = 1.0  # for one pattern on one page
 _MOST_SLOW, _MOST_SLOW_SHARE = 10, 0.05  # a pattern that is slow more often is given up
 
@@ -58,20 +61,47 @@ def template_test(glob: str, names: Names) -> Callable[[str], bool]:
     return cache(lambda name: bool(pattern.match(name)))
 
 
+def _in_context(text: str, start: int, end: int) -> str:
+    """
+    >>> _in_context("one\\ntwo three", 4, 7)
+    'one «two» three'
+    """
+    first, last, found = max(start - _AROUND, 0), end + _AROUND, text[start:end]
+    found = found if len(found) <= 2 * _AROUND else f"{found[:_AROUND]}…{found[-_AROUND:]}"
+    shown = " ".join(f"{text[first:start]}«{found}»{text[end:last]}".split())
+    return "…" * (first > 0) + shown + "…" * (last < len(text))
+
+
 class Asker:
     """`names` are the properties that it gives. The user's own replace measures of that name."""
 
-    def __init__(self, network: Network, asked: Questions) -> None:
-        self._is_html, words = network.kind == "site", Names(**network.wiki_names)
+    def __init__(self, run: Run, asked: Questions) -> None:
+        self._is_html, words = run.network.kind == "site", Names(**run.network.wiki_names)
         self.patterns = {name: Pattern(each) for name, each in asked.match.items()}
         self.templates = {name: template_test(each, words) for name, each in asked.template.items()}
         self._selections = {name: Selection(each) for name, each in asked.select.items()}
-        measures = MEASURES if network.kind == "mediawiki" else ()
-        self.names = list(dict.fromkeys([*asked.of_text, *measures]))
+        named = () if asked.past else run.settings.source_options.get("facts", ())
+        facts = [fact.property for n, fact in FACTS.items() if n in named and fact.costs_requests]
+        measures = MEASURES if run.network.kind == "mediawiki" else ()
+        self.names = list(dict.fromkeys([*asked.of_text, *measures, *facts]))
+        self.gives_text = bool(asked.select or facts)
+        self.flags = {NO_REFERENCES, *asked.template, *asked.match} - {
+            name for name, each in self.patterns.items() if each.is_count
+        }
 
     def searched(self, text: str) -> str:
         """What patterns are sought in."""
         return visible_text(text) if self._is_html else text
+
+    def evidence(self, stored: Text, names: Collection[str]) -> str:
+        """What one of these properties found in a page."""
+        for name, pattern in self.patterns.items():
+            with suppress(TimeoutError):
+                if name in names and (found := pattern.first(self.searched(stored.text or ""))):
+                    return _in_context(found.string, *found.span())
+        called = (stored.measures or {}).get("template_names", ())
+        tests = [test for name, test in self.templates.items() if name in names]
+        return " ".join(f"{{{{{each}}}}}" for each in called if any(test(each) for test in tests))
 
     def answers(self, stored: Text) -> tuple[Sequence[Any], str | None]:
         """A value or None for each of `names`, and why any is missing."""

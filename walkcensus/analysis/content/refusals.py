@@ -38,3 +38,11 @@ def no_history(run: Run, question: str) -> InputError:
         " Read it with `walkcensus resume RUN --as-of DATE --max-requests N`, where N is more than"
         f" the {run.spent()[1]:,} made so far."
     )
+
+
+def not_of_the_past(name: str) -> InputError:
+    what = f"{name} is" if name != "degree" else "Links, and so degree, are"
+    return InputError(
+        f"{what} not known for the past: only bytes, redirect and the text are. Leave out that"
+        " question, or --as-of."
+    )

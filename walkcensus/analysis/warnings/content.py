@@ -3,4 +3,32 @@
 from walkcensus.analysis.warnings.kind import WarningKind
 
 TITLE = "Text and history"
-KINDS: list[WarningKind] = []
+KINDS: list[WarningKind] = [
+    WarningKind(
+        "text_left_out",
+        "Some pages are hidden, huge, not wikitext, or too slow to parse or match. Intervals allow"
+        " for what they might hold, and a figure that they could move is in doubt.",
+        serious=False,
+    ),
+    WarningKind(
+        "values_cut",
+        "A run of release 0.2.0 or before cut a selected text at 500 characters.",
+        serious="if a question uses it",
+    ),
+    WarningKind(
+        "absent_extension",
+        "A fact of --facts needs an extension that the wiki lacks, so it is unknown.",
+        serious=False,
+    ),
+    WarningKind(
+        "past_unseen",
+        "With any history: deleted pages and moves between namespaces cannot be seen.",
+        serious=False,
+    ),
+    WarningKind(
+        "long_histories",
+        "Some histories were too long to list, so their edits and editors are lower bounds.",
+        serious=False,
+        no_upper_limit=("*_edits", "*_editors"),
+    ),
+]
