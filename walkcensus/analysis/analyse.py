@@ -41,9 +41,7 @@ def analyse(run: Run, asked: Questions = _DEFAULT_QUESTIONS) -> Findings:
 
 def prepare(run: Run, asked: Questions) -> Analysis:
     run = _first_steps(run, asked.first_steps)
-    refuse_text_questions(run, asked)
-    refuse_unread_dates(run, asked)
-    asked = asked.after(run.questions) if run.contents.has_text else asked
+    asked = suited(run, asked)
     evidence = evidence_of(run, asked)
     if asked.date:
         evidence = PastEvidence(evidence, asked, asked.date)
@@ -51,6 +49,13 @@ def prepare(run: Run, asked: Questions) -> Analysis:
     catalogue = Catalogue(traits.survey, traits.asked, evidence.edge_ends, traits)
     columns = traits.columns.of_first(evidence.sample.units)
     return Analysis(run, traits.asked, evidence, columns, catalogue, traits)
+
+
+def suited(run: Run, asked: Questions) -> Questions:
+    """With those that the run keeps. Any that it cannot answer is refused."""
+    refuse_text_questions(run, asked)
+    refuse_unread_dates(run, asked)
+    return asked.after(run.questions) if run.contents.has_text else asked
 
 
 def side_by_side(analyses: Sequence[Analysis]) -> list[Findings]:

@@ -13,16 +13,29 @@ from crawler.sources.local.names import stored_names
 from inference.data.arrays import Array, passes
 from inference.data.closure import identities
 from inference.data.units import Units, Visits
+from storage.errors import InputError
 from storage.records import NO_NODE
 from walkcensus.analysis.analyse import selection
+from walkcensus.analysis.content.refusals import not_of_the_past
 from walkcensus.analysis.findings import Analysis
 from walkcensus.analysis.gathering import columns_of
 from walkcensus.analysis.run import Run
 from walkcensus.reporting.output import Recogniser
+from walkcensus.reporting.page_export import page_table
 from walkcensus.reporting.rows import data_frame, write_rows, write_text
 
 _EDGE_COLUMNS = ("source", "target")
 _ROWS_AT_ONCE = 20_000
+
+
+def write_export(analysis: Analysis, output: Path | None, *, edges: bool, text: bool) -> Any:
+    if edges and text:
+        raise InputError("--edges and --text each choose what to write. Give one of them.")
+    if edges and analysis.questions.date:
+        raise not_of_the_past("degree")
+    if text or analysis.questions.date:
+        return _written(analysis, output, *page_table(analysis, output, text=text))
+    return (write_edges if edges else write_visits)(analysis, output)
 
 
 def write_visits(analysis: Analysis, output: Path | None) -> Any:
@@ -69,7 +82,9 @@ def _weights(analysis: Analysis) -> dict[str, Array]:
     first = survey.basis().sample
     found = {"weight": first.weights[:count]}
     for phase in sorted(survey.columns.phases_of(*survey.columns.names)):
-        if (sample := survey.basis_in(frozenset([phase])).sample) is not first:
+        if (
+            sample := survey.basis_in(frozenset([phase])).sample
+        ) is not first and sample.weights.any():
             found[f"{phase.removesuffix('s')}_weight"] = sample.weights[:count]
     return found
 
