@@ -94,6 +94,8 @@ class Layers(Design):
                     under_way.append((batch, asyncio.create_task(self._fetch(batch))))
                     ahead += size
                 await under_way[0][1]
+                if self._site:  # or a run that ends here would take a copy for a page
+                    await self._twins.check(p.page for p in under_way[0][0] if p.role in READS)
                 batch = under_way.popleft()[0]
                 ahead -= len(batch)
                 count = unrecorded.index(batch[-1]) + 1  # with the promotions on the way

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 
 from crawler.fetching.cache import PageCache
 from crawler.sources.site.urls import stem_of
@@ -50,6 +51,8 @@ class Twins:
                 self._note_namesakes(index, stem)
 
     def note_read(self, page: PageRecord) -> None:
+        if page.id in self._picked:
+            return
         url = str(self._cache.names.key_of(page.id))
         urls = [url, url.partition("?")[0]] if "?" in url else [url]
         urls += [page.facts()[CANONICAL]] if f'"{CANONICAL}":' in page.properties else []
@@ -62,7 +65,11 @@ class Twins:
         for other, move in self._namesakes.pop(page.id, ()):
             self._suspect(page.id, other, move)
 
-    async def check(self) -> None:
+    async def check(self, upcoming: Iterable[int] = ()) -> None:
+        """Also for pages that are fetched and about to be recorded."""
+        for page in map(self._cache.pages.__getitem__, upcoming):
+            if page.live:
+                self.note_read(page)
         for move in list(self._due):
             pairs, outcomes = self._untried[move], self._outcomes[move]
             while pairs and len(outcomes) < _TRIALS:
