@@ -65,6 +65,14 @@ class Traits:
     def labelled(self, *names: str) -> Labelled:
         return self.pages.having(frozenset(names))
 
+    def population_of(self, text: str | None) -> str | None:
+        """In words, the labels' own part, if a question about `text` is narrowed to that."""
+        if not text or not (traits := self.columns.names_in(text).intersection(self.partial)):
+            return None
+        labelled = self.labelled(*traits)
+        outside = is_missing(self.columns.evaluate(text)) & ~self.pages.of_rows(labelled.scope)
+        return labelled.population if self.survey.basis().sample.weights[outside].any() else None
+
     def guesses(self) -> dict[str, dict[int, Any]]:
         """The likeliest label of each learnt trait, by the page's id."""
         ids, found = self.columns.units["ids"].tolist(), {}
