@@ -92,7 +92,7 @@ def fill(database, wiki):
         )
         tables.execute(
             "INSERT INTO querycache SELECT 'Mostlinked', count(*), 0, pl_title"
-            f" FROM {pagelinks(database)} GROUP BY pl_namespace, pl_title ORDER BY 2 DESC LIMIT 1000"
+            f" FROM {pagelinks(database)} GROUP BY pl_title ORDER BY 2 DESC LIMIT 1000"
         )
         tables.execute("ANALYZE")
 

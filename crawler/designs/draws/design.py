@@ -42,8 +42,8 @@ class DrawsAndWalk(Design):
         plan, settings = self._plan, self.settings
         if settings.start or settings.seeds or settings.pseudotargets is not None:
             await starts_of(self.cache)
-        if not plan.stage and DRAWS not in plan.ended and not await self._drawing.begin():
-            plan.ended.append(DRAWS)
+        while not self._drawing.count and DRAWS not in plan.ended:
+            await self._draw_up_to(len(self.journal.draws) + 1)
         if not self._drawing.count:
             notices.warning("This network gave no random nodes, so the run is a walk alone.")
             return await self._walk.run(stopping)

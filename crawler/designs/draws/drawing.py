@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+import sys
 import time
 from collections import deque
 from collections.abc import Mapping, Sequence
@@ -42,8 +43,12 @@ class Drawing:
         return is_listed(self.share, self._batches)
 
     @property
-    def has_arcs(self) -> bool:
-        return self._spreading is not None
+    def arcs(self) -> int:
+        return sum(bool(batch.arc and batch.share) for batch in self._batches)
+
+    @property
+    def is_sizing_the_pile(self) -> bool:
+        return bool(self._spreading and self._spreading.is_sizing_the_pile)
 
     @property
     def nodes(self) -> float:
@@ -58,8 +63,17 @@ class Drawing:
         return bool(self.count and not self.share) and self.count > 3 * len(self.distinct) + 50
 
     def price_of_the_rest(self) -> float:
-        """The requests for every node not yet drawn, by drawing on or by a listing."""
-        return min(self._price_by_drawing(), self._price_by_listing())
+        """The requests for every node not yet drawn: by a listing, or else by drawing on.
+
+        For two standard errors more nodes, since a listing that is cut off gives nothing.
+        """
+        if not self.share:
+            return math.inf
+        undrawn = max(1 - self.share, 0)
+        if not self._can_list:
+            return len(self._batches) * undrawn / self.share
+        most = self.nodes * (1 + 2 * math.sqrt(undrawn / max(self.count, 1)))
+        return self._cache.source.listing_price(most, 0)
 
     def ranks(self, batches: int | None = None) -> tuple[Ids, Ids]:
         """The nodes of the first batches, and a rank for each: the lowest are a random sample.
@@ -76,13 +90,6 @@ class Drawing:
         for odd in stream(self._seed, "ranks").integers(2**63, size=3, dtype=np.uint64) * 2 + 1:
             mixed = (mixed ^ (mixed >> np.uint64(29))) * odd + odd
         return ids, mixed
-
-    async def begin(self) -> bool:
-        """Draw until there is something to plan by. False if the source has no more."""
-        while not self.count or (self._spreads and self._spreads.is_sizing_the_pile):
-            if not await self.draw():
-                return False
-        return True
 
     async def draw(self) -> bool:
         """One more batch. False if the source has none."""
@@ -102,10 +109,9 @@ class Drawing:
         return True
 
     async def draw_the_rest(self) -> None:
-        while not self.has_all and self._price_by_drawing() <= self._price_by_listing():
-            if not await self.draw():
-                break
-        if not self.has_all and self._price_by_listing() < math.inf:
+        if not self._can_list:
+            await self.draw_up_to(sys.maxsize)
+        elif not self.has_all:
             http = Http(self._cache.web, PURPOSE)
             self._add_the_rest(await self._cache.source.list_nodes(http))
             http.forget()
@@ -122,8 +128,8 @@ class Drawing:
         http.forget()
 
     @property
-    def _spreads(self) -> Spreading | None:
-        return None if self.has_all else self._spreading
+    def _can_list(self) -> bool:
+        return self._cache.source.listing_price(self.nodes, 0) < math.inf
 
     async def _draw_next(self) -> bool:
         source, web = self._cache.source, self._cache.web
@@ -179,17 +185,6 @@ class Drawing:
 
     def _random(self, batch: int) -> np.random.Generator:
         return stream(self._seed, f"draws {batch}")
-
-    def _price_by_drawing(self) -> float:
-        """Arcs never make sure of every node, since a node's number can change."""
-        if self._spreading or not self.share:
-            return math.inf
-        return len(self._batches) * (1 - self.share) / self.share
-
-    def _price_by_listing(self) -> float:
-        """For two standard errors more nodes, since a listing that is cut off gives nothing."""
-        most = self.nodes * (1 + 2 * math.sqrt(max(1 - self.share, 0) / max(self.count, 1)))
-        return self._cache.source.listing_price(most, 0) if self.share else math.inf
 
     def _add_the_rest(self, listed: Draws) -> None:
         """A listing, less the nodes drawn already and shuffled, is the last batch of draws."""

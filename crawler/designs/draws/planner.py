@@ -17,7 +17,6 @@ _FEWEST_ARCS, _UNEVEN = 4, 1.3  # with fewer, the nodes may be this many times t
 _SAFE = 0.6  # of what is left, for a stage that is lost if the budget cuts it off
 _IDLE = 16  # requests that could be made while one chain of replies is awaited
 _ENOUGH_DRAWS = 450_000  # they give the number of nodes to ±0.3%
-_DRAWS_FOR_EACH_READ = 10  # so that there are enough of a rare kind to choose from
 _READS_TO_PRICE_LINKS = 150  # fewer may miss the dense core that holds most of them
 _ROUNDS_OVER_A_LISTING = 32
 _SHARE_FOR_LISTING, _LONG_LISTING = 0.8, 100
@@ -62,6 +61,8 @@ class Planner:
         walkers, limits = self._settings.walkers, self._limits
         if not self._plan.peeked:
             return self._first_peek()
+        if self._drawing.is_sizing_the_pile and DRAWS in self._shares():
+            return self._one_more_batch
         if limits.steps:
             steps = self._steps
             walk_on = WALK, min(max(steps * 5 // 4, steps + walkers), self._next_milestone)
@@ -74,8 +75,7 @@ class Planner:
             is_brief = (limits.max_requests or math.inf) <= _SMALL_BUDGET
             return WALK, min(walkers, _TOKEN_STEPS) if is_brief else walkers
         if self._nodes_are_affordable():
-            listing = self._once_sure((ALL_NODES, 0), self._drawing.price_of_the_rest())
-            return listing if self._subsample.read else self._links(self._plan.peeked, 0)
+            return (ALL_NODES, 0) if self._subsample.read else self._links(self._plan.peeked)
         return self._most_due()
 
     def draws_beside(self, doing: str, until: int) -> int:
@@ -83,7 +83,7 @@ class Planner:
         drawing, shares, left = self._drawing, self._shares(), self._budget.left
         if doing not in (PEEK, LINKS, WALK) or self._limits.steps or DRAWS not in shares:
             return 0
-        if not drawing.has_arcs or drawing.price_of_the_rest() <= self._affordable:
+        if not drawing.arcs or drawing.price_of_the_rest() <= self._affordable:
             return 0
         cost = 0.0
         if doing == LINKS:
@@ -97,20 +97,12 @@ class Planner:
         idle = _IDLE * (3 if doing == LINKS else 1) + cost * (2 if doing == WALK else 0.5)
         return int(max(min(due, idle, (left - cost / _SAFE) * _SAFE), 0))
 
-    def _once_sure(self, listing: Stage, cost: float) -> Stage:
-        """A listing that the budget cuts off gives nothing, and one arc may be a sparse one."""
-        arcs = sum(bool(batch.share) for batch in self._journal.draws)
-        is_unsure = self._drawing.has_arcs and arcs < _FEWEST_ARCS and DRAWS in self._shares()
-        if is_unsure and cost * _UNEVEN > self._budget.left:
-            return DRAWS, len(self._journal.draws) + 1
-        return listing
-
     def _first_peek(self) -> Stage:
         batches, batch_size = len(self._journal.draws), self._source.batch_size
         affordable = (self._limits.max_requests or math.inf) / 8
         wanted = min(_FIRST_READS, batch_size * math.ceil(min(affordable, 16)))
         if self._drawing.count < wanted and batches < wanted and DRAWS in self._shares():
-            return DRAWS, batches + 1
+            return self._one_more_batch
         return PEEK, min(wanted, self._drawing.count)
 
     def _in_step_with_the_walk(self) -> Stage | None:
@@ -121,7 +113,7 @@ class Planner:
         drawing, batches, shares = self._drawing, len(self._journal.draws), self._shares()
         reads = self._plan.peeked * self._next_milestone // _FIRST_MILESTONE
         if DRAWS in shares and drawing.count < _DRAWS_BESIDE_A_WALK * reads and batches < reads:
-            return DRAWS, batches + 1
+            return self._one_more_batch
         lacking = reads - len(self._subsample.read)
         return (LINKS, lacking) if lacking > 0 and self._subsample.has_unread else None
 
@@ -132,20 +124,21 @@ class Planner:
     def _most_due(self) -> Stage:
         """A stage that the budget cuts off is lost. So draws, which lose nothing, come last."""
         due, unit, left = self._dues(), self._unit_costs(), self._budget.left
-        if not self._subsample.read and LINKS in due:
-            batches = math.ceil(due[LINKS] / 2 / unit[LINKS])  # half, as the cost is a guess
-            count = max(batches * self._source.batch_size, self._plan.peeked)
-            count = math.ceil(min(count, self._source.batch_size * left * _SAFE / unit[LINKS])) or 1
-            return self._links(count, min(due[LINKS], left / 4) - self._spent[DRAWS])
-        ready = (part for part in (LINKS, WALK) if due.get(part, 0) >= 0.7 * unit[part])
+        ready = (part for part in (LINKS, WALK) if due.get(part, 0) >= unit[part])
         part = next(ready, max(due, key=due.__getitem__))
-        units = max(round(min(due[part], left * (1 if part == DRAWS else _SAFE)) / unit[part]), 1)
+        if LINKS in due and not self._subsample.read:
+            # Without links there is no size. A few are enough to show where to aim.
+            part, due[LINKS] = LINKS, 0 if self._is_aimed else due[LINKS]
         if part == DRAWS:
-            return DRAWS, len(self._journal.draws) + units
+            wanted = left if sum(due.values()) >= left else due[part]
+            return DRAWS, len(self._journal.draws) + max(round(wanted / unit[part]), 1)
+        units = min(max(round(due[part] / unit[part]), 1), left * _SAFE / unit[part])
         if part == LINKS:
-            return self._links(units * self._source.batch_size, due.get(DRAWS, 0))
+            count = math.ceil((math.floor(units) or units) * self._source.batch_size)
+            fewest = 1 if self._subsample.read or units < 1 else self._plan.peeked
+            return self._links(max(count, fewest))
         steps, walkers = self._steps, self._settings.walkers
-        return WALK, steps + min(units * walkers, max(steps, 4 * walkers))
+        return WALK, steps + min(math.ceil(units) * walkers or 1, max(steps, 4 * walkers))
 
     def _dues(self) -> dict[str, float]:
         """The requests that each part is to get on the way to the present goal."""
@@ -158,9 +151,7 @@ class Planner:
         more, shares, unit = min(plan.goal - total, left), self._shares(), self._unit_costs()
         if shares.get(WALK, 1) < shares.get(LINKS, 0) and total + more <= _SMALL_BUDGET:
             del shares[WALK]
-        fitting = {part: share for part, share in shares.items() if 2 * unit[part] <= left}
-        if LINKS in shares and not self._subsample.read and unit[LINKS] <= left:
-            fitting[LINKS] = shares[LINKS]  # without them there is no size, so they are worth a try
+        fitting = {part: share for part, share in shares.items() if unit[part] <= left}
         return allocation.dues(fitting or {min(shares, key=unit.__getitem__): 1}, spent, more)
 
     def _unit_costs(self) -> dict[str, float]:
@@ -173,14 +164,10 @@ class Planner:
             WALK: spent[WALK] / self._steps * self._settings.walkers,
         }
 
-    def _links(self, count: int, spare: float) -> Stage:
-        """Or first the draws to choose them from, with up to `spare` requests."""
-        batches, drawn = len(self._journal.draws), self._drawing.count
-        if DRAWS in self._shares():
-            lacking = _DRAWS_FOR_EACH_READ * (len(self._subsample.read) + count) - drawn
-            more = int(min(lacking * batches / drawn, spare))
-            if more > 0 or not self._subsample.has_unread:
-                return DRAWS, batches + max(more, batches // 10, 1)
+    def _links(self, count: int) -> Stage:
+        """Or first the draws to choose them from."""
+        if self._lacks_arcs or (DRAWS in self._shares() and not self._subsample.has_unread):
+            return self._one_more_batch
         return LINKS, count
 
     def _listing_of_links(self) -> Stage | None:
@@ -204,8 +191,9 @@ class Planner:
             if not self._steps:
                 return WALK, min(self._settings.walkers, _TOKEN_STEPS)
             if not self._subsample.read:
-                return LINKS, _FIRST_READS
-        return self._once_sure((ALL_LINKS, 0), cost)
+                return self._links(_FIRST_READS)
+        is_close = cost * _UNEVEN > self._budget.left
+        return self._one_more_batch if is_close and self._lacks_arcs else (ALL_LINKS, 0)
 
     def _nodes_are_affordable(self) -> bool:
         """Some requests are kept for the links, unless the count is all that is wanted of them."""
@@ -245,6 +233,15 @@ class Planner:
     def _usual_shares(self) -> dict[str, float]:
         counts, on_islands = bool(self._drawing.share), self._subsample.share_on_islands
         return allocation.usual_shares(self._settings, draws_count=counts, on_islands=on_islands)
+
+    @property
+    def _one_more_batch(self) -> Stage:
+        return DRAWS, len(self._journal.draws) + 1
+
+    @property
+    def _lacks_arcs(self) -> bool:
+        """The nodes of one arc may be unlike the rest, and fewer or more."""
+        return 0 < self._drawing.arcs < _FEWEST_ARCS and DRAWS in self._shares()
 
     @property
     def _affordable(self) -> float:

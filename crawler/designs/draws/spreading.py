@@ -55,8 +55,7 @@ class Spreading:
     @property
     def is_sizing_the_pile(self) -> bool:
         """Whether it is not yet known where the nodes at 0 end."""
-        upcoming = self.upcoming()
-        return bool(upcoming) and upcoming[0].tied and upcoming[0].end == 1
+        return bool(_look_at_the_pile(_seen(self._batches)))
 
     @property
     def nodes(self) -> float:
@@ -70,26 +69,32 @@ def _seen(batches: Sequence[DrawBatch]) -> list[_Seen]:
     return [_Seen(arc, batch.ids) for arc, batch in zip(arcs, batches, strict=True)]
 
 
-def _next_round(seen: list[_Seen]) -> list[Arc]:
+def _look_at_the_pile(seen: list[_Seen]) -> list[Arc]:
+    """Until it is known where the nodes at 0 end. One reply with all nodes holds those too."""
     if not any(each.arc.tied or each.arc.end > 1 for each in seen):
         return [Arc(0, 1, tied=True)]
-    gaps = _gaps(seen)
-    if endless := [gap.ask for gap in gaps if gap.ask.tied and gap.ask.end == 1]:
-        return endless
+    return [gap.ask for gap in _of_the_pile(seen) if gap.ask.end == 1]
+
+
+def _next_round(seen: list[_Seen]) -> list[Arc]:
+    look = _look_at_the_pile(seen)
+    gaps = [gap for gap in _gaps(seen) if gap.ask not in look]
     most = max((gap.doubt for gap in gaps), default=0)
     chosen = [gap.ask for gap in gaps if gap.doubt >= most / 2]
     # In the order of van der Corput's sequence.
-    return [chosen[row] for row in sorted(range(len(chosen)), key=lambda i: f"{i:032b}"[::-1])]
+    return look + [
+        chosen[row] for row in sorted(range(len(chosen)), key=lambda i: f"{i:032b}"[::-1])
+    ]
 
 
 def _gaps(seen: list[_Seen]) -> list[_Gap]:
-    reply = max(each.met for each in seen)
-    return [*_of_the_circle([s for s in seen if not s.arc.tied], reply), *_of_the_pile(seen, reply)]
+    return [*_of_the_circle([each for each in seen if not each.arc.tied]), *_of_the_pile(seen)]
 
 
-def _of_the_circle(seen: list[_Seen], reply: int) -> Iterator[_Gap]:
+def _of_the_circle(seen: list[_Seen]) -> Iterator[_Gap]:
     """From the first arc on, so that no place on the circle is favoured."""
     density = max(sum(each.met for each in seen), 1) / sum(each.width for each in seen)
+    reply = max(each.met for each in seen)
     ring = sorted(seen, key=lambda each: (each.arc.start - seen[0].arc.start) % 1)
     for left, right in pairwise([*ring, ring[0]]):
         end = right.arc.start
@@ -101,11 +106,12 @@ def _of_the_circle(seen: list[_Seen], reply: int) -> Iterator[_Gap]:
             yield _Gap(ask, width * density, width * _doubt(left, right, density))
 
 
-def _of_the_pile(seen: list[_Seen], reply: int) -> Iterator[_Gap]:
+def _of_the_pile(seen: list[_Seen]) -> Iterator[_Gap]:
     """The nodes at 0 come in order of id, and often from one stretch of ids."""
     tied = sorted((each for each in seen if each.arc.tied), key=lambda each: each.arc)
     spans = [(s.met, s.arc.end - int(s.ids.min()) / TIED_SPAN) for s in tied if len(s.ids)]
     density = max((met / width for met, width in spans), default=1)
+    reply = max(each.met for each in seen)
     for left, right in pairwise([*tied, _Seen(Arc(1, 1), ())]):
         if width := right.arc.start - left.arc.end:
             # Not the very middle, or every run would err alike on one wiki.
