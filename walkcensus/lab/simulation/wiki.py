@@ -19,6 +19,7 @@ from inference.data.arrays import passes, sum_per_list
 from storage.arcs import TIED_SPAN, Arc
 from storage.records import Key
 from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
+from walkcensus.lab.simulation.archive import SimulatedArchive
 from walkcensus.lab.simulation.network import SimulatedNetwork
 
 _ROLES = ("cut", "minor", "is_minor", "owns", "owned")
@@ -114,6 +115,7 @@ class _ModelWikiSource(GraphSource):
         self._network = network
         self._saved: dict[str, Any] = {}
         self._lists: list[tuple[Array, Array]] = []  # the nodes by page_random, and their numbers
+        self._with_text = False
 
     def price(self, keys: Sequence[Key]) -> int:
         return self._network.price(np.array(keys))
@@ -124,7 +126,7 @@ class _ModelWikiSource(GraphSource):
             for_hubs = self._network.lists_hubs + bool(self._network.known_hub.any())
             _pay(http, _REQUESTS_TO_OPEN + for_hubs)
         saved["opened"] = True
-        self._saved, self._lists = saved, []
+        self._saved, self._lists, self._with_text = saved, [], False
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         http.charge(-(-len(names) // IDS_PER_REQUEST))
@@ -171,7 +173,14 @@ class _ModelWikiSource(GraphSource):
         return self._uncut_pages
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Page]:
-        return self._pages(self._network, np.array(keys, int))
+        pages = self._pages(self._network, np.array(keys, int))
+        for key, page in zip(keys, pages, strict=True) if self._with_text else ():
+            page.text = None if page.is_minor else self._archive.latest(int(key))
+        return pages
+
+    async def open_archive(self, http: Http, *, with_pages: bool) -> SimulatedArchive:
+        self._with_text = with_pages
+        return self._archive
 
     def page(self, node: int) -> Page:
         return self._pages(self._network, np.array([node]))[0]
@@ -181,6 +190,10 @@ class _ModelWikiSource(GraphSource):
             "hub_limit": self._network.hub_limit,
             "marks_disambiguation": self._network.wiki.marks_disambiguation,
         }
+
+    @cached_property
+    def _archive(self) -> SimulatedArchive:
+        return SimulatedArchive(self._network.wiki.texts)
 
     @cached_property
     def _uncut_pages(self) -> dict[Key, Page]:
