@@ -32,6 +32,7 @@ nav:
       - commands.md
       - python.md
       - results.md
+      - warnings.md
       - lab.md
       - run-file.md
       - glossary.md

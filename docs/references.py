@@ -1,4 +1,4 @@
-"""Write commands.md and python.md from the code: `python -m docs.references`."""
+"""Write commands.md, python.md and warnings.md from the code: `python -m docs.references`."""
 
 import dataclasses
 import inspect
@@ -7,6 +7,7 @@ from pathlib import Path
 import typer
 
 import walkcensus
+from walkcensus.analysis.warnings.registry import FAMILIES
 from walkcensus.cli.main import app
 from walkcensus.options.crawling import CrawlOptions
 from walkcensus.options.declaring import declared
@@ -39,6 +40,15 @@ print(hubs.estimates["share"])
 A function takes the options of its [command](commands.md), with underscores, as numbers or as text
 such as `"5%"`. An option that repeats takes a list, and one written NAME=VALUE takes a dict. These
 have another name in Python, or exist only there:"""
+WARNINGS = """Each message says what was seen and what to do. A serious one makes the whole result
+unreliable. A single figure can also be [in doubt](results.md#doubts) with no warning."""
+EFFECTS = {
+    "no_upper_limit": "No upper limit for {}.",
+    "no_limits": "No limits for {}.",
+    "withdraws": "No value for {}.",
+    "doubts": "Casts doubt on {}.",
+    "waits_for": "`--precision` waits for {}.",
+}
 
 
 def table(header, rows):
@@ -131,7 +141,29 @@ def python_page():
     )
 
 
-PAGES = {"commands.md": commands_page, "python.md": python_page}
+def effects(kind):
+    def named(names):
+        return "every figure" if names == ("*",) else ", ".join(f"`{name}`" for name in names)
+
+    if kind.leaves_unread:
+        yield "Totals are floors." if kind.narrows_population else "Nothing is exact."
+    for field, words in EFFECTS.items():
+        if names := getattr(kind, field):
+            yield words.format(named(names))
+
+
+def warnings_page():
+    blocks, serious = [NOTICE, "# Warnings", WARNINGS], {True: "yes", False: "no"}
+    for title, kinds in FAMILIES.items():
+        rows = [
+            (f"`{k.code}`", k.when, serious.get(k.serious, k.serious), " ".join(effects(k)))
+            for k in kinds
+        ]
+        blocks += [f"## {title}", table(["Code", "Raised when", "Serious", "Effects"], rows)]
+    return "\n\n".join(blocks) + "\n"
+
+
+PAGES = {"commands.md": commands_page, "python.md": python_page, "warnings.md": warnings_page}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():

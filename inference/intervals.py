@@ -8,7 +8,7 @@ from scipy import special
 
 from inference.variance import Fit, Variance
 
-FEWEST_PAGES = 20  # effective ones; an interval from fewer is in doubt
+FEWEST_PAGES = 30  # effective ones; an interval from fewer is in doubt
 _UNSEEN = 0.5  # Jeffreys' half an observation
 
 

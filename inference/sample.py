@@ -131,7 +131,7 @@ class Sample(ABC):
         if error.ess is None and error.variance > 0:
             # The number of uniform draws that would be as precise.
             weights = self.weights * statistic.rows
-            spread = float(weights.sum() * (weights @ statistic.values**2))
+            spread = abs(float(weights.sum() * (weights @ statistic.values**2)))
             is_total = abs(float(self.weights @ statistic.values)) > 1e-6 * math.sqrt(spread)
             ess = (
                 fit.effective_pages

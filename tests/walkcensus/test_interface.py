@@ -44,7 +44,7 @@ def test_every_warning_is_documented():
     source = "".join(path.read_text() for path in files)
     found = set(re.findall(r'(?:Caution\(\s*|"code": )"(\w+)"', source))
     assert len(found) > 10
-    assert {code for code in found if f"`{code}`" not in DOCS["results.md"]} == set()
+    assert {code for code in found if f"`{code}`" not in DOCS["warnings.md"]} == set()
 
 
 @pytest.mark.parametrize(

@@ -4,8 +4,8 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.drawn import Drawn
+from inference.intervals import FEWEST_PAGES
 
-_FEWEST_READ = 20  # in a stratum
 _SIZE_QUANTILES = (0.9, 0.75, 0.5, 0.25)
 
 
@@ -26,7 +26,7 @@ def link_strata(units: Drawn) -> Array:
         # The first few thousand draws place the edges well enough.
         for edge in np.quantile(np.nan_to_num(sizes[members[:5000]]), _SIZE_QUANTILES):
             count = int((of_read > edge).sum())
-            if min(count - above, len(of_read) - count) >= _FEWEST_READ:
+            if min(count - above, len(of_read) - count) >= FEWEST_PAGES:
                 is_above = sizes[members] > edge
                 stratum[members[is_above]] = max(stratum.max() + 1, len(counts))
                 members, above = members[~is_above], count

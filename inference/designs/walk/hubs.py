@@ -7,7 +7,6 @@ from inference.data.nodes import NO_NODE
 from inference.data.units import Visits
 
 _MOST_LINKS = 4  # a node with more is most unlikely to link to hubs alone
-_POORLY_LINKED = 0.02  # the quantile of degree up to which nodes resemble hidden ones
 
 
 def hidden_by_hubs(visits: Visits) -> float:
@@ -38,4 +37,4 @@ def hidden_by_hubs(visits: Visits) -> float:
 def like_the_hidden(visits: Visits) -> Array:
     """Flags the visits to poorly linked nodes, which those behind cut hubs resemble."""
     lengths = visits["lengths"]
-    return np.asarray(lengths <= np.quantile(lengths, _POORLY_LINKED))
+    return np.asarray(lengths <= max(_MOST_LINKS, lengths.min()))

@@ -10,6 +10,7 @@ from scipy import special
 from inference.data.arrays import Array
 from inference.data.overlap import Overlap
 from inference.data.units import Visits
+from inference.designs.paper.posterior import BOUNDED_HITS
 from inference.designs.walk import mixing
 from inference.designs.walk.hubs import hidden_by_hubs, like_the_hidden
 from inference.designs.walk.means import jackknife_variance, mean_sums, ratio_mean, visit_effects
@@ -18,7 +19,6 @@ from inference.sample import Sample
 from inference.variance import Error, Fit, Linearised, Sides, Variance, unseen
 
 WALK = "walk"
-_BOUNDED_OVERLAPS = 3
 
 
 class WalkSample(Sample):
@@ -74,7 +74,7 @@ class WalkSample(Sample):
         fit = self._size_fit
         if fit is None:
             return Fit(least=max(self._known, size_without_overlap(self.overlap, self.confidence)))
-        if self.overlaps >= _BOUNDED_OVERLAPS and np.isfinite(fit.replicates).all():
+        if self.overlaps >= BOUNDED_HITS and np.isfinite(fit.replicates).all():
             return None
         most_expected = float(special.gammaincinv(self.overlaps + 1, self.confidence))
         size = Fit(self._count, least=self._known, is_count=True)

@@ -30,7 +30,7 @@ class SizeFit:
     value: float
     replicates: Array  # log size with each group's visits left out
     cross_variance: float  # of log size, from walkers sharing marks: no replicate shows it
-    unmarked_effect: float  # on log size, of one more unmarked node as poorly linked as any read
+    unmarked_effect: float  # on log size, of one more visit to a poorly linked, unmarked node
     least_marked: Array  # flags the visits that are most like unmarked nodes
     residuals: Array  # each visit's first-order effect on log size
 
@@ -128,7 +128,7 @@ def fit_size(overlap: Overlap) -> SizeFit | None:
         replicates=formula.log_size(left_out),
         cross_variance=cross_variance(effect),
         unmarked_effect=formula.effect_of_visit(
-            whole, max(formula.pseudocount, _heaviest(overlap))
+            whole, max(formula.pseudocount, _heaviest(overlap) / 2)
         ),
         least_marked=least_marked,
         residuals=residuals,

@@ -187,7 +187,6 @@ CASES = [
     ("too_short", "independent ones", True, from_both, 1, 9000),
     ("few_hits", "hit", True, lambda n: walk(mixed(), method="paper", pseudotargets=n), 5, 200),
     ("few_overlaps", "overlaps", True, lambda n: walk(mixed(n, 3), steps=480), 30_000, 3000),
-    ("heavy_visits", "weight", True, lambda k: walk(with_stubs(k), steps=400), 1, 40),
     ("walkers_disagree", "separation", True, lambda n: walk(halves(n), start=[9, 2999]), 1, 1500),
     ("walkers_disagree", "R-hat", True, lambda n: from_both(n, steps=400), 1000, 9000),
     ("dense_region", "log degree", True, lambda n: walk(with_core(n)), 100, 9000),
@@ -221,6 +220,11 @@ def test_a_warning_is_raised_by_its_cause_and_not_without_it(case):
     assert [(words in each.message, each.serious) for each in raised] == [(True, serious)]
     assert not (serious and result.reliable)
     assert code not in [each.code for each in run(control).warnings]
+
+
+def test_figures_that_a_few_poorly_linked_pages_carry_are_in_doubt():
+    heavy, even = (walk(with_stubs(links), steps=400)["mean_degree"] for links in (1, 40))
+    assert ("carry nearly all the weight" in heavy.doubt, even.doubt) == (True, None)
 
 
 def test_every_warning_of_the_walk_has_a_case():

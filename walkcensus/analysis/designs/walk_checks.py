@@ -11,7 +11,7 @@ from inference.designs.paper.sample import PaperSample
 from inference.designs.walk import mixing
 from inference.designs.walk.fit import Walk
 from inference.designs.walk.sample import WalkSample
-from inference.intervals import Estimate
+from inference.intervals import FEWEST_PAGES, Estimate
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs.walk_structure import (
     degree_r_hat,
@@ -23,10 +23,8 @@ from walkcensus.wording import percent
 
 FEWEST_ROUNDS = 20
 FEWEST_OVERLAPS = 15
-FEWEST_EFFECTIVE_VISITS = 30
 LARGEST_R_HAT = 1.2
 LARGEST_SEPARATION = 0.5
-LARGEST_WEIGHT = 0.2
 LARGEST_REFUSED_SHARE = 0.02
 FEWEST_RETURNED = 0.5
 LARGEST_SHARE_OUTSIDE = 1 / 3
@@ -83,7 +81,7 @@ class Checks:
             yield Caution(
                 "too_short", f"Only {len(sample):,} visits count; intervals need {wanted}. {MORE}"
             )
-        elif ess is not None and ess < FEWEST_EFFECTIVE_VISITS:
+        elif ess is not None and ess < FEWEST_PAGES:
             yield Caution(
                 "too_short",
                 f"The visits are worth only {ess:.0f} independent ones, as each is much like the"
@@ -110,14 +108,6 @@ class Checks:
             )
         elif self.census and self.census.unvisited_redirects:
             yield Caution("too_short", f"No visit has yet shown what redirects are like. {MORE}")
-        weights = estimator.weights / max(estimator.weights.sum(), 1e-300)
-        per_node = np.bincount(sample.page, weights * ~sample["owned"])
-        if per_node.max() > LARGEST_WEIGHT and len(per_node) > FEWEST_EFFECTIVE_VISITS:
-            yield Caution(
-                "heavy_visits",
-                f"One poorly linked page carries {percent(per_node.max())} of the weight, so the"
-                f" estimates rest on chance meetings. {MORE}",
-            )
 
     def _mixing(self, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
         census, sample = self.census, self._fit.visits

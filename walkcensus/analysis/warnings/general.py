@@ -6,8 +6,7 @@ TITLE = "Any design"
 KINDS = [
     WarningKind(
         "too_short",
-        "There are under 20 counted visits a walker, an ESS under 30, under 30 read draws, or "
-        "under 20 sampled pages of a site.",
+        "The sample is too small for any interval to be trusted.",
         waits_for=EVERY,
     ),
     WarningKind(
@@ -52,17 +51,23 @@ KINDS = [
     ),
     WarningKind("endless_urls", "A series of URLs met its limit.", leaves_unread=True),
     WarningKind(
-        "unavailable_nodes", "Some nodes could not be entered.", serious=False, of_the_network=True
+        "unavailable_nodes",
+        "Links lead to private or deleted nodes.",
+        serious=False,
+        of_the_network=True,
     ),
-    WarningKind("too_large", "Some nodes could not be entered.", serious=False, leaves_unread=True),
-    WarningKind("redirect_loop", "Some nodes could not be entered.", serious=False),
+    WarningKind(
+        "too_large",
+        "A page was over the limit on size or nesting.",
+        serious=False,
+        leaves_unread=True,
+    ),
+    WarningKind("redirect_loop", "A URL redirects in a loop.", serious=False),
     WarningKind(
         "content_elsewhere",
         "A wiki keeps content in namespaces that are not counted.",
         serious=False,
     ),
-    WarningKind("missing_values", "A property is unknown for some or all pages.", serious=False),
-    WarningKind(
-        "no_disambiguation_data", "A property is unknown for some or all pages.", serious=False
-    ),
+    WarningKind("missing_values", "A property is unknown for some pages.", serious=False),
+    WarningKind("no_disambiguation_data", "The wiki marks no disambiguation pages.", serious=False),
 ]

@@ -12,16 +12,15 @@ KINDS = [
     ),
     WarningKind(
         "few_overlaps",
-        "There are under 15 independent overlaps, or under 20 hits for the paper's method.",
+        "There are under 15 independent overlaps.",
         waits_for=SIZE,
         spares_means=True,
     ),
     WarningKind(
         "few_hits",
-        "There are under 15 independent overlaps, or under 20 hits for the paper's method.",
+        "The paper's method has under 20 hits.",
         waits_for=SIZE,
     ),
-    WarningKind("heavy_visits", "One page carries over 20% of the weight."),
     WarningKind(
         "walkers_disagree",
         "R-hat is over 1.2, or the overlap between pairs of walkers varies as if they kept to "
@@ -42,13 +41,13 @@ KINDS = [
     ),
     WarningKind(
         "one_way_edges",
-        "Links are listed at one end only, or a wiki changed.",
+        "Links are listed at one end only.",
         serious="over 2% of steps",
         of_the_network=True,
     ),
     WarningKind(
         "network_changed",
-        "Links are listed at one end only, or a wiki changed.",
+        "Links that were read have gone since.",
         serious="over 2% of steps",
         of_the_network=True,
     ),
