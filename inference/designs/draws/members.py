@@ -73,8 +73,12 @@ class Members(View):
 
     @cached_property
     def outside_chances(self) -> Array:
-        """With one outsider more than were read, since there may be some where none was."""
-        return np.asarray(np.minimum(1 - self._inside + self._is_unread / len(self._read), 1))
+        """On the high side, since few outsiders were read, or none."""
+        seen = max(float(self._outside.sum()), 1)
+        chances = self._rates[self._strata] * (1 + 2 / seen**0.5) + 1 / len(self._read)
+        return np.where(
+            self._is_unread, np.minimum(chances, 1 - self._inside / 2), 1 - self._inside
+        )
 
     def error(self, of: Linearised) -> Error:
         own, of_read = of.at(self._read), self._strata[self._read]
