@@ -38,6 +38,5 @@ def blog_answer(pages: Pages, origin: str, path: str) -> Answer | None:
 
 def _page(title: str, body: str, links: list[str]) -> Answer:
     items = "".join(f'<li><a href="{link}">{link}</a>' for link in ["/blog/", *links])
-    return html_answer(
-        f'<!DOCTYPE html><html lang="en"><title>{title}</title><h1>{title}</h1>{body}<ul>{items}</ul>'
-    )
+    head = f'<!DOCTYPE html><html lang="en"><title>{title}</title>'
+    return html_answer(f"{head}<h1>{title}</h1>{body}<ul>{items}</ul>")
