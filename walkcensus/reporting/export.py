@@ -54,7 +54,7 @@ def write_visits(analysis: Analysis, output: Path | None) -> Any:
                 *table.get(name, blank),
                 *compress(others.get(name, repeat(None)), rows.unvisited),
             ]
-            for name in table | others
+            for name in (table | others if len(visits) else others)
         }
     credit = np.nan_to_num(analysis.evidence.edge_ends - analysis.columns["degree"])
     if credit.any() or tally.nodes["cut"].any():
