@@ -1,6 +1,8 @@
 """The content says which addresses are one page, and which are none."""
 
 import itertools
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -132,3 +134,19 @@ def test_one_script_page_leaves_the_rest_counted_but_not_exactly():
     result, _ = crawl(pages | {"/docs/": page("app", *pages), "/docs/app": SHELL})
     assert (result["size"].low, result.exact, result.reliable) == (14, False, True)
     assert codes(result) == ["script_pages"]
+
+
+def test_a_run_begun_without_content_digests_still_finds_its_copies(db):
+    pages = {f"/p{n}{end}": titled(n) for n in range(12) for end in ("", "/", "?from=home")}
+    with scripted(({"/": page(*pages)} | pages).get) as site:
+        # As release 0.2.0 left it: it had tried no absent address, and stored other digests.
+        walkcensus.census(site.url, db=db, steps=1)
+        change(db, "UPDATE state SET value = json_remove(value, '$.absent') WHERE name = 'source'")
+        walkcensus.resume(db, steps=7)
+        change(db, "UPDATE page SET properties = json_remove(properties, '$._content')")
+        assert counted(walkcensus.resume(db, steps=100)) == 13
+
+
+def change(db, sql):
+    with closing(sqlite3.connect(db)) as database, database:
+        assert database.execute(sql).rowcount

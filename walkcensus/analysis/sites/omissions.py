@@ -118,7 +118,7 @@ def _unreadable(pages: _Pages) -> Iterator[Caution]:
 
 
 def _withheld(pages: _Pages) -> Iterator[Caution]:
-    names, found = pages.run.names, False
+    names = pages.run.names
     for why in _WHY:
         paths = {path for text in set(pages.marks(f"_{why}")) for path in text.split()}
         urls = {pages.origin + path for path in paths}.union(pages.with_status(why))
@@ -130,8 +130,7 @@ def _withheld(pages: _Pages) -> Iterator[Caution]:
             new_paths.difference_update(str(name).partition("?")[0] for name in names)
             is_serious = len(new_paths) > LARGEST_SHARE_NOFOLLOW * len(names)
         if urls:
-            found = True
             yield _not_read(why, urls, is_serious)
-    if not found and (count := len(pages.marks(WITHHELD))):  # all that release 0.2.0 stored
+    if count := len(pages.marks(WITHHELD)):  # all that release 0.2.0 stored
         omits = "links that robots.txt or nofollow forbids"
         yield Caution("links_withheld", f"{count:,} of the pages read have {omits}.", False, omits)
