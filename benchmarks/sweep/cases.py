@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 import walkcensus
+from benchmarks.sweep.archives import DATES
 from benchmarks.sweep.networks import NETWORKS
 
 WALK, ALL = {"design": "walk"}, {"population": "all"}
@@ -20,6 +21,14 @@ PLANS = {
         ("draws", {}, "max_requests", (10, 40, 80)),
         ("draws, all", ALL, "max_requests", (50,)),
         ("draws and walk", {}, "steps", (2000,)),
+    ],
+    "uneven wiki": [
+        ("draws", {}, "max_requests", (60,)),
+        ("draws, all", ALL, "max_requests", (30, 60)),
+    ],
+    "texts": [
+        ("text", {"text": True}, "max_requests", (12, 60)),
+        ("history", {"text": True, "as_of": DATES}, "max_requests", (100, 600)),
     ],
     "small wiki": [
         ("draws", {}, "max_requests", (50, 100, 5000)),
@@ -44,6 +53,11 @@ class Case:
         if isinstance(self.amount, float):
             return f"{self.amount:.0%} read" if self.amount < 1 else "all read"
         return f"{self.amount} {self.limit.removeprefix('max_')}"
+
+    @property
+    def counts_all(self):
+        """Whether it is of every page, linked or not."""
+        return self.options.get("population") == "all" or "text" in self.options
 
     @property
     def name(self):

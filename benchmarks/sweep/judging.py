@@ -2,13 +2,12 @@
 
 import math
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import walkcensus
-from benchmarks.sweep.questions import TOPICS, Interview
+from benchmarks.sweep.questions import TOPICS, TOPICS_OF, USUAL_TOPICS, Interview
 from benchmarks.sweep.truth import world_of
 
 # What a row's `status` can be. Only the first is an interval that is judged.
@@ -20,8 +19,9 @@ FEW_MEMBERS = 50
 
 
 def rows_of(case, cache, repeats, topics=tuple(TOPICS)):
-    world, earlier = world_of(cache.facts, case.options.get("population")), None
+    world, earlier = world_of(cache.facts, case.counts_all), None
     network = cache.network
+    topics = [each for each in topics if each in TOPICS_OF.get(case.design, USUAL_TOPICS)]
     context = {"network": case.network, "design": case.design, "budget": case.budget}
     context |= {"suited": network.suited, "held_out": network.held_out}
     with tempfile.TemporaryDirectory() as folder:
@@ -42,9 +42,10 @@ def _rows(asking, topics):
     seen, everyone = set(), asking.world.population.sum()
     for topic in topics:
         for answer, world in TOPICS[topic](asking):
-            figures = _contrasts if isinstance(answer, walkcensus.Comparison) else _estimates
+            is_pair = isinstance(answer, walkcensus.Comparison)
+            is_counted = all(map(_is_counted, (answer.a, answer.b) if is_pair else (answer,)))
             serious = " ".join(sorted({each.code for each in answer.warnings if each.serious}))
-            for title, name, estimate, truth, is_counted in figures(answer, world):
+            for title, name, estimate, truth in world.figures(answer):
                 shown = (title, name, estimate.value, estimate.low, estimate.high)
                 if truth is None or shown in seen:
                     continue
@@ -66,30 +67,6 @@ def _rows(asking, topics):
 
 
 _PARTS = ("value", "low", "high", "ess", "pages", "doubt")
-
-
-def _estimates(result, world):
-    truths = world.truths(result)
-    for title, table in result.sections():
-        for name, estimate in table.items():
-            yield title, name, estimate, truths[title, name], _is_counted(result)
-
-
-def _contrasts(comparison, worlds):
-    sides = comparison.a, comparison.b
-    first, second = (world.truths(side) for world, side in zip(worlds, sides, strict=True))
-    is_counted = all(map(_is_counted, sides))
-    for title, table in comparison.tables.items():
-        for name, contrast in table.items():
-            a, b = first[title, name], second[title, name]
-            if a is None or b is None:
-                continue
-            values = {"difference": b.value - a.value} | (
-                {"ratio": b.value / a.value} if a.value else {}
-            )
-            for kind, value in values.items():
-                truth = replace(a, value=value, kind=kind, is_forced=a.is_forced and b.is_forced)
-                yield title, f"{kind} of {name}", getattr(contrast, kind), truth, is_counted
 
 
 def _is_counted(result):

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import walkcensus
+from benchmarks.sweep.archives import KnownArchive, dated_facts
 from crawler.files.graphs import load_graph
 from crawler.graph import from_edges
 from crawler.sources.local.source import GraphSource
@@ -16,16 +17,18 @@ from tests.networks import wiki_of, wiki_with_islands
 from tests.site_truth import MANUALS, link_graph
 from tests.support import SHARED
 from walkcensus.lab.demo import LIFELIKE_WIKI
+from walkcensus.lab.models.numbering import Numbering
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.study import simulated
 
 WIKI_PAGES = "40k"  # more than the largest budget can list
+VEPS = SHARED / "texts" / "vepwiki.jsonl.xz"
 SMOOTHING_STEPS = 30
 
 
 @dataclass(frozen=True)
 class Network:
-    family: str  # graph, wiki, small wiki, manual or directed: it decides the designs and budgets
+    family: str  # it decides the designs and budgets
     build: Callable  # gives the source, and the arrays of `facts`
     needs: Path | None = None
     suited: bool = True  # whether its designs claim to give usable intervals on it
@@ -62,6 +65,13 @@ def of_graph(graph):
 def of_wiki(wiki):
     network = simulated(wiki, {})
     return network.source, facts(wiki, cut=network.cut)
+
+
+def of_texts(wiki):
+    source, known = of_wiki(wiki)
+    archive = KnownArchive(wiki.texts)
+    source.open_archive = archive.open
+    return source, known | dated_facts(archive.states) | {"edits": wiki.texts.edits}
 
 
 class Manual(walkcensus.Source):
@@ -122,6 +132,17 @@ def model_wiki(build, family="wiki", **marks):
     return Network(family, lambda: of_wiki(build()), **marks)
 
 
+def uneven(held_out=False, **doses):
+    """Its ids rise with age, as a real wiki's do, so the faults fall on its longer pages."""
+    numbering = Numbering(**doses)
+    return Network(
+        "uneven wiki",
+        lambda: of_wiki(replace(known_graph(VEPS, WIKI_PAGES), numbering=numbering)),
+        VEPS,
+        held_out=held_out,
+    )
+
+
 def manual(package, **marks):
     folder, start = MANUALS[package]
     return Network("manual", partial(of_manual, folder, start), folder / start, **marks)
@@ -145,6 +166,11 @@ NETWORKS = {
     "cppreference": real_wiki("cppreference", held_out=True),
     "model_wiki": model_wiki(partial(walkcensus.model, LIFELIKE_WIKI, nodes=WIKI_PAGES)),
     "index_pages": model_wiki(wiki_with_index_pages, suited=False),
+    "crowded": uneven(crowded=0.2),
+    "at_zero": uneven(at_zero=0.06),
+    "products": uneven(products=0.2, changing=0.05, held_out=True),
+    "vepwiki_texts": Network("texts", lambda: of_texts(known_graph(VEPS, "20k")), VEPS),
+    "model_texts": Network("texts", lambda: of_texts(walkcensus.model("wiki", nodes="20k"))),
     "small_scwiki": real_wiki("scwiki", None),
     "small_islands": model_wiki(partial(wiki_with_islands, 8000, 0.1), "small wiki"),
     "small_indieweb": real_wiki("indieweb", None, held_out=True),

@@ -1,7 +1,6 @@
 """What is asked of each run. Traits and subpopulations are drawn afresh for every run.
 
-A topic is a function of an `Interview`. It yields each answer with the `World` that knows its
-truth, and for a comparison the two worlds.
+A topic is a function of an `Interview`. It yields each answer, with what knows its truth.
 """
 
 import csv
@@ -12,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import walkcensus
-from benchmarks.sweep.truth import World
+from benchmarks.sweep.archives import DATES, NOW, WORD
+from benchmarks.sweep.truth import Compared, Timeline, World
 
 SHARES = (0.5, 0.15, 0.04, 0.01, 0.0025)
 FEWEST_PAGES = 20
@@ -187,14 +187,49 @@ def guesses(asking):
     yield asking.ask(traits | guessed, **options, **asking.sheet)
 
 
+def learnt(asking):
+    """The same sheet, with a trait that can be learnt from degree and one that cannot be."""
+    if asking.sheet and asking.repeat % 2 == 0:
+        yield asking.ask(asking.traits, learn=["by_degree", "by_community", "rare"], **asking.sheet)
+
+
+def text(asking):
+    """By length, and in a subpopulation that only the text can tell."""
+    values = asking.world.values
+    by, groups = asking.ladder("bytes", values["bytes"])
+    options = {"match": {WORD: WORD}, "total": ["words", "references", WORD], "quantiles": "words"}
+    yield asking.ask({by: groups}, group_by=by, **options)
+    name = ("references", WORD, "files")[asking.repeat % 3]
+    part = {"where": f"not redirect and {name} > 0", "inside": values[name] > 0}
+    yield asking.ask({}, distribution=["words", "sections"], bins=6, **part, **options)
+
+
+def dates(asking):
+    """Each date and change, of the whole wiki and of the articles that were long at the time."""
+    worlds = {date: asking.world.at(date) for date in (*DATES, NOW)}
+    options = {"match": {WORD: WORD}, "total": "references", "quantiles": "bytes", "at": 0.5}
+    yield walkcensus.estimate(asking.result, **options), Timeline(worlds)
+    least = int(np.nanquantile(asking.world.values["article_size"], (0.5, 0.9)[asking.repeat % 2]))
+    long = {
+        date: each.knowing({}, where=each.values["article_size"] > least)
+        for date, each in worlds.items()
+    }
+    where = f"not redirect and bytes > {least}"
+    yield walkcensus.estimate(asking.result, where=where, **options), Timeline(long)
+    date = DATES[asking.repeat % len(DATES)]
+    then = {"as_of": date, "where": where, "distribution": "bytes", "bins": 6}
+    yield walkcensus.estimate(asking.result, **then, **options), long[date]
+
+
 def comparisons(asking):
     """Two runs whose `trait` differs, and whose other figures do not."""
     if asking.earlier is None or asking.repeat % 2 == 0:
         return
     results, worlds = zip(asking.earlier.part, asking.part, strict=True)
-    yield walkcensus.compare(*results), worlds
+    yield walkcensus.compare(*results), Compared(worlds)
 
 
-TOPICS = {
-    each.__name__: each for each in (stored, functions, groups, where, labels, guesses, comparisons)
-}
+_USUAL = (stored, functions, groups, where, labels, guesses, learnt, comparisons)
+TOPICS = {each.__name__: each for each in (*_USUAL, text, dates)}
+USUAL_TOPICS = [each.__name__ for each in _USUAL]
+TOPICS_OF = {"text": ["stored", "text", "labels", "learnt"], "history": ["stored", "dates"]}

@@ -27,36 +27,58 @@ class World:
     where: np.ndarray | None = None
     group_by: str | None = None
 
+    @property
+    def inside(self):
+        return self.population if self.where is None else self.population & self.where
+
     def knowing(self, values, **changes):
         return replace(self, values=self.values | values, **changes)
+
+    def at(self, date):
+        """The pages that existed then, as they were."""
+        dated = {
+            name.partition("/")[2]: values
+            for name, values in self.values.items()
+            if name.startswith(f"{date}/")
+        }
+        values = _with_wiki_columns(self.values | dated)
+        return replace(self, values=values, population=self.population & dated["exists"])
+
+    def figures(self, result):
+        """Each one's table, name, estimate and truth."""
+        truths = self.truths(result)
+        for title, table in result.sections():
+            for name, estimate in table.items():
+                yield title, name, estimate, truths.get((title, name))
 
     def truths(self, result):
         """By a table's title and a row's name, as `Result.sections` gives them."""
         found = self._table("", result.estimates, result.distributions, self.population)
-        inside = self.population if self.where is None else self.population & self.where
-        parts = [(result.subpopulation, inside)] if result.subpopulation else []
+        parts = [(result.subpopulation, self.inside)] if result.subpopulation else []
         for group in result.groups:
             label = group.label.rpartition(": ")[2]
             value = {"true": 1, "false": 0}.get(label, label)
-            parts.append((group, inside & (self.values[self.group_by] == float(value))))
+            parts.append((group, self.inside & (self.values[self.group_by] == float(value))))
         for part, pages in parts:
             found |= self._table(part.label, part.estimates, part.distributions, pages)
         return found
 
     def _table(self, label, estimates, distributions, pages):
         title, rows = label and f"Where {label}", np.flatnonzero(pages)
-        found = {(title, name): self._figure(name, rows) for name in estimates}
+        found = {(title, name): self.truth(name, rows) for name in estimates}
         for text, shares in distributions.items():
             title = f"Distribution of {text}" + (label and f" where {label}")
-            values = self.values[text][rows]
+            known = rows[~np.isnan(self.values[text][rows])]
+            values = self.values[text][known]
             has_hubs = any(each.bin.label == CUT_HUBS for each in shares)
-            cut = self.values["cut"][rows] if has_hubs else np.zeros(len(rows), bool)
+            cut = self.values["cut"][known] if has_hubs else np.zeros(len(known), bool)
             for each in shares:
                 held = cut if each.bin.label == CUT_HUBS else _in_bin(values, each.bin) & ~cut
                 found[title, each.bin.label] = _mean(held, "distribution", text)
         return found
 
-    def _figure(self, name, rows):
+    def truth(self, name, rows):
+        """Of the figure with this name, for these pages. None if it is not known."""
         values, count = self.values, len(rows)
         whole = {
             "size": lambda: (count, "size"),
@@ -76,13 +98,63 @@ class World:
             return None
         if text not in values or text == "number":
             return None
-        own = values[text][rows].astype(float)
+        own = _known(values[text][rows])
         if statistic == "total":
             return Truth(own.sum(), "total", text, count, not own.any())
-        if statistic in ("mean", "share") or not count:
+        if statistic in ("mean", "share") or not len(own):
             return _mean(own, statistic, text)
         value = np.quantile(own, float(statistic[1:]) / 100, method="inverted_cdf")
-        return Truth(value, "quantile", text, count, not np.ptp(own))
+        return Truth(value, "quantile", text, len(own), not np.ptp(own))
+
+
+@dataclass(frozen=True)
+class Compared:
+    worlds: tuple
+
+    def figures(self, comparison):
+        sides = zip(self.worlds, (comparison.a, comparison.b), strict=True)
+        first, second = (world.truths(side) for world, side in sides)
+        for title, table in comparison.tables.items():
+            for name, contrast in table.items():
+                a, b = first.get((title, name)), second.get((title, name))
+                yield title, f"difference of {name}", contrast.difference, _difference(a, b)
+                if a and b and a.value:
+                    truth = replace(_difference(a, b), value=b.value / a.value, kind="ratio")
+                    yield title, f"ratio of {name}", contrast.ratio, truth
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """`worlds` has one for each date."""
+
+    worlds: dict
+
+    def figures(self, result):
+        inside = {date: each.inside for date, each in self.worlds.items()}
+        label = result.series.population
+        for date, table in result.series.by_date.items():
+            for name, estimate in table.items():
+                truth = self.worlds[date].truth(name, np.flatnonzero(inside[date]))
+                yield f"{label} at {date}", name, estimate, truth
+        for change in result.series.changes:
+            ends = [self.worlds[date] for date in (change.start, change.end)]
+            both = np.all([each.inside & each.values["articles"] for each in ends], axis=0)
+            for among, table in (("whole", change.whole), ("both", change.both)):
+                rows = [np.flatnonzero(both if among == "both" else each.inside) for each in ends]
+                for name, estimate in table.items():
+                    a, b = (each.truth(name, own) for each, own in zip(ends, rows, strict=True))
+                    title = f"{label} from {change.start} to {change.end}, {among}"
+                    yield title, name, estimate, _difference(a, b, "change")
+
+
+def _difference(a, b, kind="difference"):
+    if a is None or b is None:
+        return None
+    return replace(a, value=b.value - a.value, kind=kind, is_forced=a.is_forced and b.is_forced)
+
+
+def _known(values):
+    return values[~np.isnan(values)].astype(float)
 
 
 def _mean(values, kind, about):
@@ -99,11 +171,13 @@ def _in_bin(values, each):
     )
 
 
-def world_of(facts, population):
-    values = dict(facts)
-    if "redirect" in values:
-        articles = ~values["redirect"]
-        values |= {"articles": articles, "redirects": ~articles}
-        values["article_bytes"] = values["bytes"] * articles
-    everything = np.ones(len(values["degree"]), bool)
-    return World(values, everything if population == "all" else values["joined"])
+def _with_wiki_columns(values):
+    articles, sizes = ~values["redirect"], values["bytes"]
+    counts = {"articles": articles, "redirects": ~articles, "article_bytes": sizes * articles}
+    return values | counts | {"article_size": np.where(articles, sizes, np.nan)}
+
+
+def world_of(facts, counts_all):
+    values = _with_wiki_columns(facts) if "redirect" in facts else facts
+    world = World(values, values["joined"] | counts_all)
+    return world.at("now") if "now/exists" in facts else world
