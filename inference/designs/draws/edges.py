@@ -3,6 +3,7 @@
 An edge has two ends, and may be counted twice at either instead of once at each.
 """
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -25,9 +26,13 @@ def edge_ends(read: Sample, units: Units) -> Array:
     """
     degree, usual = units.values_of("degree"), units.values_of("_link_ends")
     usual = np.where(np.isnan(usual), units.full_degree(), usual)
+    apart, count = _away_from_hubs(read, units), len(read.units)
+    errors = [math.sqrt(read.mean(each[:count]).error.variance) for each in (usual, apart)]
+    if errors[1] < errors[0] / 2:  # such a page was read, and other lists show it to be a hub
+        return apart
     best, gain = usual, 0.0
-    for other in (2 * degree - usual, _away_from_hubs(read, units)):
-        surplus = read.mean((other - usual)[: len(read.units)])
+    for other in (2 * degree - usual, apart):
+        surplus = read.mean((other - usual)[:count])
         weight = 1 - 2 * surplus.error.variance / surplus.value**2 if surplus.value > 0 else 0
         if weight * surplus.value > gain:
             best, gain = usual + weight * (other - usual), weight * surplus.value
