@@ -5,6 +5,8 @@ import lzma
 import time
 from collections import defaultdict
 from functools import cache
+from itertools import groupby
+from operator import itemgetter
 from unittest import mock
 
 import numpy as np
@@ -16,6 +18,7 @@ from inference.learning.likeness import Likeness
 from walkcensus.analysis.labelling import learning
 
 LABELS, TIMED_PAGES = 200, 10_000
+first = itemgetter(0)
 NOISE, MAIN = "noise", "main_subject"
 
 
@@ -74,17 +77,20 @@ def outcomes(sheets):
             sheet = walkcensus.sample(run, n=LABELS, seed=seed)[["key", "draw"]]
             sheet = sheet.assign(**{name: each[sheet["key"]] for name, each in traits.items()})
             results = [
-                walkcensus.estimate(run, labels=sheet, learn=learnt, bins=20)
-                for learnt in ([], list(traits))
+                walkcensus.estimate(run, labels=sheet, learn=names, bins=20)
+                for names in ([], list(traits))
             ]
             for record in results[1].labels:
                 records[record["trait"]].append(record)
             for name in traits.keys() - {MAIN}:
                 pair = (each[f"{name}_fraction"] for each in results)
                 seen[name].append((traits[name].mean(), *pair))
-            for alone, learnt in zip(*(each.distributions[MAIN] for each in results), strict=True):
-                truth = (traits[MAIN] == alone.bin.label).mean()
-                seen[MAIN].append((truth, alone.estimate, learnt.estimate))
+            alone, learnt = (
+                {s.bin.label: s.estimate for s in r.distributions[MAIN]} for r in results
+            )
+            for label in alone:
+                truth = (traits[MAIN] == label).mean()
+                seen[MAIN].append((truth, alone[label], learnt[label]))
     return {name: (seen[name], records[name]) for name in traits}
 
 
@@ -109,6 +115,9 @@ def _row(name, found, records):
 def learnt(sheets=400):
     found = outcomes(sheets)
     rows = [_row(name, *each) for name, each in found.items()]
+    by_value = [list(each) for _, each in groupby(sorted(found[MAIN][0], key=first), first)]
+    worst = max((_row("its worst value", each, []) for each in by_value), key=lambda row: row[2])
+    rows.append(worst)
     rows.append(_row("all", [each for seen, _ in found.values() for each in seen], []))
     header = [
         *("trait", "share", "error over labels alone", "coverage alone", "coverage learnt"),

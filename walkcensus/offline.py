@@ -13,7 +13,7 @@ from storage.errors import InputError
 from walkcensus.analysis.analyse import analyse, prepare, side_by_side
 from walkcensus.analysis.comparing import refuse_dependent, with_own_sheets
 from walkcensus.analysis.gathering import columns_of
-from walkcensus.analysis.labelling.planning import frames_of, plan_sheet
+from walkcensus.analysis.labelling.planning import frames_of, has_redirects, plan_sheet
 from walkcensus.analysis.labelling.records import series_of
 from walkcensus.analysis.labelling.sheets import about_their_part, label_files
 from walkcensus.analysis.pooling import load_runs
@@ -78,8 +78,13 @@ def sample(
     announce(columns.receipts)
     asked = about_their_part(asked, files)
     earlier = [draw for file in files for draw in file.draws]
-    frames, series = frames_of(found.analysis.evidence, columns), series_of(loaded, asked, seed)
-    plan = plan_sheet(frames, columns, earlier, series, count, precision)
+    is_open = not (earlier or asked.where or asked.title)
+    if is_open and loaded.contents.has_text and has_redirects(columns, None):
+        asked = replace(asked, where="not redirect")
+    frames = frames_of(
+        found.analysis.evidence, columns, columns.selection(asked.where, asked.title)
+    )
+    plan = plan_sheet(frames, columns, earlier, series_of(loaded, asked, seed), count, precision)
     rows = rows_of(plan, columns, traits)
     notes = list(notes_on(plan, path, loaded.network.noun, count, traits))
     doubts = [warning for warning in found.warnings if warning.serious]

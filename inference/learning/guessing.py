@@ -12,6 +12,7 @@ from inference.learning.likeness import Likeness
 # Fixed, because a setting that was tuned on the labels would have seen them all.
 _RIDGE = 0.3
 _SHARPNESS = 4.0
+_FEWEST, _FEWEST_OF_A_FLAG = 5, 3  # labels
 _MOST_TAUGHT = 2000  # labels; the time grows with their cube
 _ROWS_AT_ONCE = 2000
 
@@ -26,6 +27,22 @@ class Guesses:
         if not self.classes:
             return self.scores[:, 0]
         return np.asarray(np.array(self.classes, object)[self.scores.argmax(axis=1)])
+
+    def predictors(self, labels: Array) -> list[Array]:
+        """The scores to calibrate the labels on.
+
+        A rare flag's slope would rest on its one or two highest scores, and be carried far beyond
+        them. So a lone score is kept within the range that several labelled pages span.
+        """
+        if len(self.classes) > 2:
+            common = [(labels == each).sum() >= _FEWEST for each in self.classes]
+            return list(self.scores.T[common])
+        score, known = self.scores[:, -1], ~is_missing(labels)
+        seen = np.sort(score[known])
+        rarest = min(((labels == each).sum() for each in self.classes), default=len(seen))
+        return (
+            [score.clip(seen[_FEWEST - 1], seen[-_FEWEST])] if rarest >= _FEWEST_OF_A_FLAG else []
+        )
 
 
 def guess(likeness: Likeness, labels: Array) -> Guesses:

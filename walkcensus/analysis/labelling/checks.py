@@ -50,12 +50,11 @@ class _Check:
                 f"Only {labelled.count} {noun} that count have a label for {self._names}, and"
                 f" intervals need {FEWEST_LABELS}. Label more, drawn by `walkcensus sample`.",
             )
-        if labelled.pages and (outside := float(self._weights @ ~labelled.scope)):
+        if labelled.pages and labelled.population and self._weights @ ~labelled.scope:
             yield Caution(
                 "labels_of_a_part",
-                f"The labels for {self._names} are of the {noun} where {labelled.population}. A"
-                " figure that depends on them, be it a share, is about those alone, and leaves out"
-                f" the other {percent(outside)} of the network.",
+                f"The labels for {self._names} are of the {noun} where {labelled.population}."
+                " Figures that depend on them, shares included, are about those alone.",
                 serious=False,
             )
 

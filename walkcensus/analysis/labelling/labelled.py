@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from inference.data.arrays import Array, is_missing
+from inference.data.units import Phases
 from inference.labelling.drawing import Frame, Labelling, chances_of_a_label, pooled
 from inference.labelling.selection import likeliest_way
 from walkcensus.analysis.evidence import Evidence
@@ -29,6 +30,7 @@ class Labelled:
     scope: Array  # the pages that they stand for
     has_label: Array
     chances: Array
+    phases: Phases  # in which the scope is known
     population: str | None  # the scope in words, unless it is everything
 
     @property
@@ -116,7 +118,7 @@ class LabelledPages:
             scope[pages.rows] = True
             if len(pages.rows) and crawl.weights @ scope:
                 drawn.append((pages, scope))
-                then = self._frame_that_gave(pages.rows, weights[is_member]).weights
+                then = self._frame_that_gave(pages.rows, weights[is_member], scope).weights
                 chances += chances_of_a_label(then, spans, places) * scope[frame.first]
         together = pooled(drawn, crawl.weights) if drawn else None
         has_label = np.isin(
@@ -124,17 +126,17 @@ class LabelledPages:
         )
         scope = np.any([chances < 0, *(scope[frame.first] for _, scope in drawn)], axis=0)
         parts = dict.fromkeys(selection_label(*series.part) for series in by_series)
-        scope, part = self._narrowed(scope, has_label, chances)
-        part = part or (None if "" in parts else " or ".join(parts))
+        scope, narrower = self._narrowed(scope, has_label, chances)
+        part = narrower or (None if "" in parts else " or ".join(parts))
         chances = np.minimum(chances, 1) * scope
-        return Labelled(FROM_SHEETS, together, scope, has_label, chances, part)
+        wheres = [self._asked.where] if narrower else [series.where for series in by_series]
+        phases = self._columns.phases_of(*self._columns.names_in(*wheres))
+        return Labelled(FROM_SHEETS, together, scope, has_label, chances, phases, part)
 
-    def _frame_that_gave(self, rows: Array, weights: Array) -> Frame:
+    def _frame_that_gave(self, rows: Array, weights: Array, scope: Array) -> Frame:
+        is_in_crawl = rows.max() < len(self._crawl.units)
         frames = map(
-            Frame.of,
-            frames_of(self._evidence, self._columns.of_first(self._crawl.units))
-            if rows.max() < len(self._crawl.units)
-            else (),
+            Frame.of, frames_of(self._evidence, self._columns, scope) if is_in_crawl else ()
         )
         gave = (
             each for each in frames if np.allclose(each.weights[each.which[rows]], weights, 1e-3, 0)
@@ -161,7 +163,8 @@ class LabelledPages:
         way, chances = likeliest_way(has_label, ways)
         at = np.flatnonzero(has_label & (frame.weights > 0))
         found = Labelling(frame.first[at], frame.weights[at] / chances[at], chances[at])
-        return Labelled(way, found if len(at) else None, scope, has_label, chances, part)
+        phases = self._columns.phases_of(*self._columns.names_in(part and self._asked.where))
+        return Labelled(way, found if len(at) else None, scope, has_label, chances, phases, part)
 
     def _narrowed(self, scope: Array, has_label: Array, chances: Array) -> tuple[Array, str | None]:
         """Someone who asks about a subpopulation may have labelled that alone."""

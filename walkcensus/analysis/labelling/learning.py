@@ -12,20 +12,21 @@ from storage.errors import InputError
 from storage.phases import TEXT
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.content.plain import plain_texts
-from walkcensus.analysis.labelling.predictions import FEWEST_OF_A_VALUE, Prediction
+from walkcensus.analysis.labelling.predictions import Prediction
 
 
 class Learner:
     """It does not see the `hidden` columns, which hold labels or may have been made from them."""
 
-    def __init__(self, columns: Columns, hidden: Collection[str]) -> None:
-        self._columns, self._hidden = columns, {"key", "title", *hidden}
+    def __init__(self, columns: Columns, hidden: Collection[str], date: str | None) -> None:
+        self._columns, self._hidden, self._date = columns, {"key", "title", *hidden}, date
         self._likenesses: dict[tuple[bytes, bool], Likeness] = {}
 
     def learn(self, trait: str, labelled: Array, scope: Array) -> Prediction:
         """For the rows in `scope`. Text counts only if it was read for all the `labelled` rows."""
         columns, (first, which) = self._columns, self._columns.distinct
-        phases = frozenset([TEXT]).intersection(columns.further)
+        # Where no pages were chosen for it, the text came with whatever was read.
+        phases = columns.text_phases - (set() if len(columns.run.contents.chosen(TEXT)) else {TEXT})
         has_text = columns.run.contents.has_text and bool(columns.known_in(phases)[labelled].all())
         phases = phases if has_text else frozenset()
         is_wanted = np.bincount(which, scope & columns.known_in(phases), len(first)) > 0
@@ -42,19 +43,14 @@ class Learner:
             filled[pages] = values
             return np.asarray(filled[which])
 
-        common = [
-            at
-            for at, each in enumerate(found.classes)
-            if FEWEST_OF_A_VALUE <= (labels == each).sum() <= len(labelled) - FEWEST_OF_A_VALUE
-        ]
-        scores = [of_rows(found.scores[:, at], 0) for at in (common if found.classes else [0])]
+        scores = [of_rows(each, 0) for each in found.predictors(labels)]
         best = of_rows(found.best.astype(labels.dtype), None) if found.classes else None
         source = f"{'text' if has_text else 'titles'} and properties"
         return Prediction(source, scores, best, phases, is_learnt=True)
 
     def _likeness(self, rows: Array, phases: Phases, has_text: bool) -> Likeness:
         columns, ids = self._columns, self._columns.units["ids"][rows].tolist()
-        read = plain_texts(columns.run, ids) if has_text else ()
+        read = plain_texts(columns.run, ids, self._date) if has_text else ()
         texts = {page: text[:MOST_CHARACTERS] for page, text in read if text}
         words = [
             f"{title} {key if isinstance(key, str) and key != title else ''} {texts.get(page, '')}"

@@ -31,10 +31,22 @@ class Plan:
     repeated: int  # pages that an earlier sheet has too
 
 
-def frames_of(evidence: Evidence, columns: Columns) -> list[Sample]:
-    """What a sheet may be drawn from, the best first. Pages with text can be learnt from."""
+def frames_of(evidence: Evidence, columns: Columns, part: Array | None) -> list[Sample]:
+    """What a sheet of that part may be drawn from, the best first.
+
+    Pages with text can be learnt from, but those of a wiki stand for no redirect.
+    """
     frames, text = evidence.frames(), columns.further.get(TEXT)
-    return [*(map(text.subsample, frames) if text else ()), *frames]
+    if not text or columns.units is not evidence.sample.units or has_redirects(columns, part):
+        return frames
+    return [*map(text.subsample, frames), *frames]
+
+
+def has_redirects(columns: Columns, part: Array | None) -> bool:
+    is_inside = np.ones(len(columns.units), bool) if part is None else part == 1
+    return columns.run.network.kind == "mediawiki" and bool(
+        (columns["redirect"] == 1)[is_inside].any()
+    )
 
 
 def plan_sheet(

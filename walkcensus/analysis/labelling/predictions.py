@@ -11,7 +11,7 @@ from inference.sample import is_flag
 from storage.errors import InputError
 from walkcensus.analysis.columns import Columns
 
-FEWEST_OF_A_VALUE = 5
+_FEWEST_OF_A_VALUE = 5
 _LARGEST_LEVERAGE = 0.6
 
 
@@ -54,7 +54,7 @@ def spread(predictors: list[Array], rows: Array) -> Iterator[Array]:
         values = each[rows] * 1.0
         squares = (values - values.mean()) ** 2
         if is_flag(values):
-            if min(values.sum(), len(values) - values.sum()) >= FEWEST_OF_A_VALUE:
+            if min(values.sum(), len(values) - values.sum()) >= _FEWEST_OF_A_VALUE:
                 yield each
         elif squares.max() < _LARGEST_LEVERAGE * squares.sum():
             yield each

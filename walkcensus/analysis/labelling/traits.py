@@ -1,5 +1,6 @@
 """Traits that are known for only some pages, and the sample for a question about them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -7,31 +8,37 @@ import numpy as np
 
 from crawler.files.names import property_name
 from inference.data.arrays import Array, is_missing
-from inference.data.units import Joined, Population, Units
+from inference.data.units import Joined, Phases, Population, Units
+from inference.labelling.drawing import Labelling
 from inference.sample import Census, Sample
 from inference.subsample import Subsample, page_weights
 from inference.views import Domain
 from storage.errors import InputError
 from walkcensus.analysis.caution import Caution
+from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.gathering import columns_of
+from walkcensus.analysis.labelling.files import LabelFile
 from walkcensus.analysis.labelling.labelled import Labelled, LabelledPages
 from walkcensus.analysis.labelling.learning import Learner
 from walkcensus.analysis.labelling.predictions import Prediction, predicted, spread
 from walkcensus.analysis.labelling.records import page_codes
 from walkcensus.analysis.labelling.sheets import about_their_part, label_files
+from walkcensus.analysis.questions import Questions
+from walkcensus.analysis.run import Run
 from walkcensus.analysis.survey import Basis, Survey
 from walkcensus.wording import percent
 
 LABELS = "labels"
 FEWEST_LABELS = 20
 _MOST_UNGUESSED = 0.02  # of the labels' population
+Gathering = Callable[[Run, Units, Questions, list[LabelFile]], Columns]
 
 
 class Traits:
     """`columns` are of the crawl's units, followed by any labelled pages that it has dropped."""
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: Evidence, columns_of: Gathering = columns_of) -> None:
         run, crawl, asked = evidence.run, evidence.sample, evidence.asked
         files = label_files(run, asked)
         self.run, self.crawl, self.asked = run, crawl, about_their_part(asked, files)
@@ -48,7 +55,7 @@ class Traits:
         self.pages = LabelledPages(evidence, self.survey, self.asked, self.sheets, self.partial)
         self.predictions: dict[str, Prediction] = {}
         self.cautions: list[Caution] = []
-        learner = Learner(self.columns, [*self._given, *asked.properties])
+        learner = Learner(self.columns, [*self._given, *asked.properties], asked.past)
         for trait, text in asked.predicted.items():
             self._add_guesses(self._named(trait, "--predicted takes TRAIT=COLUMN"), text)
         for trait in asked.learn:
@@ -64,6 +71,12 @@ class Traits:
 
     def labelled(self, *names: str) -> Labelled:
         return self.pages.having(frozenset(names))
+
+    def stands_for(self, name: str) -> float:
+        """The share of the network that a trait's labels are of."""
+        labelled = self.labelled(name)
+        inside = self.pages.of_rows(labelled.scope) * 1.0
+        return self.survey.basis_in(labelled.phases).sample.weighted_mean(inside)
 
     def population_of(self, text: str | None) -> str | None:
         """In words, the labels' own part, if a question about `text` is narrowed to that."""
@@ -101,14 +114,12 @@ class Traits:
         guesses = [
             self.predictions[n] for n in sorted(traits & self.predictions.keys()) if is_helped
         ]
-        phases = self.columns.phases_of(*names).union(*(each.phases for each in guesses))
-        parent, labelled = self.survey.basis_in(phases).sample, self.labelled(*traits)
-        scope, pages = self.pages.of_rows(labelled.scope), labelled.pages
-        if pages and not (known := self.columns.known_in(phases)[pages.rows]).all():
-            own, first = (page_weights(s)[pages.rows] for s in (parent, self.survey.basis().sample))
-            pages = pages.where(known & (own * first > 0), own / np.where(first > 0, first, 1))
+        labelled = self.labelled(*traits)
+        phases = self.columns.phases_of(*names).union(labelled.phases, *(g.phases for g in guesses))
+        parent, scope = self.survey.basis_in(phases).sample, self.pages.of_rows(labelled.scope)
+        pages = labelled.pages and self._known_in(phases, labelled.pages)
         sample: Sample = Domain(parent, unknown * 0)
-        if pages and len(pages.rows) and (unknown & scope).any():
+        if pages and len(pages.rows) and (scope if inside is None else scope & (inside != 0)).any():
             is_known = inside is not None and not np.isnan(inside[parent.weights != 0]).any()
             domain = np.nan_to_num(inside) if is_known and inside is not None else scope * 1.0
             scores = [domain * score for each in guesses for score in each.scores]
@@ -125,6 +136,19 @@ class Traits:
         remedy = "Label more, drawn by `walkcensus sample`."
         return Basis(sample, before.noun, f"{before.whose} with a label", remedy)
 
+    def _known_in(self, phases: Phases, pages: Labelling) -> Labelling:
+        """They were drawn within the phases that have them all. Any other keeps only some."""
+        within = frozenset(
+            p for p in phases if self.columns.known_in(frozenset([p]))[pages.rows].all()
+        )
+        if within == phases:
+            return pages
+        own, first = (
+            page_weights(self.survey.basis_in(p).sample)[pages.rows] for p in (phases, within)
+        )
+        known = self.columns.known_in(phases)[pages.rows]
+        return pages.where(known & (own * first > 0), own / np.where(first > 0, first, 1))
+
     def _named(self, trait: str, usage: str) -> str:
         name = trait if trait in self.columns.own else property_name(trait)
         if name not in self.columns.own:
@@ -140,7 +164,7 @@ class Traits:
 
     def _add_guesses(self, trait: str, text: str) -> None:
         prediction, labelled = predicted(self.columns, trait, text), self.labelled(trait)
-        rows = labelled.pages.rows if labelled.pages else []
+        rows = labelled.pages.rows if labelled.pages else np.zeros(0, int)
         is_in_phase = self.columns.known_in(prediction.phases)[rows].all()
         sample = self.survey.basis_in(prediction.phases if is_in_phase else frozenset()).sample
         lacks = is_missing(self.columns.evaluate(text))
@@ -164,11 +188,11 @@ class Traits:
         self.predictions[trait] = found
         if not found.source.startswith("text"):
             lack = (
-                "Some labelled pages have no stored text. Draw the sheet after the text is read"
+                "Some labelled pages have no text. Draw a sheet of articles after --text"
                 if self.run.contents.has_text
                 else "The run holds no text. Crawl with --text"
             )
-            message = f"{trait} was learnt from titles and properties alone. {lack} to do better."
+            message = f"{trait} was learnt from titles and properties alone. {lack}, to do better."
             self.cautions.append(Caution("learnt_without_text", message))
 
     def _is_partial(self, name: str) -> bool:

@@ -26,7 +26,7 @@ def _record(traits: Traits, name: str) -> dict[str, Any]:
         "drawn": labelled.way,
         "from_sheet": labelled.way == FROM_SHEETS,
         "population": labelled.population,
-        "stands_for": min(float(traits.pages.frame.weights @ labelled.scope), 1.0),
+        "stands_for": traits.stands_for(name),
         "predicted_by": None if is_learnt else source,
         "learnt_from": source if is_learnt else None,
         "raters": [pair for sheet in traits.sheets for pair in sheet.agreements.get(name, ())],
