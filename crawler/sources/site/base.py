@@ -54,6 +54,7 @@ class Site(Source, ABC):
         self._patterns, self._no_sitemaps = (include, exclude), no_sitemaps
         self._obeys_nofollow, self._allows_actions = not ignore_nofollow, allow_actions
         self._aliases = [_folder_named(text) for text in alias]
+        self._other_names: dict[str, str] = {}  # prefixes, and what each stands for
         self._selections = {name: Selection(text) for name, text in (select or {}).items()}
         self._robots = Robots("")
         self._saved: dict[str, Any] = {}
@@ -65,6 +66,7 @@ class Site(Source, ABC):
     def identity(self) -> str:
         narrowing = [*self._patterns[0], "|", *self._patterns[1], "|", self._region or ""]
         widening = ["| ignoring nofollow"] * (not self._obeys_nofollow)
+        widening += ["| with actions"] * self._allows_actions + self._aliases
         return " ".join([self._scope.prefix, *narrowing, *widening])
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
@@ -81,6 +83,10 @@ class Site(Source, ABC):
         if prefix is None or origin_of(prefix) != origin_of(start):
             raise InputError(f"--scope must be a path on {origin_of(start)}, such as /docs/.")
         self._scope = Scope(prefix, *self._patterns)
+        for alias in self._aliases:
+            own = f"{origin_of(start)}/" if path_of(alias) == "/" else folder_of(prefix)
+            for scheme in ("http", "https"):
+                self._other_names[f"{scheme}:{alias.partition(':')[2]}"] = own
         self._robots = await load_robots(origin_of(start), saved, http)
         http.expect(start)
 
@@ -143,6 +149,12 @@ class Site(Source, ABC):
                 break
             reply = await http.get(spelt, wants_body=is_html)
         return reply
+
+    def _on_this_site(self, url: str | None) -> str | None:
+        for other, own in self._other_names.items():
+            if url and url.startswith(other):
+                return own + url[len(other) :]
+        return url
 
     def _moved(self, link: str, base: str) -> Moved | Missing:
         target = self._resolve(link, base)

@@ -50,8 +50,10 @@ class Content:
         self._around = around
         for node in around:
             node.decompose(recursive=False)
-        self._main = main or tree.body or tree.root
-        self.text = self._main.text() if self._main else ""
+        self._main, self.text = main, main.text() if main else ""
+        if not self.text or self.text.isspace():
+            self._main = tree.body or tree.root
+            self.text = self._main.text() if self._main else ""
         self._packed = self.text.encode(errors="replace").translate(None, b" \t\r\n")
         shown = (
             node.attributes for node in self._select("img, object, [src]") if node.tag in _MEDIA
@@ -71,7 +73,7 @@ class Content:
                 packed = packed.replace(value.encode(errors="replace"), b"")
         parts = [self.headings, *(source.lstrip("./") for source in self.media)]
         if not packed:  # then its menus are all that it has
-            parts += [node.text() for node in self._around]
+            parts += self._menus
         if not self.headings:  # too little to tell it from a page elsewhere
             parts.append(stem_of(path).removesuffix(".html"))
         hashed = blake2b("\n".join(parts).encode(errors="replace"), digest_size=6)
@@ -97,7 +99,9 @@ class Content:
         """It has scripts, and nothing to read until they have run."""
         if not self.has_scripts or len(self._packed) > _BRIEF or self.says_not_found:
             return False
-        return not (self._packed or self.media) or self.has_empty_mount
+        # A menu that is never closed takes in the whole page.
+        is_blank = not (self._packed or self.media) and len("".join(self._menus)) <= _BRIEF
+        return is_blank or self.has_empty_mount
 
     @property
     def has_empty_mount(self) -> bool:
@@ -110,6 +114,10 @@ class Content:
     @property
     def links(self) -> int:
         return len(self._select("a[href]"))
+
+    @property
+    def _menus(self) -> list[str]:
+        return [word for node in self._around for word in node.text().split()]
 
     def _select(self, selector: str) -> list[LexborNode]:
         return self._main.css(selector) if self._main else []

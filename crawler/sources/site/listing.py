@@ -77,19 +77,14 @@ class Listing:
         found = await fetch_sitemap(url, self._origin, self._source, http, is_guess=is_guess)
         if not found.exists and is_guess:
             return Sitemap(url)
-        origins = Counter(self._origin_of(page) for page in found.pages)
-        if not origins or origins[self._origin] > origins.total() / 2:
+        if not found.pages or any(self._is_ours(page) for page in found.pages):
             return found
-        del origins[self._origin]
-        for other, _ in origins.most_common(1):
-            moved = {page: self._on_site(page) for page in found.pages if origin_of(page) == other}
-            if other in self._saved["aliases"] or await self._are_pages([*moved.values()], http):
-                pages = [moved.get(page, page) for page in found.pages]
-                return replace(found, pages=pages, alias=other)
-            if origins.total() == len(found.pages):
-                fault = f"{url} lists only pages of another site, such as {found.pages[0]}"
-                return Sitemap(url, fault=f"{fault} (if it is this one, give --alias)")
-        return found
+        other = Counter(map(origin_of, found.pages)).most_common(1)[0][0]
+        pages = [self._on_site(page) for page in found.pages if origin_of(page) == other]
+        if other in self._saved["aliases"] or await self._are_pages(pages, http):
+            return replace(found, pages=pages, alias=other)
+        fault = f"{url} lists only pages of another site, such as {found.pages[0]}"
+        return Sitemap(url, fault=f"{fault} (if it is this one, give --alias)")
 
     def accept(self, sitemap: Sitemap) -> None:
         saved = self._saved
@@ -143,14 +138,11 @@ class Listing:
             )
         return found
 
-    def _origin_of(self, url: str) -> str:
-        """The site's own, for any of its known names."""
-        origin = origin_of(url)
-        return origin if origin == self._origin else origin_of(self._resolve(url).url or url)
+    def _is_ours(self, url: str) -> bool:
+        return origin_of(self._resolve(url).url or url) == self._origin
 
     def _on_site(self, url: str) -> str:
-        known = self._resolve(url).url or url
-        return known if origin_of(known) == self._origin else self._origin + path_of(url)
+        return str(self._resolve(url).url) if self._is_ours(url) else self._origin + path_of(url)
 
     async def _are_pages(self, urls: list[str], http: Http) -> bool:
         """Every site has a front page, so that proves nothing."""

@@ -38,7 +38,7 @@ class MutualSite(Site):
         return described
 
     def _key(self, link: str, base: str) -> str | None:
-        return normalise(link, base)
+        return self._on_this_site(normalise(link, base))
 
     async def _fetch(self, url: str, http: Http) -> Reply:
         reply, index = await super()._fetch(url, http), url + "index.html"

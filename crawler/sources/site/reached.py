@@ -12,7 +12,7 @@ from crawler.sources.site.content import Content
 from crawler.sources.site.document import Document, is_html
 from crawler.sources.site.listing import Listing
 from crawler.sources.site.sessions import Sessions
-from crawler.sources.site.urls import Link, folder_of, page_key, path_of, stem_of, with_query_in
+from crawler.sources.site.urls import Link, folder_of, page_key, stem_of, with_query_in
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply, RequestFailedError
@@ -27,14 +27,16 @@ class ReachedSite(Site):
     directed = True
     listing: Listing
     is_one_shell = False  # the start is a shell, and every address gives it
-    _other_names: dict[str, str] = {}  # noqa: RUF012
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         is_new = "start" not in saved
         self._sessions = Sessions(saved.setdefault("sessions", {}))
         await super().open(saved, http)
-        self._other_names = self._names_of_the_site()
         start, prefix = str(self.start), self._scope.prefix
+        # These lead to the site's own origin, as the target did, so links to them are inside.
+        origin = origin_of(start)
+        for other in {origin_of(self._url), origin.replace("https:", "http:", 1)} - {origin}:
+            self._other_names[f"{other}/"] = f"{origin}/"
         if is_new:
             saved["absent"] = {}
         self._began_in_0_2 = "absent" not in saved
@@ -59,22 +61,8 @@ class ReachedSite(Site):
         described["notes"] += self._sessions.notes() + self.listing.notes()
         return described | {"cautions": self.listing.cautions()}
 
-    def _names_of_the_site(self) -> dict[str, str]:
-        """Prefixes, and what each stands for. The target led here, so its spellings are some."""
-        origin = origin_of(str(self.start))
-        spellings = {origin_of(self._url), origin.replace("https:", "http:", 1)} - {origin}
-        names = {}
-        for alias in self._aliases:
-            own = f"{origin}/" if path_of(alias) == "/" else folder_of(self._scope.prefix)
-            names |= {f"{scheme}:{alias.partition(':')[2]}": own for scheme in ("http", "https")}
-        return names | {f"{each}/": f"{origin}/" for each in spellings}
-
     def _key(self, link: str, base: str) -> str | None:
-        url = page_key(link, base, self._sessions.confirmed)
-        for other, own in self._other_names.items() if url else ():
-            if url and url.startswith(other):
-                return own + url[len(other) :]
-        return url
+        return self._on_this_site(page_key(link, base, self._sessions.confirmed))
 
     async def _front(self, http: Http) -> Content | None:
         """The start, whose reply is left for the crawl's first read."""

@@ -25,6 +25,7 @@ SHELL = "<title>Shop</title><noscript>Enable scripts</noscript><div id=app></div
         ("<div><header>Seen: a</header></div>Same", "<div><header>Seen: b</header></div>Same", 2),
         ("At 12:00:01<img src=t?1 height=1>", "At 12:07:02<img src=t?2 height=1>", 2),
         ("<p>Red", "<p>Blue", 3),
+        ("<main></main>Red", "<main></main>Blue", 3),
         ("<img src=1.png>", "<img src=2.png>", 3),
         ("<nav>One list</nav>", "<nav>Another</nav>", 3),
         ("<article><header>One</header>More", "<article><header>Two</header>More", 3),
