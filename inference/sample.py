@@ -66,21 +66,19 @@ class Sample(ABC):
 
     def mean(self, values: Array) -> Fit:
         """Σ w·y / Σ w over the rows that have a value. For a flag, that is its share."""
-        mean, seen = self.linearised_mean(values), values[self._has_weight]
-        if not is_flag(seen):
-            return self.fit(mean, least=-math.inf if (seen < 0).any() else 0)
-        return self._of_flags(replace(self.fit(mean, least=0), most=1), values)
+        fit = self.fit(self.linearised_mean(values), self._least(values))
+        return self._of_flags(replace(fit, most=1), values) if self._is_flag(values) else fit
 
     def total(self, values: Array, inside: Array | None = None) -> Fit:
         """Σ w·y over the domain where `inside` is 1."""
         within = values if inside is None else np.where(inside == 0, 0, values * inside)
-        seen = within[self._has_weight]
-        least = -math.inf if (seen < 0).any() else 0
+        least = self._least(within)
         if size := self.lone_size:
             return self._times_lone_size(self.mean(within), size) if least == 0 else Fit()
+        if self._is_flag(values):
+            count = self.fit(self.linearised_total(within), least)
+            return self._of_flags(replace(count, is_total=True, is_count=True), within)
         fit = replace(self.fit(self.linearised_total(values, inside), least), is_total=True)
-        if is_flag(values[self._has_weight]):
-            return self._of_flags(replace(fit, is_count=True), within)
         return fit if inside is None else self.resting_on(fit, inside == 1)
 
     def product(self, factors: Sequence[Factor]) -> Fit:
@@ -94,32 +92,41 @@ class Sample(ABC):
         return self.linearised_mean(values).value
 
     def linearised_mean(self, values: Array) -> Linearised:
-        known = ~np.isnan(values)
-        rows, count = known & self._has_weight, float(self.weights @ known)
+        missing = np.isnan(values)
+        is_whole = not missing.any()
+        rows = self._has_weight if is_whole else self._has_weight & ~missing
+        count = self._weight if is_whole else float(self.weights @ rows)
         if not count > 0:
             return Linearised(math.nan, np.zeros(len(values)), rows)
-        filled, seen = np.where(known, values, 0.0), values[rows]
+        seen = values if rows.all() else values[rows]
         least, most = float(seen.min()), float(seen.max())
+        filled = values if is_whole else np.where(missing, 0.0, values)
         mean = least if least == most else float(self.weights @ filled) / count
-        if is_flag(seen):
+        if {least, most} <= {0, 1} and is_flag(seen):
             least, most = 0, 1
         elif least == most:  # only a census can show that nothing differs
             least, most = least - abs(least), most + abs(most)
         extremes = max(mean - least, 0) / count, max(most - mean, 0) / count
-        return Linearised(mean, (filled - mean * known) / count, rows, extremes)
+        effects = filled - mean
+        effects /= count
+        if not is_whole:
+            effects[missing] = 0
+        return Linearised(mean, effects, rows, extremes)
 
     def linearised_total(self, values: Array, inside: Array | None = None) -> Linearised:
-        if inside is None:
-            size = self._everyone
-        elif is_flag(values[self._has_weight]) or not (inside[self._has_weight] == 1).any():
-            return self.linearised_total(np.where(inside == 0, 0, values * inside))
-        else:
+        if inside is not None and (inside[self._has_weight] == 1).any():
             size, values = self.linearised_total(inside), np.where(inside == 1, values, np.nan)
-        total = size * self.linearised_mean(values)
-        # The parts cancel where a value is 0, and rounding must not hide that.
-        rough = 1e-12 * float(np.abs(total.values).max(initial=0))
-        effects = np.where(np.abs(total.values) > rough, total.values, 0.0)
-        most = max(float(effects.max(initial=0)), 1.0 * is_flag(values[total.rows]))
+            total = size * self.linearised_mean(values)
+        elif inside is not None:
+            return self.linearised_total(inside * 0)
+        elif np.isnan(values).any() or not self._weight:
+            total = self._everyone * self.linearised_mean(values)
+        else:
+            total = Linearised(float(self.weights @ values), values, self._has_weight)
+        effects = total.values
+        if effects is not values:  # the parts cancel where a value is 0, and rounding hides that
+            effects[np.abs(effects) < 1e-12 * np.abs(effects).max(initial=0)] = 0
+        most = max(float(effects.max(initial=0)), 1.0 * self._is_flag(values))
         extremes = -float(effects.min(initial=0)), most
         return Linearised(_whole_if_near(total.value), effects, total.rows, extremes)
 
@@ -142,21 +149,31 @@ class Sample(ABC):
         return fit
 
     def resting_on(self, fit: Fit, rows: Array) -> Fit:
-        weights = np.bincount(self.units.page, self.weights * rows)
+        weights = self.units.by_page(self.weights * rows)
         pages = int(np.count_nonzero(weights))
         return replace(fit, pages=pages, effective_pages=effective_number(weights))
 
     def pages_among(self, rows: Array) -> int:
-        return int(np.count_nonzero(np.bincount(self.units.page, rows & self._has_weight)))
+        return int(np.count_nonzero(self.units.by_page(rows & self._has_weight)))
 
     @property
     def _everyone(self) -> Linearised:
-        size = _whole_if_near(float(self.weights.sum()))
+        size = _whole_if_near(self._weight)
         return Linearised(size, np.ones(len(self.units)), self._has_weight, (0, 1))
 
     @cached_property
     def _has_weight(self) -> Array:
         return np.asarray(self.weights != 0)
+
+    @cached_property
+    def _weight(self) -> float:
+        return float(self.weights.sum())
+
+    def _least(self, values: Array) -> float:
+        return -math.inf if ((values < 0) & self._has_weight).any() else 0
+
+    def _is_flag(self, values: Array) -> bool:
+        return not (((values > 0) & (values != 1) | (values < 0)) & self._has_weight).any()
 
     def _of_flags(self, fit: Fit, flags: Array) -> Fit:
         """Where pages come in clusters, a rare flag may be common in one that was not met."""

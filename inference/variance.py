@@ -165,18 +165,20 @@ def unseen(of: Linearised, weights: Array, terms: Array) -> Sides:
     It may lie as far beyond the largest term as that does beyond the next few. Or, with the chance
     that Laplace gave to something new after k of a kind, it is an extreme value on a typical row.
     """
-    behind = weights * of.rows
-    behind = behind if behind.any() else weights
+    behind = weights * of.rows if weights @ of.rows else weights
     typical = float(behind @ behind / behind.sum()) if behind.any() else 0.0
+    # The largest terms of a few thousand blocks are nearly the largest of all, and quick to find.
+    blocks = np.arange(0, len(terms), len(terms) // 4096 + 1)
 
-    def towards(sign: int, extreme: float) -> float:
-        own = sign * terms
-        largest = own[own > own.max(initial=0) / 2]  # nearly always enough, and quicker to sort
-        largest = np.sort(largest if len(largest) >= _TAIL else own[own > 0])[-_TAIL:]
-        beyond = float(2 * largest.max() - largest.mean()) if len(largest) else 0.0
-        return max(beyond, typical * extreme / (1 + int(np.count_nonzero(sign * of.values > 0))))
+    def towards(largest: Array, extreme: float, alike: Array) -> float:
+        largest = np.sort(largest[largest > 0])[-_TAIL:]
+        beyond = float(2 * largest[-1] - largest.mean()) if len(largest) else 0.0
+        return max(beyond, typical * extreme / (1 + int(np.count_nonzero(alike))))
 
-    return towards(-1, of.extremes[0]), towards(1, of.extremes[1])
+    return (
+        towards(-np.minimum.reduceat(terms, blocks), of.extremes[0], of.values < 0),
+        towards(np.maximum.reduceat(terms, blocks), of.extremes[1], of.values > 0),
+    )
 
 
 def effective_number(weights: Array) -> float:

@@ -18,6 +18,8 @@ Phases = frozenset[str]
 
 
 class Units:
+    repeats_pages = False
+
     def __init__(self, nodes: Nodes, rows: Array) -> None:
         self.nodes = nodes
         self.rows = rows
@@ -50,6 +52,10 @@ class Units:
         """A number for each unit, below their number, that only the units of one page share."""
         return np.arange(len(self))
 
+    def by_page(self, values: Array) -> Array:
+        """Summed over the units of each page."""
+        return np.bincount(self.page, values) if self.repeats_pages else values
+
     def refused_share(self, by: Array) -> Array:
         """Unbiased for the share of a unit's links that are refused by the rows flagged in `by`."""
         return np.zeros(len(self))
@@ -68,6 +74,8 @@ class Units:
 
 class Visits(Units):
     """Some of a tally's visits."""
+
+    repeats_pages = True
 
     def __init__(self, tally: Tally, steps: Array) -> None:
         self.tally = tally
@@ -190,6 +198,8 @@ class Population(Units):
 
 class Joined(Units):
     """All of `first`, and then some units of each of the others."""
+
+    repeats_pages = True
 
     def __init__(self, first: Units, others: Sequence[tuple[Units, Array | slice]]) -> None:
         self._parts = [(first, slice(None)), *others]

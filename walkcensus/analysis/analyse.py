@@ -88,7 +88,7 @@ def _findings(analysis: Analysis, parts: Parts) -> Findings:
         subpopulation=parts.subpopulation and verdict.on(parts.subpopulation),
         groups=list(map(verdict.on, parts.groups)),
         design=evidence.design,
-        alone={name: dict(each) for name, each in evidence.alone().items()},
+        alone={name: dict(each) for name, each in evidence.alone(estimates).items()},
         receipts=[*network.receipts, *analysis.columns.receipts],
         labels=label_records(analysis.traits),
         text=text_findings(analysis.catalogue, asked, verdict.on),

@@ -90,7 +90,7 @@ class Evidence(ABC):
         """The catalogue's estimates, with what only this design can add or must take back."""
         return dict(estimates)
 
-    def alone(self) -> Mapping[str, Estimates]:
+    def alone(self, estimates: Estimates) -> Mapping[str, Estimates]:
         """Where samples were combined, what each says by itself."""
         return {}
 

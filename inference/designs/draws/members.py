@@ -120,16 +120,20 @@ class Members(View):
         A small part of a stratum may hold its share of the stratum's outsiders, or all of them. It
         is allowed the geometric mean of the two, and never more than it has pages.
         """
-        weights = self.weights * self._is_unread
+        cells, count = self._strata * 3 + 1 + (values > 0) - (values < 0), 3 * self._count
+        amounts, pages = (
+            np.abs(np.bincount(cells, each, count).reshape(-1, 3).T[::-2])
+            for each in (self._of_unread * values, self._of_unread)
+        )
         each = self._sizes * (1 - 1 / self._expansion.clip(1)) / np.maximum(self._taken, 1)
-        sides = []
-        for part in (np.maximum(values, 0), np.maximum(-values, 0)):
-            amount, pages = (np.bincount(self._strata, weights * x) for x in (part, part > 0))
-            share = pages / np.maximum(self._sizes, 1e-300)
-            outsiders = np.minimum((self._rates * self._taken + 0.5) * np.sqrt(share), 1)
-            effect = np.minimum(outsiders * each / np.maximum(pages, 1e-300), 1 / 4) * amount
-            sides.append(float(effect.max()))
-        return sides[0], sides[1]
+        shares = pages / np.maximum(self._sizes, 1e-300)
+        outsiders = np.minimum((self._rates * self._taken + 0.5) * np.sqrt(shares), 1)
+        effects = np.minimum(outsiders * each / np.maximum(pages, 1e-300), 1 / 4) * amounts
+        return float(effects[0].max()), float(effects[1].max())
+
+    @cached_property
+    def _of_unread(self) -> Array:
+        return np.asarray(self.weights * self._is_unread)
 
 
 def _either_way(halves: Array) -> Error:

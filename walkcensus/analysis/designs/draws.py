@@ -89,8 +89,12 @@ class DrawsEvidence(Evidence):
                 found[name] = found[name].at_most(most)
         return found
 
-    def alone(self) -> dict[str, Estimates]:
-        return {"draws": self._draws_alone, "walk": self._walk_alone} if self._has_walk else {}
+    def alone(self, estimates: Estimates) -> dict[str, Estimates]:
+        if not self._has_walk:
+            return {}
+        walked = self._walk_alone
+        same = {name: estimates[name] for name in walked if name in estimates}
+        return {"draws": self._draws_alone if self._uses_walk else same, "walk": walked}
 
     def warnings(self, estimates: Estimates) -> Iterator[Caution]:
         batches, noun = self.batches, self._noun
@@ -136,7 +140,7 @@ class DrawsEvidence(Evidence):
         return [drawn, links, f"{len(tally):,} steps by {tally.walkers} walkers", spent]
 
     def notes(self) -> Iterator[str]:
-        if self.alone() and self._walk_doubts:
+        if self._has_walk and self._walk_doubts:
             yield (
                 f"The walk alone would not be reliable yet"
                 f" ({', '.join(sorted(self._walk_doubts))}), so it counts for little here."
@@ -199,6 +203,10 @@ class DrawsEvidence(Evidence):
         return bool(len(self._walk.walk.visits)) and not self._walk.is_complete
 
     @property
+    def _uses_walk(self) -> bool:
+        return self._has_sound_walk or (self._has_walk and bool(self.run.settings.neighbours))
+
+    @property
     def _has_sound_walk(self) -> bool:
         return self._has_walk and all(each.kind.spares_means for each in self._walk_doubts.values())
 
@@ -237,7 +245,7 @@ class DrawsEvidence(Evidence):
     @cached_property
     def _units(self) -> Units:
         drawn = self.batches.units
-        return Joined(drawn, [(self._walk.sample.units, slice(None))]) if self._has_walk else drawn
+        return Joined(drawn, [(self._walk.sample.units, slice(None))]) if self._uses_walk else drawn
 
     @cached_property
     def _samples(self) -> dict[str | None, Sample]:
@@ -246,7 +254,7 @@ class DrawsEvidence(Evidence):
             return {None: Census(Population(self.run.tally.nodes, whole), self.asked.confidence)}
         (drawn, read), walk = self._phases, self._walk.sample
         drawn, read = padded(drawn, self._units), padded(read, self._units)
-        if not self._has_walk:
+        if not self._uses_walk:
             return {None: drawn, LINKS: WithUnreadHubs(read, self.edge_ends), VISITS: read}
         walked = Padded(walk, self._units, len(self.batches.units))
         read = TwoFrames(read, walked, self.edge_ends) if self._has_sound_walk else read
