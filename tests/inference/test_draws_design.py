@@ -8,7 +8,6 @@ import pytest
 import walkcensus
 from benchmarks.sweep.networks import wiki_with_index_pages
 from inference.designs.draws import members
-from inference.variance import Error
 from tests.networks import wiki_with_islands
 from walkcensus.analysis.designs import draws
 from walkcensus.lab.simulation.study import simulated
@@ -55,10 +54,9 @@ def test_a_trait_of_the_outsiders_is_not_credited_to_the_component(islands, monk
     is_outside = ~np.isin(np.arange(len(islands)), component_of(islands))
     trait = is_outside | (np.arange(len(islands)) % 50 == 0)
     wiki = replace(islands, properties=islands.properties | {"disambiguation": trait})
-    results, truth = runs(wiki, 10, 60), trait[~is_outside].mean()
+    results, truth = runs(wiki, 10, 80), trait[~is_outside].mean()
     assert sum(each["disambiguation_fraction"].holds(truth) for each in results) >= 9
-    error = members.Members.error
-    monkeypatch.setattr(members.Members, "error", lambda *given: Error(error(*given).variances))
+    monkeypatch.setattr(members.Members, "error", lambda self, of: self.parent.error(of))
     again = map(walkcensus.estimate, results)
     assert sum(each["disambiguation_fraction"].holds(truth) for each in again) <= 6
 

@@ -75,7 +75,7 @@ def test_intervals_cover(values):
 def test_predictions_narrow_the_interval_and_never_bias_it(model, most):
     found = means(TRAIT, predictors=[GUESSES[model]])
     assert 0.92 <= held(found, TRAIT.mean()) <= 0.985
-    assert width(found) < most * 2 * 1.96 * (0.21 / 200 * 0.9) ** 0.5
+    assert width(found) < most * width(means(TRAIT))
     assert held(found, GUESSES[model].mean()) < 0.7
 
 
