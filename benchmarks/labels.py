@@ -1,15 +1,16 @@
 """Labelling and comparing, on real graphs and wikis with invented traits.
 
-`python -m benchmarks.labels [RUNS] [NAME...]` prints other sizes without publishing them.
+`python -m benchmarks.labels [PART...]` measures only the parts that are named.
 """
 
 import itertools
-import sys
 from collections import defaultdict
 
 import numpy as np
 
-from benchmarks.tables import markdown, publish, shared_graph
+from benchmarks.learning import learning_time, learnt
+from benchmarks.tables import chosen, publish, shared_graph
+from benchmarks.workbooks import large_workbooks
 from storage.state import Limits, Settings
 from tests.support import SHARED
 from walkcensus.analysis.analyse import analyse, prepare
@@ -23,7 +24,7 @@ from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
 
-PAGES, SHEETS_PER_RUN = 200, 3
+RUNS, PAGES, SHEETS_PER_RUN = 120, 200, 3
 # name: design and requests
 NETWORKS = {
     "deezer_hu": ("walk", 8000),
@@ -32,7 +33,6 @@ NETWORKS = {
     "scwiki": ("draws", 150),
     "vepwiki": ("draws", 150),
 }
-LAST = "the last result"
 MODELS = ("good", "biased", "useless")
 CHOICES = ("best-linked", "random", "by weight")
 
@@ -56,7 +56,7 @@ def answers(analysis):
 
 def chosen_elsewhere(analysis, flags, choice, random):
     """Whether labels that someone chose this way are flagged, and their estimate."""
-    frame = analysis.traits.frame
+    frame = analysis.traits.pages.frame
     degree = np.nan_to_num(analysis.columns["degree"])
     if choice == "best-linked":
         at = np.argsort(-np.maximum.reduceat(*_by_page(degree, frame.which)))[:PAGES]
@@ -66,7 +66,7 @@ def chosen_elsewhere(analysis, flags, choice, random):
         at = random.choice(len(frame.ids), PAGES, replace=False, p=weights)
     known = {key: bool(flags[key]) for key in analysis.columns.plain("key", frame.first[at])}
     asked = Questions(properties={"trait": lambda page: known.get(page.key)})
-    found = prepare(analysis.run, asked, analysis.evidence)
+    found = prepare(analysis.run, asked)
     is_flagged = any(each.serious for each in label_warnings(found.traits))
     return is_flagged, found.catalogue.variable("trait").mean()
 
@@ -88,7 +88,6 @@ def measure(name, runs):
     settings, limits = Settings(name, 0, design=design), Limits(max_requests=requests)
     for index, run in enumerate(repeated_runs(simulated(graph, {}), settings, limits, range(runs))):
         result = analyse(run)
-        seen[LAST] = [result]
         seen["flagged"].append(not result.reliable)
         for sheet in range(SHEETS_PER_RUN):
             found = answers(rehearsal.labelled(result.analysis, sheet))
@@ -119,7 +118,7 @@ def rows_for(name, seen, truth):
 
     def differing(key):
         pairs = itertools.combinations((each[key] for each in seen["runs"]), 2)
-        return f"{np.mean([contrast(*pair, seen[LAST] * 2).significant for pair in pairs]):.1%}"
+        return f"{np.mean([contrast(*pair, 0.95).significant for pair in pairs]):.1%}"
 
     held = {key: coverage(seen[key], true) for key, true in truth.items()}
     unbounded = np.mean([each.high is None for key in truth for each in seen[key]])
@@ -161,16 +160,12 @@ HEADERS = {
 }
 
 
-def main():
-    runs, *names = sys.argv[1:] or [120]
-    found = [rows_for(name, *measure(name, int(runs))) for name in names or NETWORKS]
+def invented(runs=RUNS):
+    found = [rows_for(name, *measure(name, runs)) for name in NETWORKS]
     for table, header in HEADERS.items():
-        rows = [each[table] for each in found]
-        if sys.argv[1:]:
-            print(markdown(header, rows))
-        else:
-            publish(table, header, rows)
+        publish(table, header, [each[table] for each in found])
 
 
 if __name__ == "__main__":
-    main()
+    for part in chosen([invented, learnt, learning_time, large_workbooks]):
+        part()
