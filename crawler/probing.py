@@ -11,8 +11,8 @@ from crawler.fetching.reader import Reader
 from crawler.randomness import stream
 from crawler.sources.base import Draws, Missing, Moved, Page, Source
 from crawler.sources.registry import choose_source
-from crawler.sources.site.listing import Sitemap
 from crawler.sources.site.reached import ReachedSite
+from crawler.sources.site.sitemaps import Sitemap
 from crawler.sources.site.urls import stem_of
 from crawler.web.budget import Budget, NoMoreRequests
 from crawler.web.client import MOST_REDIRECTS, Http, Web
