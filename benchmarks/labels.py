@@ -62,7 +62,7 @@ def chosen_elsewhere(analysis, flags, choice, random):
         at = np.argsort(-np.maximum.reduceat(*_by_page(degree, frame.which)))[:PAGES]
     else:
         exported = np.bincount(frame.which, analysis.evidence.sample.weights)
-        weights = exported if choice == "by weight" else None
+        weights = exported / exported.sum() if choice == "by weight" else None
         at = random.choice(len(frame.ids), PAGES, replace=False, p=weights)
     known = {key: bool(flags[key]) for key in analysis.columns.plain("key", frame.first[at])}
     asked = Questions(properties={"trait": lambda page: known.get(page.key)})
