@@ -53,21 +53,25 @@ class DrawsAndWalk(Design):
                 if reason := planner.reason_to_stop():
                     return reason
                 plan.doing, plan.until = planner.next_stage()
-                batches = len(self.journal.draws)
-                plan.beside = [batches, batches + planner.draws_beside(plan.doing, plan.until)]
+                batches, more = (
+                    len(self.journal.draws),
+                    planner.draws_beside(plan.doing, plan.until),
+                )
+                plan.beside = [batches, batches + more, self._spent_on_draws + more]
             await self._carry_out_beside_draws(stopping)
             plan.doing, plan.stage = None, plan.stage + 1
             await asyncio.sleep(0)
 
     async def _carry_out_beside_draws(self, stopping: StoppingRule) -> None:
         """Their requests are reserved, so what the budget cuts off does not depend on timing."""
-        reserved, batches = self.cache.web.budget.reserved, max(self._plan.beside, default=0)
-        if batches <= len(self.journal.draws):
-            return await self._carry_out(stopping)
-        reserved[PURPOSE] = batches - len(self.journal.draws)
+        drawn, reserved = len(self.journal.draws), self.cache.web.budget.reserved
+        first, batches, requests = self._plan.beside or (drawn, drawn, 0)
+        if batches <= drawn:
+            return await self._carry_out(stopping, first)
+        reserved[PURPOSE] = max(requests - self._spent_on_draws, 0)
         drawing = asyncio.create_task(self._draw_up_to(batches))
         try:
-            await self._carry_out(stopping)
+            await self._carry_out(stopping, first)
             await drawing
         except NoMoreRequests:
             await drawing
@@ -77,15 +81,20 @@ class DrawsAndWalk(Design):
             await asyncio.gather(drawing, return_exceptions=True)
             del reserved[PURPOSE]
 
-    async def _carry_out(self, stopping: StoppingRule) -> None:
-        plan, state, drawn = self._plan, self.journal.state, len(self.journal.draws)
+    @property
+    def _spent_on_draws(self) -> int:
+        return self.journal.state.traffic.spent_on.get(PURPOSE, 0)
+
+    async def _carry_out(self, stopping: StoppingRule, batches: int) -> None:
+        """It may use only the `batches` that were drawn when it was chosen."""
+        plan, state = self._plan, self.journal.state
         if plan.doing == DRAWS:
             await self._draw_up_to(plan.until)
         elif plan.doing == PEEK:
             await self._subsample.peek(plan.until)
             plan.peeked = plan.until
         elif plan.doing == LINKS:
-            await self._subsample.extend(plan.until, plan.stage, min(plan.beside or [drawn]))
+            await self._subsample.extend(plan.until, plan.stage, batches)
         elif plan.doing == WALK:
             state.starts = state.starts or await self._starts()
             last_step = int(min(plan.until, stopping.last_step))

@@ -10,8 +10,6 @@ from crawler.sources.mediawiki.api import Api, RefusedQueryError
 from crawler.sources.mediawiki.batch import IN_LINK_FIELDS, REDIRECT_FIELDS
 from crawler.sources.mediawiki.pages import Recorder, WikiPage, absorb_into
 
-_NOTHING: Mapping[str, Any] = {}
-
 
 def outline(drawn: Iterable[WikiPage], share: float) -> dict[str, Any]:
     """From random pages: titles that cut the main namespace into equal lanes, and its size."""
@@ -21,7 +19,7 @@ def outline(drawn: Iterable[WikiPage], share: float) -> dict[str, Any]:
 
 
 async def all_pages(
-    api: Api, params: dict[str, str], known: Mapping[str, Any] = _NOTHING
+    api: Api, params: dict[str, str], known: Mapping[str, Any]
 ) -> dict[int, WikiPage]:
     """`known` may hold an outline. Its lanes cover every title, however the wiki sorts them."""
     is_long = pricing.lanes(known.get("pages", 0), "linkshere" in params["prop"]) > 1
@@ -52,9 +50,7 @@ async def _lane(api: Api, params: dict[str, str]) -> dict[int, WikiPage]:
     return pages
 
 
-async def all_links(
-    api: Api, recorder: Recorder, known: Mapping[str, Any] = _NOTHING
-) -> dict[int, WikiPage]:
+async def all_links(api: Api, recorder: Recorder, known: Mapping[str, Any]) -> dict[int, WikiPage]:
     """From in-links, which come with ids. Out-links would cost a row for each red link too."""
     params = recorder.params("redirects", "linkshere") | api.rows("rd", "lh")
     pages = await all_pages(api, params | IN_LINK_FIELDS | REDIRECT_FIELDS, known)
