@@ -37,7 +37,7 @@ class _OneRun:
     @cached_property
     def has_repeats(self) -> bool:
         """Batches with arcs hold no node twice."""
-        return self.batches[0].arc is None and len(np.unique(self.ids)) < len(self.ids)
+        return self.batches[0].arc is None and not np.diff(np.sort(self.ids)).all()
 
     @property
     def has_all(self) -> bool:
@@ -83,9 +83,10 @@ class Batches:
         if self.has_all and len(nodes) >= len(ids) and (nodes.rows(ids) >= 0).all():
             is_read[:] = True
         unknown = frozenset(name for name in nodes.property_names if name.startswith(_OF_VISITS))
-        self.units = Drawn(
-            nodes, ids, self._described(), self._kinds(), np.flatnonzero(is_read), unknown
-        )
+        columns = self._described()
+        described = {name: values[self._first] for name, values in columns.items()}
+        read = np.flatnonzero(is_read)
+        self.units = Drawn(nodes, ids, described, self._kinds(columns), read, unknown)
 
     def sample(self, confidence: float) -> DrawnSample:
         if self.has_all:
@@ -106,13 +107,16 @@ class Batches:
         ]
         return recaptures(self._run.tally.nodes, list(zip(distinct, read, strict=True)))
 
-    def _kinds(self) -> Array:
+    def _kinds(self, columns: dict[str, Array]) -> Array:
         """Where pooled runs drew the line for large pages differently, each line makes a kind.
 
         Pages at 0 are drawn early, so more of them are read, and they make kinds of their own.
         """
         lines = sorted({large_from(batches) for batches in self._run.draws if batches})
-        kinds = [np.concatenate([kinds_of(b, line) for b in self._batches]) for line in lines]
+        joined = DrawBatch(np.empty(self.count, int), None, columns, None, 0)
+        is_joined = all(name in columns for name in ("bytes", "redirect"))
+        batches = [joined] if is_joined else self._batches
+        kinds = [np.concatenate([kinds_of(batch, line) for batch in batches]) for line in lines]
         tied = [bool(batch.arc and batch.arc.tied) for batch in self._batches]
         apart = np.repeat(tied, [len(batch.ids) for batch in self._batches]) * (2 * len(lines) + 1)
         return np.asarray(sum(kinds) + apart * (not self.has_all))[self._first]
@@ -124,7 +128,7 @@ class Batches:
                 columns[f"own_{name}" if name in _RESERVED else name] = _column(batches, name)
         if batches and all(batch.titles for batch in batches):
             columns["title"] = np.array([*chain(*(b.titles or () for b in batches))], object)
-        return {name: values[self._first] for name, values in columns.items()}
+        return columns
 
 
 def _column(batches: list[DrawBatch], name: str) -> Array:

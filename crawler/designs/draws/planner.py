@@ -5,7 +5,7 @@ import math
 from crawler.designs.draws import allocation
 from crawler.designs.draws.allocation import DRAWS, LINKS, WALK
 from crawler.designs.draws.drawing import Drawing
-from crawler.designs.draws.subsample import Subsample
+from crawler.designs.draws.subsample import FEWEST_ARCS, Subsample
 from crawler.designs.stopping import StoppingRule
 from crawler.fetching.cache import PageCache
 
@@ -13,7 +13,6 @@ PEEK, ALL_NODES, ALL_LINKS = "peek", "all nodes", "all links"
 Stage = tuple[str, int]  # what to do, and how far: a count of batches, of nodes or of steps
 
 _FIRST_READS = 50
-_FEWEST_ARCS, _UNEVEN = 4, 1.3  # with fewer, the nodes may be this many times their count
 _SAFE = 0.6  # of what is left, for a stage that is lost if the budget cuts it off
 _IDLE = 16  # requests that could be made while one chain of replies is awaited
 _ENOUGH_DRAWS = 450_000  # they give the number of nodes to ±0.3%
@@ -93,7 +92,7 @@ class Planner:
         if self._steps and (self._subsample.read or not self._is_aimed):
             due = self._dues().get(DRAWS, 0)
         else:  # the shares are not known yet
-            due = left * allocation.LEAST_SHARE if self._has_an_end else _FEWEST_ARCS
+            due = left * allocation.LEAST_SHARE if self._has_an_end else FEWEST_ARCS
         idle = _IDLE * (3 if doing == LINKS else 1) + cost * (2 if doing == WALK else 0.5)
         return int(max(min(due, idle, (left - cost / _SAFE) * _SAFE), 0))
 
@@ -101,8 +100,10 @@ class Planner:
         batches, batch_size = len(self._journal.draws), self._source.batch_size
         affordable = (self._limits.max_requests or math.inf) / 8
         wanted = min(_FIRST_READS, batch_size * math.ceil(min(affordable, 16)))
-        if self._drawing.count < wanted and batches < wanted and DRAWS in self._shares():
-            return self._one_more_batch
+        lacking = FEWEST_ARCS - arcs if (arcs := self._drawing.arcs) else 0
+        is_short = lacking > 0 or (self._drawing.count < wanted and batches < wanted)
+        if is_short and DRAWS in self._shares():
+            return DRAWS, batches + max(lacking + self._drawing.is_sizing_the_pile, 1)
         return PEEK, min(wanted, self._drawing.count)
 
     def _in_step_with_the_walk(self) -> Stage | None:
@@ -126,9 +127,9 @@ class Planner:
         due, unit, left = self._dues(), self._unit_costs(), self._budget.left
         ready = (part for part in (LINKS, WALK) if due.get(part, 0) >= unit[part])
         part = next(ready, max(due, key=due.__getitem__))
-        if LINKS in due and not self._subsample.read:
+        if LINKS in self._shares() and not self._subsample.read:
             # Without links there is no size. A few are enough to show where to aim.
-            part, due[LINKS] = LINKS, 0 if self._is_aimed else due[LINKS]
+            part, due[LINKS] = LINKS, 0 if self._is_aimed else due.get(LINKS, 0)
         if part == DRAWS:
             wanted = left if sum(due.values()) >= left else due[part]
             return DRAWS, len(self._journal.draws) + max(round(wanted / unit[part]), 1)
@@ -166,7 +167,7 @@ class Planner:
 
     def _links(self, count: int) -> Stage:
         """Or first the draws to choose them from."""
-        if self._lacks_arcs or (DRAWS in self._shares() and not self._subsample.has_unread):
+        if DRAWS in self._shares() and not self._subsample.has_unread:
             return self._one_more_batch
         return LINKS, count
 
@@ -192,8 +193,7 @@ class Planner:
                 return WALK, min(self._settings.walkers, _TOKEN_STEPS)
             if not self._subsample.read:
                 return self._links(_FIRST_READS)
-        is_close = cost * _UNEVEN > self._budget.left
-        return self._one_more_batch if is_close and self._lacks_arcs else (ALL_LINKS, 0)
+        return ALL_LINKS, 0
 
     def _nodes_are_affordable(self) -> bool:
         """Some requests are kept for the links, unless the count is all that is wanted of them."""
@@ -237,11 +237,6 @@ class Planner:
     @property
     def _one_more_batch(self) -> Stage:
         return DRAWS, len(self._journal.draws) + 1
-
-    @property
-    def _lacks_arcs(self) -> bool:
-        """The nodes of one arc may be unlike the rest, and fewer or more."""
-        return 0 < self._drawing.arcs < _FEWEST_ARCS and DRAWS in self._shares()
 
     @property
     def _affordable(self) -> float:

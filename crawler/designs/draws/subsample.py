@@ -16,6 +16,7 @@ from storage.records import PageRecord
 from storage.state import Starts
 
 PURPOSE = "links of draws"
+FEWEST_ARCS = 4  # to plan by: the nodes of one may be unlike the rest, and fewer or more
 _SHARES = {strata.LARGE: 0.14, strata.REDIRECT: 0.42, strata.ORDINARY: 0.44}
 _MOST_FOLLOWED = 64  # for one piece; if that does not place it, it stays in doubt
 
@@ -50,6 +51,8 @@ class Subsample:
 
     def upcoming(self, count: int, batches: int) -> list[int]:
         ids, ranks = self._drawing.ranks(batches)
+        if self._journal.draws[0].arc:  # these are read already
+            ranks[np.isin(ids, self._peeked(self._journal.state.plan.peeked))] >>= np.uint64(32)
         kinds, is_unread = self._kinds_of(ids, batches), ~np.isin(ids, list(self.read))
         # The nth of a kind is due at n / its share. A kind that has run out leaves room for others.
         due = []
@@ -103,6 +106,12 @@ class Subsample:
 
     def _peeked(self, count: int) -> list[int]:
         """From the first batches alone, so that later draws do not change which they are."""
+        if self._journal.draws[0].arc:
+            spread = np.cumsum([bool(batch.share) for batch in self._journal.draws if batch.arc])
+            first, ranks = self._drawing.ranks(
+                min(spread.searchsorted(FEWEST_ARCS) + 1, len(spread))
+            )
+            return list(first[np.argsort(ranks)[:count]].tolist())
         ids: dict[int, None] = {}
         for batch in self._journal.draws:
             ids |= dict.fromkeys(batch.ids[:count].tolist())

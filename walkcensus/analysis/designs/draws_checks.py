@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 
 from inference.contrasts import gap
-from inference.intervals import normal_quantile
+from inference.intervals import FEWEST_PAGES, normal_quantile
 from walkcensus.analysis.caution import MORE, Caution
+from walkcensus.analysis.designs.walk_checks import FEWEST_OVERLAPS
 from walkcensus.analysis.drawn import Batches
 from walkcensus.analysis.evidence import Estimates
 from walkcensus.wording import number, percent
 
-FEWEST_READ = 30
-FEWEST_RECAPTURES = 15
 MUCH_OUTSIDE, MOST_OUTSIDE = 0.25, 0.5
 LARGEST_DOUBT = 0.02
 LARGEST_GAP, LARGEST_SURPRISE = 4.0, 4.5  # standard errors
@@ -37,19 +36,19 @@ def of_the_population(estimates: Estimates, doubt: float, noun: str) -> Iterator
 
 def of_the_amount(sample: Batches, noun: str, *, needs_links: bool) -> Iterator[Caution]:
     units = sample.units
-    if needs_links and len(units.read) < min(FEWEST_READ, len(units)):
+    if needs_links and len(units.read) < min(FEWEST_PAGES, len(units)):
         yield Caution(
             "too_short",
             f"The links of only {len(units.read)} drawn {noun} were read; intervals need"
-            f" {FEWEST_READ}. {MORE}",
+            f" {FEWEST_PAGES}. {MORE}",
         )
     elif not sample.knows_share:
         hits = int(sample.recaptures.hit.sum())
-        if hits < FEWEST_RECAPTURES:
+        if hits < FEWEST_OVERLAPS:
             yield Caution(
                 "few_overlaps",
                 f"{hits} draws were {noun} that earlier ones link to, so size is little"
-                f" more than a lower bound; {FEWEST_RECAPTURES} are needed. {MORE}",
+                f" more than a lower bound; {FEWEST_OVERLAPS} are needed. {MORE}",
             )
 
 
