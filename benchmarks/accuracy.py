@@ -163,7 +163,7 @@ def wikis():
             for requests in budgets:
                 found = study(wiki, FEWER_REPEATS, max_requests=requests)
                 named = {q: row for q, row in found["quantities"].items() if "degree_" not in q}
-                worst = max(named, key=lambda each: named[each]["missed_unflagged"])
+                worst = max(named, key=lambda each: named[each]["missed_if_reliable"] or 0)
                 rows.append(
                     [
                         name,
@@ -171,12 +171,12 @@ def wikis():
                         f"{requests:,}",
                         *of(found, "coverage", *quantities),
                         *doubts(found),
-                        *of(found, "missed_unflagged", *quantities),
-                        f"{share(named[worst]['missed_unflagged'])} `{worst}`",
+                        *of(found, "missed_if_reliable", *quantities),
+                        f"{share(named[worst]['missed_if_reliable'])} `{worst}`",
                     ]
                 )
     held = ["coverage: size", "mean degree"]
-    missed = ["missed unflagged: size", "mean degree", "worst of all"]
+    missed = ["missed if reliable: size", "mean degree", "worst of all"]
     publish("walk-on-wikis", ["wiki", "pages", "requests", *held, *DOUBTS, *missed], rows)
 
 
@@ -198,10 +198,10 @@ def hard_cases():
                 *(name, how, f"{found['requests']:,.0f}"),
                 *of(found, "coverage", *quantities),
                 *doubts(found),
-                *of(found, "missed_unflagged", *quantities),
+                *of(found, "missed_if_reliable", *quantities),
             ]
         )
-    held, missed = ["coverage: size", "mean degree"], ["missed unflagged: size", "mean degree"]
+    held, missed = ["coverage: size", "mean degree"], ["missed if reliable: size", "mean degree"]
     publish("hard", ["network", "run", "requests", *held, *DOUBTS, *missed], rows)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from crawler.graph import Graph
 from crawler.sources.base import DEFAULT_HUB_LIMIT
-from inference.intervals import Estimate
+from inference.intervals import FEWEST_PAGES, Estimate
 from storage.errors import InputError
 from storage.state import Limits, Settings
 from walkcensus.analysis.analyse import analyse
@@ -29,7 +29,6 @@ from walkcensus.options.lab import STUDY, STUDY_CRAWL, STUDY_QUESTIONS
 from walkcensus.options.sampling import METHODS
 from walkcensus.wording import number, table
 
-WELL_FILLED = 30  # distinct nodes that a typical run visits in a histogram bin
 _WIKI_REQUESTS = 12_000
 
 
@@ -48,7 +47,7 @@ class Study:
 
     def __repr__(self) -> str:
         blocks = [f"{self.graph}: {self.nodes:,} nodes, {self.repeats:,} repeats"]
-        columns = ("error", "bias", "coverage", "missed_unflagged", "unbounded", "without_value")
+        columns = ("error", "bias", "coverage", "missed_if_reliable", "unbounded", "without_value")
         for method, found in self.methods.items():
             rows = [
                 [
@@ -200,10 +199,11 @@ def _summarise(outcomes: list[_Outcome], truth: dict[str, float]) -> dict[str, A
     for name, true in truth.items():
         if not (true and any(name in each.estimates for each in outcomes)):
             continue
-        if np.median([o.filled.get(name, WELL_FILLED) for o in outcomes]) < WELL_FILLED:
+        if np.median([o.filled.get(name, FEWEST_PAGES) for o in outcomes]) < FEWEST_PAGES:
             continue
         estimates = [each.estimates.get(name, Estimate()) for each in outcomes]
         held = np.array([each.low is not None and each.holds(true) for each in estimates])
+        vouched = reliable & np.array([not e.doubt and e.low is not None for e in estimates])
         errors = [math.log(e.value / true) for e in estimates if e.value and e.value * true > 0]
         widths = [math.inf if each.precision is None else each.precision for each in estimates]
         quantities[name] = {
@@ -212,6 +212,7 @@ def _summarise(outcomes: list[_Outcome], truth: dict[str, float]) -> dict[str, A
             "bias": float(np.mean(errors)) if errors else None,
             "coverage": float(held.mean()),
             "missed_unflagged": float((~held & reliable).mean()),
+            "missed_if_reliable": float(1 - held[vouched].mean()) if vouched.any() else None,
             "precision": Estimate(float(np.median(widths))).value,
             "unbounded": float(np.mean([each.high is None for each in estimates])),
             "without_value": 1 - len(errors) / len(estimates),
