@@ -47,7 +47,9 @@ class Replay:
         return cls(nodes, **options)
 
     def picks(self, seed, requests):
-        frontier = Frontier(seed, self.names, (lambda _: True) if self.keys else None)
+        frontier = Frontier(
+            seed, self.names, has_kinds=bool(self.keys), admits=bool if self.keys else None
+        )
         picks, stage, plan, listed = [], 0, [Pick(self.start, 0, START)], self.listed
         while plan:
             for pick in plan:

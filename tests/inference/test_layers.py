@@ -158,7 +158,7 @@ def test_any_network_gives_ordered_limits_and_ends_in_its_count(lists, data):
     for each in part.estimates.values():
         limits = [number for number in (each.low, each.value, each.high) if number is not None]
         assert all(a <= b + 1e-9 for a, b in zip(limits, limits[1:], strict=False))  # noqa: RUF007
-    assert part.analysis.evidence.sample.weights.sum() == pytest.approx(1)
+    assert part.analysis.evidence.sample.weights.sum() == pytest.approx(part["size"].value)
 
 
 @pytest.mark.parametrize(("reads", "is_flagged"), [(200, True), (400, False)])

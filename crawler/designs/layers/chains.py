@@ -12,7 +12,7 @@ MOST_PAGES = 100_000  # in one list; beyond that it is called endless
 _WALKED = 3  # pages that are read in turn before any address is guessed
 _EARLY = 10  # without rel=next, a list is recognised only among its first so many pages
 _NUMBERS = re.compile(r"(\d{1,15})")
-_SECOND_PAGE = re.compile(r"[/?&;_-]?[\w\[\]%]*?[/=_-]?0*2(?:/|\.\w+)?")
+_SECOND_PAGE = re.compile(r"/?[/?&;_-][\w\[\]%]*?[/=-]?0*2(?:/|\.\w+)?")
 
 
 class Template(NamedTuple):
@@ -149,7 +149,7 @@ class Chains:
                 differing = [at for at, part in enumerate(parts) if part != own[at]]
                 at = differing[0] if len(differing) == 1 and differing[0] % 2 else 0
             else:
-                suffix = link.removeprefix(stem).removeprefix("/")
+                suffix = link.removeprefix(stem)
                 is_second = link == following or _SECOND_PAGE.fullmatch(suffix)
                 at = (
                     len(parts) - 2

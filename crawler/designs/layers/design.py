@@ -39,7 +39,12 @@ class Layers(Design):
     def __init__(self, cache: PageCache) -> None:
         super().__init__(cache)
         self._site = site = cache.source if isinstance(cache.source, ReachedSite) else None
-        self._frontier = Frontier(self.settings.seed, cache.names, site.admits if site else None)
+        self._frontier = Frontier(
+            self.settings.seed,
+            cache.names,
+            has_kinds=cache.source.kind == "site",
+            admits=site.admits if site else None,
+        )
         self._twins = Twins(cache)
 
     @classmethod

@@ -44,11 +44,13 @@ class Names(Protocol):
 class Frontier:
     """Replaying a run's picks rebuilds it. Nodes have places, in the order of their naming.
 
-    Ids would not do, as they depend on when replies came. Only a site has kinds and chains, and
-    its `admits` says whether an address may be requested.
+    Ids would not do, as they depend on when replies came. Chains are followed only if
+    `admits` says which addresses may be guessed.
     """
 
-    def __init__(self, seed: int, names: Names, admits: Callable[[str], bool] | None) -> None:
+    def __init__(
+        self, seed: int, names: Names, *, has_kinds: bool, admits: Callable[[str], bool] | None
+    ) -> None:
         self.ids: list[int] = []
         self.place: dict[int, int] = {}
         self.unread: dict[int, None] = {}  # places
@@ -62,7 +64,8 @@ class Frontier:
         self._mentions: list[int] = []  # since the last plan
         self._times_named: Array = np.zeros(0, np.int64)
         self._promise = Promise()
-        self._kinds, self._chains = Kinds(), admits and Chains(admits)
+        self._kinds = Kinds() if has_kinds else None
+        self._chains = Chains(admits) if admits else None
         self._urls: list[str] = []
         self._sitemaps: list[str] = []
         self._sitemap, self._chain = "", NO_NODE  # that the listed and the implied picks are of
@@ -85,14 +88,14 @@ class Frontier:
             del self._random[self.place[page]]
         elif role == SITEMAP:
             self._sitemap = self._url(page)
-        if not self._chains:
+        if self._kinds is None:
             return
         self._urls += (new := list(map(self._url, self.ids[known:])))
         self._sitemaps += [self._sitemap if role == LISTED else ""] * len(new)
-        if role in CHAIN_STATES:
+        if self._chains and role in CHAIN_STATES:
             self._chain = self.place[page]
             self._chains.told(self._url(page), role)
-        elif role in (*READS, PROBED):
+        elif self._chains and role in (*READS, PROBED):
             self._lead += -1 if role in (TRACED, PROBED) else 1
             following = following if following and following in new else ""
             self._chains.note(self._url(page), lambda: list(map(self._url, links)), new, following)
@@ -119,12 +122,12 @@ class Frontier:
         """The next stage: a step down each open chain, or else a mixture of other nodes."""
         size = max(FIRST_STAGE, int(self.reads * STAGE_GROWTH))
         kind, endless = np.zeros(len(self.ids), np.int64), np.zeros(len(self.ids), bool)
-        if self._chains:
+        if self._kinds is not None:
             self._kinds.update(self._urls, self._sitemaps)
             kind = self._kinds.of_name
             endless = self._kinds.endless(np.array(self._read), np.array(self._namer))[kind]
-            if steps := self._steps(self._chains, endless)[: max(self._lead + FIRST_STAGE, 0)]:
-                return [Pick(index, stage, role) for index, role in steps]
+        if steps := self._steps(endless)[: max(self._lead + FIRST_STAGE, 0)]:
+            return [Pick(index, stage, role) for index, role in steps]
         is_exhausted = next(iter(self.unread)) >= self._names_before_stage
         if is_exhausted and len(self.unread) <= size // 2:
             # The last stage read all that was known, so the sample has nothing to stand for.
@@ -134,11 +137,11 @@ class Frontier:
             picks = self._mixture(size, kind, endless)
         return [Pick(self.ids[place], stage, role) for place, role in picks]
 
-    def _steps(self, chains: Chains, endless: Array) -> list[tuple[int, str]]:
+    def _steps(self, endless: Array) -> list[tuple[int, str]]:
         id_of, place = self._names.id_of, self.place
         wanted = [
             id_of(url)
-            for url, chain in chains.awaited.items()
+            for url, chain in (self._chains.awaited if self._chains else {}).items()
             if not endless[place[id_of(chain.first)]]
         ]
         return [(index, TRACED if place.get(index) in self.unread else PROBED) for index in wanted]

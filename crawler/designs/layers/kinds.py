@@ -37,6 +37,11 @@ class Kinds:
     def __len__(self) -> int:
         return len(self._kinds)
 
+    @property
+    def others(self) -> list[int]:
+        """The number under which the smallest kinds go together, if there are too many."""
+        return [number for number, kind in enumerate(self._kinds) if kind is None]
+
     def update(self, urls: Sequence[str], sitemaps: Sequence[str], *, final: bool = False) -> None:
         """Both only grow. `sitemaps` has the file that first named each URL, or an empty text."""
         dropped = 0 if final else max(len(urls).bit_length() - 3, 0)  # four lessons a doubling
@@ -86,7 +91,7 @@ class Kinds:
         return endless
 
     def _gather(self, coded: Array) -> None:
-        files = defaultdict(set)
+        files: dict[Shape, set[str]] = defaultdict(set)
         for shape, file in self._codes:
             files[shape] |= {file} - {""}
         sizes: dict[tuple[Shape, str], int] = defaultdict(int)

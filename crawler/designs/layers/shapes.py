@@ -48,6 +48,7 @@ def address_of(url: str) -> Address:
     words = _DIGITS.sub(NUMBER, path[:cut]).split("/", _DEEPEST)
     words[_DEEPEST:] = [DEEPER] * (len(words) > _DEEPEST)
     pairs = [pair.partition("=") for pair in query.split("&")] if query else []
+    pairs = [pair if pair[1] or pair[0].isalpha() else ("", "", pair[0]) for pair in pairs]
     keys = [_DIGITS.sub(NUMBER, key) for key, _, value in pairs for _ in _VALUES.split(value)]
     return Address(tuple(segments), tuple(words), path[cut:], tuple(keys))
 
@@ -116,8 +117,24 @@ def pattern_of(shape: Shape, urls: Sequence[str]) -> str:
         written = {address.segments[at] for address in addresses}
         blanked = {address.words[at] for address in addresses}
         parts.append(next(each for each in (written, blanked, {word}) if len(each) == 1).pop())
-    keys = "&".join(key if key == COMBINED else f"{key}={ANY}" for key in shape.keys)
+    keys = "&".join(key if key == COMBINED else f"{key}={ANY}".lstrip("=") for key in shape.keys)
     return f"{'/'.join(parts)}{shape.ending}{'?' * bool(keys)}{keys}"
+
+
+def expression_for(pattern: str) -> str:
+    r"""A regular expression for its addresses. Of combined queries it spares those with one value.
+
+    >>> print(expression_for("/shop/*/?…"), expression_for("/page/{n}/"))
+    ://[^/]*/shop/[^/]*/\?.*(&|,|%2C) ://[^/]*/page/\d+/$
+    """
+    path, _, query = pattern.partition(" in ")[0].partition("?")
+    path = path[: path.index(DEEPER) + len(DEEPER)] if DEEPER in path else path
+    wild = {DEEPER: ".*", ANY: "[^/]*", NUMBER: r"\d+"}
+    text = "".join(wild.get(part, re.escape(part)) for part in re.split(r"(\*\*?|\{n})", path))
+    keys = (re.escape(pair[:-1]).replace(r"\{n\}", r"\d+") for pair in query.split("&"))
+    if query == COMBINED:
+        return rf"://[^/]*{text}\?.*(&|,|%2C)"
+    return f"://[^/]*{text}" + (rf"\?{'[^&]*&'.join(keys)}" if query else "$")
 
 
 def _common(counts: Mapping[Key, int]) -> list[Key]:

@@ -96,6 +96,11 @@ class Explored:
         return places
 
     @cached_property
+    def late(self) -> Array:
+        """The places that no list holds, and that the second half of the crawl named."""
+        return np.asarray((self.named_at > len(self.read) / 2) & ~self.listed)
+
+    @cached_property
     def stands_in(self) -> Array:
         """The reads that stand for unread names: the sample, or all of a kind that it missed."""
         kind = self.kind[self.read]

@@ -1,34 +1,47 @@
 """From a crawl's picks to a sample, and to what is known of its links and its list."""
 
+import math
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.data.nodes import Nodes
-from inference.designs.layers.duplicates import Digests, find_duplicates
-from inference.designs.layers.explored import Explored, Picks
+from inference.designs.layers.duplicates import Duplicates
+from inference.designs.layers.explored import Explored
+from inference.designs.layers.recapture import Recapture
 from inference.designs.layers.sample import LayersSample, members_of
-from inference.designs.layers.unseen import Unseen, estimate_unseen
+from inference.designs.layers.unseen import FEW_NAMES, Unseen, extrapolate, in_open_chains
 from inference.sample import Census, Sample
 from inference.variance import Fit
 
+FEWEST_SAMPLED = 20
+LARGEST_GROWTH = 1 / 3
+LARGEST_DEPTH = 9  # or, in a large network, nearly that of a binary tree
+
+
+class Part(NamedTuple):
+    unseen: Unseen
+    reasons: dict[str, float]  # why it has no upper limit, each with the figure that shows it
+
 
 class LayersFit:
-    """It needs at least one read."""
+    """It needs at least one read. If `is_cut`, some names are known to have been kept from it."""
 
     def __init__(
-        self, nodes: Nodes, picks: Picks, confidence: float, digests: Digests | None = None
+        self, explored: Explored, confidence: float, duplicates: Duplicates, *, is_cut: bool
     ) -> None:
-        self.explored = explored = Explored(nodes, picks)
-        self.duplicates = find_duplicates(explored, digests)
+        self.explored = explored
+        self.duplicates = duplicates
         self.complete = not explored.unread.any()
-        self._confidence = confidence
+        self._confidence, self._is_cut = confidence, is_cut
         # For each read.
-        self.live: Array = nodes["live"][explored.rows]
-        self.counts: Array = self.live & (self.duplicates.proper[explored.read] == explored.read)
+        self.live: Array = explored.nodes["live"][explored.rows]
         self.listed: Array = explored.listed[explored.read]
+        self.guessed: Array = ~np.isin(explored.read, np.append(explored.roots, explored.target))
+        self.counts: Array = self.live & (self.duplicates.proper[explored.read] == explored.read)
+        self.counts &= ~(self.guessed & self.complete)
 
     @property
     def known(self) -> int:
@@ -36,28 +49,38 @@ class LayersFit:
         return len(self.explored) - round(float(self.explored.expansion @ ~self.counts))
 
     @cached_property
-    def unseen(self) -> Unseen:
-        weights = self.explored.expansion * self.listed
-        live_share = weights @ self.counts / weights.sum() if weights.any() else 1.0
-        return estimate_unseen(self.explored, float(live_share), self._confidence)
+    def parts(self) -> list[Part]:
+        """The kinds that are mostly listed, the others that end, and the endless ones."""
+        kind, endless = self.explored.kind, self.explored.endless
+        listed = (2 * np.bincount(kind, self.explored.listed) > np.bincount(kind))[kind]
+        finite = [among for each in (listed, ~listed) if (among := each & ~endless).any()]
+        without_end = Part(Unseen(0, 0, math.inf, endless, 0.0 * endless), {})
+        return [*map(self._part, finite), *[without_end] * bool(endless.any())]
+
+    @property
+    def unseen(self) -> float:
+        return sum(part.unseen.count for part in self.parts)
 
     @cached_property
     def sample(self) -> Sample:
         if self.complete:
             return Census(members_of(self.explored, self.counts), self._confidence)
-        return LayersSample(self.explored, self.counts, self.unseen, self._confidence)
-
-    @cached_property
-    def depth(self) -> int:
-        """How many links from the start the names lie that came in the second half of the crawl."""
-        explored = self.explored
-        return int(explored.depth[explored.named_at > len(explored.read) / 2].max(initial=0))
+        parts = [
+            replace(unseen, low=0, high=math.inf) if reasons or self._is_cut else unseen
+            for unseen, reasons in self.parts
+        ]
+        return LayersSample(self.explored, self.counts, parts, self._confidence)
 
     def among_names(self, values: Array) -> Fit:
         """A total that leaves out the unseen nodes, from a value of 0 or more for each read."""
         if isinstance(self.sample, LayersSample):
             return self.sample.named(values.astype(float))
         return Fit(values.sum())
+
+    def share_of_names(self, flags: Array) -> Fit:
+        """From a flag for each read. What a guessed address answers is no fault of the site."""
+        names = len(self.explored)
+        return replace(self.among_names(flags & ~self.guessed) * (1 / names), most=1)
 
     def share_of_list(self, flags: Array) -> Fit:
         """Of the listed names, from a flag for each read."""
@@ -94,3 +117,29 @@ class LayersFit:
         return self.sample.mean_over_links(
             origin[both], target[both], shares[both], extreme=float(extreme), returned=False
         )
+
+    def _part(self, among: Array) -> Part:
+        explored, reasons = self.explored, {}
+        recapture, chains = Recapture(explored, among), in_open_chains(explored, among)
+        late, sampled = explored.late & among, int(explored.sampled.sum())
+        if recapture.is_usable:
+            weights = explored.expansion * self.listed * among[explored.read]
+            live_share = float(weights @ self.counts / weights.sum()) if weights.any() else 1.0
+            unseen, growth = recapture.unseen(live_share, self._confidence), 0.0
+        else:
+            unseen = extrapolate(explored, among, self._confidence)
+            # What listed nodes name grows only in step with their sample, and chains are traced.
+            multiplied = late & ~explored.listed[explored.namer] & ~explored.in_chain
+            growth = multiplied.sum() / ((among & ~explored.listed).sum() + FEW_NAMES)
+        depth = int(explored.depth[late].max(initial=0))
+        if depth > max(LARGEST_DEPTH, 0.8 * math.log2(len(explored))):
+            reasons["deep_and_narrow"] = float(depth)
+        if sampled < FEWEST_SAMPLED:
+            reasons["too_short"] = sampled
+        elif growth > LARGEST_GROWTH:
+            reasons["still_growing"] = growth
+        elif unseen.count > len(explored):
+            reasons["mostly_unseen"] = unseen.count
+        if math.isinf(chains.high):
+            reasons["open_chain"] = math.inf
+        return Part(unseen + chains, reasons)

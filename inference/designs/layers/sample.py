@@ -1,6 +1,7 @@
 """Sizes, means and totals over all that links reach: the nodes named, and those not yet named."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,12 +13,12 @@ from inference.designs.layers.explored import Explored
 from inference.designs.layers.unseen import Unseen
 from inference.sample import Sample
 from inference.subsample import stratum_means
-from inference.variance import Error, Fit, Linearised, Variance, independent
+from inference.variance import Error, Fit, Linearised, Variance, independent, unseen
 
 LAYERS = "layers"
-_PRIOR_FRAGILE = 3  # the whole sample counts for this many fragile nodes
-_LEAST_UNLIKE = 0.3  # by which a share may differ among nodes that no sample could reach
-_LAST_STAGE = 1 / 9  # of the reads; what they named has been through no draw yet
+_PRIOR_SINGLETONS = 3  # the whole sample counts for this many
+_UNLIKE = 1.0
+_LAST_STAGE = 0
 
 
 def members_of(explored: Explored, counts: Array) -> Units:
@@ -32,23 +33,21 @@ def members_of(explored: Explored, counts: Array) -> Units:
 class LayersSample(Sample):
     """A chosen node stands for itself, and a sampled one for its stratum's unread names too.
 
-    The unseen nodes are taken to be like the fragile ones, which were nearly unseen themselves.
+    The unseen nodes of each part are taken to be like its singletons, which were nearly unseen.
     `counts` says for each read whether it is a member, rather than dead or another's second name.
     """
 
     def __init__(
-        self, explored: Explored, counts: Array, unseen: Unseen, confidence: float
+        self, explored: Explored, counts: Array, parts: Sequence[Unseen], confidence: float
     ) -> None:
         super().__init__(members_of(explored, counts), confidence)
-        self._explored, self._counts, self._unseen = explored, counts, unseen
-        self._likeness = self._likeness_to_unseen()
-        self._stands_for = explored.expansion + unseen.count * self._likeness
-        lately = explored.named_at > len(explored.read) * (1 - _LAST_STAGE)
-        self._untried = int((lately & explored.unread).sum())
+        self._explored, self._counts, self._kind = explored, counts, explored.kind[explored.read]
+        self._parts = [(part, part.among[explored.read], self._likeness(part)) for part in parts]
+        self._for_unseen = np.sum([part.count * like for part, _, like in self._parts], axis=0)
 
     @cached_property
     def weights(self) -> Array:
-        return np.asarray(self._stands_for[self._counts])
+        return np.asarray((self._explored.expansion + self._for_unseen)[self._counts])
 
     def size(self) -> Fit:
         """What is unseen can only add to the names."""
@@ -57,19 +56,22 @@ class LayersSample(Sample):
 
     def named(self, values: Array) -> Fit:
         """The total over the names alone, from a value of 0 or more for each read."""
-        weights = self._explored.expansion
-        total = Linearised(float(weights @ values), values, weights > 0, (0, max(values.max(), 1)))
-        return Fit(total.value, Error((self._sampling(total, weights),)), float(values.sum()))
+        weights, every = self._explored.expansion, np.ones(len(values), bool)
+        total = Linearised(float(weights @ values), values, every, (0, max(values.max(), 1)))
+        return Fit(total.value, Error((self._sampling(total, every),)), float(values.sum()))
 
     def error(self, of: Linearised) -> Error:
-        values, rows = np.zeros(len(self._counts)), ~self._counts
+        values, (rows, concerned) = (
+            np.zeros(len(self._counts)),
+            np.zeros((2, len(self._counts)), bool),
+        )
         values[self._counts], rows[self._counts] = of.values, of.rows
-        deviation = self.weighted_mean(np.abs(of.values - self.weighted_mean(of.values)))
-        if len(np.unique(of.values[of.rows])) <= 2 and np.ptp(of.values) + (not of.value) > 0:
-            deviation = max(
-                deviation, _LEAST_UNLIKE * sum(of.extremes) * self.weighted_mean(of.rows)
-            )
-        return self._error(Linearised(of.value, values, rows, of.extremes), deviation)
+        concerned[self._counts] = of.values != 0 if of.rows.all() else of.rows
+        # A question about whole kinds says nothing of the others, however few of them were read.
+        within = np.isin(self._kind, self._kind[concerned])
+        if not concerned.any() or (within & self._counts & ~concerned).any():
+            within[:] = True
+        return self._error(Linearised(of.value, values, rows, of.extremes), within)
 
     def mean_over_links(
         self, origin: Array, target: Array, values: Array, *, extreme: float, returned: bool
@@ -80,45 +82,65 @@ class LayersSample(Sample):
         An unseen node's `returned` links all lead to unread nodes, so their samples cover those.
         `extreme` is the most that one more sampled node is likely to add.
         """
-        expansion, sampled = self._explored.expansion, self._explored.sampled
-        terms = values * (expansion if returned else self._stands_for)[origin] * expansion[target]
-        size = float(self.weights.sum())
+        expansion, sampled = self._explored.expansion, self._explored.stands_in
+        sources = expansion if returned else expansion + self._for_unseen
+        terms, size = values * sources[origin] * expansion[target], float(self.weights.sum())
         value = float(terms.sum()) / size
         owed = sum(np.bincount(end, terms, len(sampled)) for end in (origin, target))
         each = sampled * (owed / expansion - value * self._counts)
         total = Linearised(value, each, sampled, (-each.min(), each.max()))
-        error = self._error(total, value) + Error((Variance(LAYERS, 0, unseen=(0, extreme / 2)),))
+        error = self._error(total, np.ones(len(each), bool), value)
+        error += Error((Variance(LAYERS, 0, unseen=(0, extreme / 2)),))
         return Fit(value, error * (1 / size), least=0)
 
-    def _likeness_to_unseen(self) -> Array:
-        explored = self._explored
-        fragile = explored.expansion * self._unseen.fragile[explored.read]
-        usual = explored.expansion * (explored.sampled if explored.sampled.any() else 1)
-        usual = usual / usual.sum()
-        if not fragile.any():
-            return np.asarray(usual)
-        seen = fragile.sum() ** 2 / (fragile**2).sum()
-        mixed = seen * fragile / fragile.sum() + _PRIOR_FRAGILE * usual
-        return np.asarray(mixed / (seen + _PRIOR_FRAGILE))
+    def _likeness(self, part: Unseen) -> Array:
+        """Each read's share of the unseen. Unread singletons tell of their kinds, too."""
+        explored, kind = self._explored, self._kind
+        named = explored.expansion * part.among[explored.read]
+        usual = named * explored.stands_in if (named * explored.stands_in).any() else named
+        usual = np.where(np.bincount(kind, usual)[kind] > 0, usual, named * 1e-9)
+        singletons = named * (part.singletons[explored.read] > 0)
+        by_kind = np.bincount(explored.kind, part.singletons)[kind]
+        seen = np.bincount(kind, singletons > 0)[kind]
+        mixed = seen * _shares(singletons, kind) + _PRIOR_SINGLETONS * _shares(usual, kind)
+        likeness = by_kind * _shares(mixed, kind) + _PRIOR_SINGLETONS * _shares(usual, 0 * kind)
+        return _shares(likeness, 0 * kind)
 
-    def _error(self, of: Linearised, deviation: float) -> Error:
+    def _error(self, of: Linearised, within: Array, unlike: float = 0) -> Error:
         """By sampling, and by what is unseen. The values are for each read.
 
-        The nodes beyond those expected, and the latest names, may be unlike the sample by
-        `deviation` on average.
+        The nodes beyond those expected may be as unlike the singletons as nodes are each other.
         """
-        unseen, typical = self._unseen, float(self._likeness @ of.values)
-        least, most = -of.extremes[0], of.extremes[1]
-        extremes = np.clip([typical - deviation, typical + deviation], least, most)
-        changes = [
-            *((unseen.high - unseen.count) * extremes[extremes != 0]),
-            (unseen.low - unseen.count) * typical,
-        ]
-        below, above = self._untried * (extremes - typical)
-        arms = math.hypot(min(*changes, 0), below), math.hypot(max(*changes, 0), above)
-        return Error((self._sampling(of, self._stands_for),), arms)
+        error, unlike_typical = Error(), np.zeros(len(within))
+        for part, reads, likeness in self._parts:
+            if not (reads & within).any() and not within.all():
+                continue
+            typical = float(likeness @ of.values)
+            unlike_typical[reads] = of.values[reads] - typical
+            spread = max(unlike, self._spread(of, reads))
+            ends = np.clip([typical - spread, typical + spread], -of.extremes[0], of.extremes[1])
+            changes = [(part.high - part.count) * end for end in ends.tolist() if end]
+            changes.append((part.low - part.count) * typical)
+            sides = -min(*changes, 0), max(*changes, 0)
+            error += Error(arms=sides) if math.isfinite(part.high) else Error(bias=sides)
+        return error + Error((self._sampling(of, within, self._for_unseen, unlike_typical),))
 
-    def _sampling(self, of: Linearised, weights: Array) -> Variance:
+    def _spread(self, of: Linearised, reads: Array) -> float:
+        if not reads.any():
+            return sum(of.extremes)
+        weights, values = self._explored.expansion[reads], of.values[reads]
+        deviations = np.abs(values - np.average(values, weights=weights))
+        if len(np.unique(values[values != 0])) > 2:
+            return float(np.average(deviations, weights=weights))
+        return _UNLIKE * math.sqrt(np.average(deviations**2, weights=weights))
+
+    def _sampling(
+        self,
+        of: Linearised,
+        within: Array,
+        for_unseen: Array | float = 0,
+        unlike: Array | float = 0,
+    ) -> Variance:
         """That of a stratified sample, some of whose nodes also stand for the unseen ones."""
         explored, each = self._explored, of.values
         sampled, expansion = explored.stands_in, explored.expansion
@@ -126,12 +148,25 @@ class LayersSample(Sample):
             return Variance(LAYERS, math.inf)
         strata = explored.strata[explored.read[sampled]]
         taken = np.bincount(strata)
+        middle = float(np.average(each[within], weights=expansion[within]))
         centre = stratum_means(each[sampled], expansion[sampled], strata, len(taken))[strata]
+        centre[(taken[strata] == 1) & within[sampled]] = middle
         effects, terms = np.zeros((2, len(each)))
         effects[sampled] = np.sqrt(
             (expansion * (expansion - 1))[sampled] * (taken / np.maximum(taken - 1, 1))[strata]
         )
         terms[sampled] = effects[sampled] * (each[sampled] - centre)
-        terms += (weights - expansion) * (each - self._likeness @ each)
-        effects += weights - expansion
-        return independent(LAYERS, of, effects, terms / np.where(effects > 0, effects, 1))
+        terms, effects = terms + for_unseen * unlike, (effects + for_unseen) * within
+        variance = independent(LAYERS, of, effects, terms / np.where(effects > 0, effects, 1))
+        # Any unread name may be dead, or of the domain, although none of the sample was.
+        extremes = max(of.extremes[0] + middle, 0), max(of.extremes[1] - middle, 0)
+        apart = np.where(within & ~np.isclose(each, middle, atol=0), each - middle, 0)
+        apart *= of.rows | (abs(middle) > 1e-9 * sum(extremes))
+        return replace(
+            variance, unseen=unseen(Linearised(0, apart, within, extremes), effects, terms)
+        )
+
+
+def _shares(weights: Array, groups: Array) -> Array:
+    """Of each in its group."""
+    return np.asarray(weights / np.maximum(np.bincount(groups, weights), 1e-300)[groups])

@@ -1,7 +1,6 @@
 """What a crawl that read outwards from its start says."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.units import Units
+from inference.designs.layers.duplicates import find_duplicates
 from inference.designs.layers.fit import LayersFit
 from inference.designs.paper.sample import PaperSample
 from inference.intervals import Estimate
@@ -17,29 +17,32 @@ from storage.errors import InputError
 from storage.layers import SITEMAPS_UNREAD
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs import layers_checks
-from walkcensus.analysis.designs.layers_kinds import sort_into_kinds
-from walkcensus.analysis.designs.layers_picks import picks_of
+from walkcensus.analysis.designs.layers_kinds import layout_of
 from walkcensus.analysis.evidence import Estimates, Evidence
 from walkcensus.analysis.sites.broken import is_error, is_redirect
 from walkcensus.analysis.sites.copies import digests_of
-from walkcensus.wording import in_words, percent
+from walkcensus.wording import percent
+
+_OF_A_SITE = (
+    " The strata were kinds of page, learnt from their addresses, and the ends of numbered lists"
+    " were found by bisection."
+)
 
 
 class LayersEvidence(Evidence):
     design = "layers"
     follows_one_way = True
+    _cuts: Sequence[Caution] = ()
 
     @cached_property
     def fit(self) -> LayersFit | None:
         """None before the first read."""
-        if not len(self.run.tally):
+        explored = layout_of(self.run).explored if len(self.run.tally) else None
+        if explored is None:
             return None
-        digests = digests_of(self.run)
-        fit = LayersFit(self.run.tally.nodes, picks_of(self.run), self.asked.confidence, digests)
-
-        if self.run.network.kind == "site" and self.run.names:
-            self.kinds = sort_into_kinds(self.run, fit.explored)
-        return fit
+        duplicates = find_duplicates(explored, digests_of(self.run))
+        self._cuts = list(layers_checks.kept_from_the_crawl(self.run, explored, duplicates))
+        return LayersFit(explored, self.asked.confidence, duplicates, is_cut=self._is_cut)
 
     @property
     def sample(self) -> Sample:
@@ -47,7 +50,7 @@ class LayersEvidence(Evidence):
 
     @property
     def exact(self) -> bool:
-        return self.fit is not None and self.fit.complete and self._is_bounded
+        return self.fit is not None and self.fit.complete and not self._is_cut
 
     @property
     def population(self) -> str:
@@ -71,26 +74,20 @@ class LayersEvidence(Evidence):
             read = fit.explored.nodes, fit.explored.rows
             fits["broken_link_share"] = fit.mean_share_of_links_to(is_error(*read))
             for name, flags in (("redirect", is_redirect(*read)), ("error", is_error(*read))):
-                fits[f"{name}_share"] = fit.among_names(flags) * (1 / len(fit.explored))
+                fits[f"{name}_share"] = fit.share_of_names(flags)
         if fit.explored.listed.any():
             fits["listed_dead_share"] = fit.share_of_list(~fit.live)
             fits["listed_duplicate_share"] = fit.share_of_list(fit.live & ~fit.counts)
             fits["unlisted"] = sample.total(1.0 - fit.listed[fit.counts])
-        found |= {name: sample.estimate(each) for name, each in fits.items()}
-        if self._is_bounded:
-            return found
-        # Nothing is extrapolated into a lower bound that has no upper one to check it.
-        kept = {name: replace(each, low=None, high=None) for name, each in found.items()}
-        for name, values in (("size", 1), ("edges", fit.explored.lengths)):
-            floor = sample.estimate(fit.among_names(fit.counts * values)).around_a_count().low
-            kept[name] = replace(kept[name], low=floor)
-        return kept
+        return found | {name: sample.estimate(each) for name, each in fits.items()}
 
     def warnings(self, estimates: Estimates) -> list[Caution]:
-        if self.fit is None:
+        run, fit = self.run, self.fit
+        if fit is None:
             return [Caution("too_short", f"Nothing has been read yet. {MORE}")]
-        doubts = self._unbounding or layers_checks.of_the_upper_limit(self.run, self.fit)
-        return [*doubts, *layers_checks.remarks(self.run, self.fit)]
+        unread = () if fit.complete else layers_checks.of_the_unread(run, fit)
+        endless, remarks = layers_checks.of_endless_kinds(run), layers_checks.remarks(run, fit)
+        return [*self._cuts, *endless, *unread, *remarks]
 
     def diagnostics(self) -> dict[str, Any]:
         run, fit = self.run, self.fit
@@ -119,18 +116,6 @@ class LayersEvidence(Evidence):
             found["listed"] = int(explored.listed.sum())
             found["second_names"] = int((fit.live & ~fit.counts).sum())
         return found
-
-    def headline(self, estimates: Estimates) -> str | None:
-        size, noun, fit = estimates["size"], self.run.network.noun, self.fit
-        if fit is None or fit.complete or size.low is None or size.value is None:
-            return None
-        known = f"{fit.known:,} are known by name"
-        if size.high is None:
-            return f"At least {in_words(size.low)} {noun}, with no upper limit yet; {known}."
-        return (
-            f"About {in_words(size.value)} {noun}, {percent(self.asked.confidence, 4)} interval"
-            f" {in_words(size.low)} to {in_words(size.high)}; {known}."
-        )
 
     def effort(self, spent: str) -> list[str]:
         if self.fit is None or self.fit.complete:
@@ -172,21 +157,19 @@ class LayersEvidence(Evidence):
             opening,
             f"Of the {fit.known:,} {noun} known by name, {fit.explored.sampled.sum():,} were read"
             " as a stratified random sample and weighted accordingly; the others were chosen to"
-            " find new names, and stand only for themselves.",
+            " find new names, and stand only for themselves."
+            + _OF_A_SITE
+            * (self.run.network.kind == "site"),
             f"The {noun} not yet named were extrapolated from how many names are lost when the"
             " crawl is replayed with a thinner sample, or where a sitemap lists most of them by"
             f" mark and recapture against it. The {percent(self.asked.confidence, 4)} intervals"
             " allow for sampling, and for discovery going on at its recent pace.",
         ]
 
-    @cached_property
-    def _unbounding(self) -> list[Caution]:
-        return list(layers_checks.unbounding(self.run, self.fit)) if self.fit else []
-
     @property
-    def _is_bounded(self) -> bool:
+    def _is_cut(self) -> bool:
         codes = [each["code"] for each in self.run.network.cautions]
-        return not self._unbounding and SITEMAPS_UNREAD not in codes
+        return bool(self._cuts) or SITEMAPS_UNREAD in codes
 
     def _have_status(self, fit: LayersFit, *wanted: str) -> Array:
         statuses = Units(fit.explored.nodes, fit.explored.rows).values_of("_status")

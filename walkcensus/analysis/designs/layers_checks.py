@@ -1,80 +1,82 @@
 """When the unread part of a site or a directed network has no upper limit, and other doubts."""
 
-import math
+import shlex
 from collections.abc import Iterator
 
 import numpy as np
 
-from inference.designs.layers.fit import LayersFit
+from inference.designs.layers.duplicates import Duplicates
+from inference.designs.layers.explored import Explored
+from inference.designs.layers.fit import FEWEST_SAMPLED, LayersFit
+from storage.site_marks import SHELL
 from walkcensus.analysis.caution import MORE, Caution
+from walkcensus.analysis.designs.layers_kinds import layout_of
 from walkcensus.analysis.run import Run
 from walkcensus.analysis.sites.copies import canonical_remarks
-from walkcensus.wording import percent
+from walkcensus.wording import listed, percent
 
-FEWEST_SAMPLED = 20
 LEAST_SHARE_READ = 0.15
-LARGEST_GROWTH = 1 / 3
-LARGEST_DEPTH = 9  # or, in a large network, nearly that of a binary tree
-LARGEST_UNSEEN = 1.0  # times the names known
 
 
-def unbounding(run: Run, fit: LayersFit) -> Iterator[Caution]:
-    """After any of these, size is only a lower bound."""
-    explored, noun = fit.explored, run.network.noun
-    proper = fit.duplicates.proper
+def kept_from_the_crawl(run: Run, explored: Explored, duplicates: Duplicates) -> Iterator[Caution]:
+    """After either, size is only a lower bound, however much is read."""
+    proper, nodes = duplicates.proper, explored.nodes
     leads_to = explored.target[np.isin(explored.read, explored.starts)[explored.origin]]
-    if run.network.kind == "site" and (proper[leads_to] == proper[explored.starts[0]]).all():
+    is_alone = run.network.kind == "site" and (proper[leads_to] == proper[explored.starts[0]]).all()
+    if is_alone and not (
+        SHELL in nodes.property_names and nodes.values_of(SHELL)[explored.rows[0]] > 0
+    ):
         yield Caution(
             "start_without_links",
             "The start has no link that could be followed, so the run says little of the site's"
             " size. Its links may be made by scripts, lie outside --scope or --region, or be"
             " forbidden by robots.txt or nofollow. Start from another page, or give --seeds.",
         )
-    if hubs := int(explored.nodes["cut"][explored.rows].sum()):
+    if hubs := int(nodes["cut"][explored.rows].sum()):
         yield Caution(
             "hubs_cut",
-            f"{hubs:,} lists were cut short at {run.network.hub_limit or 0:,} links, so {noun} that"
-            " only their ends lead to are missing. A new run with --full-hubs reads them whole.",
-        )
-    if not fit.complete:
-        yield from _unread_part(fit, noun)
-
-
-def _unread_part(fit: LayersFit, noun: str) -> Iterator[Caution]:
-    explored, sampled = fit.explored, int(fit.explored.sampled.sum())
-    if fit.depth > max(LARGEST_DEPTH, 0.8 * math.log2(len(explored))):
-        yield Caution(
-            "deep_and_narrow",
-            f"New {noun} still turn up {fit.depth:,} links from the start. In so deep a network any"
-            f" unread one may be the only way into a large part. {MORE}",
-        )
-    if sampled < FEWEST_SAMPLED:
-        yield Caution(
-            "too_short",
-            f"Only {sampled} {noun} stand for the {explored.unread.sum():,} that are named and"
-            f" unread; an upper limit needs {FEWEST_SAMPLED}. {MORE}",
-        )
-    elif fit.unseen.growth > LARGEST_GROWTH:
-        yield Caution(
-            "still_growing",
-            f"The second half of the crawl found {percent(fit.unseen.growth)} of the names that"
-            f" links gave, so there is no sign yet of an end. {MORE}",
-        )
-    elif fit.unseen.count > LARGEST_UNSEEN * len(explored):
-        yield Caution(
-            "mostly_unseen",
-            f"The sample points to {fit.unseen.count:,.0f} {noun} beyond the {len(explored):,}"
-            f" names known, which is too far to extrapolate. {MORE}",
+            f"{hubs:,} lists were cut short at {run.network.hub_limit or 0:,} links, so"
+            f" {run.network.noun} that only their ends lead to are missing. A new run with"
+            " --full-hubs reads them whole.",
         )
 
 
-def of_the_upper_limit(run: Run, fit: LayersFit) -> Iterator[Caution]:
-    """Real sites have sections with a single way in, which a small sample seldom finds."""
-    explored = fit.explored
-    if run.network.kind != "site" or fit.complete or explored.listed.any():
-        return
-    share = len(explored.read) / (len(explored) + fit.unseen.count)
-    if share < LEAST_SHARE_READ:
+def of_endless_kinds(run: Run) -> Iterator[Caution]:
+    layout = layout_of(run)
+    if layout.excluding:
+        patterns = listed([layout.patterns[kind] for kind in layout.excluding])
+        yield Caution(
+            "endless_urls",
+            f"Addresses like {patterns} show no end, so size has no upper limit; the other kinds"
+            f" keep theirs. To leave them out, start a new run with --exclude"
+            f" {shlex.join(layout.excluding.values())}.",
+            omits=f"addresses like {patterns}, which show no end",
+        )
+
+
+def of_the_unread(run: Run, fit: LayersFit) -> Iterator[Caution]:
+    """Why it has no upper limit, or else whether that is to be trusted."""
+    explored, noun = fit.explored, run.network.noun
+    reasons = {code: figure for part in fit.parts for code, figure in part.reasons.items()}
+    for code, figure in reasons.items():
+        said = {
+            "deep_and_narrow": f"New {noun} still turn up {figure:,.0f} links from the start. In so"
+            " deep a network any unread one may be the only way into a large part.",
+            "too_short": f"Only {figure:.0f} {noun} stand for the {explored.unread.sum():,} that"
+            f" are named and unread; an upper limit needs {FEWEST_SAMPLED}.",
+            "still_growing": f"The second half of the crawl found {percent(min(figure, 1))} of the"
+            " names that links gave, so there is no sign yet of an end.",
+            "mostly_unseen": f"The sample points to {figure:,.0f} {noun} beyond the"
+            f" {len(explored):,} names known, which is too far to extrapolate.",
+            "open_chain": "The run stopped while it sought the end of a list's further pages, so"
+            " their number has no upper limit yet.",
+        }
+        yield Caution(code, f"{said[code]} {MORE}")
+    # Real sites have sections with a single way in, which a small sample seldom finds.
+    finite = ~explored.endless
+    share = finite[explored.read].sum() / (finite.sum() + fit.unseen)
+    is_exposed = run.network.kind == "site" and not (reasons or explored.listed.any())
+    if is_exposed and share < LEAST_SHARE_READ:
         yield Caution(
             "little_read",
             f"Only {percent(share)} of the pages were read, and no sitemap lists the rest. A"

@@ -1,19 +1,104 @@
-"""The kinds of a site's pages, as an analysis sees them."""
+"""The kinds of a site's pages, and each page's `kind` and `folder`."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from crawler.designs.layers.kinds import Kinds
+from crawler.designs.layers.shapes import expression_for
+from inference.data.arrays import Array
+from inference.data.units import Units
 from inference.designs.layers.explored import Explored
+from walkcensus.analysis.columns import Columns
+from walkcensus.analysis.designs.layers_picks import picks_of
 from walkcensus.analysis.run import Run
 
+_LATEST: WeakKeyDictionary[Run, tuple[tuple[int, ...], "Layout"]] = WeakKeyDictionary()
 
-def sort_into_kinds(run: Run, explored: Explored) -> Kinds:
-    picks, kinds = explored.picks, Kinds()
-    sitemaps = np.full(len(explored), "", object)
-    by_file = picks.listed_by >= 0
-    sitemaps[explored.places(picks.listed[by_file])] = run.keys(picks.listed_by[by_file])
-    kinds.update(list(map(str, run.keys(explored.ids))), sitemaps.tolist(), final=True)
-    endless = kinds.endless(explored.read, explored.namer)
-    endless[kinds.of_name[explored.places(picks.chains.first[picks.chains.is_endless])]] = True
-    explored.sort_into(kinds.of_name, endless[kinds.of_name])
-    return kinds
+
+class Layout:
+    """The names that a run knows, sorted into kinds if they are a site's."""
+
+    def __init__(self, run: Run) -> None:
+        self._nodes, self.kinds = run.tally.nodes, Kinds()
+        picks = picks_of(run)
+        self.explored = explored = Explored(self._nodes, picks) if len(picks.read) else None
+        self._ids = explored.ids if explored else np.unique(run.tally.node.values)
+        self.urls = list(map(str, run.keys(self._ids))) if has_addresses(run) else []
+        if not self.urls:
+            return
+        sitemaps, by_file = np.full(len(self._ids), "", object), picks.listed_by >= 0
+        if explored:
+            sitemaps[explored.places(picks.listed[by_file])] = run.keys(picks.listed_by[by_file])
+        self.kinds.update(self.urls, sitemaps.tolist(), final=True)
+        if explored:
+            kind, chains = self.kinds.of_name, picks.chains
+            endless = self.kinds.endless(explored.read, explored.namer)
+            endless[kind[explored.places(chains.first[chains.is_endless])]] = True
+            refused = Units(self._nodes, explored.rows).values_of("_status") == "endless_series"
+            endless[kind[explored.read[refused]]] = True
+            endless[self.kinds.others] = False
+            explored.sort_into(kind, endless[kind])
+
+    @cached_property
+    def patterns(self) -> list[str]:
+        return self.kinds.patterns() if self.urls else []
+
+    @cached_property
+    def excluding(self) -> dict[int, str]:
+        """For each endless kind, a regular expression that leaves it out."""
+        if not (self.explored and self.urls):
+            return {}
+        endless = self.kinds.of_name[self.explored.endless]
+        return {each: expression_for(self.patterns[each]) for each in np.unique(endless).tolist()}
+
+    def kind_of(self, ids: Array) -> Array:
+        """A page that only a redirect leads to is of the kind of that. Unknown ones have -1."""
+        nodes, kind = self._nodes, self.kinds.of_name.tolist()
+        rows = nodes.rows(self._ids)
+        targets = np.where(rows >= 0, nodes["same_as"][rows], -1)
+        known = dict(zip([*targets.tolist(), *self._ids.tolist()], kind * 2, strict=True))
+        return np.array([known.get(each, -1) for each in ids.tolist()], np.int64)
+
+
+def layout_of(run: Run) -> Layout:
+    """A live run grows, so the last one serves only while the run is as it was."""
+    extent = len(run.tally), len(run.tally.nodes), *map(len, run.picks)
+    if run not in _LATEST or _LATEST[run][0] != extent:
+        _LATEST[run] = extent, Layout(run)
+    return _LATEST[run][1]
+
+
+def has_addresses(run: Run) -> bool:
+    return run.network.kind == "site" and "://" in str(run.names[:1])
+
+
+def add_kinds(columns: Columns, functions: Iterable[str]) -> None:
+    """`kind` and `folder`, unless the user has properties of those names."""
+    run, ids = columns.run, columns.units["ids"]
+    if not has_addresses(run) or not len(ids):
+        return
+    layout, scope = layout_of(run), _path(run.network.name)
+    found = {
+        "kind": np.array([*layout.patterns, None], object)[layout.kind_of(ids)],
+        "folder": np.array([_folder(_path(str(key)), scope) for key in run.keys(ids)], object),
+    }
+    taken = {*columns.names, *functions}
+    columns.measured |= {name: values for name, values in found.items() if name not in taken}
+
+
+def _path(url: str) -> str:
+    return "/" + url.partition("?")[0].partition("://")[2].partition("/")[2]
+
+
+def _folder(path: str, scope: str) -> str:
+    """The first below the scope.
+
+    >>> _folder("/docs/api/io/read.html", "/docs/"), _folder("/docs/faq.html", "/docs/")
+    ('/docs/api/', '/docs/')
+    """
+    top = scope[: scope.rindex("/") + 1] if path.startswith(scope) else "/"
+    name, slash, _ = path[len(top) :].partition("/")
+    return top + (name + slash if slash else "")
