@@ -15,13 +15,13 @@ from walkcensus.reporting.output import replacing
 
 # Excel's limits.
 _MOST_ROWS, _MOST_LINKS, _LONGEST_LINK, _LARGEST_EXACT = 2**20 - 1, 65_530, 2000, 10**15
-_WIDTHS = {"title": 32, "url": 26, "key": 8, "draw": 6, "excerpt": 72}
-_USUAL_WIDTH = 16
+_WIDTHS = {"title": 26, "url": 16, "key": 8, "draw": 6, "excerpt": 72}
+_USUAL_WIDTH, _EXCERPT_HEIGHT = 16, 78
 _STYLES: dict[str, dict[str, Any]] = {
     "title": {"text_wrap": True},
     "excerpt": {"text_wrap": True},
     "url": {"font_color": "#0563C1", "underline": True},
-    "draw": {"font_color": "#999999"},
+    "draw": {"font_color": "#999999", "align": "fill"},
 }
 
 
@@ -52,6 +52,8 @@ def write_workbook(
         formats = book.add_format(style), book.add_format(style | {"num_format": "@"})
         for row, cells in enumerate(body, 1):
             _write_cell(tab, row, column, cells[column], *formats, is_link=name == "url")
+    for row in range(1, len(body) + 1) if "excerpt" in header else ():
+        tab.set_row(row, _EXCERPT_HEIGHT)  # LibreOffice does not fit a row to its wrapped text
     if lists := {header.index(name): each for name, each in (choices or {}).items() if each}:
         _add_lists(book, tab, lists, len(body))
     book.close()

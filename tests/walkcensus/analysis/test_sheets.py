@@ -180,6 +180,7 @@ def test_libreoffice_gives_the_same_result_in_each_format(run, tmp_path):
         command = ["soffice", "--headless", "--convert-to", ending + form, *options, "s.xlsx"]
         subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
         found = walkcensus.estimate(run, labels=tmp_path / "saved" / f"s.{ending}")
+        assert not found.warnings
         assert (found.estimates, found.distributions) == (
             expected.estimates,
             expected.distributions,
