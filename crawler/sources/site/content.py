@@ -19,7 +19,7 @@ _NOT_FOUND = re.compile(  # in lower case
     r"|nicht gefunden|introuvable|non trouv|no encontrad|não encontrad|non trovat|niet gevonden"
     r"|nie znaleziono|не найден|見つかりません|找不到|不存在"
 )
-_CLOCK = re.compile(rb":\d\d:\d\d(?:\.\d+)?")
+_CLOCK = re.compile(rb":\d\d:\d\d(?:\.\d+)?")  # less its hour, which would slow the search
 _BRIEF = 400  # characters, with no white space
 
 
@@ -67,7 +67,9 @@ class Content:
     @cached_property
     def digest(self) -> int:
         """Equal for one page under two addresses. It fits a float, in which analyses hold it."""
-        packed, (path, _, query) = _CLOCK.sub(b"", self._packed), self._url.partition("?")
+        *before_clocks, last = _CLOCK.split(self._packed)
+        packed = b"".join(part[:-2] for part in before_clocks) + last
+        path, _, query = self._url.partition("?")
         for _, value in parse_qsl(query) if query else ():
             if value.startswith(("/", "http")) and not path.endswith(value):  # where to go next
                 packed = packed.replace(value.encode(errors="replace"), b"")

@@ -23,7 +23,7 @@ SHELL = "<title>Shop</title><noscript>Enable scripts</noscript><div id=app></div
         ("<nav>Menu</nav><p>Same<footer>In 3 ms</footer>", "<p>Same<footer>In 4 ms</footer>", 2),
         ("<div>Menu</div><main>Same</main>", "<main>Same</main>For printing", 2),
         ("<div><header>Seen: a</header></div>Same", "<div><header>Seen: b</header></div>Same", 2),
-        ("At 12:00:01<img src=t?1 height=1>", "At 12:07:02<img src=t?2 height=1>", 2),
+        ("At 12:00:01<img src=t?1 height=1>", "At 13:07:02<img src=t?2 height=1>", 2),
         ("<p>Red", "<p>Blue", 3),
         ("<main></main>Red", "<main></main>Blue", 3),
         ("<img src=1.png>", "<img src=2.png>", 3),
