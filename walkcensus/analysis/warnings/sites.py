@@ -7,6 +7,7 @@ KINDS = [
     WarningKind("still_growing", "The unread part cannot be bounded, so size is a lower bound."),
     WarningKind("mostly_unseen", "The unread part cannot be bounded, so size is a lower bound."),
     WarningKind("deep_and_narrow", "The unread part cannot be bounded, so size is a lower bound."),
+    WarningKind("open_chain", "The end of a list was still sought, so size is a lower bound."),
     WarningKind(
         "little_read",
         "Under 15% of a site was read, and it has no sitemap, so the upper limit may be too low.",
