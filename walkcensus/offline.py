@@ -81,10 +81,9 @@ def sample(
     is_open = not (earlier or asked.where or asked.title)
     if is_open and loaded.contents.has_text and has_redirects(columns, None):
         asked = replace(asked, where="not redirect")
-    frames = frames_of(
-        found.analysis.evidence, columns, columns.selection(asked.where, asked.title)
-    )
-    plan = plan_sheet(frames, columns, earlier, series_of(loaded, asked, seed), count, precision)
+    series = series_of(loaded, asked, seed)
+    frames = frames_of(found.analysis.evidence, columns, series)
+    plan = plan_sheet(frames, columns, earlier, series, count, precision)
     rows = rows_of(plan, columns, traits)
     notes = list(notes_on(plan, path, loaded.network.noun, count, traits))
     doubts = [warning for warning in found.warnings if warning.serious]

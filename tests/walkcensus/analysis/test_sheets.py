@@ -203,3 +203,11 @@ def test_an_export_may_be_a_dataframe_or_a_workbook(run, tmp_path):
     )
     assert (visits["weight"].sum(), [*saved["title"]]) == (pytest.approx(600), [*visits["title"]])
     assert len(walkcensus.export(run, edges=True)) == run["edges"].value
+
+
+def test_a_sheet_among_a_few_labelled_pages_is_no_census_of_their_kind(run, frame, stale):
+    first = frame.assign(stale=stale)
+    second = walkcensus.sample(run, labels=first, where="stale", seed=1).assign(old=True)
+    result = walkcensus.estimate(run, labels=[first, second], where="stale", total="old")
+    assert not result.subpopulation.estimates["total_old"].value
+    assert "other labels chose" in " ".join(each.message for each in result.warnings)

@@ -50,11 +50,14 @@ class _Check:
                 f"Only {labelled.count} {noun} that count have a label for {self._names}, and"
                 f" intervals need {FEWEST_LABELS}. Label more, drawn by `walkcensus sample`.",
             )
-        if labelled.pages and labelled.population and self._weights @ ~labelled.scope:
+        if labelled.pages and self._weights @ ~labelled.scope:
             yield Caution(
                 "labels_of_a_part",
                 f"The labels for {self._names} are of the {noun} where {labelled.population}."
-                " Figures that depend on them, shares included, are about those alone.",
+                " Figures that depend on them, shares included, are about those alone."
+                if labelled.population
+                else f"The sheet for {self._names} was drawn among the {noun} that other labels"
+                " chose, and says nothing of the rest. Add its columns to that other sheet.",
                 serious=False,
             )
 

@@ -1,7 +1,7 @@
 """The pages that have labels: how they were drawn, and which pages they stand for."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from inference.labelling.drawing import Frame, Labelling, chances_of_a_label, po
 from inference.labelling.selection import likeliest_way
 from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.labelling.files import LabelFile
-from walkcensus.analysis.labelling.planning import frames_of
+from walkcensus.analysis.labelling.planning import frames_of, is_undecided
 from walkcensus.analysis.labelling.records import Draw, Series, page_codes, selection_label
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.survey import Survey
@@ -31,7 +31,7 @@ class Labelled:
     has_label: Array
     chances: Array
     phases: Phases  # in which the scope is known
-    population: str | None  # the scope in words, unless it is everything
+    population: str | None  # the scope in words, unless it is everything or no part that is known
 
     @property
     def count(self) -> int:
@@ -65,6 +65,8 @@ class LabelledPages:
             # Most traits are labelled on the same rows.
             if (rows := (known.tobytes(), frozenset(filled))) not in self._labelled:
                 found = self._from_sheets(filled, known) or self._from_elsewhere(known)
+                if not filled and any(self.filled(frozenset([name])) for name in names):
+                    found = replace(found, pages=None)  # sheets that overlap are no fair sample
                 self._labelled[rows] = found
             self._labelled[names] = self._labelled[rows]
         return self._labelled[names]
@@ -118,7 +120,7 @@ class LabelledPages:
             scope[pages.rows] = True
             if len(pages.rows) and crawl.weights @ scope:
                 drawn.append((pages, scope))
-                then = self._frame_that_gave(pages.rows, weights[is_member], scope).weights
+                then = self._frame_that_gave(pages.rows, weights[is_member], series).weights
                 chances += chances_of_a_label(then, spans, places) * scope[frame.first]
         together = pooled(drawn, crawl.weights) if drawn else None
         has_label = np.isin(
@@ -131,13 +133,15 @@ class LabelledPages:
         chances = np.minimum(chances, 1) * scope
         wheres = [self._asked.where] if narrower else [series.where for series in by_series]
         phases = self._columns.phases_of(*self._columns.names_in(*wheres))
+        sample = self._survey.basis_in(phases).sample
+        if self._columns.names_in(*wheres).intersection(self._partial) and any(
+            is_undecided(sample, self._columns.selection(*series.part)) for series in by_series
+        ):
+            part = None
         return Labelled(FROM_SHEETS, together, scope, has_label, chances, phases, part)
 
-    def _frame_that_gave(self, rows: Array, weights: Array, scope: Array) -> Frame:
-        is_in_crawl = rows.max() < len(self._crawl.units)
-        frames = map(
-            Frame.of, frames_of(self._evidence, self._columns, scope) if is_in_crawl else ()
-        )
+    def _frame_that_gave(self, rows: Array, weights: Array, series: Series) -> Frame:
+        frames = map(Frame.of, frames_of(self._evidence, self._columns, series))
         gave = (
             each for each in frames if np.allclose(each.weights[each.which[rows]], weights, 1e-3, 0)
         )

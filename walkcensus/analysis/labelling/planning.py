@@ -16,9 +16,11 @@ from storage.phases import TEXT
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.labelling.records import Draw, Series, page_codes
+from walkcensus.analysis.survey import Survey
 from walkcensus.wording import percent
 
 _SERIES, _SHUFFLE = 0, 1
+_MOST_UNDECIDED = 0.02  # of the network
 
 
 @dataclass(frozen=True)
@@ -31,15 +33,28 @@ class Plan:
     repeated: int  # pages that an earlier sheet has too
 
 
-def frames_of(evidence: Evidence, columns: Columns, part: Array | None) -> list[Sample]:
-    """What a sheet of that part may be drawn from, the best first.
+def frames_of(evidence: Evidence, columns: Columns, series: Series) -> list[Sample]:
+    """What a sheet may be drawn from, the best first.
 
-    Pages with text can be learnt from, but those of a wiki stand for no redirect.
+    It must be known of each page whether it is in the sheet's part. Pages with text can be learnt
+    from, but those of a wiki stand for no redirect.
     """
-    frames, text = evidence.frames(), columns.further.get(TEXT)
-    if not text or columns.units is not evidence.sample.units or has_redirects(columns, part):
+    if columns.units is not evidence.sample.units:
+        return []
+    phases, text = columns.phases_of(*columns.names_in(series.where)), columns.further.get(TEXT)
+    frames = (
+        [Survey(columns, evidence.sample_in).basis_in(phases).sample]
+        if phases
+        else evidence.frames()
+    )
+    if not text or TEXT in phases or has_redirects(columns, columns.selection(*series.part)):
         return frames
     return [*map(text.subsample, frames), *frames]
+
+
+def is_undecided(sample: Sample, inside: Array | None) -> bool:
+    """Whether a part cannot be told from the rest, as when a few labels decide it."""
+    return inside is not None and sample.weighted_mean(np.isnan(inside) * 1.0) > _MOST_UNDECIDED
 
 
 def has_redirects(columns: Columns, part: Array | None) -> bool:

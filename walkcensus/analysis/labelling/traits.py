@@ -119,7 +119,9 @@ class Traits:
         parent, scope = self.survey.basis_in(phases).sample, self.pages.of_rows(labelled.scope)
         pages = labelled.pages and self._known_in(phases, labelled.pages)
         sample: Sample = Domain(parent, unknown * 0)
-        if pages and len(pages.rows) and (scope if inside is None else scope & (inside != 0)).any():
+        is_narrowed = bool(parent.weights[unknown & ~scope].any())
+        is_in_scope = (scope if inside is None else scope & (inside != 0)).any()
+        if pages and len(pages.rows) and is_in_scope and (labelled.population or not is_narrowed):
             is_known = inside is not None and not np.isnan(inside[parent.weights != 0]).any()
             domain = np.nan_to_num(inside) if is_known and inside is not None else scope * 1.0
             scores = [domain * score for each in guesses for score in each.scores]
@@ -127,7 +129,7 @@ class Traits:
                 [domain, *scores] if domain[pages.rows].sum() >= FEWEST_LABELS else [domain]
             )
             sample = Subsample(
-                Domain(parent, scope) if parent.weights[unknown & ~scope].any() else parent,
+                Domain(parent, scope) if is_narrowed else parent,
                 *(LABELS, pages.rows, pages.chances),
                 predictors=list(spread(predictors, pages.rows)),
                 scope=None if scope.all() else scope,
