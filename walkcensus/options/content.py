@@ -33,8 +33,9 @@ class Keeping(TypedDict, total=False):
 
 def wanted_content(state: RunState, given: Mapping[str, Any]) -> Content:
     """What the run reads, with what these options add."""
-    content, dates = state.content, set(given.get("as_of", ())) - {NOW}
+    content, dates = state.content, set(given.get("as_of", ()))
     began = datetime.fromtimestamp(state.progress.began_at, UTC).date()
+    dates = {began.isoformat()} if dates == {NOW} else dates - {NOW}
     text = content.text
     if given.get("text") or needs_text(given.get("facts", ())):
         text = True

@@ -25,6 +25,7 @@ _SHARES = {
     (False, True): {DRAWS: 0.1, HISTORY: 0.9},
     (True, True): {DRAWS: 0.08, TEXT: 0.12, HISTORY: 0.8},
 }
+_FEWEST_TO_DRAW = 12  # requests: fewer cannot show whether the random list is uneven
 _ENOUGH_DRAWS = 450_000  # more are drawn only to choose from
 # The draws run ahead, to their share of a goal: its first size in requests, and its growth.
 _BOLD, _CAREFUL = (400, 4.0), (40, 1.5)
@@ -99,8 +100,8 @@ class Subsamples:
             return DRAWS, batches
         if self._total >= self._plan.goal:
             self._aim()
-        share, spent = self._shares[DRAWS], self._spent(DRAWS)
-        due = share * min(self._plan.goal, self._total + left) - spent
+        share, goal = self._shares[DRAWS], min(self._plan.goal, self._total + left)
+        due = max(share * goal, min(_FEWEST_TO_DRAW, goal / 4)) - self._spent(DRAWS)
         # A listing gives nothing until it ends, so a long one waits for a first estimate.
         affordable = due if self._is_careful or not self._journal.chosen else share * left
         if self._listing_price <= affordable:
