@@ -40,7 +40,7 @@ class Result(Findings):
             for title, estimates in self.sections()
             for name, estimate in estimates.items()
         ]
-        if series := getattr(self, "series", None):
+        if series := self.series:
             rows = [row | {"date": "now"} for row in rows] + list(_dated_rows(series))
         numbers = dict.fromkeys(Estimate().to_dict().keys() - {"doubt"}, float)
         return pandas.DataFrame(rows).astype(numbers).set_index("quantity")

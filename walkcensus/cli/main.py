@@ -1,5 +1,6 @@
 """The commands."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -52,6 +53,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # at the usual one, the collector takes 5% of a crawl
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # not every terminal has every letter

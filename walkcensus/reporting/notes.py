@@ -16,7 +16,7 @@ def effort(result: Findings, *, details: bool) -> str:
     if details:
         clauses = result.analysis.evidence.effort(f"{read}, {requests}")
         return f"{', '.join(clauses)}; method {result.method}."
-    text, drawn = getattr(result, "text", None), result.diagnostics.get("draws")
+    text, drawn = result.text, result.diagnostics.get("draws")
     parts = [f"the sizes of {drawn:,} {noun}"] if drawn else [read]
     if drawn and result.pages_read:
         parts.append(f"the links of {result.pages_read:,}")
@@ -35,7 +35,7 @@ def counted(result: Findings) -> str:
 def notes(result: Findings, *, details: bool) -> Iterator[str]:
     yield from _of_labels(result)
     yield from result.analysis.run.network.notes
-    if text := getattr(result, "text", None):
+    if text := result.text:
         yield text.note
     if result.stopped == "stalled":
         yield "The run stopped because the walkers had long met nothing new."
@@ -53,7 +53,7 @@ def notes(result: Findings, *, details: bool) -> Iterator[str]:
 
 
 def broken_links(result: Findings, *, details: bool) -> list[str]:
-    links = getattr(result, "broken_links", [])
+    links = result.broken_links
     shown = links if details else links[:_FEW_BROKEN]
     lines = []
     for link in shown:

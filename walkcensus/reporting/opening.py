@@ -22,7 +22,7 @@ def headline(result: Findings) -> str:
     if any(warning.code == "needs_browser" for warning in result.warnings):
         return "No count: this site needs a browser, as scripts fill in its pages."
     sentence = _Opening(result).sentence()
-    if date := getattr(result, "as_of", None):
+    if date := result.as_of:
         sentence = f"On {date}, {sentence[0].lower()}{sentence[1:]}"
     if omitted := [warning.omits for warning in result.warnings if warning.omits]:
         sentence += f"; left out: {listed(omitted)}"
@@ -58,8 +58,8 @@ class _Opening:
         return phrase
 
     def _of_the_past(self) -> str | None:
-        series = getattr(self._result, "series", None)
-        if not series or getattr(self._result, "as_of", None):
+        series = self._result.series
+        if not series or self._result.as_of:
             return None
         key = next((key for key in self._plain.asked if key in series.main), series.main[0])
         quantity = self._plain.quantity(key, of_part=True)

@@ -45,7 +45,7 @@ def sample_panels(result: Findings) -> Iterator[Panel]:
     if (
         result.analysis.evidence.is_a_walk
         and has_figures(result)
-        and not getattr(result, "as_of", None)
+        and not result.as_of
     ):
         yield from walk_panels(result)
     if result.requests:
@@ -53,7 +53,7 @@ def sample_panels(result: Findings) -> Iterator[Panel]:
 
 
 def curves(result: Findings) -> Iterator[Panel]:
-    if not (series := getattr(result, "series", None)):
+    if not (series := result.series):
         return
     now = (read_between(result) or [datetime.now(UTC).date()])[-1].isoformat()
     dates = np.array([now if each == "now" else each for each in series.by_date], "datetime64[D]")

@@ -20,7 +20,7 @@ def quantities(result: Findings, series: Series) -> list[Quantity]:
 
 
 def past_tables(result: Findings, doubts: Doubts, *, details: bool) -> Iterator[Table]:
-    series: Series | None = getattr(result, "series", None)
+    series: Series | None = result.series
     if not series:
         return
     where = "" if series.population == "all" else f", where {series.population}"

@@ -85,7 +85,7 @@ class Plain:
             "article": "article" if network.kind == "mediawiki" else noun,
             "page": "page's HTML" if network.kind == "site" else noun,
         }
-        text = getattr(result, "text", None)
+        text = result.text
         self._of_text: Mapping[str, str] = text.asked if text else {}
 
     @cached_property

@@ -19,7 +19,7 @@ class View:
         self.doubts = Doubts(result.warnings)
         past = list(past_tables(result, self.doubts, details=details))
         sections = [*in_full(result), *_alone(result)] if details else in_brief(result)
-        if past and not details and not getattr(result, "as_of", None):
+        if past and not details and not result.as_of:
             sections = [each for each in sections if each.title]  # "now" is the series' last row
         now = estimate_tables(sections, result.confidence, self.doubts, checks=details)
         self.tables = [*past, *now]
@@ -27,7 +27,7 @@ class View:
         self.counted, self.effort = notes.counted(result), notes.effort(result, details=details)
         self.notes = list(notes.notes(result, details=details))
         self.broken_links = notes.broken_links(result, details=details)
-        text = getattr(result, "text", None)
+        text = result.text
         self.examples: dict[str, list[Example]] = {
             f"Random pages {'with' if side == 'yes' else 'without'} “{flag}”": pages
             for flag, sides in (text.examples if text else {}).items()
