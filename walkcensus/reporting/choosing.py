@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from inference.intervals import Estimate
 from walkcensus.analysis.catalogue import Part
-from walkcensus.analysis.findings import Findings
+from walkcensus.analysis.findings import DISTRIBUTION, Findings
 from walkcensus.reporting.plain import Plain
 from walkcensus.reporting.quantity import Quantity, Unit
 
@@ -40,11 +40,17 @@ def in_brief(result: Findings) -> list[Section]:
         for title, each in sections.items()
         if title and not any(title == _WHERE + group.label for group in _all_groups(result))
     ]
+    if part := result.subpopulation:  # labels of a part say the same there, or only "all of them"
+        said = [f"{DISTRIBUTION} {n}" for n in result.distributions if plain.labelled_part(n)]
+        single = [n for n, shares in part.distributions.items() if len(shares) == 1]
+        said += [f"{DISTRIBUTION} {name} where {part.label}" for name in single]
+        asked = [each for each in asked if each.title not in said]
     asked += _by_group(plain, result.groups, result.analysis.questions.group_by or "")
     keys = plain.main(result.estimates)
     if result.subpopulation or result.groups or result.analysis.questions.distribution:
         sizes = [key for key in keys if plain.quantity(key).unit is Unit.COUNT and key != "edges"]
         keys = [key for key in keys if key in plain.asked or key in sizes]
+        keys = [key for key in keys if not (result.subpopulation and plain.narrowed(key))]
         found = [*asked, _section(plain, "", result.estimates, keys, "In all")]
     else:
         kinds = _by_group(plain, kinds_of(result)[:MOST_KINDS], "kind")

@@ -63,6 +63,12 @@ def _labelling(result: Findings) -> Iterator[str]:
                 f"Those labels corrected the predictions in {guess}, by prediction-powered"
                 " inference (Angelopoulos and others 2023) with a fitted weight on the predictions."
             )
+    for each in filter(lambda each: each["learnt_from"], result.labels):
+        yield (
+            f"{each['trait']} was also predicted from the pages' {each['learnt_from']} by kernel"
+            " ridge regression, leaving out each page's own label, and the labels were calibrated"
+            " on those predictions (prediction-powered inference; Angelopoulos and others 2023)."
+        )
     if result.labels:
         yield "Intervals for labelled traits add the variances of the crawl and of the labelling."
 

@@ -1,10 +1,11 @@
 """What a result rests on, and what else its reader should know."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting.plain import Plain
-from walkcensus.wording import counting, listed
+from walkcensus.wording import counting, listed, percent
 
 _FEW_BROKEN = 5
 
@@ -80,5 +81,23 @@ def _of_labels(result: Findings) -> Iterator[str]:
             + (f", which correct the guesses in {guess}" if guess else "")
             + ". Their intervals allow for both the crawl and the labelling."
         )
+    for each in filter(lambda each: each["worth"], result.labels):
+        yield _of_guesses(each)
     if remarks := sorted(result.analysis.columns.remarks):
         yield f"Taken as remarks, and estimated only on request: {', '.join(remarks)}."
+
+
+def _of_guesses(record: Mapping[str, Any]) -> str:
+    learnt, trait = record["learnt_from"], record["trait"]
+    guesses = f"a classifier of {learnt}" if learnt else "those guesses"
+    sentence = (
+        f"With {guesses}, the {record['labelled']:,} labels for {trait} are worth about"
+        f" {round(record['worth'], -1):,} plain ones."
+    )
+    if record["accuracy"] is None:
+        return sentence
+    return (
+        f"{sentence} {'It was' if learnt else 'They were'} right for {percent(record['accuracy'])}"
+        f" of the labelled pages{', without seeing their own label' if learnt else ''}; the"
+        f" commonest label would be for {percent(record['commonest'])}."
+    )

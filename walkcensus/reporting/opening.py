@@ -77,17 +77,24 @@ class _Opening:
         result, plain, part = self._result, self._plain, self._result.subpopulation
         estimates = part.estimates if part else result.estimates
         where = f", where {part.label}" if part else ""
-        if key := next((key for key in plain.asked if key in estimates), None):
-            quantity = plain.quantity(key)
+        asked, traits = result.analysis.questions, result.analysis.traits
+        # Someone who only names a labelled kind of page wants to know how many there are.
+        is_count = not asked.expressions and traits.columns.names_in(asked.where) & {
+            *traits.partial
+        }
+        if not is_count and (key := next((key for key in plain.asked if key in estimates), None)):
+            quantity = plain.quantity(key, of_part=bool(part))
             return f"{quantity.name}{where}: {self._say(estimates[key], quantity)}"
-        if result.groups or result.distributions:
+        if not is_count and (result.groups or result.distributions):
             by = result.analysis.questions.group_by
             wanted = (s for s in in_brief(result) if s.title.endswith(f"by {by}") or not by)
             if section := next((s for s in wanted if not s.title.startswith("Where")), None):
                 return self._of_the_largest(section.title, section.rows)
         if part:
             share = estimates["share"].value
-            of_all = f", or {percent(share, 3)} of all" if share else ""
+            labelled = plain.labelled_part(result.analysis.questions.where)
+            whole = f"those where {labelled}" if labelled else "all"
+            of_all = f", or {percent(share, 3)} of {whole}" if share else ""
             return f"{self._noun} where {part.label}: {self._say(estimates['size'])}{of_all}"
         return None
 

@@ -115,7 +115,22 @@ class Plain:
         unit = Unit.SHARE if self.asked.get(key, is_named_share) else unit
         joined = " joined to the start" * (self.has_outside and not of_part)
         name = self._names.get(key, "").format(**self._words, joined=joined)
-        return Quantity(key, name or self._derived(key, unit), unit)
+        name = name or self._derived(key, unit)
+        if key == "share" and (part := self.labelled_part(self._result.analysis.questions.where)):
+            name = f"Share of the {self._words['nouns']} where {part}"
+        elif not of_part and (part := self.narrowed(key)):
+            name += f", where {part}"
+        return Quantity(key, name, unit)
+
+    def labelled_part(self, text: str | None) -> str | None:
+        return self._result.analysis.traits.population_of(text)
+
+    def narrowed(self, key: str) -> str | None:
+        """The part that an estimate is of, if it rests on labels of a part."""
+        found = _STATISTIC.fullmatch(key)
+        text = (found[3] or found[2]) if found else key.removesuffix("_fraction")
+        is_asked = key in self.asked and key not in self._of_text
+        return self.labelled_part(text) if is_asked else None
 
     def ordered(self, estimates: Mapping[str, Estimate]) -> list[str]:
         """What was asked for comes first, then size and make-up, and links last."""
