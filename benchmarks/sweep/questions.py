@@ -4,7 +4,7 @@ A topic is a function of an `Interview`. It yields each answer, with what knows 
 """
 
 import csv
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -99,6 +99,8 @@ class Interview:
         if self.repeat % 3 == 2:
             least = int(np.median(values["bytes"][self.world.population]))
             part = {"where": f"bytes > {least}", "inside": values["bytes"] > least}
+        if "words" in values:  # where text was read, a sheet is of articles
+            part["inside"] = part.get("inside", True) & values["articles"]
         wanted = SHEETS[self.repeat % len(SHEETS)]
         try:
             drawn = walkcensus.sample(
@@ -201,7 +203,8 @@ def text(asking):
     yield asking.ask({by: groups}, group_by=by, **options)
     name = ("references", WORD, "files")[asking.repeat % 3]
     part = {"where": f"not redirect and {name} > 0", "inside": values[name] > 0}
-    yield asking.ask({}, distribution=["words", "sections"], bins=6, **part, **options)
+    answer, world = asking.ask({}, distribution=["words", "sections"], bins=6, **part, **options)
+    yield answer, replace(world, share_of=values["articles"])
 
 
 def dates(asking):

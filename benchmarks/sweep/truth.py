@@ -26,6 +26,7 @@ class World:
     population: np.ndarray
     where: np.ndarray | None = None
     group_by: str | None = None
+    share_of: np.ndarray | None = None  # where `where` can tell of only these pages
 
     @property
     def inside(self):
@@ -80,9 +81,10 @@ class World:
     def truth(self, name, rows):
         """Of the figure with this name, for these pages. None if it is not known."""
         values, count = self.values, len(rows)
+        of_whole = self.population if self.share_of is None else self.share_of
         whole = {
             "size": lambda: (count, "size"),
-            "share": lambda: (count / self.population.sum(), "share"),
+            "share": lambda: (count / of_whole.sum(), "share"),
             "all_pages": lambda: (len(self.population), "size"),
             "outside_share": lambda: (1 - values["joined"].mean(), "share"),
         }
@@ -101,8 +103,10 @@ class World:
         own = _known(values[text][rows])
         if statistic == "total":
             return Truth(own.sum(), "total", text, count, not own.any())
-        if statistic in ("mean", "share") or not len(own):
+        if statistic in ("mean", "share"):
             return _mean(own, statistic, text)
+        if not len(own):
+            return Truth(np.nan, "quantile", text, 0)
         value = np.quantile(own, float(statistic[1:]) / 100, method="inverted_cdf")
         return Truth(value, "quantile", text, len(own), not np.ptp(own))
 

@@ -9,6 +9,7 @@ from benchmarks.sweep import summary
 from benchmarks.sweep.cases import ALL, Cache, Case
 from benchmarks.sweep.judging import FAULTS, miss, rows_of, status
 from benchmarks.sweep.networks import Network, of_graph, of_wiki
+from benchmarks.sweep.questions import USUAL_TOPICS
 from benchmarks.sweep.truth import Truth
 from crawler.graph import from_edges
 from tests.networks import wiki_with_islands
@@ -24,6 +25,7 @@ NETWORKS = {
     "wiki": lambda: of_wiki(wiki_with_islands(7000, 0.1)),
     "arcs": lambda: of_graph(arcs()),
 }
+TOPICS = [each for each in USUAL_TOPICS if each != "learnt"]  # slow, and tested with learning
 CUT = [
     (Case("graph", "walk", "steps", 2000), 4),
     (Case("wiki", "draws", "max_requests", 25), 2),
@@ -38,7 +40,7 @@ def rows(tmp_path_factory):
         name: Cache(tmp_path_factory.mktemp(name), Network("", build))
         for name, build in NETWORKS.items()
     }
-    found = (rows_of(case, caches[case.network], range(repeats)) for case, repeats in CUT)
+    found = (rows_of(case, caches[case.network], range(repeats), TOPICS) for case, repeats in CUT)
     return summary.table_of(row for each in found for row in each)
 
 
@@ -51,7 +53,7 @@ def complaints(rows):
 def test_intervals_without_a_doubt_hold_the_truth(rows):
     judged = summary.judged(rows)
     assert judged.groupby("design").size().min() > 200
-    assert judged.topic.nunique() == 7
+    assert judged.topic.nunique() == len(TOPICS)
     assert complaints(rows) == []
     assert judged.groupby("design").held.mean().min() > 0.9
 
