@@ -15,9 +15,11 @@ from walkcensus.analysis.catalogue import Catalogue, Part
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.content.phase import refuse_text_questions
+from walkcensus.analysis.designs.layers_table import kinds_of
 from walkcensus.analysis.designs.registry import evidence_of
 from walkcensus.analysis.evidence import Estimates
 from walkcensus.analysis.findings import Analysis, Findings
+from walkcensus.analysis.gathering import columns_of
 from walkcensus.analysis.history.past import PastEvidence, history_warnings, refuse_unread_dates
 from walkcensus.analysis.labelling.checks import label_warnings
 from walkcensus.analysis.labelling.traits import Traits
@@ -45,7 +47,7 @@ def prepare(run: Run, asked: Questions) -> Analysis:
     evidence = evidence_of(run, asked)
     if asked.date:
         evidence = PastEvidence(evidence, asked, asked.date)
-    traits = Traits(evidence)
+    traits = Traits(evidence, columns_of)
     catalogue = Catalogue(traits.survey, traits.asked, evidence.edge_ends, traits)
     columns = traits.columns.of_first(evidence.sample.units)
     return Analysis(run, traits.asked, evidence, columns, catalogue, traits)
@@ -87,6 +89,7 @@ def _findings(analysis: Analysis, parts: Parts) -> Findings:
         distributions=whole.distributions,
         subpopulation=parts.subpopulation and verdict.on(parts.subpopulation),
         groups=list(map(verdict.on, parts.groups)),
+        kinds=kinds_of(analysis.catalogue, verdict),
         design=evidence.design,
         alone={name: dict(each) for name, each in evidence.alone(estimates).items()},
         receipts=[*network.receipts, *analysis.columns.receipts],

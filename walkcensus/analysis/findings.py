@@ -10,6 +10,7 @@ from walkcensus.analysis.catalogue import Catalogue, Part, Share
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.content.found import TextFindings
+from walkcensus.analysis.designs.layers_table import Kind
 from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.history.found import Series
 from walkcensus.analysis.labelling.traits import Traits
@@ -50,6 +51,7 @@ class Findings:
     distributions: dict[str, list[Share]]
     subpopulation: Part | None
     groups: list[Part]
+    kinds: list[Kind]  # of a site's pages
     design: str
     alone: dict[str, dict[str, Estimate]]  # what each of several samples says by itself
     receipts: list[dict[str, Any]]
@@ -104,6 +106,7 @@ class Findings:
             "distributions": whole["distributions"],
             "subpopulation": self.subpopulation and self.subpopulation.to_dict(),
             "groups": [group.to_dict() for group in self.groups],
+            "kinds": [kind.to_dict() for kind in self.kinds],
             "design": self.design,
             "alone": {n: Part(n, each).to_dict()["estimates"] for n, each in self.alone.items()},
             "receipts": self.receipts,
