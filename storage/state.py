@@ -125,7 +125,9 @@ class Plan:
     shares: dict[str, float] = field(default_factory=dict)  # of the budget, where it is aimed
     aimed_at: int = 0  # the requests made by then
     checked_requests: int = 0
-    beside: list[int] = field(default_factory=list)  # the batches drawn in this stage: from, to
+    beside: list[int] = field(
+        default_factory=list
+    )  # draws in this stage: from, to, requests by then
 
 
 @dataclass

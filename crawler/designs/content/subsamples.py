@@ -97,7 +97,7 @@ class Subsamples:
     def _next_stage(self, left: float) -> Stage | None:
         batches, can_draw = len(self._journal.draws), not self._has_drawn_all
         if not self._drawing.count:
-            return DRAWS, batches
+            return DRAWS, batches + 1
         if self._total >= self._plan.goal:
             self._aim()
         share, goal = self._shares[DRAWS], min(self._plan.goal, self._total + left)
