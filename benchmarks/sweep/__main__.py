@@ -4,6 +4,7 @@ import argparse
 import sys
 import tempfile
 import time
+import traceback
 import warnings
 from pathlib import Path
 
@@ -36,7 +37,7 @@ def options():
     return parser.parse_args()
 
 
-def swept(chosen, folder):
+def swept(chosen, folder, crashed):
     usual = [name for name, each in NETWORKS.items() if chosen.held_out or not each.held_out]
     repeats = range(chosen.first, chosen.first + chosen.repeats)
     for name in chosen.networks or usual:
@@ -47,7 +48,11 @@ def swept(chosen, folder):
         for case in cases_of(name):
             amount = case.budget.split()[0]
             if case.design in chosen.designs and amount in (chosen.budgets or [amount]):
-                yield from rows_of(case, cache, repeats, chosen.topics)
+                try:
+                    yield from rows_of(case, cache, repeats, chosen.topics)
+                except Exception:  # the other cases' rows are worth keeping
+                    crashed.append(case.name)
+                    traceback.print_exc()
         if (seconds := time.process_time() - began) > 0.1:
             print(f"{name}: {seconds:.0f} s", file=sys.stderr)
 
@@ -75,10 +80,10 @@ def tables(rows):
 
 
 def main():
-    chosen = options()
+    chosen, crashed = options(), []
     warnings.simplefilter("once")
     with tempfile.TemporaryDirectory() as scratch:
-        found = None if chosen.read else list(swept(chosen, chosen.cache or Path(scratch)))
+        found = None if chosen.read else list(swept(chosen, chosen.cache or Path(scratch), crashed))
     if found == []:
         sys.exit("No case has that network, design and budget. Choose fewer of them.")
     rows = read(chosen.read) if chosen.read else summary.table_of(found)
@@ -99,6 +104,8 @@ def main():
         )
     print(f"\n{cells.fails.sum()} of {len(cells):,} cells are significantly under 90%.")
     print(f"{len(rows):,} figures in {time.process_time():.0f} s of CPU.")
+    if crashed:
+        sys.exit(f"These cases ended in an error: {'; '.join(crashed)}.")
 
 
 if __name__ == "__main__":
