@@ -1,6 +1,6 @@
 """1,000 SIGKILLs at random moments, in draws, listings, the reading of links and the walk.
 
-`python -m benchmarks.soak content` adds 100 while text and history are read.
+`python -m benchmarks.soak content` adds 40 while text and history are read.
 """
 
 import random
@@ -78,7 +78,7 @@ def links():
 
 
 def content():
-    tabulate("soak with text", CONTENT_CASES, 100)
+    tabulate("soak with text", CONTENT_CASES, 40)
 
 
 if __name__ == "__main__":

@@ -125,9 +125,8 @@ class Plan:
     shares: dict[str, float] = field(default_factory=dict)  # of the budget, where it is aimed
     aimed_at: int = 0  # the requests made by then
     checked_requests: int = 0
-    beside: list[int] = field(
-        default_factory=list
-    )  # draws in this stage: from, to, requests by then
+    # The draws that go on during this stage: from, to, and the requests by then.
+    beside: list[int] = field(default_factory=list)
 
 
 @dataclass

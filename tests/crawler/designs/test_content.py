@@ -23,6 +23,7 @@ from storage.state import RunState, Settings
 from tests.support import ROOT, killed_once, page, query, sample_of, scripted
 from walkcensus.analysis.pooling import load_runs
 from walkcensus.lab.models.wiki import as_wiki
+from walkcensus.lab.simulation.wiki import SimulatedWiki
 
 DATES = ["2010-01-01", "2018-01-01"]
 
@@ -267,3 +268,15 @@ def test_a_resume_adds_questions_to_a_finished_run(small, db):
     walkcensus.resume(db, template="a=Infobox*")
     assert read_run(db).state.questions == {"match": {"b": "y"}, "template": {"a": "Infobox*"}}
     assert len(small.log) == requests
+
+
+def test_a_simulated_wiki_gives_the_same_histories_at_the_same_price(small, small_wiki, tmp_path):
+    found = []
+    for first_id, target in enumerate([SimulatedWiki(small_wiki, None).source, small.api_url]):
+        path = tmp_path / f"{first_id}.db"
+        walkcensus.census(target, db=path, text=True, as_of=DATES, seed=1)
+        histories = query(path, f"SELECT page - {first_id}, created, edits, editors FROM histories")
+        pasts = query(path, f"SELECT page - {first_id}, date, bytes, redirect FROM pasts")
+        found.append((histories, pasts, spent(path)["history"] + spent(path)["text"]))
+    assert found[0][:2] == found[1][:2]
+    assert found[0][2] == pytest.approx(found[1][2], abs=3)
