@@ -12,6 +12,7 @@ from crawler.designs.content.reading import ContentReader, side_by_side
 from crawler.designs.content.subsamples import Subsamples
 from crawler.designs.stopping import StoppingRule
 from crawler.fetching.cache import PageCache, batches
+from crawler.notices import notices
 from crawler.randomness import lots
 from crawler.sources.archive import Archive
 from crawler.sources.base import Page
@@ -50,6 +51,11 @@ class WithContent(Design):
 
     async def _subsamples(self, archive: Archive, stopping: StoppingRule) -> str:
         state, limits = self.journal.state, stopping.limits
+        if self.journal.picks and state.settings.population != state.content.population == "all":
+            notices.warning(
+                "With text or history, this run counts all pages, linked or not. For those joined"
+                " to the start, give `estimate --population component`."
+            )
         state.settings = replace(state.settings, population=state.content.population)
         subsamples = Subsamples(self.cache, archive, stopping)
         is_asked = state.content.links or limits.steps or self.settings.neighbours

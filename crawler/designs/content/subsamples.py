@@ -83,7 +83,7 @@ class Subsamples:
             self._plan.ended.append(_ALL_PAGES)
             self._ended.append(DRAWS)
         elif part == DRAWS:
-            if not (await self._drawing.begin() and await self._drawing.draw_up_to(until)):
+            if not await self._drawing.draw_up_to(until):
                 self._ended.append(DRAWS)
         else:
             chooser, reader = self._choosers[part], self._reader

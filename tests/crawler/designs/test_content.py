@@ -280,3 +280,17 @@ def test_a_simulated_wiki_gives_the_same_histories_at_the_same_price(small, smal
         found.append((histories, pasts, spent(path)["history"] + spent(path)["text"]))
     assert found[0][:2] == found[1][:2]
     assert found[0][2] == pytest.approx(found[1][2], abs=3)
+
+
+def test_a_run_stops_once_a_figure_about_text_is_precise(wiki):
+    source = SimulatedWiki(wiki, None).source
+    found = walkcensus.census(source, text=True, precision="4%", precision_of="mean_words", seed=1)
+    assert (found.stopped, found["mean_words"].precision <= 0.04) == ("precision", True)
+    assert found.requests < 40
+
+
+def test_a_batch_that_always_fails_is_halved_until_one_text_is_left_out(small, db):
+    article = int(np.flatnonzero(~small.pages.wiki.properties["redirect"])[5]) + 1
+    small.faults.always["5xx"] = rf"pageids=(\d+\|)*{article}\b.*content"
+    walkcensus.census(small.api_url, db=db, text=True, seed=1)
+    assert query(db, "SELECT page, status FROM texts WHERE status != 'ok'") == [(article, "failed")]
