@@ -13,6 +13,7 @@ from inference.data.arrays import Array, is_missing
 from inference.distributions import Bin, PowerLaw, choose_bins, fit_power_law
 from inference.intervals import Estimate
 from storage.errors import InputError
+from storage.phases import TEXT
 from walkcensus.analysis.labelling.traits import Traits
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.survey import Figure, Survey, Variable, mean_of, quantile_of, total_of
@@ -91,6 +92,8 @@ class Catalogue:
     def of(self, values: Array, names: Collection[str], domain: Domain | None = None) -> Variable:
         """For values that were computed from these properties."""
         is_fixed = bool(domain and names and domain.fixed.issuperset(names))
+        if domain and {*names} == {"redirect"} and self._network.kind == "mediawiki":
+            is_fixed |= TEXT in self._columns.phases_of(*domain.names)  # only articles have text
         names = domain.names.union(names) if domain else frozenset(names)
         inside, traits = domain.inside if domain else None, self._traits
         basis = traits.basis_for(names, values, inside) if traits else self.survey.basis(*names)

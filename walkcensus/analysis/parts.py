@@ -1,7 +1,7 @@
 """Distributions, the subpopulation and groups, with the same bins in all the runs at hand."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from inference.distributions import Bin
 from walkcensus.analysis.catalogue import Catalogue, Domain, Part, Share, bins_for
@@ -47,7 +47,13 @@ def _group_bins(sides: Sequence[_Side], asked: Questions) -> list[Bin]:
     if asked.group_by is None:
         return []
     variables = [catalogue.variable(asked.group_by, domain) for catalogue, domain in sides]
-    return bins_for(variables, scale=asked.scale, count=asked.bins)
+    return _bins(asked.group_by, variables, asked)
+
+
+def _bins(text: str, variables: Sequence[Variable], asked: Questions) -> list[Bin]:
+    bins = bins_for(variables, scale=asked.scale, count=asked.bins)
+    is_year = text == "created_year"
+    return [replace(each, label=each.label.replace(",", "")) for each in bins] if is_year else bins
 
 
 def _group_label(group: Bin, analyses: Sequence[Analysis]) -> str:
@@ -74,9 +80,7 @@ def _distributions(
         for catalogue, domain in sides
     ]
     bins = {
-        text: bins_for(
-            [each[text] for each in variables if text in each], scale=asked.scale, count=asked.bins
-        )
+        text: _bins(text, [each[text] for each in variables if text in each], asked)
         for own in variables
         for text in own
     }

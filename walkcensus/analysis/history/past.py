@@ -32,7 +32,7 @@ class Dated(Units):
 
     @property
     def property_names(self) -> list[str]:
-        return ["title", *self._then]
+        return [name for name in self._today.property_names if name in ("title", *self._then)]
 
     def values_of(self, name: str) -> Array:
         if name == "title":
