@@ -12,6 +12,7 @@ MOST_PAGES = 100_000  # in one list; beyond that it is called endless
 _WALKED = 3  # pages that are read in turn before any address is guessed
 _EARLY = 10  # without rel=next, a list is recognised only among its first so many pages
 _NUMBERS = re.compile(r"(\d{1,15})")
+_BEFORE_A_PAGE = re.compile(r"(?:[/=_-]|page|index|\bp)$", re.IGNORECASE)
 _SECOND_PAGE = re.compile(r"/?[/?&;_-][\w\[\]%]*?[/=-]?0*2(?:/|\.\w+)?")
 
 
@@ -20,6 +21,11 @@ class Template(NamedTuple):
 
     before: str
     after: str
+
+    @property
+    def numbers_pages(self) -> bool:
+        """Not if the number is part of a name, as in "python3" or "1.9.11"."""
+        return bool(_BEFORE_A_PAGE.search(self.before[-9:])) and self.after[:1] in "/.?&"
 
     def numbers_in(self, urls: Sequence[str]) -> list[int]:
         fitting = (url for url in urls if url.startswith(self.before) and url.endswith(self.after))
@@ -157,7 +163,7 @@ class Chains:
                     else 0
                 )
             template = Template("".join(parts[:at]), "".join(parts[at + 1 :]))
-            if not at or template in self._tried:
+            if not at or template in self._tried or not template.numbers_pages:
                 continue
             numbers, step = template.numbers_in(links()), 0
             if len(parts) == len(own):

@@ -30,8 +30,9 @@ from storage.records import NO_NODE, Key
 Array = NDArray[Any]
 
 FIRST_STAGE, STAGE_GROWTH = 8, 1 / 8
-CHOSEN_SHARE, CHOSEN_SHARE_WITH_LIST = 1 / 2, 1 / 16
-EVEN_SHARE = 1 / 2  # of the random reads, shared equally among the kinds; the rest go by size
+# The share of a stage that is chosen, and that of its random reads which the kinds share equally;
+# the rest go by size. Where a list names most nodes, there is less to find and more to describe.
+SHARES, SHARES_WITH_LIST = (1 / 2, 1 / 8), (1 / 16, 1 / 2)
 _JITTER = 0.3  # on the logarithm of a promise
 
 
@@ -161,7 +162,7 @@ class Frontier:
         pool = unread.copy()
         pool[list(self._random)] = True
         has_list = (listed & unread).sum() > (~listed & unread & ~endless).sum()
-        share = CHOSEN_SHARE_WITH_LIST if has_list else CHOSEN_SHARE
+        share, even = SHARES_WITH_LIST if has_list else SHARES
         wanted = max(int(min(size, len(self.unread)) * share), 1)
 
         score = np.log(self._promises(~unread, ~endless)) + _JITTER * jitter
@@ -174,7 +175,7 @@ class Frontier:
         # What a list leaves out of a kind is a stratum of its own.
         places = np.flatnonzero(pool)
         places = places[np.lexsort((lottery[places], unread[places]))]
-        order = places[_in_turns((2 * kind + listed)[places], endless[places])]
+        order = places[_in_turns((2 * kind + listed)[places], endless[places], even)]
         drawn = order[unread[order]][: size - len(chosen)]
         turns = [
             ((turn + 0.5) / len(places), place, role)
@@ -223,15 +224,15 @@ class Frontier:
         return str(self._names.key_of(index))
 
 
-def _in_turns(stratum: Array, endless: Array) -> Array:
+def _in_turns(stratum: Array, endless: Array, even: float) -> Array:
     """The order in which strata take turns (Sainte-Laguë). The size of an endless one earns none.
 
     >>> stratum = np.array([0] * 18 + [1] * 2)
-    >>> stratum[_in_turns(stratum, stratum < 0)][:7].tolist()
+    >>> stratum[_in_turns(stratum, stratum < 0, 1 / 2)][:7].tolist()
     [0, 1, 0, 0, 0, 1, 0]
     """
     sizes, earned = np.bincount(stratum), np.bincount(stratum, ~endless)
-    share = EVEN_SHARE / max((sizes > 0).sum(), 1) + (1 - EVEN_SHARE) * earned / max(
+    share = even / max((sizes > 0).sum(), 1) + (1 - even) * earned / max(
         earned.sum(), 1
     )
     rank = np.empty(len(stratum))

@@ -17,8 +17,6 @@ from inference.variance import Error, Fit, Linearised, Variance, independent, un
 
 LAYERS = "layers"
 _PRIOR_SINGLETONS = 3  # the whole sample counts for this many
-_UNLIKE = 1.0
-_LAST_STAGE = 0
 
 
 def members_of(explored: Explored, counts: Array) -> Units:
@@ -52,7 +50,13 @@ class LayersSample(Sample):
     def size(self) -> Fit:
         """What is unseen can only add to the names."""
         floor = self.estimate(self.named(self._counts * 1.0)).low
-        return replace(super().size(), least=floor or 0)
+        return replace(super().size(), least=floor or len(self.units))
+
+    def total(self, values: Array, inside: Array | None = None) -> Fit:
+        """It is no less than what was read."""
+        fit = super().total(values, inside)
+        read = float(np.nansum(values if inside is None else values * inside))
+        return replace(fit, least=read) if fit.least == 0 else fit
 
     def named(self, values: Array) -> Fit:
         """The total over the names alone, from a value of 0 or more for each read."""
@@ -111,60 +115,51 @@ class LayersSample(Sample):
 
         The nodes beyond those expected may be as unlike the singletons as nodes are each other.
         """
-        error, unlike_typical = Error(), np.zeros(len(within))
+        error = Error((self._sampling(of, within),))
         for part, reads, likeness in self._parts:
             if not (reads & within).any() and not within.all():
                 continue
-            typical = float(likeness @ of.values)
-            unlike_typical[reads] = of.values[reads] - typical
-            spread = max(unlike, self._spread(of, reads))
+            typical, spread = float(likeness @ of.values), max(unlike, self._spread(of, reads))
             ends = np.clip([typical - spread, typical + spread], -of.extremes[0], of.extremes[1])
-            changes = [(part.high - part.count) * end for end in ends.tolist() if end]
-            changes.append((part.low - part.count) * typical)
-            sides = -min(*changes, 0), max(*changes, 0)
+            more = part.high - part.count, part.low - part.count
+            changes = [0.0, *(count * end for count in more for end in ends.tolist() if end)]
+            sides = -min(changes), max(changes)
             error += Error(arms=sides) if math.isfinite(part.high) else Error(bias=sides)
-        return error + Error((self._sampling(of, within, self._for_unseen, unlike_typical),))
+            terms = part.count * likeness * (of.values - typical)
+            error += Error((Variance(LAYERS, float(terms @ terms)),))
+        return error
 
     def _spread(self, of: Linearised, reads: Array) -> float:
+        """The mean deviation, or for a flag the standard one, which is larger if it is rare."""
         if not reads.any():
             return sum(of.extremes)
         weights, values = self._explored.expansion[reads], of.values[reads]
         deviations = np.abs(values - np.average(values, weights=weights))
-        if len(np.unique(values[values != 0])) > 2:
-            return float(np.average(deviations, weights=weights))
-        return _UNLIKE * math.sqrt(np.average(deviations**2, weights=weights))
+        power = 1 if len(np.unique(values[values != 0])) > 2 else 2
+        return float(np.average(deviations**power, weights=weights) ** (1 / power))
 
-    def _sampling(
-        self,
-        of: Linearised,
-        within: Array,
-        for_unseen: Array | float = 0,
-        unlike: Array | float = 0,
-    ) -> Variance:
-        """That of a stratified sample, some of whose nodes also stand for the unseen ones."""
+    def _sampling(self, of: Linearised, within: Array) -> Variance:
+        """That of a stratified sample of the names."""
         explored, each = self._explored, of.values
         sampled, expansion = explored.stands_in, explored.expansion
         if sampled.sum() < 2:
             return Variance(LAYERS, math.inf)
         strata = explored.strata[explored.read[sampled]]
-        taken = np.bincount(strata)
+        taken, (effects, residuals) = np.bincount(strata), np.zeros((2, len(each)))
         middle = float(np.average(each[within], weights=expansion[within]))
-        centre = stratum_means(each[sampled], expansion[sampled], strata, len(taken))[strata]
-        centre[(taken[strata] == 1) & within[sampled]] = middle
-        effects, terms = np.zeros((2, len(each)))
+        centre = stratum_means(each[sampled], expansion[sampled], strata, len(taken))
+        residuals[sampled] = each[sampled] - np.where(taken > 1, centre, middle)[strata]
         effects[sampled] = np.sqrt(
             (expansion * (expansion - 1))[sampled] * (taken / np.maximum(taken - 1, 1))[strata]
         )
-        terms[sampled] = effects[sampled] * (each[sampled] - centre)
-        terms, effects = terms + for_unseen * unlike, (effects + for_unseen) * within
-        variance = independent(LAYERS, of, effects, terms / np.where(effects > 0, effects, 1))
+        effects *= within
         # Any unread name may be dead, or of the domain, although none of the sample was.
         extremes = max(of.extremes[0] + middle, 0), max(of.extremes[1] - middle, 0)
         apart = np.where(within & ~np.isclose(each, middle, atol=0), each - middle, 0)
         apart *= of.rows | (abs(middle) > 1e-9 * sum(extremes))
-        return replace(
-            variance, unseen=unseen(Linearised(0, apart, within, extremes), effects, terms)
-        )
+        others = Linearised(0, apart, within, extremes)
+        sides = unseen(others, effects, effects * residuals)
+        return replace(independent(LAYERS, of, effects, residuals), unseen=sides)
 
 
 def _shares(weights: Array, groups: Array) -> Array:

@@ -1,5 +1,6 @@
 """A site's pages by kind."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -38,11 +39,12 @@ def kinds_of(catalogue: Catalogue, verdict: Verdict) -> list[Kind]:
         return []
     layout, sample = layout_of(run), catalogue.survey.basis().sample
     kind, found = layout.kind_of(ids), []
+    most = sample.estimate(sample.size()).high or math.inf
     for number in np.unique(kind[kind >= 0]).tolist():
         inside, label = 1.0 * (kind == number), layout.patterns[number]
         # A kind's size rests on its names too, so few reads put no doubt on it.
         estimates = {
-            "size": sample.estimate(sample.total(inside)),
+            "size": sample.estimate(replace(sample.total(inside), most=most)),
             "share": sample.estimate(sample.mean(inside)),
         }
         if "bytes" in catalogue.survey.columns.stored:
