@@ -35,9 +35,10 @@ class Result(Findings):
             import pandas
         except ImportError:
             raise ImportError("to_pandas needs pandas: pip install pandas") from None
+        kinds = [(f"Kind {kind.label}", kind.estimates) for kind in self.kinds]
         rows = [
             {"quantity": name, **estimate.to_dict(), "population": title or "all"}
-            for title, estimates in self.sections()
+            for title, estimates in (*self.sections(), *kinds)
             for name, estimate in estimates.items()
         ]
         if series := self.series:

@@ -34,7 +34,7 @@ def wrapped(line: str, indent: int = 0) -> str:
         printable(line),
         min(shutil.get_terminal_size().columns, _WIDTH),
         initial_indent=" " * indent,
-        subsequent_indent=" " * 2 * indent,
+        subsequent_indent=" " * max(indent, 4) * bool(indent),
         break_long_words=False,
         break_on_hyphens=False,
     )

@@ -47,6 +47,16 @@ def test_every_warning_is_documented():
     assert {code for code in found if f"`{code}`" not in DOCS["warnings.md"]} == set()
 
 
+def shortened(arguments):
+    """Later commands need the text that a crawl reads, which a limit on time would not ensure."""
+    if arguments[0] not in ("crawl", "resume"):
+        return arguments
+    if "--max-requests" in arguments and {"--text", "--as-of", "--match"} & set(arguments):
+        asked = int(arguments[arguments.index("--max-requests") + 1])
+        return [*arguments, "--max-requests", 20 + asked // 30]
+    return [*arguments, "--max-time", "2s"]
+
+
 @pytest.mark.parametrize(
     "name", [name for name, text in DOCS.items() if "```python" in text or "```sh\n" in text]
 )
@@ -58,6 +68,7 @@ def test_the_docs_examples_run(name, tmp_path, monkeypatch):
         hosts = {
             "en.wikipedia.org": server.url,
             "http://127.0.0.1:8765": server.url,
+            "http://127.0.0.1:8766": server.url,
             "https://example.org/docs/": f"{server.url}/site/",
             "https://api.example.org": server.url,
         }
@@ -78,8 +89,7 @@ def test_the_docs_examples_run(name, tmp_path, monkeypatch):
                 exec(local(body), names)
             for line in local(body).replace("\\\n", "").splitlines() if kind == "sh" else ():
                 program, *arguments = shlex.split(line, comments=True)
-                short = ["--max-time", "2s"] if arguments[0] in ("crawl", "resume") else []
-                done = cli(*arguments, *short)
+                done = cli(*shortened(arguments))
                 assert (program, done.returncode) == ("walkcensus", 0), done.stderr
 
 
@@ -140,7 +150,9 @@ def test_the_demos_json_has_the_promised_shape(tmp_path, monkeypatch):
     assert result["truth"].keys() == result["estimates"].keys() >= set(promised.split())
     assert result["estimates"]["size"]["low"] <= 20_000 <= result["estimates"]["size"]["high"]
     assert result["estimates"]["all_pages"]["value"] == 20_000
-    assert result["alone"].keys() == {"draws", "walk"}
+    assert result["paper"]["method"] == "paper"
+    football = result["of_text"]["estimates"]["football_fraction"]
+    assert football["low"] <= result["of_text"]["truth"]["football_fraction"] <= football["high"]
 
 
 @pytest.mark.parametrize(

@@ -22,24 +22,29 @@ GraphName = Annotated[str, typer.Argument(metavar="GRAPH", help=_GRAPH_HELP)]
 
 
 def demo(
-    nodes: Annotated[str, typer.Option(metavar="N", help="Pages in the wiki.")] = "200k",
-    max_requests: Annotated[str, typer.Option(metavar="N", help="Requests to spend.")] = "2000",
-    seed: Annotated[str, typer.Option(metavar="N", help="The random seed of the walk.")] = "1",
+    nodes: Annotated[str, typer.Option(metavar="N", help="Pages in the wiki.")] = "1.1M",
+    max_requests: Annotated[str, typer.Option(metavar="N", help="For each census.")] = "720",
+    seed: Annotated[str, typer.Option(metavar="N", help="The random seed.")] = "1",
     as_json: AsJson = False,
 ) -> None:
-    """Crawl a local model wiki over HTTP, and show the estimates beside the truth."""
-    from walkcensus.lab.demo import run_demo
-    from walkcensus.reporting.terminal import summary
+    """The paper's walk, the default census and a question about text, each beside the truth."""
+    from walkcensus.lab.demo import scenes
 
-    folder = Path(tempfile.mkdtemp(prefix="walkcensus-demo-"))
-    result, truth = run_demo(folder, nodes, max_requests, seed)
-    page = walkcensus.report(result, folder / "report.html")
-    paths = f"Run file: {folder / 'demo.db'}\nReport: {page}"
+    folder, shown = Path(tempfile.mkdtemp(prefix="walkcensus-demo-")), []
+    for scene in scenes(folder, nodes, max_requests, seed):
+        shown.append(scene)
+        if not as_json:
+            print(scene, end="\n\n", flush=True)
+    page = walkcensus.report(shown[-1].result, folder / "report.html")
     if as_json:
-        show(result, as_json, truth=truth)
-        print(paths, file=sys.stderr)
-    else:
-        print(f"{summary(result)}\n\n{paths}")
+        paper, census, text = (
+            each.result.to_dict()
+            | {"truth": {n: each.truth[n] for n in each.result.estimates if n in each.truth}}
+            for each in shown
+        )
+        show(shown[1].result, as_json, truth=census["truth"], paper=paper, of_text=text)
+    paths = f"Run file: {folder / 'demo.db'}\nReport: {page}"
+    print(paths, file=sys.stderr if as_json else sys.stdout)
 
 
 @taking(STUDY)

@@ -1,28 +1,120 @@
-"""A model wiki on loopback, crawled over HTTP, beside its truth."""
+"""A model wiki on loopback, crawled over HTTP: three short censuses, each beside the truth."""
 
+import gzip
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from crawler.notices import notices
 from walkcensus.analysis.questions import Questions
-from walkcensus.crawling import census
+from walkcensus.crawling import census, resume
 from walkcensus.lab.mock.server import serve
 from walkcensus.lab.models.registry import model
+from walkcensus.lab.models.wiki import WikiGraph, as_wiki
 from walkcensus.lab.simulation.truth import true_values
-from walkcensus.options.amounts import Amount
+from walkcensus.offline import estimate
+from walkcensus.options import amounts
+from walkcensus.reporting.plain import Plain
+from walkcensus.reporting.tables import Doubts
+from walkcensus.reporting.text import warning_lines
 from walkcensus.result import Result
+from walkcensus.wording import percent, table, wrapped
 
-# As in real wikis, most links are returned, and navigation boxes make cliques.
-LIFELIKE_WIKI = "wiki:links=2,returned=0.05,boxed=0.85,box_size=15,communities=50"
+# As in real wikis, most pages are redirects, a few are hubs, and navigation boxes make cliques.
+LIFELIKE_WIKI = "wiki:links=0.8,returned=0.05,boxed=0.2,box_size=3,communities=50,cap=0.0005"
+_OF_THE_PAPER = {
+    "size": "N, pages",
+    "mean_degree": "⟨k⟩, neighbours per page",
+    "redirect_fraction": "⟨χ_r⟩, redirects",
+}
+_OF_THE_CENSUS = ("all_articles", "mean_article_size", *_OF_THE_PAPER)
+_OF_THE_TEXT = ("football_fraction", "no_references_fraction", "mean_words")
+_WALKERS = 12  # the paper's formulas want long walks
+_PSEUDOTARGETS_PER_REQUEST = 2  # reading them takes nearly half of the budget
+_STOPPED_AT, _FOR_TEXT = 0.7, 0.1  # shares of the budget
 
 
-def run_demo(
-    folder: Path, nodes: Amount, requests: Amount, seed: Amount
-) -> tuple[Result, dict[str, float]]:
-    wiki = model(LIFELIKE_WIKI, nodes=nodes)
-    with serve(wiki) as server:
-        notices.warning(f"Crawling a model wiki of {len(wiki):,} pages at {server.api_url}")
-        result = census(
-            server.api_url, db=folder / "demo.db", max_requests=requests, seed=seed, progress=True
+@dataclass
+class Scene:
+    story: str
+    result: Result
+    truth: Mapping[str, float]
+    shown: tuple[str, ...]
+    names: Mapping[str, str] = field(default_factory=dict)
+
+    def __str__(self) -> str:
+        result, plain, rows = self.result, Plain(self.result), []
+        doubts = Doubts(result.warnings)
+        for key in filter(result.estimates.__contains__, self.shown):
+            quantity, found, truth = plain.quantity(key, of_part=True), result[key], self.truth[key]
+            held = "" if found.low is None else "yes" if found.holds(truth) else "no"
+            figures = [quantity.value(found), quantity.interval(found), quantity.like(truth, found)]
+            rows.append([self.names.get(key, quantity.name), *figures, held, doubts.marks(found)])
+        header = ["", "estimate", f"{percent(result.confidence)} interval", "truth", "held", ""]
+        serious = warning_lines(each for each in result.warnings if each.serious)
+        remarks = [*map(wrapped, doubts.notes()), *serious]
+        return "\n".join([wrapped(self.story), "", table(header, rows), *remarks])
+
+
+def scenes(
+    folder: Path, nodes: amounts.Amount, max_requests: amounts.Amount, seed: amounts.Amount
+) -> Iterator[Scene]:
+    """Each as soon as it is done."""
+    requests = amounts.count(max_requests, "max_requests")
+    wiki = as_wiki(model(LIFELIKE_WIKI, nodes=nodes))
+    truth, db = true_values(wiki, "mediawiki", Questions()), folder / "demo.db"
+    with serve(wiki, keep_log=False) as server:
+        first = census(
+            server.api_url,
+            db=folder / "paper.db",
+            method="paper",
+            walkers=_WALKERS,
+            seeds=_dump(wiki, folder),
+            pseudotargets=min(int(_PSEUDOTARGETS_PER_REQUEST * requests), len(wiki) // 50) + 1,
+            max_requests=int(_STOPPED_AT * requests) + 1,
+            seed=seed,
+            progress=True,
         )
-    truth = true_values(wiki, "mediawiki", Questions())
-    return result, {name: truth[name] for name in result.estimates}
+        walk = resume(folder / "paper.db", max_requests=requests, progress=True)
+        story = (
+            f"1. The paper's walk, over HTTP, on a model wiki of {len(wiki):,} pages. It took"
+            f" {walk.diagnostics['pseudotargets']:,} pseudotargets from a dump of titles, was"
+            f" stopped after {first.steps:,} steps, and was resumed to {walk.steps:,} steps and"
+            f" {walk.requests:,} requests."
+        )
+        yield Scene(story, walk, truth, tuple(_OF_THE_PAPER), _OF_THE_PAPER)
+
+        found = census(server.api_url, db=db, max_requests=requests, seed=seed, progress=True)
+        story = (
+            f"2. The default census, with the same {requests:,} requests. It draws random pages,"
+            f" and saw {_seen(found, wiki)} of the wiki."
+        )
+        yield Scene(story, found, truth, _OF_THE_CENSUS, _OF_THE_PAPER)
+
+        more = int(_FOR_TEXT * requests) + 5
+        resume(db, text=True, max_requests=found.requests + more, progress=True)
+    asked = estimate(db, match={"football": "football"})
+    story = (
+        f"3. How many articles mention football? {asked.requests - found.requests:,} more requests"
+        f" read the text of some, so {_seen(asked, wiki)} of the wiki has been seen. The server"
+        " was then stopped, and the question asked offline: --match football=football."
+    )
+    yield Scene(story, asked, _of_the_text(wiki), _OF_THE_TEXT)
+
+
+def _seen(result: Result, wiki: WikiGraph) -> str:
+    return percent(min((result.diagnostics["draws"] + result.pages_read) / len(wiki), 1))
+
+
+def _dump(wiki: WikiGraph, folder: Path) -> Path:
+    """In the form of Wikimedia's lists of titles."""
+    path = folder / "all-titles-in-ns0.gz"
+    titles = "\n".join(["page_title", *map(wiki.title, range(len(wiki)))]).replace(" ", "_")
+    path.write_bytes(gzip.compress(titles.encode(), 1))
+    return path
+
+
+def _of_the_text(wiki: WikiGraph) -> dict[str, float]:
+    pages = wiki.texts.truth()
+    columns = pages["football"], pages["references"] == 0, pages["words"]
+    means = (float(each[~pages["redirect"]].mean()) for each in columns)
+    return dict(zip(_OF_THE_TEXT, means, strict=True))

@@ -29,16 +29,17 @@ class Section:
 
 def in_full(result: Findings) -> list[Section]:
     plain = Plain(result)
-    return [_section(plain, title, each, plain.ordered(each)) for title, each in result.sections()]
+    found = [_section(plain, title, each, plain.ordered(each)) for title, each in result.sections()]
+    return [*found, *_by_group(plain, kinds_of(result), "kind")]
 
 
-def in_brief(result: Findings) -> list[Section]:
-    """What was asked about a part comes before the whole, which is then cut to its size."""
+def in_brief(result: Findings, *, roomy: bool = False) -> list[Section]:
+    """Beside a question, the whole is cut to its size, unless there is more room than a screen."""
     plain, sections = Plain(result), dict(result.sections())
     asked = [
         _section(plain, title, each, plain.main(each))
         for title, each in sections.items()
-        if title and not any(title == _WHERE + group.label for group in _all_groups(result))
+        if title and not any(title == _WHERE + group.label for group in result.groups)
     ]
     if part := result.subpopulation:  # labels of a part say the same there, or only "all of them"
         said = [f"{DISTRIBUTION} {n}" for n in result.distributions if plain.labelled_part(n)]
@@ -46,25 +47,20 @@ def in_brief(result: Findings) -> list[Section]:
         said += [f"{DISTRIBUTION} {name} where {part.label}" for name in single]
         asked = [each for each in asked if each.title not in said]
     asked += _by_group(plain, result.groups, result.analysis.questions.group_by or "")
-    keys = plain.main(result.estimates)
-    if result.subpopulation or result.groups or result.analysis.questions.distribution:
+    keys, questions = plain.main(result.estimates), result.analysis.questions
+    of_parts = result.subpopulation or result.groups or questions.distribution
+    if not roomy and (of_parts or plain.asked or any(s.rows for s in asked) or questions.examples):
         sizes = [key for key in keys if plain.quantity(key).unit is Unit.COUNT and key != "edges"]
         keys = [key for key in keys if key in plain.asked or key in sizes]
-        keys = [key for key in keys if not (result.subpopulation and plain.narrowed(key))]
-        found = [*asked, _section(plain, "", result.estimates, keys, "In all")]
-    else:
-        kinds = _by_group(plain, kinds_of(result)[:MOST_KINDS], "kind")
-        found = [_section(plain, "", result.estimates, keys), *asked, *kinds]
+    keys = [key for key in keys if not (result.subpopulation and plain.narrowed(key))]
+    whole = _section(plain, "", result.estimates, keys, "In all" if of_parts else "")
+    kinds = _by_group(plain, kinds_of(result)[:MOST_KINDS], "kind")
+    found = [*asked, whole] if of_parts else [whole, *asked, *kinds]
     return [each for each in found if each.rows]
 
 
-def kinds_of(result: Findings) -> list[Part]:
-    kinds: list[Part] = getattr(result, "kinds", [])
-    return kinds if len(kinds) > 1 else []
-
-
-def _all_groups(result: Findings) -> list[Part]:
-    return [*result.groups, *getattr(result, "kinds", [])]
+def kinds_of(result: Findings) -> Sequence[Part]:
+    return result.kinds if len(result.kinds) > 1 else []
 
 
 def _section(

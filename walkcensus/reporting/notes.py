@@ -18,12 +18,11 @@ def effort(result: Findings, *, details: bool) -> str:
         clauses = result.analysis.evidence.effort(f"{read}, {requests}")
         return f"{', '.join(clauses)}; method {result.method}."
     text, drawn = result.text, result.diagnostics.get("draws")
-    parts = [f"the sizes of {drawn:,} {noun}"] if drawn else [read]
-    if drawn and result.pages_read:
-        parts.append(f"the links of {result.pages_read:,}")
-    if drawn and text:
-        parts.append(f"the text of {text.read:,}")
-    return f"From {listed(parts)}, in {requests}."
+    if not drawn:
+        return f"From {read}, in {requests}."
+    parts = {"links": result.pages_read, "text": text.read if text else 0}
+    further = listed([f"{count:,} with their {part}" for part, count in parts.items() if count])
+    return f"From {', '.join(filter(None, [f'{drawn:,} {noun}', further]))}, in {requests}."
 
 
 def counted(result: Findings) -> str:

@@ -66,12 +66,15 @@ class _Opening:
         found = {d: t[key] for d, t in series.by_date.items() if key in t and t[key].value}
         if len(found) < 2:
             return None
-        first, *_, last = found
+        sound = [date for date, each in found.items() if not each.doubt]
+        first, *_, last = sound if len(sound) > 1 else found
+        if last == "now":  # from the whole sample, and not only from the histories
+            now = (self._result.subpopulation or self._result).estimates
+            found[last] = now.get(f"all_{key}") or now.get(key, found[last])
         where = "" if series.population == "all" else f", where {series.population}"
-        then, now = (self._say(found[date], quantity) for date in (first, last))
-        return (
-            f"{quantity.name}{where}: {then} on {first}, and {now} {'on ' * (last != 'now')}{last}"
-        )
+        then, later = (self._say(found[date], quantity) for date in (first, last))
+        when = last if last == "now" else f"on {last}"
+        return f"{quantity.name}{where}: {then} on {first}, and {later} {when}"
 
     def _of_the_question(self) -> str | None:
         result, plain, part = self._result, self._plain, self._result.subpopulation

@@ -32,10 +32,10 @@ def write_report(
     kinds = _checked(output, formats)
     make_up, of_sample = list(make_up_panels(result)), list(sample_panels(result))
     by_date = list(curves(result))
-    opening = [] if by_date else in_brief(result)[:1]
+    opening = [] if by_date else in_brief(result, roomy=True)[:1]
     page = render(
         "report.html",
-        view=View(result, details=False),
+        view=View(result, details=False, roomy=True),
         full=View(result, details=True),
         highlights=[row for each in opening for row in each.rows if row.quantity.key][:_HIGHLIGHTS],
         receipts=[" ".join(receipt_lines(receipt)) for receipt in result.receipts],

@@ -1,46 +1,61 @@
 """A wiki's past, as tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from inference.intervals import Estimate
 from walkcensus.analysis.findings import Findings
-from walkcensus.analysis.history.found import Change, Series
+from walkcensus.analysis.history.found import Series
 from walkcensus.reporting.plain import Plain
 from walkcensus.reporting.quantity import Quantity
 from walkcensus.reporting.tables import Doubts, Line, Table
-from walkcensus.wording import percent
 
-_ABREAST = 3  # quantities in one table
+_WIDTH = 80
 
 
 def quantities(result: Findings, series: Series) -> list[Quantity]:
     plain = Plain(result)
-    return [plain.quantity(key, of_part=True) for key in series.main]
+    keys = sorted(series.main, key=lambda key: key not in plain.asked)
+    return [plain.quantity(key, of_part=True) for key in keys]
 
 
 def past_tables(result: Findings, doubts: Doubts, *, details: bool) -> Iterator[Table]:
-    series: Series | None = result.series
-    if not series:
+    if not (series := result.series):
         return
     where = "" if series.population == "all" else f", where {series.population}"
     shown = quantities(result, series)
-    note = f"± is the longer arm of the {percent(result.confidence, 4)} interval."
-    for first in range(0, len(shown), _ABREAST):
-        some, lines = shown[first : first + _ABREAST], []
-        for date, table in series.by_date.items():
-            found = [table.get(each.key, Estimate()) for each in some]
-            cells = [*map(Quantity.brief, some, found)]
-            lines.append(Line(date, cells, marks=doubts.marks(*found)))
-        is_last = first + _ABREAST >= len(shown)
-        yield Table(f"By date{where}", [each.name for each in some], lines, note * is_last)
+    columns = {
+        each.name: _cells([(each, table) for table in series.by_date.values()], doubts)
+        for each in shown
+    }
+    yield from _tables(f"By date{where}", list(series.by_date), columns)
     for change in series.changes if details else series.changes[-1:]:
-        lines = [_change(replace(each, is_change=True), change, doubts) for each in shown]
-        title = f"From {change.start} to {change.end}"
-        yield Table(title, ["whole wiki", "articles at both dates"], lines)
+        sides = {"whole wiki": change.whole, "articles at both dates": change.both}
+        changes = [replace(each, is_change=True) for each in shown]
+        columns = {name: _cells([(q, t) for q in changes], doubts) for name, t in sides.items()}
+        yield from _tables(f"From {change.start} to {change.end}", [q.name for q in shown], columns)
 
 
-def _change(quantity: Quantity, change: Change, doubts: Doubts) -> Line:
-    found = [table.get(quantity.key) for table in (change.whole, change.both)]
-    cells = [quantity.brief(each) if each else "" for each in found]
-    return Line(quantity.name, cells, marks=doubts.marks(*filter(None, found)))
+def _cells(rows: Sequence[tuple[Quantity, Mapping[str, Estimate]]], doubts: Doubts) -> list[str]:
+    found = [(quantity, table.get(quantity.key)) for quantity, table in rows]
+    marks = [doubts.marks(each) if each else "" for _, each in found]
+    return [
+        (quantity.brief(each) if each else "") + mark.rjust(4 * any(marks))
+        for (quantity, each), mark in zip(found, marks, strict=True)
+    ]
+
+
+def _tables(title: str, names: list[str], columns: Mapping[str, list[str]]) -> Iterator[Table]:
+    """With as many columns abreast as a terminal holds."""
+    groups: list[list[str]] = []
+    room = 0
+    for header, cells in columns.items():
+        width = 2 + max(map(len, [header, *cells]))
+        if width > room:
+            groups.append([])
+            room = _WIDTH - max(map(len, names))
+        groups[-1].append(header)
+        room -= width
+    for headers in groups:
+        rows = zip(names, *map(columns.__getitem__, headers), strict=True)
+        yield Table(title, headers, [Line(name, cells) for name, *cells in rows])

@@ -63,10 +63,13 @@ _SAID_BY = {
     "outside_share": ("size",),
     "mean_bytes": ("mean_article_size",),
     "mean_article_bytes": ("size",),
+    "article_bytes": ("mean_words",),
+    "disambiguation_fraction": ("mean_words",),
     "mean_mutual_degree": ("mean_degree",),
     "all_pages": ("all_articles",),
     "edges": ("all_pages", "mean_bytes"),
 }
+_SHOWN_AT_ZERO = frozenset(["size", "share", "no_references_fraction", "broken_link_share"])
 
 
 class Plain:
@@ -139,10 +142,12 @@ class Plain:
         return sorted(estimates, key=lambda key: order.index(key) if key in order else usual)
 
     def main(self, estimates: Mapping[str, Estimate]) -> list[str]:
-        """Without the unknown, and without what another row says better."""
+        """Without the unknown, the absent, and what another row says better."""
         known = {key for key, each in estimates.items() if (each.value, each.low) != (None, None)}
         said = {key for key, better in _SAID_BY.items() if known.intersection(better)}
-        said |= set() if self.has_outside else {"all_pages"}
+        said |= {key for key in known if estimates[key].value == 0} - _SHOWN_AT_ZERO
+        if not self.has_outside:
+            said |= {"all_pages", "size"} if "articles" in known else {"all_pages"}
         return [key for key in self.ordered(estimates) if key in known - said or key in self.asked]
 
     def _derived(self, key: str, unit: Unit) -> str:

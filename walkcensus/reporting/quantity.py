@@ -24,7 +24,7 @@ class Quantity:
     """
     >>> size, share = Quantity("", "", Unit.BYTES), Quantity("", "", Unit.SHARE)
     >>> size.value(found := Estimate(6484, 6210, 6791)), size.interval(found), size.brief(found)
-    ('6.48 kB', '6.21 to 6.79 kB', '6.48 ± 0.31 kB')
+    ('6.48 kB', '6.21 to 6.79 kB', '6.48 kB (6.21 to 6.79)')
     >>> share.phrase(Estimate(0.1752, 0.151, 0.2024), 0.95)
     'about 17.5% (95% interval 15.1% to 20.2%)'
     """
@@ -54,12 +54,12 @@ class Quantity:
         return "exact" if is_exact(estimate) else f"{low}{'%' * (unit == '%')} to {high}{unit}"
 
     def brief(self, estimate: Estimate) -> str:
-        """With the longer arm of its interval."""
-        value, low, high = estimate.value, estimate.low, estimate.high
-        if value is None or low is None or high is None or low == high:
-            return self.phrase(estimate).removeprefix("about ")
-        arm = self._digits(max(high - value, value - low), estimate).lstrip("+")
-        return f"{self._digits(value, estimate)} ± {arm}{self._scale(estimate)[1]}"
+        """For one cell of a table."""
+        value, _, limits = self.phrase(estimate).removeprefix("about ").partition(" (")
+        limits = limits.replace(self._scale(estimate)[1], "")
+        if (estimate.low or 0) > 0:
+            limits = limits.replace("+", "")
+        return f"{value} ({limits}" if limits else value
 
     def phrase(self, estimate: Estimate, confidence: float | None = None, noun: str = "") -> str:
         value, interval = self.value(estimate), self.interval(estimate)

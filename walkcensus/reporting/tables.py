@@ -26,7 +26,6 @@ class Table:
     title: str
     header: list[str]
     lines: list[Line]
-    note: str = ""
 
 
 class Doubts:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from walkcensus.analysis.content.found import Example
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting.tables import Table
 from walkcensus.reporting.text import warning_lines
@@ -11,13 +12,13 @@ from walkcensus.wording import printable, table, wrapped
 
 def summary(result: Findings, *, details: bool = False) -> str:
     view = View(result, details=details)
-    more = "" if details else " --details gives the rest."
+    more = "" if details else " More with --details."
     blocks = [
         paragraphs([result.network["name"], view.headline, view.verdict]),
         *(table_text(each, keys=details) for each in view.tables),
         paragraphs(view.doubts.notes()),
         *(
-            _list(title, (f"{e.title}  {e.url}" + f"  “{e.words}”" * bool(e.words) for e in pages))
+            "\n".join([printable(title), *map(_example, pages)])
             for title, pages in view.examples.items()
         ),
         _list("Broken links", view.broken_links) * bool(view.broken_links),
@@ -37,7 +38,12 @@ def table_text(shown: Table, *, keys: bool = False) -> str:
     rows = [[name, *line.cells, line.marks] for name, line in zip(names, shown.lines, strict=True)]
     fits = len(shown.title) <= max([*map(len, names), 20])
     body = table([shown.title * fits, *shown.header, ""], rows)
-    return "\n".join(filter(None, [wrapped(shown.title) * (not fits), body, wrapped(shown.note)]))
+    return "\n".join(filter(None, [wrapped(shown.title) * (not fits), body]))
+
+
+def _example(page: Example) -> str:
+    words = f"\n{wrapped(page.words, indent=4)}" if page.words else ""
+    return wrapped(f"{page.title}  {page.url}", indent=2) + words
 
 
 def _list(title: str, items: Iterable[str]) -> str:

@@ -14,13 +14,13 @@ _FEWEST_STEPS_ALONE = 100  # fewer give figures that only confuse
 
 
 class View:
-    def __init__(self, result: Findings, *, details: bool) -> None:
+    def __init__(self, result: Findings, *, details: bool, roomy: bool = False) -> None:
         self.result, self.details = result, details
         self.doubts = Doubts(result.warnings)
         past = list(past_tables(result, self.doubts, details=details))
-        sections = [*in_full(result), *_alone(result)] if details else in_brief(result)
-        if past and not details and not result.as_of:
-            sections = [each for each in sections if each.title]  # "now" is the series' last row
+        sections = [*in_full(result), *_alone(result)] if details else in_brief(result, roomy=roomy)
+        if result.series and not details:
+            sections = [each if each.title else _now(each, result, roomy) for each in sections]
         now = estimate_tables(sections, result.confidence, self.doubts, checks=details)
         self.tables = [*past, *now]
         self.headline, self.verdict = opening.headline(result), opening.verdict(result, self.doubts)
@@ -34,6 +34,13 @@ class View:
             for side, pages in sides.items()
             if pages
         }
+
+
+def _now(whole: Section, result: Findings, roomy: bool) -> Section:
+    """A series rests on the pages whose history was read, and the present on many more."""
+    shown = result.series.main if result.series else ()
+    rows = [row for row in whole.rows if roomy or row.quantity.key.removeprefix("all_") in shown]
+    return Section("Now, from the whole sample", rows)
 
 
 def _alone(result: Findings) -> Iterator[Section]:
