@@ -73,7 +73,7 @@ def rows_of(plan: Plan, columns: Columns, traits: Choices) -> list[dict[str, Any
     if run.contents.has_text:
         excerpts = {page: _excerpt(text or "") for page, text in plain_texts(run, ids)}
         cells["excerpt"] = [excerpts[page] for page in ids]
-    taken = {"", *_OWN, "excerpt", *reserved_names(columns.units)}
+    taken = {"", *_OWN, "excerpt", *reserved_names(columns.units), *columns.measured}
     for trait in traits:
         if property_name(trait) in taken:
             raise InputError(f"{trait!r} is the name of another column. Give --trait a new one.")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crawler.files.receipts import Receipt
-from crawler.files.text import lines_of, open_binary, unknown_code_page
+from crawler.files.text import unknown_code_page
 from storage.errors import InputError
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
@@ -75,11 +75,6 @@ class Table:
 
 def is_noise(line: str) -> bool:
     return bool(_NOISE.match(line))
-
-
-def read_table(receipt: Receipt, encoding: str | None) -> Table:
-    with open_binary(receipt.file, receipt) as stream:
-        return split_table(lines_of(stream, receipt, encoding), receipt)
 
 
 def split_table(lines: Sequence[str], receipt: Receipt, separator: str | None = None) -> Table:

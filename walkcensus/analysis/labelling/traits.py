@@ -17,7 +17,6 @@ from storage.errors import InputError
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.evidence import Evidence
-from walkcensus.analysis.gathering import columns_of
 from walkcensus.analysis.labelling.files import LabelFile
 from walkcensus.analysis.labelling.labelled import Labelled, LabelledPages
 from walkcensus.analysis.labelling.learning import Learner
@@ -38,7 +37,7 @@ Gathering = Callable[[Run, Units, Questions, list[LabelFile]], Columns]
 class Traits:
     """`columns` are of the crawl's units, followed by any labelled pages that it has dropped."""
 
-    def __init__(self, evidence: Evidence, columns_of: Gathering = columns_of) -> None:
+    def __init__(self, evidence: Evidence, columns_of: Gathering) -> None:
         run, crawl, asked = evidence.run, evidence.sample, evidence.asked
         files = label_files(run, asked)
         self.run, self.crawl, self.asked = run, crawl, about_their_part(asked, files)
@@ -46,8 +45,10 @@ class Traits:
         self.columns = columns_of(run, self._with_drawn_pages(), asked, files)
         self._given = [name for name in self.columns.own if any(name in f.labels for f in files)]
         if self.sheets and not any(sheet.labels.keys() & self._given for sheet in self.sheets):
+            clashes = [c.message for c in self.columns.cautions if c.code == "label_name_clash"]
             raise InputError(
-                f"{self.sheets[0].path} has no labels yet. Fill in a column for each trait, with"
+                " ".join(clashes)
+                or f"{self.sheets[0].path} has no labels yet. Fill in a column for each trait, with"
                 " its name in the first row, and save the sheet."
             )
         self.survey = Survey(self.columns, evidence.sample_in)
@@ -198,8 +199,13 @@ class Traits:
             self.cautions.append(Caution("learnt_without_text", message))
 
     def _is_partial(self, name: str) -> bool:
-        missing = is_missing(self.columns[name])
-        return bool(self.survey.basis(name).sample.weights[missing].any() and not missing.all())
+        missing = is_missing(self.columns[name]) & ~self.columns.lost_in(
+            self.columns.phases_of(name)
+        )
+        return bool(
+            self.survey.basis(name).sample.weights[missing].any()
+            and not is_missing(self.columns[name]).all()
+        )
 
     def _with_drawn_pages(self) -> Units:
         """The crawl's units, and then the sheets' pages that it has dropped, as burn-in say.
