@@ -10,7 +10,7 @@ from typing import Any, Unpack, overload
 from crawler.files.receipts import announce
 from crawler.notices import notices
 from storage.errors import InputError
-from walkcensus.analysis.analyse import analyse, prepare, side_by_side
+from walkcensus.analysis.analyse import analyse, prepare, side_by_side, suited
 from walkcensus.analysis.comparing import refuse_dependent, with_own_sheets
 from walkcensus.analysis.gathering import columns_of
 from walkcensus.analysis.labelling.planning import frames_of, has_redirects, plan_sheet
@@ -23,7 +23,7 @@ from walkcensus.comparison import Comparison
 from walkcensus.options import amounts
 from walkcensus.options.declaring import FilePath, declared, parsed
 from walkcensus.options.questions import ComparingOptions, Drawing, QuestionOptions
-from walkcensus.reporting.export import write_edges, write_visits
+from walkcensus.reporting.export import write_export
 from walkcensus.result import Result
 from walkcensus.sheet import FORMATS, Sheet, frame_of, notes_on, rows_of, write_sheet
 
@@ -40,6 +40,7 @@ def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -
     asked = parse_questions(questions)
     result = Result.of(analyse(_loaded(run, *more), asked))
     announce(result.analysis.columns.receipts)
+    result.find_series()  # now, while the file is surely there
     return result
 
 
@@ -70,8 +71,11 @@ def sample(
     if path and path.suffix.lower() not in FORMATS:
         raise InputError(f"A sheet cannot be written as {path}. End it in .xlsx, .csv or .tsv.")
     count = None if precision else amounts.count(USUAL_SHEET if n is None else n, "pages")
-    loaded, asked = _loaded(run), Questions(**chosen)
-    found = analyse(loaded, Questions(population=asked.population))
+    loaded = _loaded(run)
+    asked = suited(loaded, Questions(**chosen))
+    if asked.as_of and not asked.date:
+        raise InputError("A sheet is of one date. Give --as-of once, with a day.")
+    found = analyse(loaded, Questions(population=asked.population, as_of=asked.as_of))
     crawl = found.analysis.evidence.sample
     files = label_files(loaded, asked)
     columns = columns_of(loaded, crawl.units, asked, files)
@@ -84,7 +88,7 @@ def sample(
     series = series_of(loaded, asked, seed)
     frames = frames_of(found.analysis.evidence, columns, series)
     plan = plan_sheet(frames, columns, earlier, series, count, precision)
-    rows = rows_of(plan, columns, traits)
+    rows = rows_of(plan, columns, traits, asked.past)
     notes = list(notes_on(plan, path, loaded.network.noun, count, traits))
     doubts = [warning for warning in found.warnings if warning.serious]
     if path is None:
@@ -147,25 +151,36 @@ def report(
 
 @overload
 def export(
-    run: Runs, output: FilePath, *, edges: bool = False, **questions: Unpack[QuestionOptions]
+    run: Runs,
+    output: FilePath,
+    *,
+    edges: bool = False,
+    text: bool = False,
+    **questions: Unpack[QuestionOptions],
 ) -> Path: ...
 @overload
 def export(
-    run: Runs, output: None = None, *, edges: bool = False, **questions: Unpack[QuestionOptions]
+    run: Runs,
+    output: None = None,
+    *,
+    edges: bool = False,
+    text: bool = False,
+    **questions: Unpack[QuestionOptions],
 ) -> Any: ...
 def export(
     run: Runs,
     output: FilePath | None = None,
     *,
     edges: bool = False,
+    text: bool = False,
     **questions: Unpack[QuestionOptions],
 ) -> Any:
     """Write each visit with its sampling weight, or with `edges` the explored subgraph.
 
-    Without `output`, they are returned as a DataFrame.
+    With `text` or `as_of`, a row is a page that has text or existed then. Without `output`, they
+    are returned as a DataFrame.
     """
-    write = write_edges if edges else write_visits
-    return write(_answered(run, questions).analysis, _path(output))
+    return write_export(_answered(run, questions).analysis, _path(output), edges=edges, text=text)
 
 
 def _loaded(run: Runs, *more: FilePath) -> Run:

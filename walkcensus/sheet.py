@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from crawler.files.names import property_name
 from storage.errors import InputError
+from walkcensus.analysis.addresses import urls_of
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns, reserved_names
 from walkcensus.analysis.content.plain import plain_texts
@@ -65,13 +65,15 @@ class Sheet(os.PathLike[str]):
         return "\n".join([*map(wrapped, self.notes), *warning_lines(self.warnings)])
 
 
-def rows_of(plan: Plan, columns: Columns, traits: Choices) -> list[dict[str, Any]]:
+def rows_of(
+    plan: Plan, columns: Columns, traits: Choices, date: str | None = None
+) -> list[dict[str, Any]]:
     run, ids = columns.run, columns.units["ids"][plan.units].tolist()
     titles, keys = (columns.plain(name, plan.units) for name in ("title", "key"))
-    urls = (_url(run.network.page_url, *each) for each in zip(titles, keys, strict=True))
-    cells = dict(zip(_OWN, (titles, list(urls), keys, list(map(str, plan.draws))), strict=True))
+    urls = urls_of(columns, plan.units, date)
+    cells = dict(zip(_OWN, (titles, urls, keys, list(map(str, plan.draws))), strict=True))
     if run.contents.has_text:
-        excerpts = {page: _excerpt(text or "") for page, text in plain_texts(run, ids)}
+        excerpts = {page: _excerpt(text or "") for page, text in plain_texts(run, ids, date)}
         cells["excerpt"] = [excerpts[page] for page in ids]
     taken = {"", *_OWN, "excerpt", *reserved_names(columns.units), *columns.measured}
     for trait in traits:
@@ -137,10 +139,3 @@ def notes_on(
 
 def _points(share: float) -> str:
     return percent(share).removesuffix("%")
-
-
-def _url(page_url: str | None, title: object, key: object) -> str:
-    if page_url and not page_url.startswith("{"):  # a website's keys are URLs already
-        name = quote(str(title).replace(" ", "_"), safe="/:@")
-        return page_url.replace("{key}", quote(str(key), safe=":@")).replace("{title}", name)
-    return next((str(n) for n in (key, title) if str(n).startswith(("http://", "https://"))), "")

@@ -83,7 +83,10 @@ def export(
     edges: Annotated[
         bool, typer.Option("--edges", metavar=" ", help="Write the explored subgraph instead.")
     ] = False,
+    text: Annotated[
+        bool, typer.Option("--text", metavar=" ", help="Write the pages that have text, with it.")
+    ] = False,
     **options: Any,
 ) -> None:
     """Write each visit with its sampling weight, as .csv, .tsv, .jsonl or .xlsx."""
-    print(walkcensus.export(runs, output, edges=edges, **options))
+    print(walkcensus.export(runs, output, edges=edges, text=text, **options))

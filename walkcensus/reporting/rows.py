@@ -16,8 +16,13 @@ from walkcensus.reporting.workbook import write_workbook
 from walkcensus.wording import printable
 
 _FORMULA = re.compile(r"^[^\S\n]*[=+\-@]", re.MULTILINE)
+_LAYOUT = re.compile(r"([\n\t]+)")
 _DELIMITERS = {".csv": ",", ".tsv": "\t"}
-_ROWS_AT_ONCE = 20_000
+_ROWS_AT_ONCE = 500  # a row may hold a page's whole text
+
+
+class Lines(str):
+    """Text whose line breaks and tabs a table keeps."""
 
 
 def write_rows(
@@ -79,7 +84,11 @@ def _cells(column: Sequence[Any]) -> Iterable[Any]:
 def _cell(value: Any) -> Any:
     """A spreadsheet would run text that begins like a formula; a leading apostrophe stops it."""
     if isinstance(value, str):
-        text = value if value.isprintable() else printable(value)
+        parts = _LAYOUT.split(value) if isinstance(value, Lines) else [value]
+        text = "".join(
+            part if at % 2 or part.isprintable() else printable(part)
+            for at, part in enumerate(parts)
+        )
         return f"'{text}" if _FORMULA.match(text) else text
     return int(value) if isinstance(value, bool) else value
 

@@ -79,7 +79,9 @@ def series_of(run: Run, asked: Questions, seed: int) -> Series:
 
 
 def population_of(run: Run, asked: Questions) -> str | None:
-    return "all" if (asked.population or run.settings.population) == "all" else None
+    """As the value of --population, with --as-of after it for the past."""
+    name = "all" if (asked.population or run.settings.population) == "all" else None
+    return f"{name or 'component'} --as-of {asked.date}" if asked.date else name
 
 
 def run_tags(run: Run) -> tuple[str, ...]:
