@@ -2,8 +2,9 @@ import json
 import random
 import shutil
 import sqlite3
+import zlib
 from collections import Counter
-from contextlib import closing
+from contextlib import closing, contextmanager
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
@@ -20,7 +21,7 @@ from storage.observations import DrawBatch
 from storage.reading import read_run
 from storage.records import Snapshot
 from storage.state import RunState, Settings
-from tests.support import ROOT, killed_once, page, query, sample_of, scripted
+from tests.support import ROOT, killed_once, page, query, sample_of, scripted, visits
 from walkcensus.analysis.pooling import load_runs
 from walkcensus.lab.models.wiki import as_wiki
 from walkcensus.lab.simulation.wiki import SimulatedWiki
@@ -170,20 +171,37 @@ def test_kills_change_nothing(wiki, tmp_path):
     assert content_of(tmp_path / "rough.db") == content_of(tmp_path / "calm.db")
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_released_run_gets_text_on_a_resume(db, version):
+@contextmanager
+def served_again(version, db):
     shutil.copy(ROOT / "fixtures" / f"format-{version}.db", db)
-    before = sample_of(db)[0] if version > 1 else query(db, "SELECT count(*) FROM visits")
     with walkcensus.serve(ROOT / "fixtures" / "format-1-graph.txt") as server:
         ((source,),) = query(db, "SELECT value FROM state WHERE name = 'source'")
         hosts = json.loads(source)["api"].split("/")[2], server.url.split("/")[2]
         with closing(sqlite3.connect(db)) as database, database:
             database.execute("UPDATE state SET value = replace(value, ?, ?)", hosts)
+        yield server
+
+
+def test_the_fixture_of_format_3_keeps_its_text_and_takes_a_date(db):
+    with served_again(3, db):
+        contents = load_runs([db]).contents
+        texts = "".join(each.text for each in contents.texts(contents.chosen("text")))
+        assert zlib.crc32(texts.encode()) == 1065942653
+        result = walkcensus.resume(db, as_of=2015, max_requests=52)
+    assert result["football_fraction"].value == pytest.approx(0.11, abs=0.02)
+    contents = load_runs([db]).contents
+    assert [len(contents.past(date)) for date in contents.dates] == [21] * 3
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_run_gets_text_on_a_resume(db, version):
+    with served_again(version, db) as server:
+        before = visits(db)
         walkcensus.resume(db, text=True)
         texts = texts_of(db)
         assert all(e.text == server.pages.wiki.texts.text(p - 1) for p, e in texts.items())
     assert {key for (key,) in query(db, "SELECT key FROM visits WHERE NOT redirect")} <= {*texts}
-    assert before == (sample_of(db)[0] if version > 1 else query(db, "SELECT count(*) FROM visits"))
+    assert visits(db) == before
 
 
 def test_a_walk_reads_text_with_no_further_requests(server, wiki, db, tmp_path):
