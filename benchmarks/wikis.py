@@ -129,10 +129,12 @@ def enlarged():
     publish("wiki peers", ["wiki", *header], peers)
 
 
-def uneven():
+def uneven(repeats=100):
     wikis, rows = [wiki_named(name, "60k") for name in ("scwiki", "vepwiki", "miwiki")], []
     for dose, numbering in DOSES.items():
-        runs = [study(replace(wiki, numbering=numbering), 100, max_requests=60) for wiki in wikis]
+        runs = [
+            study(replace(wiki, numbering=numbering), repeats, max_requests=60) for wiki in wikis
+        ]
         counts = [found["quantities"]["all_pages"] for found in runs]
         width, held = (np.mean([each[of] for each in counts]) for of in ("precision", "coverage"))
         rows.append([dose, f"±{width:.1%}", f"{held:.1%}", *coverage_row(runs)[:3]])

@@ -108,9 +108,8 @@ class Subsample:
         """From the first batches alone, so that later draws do not change which they are."""
         if self._journal.draws[0].arc:
             spread = np.cumsum([bool(batch.share) for batch in self._journal.draws if batch.arc])
-            first, ranks = self._drawing.ranks(
-                min(spread.searchsorted(FEWEST_ARCS) + 1, len(spread))
-            )
+            batches = min(int(spread.searchsorted(FEWEST_ARCS)) + 1, len(spread))
+            first, ranks = self._drawing.ranks(batches)
             return list(first[np.argsort(ranks)[:count]].tolist())
         ids: dict[int, None] = {}
         for batch in self._journal.draws:

@@ -65,7 +65,7 @@ class ArcSample(DrawnSample):
         self._runs = [(arcs, rows, len(arcs.weights) / drawn) for arcs, rows in runs]
         weights = np.zeros(len(units))
         for arcs, rows, part in self._runs:
-            np.add.at(weights, rows, part * arcs.weights)
+            weights += np.bincount(np.arange(len(units))[rows], part * arcs.weights, len(units))
         super().__init__(units, weights, confidence)
 
     def error(self, of: Linearised) -> Error:

@@ -204,7 +204,7 @@ class _ModelWikiSource(GraphSource):
     def _on(self, arc: Arc, random: np.random.Generator) -> Draws:
         self._lists = self._lists or _random_lists(self._network.wiki, self._saved["order"])
         nodes, places = self._lists[random.integers(len(self._lists))]
-        pile = places.searchsorted(0, "right")
+        pile = int(places.searchsorted(0, "right"))
         if arc.tied:
             nodes = np.sort(nodes[:pile])
             places, pile = nodes / TIED_SPAN, 0
