@@ -21,7 +21,7 @@ CACHE = ROOT / ".cache"  # filling takes a minute, so the wiki is kept
 
 
 @contextmanager
-def filled_wiki(name, make_wiki):
+def filled_wiki(name, make_wiki, own_fill=None):
     """The API's URL and the database. `make_wiki` is called only if there is none in the cache."""
     CACHE.mkdir(exist_ok=True)
     name += os.environ.get("MW_SUITE", "")
@@ -43,7 +43,7 @@ def filled_wiki(name, make_wiki):
         try:
             wait_until(is_up, 1800)
             if not query(database, "SELECT 1 FROM pagelinks LIMIT 1"):
-                fill(database, make_wiki())
+                (own_fill or fill)(database, make_wiki())
             yield f"http://127.0.0.1:{port}/api.php", database
         finally:
             server.terminate()
