@@ -24,8 +24,8 @@ def label_files(run: Run, asked: Questions) -> list[LabelFile]:
         for population in {draw.series.population for draw in sheet.draws}:
             if population != population_of(run, asked):
                 raise InputError(
-                    f"{sheet.path} was drawn from another population. Add --population"
-                    f" {population or 'component'}, or draw a sheet from this one."
+                    f"{sheet.path} was drawn from another population or date. Ask with just"
+                    f" --population {population or 'component'}, or draw a sheet from this one."
                 )
     return files
 
