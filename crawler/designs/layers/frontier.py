@@ -125,8 +125,8 @@ class Frontier:
         kind, endless = np.zeros(len(self.ids), np.int64), np.zeros(len(self.ids), bool)
         if self._kinds is not None:
             self._kinds.update(self._urls, self._sitemaps)
-            kind = self._kinds.of_name
-            endless = self._kinds.endless(np.array(self._read), np.array(self._namer))[kind]
+            kind, crawl = self._kinds.of_name, (np.array(self._read), np.array(self._namer))
+            endless = self._kinds.fed_by(self._kinds.multiplying(*crawl), *crawl)[kind]
         if steps := self._steps(endless)[: max(self._lead + FIRST_STAGE, 0)]:
             return [Pick(index, stage, role) for index, role in steps]
         is_exhausted = next(iter(self.unread)) >= self._names_before_stage

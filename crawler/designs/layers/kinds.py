@@ -16,7 +16,7 @@ OTHER = "other"
 MOST_KINDS = 20
 _LESSON = 2000  # names: the first so many are learnt from, and as many of the rest
 _FEWEST_READS = 10  # of a kind, to call it endless
-_FED = 1 / 4  # new names for each read of an endless kind, which make another one endless
+_FED = 1 / 4  # of a kind's names, from the later half of the endless ones that were read
 _FILE_NUMBER = re.compile(r"\d+")
 
 
@@ -71,23 +71,29 @@ class Kinds:
             found.append(f"{pattern} in {kind[1]}" if kind and kind[1] else pattern)
         return found
 
-    def endless(self, read: Array, namer: Array) -> Array:
-        """For each kind. `read` has places in order, and `namer` the first for each place, or -1.
+    def multiplying(self, read: Array, namer: Array) -> Array:
+        """For each kind, whether it is of views, and each that is read names over one new view.
 
-        Views multiply while each that is read names more than one new one. Other queries are
-        endless if those go on naming them.
+        `read` has places in order, and `namer` the first for each place, or -1.
         """
-        kind, endless = self.of_name, np.zeros(len(self), bool)
-        unlisted = [each[0] if each and not each[1] else None for each in self._kinds]
-        has_query = np.array([bool(shape and shape.keys) for shape in unlisted])
-        for number, shape in enumerate(unlisted):
-            own = read[kind[read] == number] if shape and shape.multiplies else read[:0]
-            if len(own) >= _FEWEST_READS:
+        kind, found = self.of_name, np.zeros(len(self), bool)
+        for number, each in enumerate(self._kinds):
+            if each and each[0].multiplies and not each[1]:
+                own = read[kind[read] == number]
                 late = own[len(own) // 2 :]
-                rates = np.bincount(kind[np.isin(namer, late)], minlength=len(self)) / len(late)
-                if rates[number] > 1:
-                    endless |= has_query & (rates > _FED)
-                    endless[number] = True
+                named = np.isin(namer[kind == number], late).sum()
+                found[number] = len(own) >= _FEWEST_READS and named > len(late)
+        return found
+
+    def fed_by(self, endless: Array, read: Array, namer: Array) -> Array:
+        """These kinds, and the unlisted queries that they go on naming."""
+        kind, sizes = self.of_name, np.bincount(self.of_name)
+        is_query = np.array([bool(each and each[0].keys and not each[1]) for each in self._kinds])
+        while len(own := read[endless[kind[read]]]):
+            lately = np.bincount(kind, np.isin(namer, own[len(own) // 2 :]))
+            if not (fed := is_query & ~endless & (lately > _FED * sizes)).any():
+                break
+            endless = endless | fed
         return endless
 
     def _gather(self, coded: Array) -> None:

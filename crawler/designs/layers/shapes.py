@@ -12,7 +12,7 @@ _FEWEST_ALIKE, _MOST_WORDS = 3, 12
 _LARGE_SHARE = 0.1
 _DIGITS = re.compile(r"\d+")
 _ENDING = re.compile(r"(?:/|\.(?:[sx]?html?|php|aspx?|jsp))?$")
-_VALUES = re.compile(r",|%2C")
+_COMMA, _SPACE = re.compile(r",|%2C"), re.compile(r"[+]|%20")
 
 Words = tuple[str, ...]
 Key = TypeVar("Key")
@@ -49,7 +49,7 @@ def address_of(url: str) -> Address:
     words[_DEEPEST:] = [DEEPER] * (len(words) > _DEEPEST)
     pairs = [pair.partition("=") for pair in query.split("&")] if query else []
     pairs = [pair if pair[1] or pair[0].isalpha() else ("", "", pair[0]) for pair in pairs]
-    keys = [_DIGITS.sub(NUMBER, key) for key, _, value in pairs for _ in _VALUES.split(value)]
+    keys = [_DIGITS.sub(NUMBER, key) for key, _, value in pairs for _ in _values(value)]
     return Address(tuple(segments), tuple(words), path[cut:], tuple(keys))
 
 
@@ -135,6 +135,10 @@ def expression_for(pattern: str) -> str:
     if query == COMBINED:
         return rf"://[^/]*{text}\?.*(&|,|%2C)"
     return f"://[^/]*{text}" + (rf"\?{'[^&]*&'.join(keys)}" if query else "$")
+
+
+def _values(text: str) -> list[str]:
+    return [text] if _SPACE.search(text) else _COMMA.split(text)
 
 
 def _common(counts: Mapping[Key, int]) -> list[Key]:

@@ -113,7 +113,7 @@ class LayersSample(Sample):
     def _error(self, of: Linearised, within: Array, unlike: float = 0) -> Error:
         """By sampling, and by what is unseen. The values are for each read.
 
-        The nodes beyond those expected may be as unlike the singletons as nodes are each other.
+        The unseen may be as unlike the singletons, on average, as nodes are unlike each other.
         """
         error = Error((self._sampling(of, within),))
         for part, reads, likeness in self._parts:
@@ -121,12 +121,9 @@ class LayersSample(Sample):
                 continue
             typical, spread = float(likeness @ of.values), max(unlike, self._spread(of, reads))
             ends = np.clip([typical - spread, typical + spread], -of.extremes[0], of.extremes[1])
-            more = part.high - part.count, part.low - part.count
-            changes = [0.0, *(count * end for count in more for end in ends.tolist() if end)]
-            sides = -min(changes), max(changes)
+            totals = [count * end if end else 0 for count in (part.low, part.high) for end in ends.tolist()]
+            sides = max(part.count * typical - min(totals), 0), max(max(totals) - part.count * typical, 0)
             error += Error(arms=sides) if math.isfinite(part.high) else Error(bias=sides)
-            terms = part.count * likeness * (of.values - typical)
-            error += Error((Variance(LAYERS, float(terms @ terms)),))
         return error
 
     def _spread(self, of: Linearised, reads: Array) -> float:
@@ -155,8 +152,9 @@ class LayersSample(Sample):
         effects *= within
         # Any unread name may be dead, or of the domain, although none of the sample was.
         extremes = max(of.extremes[0] + middle, 0), max(of.extremes[1] - middle, 0)
-        apart = np.where(within & ~np.isclose(each, middle, atol=0), each - middle, 0)
-        apart *= of.rows | (abs(middle) > 1e-9 * sum(extremes))
+        rough = 1e-9 * sum(extremes)
+        apart = (each - middle) * (within & (np.abs(residuals) > rough))
+        apart *= of.rows | (abs(middle) > rough)
         others = Linearised(0, apart, within, extremes)
         sides = unseen(others, effects, effects * residuals)
         return replace(independent(LAYERS, of, effects, residuals), unseen=sides)

@@ -43,14 +43,14 @@ def kept_from_the_crawl(run: Run, explored: Explored, duplicates: Duplicates) ->
 
 def of_endless_kinds(run: Run) -> Iterator[Caution]:
     layout = layout_of(run)
-    if layout.excluding:
-        patterns = listed([layout.patterns[kind] for kind in layout.excluding])
+    if kinds := layout.sources_without_end:
+        patterns = listed([layout.patterns[kind] for kind in kinds])
         yield Caution(
             "endless_urls",
-            f"Addresses like {patterns} show no end, so size has no upper limit; the other kinds"
-            f" keep theirs. To leave them out, start a new run with --exclude"
-            f" {shlex.join(layout.excluding.values())}.",
-            omits=f"addresses like {patterns}, which show no end",
+            f"Addresses like {patterns} show no end, so size has no upper limit, while other kinds"
+            " may have one. To leave them out, start a new run with --exclude"
+            f" {shlex.join(layout.excluding[kind] for kind in kinds)}",
+            omits=f"the rest of the endless addresses like {patterns}",
         )
 
 

@@ -23,6 +23,7 @@ class Layout:
 
     def __init__(self, run: Run) -> None:
         self._nodes, self.kinds = run.tally.nodes, Kinds()
+        self.sources_without_end: list[int] = []  # the kinds that other endless ones come from
         picks = picks_of(run)
         self.explored = explored = Explored(self._nodes, picks) if len(picks.read) else None
         self._ids = explored.ids if explored else np.unique(run.tally.node.values)
@@ -35,12 +36,13 @@ class Layout:
         self.kinds.update(self.urls, sitemaps.tolist(), final=True)
         if explored:
             kind, chains = self.kinds.of_name, picks.chains
-            endless = self.kinds.endless(explored.read, explored.namer)
+            endless = self.kinds.multiplying(explored.read, explored.namer)
             endless[kind[explored.places(chains.first[chains.is_endless])]] = True
             refused = Units(self._nodes, explored.rows).values_of("_status") == "endless_series"
             endless[kind[explored.read[refused]]] = True
             endless[self.kinds.others] = False
-            explored.sort_into(kind, endless[kind])
+            self.sources_without_end = np.flatnonzero(endless).tolist()
+            explored.sort_into(kind, self.kinds.fed_by(endless, explored.read, explored.namer)[kind])
 
     @cached_property
     def patterns(self) -> list[str]:
