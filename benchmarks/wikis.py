@@ -140,7 +140,7 @@ def uneven(repeats=100):
         rows.append([dose, f"±{width:.1%}", f"{held:.1%}", *coverage_row(runs)[:3]])
     publish(
         "wiki uneven",
-        ["page_random", "`all_pages`", "its coverage", "of all eleven", *SHOWN[1:3]],
+        ["page_random", "`all_pages`", "its coverage", "of all estimates", *SHOWN[1:3]],
         rows,
     )
 

@@ -91,13 +91,6 @@ class Drawing:
             mixed = (mixed ^ (mixed >> np.uint64(29))) * odd + odd
         return ids, mixed
 
-    async def begin(self) -> bool:
-        """Draw until a rough count is possible. False if the source had too few."""
-        while not self.count or self.is_sizing_the_pile:
-            if not await self.draw():
-                return False
-        return True
-
     async def draw(self) -> bool:
         """One more batch. False if the source has none."""
         return await self.draw_up_to(len(self._batches) + 1)
