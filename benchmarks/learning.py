@@ -81,7 +81,7 @@ def outcomes(sheets):
                 for names in ([], list(traits))
             ]
             for record in results[1].labels:
-                records[record["trait"]].append(record)
+                records[record["trait"]] += [record] if record["worth"] else []
             for name in traits.keys() - {MAIN}:
                 pair = (each[f"{name}_fraction"] for each in results)
                 seen[name].append((traits[name].mean(), *pair))
@@ -107,7 +107,7 @@ def _row(name, found, records):
         f"{(errors[1] / errors[0]) ** 0.5:.2f}",
         *(_held(found, side) for side in (1, 2)),
         f"{np.mean([bool(each[2].doubt) for each in found]):.0%}",
-        f"{np.median([each['worth'] or LABELS for each in records]):.0f}" if records else "",
+        f"{np.median([each['worth'] for each in records]):.0f}" if records else "",
         f"{np.mean([each['accuracy'] for each in records]):.0%}" if records else "",
     ]
 
