@@ -48,6 +48,8 @@ class DrawsEvidence(Evidence):
         return self._samples[None]
 
     def sample_in(self, phases: Phases) -> Sample:
+        if LINKS in phases and phases - {LINKS, VISITS} and self._whole is None:
+            return padded(self._phases[1], self._units)  # later phases choose among the draws alone
         latest = VISITS if VISITS in phases else LINKS if LINKS in phases else None
         return self._samples.get(latest, self.sample)
 
