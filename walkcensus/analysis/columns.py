@@ -79,6 +79,7 @@ class Columns:
         self.receipts: list[dict[str, Any]] = []
         self.cautions: list[Caution] = []
         self.refusals: dict[str, Callable[[], InputError]] = {}  # what only another run could tell
+        self.wanted: set[str] = set()  # these get an estimate even if no page has a value
         self.touched: set[str] = set()  # by the user's functions
         self.lost = np.zeros(len(units), bool)  # rows whose stored properties are hidden
         # The text itself is too large for a column.
@@ -142,7 +143,8 @@ class Columns:
 
     def has_mean(self, name: str) -> bool:
         values = self[name]
-        return values.dtype != object and name not in _NOT_ESTIMATED and not np.isnan(values).all()
+        is_number = values.dtype != object and name not in _NOT_ESTIMATED
+        return is_number and (name in self.wanted or not np.isnan(values).all())
 
     def mean_name(self, name: str) -> str:
         return f"{name}_fraction" if name in self.flags else f"mean_{name}"

@@ -15,7 +15,7 @@ from walkcensus.analysis.functions import add_function
 from walkcensus.analysis.gathering import columns_of
 from walkcensus.analysis.history.found import Change, Series, Table
 from walkcensus.analysis.history.past import PastEvidence
-from walkcensus.analysis.history.phase import WHOSE
+from walkcensus.analysis.history.phase import WHOSE, pages_at
 from walkcensus.analysis.labelling.records import selection_label
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.survey import Basis, Figure, Survey, mean_of, total_of
@@ -34,7 +34,7 @@ class _Moment(NamedTuple):
 
 def series_of(today: Evidence, asked: Questions, judged: Callable[[Part], Part]) -> Series | None:
     """All its dates, "now" too, rest on the same pages, so that a step in it is a change."""
-    held = today.run.contents.dates
+    held = [day for day in today.run.contents.dates if pages_at(today.run, day)[0]]
     dates = {day for each in asked.as_of for day in (held if each == YEARLY else [each])}
     if asked.date or not held:
         return None

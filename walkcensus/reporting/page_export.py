@@ -12,6 +12,7 @@ from storage.phases import TEXT
 from walkcensus.analysis.addresses import urls_of
 from walkcensus.analysis.content.refusals import no_text
 from walkcensus.analysis.findings import Analysis
+from walkcensus.reporting.rows import Lines
 
 
 def page_table(
@@ -39,7 +40,7 @@ def page_table(
     if not text:
         return list(table), map(list, zip(*table.values(), strict=True))
     cells = (
-        [*(column[place] for column in table.values()), texts.get("text")]
+        [*(column[place] for column in table.values()), Lines(texts["text"]) if texts else None]
         for page, texts in columns.texts(ids)
         for place in [int(ids.searchsorted(page))]
     )

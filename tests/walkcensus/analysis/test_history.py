@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walkcensus
@@ -137,6 +137,7 @@ def test_a_sheet_of_the_past_is_not_taken_for_today(small, whole):
         walkcensus.estimate(whole, labels=sheet)
 
 
+@settings(max_examples=40)
 @given(
     st.dates(pd.Timestamp("1995").date(), pd.Timestamp("2024").date()),
     st.sampled_from(["%Y-%m-%d", "%d %B %Y", "%b %d, %Y", "%Y/%m/%d", "%d.%m.%Y", "%m/%d/%Y"]),

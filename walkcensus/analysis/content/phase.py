@@ -51,6 +51,7 @@ def add_text(columns: Columns, asked: Questions) -> None:
         values[known] = own[place]
         is_flag = name in asker.flags or (found.dtype == object and bool in set(map(type, found)))
         columns.add_measured(name, values, is_flag=is_flag, phases=phases)
+    columns.wanted |= {*asked.of_text, *MEASURES}
     columns.left_out = Counter(gaps.values())
     lost = known & np.isin(ids, list(gaps))
     columns.further[TEXT] = FurtherPhase(known, subsample, "whose text was read", MORE, lost)

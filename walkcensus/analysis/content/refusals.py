@@ -32,7 +32,7 @@ def no_text(run: Run, question: str) -> InputError:
 def no_history(run: Run, question: str) -> InputError:
     if run.network.kind != "mediawiki":
         return InputError(f"{question} needs the pages' history, and only a wiki has one.")
-    held = ", ".join(run.contents.dates)
+    held = ", ".join(day for day in run.contents.dates if run.contents.past(day))
     return InputError(
         f"{question} needs history that this run has not read{f' (it has {held})' * bool(held)}."
         " Read it with `walkcensus resume RUN --as-of DATE --max-requests N`, where N is more than"

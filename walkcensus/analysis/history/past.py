@@ -102,8 +102,7 @@ class PastEvidence(Evidence):
 
 def refuse_unread_dates(run: Run, asked: Questions) -> None:
     for date in asked.as_of:
-        is_held = run.contents.dates if date == YEARLY else pages_at(run, date)[0]
-        if not is_held:
+        if not pages_at(run, NOW if date == YEARLY else date)[0]:
             raise no_history(run, f"--as-of {date}")
     if asked.date and asked.extended:
         raise not_of_the_past("degree")

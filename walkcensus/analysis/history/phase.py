@@ -66,6 +66,7 @@ def add_history(columns: Columns, asked: Questions) -> None:
         today = ("degree", *run.tally.nodes.property_names, *run.flags, "edits", "editors")
         columns.refusals |= {name: partial(not_of_the_past, name) for name in today}
         columns.has_links = False
+        columns.wanted |= {"bytes", "redirect"}
         columns.lost = np.isnan(columns["bytes"] + columns["redirect"])  # or not there at all
     else:
         subsample = partial(of_histories, run, columns.units, known)
