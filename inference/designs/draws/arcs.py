@@ -99,7 +99,7 @@ class Arcs:
 
     def _sums(self, values: Array) -> Array:
         running = np.concatenate([[0], np.cumsum(values)])
-        return np.diff(running[np.cumsum(self._counts)], prepend=0)
+        return np.asarray(np.diff(running[np.cumsum(self._counts)], prepend=0))
 
 
 def _is_even(met: Array, width: Array) -> bool:
