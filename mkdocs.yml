@@ -41,6 +41,7 @@ nav:
       - contributing.md
   - Measurements:
       - measurements/index.md
+      - measurements/sweep.md
       - measurements/wikis.md
       - measurements/sites.md
       - measurements/walk.md

@@ -21,7 +21,9 @@ PAGES = [0, 5, 10, 20, 50, 100, 300, 1000, float("inf")]
 
 
 def options():
-    parser = argparse.ArgumentParser("python -m benchmarks.sweep")
+    parser = argparse.ArgumentParser(
+        "python -m benchmarks.sweep", epilog="With no option: --held-out --publish."
+    )
     add = parser.add_argument
     add("--networks", nargs="+", choices=NETWORKS, metavar="NAME", help=", ".join(NETWORKS))
     add("--designs", nargs="+", choices=DESIGNS, default=DESIGNS)
@@ -34,7 +36,7 @@ def options():
     add("--rows", type=Path, help="write a row for each figure to this CSV")
     add("--read", type=Path, nargs="+", help="summarise such files, and run nothing")
     add("--publish", action="store_true", help="rewrite the tables in the docs")
-    return parser.parse_args()
+    return parser.parse_args(sys.argv[1:] or ["--held-out", "--publish"])
 
 
 def swept(chosen, folder, crashed):
@@ -91,7 +93,7 @@ def main():
         rows.to_csv(chosen.rows, index=False)
     cells = summary.tested(rows)
     worst = cells.head(min(max(10, cells.fails.sum()), 40))
-    for name, table in (*tables(rows), ("cells", worst)):
+    for name, table in (*tables(rows), ("verdict", summary.verdict(rows, cells)), ("cells", worst)):
         header, lines = summary.formatted(table)
         if chosen.publish:
             publish(f"sweep {name}", header, lines)
@@ -102,8 +104,7 @@ def main():
         print(
             "\nFaults:", faults.groupby(["status", "design", "kind"]).size().to_string(), sep="\n"
         )
-    print(f"\n{cells.fails.sum()} of {len(cells):,} cells are significantly under 90%.")
-    print(f"{len(rows):,} figures in {time.process_time():.0f} s of CPU.")
+    print(f"\n{time.process_time():.0f} s of CPU.")
     if crashed:
         sys.exit(f"These cases ended in an error: {'; '.join(crashed)}.")
 

@@ -2,6 +2,7 @@
 
 import os
 import zlib
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -35,6 +36,7 @@ PLANS = {
         ("draws, all", ALL, "max_requests", (80,)),
     ],
     "manual": [("layers", {}, "max_requests", (0.05, 0.25, 0.5, 2.0))],
+    "application": [("layers", {}, "max_requests", (0.1, 0.25, 0.5))],
     "directed": [("layers", {}, "max_requests", (500, 3000))],
 }
 DESIGNS = list(dict.fromkeys(plan[0] for plans in PLANS.values() for plan in plans))
@@ -95,7 +97,9 @@ class Cache:
             share = isinstance(case.amount, float)
             amount = round(case.amount * len(self.facts["degree"])) if share else case.amount
             options = {case.limit: amount, "seed": case.seed(repeat), **case.options}
-            walkcensus.census(self._built[0], db=path, **options)
+            source = self._built[0]
+            with source() if callable(source) else nullcontext(source) as target:
+                walkcensus.census(target, db=path, **options)
 
         name = "-".join(f"{case.design} {case.budget} {repeat}.db".replace(",", "").split())
         return self._made(name, crawl)

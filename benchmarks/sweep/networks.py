@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import walkcensus
+from benchmarks.sweep.applications import blog, html_of, served, shop
 from benchmarks.sweep.archives import KnownArchive, dated_facts
 from crawler.files.graphs import load_graph
 from crawler.graph import from_edges
@@ -23,13 +24,14 @@ from walkcensus.lab.simulation.study import simulated
 
 WIKI_PAGES = "40k"  # more than the largest budget can list
 VEPS = SHARED / "texts" / "vepwiki.jsonl.xz"
+ORIGIN = "http://manual.invalid"
 SMOOTHING_STEPS = 30
 
 
 @dataclass(frozen=True)
 class Network:
     family: str  # it decides the designs and budgets
-    build: Callable  # gives the source, and the arrays of `facts`
+    build: Callable  # gives a source or what serves the network, and the arrays of `facts`
     needs: Path | None = None
     suited: bool = True  # whether its designs claim to give usable intervals on it
     held_out: bool = False  # not looked at while the engine was tuned
@@ -79,28 +81,39 @@ class Manual(walkcensus.Source):
 
     kind, noun, directed = "site", "pages", True
 
-    def __init__(self, graph, urls, start):
-        self.graph, self.urls, self.start = graph, urls, urls[start]
-        self.number = {url: number for number, url in enumerate(urls)}
+    def __init__(self, graph, paths, start):
+        self.graph, self.start = graph, ORIGIN + start
+        self.urls = [ORIGIN + path for path in paths]
+        self.number = {url: number for number, url in enumerate(self.urls)}
 
     async def read(self, key, http):
         node, arcs = self.number[key], self.graph.out_links
         links = arcs.indices[arcs.indptr[node] : arcs.indptr[node + 1]]
         size = int(self.graph.properties["bytes"][node])
-        return walkcensus.Page([self.urls[each] for each in links], {"bytes": size, "number": node})
+        return walkcensus.Page([self.urls[each] for each in links], {"bytes": size})
+
+
+def _linked(links, sizes, start):
+    """A site's graph and facts, from each path's links and size."""
+    number = {path: index for index, path in enumerate(links)}
+    ends = np.array([(number[a], number[b]) for a in links for b in links[a] if a != b])
+    graph = from_edges(len(links), *ends.T, directed=True, properties={"bytes": np.array(sizes)})
+    return graph, facts(graph, number[start], path=np.array(list(links)))
 
 
 def of_manual(folder, start):
-    links = link_graph(folder, start)
-    files = sorted(links)
-    number = {file: index for index, file in enumerate(files)}
-    ends = np.array([(number[a], number[b]) for a, b in links.edges if a != b])
-    sizes = np.array([Path(file).stat().st_size for file in files])
-    graph = from_edges(len(files), *ends.T, directed=True, properties={"bytes": sizes})
-    urls = [f"http://manual.invalid/{Path(file).relative_to(folder)}" for file in files]
-    first = number[str(folder / start)]
-    known = facts(graph, first, number=np.arange(len(files)), url=np.array(urls))
-    return Manual(graph, urls, first), known
+    files = link_graph(folder, start)
+    path = {file: f"/{Path(file).relative_to(folder)}" for file in sorted(files)}
+    links = {path[file]: [path[each] for each in files[file]] for file in path}
+    graph, known = _linked(links, [Path(file).stat().st_size for file in path], f"/{start}")
+    return Manual(graph, list(links), f"/{start}"), known
+
+
+def of_application(model):
+    """It is crawled over HTTP, since only a real site's lists are searched for their ends."""
+    links, listed = model()
+    pages = html_of(links)
+    return partial(served, pages, listed), _linked(links, list(map(len, pages.values())), "/")[1]
 
 
 def wiki_with_index_pages(pages=40_000, indexes=20):
@@ -177,6 +190,8 @@ NETWORKS = {
     "postgresql": manual("postgresql-doc-15"),
     "openjdk": manual("openjdk-17-doc"),
     "django": manual("python-django-doc", held_out=True),
+    "blog": Network("application", partial(of_application, blog)),
+    "shop": Network("application", partial(of_application, shop)),
     "slashdot": real_graph("directed/slashdot.npz", directed=True),
     "wikispeedia_arcs": real_graph("graphs/wikispeedia.tsv.gz", directed=True, held_out=True),
 }

@@ -30,9 +30,12 @@ class Interview:
     earlier: "Interview | None" = None  # of another run of the same case
 
     @cached_property
-    def number(self):
-        """The column that holds a page's index."""
-        return "number" if "number" in self.world.values else "key"
+    def number_of(self):
+        """A page's index in the world's arrays, from its key."""
+        if "path" not in self.world.values:
+            return int
+        numbers = {path: at for at, path in enumerate(self.world.values["path"].tolist())}
+        return lambda url: numbers["/" + url.split("/", 3)[3]]
 
     @cached_property
     def traits(self):
@@ -49,13 +52,16 @@ class Interview:
         return flags | {"heavy": 1 + random.pareto(2.2, count) * 100}
 
     def functions(self, arrays):
-        number = self.number
+        number_of = self.number_of
         lists = {name: values.tolist() for name, values in arrays.items()}
-        return {name: lambda page, own=own: own[page[number]] for name, own in lists.items()}
+        return {name: lambda page, own=own: own[number_of(page.key)] for name, own in lists.items()}
 
     def ask(self, values, *, inside=None, **options):
         """`values` are those of the functions and expressions used, and `inside` of `where`."""
         world = self.world.knowing(values, where=inside, group_by=options.get("group_by"))
+        if "labels" in options and inside is not None:  # a sheet speaks only of its own population
+            masked = {name: np.where(inside, values[name], np.nan) for name in self.traits}
+            world = world.knowing(masked)
         return walkcensus.estimate(self.result, **options), world
 
     def ladder(self, text, values):
@@ -110,9 +116,7 @@ class Interview:
             if self.result.reliable:
                 raise
             return None  # too short a run to draw from
-        nodes = [row["key"] for row in drawn.rows]
-        if "url" in values:
-            nodes = np.searchsorted(values["url"], nodes)
+        nodes = [self.number_of(row["key"]) for row in drawn.rows]
         cells = (each[nodes].tolist() for each in self.traits.values())
         rows = zip((row["draw"] for row in drawn.rows), *cells, strict=True)
         with path.open("w", newline="") as file:
@@ -134,8 +138,12 @@ def functions(asking):
     """Traits that are heavy-tailed, rare or clustered, in groups chosen at random."""
     count, salt = len(asking.world.population), int(asking.random.integers(10**4))
     place = (np.arange(count) + salt) * PRIME % count
-    by, groups = asking.ladder(f"({asking.number} + {salt}) * {PRIME} % {count}", place)
-    properties = asking.functions(asking.traits)
+    if "path" in asking.world.values:
+        by, groups = asking.ladder("place", place)
+        properties = asking.functions(asking.traits | {"place": place})
+    else:  # an expression is quicker than one more function
+        by, groups = asking.ladder(f"(key + {salt}) * {PRIME} % {count}", place)
+        properties = asking.functions(asking.traits)
     properties["busy"] = lambda page: page.get("degree", 0) > 10
     yield asking.ask(
         asking.traits | {by: groups, "busy": asking.world.values["degree"] > 10},

@@ -69,6 +69,12 @@ def tested(rows):
     return table.assign(fails=~np.maximum.accumulate(passes))
 
 
+def verdict(rows, cells):
+    runs = len(rows.groupby([*CASE, "repeat"]))
+    counts = {"runs": runs, "figures": len(rows), "cells": len(cells), "failing": cells.fails.sum()}
+    return pd.DataFrame(counts, ["all"])
+
+
 def usefulness(rows):
     """Of the figures that rest on enough pages, the share that carry no doubt of their own, and
     the share that are also in a reliable result."""
@@ -108,11 +114,11 @@ def overview(rows, by):
 def formatted(table):
     """A header and rows of text."""
     table = table.reset_index(names=table.index.name or "")
-    counts = ("judged", "faults", "runs", "intervals")
+    counts = ("judged", "faults", "runs", "intervals", "figures", "cells", "failing")
 
     def text(name, value):
         if isinstance(value, str | bool):
-            return str(value)
+            return {True: "yes", False: "no"}.get(value, value)
         if pd.isna(value):
             return ""
         return format(value, ",.0f" if name in counts else ".1g" if name == "p" else ".1%")

@@ -51,6 +51,13 @@ class World:
         for title, table in result.sections():
             for name, estimate in table.items():
                 yield title, name, estimate, truths.get((title, name))
+        if result.kinds:
+            kind = _kinds_of(self.values["path"], [each.pattern for each in result.kinds])
+            for number, each in enumerate(result.kinds):
+                rows = np.flatnonzero(self.population & (kind == number))
+                for name, estimate in each.estimates.items():
+                    truth = self.truth(name, rows)
+                    yield f"Kind {each.pattern}", name, estimate, replace(truth, about="kind")
 
     def truths(self, result):
         """By a table's title and a row's name, as `Result.sections` gives them."""
@@ -98,7 +105,7 @@ class World:
             statistic, text = asked[1], asked[2] or asked[3]
         else:
             return None
-        if text not in values or text == "number":
+        if text not in values:
             return None
         own = _known(values[text][rows])
         if statistic == "total":
@@ -149,6 +156,15 @@ class Timeline:
                     a, b = (each.truth(name, own) for each, own in zip(ends, rows, strict=True))
                     title = f"{label} from {change.start} to {change.end}, {among}"
                     yield title, name, estimate, _difference(a, b, "change")
+
+
+def _kinds_of(paths, patterns):
+    """The place of the most literal pattern that each path fits, or else of "other"."""
+    kind = np.full(len(paths), patterns.index("other") if "other" in patterns else -1)
+    for pattern in sorted(patterns, key=lambda each: len(each) - each.count("*")):
+        fits = re.escape(pattern).replace(r"\{n\}", r"\d+").replace(r"\*", "[^/?]*")
+        kind[[bool(re.fullmatch(fits, path)) for path in paths]] = patterns.index(pattern)
+    return kind
 
 
 def _difference(a, b, kind="difference"):

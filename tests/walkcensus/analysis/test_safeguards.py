@@ -28,7 +28,7 @@ def test_a_walk_counts_only_where_it_passed_its_checks(nodes, steps, for_degree,
 
 @pytest.fixture(scope="module")
 def drawn():
-    return walkcensus.census(Cliques(10**6, 100), max_requests=50, population="all", seed=1)
+    return walkcensus.census(Cliques(10**6, 1000), max_requests=50, population="all", seed=1)
 
 
 def test_a_count_from_known_shares_has_the_binomial_error(drawn):
@@ -53,6 +53,7 @@ def test_perfect_guesses_leave_the_error_of_the_crawl(drawn, tmp_path):
     found = walkcensus.estimate(drawn, labels=sheet, properties=guesses, predicted="trait=guess")
     of_crawl = standard_error(found["guess_fraction"])
     assert of_crawl * 0.99 <= standard_error(found["trait_fraction"]) < 1.5 * of_crawl
+    assert found["guess_fraction"].pages > 3 * found["trait_fraction"].pages
 
 
 def star(count, odd_one):
