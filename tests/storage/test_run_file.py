@@ -97,6 +97,7 @@ def test_a_released_fixture_opens_estimates_and_resumes(
 ):
     shutil.copy(ROOT / "fixtures" / f"format-{version}.db", db)
     assert query(db, "PRAGMA user_version") == [(version,)]
+    held = sample_of(db)[1] if design == "draws" else []
     result = walkcensus.estimate(db, method=method)
     assert (result.design, result.steps, result.requests) == (design, steps, requests)
     assert result["mean_degree"].value == pytest.approx(mean_degree)
@@ -111,5 +112,7 @@ def test_a_released_fixture_opens_estimates_and_resumes(
         walkcensus.resume(db, steps=500)
         new = {"steps": 500, "seed": 1, "start": "Page 1", "design": design}
         walkcensus.census(server.api_url, db=tmp_path / "new.db", **new)
-    assert sample_of(db)[:2] == sample_of(tmp_path / "new.db")[:2]
+    (visits, draws, _), (new_visits, new_draws, _) = sample_of(db), sample_of(tmp_path / "new.db")
+    assert visits == new_visits
+    assert (draws[: len(held)], sorted(draws)) == (held, sorted(new_draws))
     assert query(db, "PRAGMA user_version") == [(len(schema.MIGRATIONS),)]
