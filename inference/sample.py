@@ -60,9 +60,10 @@ class Sample(ABC):
         return interval(fit, self.confidence)
 
     def size(self) -> Fit:
-        return self.lone_size or replace(
-            self.fit(self._everyone, least=0), is_total=True, is_count=True
-        )
+        if size := self.lone_size:
+            return size
+        known = self.resting_on(Fit(), self.outside_chances == 0).pages or 0
+        return replace(self.fit(self._everyone, known), is_total=True, is_count=True)
 
     def mean(self, values: Array) -> Fit:
         """Σ w·y / Σ w over the rows that have a value. For a flag, that is its share."""

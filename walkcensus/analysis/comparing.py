@@ -133,6 +133,8 @@ def refuse_dependent(a: Findings, b: Findings, names: tuple[str, str]) -> None:
             f"{names[0]} and {names[1]} are not independent: both have seed {min(shared)}, so they"
             " chose the same pages wherever they could, and intervals for their difference would"
             " be wrong. Crawl one of them again with another --seed."
+            + " For two dates of one run, give `estimate` both with --as-of."
+            * (a.as_of != b.as_of)
         )
 
 
@@ -172,7 +174,8 @@ def _warnings(a: Findings, b: Findings) -> Iterator[Caution]:
 def _counted(result: Findings) -> str:
     options = result.analysis.run.settings.source_options
     chosen = [f"{name} = {options[name]}" for name in sorted(options.keys() - _INCIDENTAL)]
-    return result.network["population"] + f" ({', '.join(chosen)})" * bool(chosen)
+    population = result.network["population"].partition(", that existed")[0]  # dates may differ
+    return population + f" ({', '.join(chosen)})" * bool(chosen)
 
 
 def _in_step(first: Run, second: Run) -> bool:

@@ -76,9 +76,8 @@ class Members(View):
         """On the high side, since few outsiders were read, or none."""
         seen = max(float(self._outside.sum()), 1)
         chances = self._rates[self._strata] * (1 + 2 / seen**0.5) + 1 / len(self._read)
-        return np.where(
-            self._is_unread, np.minimum(chances, 1 - self._inside / 2), 1 - self._inside
-        )
+        chances = np.minimum(chances, 1 - self._inside / 2)  # 1 is for those known to be outside
+        return np.asarray(np.where(self._is_unread, chances, 1 - self._inside))
 
     def error(self, of: Linearised) -> Error:
         own, of_read = of.at(self._read), self._strata[self._read]
