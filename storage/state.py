@@ -71,6 +71,7 @@ class Network:
     notes: list[str] = field(default_factory=list)
     cautions: list[dict[str, Any]] = field(default_factory=list)  # code, message and serious
     receipts: list[dict[str, Any]] = field(default_factory=list)  # one for each file read
+    facts: dict[str, bool] = field(default_factory=dict)  # of --facts: whether each is a flag
     wiki_names: dict[str, Any] = field(default_factory=dict)  # its words, once text is read
 
 

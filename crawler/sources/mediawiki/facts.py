@@ -120,6 +120,7 @@ class Facts:
         for title, name in (templates or {}).items():
             params = {"prop": "templates", "tltemplates": title, "tllimit": "max"}
             known.append(Fact(name, params, _uses(title)))
+        self.are_flags = {f.property: not f.costs_requests for f in (*known, *self.unknown)}
         self._free = [fact for fact in known if not fact.costs_requests]
         self._costly = [fact for fact in known if fact.costs_requests]
         self.params = [fact.params for fact in self._free]

@@ -190,6 +190,7 @@ class MediaWikiSource(Source):
             "marks_disambiguation": self._site["marks_disambiguation"],
             "hub_limit": self._hub_limit,
             "page_url": script + "?curid={key}&redirect=no",
+            "facts": self._recorder.facts.are_flags,
             "notes": self._notes,
             "cautions": self._cautions() + self._recorder.facts.cautions(),
         }
