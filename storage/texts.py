@@ -43,12 +43,13 @@ class Revision:
     measures: Mapping[str, Any] | None = None  # what parsing it found
 
 
+Rows = Callable[[int], Iterable[TextRecord]]
+
+
 class Texts:
     """Those of one run. Only the ones that are not yet in a file are held in memory."""
 
-    def __init__(
-        self, saved: int = 0, rows: Callable[[int], Iterable[TextRecord]] = lambda count: ()
-    ) -> None:
+    def __init__(self, saved: int = 0, rows: Rows | None = None) -> None:
         """`rows` streams the first so many from the run file."""
         self.unsaved: list[TextRecord] = []
         self._saved, self._rows = saved, rows
@@ -57,7 +58,13 @@ class Texts:
         return self._saved + len(self.unsaved)
 
     def __iter__(self) -> Iterator[TextRecord]:
-        return chain(self._rows(self._saved) if self._saved else (), tuple(self.unsaved))
+        return chain(
+            self._rows(self._saved) if self._rows and self._saved else (), tuple(self.unsaved)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Zstandard's objects cannot be pickled, and are made again when needed."""
+        return {k: v for k, v in vars(self).items() if k not in ("_dictionary", "_packer")}
 
     def add(self, page: int, revision: Revision, *, is_past: bool = False) -> None:
         text, gap = revision.text, revision.gap

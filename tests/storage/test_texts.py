@@ -1,3 +1,4 @@
+import pickle
 import sqlite3
 from contextlib import closing
 
@@ -27,7 +28,8 @@ def test_texts_come_back_before_and_after_the_dictionary(given_texts):
     texts = Texts()
     for page, text in enumerate(given_texts):
         texts.add(page, Revision(text))
-    assert [texts.text_of(record) for record in texts] == given_texts
+    for each in (texts, pickle.loads(pickle.dumps(texts))):
+        assert [each.text_of(record) for record in each] == given_texts
 
 
 def test_a_huge_text_is_left_out_and_never_cut():
