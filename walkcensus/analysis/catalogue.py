@@ -136,7 +136,9 @@ class Catalogue:
         found = {"size": everyone.estimate(everyone.sample.size())}
         if self._columns.has_links:
             found["mean_degree"] = degree.mean()
-        flags = [name for name, is_flag in self._network.facts.items() if is_flag]
+        flags = [
+            n for n, is_flag in self._network.facts.items() if is_flag and not self._asked.date
+        ]
         found |= {f"{name}_fraction": Estimate() for name in flags}  # unless the wiki knows them
         found |= self._answered(self._property_means(None))
         if self._network.kind == "mediawiki":
