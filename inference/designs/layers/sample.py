@@ -13,7 +13,7 @@ from inference.designs.layers.explored import Explored
 from inference.designs.layers.unseen import Unseen
 from inference.sample import Sample
 from inference.subsample import stratum_means
-from inference.variance import Error, Fit, Linearised, Variance, independent, unseen
+from inference.variance import Error, Fit, Linearised, Sides, Variance, independent, unseen
 
 LAYERS = "layers"
 _PRIOR_SINGLETONS = 3  # the whole sample counts for this many
@@ -113,7 +113,7 @@ class LayersSample(Sample):
     def _error(self, of: Linearised, within: Array, unlike: float = 0) -> Error:
         """By sampling, and by what is unseen. The values are for each read.
 
-        The unseen may be as unlike the singletons, on average, as nodes are unlike each other.
+        The nodes beyond those expected may be as unlike the singletons as nodes are each other.
         """
         error = Error((self._sampling(of, within),))
         for part, reads, likeness in self._parts:
@@ -121,9 +121,10 @@ class LayersSample(Sample):
                 continue
             typical, spread = float(likeness @ of.values), max(unlike, self._spread(of, reads))
             ends = np.clip([typical - spread, typical + spread], -of.extremes[0], of.extremes[1])
-            totals = [count * end if end else 0 for count in (part.low, part.high) for end in ends.tolist()]
-            sides = max(part.count * typical - min(totals), 0), max(max(totals) - part.count * typical, 0)
-            error += Error(arms=sides) if math.isfinite(part.high) else Error(bias=sides)
+            more, fewer = (_sides(limit - part.count, ends) for limit in (part.high, part.low))
+            terms = part.count * likeness * (of.values - typical)
+            # A sample that met too many fruitful nodes errs in both ways at once, so those add up.
+            error += Error((Variance(LAYERS, float(terms @ terms)),), arms=more, bias=fewer)
         return error
 
     def _spread(self, of: Linearised, reads: Array) -> float:
@@ -158,6 +159,12 @@ class LayersSample(Sample):
         others = Linearised(0, apart, within, extremes)
         sides = unseen(others, effects, effects * residuals)
         return replace(independent(LAYERS, of, effects, residuals), unseen=sides)
+
+
+def _sides(count: float, ends: Array) -> Sides:
+    """How much so many more nodes could take from a total, and add, if each has either value."""
+    changes = [0.0, *(count * end for end in ends.tolist() if end)]
+    return -min(changes), max(changes)
 
 
 def _shares(weights: Array, groups: Array) -> Array:
