@@ -21,6 +21,7 @@ def effort(result: Findings, *, details: bool) -> str:
     if not drawn:
         return f"From {read}, in {requests}."
     parts = {"links": result.pages_read, "text": text.read if text else 0}
+    parts["history"] = len(result.analysis.run.contents.histories())
     further = listed([f"{count:,} with their {part}" for part, count in parts.items() if count])
     return f"From {', '.join(filter(None, [f'{drawn:,} {noun}', further]))}, in {requests}."
 

@@ -95,9 +95,8 @@ class _Opening:
                 return self._of_the_largest(section.title, section.rows)
         if part:
             share = estimates["share"].value
-            labelled = plain.labelled_part(result.analysis.questions.where)
-            whole = f"those where {labelled}" if labelled else "all"
-            of_all = f", or {percent(share, 3)} of {whole}" if share else ""
+            whole = plain.quantity("share", of_part=True).name.removeprefix("Share ")
+            of_all = f", or {percent(share, 3)} {whole}" if share else ""
             return f"{self._noun} where {part.label}: {self._say(estimates['size'])}{of_all}"
         return None
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from inference.intervals import Estimate
 from inference.sample import is_flag
+from storage.phases import TEXT
 from walkcensus.analysis.catalogue import estimate_name
 from walkcensus.analysis.findings import Findings
 from walkcensus.reporting.quantity import Quantity, Unit
@@ -102,7 +103,8 @@ class Plain:
         asked, columns, options = analysis.questions, analysis.columns, analysis.run.settings
         yield from ((key, key.endswith("_fraction")) for key in self._of_text)
         guesses = columns.names_in(*asked.predicted.values())
-        for name in (*columns.own, *options.source_options.get("select", ())):
+        facts = analysis.run.network.facts
+        for name in (*columns.own, *options.source_options.get("select", ()), *facts):
             if name not in guesses:
                 yield from ((f"{name}_fraction", True), (f"mean_{name}", False))
         for text in asked.mean:
@@ -121,9 +123,16 @@ class Plain:
         name = name or self._derived(key, unit)
         if key == "share" and (part := self.labelled_part(self._result.analysis.questions.where)):
             name = f"Share of the {self._words['nouns']} where {part}"
+        elif key == "share" and self._is_part_of_text:
+            name = f"Share of all {self._words['article']}s"
         elif not of_part and (part := self.narrowed(key)):
             name += f", where {part}"
         return Quantity(key, name, unit)
+
+    @property
+    def _is_part_of_text(self) -> bool:
+        asked, columns = self._result.analysis.questions, self._result.analysis.columns
+        return TEXT in columns.phases_of(*columns.names_in(asked.where, asked.group_by))
 
     def labelled_part(self, text: str | None) -> str | None:
         return self._result.analysis.traits.population_of(text)
