@@ -104,7 +104,8 @@ class Checks:
             yield Caution(
                 "independent_steps",
                 "The paper's intervals treat steps as independent, and are often too narrow."
-                " --method census allows for that.",
+                " Short walks from pseudotargets also put size too low. --method census allows for"
+                " both.",
             )
         elif self.census and self.census.unvisited_redirects:
             yield Caution("too_short", f"No visit has yet shown what redirects are like. {MORE}")
