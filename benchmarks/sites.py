@@ -1,11 +1,19 @@
-"""The layers design on Debian's manuals, on sites with a sitemap, and on directed networks.
+"""The layers design on Debian's manuals, on applications, on sitemaps and on directed networks.
 
-Each manual is crawled to its end over HTTP, and the repeats replay the design on what was stored.
+Each site is crawled to its end over HTTP, and the repeats replay the design on what was stored.
+Set SITES_CACHE to a folder to keep those crawls, and SITES_REPEATS for another number of repeats.
 """
 
+import json
 import math
+import os
+import signal
+import socket
+import subprocess
 import sys
 import tempfile
+import time
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from statistics import fmean, median
 from types import SimpleNamespace
@@ -19,15 +27,16 @@ from crawler.files.graphs import load_graph
 from crawler.sources.local.source import default_start
 from tests.layers_replay import Replay, site_with_a_sitemap
 from tests.site_truth import MANUALS, link_graph
-from tests.support import SHARED, static_site
+from tests.support import ROOT, SHARED, static_site
 from walkcensus.analysis.pooling import load_runs
 
-REPEATS, FEW_REPEATS = 200, 25
-SET_UP = 4  # requests for robots.txt and sitemaps
+REPEATS = int(os.environ.get("SITES_REPEATS", "30"))
+SET_UP = 8  # requests for robots.txt, sitemaps and a page that does not exist
 SELECT = {"table": "table", "code": "pre"}
 PARTS = {"tenth": 10, "quarter": 4, "half": 2}
-# No choice in the design was made after a look at these. Each folder is under /usr/share/doc.
-HELD_OUT = {
+# Folders under /usr/share/doc. The first seven were looked at while the design was revised, and the
+# others only after its last change.
+FURTHER = {
     "csound-doc": "csound-doc/html",
     "dpdk-doc": "dpdk/api",
     "ffmpeg-doc": "ffmpeg/api",
@@ -36,18 +45,30 @@ HELD_OUT = {
     "libsaxonb-java-doc": "libsaxonb-java/api",
     "libzookeeper-java-doc": "libzookeeper-java/apidocs",
 }
+HELD_OUT = {
+    "python3.11-doc": "python3.11/html",
+    "sqlite3-doc": "sqlite3",
+    "libglib2.0-doc": "libglib2.0-doc/gio",
+}
+# The script that builds and serves each, the kind of its posts, and two traits of its pages.
+BLOGS = {
+    "WordPress": (
+        ".ci/wordpress.sh",
+        "/{n}/{n}/*/",
+        {"table": "img.photo", "code": ".comment-list"},
+    ),
+    "Hugo": ("benchmarks/hugo.sh", "/posts/*/", {"table": "main img", "code": "main pre"}),
+}
 
 
 def error(results, truth):
     return math.sqrt(fmean(math.log(each.estimates["size"].value / truth) ** 2 for each in results))
 
 
-def is_flagged(result):
-    return any(warning.serious for warning in result.warnings)
-
-
 def missed(results, name, truth):
-    return fmean(not is_flagged(each) and not each.estimates[name].holds(truth) for each in results)
+    """Among the runs that were called reliable."""
+    held = [each.estimates[name].holds(truth) for each in results if each.reliable]
+    return held.count(False), len(held)
 
 
 def size_cells(results, truth):
@@ -61,81 +82,169 @@ def size_cells(results, truth):
         "error": f"{error(results, truth):.1%}",
         "usual interval": " to ".join(f"{limit:.0%}" for limit in limits) or "none",
         "size held": f"{fmean(size.holds(truth) for size in sizes):.0%}",
-        "flagged": f"{fmean(map(is_flagged, results)):.0%}",
-        "unbounded": f"{1 - len(bounded) / len(sizes):.0%}",
-        "size missed unflagged": f"{missed(results, 'size', truth):.1%}",
+        "flagged": f"{fmean(not each.reliable for each in results):.0%}",
+        "size missed": "{} of {}".format(*missed(results, "size", truth)),
     }
+
+
+def all_cells(results, whole):
+    bytes_, *shares = (
+        missed(results, name, whole[name].value)[0]
+        for name in ("mean_bytes", *(f"{each}_fraction" for each in SELECT))
+    )
+    cells = size_cells(results, whole["size"].value)
+    return cells | {"mean bytes": bytes_, "worse of two shares": max(shares)}
 
 
 def publish_rows(name, rows):
     publish(name, list(rows[0]), [list(row.values()) for row in rows])
 
 
-def measure(name, folder, start, path, shares, repeats):
-    if not (folder / start).exists():
-        sys.exit(f"Skipped: this benchmark needs Debian's package {name}.")
-    with static_site(folder) as site:
-        whole = walkcensus.census(
-            f"{site.url}/{start}", db=path, scope="/", select=SELECT, max_requests=10**5, seed=1
-        )
-    run, truth = load_runs([path]), round(whole["size"].value)
-    replay, budgets = Replay.of_run(run), [truth // PARTS[share] - SET_UP for share in shares]
-    picks = replay.picks(1, budgets[1])
-    assert picks == run.picks[0][: len(picks)], "the replay is not the crawl"
-    runs = [[_figures(each) for each in replay.results(seed, *budgets)] for seed in range(repeats)]
-    count = {
-        "site": name,
-        "counted from its files": f"{len(link_graph(folder, start)):,}",
-        "crawled to the end": f"{truth:,}" + ("" if whole.exact else ", not exact"),
-        "requests a URL": f"{whole.requests / whole.pages_read:.3f}",
-    }
-    rows = []
-    for share, results in zip(shares, zip(*runs, strict=True), strict=True):
-        misses = [missed(results, f"{n}_fraction", whole[f"{n}_fraction"].value) for n in SELECT]
-        rows.append(
-            {"site": name, "read": share}
-            | size_cells(results, truth)
-            | {
-                "mean bytes": f"{missed(results, 'mean_bytes', whole['mean_bytes'].value):.1%}",
-                "worse of two shares": f"{max(misses):.1%}",
+def repeated(replay, *budgets, repeats=REPEATS):
+    """For each budget, the results without the samples behind them, which would fill the memory."""
+    kept = ("estimates", "reliable", "diagnostics", "kinds")
+    runs = [
+        [
+            SimpleNamespace(**{name: getattr(result, name) for name in kept})
+            for result in replay.results(seed, *(budget - SET_UP for budget in budgets))
+        ]
+        for seed in range(repeats)
+    ]
+    return list(zip(*runs, strict=True))
+
+
+@contextmanager
+def cache():
+    kept = os.environ.get("SITES_CACHE")
+    with nullcontext(kept) if kept else tempfile.TemporaryDirectory() as folder:
+        yield Path(folder)
+
+
+def recorded(path, serving, start="", select=SELECT):
+    if not path.exists():
+        with serving as site:
+            options = {"scope": "/", "select": select, "max_requests": 10**5, "seed": 1}
+            walkcensus.census(f"{site.url}/{start}", db=path, rate=5000, **options)
+    return walkcensus.estimate(path), Replay.of_run(load_runs([path]))
+
+
+@contextmanager
+def application(script, folder):
+    with socket.create_server(("127.0.0.1", 0)) as spare:
+        port = spare.getsockname()[1]
+    command = ["bash", ROOT / script, folder, str(port)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, start_new_session=True) as server:
+        try:
+            while not _answers(port):
+                if server.poll() is not None:
+                    sys.exit(f"{script} failed.")
+                time.sleep(1)
+            yield SimpleNamespace(url=f"http://127.0.0.1:{port}")
+        finally:
+            if server.poll() is None:
+                os.killpg(server.pid, signal.SIGTERM)
+
+
+def _answers(port):
+    with socket.socket() as connection:
+        return connection.connect_ex(("127.0.0.1", port)) == 0
+
+
+def measure(table, sites, shares):
+    rows, counts = [], []
+    for name, (folder, start) in sites.items():
+        if not (folder / start).exists():
+            sys.exit(f"Skipped: this benchmark needs Debian's package {name}.")
+        with cache() as place:
+            whole, replay = recorded(place / f"{name}.db", static_site(folder), start)
+        truth = round(whole["size"].value)
+        runs = repeated(replay, *(truth // PARTS[share] for share in shares))
+        rows += [
+            {"site": name, "read": share} | all_cells(results, whole)
+            for share, results in zip(shares, runs, strict=True)
+        ]
+        counts.append(
+            {
+                "site": name,
+                "files that links reach": f"{len(link_graph(folder, start)):,}",
+                "crawled to the end": f"{truth:,}" + ("" if whole.exact else ", not exact"),
+                "requests a URL": f"{whole.requests / whole.pages_read:.3f}",
             }
         )
-    return count, *rows
+    publish_rows(f"{table} sites".strip(), sorted(rows, key=lambda row: row["read"] != "quarter"))
+    publish_rows(f"{table} counts" if table else "site-counts", counts)
 
 
-def _figures(result):
-    """Without the sample behind them, which would fill the memory."""
-    kept = ("estimates", "warnings", "diagnostics")
-    return SimpleNamespace(**{name: getattr(result, name) for name in kept})
-
-
-def measure_all(sites, shares, repeats):
-    with tempfile.TemporaryDirectory() as place:
-        measured = [
-            measure(name, *at, Path(place, f"{name}.db"), shares, repeats)
-            for name, at in sites.items()
-        ]
-    return zip(*measured, strict=True)
+def _in_docs(folders):
+    return {name: (Path("/usr/share/doc", at), "index.html") for name, at in folders.items()}
 
 
 def manuals():
-    counts, tenths, quarters = measure_all(MANUALS, ("tenth", "quarter"), REPEATS)
-    publish_rows("sites", [*quarters, *tenths])
-    publish_rows("site-counts", counts)
+    measure("", MANUALS, ("tenth", "quarter"))
+
+
+def further():
+    measure("further", _in_docs(FURTHER), ("quarter", "half"))
 
 
 def held_out():
-    sites = {name: (Path("/usr/share/doc", at), "index.html") for name, at in HELD_OUT.items()}
-    counts, quarters, halves = measure_all(sites, ("quarter", "half"), REPEATS // 2)
-    publish_rows("held-out sites", [*quarters, *halves])
-    publish_rows("held-out counts", counts)
+    measure("held-out", _in_docs(HELD_OUT), ("quarter", "half"))
+
+
+def size_of(result, pattern):
+    return next(kind.estimates["size"] for kind in result.kinds if kind.pattern == pattern)
+
+
+def blogs():
+    quarters, posts = [], []
+    for name, (script, pattern, select) in BLOGS.items():
+        with cache() as place:
+            serving = application(script, place / name)
+            whole, replay = recorded(place / f"{name}.db", serving, select=select)
+            truth = json.loads((place / name / "truth.json").read_text())
+        pages, count = round(whole["size"].value), truth["kinds"]["post"]
+        early, quarter = repeated(replay, 100, pages // 4, repeats=2 * REPEATS)
+        quarters.append({"site": name, "pages": f"{pages:,}"} | all_cells(quarter, whole))
+        sizes = [size_of(each, pattern) for each in early]
+        posts.append(
+            {
+                "site": name,
+                "posts": f"{count:,}",
+                "worst error": f"{max(abs(size.value / count - 1) for size in sizes):.1%}",
+                "with both limits": f"{fmean(size.high is not None for size in sizes):.0%}",
+                "held": f"{fmean(size.holds(count) for size in sizes):.0%}",
+                "read to the end": f"{size_of(whole, pattern).value:,.0f}",
+            }
+        )
+    publish_rows("blogs", quarters)
+    publish_rows("posts", posts)
+
+
+def datasette():
+    """Its views are too many to record, so each repeat is a crawl."""
+    rows = []
+    with cache() as place, application("benchmarks/datasette.sh", place / "Datasette") as site:
+        for seed in range(3):
+            result = walkcensus.census(site.url, max_requests=1500, rate=5000, seed=seed)
+            sizes = {
+                each: size_of(result, f"/catalogue/{each}/{{n}}") for each in ("books", "authors")
+            }
+            endless = [f"`{kind.pattern}`" for kind in result.kinds if kind.endless]
+            rows.append(
+                {"seed": seed}
+                | {
+                    name: f"{s.value:.0f} ({s.low:.0f} to {s.high or math.inf:.0f})"
+                    for name, s in sizes.items()
+                }
+                | {"largest endless kind": endless[0] if endless else "none"}
+            )
+    publish_rows("datasette", rows)
 
 
 def sitemaps():
     rows = []
     for shape in ("web", "tree"):
-        replay = site_with_a_sitemap(100_000, shape)
-        results = [_figures(*replay.results(seed, 600 - SET_UP)) for seed in range(FEW_REPEATS)]
+        (results,) = repeated(site_with_a_sitemap(100_000, shape), 600)
         rows.append({"links": shape} | size_cells(results, 100_000))
     publish_rows("sitemaps", rows)
 
@@ -149,11 +258,11 @@ def directed():
         arcs, start = graph.out_links, default_start(graph)
         truth = len(breadth_first_order(arcs, start, return_predecessors=False))
         replay = Replay.of_lists(np.split(arcs.indices, arcs.indptr[1:-1]), start=start)
-        results = [_figures(*replay.results(seed, 5000)) for seed in range(FEW_REPEATS)]
+        (results,) = repeated(replay, 5000 + SET_UP, repeats=REPEATS // 3)
         rows.append({"network": name, "reached": f"{truth:,}"} | size_cells(results, truth))
     publish_rows("directed", rows)
 
 
 if __name__ == "__main__":
-    for part in chosen([manuals, held_out, sitemaps, directed]):
+    for part in chosen([manuals, further, held_out, blogs, datasette, sitemaps, directed]):
         part()

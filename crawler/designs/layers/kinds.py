@@ -16,7 +16,6 @@ OTHER = "other"
 MOST_KINDS = 20
 _LESSON = 2000  # names: the first so many are learnt from, and as many of the rest
 _FEWEST_READS = 10  # of a kind, to call it endless
-_FED = 1 / 4  # of a kind's names, from the later half of the endless ones that were read
 _FILE_NUMBER = re.compile(r"\d+")
 
 
@@ -86,12 +85,12 @@ class Kinds:
         return found
 
     def fed_by(self, endless: Array, read: Array, namer: Array) -> Array:
-        """These kinds, and the unlisted queries that they go on naming."""
+        """These kinds, and the unlisted queries that mostly they named and still name."""
         kind, sizes = self.of_name, np.bincount(self.of_name)
         is_query = np.array([bool(each and each[0].keys and not each[1]) for each in self._kinds])
         while len(own := read[endless[kind[read]]]):
-            lately = np.bincount(kind, np.isin(namer, own[len(own) // 2 :]))
-            if not (fed := is_query & ~endless & (lately > _FED * sizes)).any():
+            ever, lately = (np.bincount(kind, np.isin(namer, own[n:])) for n in (0, len(own) // 2))
+            if not (fed := is_query & ~endless & (2 * ever > sizes) & (lately > 0)).any():
                 break
             endless = endless | fed
         return endless

@@ -131,7 +131,7 @@ class LayersFit:
             # What listed nodes name grows only in step with their sample, and chains are traced.
             multiplied = late & ~explored.listed[explored.namer] & ~explored.in_chain
             growth = multiplied.sum() / ((among & ~explored.listed).sum() + FEW_NAMES)
-        depth = int(explored.depth[late].max(initial=0))
+        depth = int(explored.depth[late & ~explored.endless[explored.namer]].max(initial=0))
         if depth > max(LARGEST_DEPTH, 0.8 * math.log2(len(explored))):
             reasons["deep_and_narrow"] = float(depth)
         if sampled < FEWEST_SAMPLED:

@@ -16,7 +16,6 @@ from inference.subsample import stratum_means
 from inference.variance import Error, Fit, Linearised, Sides, Variance, independent, unseen
 
 LAYERS = "layers"
-_PRIOR_SINGLETONS = 3  # the whole sample counts for this many
 
 
 def members_of(explored: Explored, counts: Array) -> Units:
@@ -101,14 +100,10 @@ class LayersSample(Sample):
         """Each read's share of the unseen. Unread singletons tell of their kinds, too."""
         explored, kind = self._explored, self._kind
         named = explored.expansion * part.among[explored.read]
-        usual = named * explored.stands_in if (named * explored.stands_in).any() else named
-        usual = np.where(np.bincount(kind, usual)[kind] > 0, usual, named * 1e-9)
         singletons = named * (part.singletons[explored.read] > 0)
-        by_kind = np.bincount(explored.kind, part.singletons)[kind]
-        seen = np.bincount(kind, singletons > 0)[kind]
-        mixed = seen * _shares(singletons, kind) + _PRIOR_SINGLETONS * _shares(usual, kind)
-        likeness = by_kind * _shares(mixed, kind) + _PRIOR_SINGLETONS * _shares(usual, 0 * kind)
-        return _shares(likeness, 0 * kind)
+        like = np.where(np.bincount(kind, singletons)[kind] > 0, singletons, named)
+        likeness = np.bincount(explored.kind, part.singletons)[kind] * _shares(like, kind)
+        return _shares(likeness if likeness.any() else named, 0 * kind)
 
     def _error(self, of: Linearised, within: Array, unlike: float = 0) -> Error:
         """By sampling, and by what is unseen. The values are for each read.

@@ -15,7 +15,6 @@ FEWEST_PEERS = 5  # chains of a kind that have ended, to judge an open one by
 _GROUP_BITS, _SHIFT = np.uint64(2**GROUPS - 1), np.uint64(GROUPS)
 _OVERLAPS = np.arange(-1.005, 8, 0.01)
 _PRIOR_READS = 20  # no overlap at all counts for this many reads that gave names
-_MASKED_OVERLAP = 0.03  # sampled nodes that lead to each other make b look smaller
 _LUCK = 3  # times the second best group, which is as much as the best may count for
 _LUMPINESS = 2.5  # the least that held on every manual that the design was developed on
 
@@ -132,7 +131,7 @@ def _overlaps(lost: Array, given: Array) -> tuple[float, float, float]:
     fitted = float(np.interp(half / GROUPS / slope, curve, b))
     givers = float(given.sum() ** 2 / (given**2).sum())
     shrunk, least = fitted * givers / (givers + _PRIOR_READS), max(fitted, 0)
-    most = least + _MASKED_OVERLAP + 2 * math.sqrt(2 * (least + 1 / givers) / givers)
+    most = least + 2 * math.sqrt(2 * (least + 1 / givers) / givers)
     return shrunk, most, min(shrunk, 0)
 
 

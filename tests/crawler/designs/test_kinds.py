@@ -1,0 +1,228 @@
+"""Kinds of page and chains, on small applications whose every page is known."""
+
+import itertools
+import re
+import shlex
+from collections import Counter
+from urllib.parse import parse_qsl, urlencode
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import walkcensus
+from crawler.designs.layers.chains import Chains
+from crawler.designs.layers.kinds import Kinds
+from crawler.designs.layers.shapes import expression_for
+from storage.layers import ENDED, ENDLESS, IMPLIED
+from tests.support import codes, page, sample_of, scripted
+
+SITE = "http://a.test"
+WORDS = ["".join(letters) for letters in itertools.product("bdfgklmn", "aeiou", "prstv", "aeiou")]
+
+
+def kinds_of(paths, sitemaps=None):
+    kinds = Kinds()
+    kinds.update([SITE + path for path in paths], sitemaps or [""] * len(paths), final=True)
+    patterns = kinds.patterns()
+    return [patterns[kind] for kind in kinds.of_name]
+
+
+@pytest.mark.parametrize(
+    "expected",
+    [
+        {"/post/{w}/": 200, "/tag/{w}/": 30, "/author/{w}/": 3, "/page/{n}/": 20, "/": 1},
+        {"/?p={n}": 200, "/?cat={n}": 5, "/?cat=3&paged={n}": 9},
+        {"/db/books/{n}": 90, "/db/authors/{n}": 9, "/questions/{n}/{w}": 50},
+        {"/{w}/{w}.html": 300, "/{w}/class-use/{w}.html": 100},
+    ],
+)
+def test_each_template_is_one_kind(expected):
+    made = [
+        (form, form.format(w=WORDS[n], n=n)) for form in expected for n in range(expected[form])
+    ]
+    found = kinds_of([path for _, path in made])
+    assert sorted(Counter(found).values()) == sorted(expected.values())
+    assert len({(form, kind) for (form, _), kind in zip(made, found, strict=True)}) == len(expected)
+
+
+def test_sitemap_files_tell_apart_what_addresses_do_not():
+    files = ["posts-1.xml"] * 30 + ["posts-2.xml"] * 30 + ["pages.xml"] * 5
+    paths = [f"/{word}/" for word in WORDS[:65]]
+    assert Counter(kinds_of(paths, files)) == {"/*/ in posts-*.xml": 60, "/*/ in pages.xml": 5}
+    assert Counter(kinds_of(paths[:60], files[:60])) == {"/*/": 60}
+
+
+_PATH = st.lists(st.sampled_from(["a", "b", "7", "c1", "x.y", "", "(", "%2C"]), max_size=11)
+_QUERY = st.sampled_from(["", "/", ".html", "?a=1", "?a=2&b=3", "?b2=", "?flag", "?1/2"])
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.lists(st.tuples(_PATH, _QUERY), min_size=1, max_size=40), st.integers(1, 40))
+def test_kinds_do_not_depend_on_the_steps_in_which_names_came(parts, first):
+    urls = [f"{SITE}/{'/'.join(path)}{end}" for path, end in parts]
+    once, twice = Kinds(), Kinds()
+    for kinds, names in ((once, urls), (twice, urls[:first]), (twice, urls)):
+        kinds.update(names, [""] * len(names))
+    assert once.of_name.tolist() == twice.of_name.tolist()
+    for url, kind in zip(urls, kinds_of([url.removeprefix(SITE) for url in urls]), strict=True):
+        if kind != "other" and "…" not in kind and "?flag" not in url:
+            assert re.search(expression_for(kind), url)
+
+
+def trace(links_of, url):
+    """The requests that a chain takes from this page, its last state, and the pages it implies."""
+    chains, named, asked = Chains(bool), {url}, []
+    while url:
+        links = links_of(url)
+        chains.note(url, links.copy, [link for link in links if link not in named], "")
+        named.update(links)
+        asked.append(url := next(iter(chains.awaited), None))
+    news = list(chains.news())
+    return len(asked) - 1, news and news[0][1], [url for url, role in news if role == IMPLIED]
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(
+    length=st.integers(3, 3000),
+    form=st.sampled_from([("/page/{}/", 1), ("/?start={}&tag=7", 20), ("/page{:03}.html", 1)]),
+    window=st.integers(1, 4),
+    links_last=st.booleans(),
+    past_the_end=st.sampled_from(["nothing", "first", "last", "empty"]),
+)
+def test_the_end_of_a_list_is_found_in_few_requests(length, form, window, links_last, past_the_end):
+    def address(number):
+        return SITE + form[0].format(number * form[1])
+
+    numbers = {address(number): number for number in range(1, 3 * length + 30)}
+
+    def links_of(url):
+        if (number := numbers[url]) > length:
+            if past_the_end in ("nothing", "empty"):
+                return [address(number - 1)] * (past_the_end == "empty")
+            number = 1 if past_the_end == "first" else length
+        near = range(max(number - window, 1), min(number + window, length) + 1)
+        return [address(n) for n in [*near, *[length] * links_last] if n != number]
+
+    requests, state, implied = trace(links_of, address(1))
+    assert (state, implied) == (ENDED, [address(number) for number in range(2, length + 1)])
+    assert requests <= 2 * length.bit_length() + 2
+
+
+def test_a_list_that_always_has_a_next_page_is_endless():
+    def links_of(url):
+        return [f"{SITE}/?page={int(url.partition('=')[2]) + 1}"]
+
+    requests, state, implied = trace(links_of, f"{SITE}/?page=1")
+    assert (requests < 25, state, implied) == (True, ENDLESS, [])
+
+
+@pytest.mark.parametrize("form", ["/item/{}", "/python{}.html"])
+def test_numbered_items_imply_no_others(form):
+    links = {1: [2, 900], 2: [17, 5000]} if "item" in form else {n: [n + 1] for n in range(99)}
+
+    def links_of(url):
+        return [SITE + form.format(n) for n in links.get(int(re.findall(r"\d+", url)[-1]), [])]
+
+    assert set(trace(links_of, SITE + form.format(1))[2]) <= {SITE + form.format(2)}
+
+
+def titled(path, *links, following=None):
+    head = f"<title>{path}</title>" + (f'<link rel="next" href="{following}">' if following else "")
+    return page(*links, head=head) + f"<p>{path}"
+
+
+def blog(path, posts=WORDS[:600], further=lambda number: f"/page/{number}/"):
+    """Two posts to a page of its list, which only rel=next leads through, and three plain pages."""
+    lists = {further(number): number for number in range(2, len(posts) // 2 + 1)} | {"/": 1}
+    if path == "/posts.txt":
+        return (
+            200,
+            {"Content-Type": "text/plain"},
+            "\n".join(f"{blog.url}/post/{w}/" for w in posts),
+        )
+    if path == "/robots.txt":
+        return 200, {"Content-Type": "text/plain"}, f"Sitemap: {blog.url}/posts.txt"
+    if number := lists.get(path):
+        own = [f"/post/{word}/" for word in posts[2 * number - 2 : 2 * number]]
+        following = further(number + 1) if 2 * number < len(posts) else None
+        return titled(path, "/about", "/terms", "/help", *own, following=following)
+    is_page = path in ("/about", "/terms", "/help") or path[6:-1] in posts
+    return titled(path, "/") if is_page else None
+
+
+def census(respond, **options):
+    with scripted(respond) as site:
+        blog.url = site.url
+        return walkcensus.census(site.url + "/", seed=1, **options), site.asked
+
+
+def test_a_blog_is_counted_by_kind_from_a_tenth_of_it(db):
+    result, asked = census(blog, db=db, max_requests=90)
+    sizes = {kind.pattern: kind.estimates["size"] for kind in result.kinds}
+    expected = {"/post/*/": 600, "/page/{n}/": 299, "/*": 3, "/": 1}
+    assert {kind: size.value for kind, size in sizes.items()} == pytest.approx(expected, abs=1)
+    assert (result.reliable, result["size"].holds(903), result.broken_links) == (True, True, [])
+    assert {"/about", "/terms", "/help"} <= {*asked}
+    assert sizes["/post/*/"].low < 590, "a sample cannot show that no post is dead"
+    first = result.to_dict()["kinds"][0]
+    assert (first["pattern"], "/post/" in first["example"]) == ("/post/*/", True)
+    assert first["estimates"]["mean_bytes"]["value"] > 0
+    for where in ("kind == '/post/*/'", "folder == '/post/'"):
+        assert walkcensus.estimate(db, where=where).subpopulation.estimates["size"].value == 600
+    own = walkcensus.estimate(db, properties={"kind": lambda page: page.degree > 2})
+    assert "kind_fraction" in own.estimates
+
+
+def test_a_run_that_stops_anywhere_in_a_search_goes_on_to_the_same_sample(tmp_path):
+    once, pieces = tmp_path / "once.db", tmp_path / "pieces.db"
+    with scripted(blog) as site:
+        blog.url = site.url
+        walkcensus.census(site.url, db=once, seed=1, steps=40)
+        for budget in range(8, 40, 5):
+            walkcensus.census(site.url, db=pieces, seed=1, max_requests=budget)
+        walkcensus.resume(pieces, max_requests=500, steps=40)
+    assert sample_of(pieces) == sample_of(once)
+
+
+def test_while_a_chain_is_open_only_the_other_kinds_have_an_upper_limit():
+    def with_cursors(path):
+        return blog(path, further=lambda number: f"/?after={WORDS[-number]}")
+
+    result, _ = census(with_cursors, max_requests=90)
+    sizes = {kind.pattern: kind.estimates["size"] for kind in result.kinds}
+    assert "open_chain" in codes(result)
+    assert (result["size"].high, sizes["/?after=*"].high) == (None, None)
+    assert sizes["/post/*/"].high < 660
+
+
+def test_no_guess_goes_where_the_user_forbade():
+    result, asked = census(blog, max_requests=60, exclude=[r"/page/\d\d"])
+    assert not any(re.match(r"/page/\d\d", path) for path in asked)
+    assert next(k for k in result.kinds if "page" in k.pattern).estimates["size"].holds(8)
+
+
+def shop(path):
+    """Eighty items, and filters that combine in a million ways."""
+    name, _, query = path.partition("?")
+    if name == "/":
+        return titled(path, "/shop")
+    if name == "/shop":
+        given = dict(parse_qsl(query))
+        views = [given | {key: n} for key in "abcdefghij" if key not in given for n in range(3)]
+        items = [f"/item/{number}" for number in range(80)]
+        return titled(path, *items, *(f"?{urlencode(sorted(view.items()))}" for view in views))
+    return titled(path, "/") if name.startswith("/item/") else None
+
+
+def test_endless_views_are_named_with_an_option_that_leaves_them_out():
+    result, asked = census(shop, max_requests=250)
+    items, views = result.kinds[0], result.kinds[-1]
+    assert (items.pattern, views.pattern, views.endless) == ("/item/{n}", "/shop?…", True)
+    assert items.estimates["size"].holds(80)
+    assert items.estimates["size"].high
+    assert (result["size"].high, views.estimates["size"].high) == (None, None)
+    assert sum(path.startswith("/item/") for path in asked) > 70
+    message = result.warnings[codes(result).index("endless_urls")].message
+    rest, _ = census(shop, exclude=shlex.split(message.partition("--exclude")[2]))
+    assert (rest.exact, rest["size"].value) == (True, 2 + 30 + 80)
