@@ -4,9 +4,16 @@ import numpy as np
 import pytest
 
 import walkcensus
+from inference.changes import change
+from inference.data.nodes import Nodes
+from inference.data.units import Population
+from inference.designs.walk.means import jackknife_variance
+from inference.designs.walk.size import fit_size
+from inference.sample import Census
 from tests.networks import Drawable
 from tests.oracles.cliques import Cliques, filled_sheet, noise, standard_error
 from tests.support import codes, page, scripted
+from walkcensus.lab.simulation.study import simulated
 
 
 def rests_on_the_walk(estimate):
@@ -85,3 +92,52 @@ def test_runs_of_different_populations_do_not_compare_reliably(population, relia
     )
     assert (first.reliable, second.reliable) == (True, True)
     assert walkcensus.compare(first, second).reliable == reliable
+
+
+def test_a_comparison_keeps_the_doubt_of_either_side(sparse_graph):
+    short, long = (walkcensus.census(sparse_graph, steps=n, seed=n) for n in (400, 4000))
+    tables = walkcensus.compare(long, short, where="key % 40 == 0").tables
+    few = tables["Where key % 40 == 0"]["mean_degree"]
+    assert (few.a.doubt, tables[""]["mean_degree"].difference.doubt) == (None, None)
+    assert few.b.doubt in few.difference.doubt
+    assert few.ratio.doubt == few.difference.doubt
+
+
+def test_runs_that_cut_hubs_at_different_limits_are_not_pooled(server, tmp_path):
+    paths = [tmp_path / f"{seed}.db" for seed in range(3)]
+    for seed, limit in enumerate((500, 500, 1000)):
+        options = {"steps": 16, "design": "walk", "hub_limit": limit, "seed": seed}
+        walkcensus.census(server.api_url, db=paths[seed], **options)
+    assert walkcensus.estimate(paths[:2]).steps == 32
+    with pytest.raises(walkcensus.InputError, match="cut hubs at different limits"):
+        walkcensus.estimate(paths[1:])
+
+
+def test_the_variance_of_a_walks_size_has_the_part_that_walkers_share(sparse_graph):
+    """Each meeting is in the sums of two walkers, and a jackknife leaves out one at a time."""
+    result = walkcensus.census(sparse_graph, steps=400, seed=1)
+    fit = fit_size(result.analysis.evidence.sample.overlap)
+    alone = jackknife_variance(fit.replicates)
+    relative = (standard_error(result["size"]) / result["size"].value) ** 2
+    assert fit.cross_variance > 0.2 * alone
+    assert relative == pytest.approx(alone + fit.cross_variance, rel=0.1)
+
+
+def test_the_gaps_between_uneven_arcs_add_to_the_error():
+    source = simulated(walkcensus.model("wiki:nodes=60k,links=0.1,crowded=0.9"), {}).source
+    sizes = [
+        walkcensus.census(source, max_requests=14, population="all", seed=seed)["size"]
+        for seed in range(20)
+    ]
+    squared_error = np.mean([(each.value - 60_000) ** 2 for each in sizes])
+    variances = np.mean([[v.variance for v in each.fit.error.variances] for each in sizes], axis=0)
+    assert variances[0] * 2 < squared_error < variances.sum() * 2
+
+
+def test_a_change_among_lasting_pages_leaves_out_those_that_joined():
+    sample = Census(Population(Nodes(), np.arange(3)), 0.95)
+    start = np.array([10.0, 20, 1]), np.array([1.0, 1, 0])
+    end = np.array([12.0, 24, 91]), np.array([1.0, 1, 1])
+    lasting = change(sample, start, end, is_total=False, among=np.ones(3, bool))
+    assert lasting.value == pytest.approx(3)
+    assert change(sample, start, end, is_total=False).value == pytest.approx(127 / 3 - 15)
