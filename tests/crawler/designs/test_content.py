@@ -237,6 +237,7 @@ def test_facts_are_recorded_and_an_absent_extension_gives_unknown(small, small_w
     measures = {key - 1: each.measures for key, each in texts_of(db).items()}
     assert all(m["language_links"] == facts["languages"][n] for n, m in measures.items())
     assert len({each["quality"] for each in measures.values()}) > 2
+    assert result["coordinates_fraction"].value is None
     assert "GeoData" in next(w.message for w in result.warnings if w.code == "absent_extension")
 
 
