@@ -1,8 +1,10 @@
 """What designs observe besides visits: batches of random draws, and the pages that they pick."""
 
 import json
+from array import array
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ from storage.arcs import Arc
 
 # Picks of the design "draws": a drawn node whose links were read, and one read only to place it.
 DRAWN, FOLLOWED = "drawn", "followed"
+_ROWS_AT_ONCE = 2000  # a listing is one batch, and as Python's objects would take much memory
 
 
 class Pick(NamedTuple):
@@ -46,15 +49,24 @@ class DrawBatch:
     @classmethod
     def from_rows(
         cls,
-        rows: list[tuple[int, str | None, str]],
+        rows: Iterator[tuple[int, str | None, str]],
         share: float | None,
         drawn_at: float,
         arc: str | None,
     ) -> "DrawBatch":
-        described = json.loads(f"[{','.join(row[2] for row in rows)}]")
-        columns = (
-            {name: [each[name] for each in described] for name in described[0]} if rows else {}
-        )
-        ids, titles = np.array([row[0] for row in rows], np.int64), [row[1] for row in rows]
+        ids, titles, lists = array("q"), list[str | None](), dict[str, list[Any]]()
+        while part := list(islice(rows, _ROWS_AT_ONCE)):
+            pages, named, texts = zip(*part, strict=True)
+            ids.extend(pages)
+            titles += named
+            described = json.loads(f"[{','.join(texts)}]")
+            for name in described[0]:
+                lists.setdefault(name, []).extend([each[name] for each in described])
+        columns = {name: _compact(values) for name, values in lists.items()}
         place = Arc(*json.loads(arc)) if arc else None
-        return cls(ids, titles if any(titles) else None, columns, share, drawn_at, place)
+        return cls(np.array(ids), titles if any(titles) else None, columns, share, drawn_at, place)
+
+
+def _compact(values: list[Any]) -> Any:
+    is_plain = set(map(type, values)) in ({bool}, {int}) and max(map(abs, values)) < 2**63
+    return np.array(values) if is_plain else values

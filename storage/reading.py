@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 import tempfile
 import zlib
+from array import array
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
@@ -172,7 +173,7 @@ def _snapshot(database: sqlite3.Connection, path: Path) -> Snapshot:
     visited, refused = visits.T
     snapshot = Snapshot(state, names, pages, visited, refused, replies, picks, _draws(database))
     for phase, page in database.execute("SELECT phase, page FROM choice ORDER BY position"):
-        snapshot.chosen.setdefault(phase, []).append(page)
+        snapshot.chosen.setdefault(phase, array("q")).append(page)
     (texts,) = database.execute("SELECT coalesce(max(id) + 1, 0) FROM page_text").fetchone()
     snapshot.texts = Texts(texts, partial(_text_rows, path.resolve(), state.progress.began_at))
     snapshot.histories = {r[0]: History(*r) for r in database.execute("SELECT * FROM history")}
@@ -184,6 +185,6 @@ def _draws(database: sqlite3.Connection) -> list[DrawBatch]:
     sizes = dict(database.execute("SELECT batch, count(*) FROM draw GROUP BY batch"))
     rows = database.execute("SELECT page, title, properties FROM draw ORDER BY position")
     return [
-        DrawBatch.from_rows(list(islice(rows, sizes.get(number, 0))), *rest)
+        DrawBatch.from_rows(islice(rows, sizes.get(number, 0)), *rest)
         for number, *rest in database.execute("SELECT * FROM draw_batch ORDER BY id")
     ]

@@ -156,7 +156,7 @@ class Snapshot:
     replies: dict[str, SavedReply] = field(default_factory=dict)
     picks: list[Pick] = field(default_factory=list)
     draws: list[DrawBatch] = field(default_factory=list)
-    chosen: dict[str, list[int]] = field(default_factory=dict)  # pages, by phase
+    chosen: dict[str, "array[int]"] = field(default_factory=dict)  # pages, by phase
     texts: Texts = field(default_factory=Texts)
     histories: dict[int, History] = field(default_factory=dict)
     pasts: dict[tuple[int, str], Past] = field(default_factory=dict)  # by page and date

@@ -61,7 +61,7 @@ class Journal:
         self.draws.append(batch)
 
     def add_chosen(self, phase: str, pages: Sequence[int]) -> None:
-        self.chosen.setdefault(phase, []).extend(pages)
+        self.chosen.setdefault(phase, array("q")).extend(pages)
         self._changes.chosen += [(phase, page) for page in pages]
 
     def add_history(self, history: History) -> None:

@@ -102,10 +102,11 @@ class Subsamples:
             self._aim()
         share, goal = self._shares[DRAWS], min(self._plan.goal, self._total + left)
         due = max(share * goal, min(_FEWEST_TO_DRAW, goal / 4)) - self._spent(DRAWS)
-        # A listing gives nothing until it ends, so a long one waits for a first estimate.
-        affordable = due if self._is_careful or not self._journal.chosen else share * left
-        if self._listing_price <= affordable:
-            return _ALL_PAGES, 0
+        if self._listing_price <= (due if self._is_careful else max(due, share * left)):
+            # A listing gives nothing until it ends, so a long one waits for a rough estimate.
+            if self._listing_price <= due or self._journal.chosen:
+                return _ALL_PAGES, 0
+            due = 0
         if can_draw and due >= 1 and self._drawing.count < _ENOUGH_DRAWS:
             return DRAWS, batches + math.ceil(due / 2)  # half, as a batch may cost more than one
         stages = {part: self._reading(part, left) for part in self._choosers}
