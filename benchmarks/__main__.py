@@ -3,7 +3,8 @@
 import subprocess
 import sys
 
-NAMES = "sweep wikis accuracy paper sites stored_text labels learning workbooks speed seeds peers mediawiki soak"
+NAMES = """sweep wikis accuracy paper sites stored_text labels learning workbooks speed seeds peers
+mediawiki soak"""
 
 for name in NAMES.split():
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
