@@ -36,8 +36,14 @@ def in_full(result: Findings) -> list[Section]:
 def in_brief(result: Findings, *, roomy: bool = False) -> list[Section]:
     """Beside a question, the whole is cut to its size, unless there is more room than a screen."""
     plain, sections = Plain(result), dict(result.sections())
+    is_focused = bool(plain.asked) and not roomy
+
+    def wanted(estimates: Mapping[str, Estimate]) -> list[str]:
+        keys = plain.main(estimates)
+        return [key for key in keys if not is_focused or key in (*plain.asked, "size", "share")]
+
     asked = [
-        _section(plain, title, each, plain.main(each))
+        _section(plain, title, each, wanted(each))
         for title, each in sections.items()
         if title and not any(title == _WHERE + group.label for group in result.groups)
     ]

@@ -1,5 +1,6 @@
 """The first sentence, which is the answer that the user came for, and the verdict."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -15,7 +16,7 @@ from walkcensus.wording import listed, percent
 
 _COUNT = Quantity("", "", Unit.COUNT)
 _MOSTLY_OUTSIDE = 1 / 3
-_NAMED_KINDS = 3
+_NAMED_KINDS = 2
 
 
 def headline(result: Findings) -> str:
@@ -87,7 +88,10 @@ class _Opening:
         }
         if not is_count and (key := next((key for key in plain.asked if key in estimates), None)):
             quantity = plain.quantity(key, of_part=bool(part))
-            return f"{quantity.name}{where}: {self._say(estimates[key], quantity)}"
+            name = quantity.name + where
+            if result.network["kind"] == "mediawiki":
+                name = re.sub(r"^Pages( with .*), where not redirect$", r"Articles\1", name)
+            return f"{name}: {self._say(estimates[key], quantity)}"
         if not is_count and (result.groups or result.distributions):
             by = result.analysis.questions.group_by
             wanted = (s for s in in_brief(result) if s.title.endswith(f"by {by}") or not by)
@@ -111,7 +115,7 @@ class _Opening:
         estimates = self._result.estimates
         prefix = "all_" if "all_articles" in estimates else ""
         articles = estimates.get(f"{prefix}articles", Estimate())
-        if articles.value is None or articles.high is None:
+        if articles.value is None or articles.high is None or self._result.method == "paper":
             return None
         counted = "exactly " * is_exact(articles) + self._say(articles, noun="articles")
         bare = estimates.get("no_references_fraction")

@@ -60,7 +60,7 @@ _STATISTIC = re.compile(r"(mean|total|p[\d.]+)(?:_(.+)|\((.+)\))", re.DOTALL)
 _SAID_BY = {
     "articles": ("all_articles",),
     "redirects": ("all_redirects",),
-    "redirect_fraction": ("redirects",),
+    "redirect_fraction": ("all_redirects",),
     "outside_share": ("size",),
     "mean_bytes": ("mean_article_size",),
     "mean_article_bytes": ("size",),
@@ -156,7 +156,7 @@ class Plain:
         said = {key for key, better in _SAID_BY.items() if known.intersection(better)}
         said |= {key for key in known if estimates[key].value == 0} - _SHOWN_AT_ZERO
         if not self.has_outside:
-            said |= {"all_pages", "size"} if "articles" in known else {"all_pages"}
+            said |= {"all_pages", "size"} if "all_articles" in known else {"all_pages"}
         return [key for key in self.ordered(estimates) if key in known - said or key in self.asked]
 
     def _derived(self, key: str, unit: Unit) -> str:
