@@ -12,7 +12,6 @@ from storage.records import Key
 Array = NDArray[Any]
 
 _INDEX_BONUS, _NAMED_POWER = 1.5, 0.3  # on the logarithm of a promise
-_FOLDER_CURIOSITY = 3
 _LIKE_AN_INDEX = re.compile(r"index|contents|\btoc\b|site-?map|archive", re.IGNORECASE)
 _SEPARATOR = re.compile(r"[-_.]")
 _DIGITS = re.compile(r"\d+")
@@ -38,9 +37,9 @@ class Promise:
         folder, name, is_index = self._looks.T
         promise = np.full(len(namer), 1e-3)
         # A family that is little read gets a bonus: it may be the way into a whole section.
-        for family, curiosity in ((namer + 1, 1), (folder, _FOLDER_CURIOSITY), (name, 1)):
+        for family in (namer + 1, folder, name):
             sums, counts = (np.bincount(family[read], x, family.max() + 1) for x in (gave, None))
-            bonus = curiosity * usual / np.sqrt(counts + 1)
+            bonus = usual / np.sqrt(counts + 1)
             promise += ((sums + usual) / (counts + 1) + bonus)[family]
         boosted: Array = promise * (times + 1.0) ** _NAMED_POWER * np.exp(_INDEX_BONUS * is_index)
         return boosted

@@ -14,7 +14,7 @@ FEWEST_IN_STRATUM = 8
 
 
 @dataclass(frozen=True)
-class Chains:
+class ChainStates:
     """The further pages of lists. Of the flags, one holds for each."""
 
     first: Array  # id
@@ -38,7 +38,7 @@ class Picks:
     implied: Array  # the pages of chains whose ends were found
     implied_at: Array
     implied_by: Array  # the first of them
-    chains: Chains
+    chains: ChainStates
 
 
 class Explored:

@@ -18,6 +18,7 @@ from inference.variance import Fit
 
 FEWEST_SAMPLED = 20
 LARGEST_GROWTH = 1 / 3
+_SETTLED = 1 / 10  # of a kind's names, from the second half of the crawl
 LARGEST_DEPTH = 9  # or, in a large network, nearly that of a binary tree
 
 
@@ -55,7 +56,8 @@ class LayersFit:
         listed = (2 * np.bincount(kind, self.explored.listed) > np.bincount(kind))[kind]
         finite = [among for each in (listed, ~listed) if (among := each & ~endless).any()]
         without_end = Part(Unseen(0, 0, math.inf, endless, 0.0 * endless), {})
-        return [*map(self._part, finite), *[without_end] * bool(endless.any())]
+        parts = [each for among in finite for each in self._divided(self._part(among))]
+        return [*parts, *[without_end] * bool(endless.any())]
 
     @property
     def unseen(self) -> float:
@@ -117,6 +119,17 @@ class LayersFit:
         return self.sample.mean_over_links(
             origin[both], target[both], shares[both], extreme=float(extreme), returned=False
         )
+
+    def _divided(self, part: Part) -> list[Part]:
+        """Where a part has no upper limit, its kinds that have ceased to grow may have one."""
+        explored, among, chains = self.explored, part.unseen.among, self.explored.picks.chains
+        kind, is_open = explored.kind, chains.is_open | chains.is_long
+        is_settled = np.bincount(kind, explored.late) <= _SETTLED * np.bincount(kind)
+        is_settled[kind[explored.places(chains.first[is_open])]] = False
+        settled, others = among & is_settled[kind], among & ~is_settled[kind]
+        if not (part.reasons and settled.any() and others.any()):
+            return [part]
+        return [self._part(settled), Part(self._part(others).unseen, part.reasons)]
 
     def _part(self, among: Array) -> Part:
         explored, reasons = self.explored, {}

@@ -3,7 +3,9 @@
 import itertools
 import re
 import shlex
+import sqlite3
 from collections import Counter
+from contextlib import closing
 from urllib.parse import parse_qsl, urlencode
 
 import pytest
@@ -226,3 +228,12 @@ def test_endless_views_are_named_with_an_option_that_leaves_them_out():
     message = result.warnings[codes(result).index("endless_urls")].message
     rest, _ = census(shop, exclude=shlex.split(message.partition("--exclude")[2]))
     assert (rest.exact, rest["size"].value) == (True, 2 + 30 + 80)
+
+
+def test_a_chain_that_an_older_release_left_open_has_no_upper_limit(db):
+    """That release marked pages with `_text`, and its picks say nothing of chains."""
+    census(blog, db=db, steps=11)
+    with closing(sqlite3.connect(db)) as database, database:
+        database.execute("DELETE FROM pick WHERE role LIKE '%chain%'")
+        database.execute("UPDATE page SET properties = json_set(properties, '$._text', id)")
+    assert "open_chain" in codes(walkcensus.estimate(db))
