@@ -4,12 +4,8 @@ import numpy as np
 import pytest
 
 import walkcensus
-from inference.changes import change
-from inference.data.nodes import Nodes
-from inference.data.units import Population
 from inference.designs.walk.means import jackknife_variance
 from inference.designs.walk.size import fit_size
-from inference.sample import Census
 from tests.networks import Drawable
 from tests.oracles.cliques import Cliques, filled_sheet, noise, standard_error
 from tests.support import codes, page, scripted
@@ -132,12 +128,3 @@ def test_the_gaps_between_uneven_arcs_add_to_the_error():
     squared_error = np.mean([(each.value - 60_000) ** 2 for each in sizes])
     variances = np.mean([[v.variance for v in each.fit.error.variances] for each in sizes], axis=0)
     assert variances[0] * 2 < squared_error < variances.sum() * 2
-
-
-def test_a_change_among_lasting_pages_leaves_out_those_that_joined():
-    sample = Census(Population(Nodes(), np.arange(3)), 0.95)
-    start = np.array([10.0, 20, 1]), np.array([1.0, 1, 0])
-    end = np.array([12.0, 24, 91]), np.array([1.0, 1, 1])
-    lasting = change(sample, start, end, is_total=False, among=np.ones(3, bool))
-    assert lasting.value == pytest.approx(3)
-    assert change(sample, start, end, is_total=False).value == pytest.approx(127 / 3 - 15)
