@@ -30,7 +30,7 @@ from tests.site_truth import MANUALS, link_graph
 from tests.support import ROOT, SHARED, static_site
 from walkcensus.analysis.pooling import load_runs
 
-REPEATS = int(os.environ.get("SITES_REPEATS", "30"))
+REPEATS = int(os.environ.get("SITES_REPEATS", "20"))
 SET_UP = 8  # requests for robots.txt, sitemaps and a page that does not exist
 SELECT = {"table": "table", "code": "pre"}
 PARTS = {"tenth": 10, "quarter": 4, "half": 2}
