@@ -33,6 +33,7 @@ FIRST_STAGE, STAGE_GROWTH = 8, 1 / 8
 # The share of a stage that is chosen, and that of its random reads which the kinds share equally;
 # the rest go by size. Where a list names most nodes, there is less to find and more to describe.
 SHARES, SHARES_WITH_LIST = (1 / 2, 1 / 8), (1 / 16, 1 / 2)
+_JITTER = 0.3  # on the logarithm of a promise
 
 
 class Names(Protocol):
@@ -155,7 +156,7 @@ class Frontier:
         chosen would come, since a run may stop before the others are read.
         """
         count = len(self.ids)
-        lottery, tie_break = step_draws(self._seed, 0, 2 * count).reshape(count, 2).T
+        lottery, jitter = step_draws(self._seed, 0, 2 * count).reshape(count, 2).T
         unread, listed = np.ones(count, bool), np.array(self._listed, bool)
         unread[self._read] = False
         pool = unread.copy()
@@ -164,8 +165,8 @@ class Frontier:
         share, even = SHARES_WITH_LIST if has_list else SHARES
         wanted = max(int(min(size, len(self.unread)) * share), 1)
 
-        score = self._promises(~unread, ~endless)
-        ranked = np.flatnonzero(pool)[np.lexsort((tie_break[pool], -score[pool], endless[pool]))]
+        score = np.log(self._promises(~unread, ~endless)) + _JITTER * jitter
+        ranked = np.flatnonzero(pool)[np.lexsort((-score[pool], endless[pool]))]
         best = ranked[: np.cumsum(unread[ranked]).searchsorted(wanted) + 1]
         is_chosen = unread[best]
         chosen, promoted = best[is_chosen], best[~is_chosen]
