@@ -121,7 +121,8 @@ def cache():
 
 
 def recorded(path, serving, start="", select=SELECT):
-    if not path.exists():
+    if not path.exists() or walkcensus.estimate(path).stopped != "complete":
+        path.unlink(missing_ok=True)
         with serving as site:
             options = {"scope": "/", "select": select, "max_requests": 10**5, "seed": 1}
             walkcensus.census(f"{site.url}/{start}", db=path, rate=5000, **options)
