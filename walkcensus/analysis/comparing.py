@@ -149,13 +149,13 @@ def _warnings(a: Findings, b: Findings) -> Iterator[Caution]:
             " may come from that alone. For like with like, crawl both with the same options.",
         )
     of_a = {each["trait"]: each["population"] for each in a.labels}
-    for each in b.labels:
-        parts = of_a.get(each["trait"], each["population"]), each["population"]
+    for own in b.labels:
+        parts = of_a.get(own["trait"], own["population"]), own["population"]
         if parts[0] != parts[1]:
             first, second = (f"those where {part}" if part else "all pages" for part in parts)
             yield Caution(
                 "populations_differ",
-                f"The labels for {each['trait']} are of {first} in A, and of {second} in B. Draw"
+                f"The labels for {own['trait']} are of {first} in A, and of {second} in B. Draw"
                 " both sheets with the same --where.",
             )
     if a.method != b.method:
