@@ -44,6 +44,9 @@ class Chain:
     walked: list[str] = field(default_factory=list)
     state: str = OPEN
 
+    def __post_init__(self) -> None:
+        self.start = self.tip  # the number of `first`
+
     def address(self, number: int) -> str:
         assert self.template
         before, after = self.template
@@ -67,14 +70,14 @@ class Chain:
             return None
         if len(self.walked) < _WALKED:
             return self.tip
-        span = self.tip if self.beyond == math.inf else int(self.beyond - self.tip) // 2
+        so_far = self.tip - self.start + 2 * self.step
+        span = so_far if self.beyond == math.inf else int(self.beyond - self.tip) // 2
         return self.tip + span // self.step * self.step
 
     def members(self) -> list[str]:
         if not self.template or self.steady < 2:
             return self.walked
-        (first,) = self.template.numbers_in([self.first])
-        return list(map(self.address, range(first, self.tip + 1, self.step)))
+        return list(map(self.address, range(self.start, self.tip + 1, self.step)))
 
 
 class Chains:
@@ -123,7 +126,7 @@ class Chains:
         self._changed[chain.first] = chain
         while chain.template:
             number = chain.next_number()
-            if chain.tip > MOST_PAGES * chain.step > 0:
+            if chain.steady > 1 and chain.tip - chain.start > MOST_PAGES * chain.step:
                 chain.state = ENDLESS
                 return
             following = "" if number is None else chain.address(number)

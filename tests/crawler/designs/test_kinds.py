@@ -119,6 +119,14 @@ def test_a_list_that_always_has_a_next_page_is_endless():
     assert (requests < 25, state, implied) == (True, ENDLESS, [])
 
 
+def test_a_short_list_whose_numbers_are_large_is_not_endless():
+    chains, urls = Chains(bool), [f"{SITE}/?after={9_000_000 + n}" for n in range(3)]
+    for url, following in zip(urls, [*urls[1:], ""], strict=True):
+        links = [following] * bool(following)
+        chains.note(url, links.copy, links, following)
+    assert list(chains.news()) == [(urls[1], ENDED), (urls[1], IMPLIED), (urls[2], IMPLIED)]
+
+
 @pytest.mark.parametrize("form", ["/item/{}", "/python{}.html"])
 def test_numbered_items_imply_no_others(form):
     links = {1: [2, 900], 2: [17, 5000]} if "item" in form else {n: [n + 1] for n in range(99)}
