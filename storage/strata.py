@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from storage.observations import DrawBatch
 
 REDIRECT, LARGE, ORDINARY = range(3)
+UNLISTED = "unlisted"  # the role of a drawn node that a later listing of all nodes lacks
 _LARGE_QUANTILE = 0.9
 
 

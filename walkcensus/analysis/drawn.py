@@ -13,7 +13,7 @@ from inference.designs.draws.drawn import ArcSample, DrawnSample
 from inference.designs.draws.recapture import Recaptures, recaptures
 from storage.arcs import TIED_SPAN, placed
 from storage.observations import DRAWN, DrawBatch
-from storage.strata import is_listed, kinds_of, large_from
+from storage.strata import UNLISTED, is_listed, kinds_of, large_from
 from walkcensus.analysis.run import Run, column_of
 
 _RESERVED = ("degree", "title", "key")
@@ -78,6 +78,9 @@ class Batches:
         if len(self._runs) > 1 or self._runs[0].has_repeats:
             self._first, rows = _distinct(ids)
             self._rows = [*np.split(rows, np.cumsum([len(each.ids) for each in self._runs[:-1]]))]
+        if gone := [p.page for picks in run.picks for p in picks if p.role == UNLISTED]:
+            self._first = np.arange(len(ids))[self._first][~np.isin(ids[self._first], gone)]
+            self.count -= len(gone)
         ids, nodes = ids[self._first], run.tally.nodes
         is_read = np.isin(ids, np.concatenate([each.read for each in self._runs]))
         if self.has_all and len(nodes) >= len(ids) and (nodes.rows(ids) >= 0).all():
@@ -113,12 +116,13 @@ class Batches:
         Pages at 0 are drawn early, so more of them are read, and they make kinds of their own.
         """
         lines = sorted({large_from(batches) for batches in self._run.draws if batches})
-        joined = DrawBatch(np.empty(self.count, int), None, columns, None, 0)
+        lengths = [len(batch.ids) for batch in self._batches]
+        joined = DrawBatch(np.empty(sum(lengths), int), None, columns, None, 0)
         is_joined = all(name in columns for name in ("bytes", "redirect"))
         batches = [joined] if is_joined else self._batches
         kinds = [np.concatenate([kinds_of(batch, line) for batch in batches]) for line in lines]
         tied = [bool(batch.arc and batch.arc.tied) for batch in self._batches]
-        apart = np.repeat(tied, [len(batch.ids) for batch in self._batches]) * (2 * len(lines) + 1)
+        apart = np.repeat(tied, lengths) * (2 * len(lines) + 1)
         return np.asarray(sum(kinds) + apart * (not self.has_all))[self._first]
 
     def _described(self) -> dict[str, Array]:

@@ -13,7 +13,7 @@ _BALANCED = {DRAWS: 0.56, LINKS: 0.32, WALK: 0.12}
 _FOR_ALL_NODES = {DRAWS: 0.72, LINKS: 0.2, WALK: 0.08}
 _FOR_THE_WALK = {DRAWS: 0.2, LINKS: 0.25, WALK: 0.55}
 _MANY_ON_ISLANDS, _MOST_SHIFT = 0.03, 0.14
-LEAST_SHARE = 0.05  # each part is kept going, since they check each other
+_LEAST_SHARE = 0.05  # each part is kept going, since they check each other
 _PURPOSES = {
     DRAWS: [drawing.PURPOSE],
     LINKS: [subsample.PURPOSE],
@@ -46,7 +46,7 @@ def aimed_shares(variances: Mapping[str, float], spent: Mapping[str, int]) -> di
     {'draws': 0.25, 'links': 0.75, 'walk': 0.05}
     """
     roots = {part: (variances.get(part, 0) * max(cost, 1)) ** 0.5 for part, cost in spent.items()}
-    return {part: max(root / sum(roots.values()), LEAST_SHARE) for part, root in roots.items()}
+    return {part: max(root / sum(roots.values()), _LEAST_SHARE) for part, root in roots.items()}
 
 
 def dues(shares: Mapping[str, float], spent: Mapping[str, int], more: float) -> dict[str, float]:

@@ -53,11 +53,9 @@ class DrawsAndWalk(Design):
                 if reason := planner.reason_to_stop():
                     return reason
                 plan.doing, plan.until = planner.next_stage()
-                batches, more = (
-                    len(self.journal.draws),
-                    planner.draws_beside(plan.doing, plan.until),
-                )
-                plan.beside = [batches, batches + more, self._spent_on_draws + more]
+                drawn, more = len(self.journal.draws), planner.draws_beside(plan.doing, plan.until)
+                requests = self._drawing.spent + self._drawing.requests_for(more)
+                plan.beside = [drawn, drawn + more, requests]
             await self._carry_out_beside_draws(stopping)
             plan.doing, plan.stage = None, plan.stage + 1
             await asyncio.sleep(0)
@@ -68,7 +66,7 @@ class DrawsAndWalk(Design):
         first, batches, requests = self._plan.beside or (drawn, drawn, 0)
         if batches <= drawn:
             return await self._carry_out(stopping, first)
-        reserved[PURPOSE] = max(requests - self._spent_on_draws, 0)
+        reserved[PURPOSE] = max(requests - self._drawing.spent, 0)
         drawing = asyncio.create_task(self._draw_up_to(batches))
         try:
             await self._carry_out(stopping, first)
@@ -80,10 +78,6 @@ class DrawsAndWalk(Design):
             drawing.cancel()
             await asyncio.gather(drawing, return_exceptions=True)
             del reserved[PURPOSE]
-
-    @property
-    def _spent_on_draws(self) -> int:
-        return self.journal.state.traffic.spent_on.get(PURPOSE, 0)
 
     async def _carry_out(self, stopping: StoppingRule, batches: int) -> None:
         """It may use only the `batches` that were drawn when it was chosen."""

@@ -19,9 +19,9 @@ from crawler.sources.base import Draws, Missing, Page
 from crawler.web.client import Http
 from storage.arcs import Arc
 from storage.errors import InputError
-from storage.observations import DrawBatch
+from storage.observations import DrawBatch, Pick
 from storage.records import Key
-from storage.strata import is_listed
+from storage.strata import UNLISTED, is_listed
 
 PURPOSE = "draws"
 Ids = np.ndarray[Any, Any]
@@ -62,6 +62,19 @@ class Drawing:
         """Whether draws that may repeat a node have had each one three times, on average."""
         return bool(self.count and not self.share) and self.count > 3 * len(self.distinct) + 50
 
+    @property
+    def spent(self) -> int:
+        return self._journal.state.traffic.spent_on.get(PURPOSE, 0)
+
+    @property
+    def unit_cost(self) -> float:
+        """The requests that a batch has taken, less one that checked the first."""
+        return max((self.spent - 1) / len(self._batches), 1)
+
+    def requests_for(self, batches: int) -> int:
+        """At most, if some batches take one request and others several."""
+        return batches * math.ceil(2 * self.unit_cost - 1)
+
     def price_of_the_rest(self) -> float:
         """The requests for every node not yet drawn: by a listing, or else by drawing on.
 
@@ -101,7 +114,11 @@ class Drawing:
             if self.has_all:
                 return False
             if self._spreading:
-                arcs = self._spreading.upcoming()[: batches - len(self._batches)]
+                # No more than the budget covers, or the quickest of them would take the last of it.
+                budget = self._cache.web.budget
+                covered = (budget.left + budget.reserved.get(PURPOSE, 0)) / self.requests_for(1)
+                count = int(min(batches - len(self._batches), max(covered, 1)))
+                arcs = self._spreading.upcoming()[:count]
                 if not arcs or not await self._draw_arcs(arcs):
                     return False
             elif not await self._draw_next():
@@ -133,7 +150,7 @@ class Drawing:
 
     async def _draw_next(self) -> bool:
         source, web = self._cache.source, self._cache.web
-        http, before = Http(web, PURPOSE), web.traffic.spent_on.get(PURPOSE, 0)
+        http, before = Http(web, PURPOSE), self.spent
         web.budget.require(1, PURPOSE)
         drawn = await source.draw(self._random(len(self._batches)), http)
         http.forget()
@@ -146,7 +163,7 @@ class Drawing:
         self._add(drawn)
         if drawn.arc:
             self._spreading = Spreading(self._batches)
-        if web.traffic.spent_on.get(PURPOSE, 0) == before and http.last_reply is None:
+        if self.spent == before and http.last_reply is None:
             await self._cache.reader.pay(http, 1)  # it asked by means of its own
         return True
 
@@ -156,9 +173,7 @@ class Drawing:
         asked: deque[tuple[Http, asyncio.Task[Draws | None]]] = deque()
         try:
             while waiting or asked:
-                # The budget must not go to a batch while an earlier one still needs it.
-                left = web.budget.left + web.budget.reserved.get(PURPOSE, 0)
-                while waiting and (not asked or len(asked) < min(web.concurrency, left)):
+                while waiting and len(asked) < web.concurrency:
                     await self._give_way()
                     (number, arc), http = waiting.popleft(), Http(web, PURPOSE)
                     drawing = self._cache.source.draw_arc(arc, self._random(number), http)
@@ -188,7 +203,10 @@ class Drawing:
 
     def _add_the_rest(self, listed: Draws) -> None:
         """A listing, less the nodes drawn already and shuffled, is the last batch of draws."""
-        rows = np.flatnonzero(self._is_new(self._ids_of(listed.keys)))
+        ids, stage = self._ids_of(listed.keys), self._journal.state.plan.stage
+        gone = np.setdiff1d(self.distinct, ids).tolist()
+        self._journal.add_picks([Pick(index, stage, UNLISTED) for index in gone])
+        rows = np.flatnonzero(self._is_new(ids))
         rest = _taken(listed, stream(self._seed, "listing").permutation(rows).tolist())
         self._add(replace(rest, share=max(1 - self.share, 0)))
 

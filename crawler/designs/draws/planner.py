@@ -15,6 +15,7 @@ Stage = tuple[str, int]  # what to do, and how far: a count of batches, of nodes
 _FIRST_READS = 50
 _SAFE = 0.6  # of what is left, for a stage that is lost if the budget cuts it off
 _IDLE = 16  # requests that could be made while one chain of replies is awaited
+_DRAWS_AT_FIRST = 0.1  # of a budget, beside each stage that comes before it is shared out
 _ENOUGH_DRAWS = 450_000  # they give the number of nodes to ±0.3%
 _READS_TO_PRICE_LINKS = 150  # fewer may miss the dense core that holds most of them
 _ROUNDS_OVER_A_LISTING = 32
@@ -92,9 +93,12 @@ class Planner:
         if self._steps and (self._subsample.read or not self._is_aimed):
             due = self._dues().get(DRAWS, 0)
         else:  # the shares are not known yet
-            due = left * allocation.LEAST_SHARE if self._has_an_end else FEWEST_ARCS
-        idle = _IDLE * (3 if doing == LINKS else 1) + cost * (2 if doing == WALK else 0.5)
-        return int(max(min(due, idle, (left - cost / _SAFE) * _SAFE), 0))
+            due = left * _DRAWS_AT_FIRST if self._has_an_end else FEWEST_ARCS
+        # Batches of links overlap, while each round of a walk waits for the last.
+        is_brief = doing == PEEK or (doing == WALK and until <= _TOKEN_STEPS)
+        idle = _IDLE * (1 if is_brief else 2) + cost * (1 if doing == WALK else 0.1)
+        spare = (left - cost / _SAFE) * _SAFE
+        return int(max(min(due, idle, spare), 0)) // drawing.requests_for(1)
 
     def _first_peek(self) -> Stage:
         batches, batch_size = len(self._journal.draws), self._source.batch_size
@@ -131,13 +135,12 @@ class Planner:
             # Without links there is no size. A few are enough to show where to aim.
             part, due[LINKS] = LINKS, 0 if self._is_aimed else due.get(LINKS, 0)
         if part == DRAWS:
-            wanted = left if sum(due.values()) >= left else due[part]
+            wanted = left if sum(due.values()) > left - 1 else due[part]
             return DRAWS, len(self._journal.draws) + max(round(wanted / unit[part]), 1)
         units = min(max(round(due[part] / unit[part]), 1), left * _SAFE / unit[part])
         if part == LINKS:
-            count = math.ceil((math.floor(units) or units) * self._source.batch_size)
-            fewest = 1 if self._subsample.read or units < 1 else self._plan.peeked
-            return self._links(max(count, fewest))
+            count = (math.floor(units) or units) * self._source.batch_size
+            return self._links(math.ceil(count) or 1)
         steps, walkers = self._steps, self._settings.walkers
         return WALK, steps + min(math.ceil(units) * walkers or 1, max(steps, 4 * walkers))
 
@@ -150,7 +153,8 @@ class Planner:
             plan.goal = math.ceil(bold if self._has_an_end else total * (1 + _CAREFUL_GROWTH)) or 1
         self._aim()
         more, shares, unit = min(plan.goal - total, left), self._shares(), self._unit_costs()
-        if shares.get(WALK, 1) < shares.get(LINKS, 0) and total + more <= _SMALL_BUDGET:
+        is_small = total + (left if self._has_an_end else more) <= _SMALL_BUDGET
+        if is_small and shares.get(WALK, 1) < shares.get(LINKS, 0):
             del shares[WALK]
         fitting = {part: share for part, share in shares.items() if unit[part] <= left}
         return allocation.dues(fitting or {min(shares, key=unit.__getitem__): 1}, spent, more)
@@ -160,7 +164,7 @@ class Planner:
         spent = {part: max(requests, 1) for part, requests in self._spent.items()}
         read = len(self._subsample.read) or self._plan.peeked / _FOLLOWING
         return {
-            DRAWS: max((spent[DRAWS] - 1) / len(self._journal.draws), 1),  # less a check
+            DRAWS: self._drawing.unit_cost,
             LINKS: spent[LINKS] / read * self._source.batch_size,
             WALK: spent[WALK] / self._steps * self._settings.walkers,
         }

@@ -32,10 +32,13 @@ class Subsample:
         self._cache, self._drawing = cache, drawing
         self._journal = journal = cache.journal
         self._kinds: list[Ids] = []  # for each batch
-        self.read = {pick.page for pick in journal.picks if pick.role == DRAWN}
+        # A stage that was under way is done again, whatever it had recorded.
+        stage = journal.state.plan.stage
+        done = [p for p in journal.picks if p.stage < stage and p.role != strata.UNLISTED]
+        self.read = {pick.page for pick in done if pick.role == DRAWN}
         self._components = Components()
         # Stage by stage as it first went, since a page counts as followed only if it was new.
-        for (_, role), picks in groupby(journal.picks, key=lambda pick: pick[1:]):
+        for (_, role), picks in groupby(done, key=lambda pick: pick[1:]):
             pages = (cache.pages[pick.page] for pick in picks)
             self._components.add(pages, followed=role == FOLLOWED)
 
@@ -49,10 +52,10 @@ class Subsample:
     def has_unread(self) -> bool:
         return len(self.read) < len(self._drawing.distinct)
 
-    def upcoming(self, count: int, batches: int) -> list[int]:
+    def _upcoming(self, count: int, batches: int, peeked: list[int]) -> list[int]:
+        """About `count`, with all that were `peeked` at, which are paid for."""
         ids, ranks = self._drawing.ranks(batches)
-        if self._journal.draws[0].arc:  # these are read already
-            ranks[np.isin(ids, self._peeked(self._journal.state.plan.peeked))] >>= np.uint64(32)
+        ranks[np.isin(ids, peeked)] = 0
         kinds, is_unread = self._kinds_of(ids, batches), ~np.isin(ids, list(self.read))
         # The nth of a kind is due at n / its share. A kind that has run out leaves room for others.
         due = []
@@ -64,17 +67,25 @@ class Subsample:
             due += [(place / share, kind, index) for place, index in enumerate(lowest)]
         # Redirects go together, since a batch with any costs a request more.
         chosen = sorted(sorted(due)[:count], key=lambda each: each[1] == strata.REDIRECT)
-        return [index for *_, index in chosen]
+        return list(dict.fromkeys([*(index for *_, index in chosen), *peeked]))
 
     async def peek(self, count: int) -> None:
         """Read the first few without placing them, to price the rest and to start the walk."""
         await self._cache.need(self._peeked(count), PURPOSE, together=True)
 
     async def extend(self, count: int, stage: int, batches: int) -> None:
-        """Nothing is recorded until all are placed, so that those hard to place are not lost."""
-        cache, components, drawn = self._cache, self._components, self.upcoming(count, batches)
-        starts = self._journal.state.starts
-        anchors = starts.walkers if starts else []
+        """They are recorded together, so that those hard to place are not left out.
+
+        That waits until all are placed. The first do not wait: they give the only size there is,
+        and its limits allow for any that the budget leaves in doubt.
+        """
+        cache, components, state = self._cache, self._components, self._journal.state
+        anchors = state.starts.walkers if state.starts else []
+        peeked = [index for index in self._peeked(state.plan.peeked) if index not in self.read]
+        drawn = self._upcoming(count, batches, peeked)
+        for first in [] if self.read else [peeked, drawn]:
+            await cache.need(first, PURPOSE, together=True)
+            self._record(first, stage, DRAWN)
         await cache.need(drawn, PURPOSE, together=True)
         known = dict.fromkeys([*anchors, *self._journal.visited, *drawn])
         components.add(cache.pages[index] for index in known)
@@ -83,8 +94,8 @@ class Subsample:
             await cache.need(batch, PURPOSE, together=True)
             components.add((cache.pages[index] for index in batch), followed=True)
             followed += batch
-        self._journal.add_picks([Pick(index, stage, DRAWN) for index in drawn])
-        self._journal.add_picks([Pick(index, stage, FOLLOWED) for index in followed])
+        self._record(drawn, stage, DRAWN)
+        self._record(followed, stage, FOLLOWED)
         self.read.update(drawn)
 
     def starts(self, peeked: int) -> Starts | None:
@@ -103,6 +114,10 @@ class Subsample:
         """A standard error above the mean degree, which is itself above the links a node has."""
         ends = [page.facts().get("_link_ends", page.degree) for page in self._pages(peeked)]
         return float(np.mean(ends) + np.std(ends) / math.sqrt(len(ends)))
+
+    def _record(self, ids: list[int], stage: int, role: str) -> None:
+        held = {pick.page for pick in self._journal.picks if pick[1:] == (stage, role)}
+        self._journal.add_picks([Pick(index, stage, role) for index in ids if index not in held])
 
     def _peeked(self, count: int) -> list[int]:
         """From the first batches alone, so that later draws do not change which they are."""

@@ -1,5 +1,6 @@
 """Random pages and the walk in one census."""
 
+import asyncio
 import csv
 import random
 
@@ -9,6 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walkcensus
+from crawler.designs.draws.subsample import Subsample
+from crawler.web.budget import NoMoreRequests
+from storage.errors import NetworkError
 from tests.networks import Drawable, wiki_of, wiki_of_works, wiki_with_islands
 from tests.support import killed_once, query, sample_of
 from walkcensus.lab.simulation.study import simulated
@@ -125,6 +129,61 @@ def test_a_small_budget_still_places_some_draws_where_links_are_dear():
     assert result.reliable
     assert result["size"].holds(size)
     assert not result["size"].holds(0.7 * size)
+
+
+def test_a_budget_that_ends_while_draws_are_placed_still_gives_a_size(islands, monkeypatch):
+    def spend_the_rest(subsample, starts):
+        raise NoMoreRequests
+
+    monkeypatch.setattr(Subsample, "_to_follow", spend_the_rest)
+    result, size = census(islands, max_requests=60), len(component_of(islands))
+    assert 0 < result["size"].low < size < result["size"].high < 1.2 * len(islands)
+    assert "membership_in_doubt" in codes(result)
+
+
+def test_a_stop_after_draws_are_placed_does_not_place_more(islands, tmp_path, monkeypatch):
+    """The stage is not over until the draws beside it are."""
+
+    async def extend_and_fail(*arguments):
+        monkeypatch.undo()
+        await Subsample.extend(*arguments)
+        raise NetworkError("The host is down.")
+
+    census(islands, db=tmp_path / "calm.db", steps=40)
+    monkeypatch.setattr(Subsample, "extend", extend_and_fail)
+    with pytest.raises(NetworkError):
+        census(islands, db=tmp_path / "rough.db", steps=40)
+    census(islands, db=tmp_path / "rough.db", steps=40)
+    assert sample_of(tmp_path / "rough.db") == sample_of(tmp_path / "calm.db")
+
+
+def test_pages_deleted_between_their_draw_and_a_listing_are_not_counted(islands):
+    source, kept = simulated(islands, {}).source, np.flatnonzero(np.arange(len(islands)) % 100)
+
+    async def list_nodes(http):
+        return source._draws(kept, 1.0)
+
+    source.list_nodes = list_nodes
+    found = walkcensus.census(source, max_requests=200, seed=1)["all_pages"]
+    assert found.low == found.high == len(kept)
+
+
+def test_draws_of_several_requests_end_alike_however_fast_each_is(islands, tmp_path):
+    def sample(name, turns):
+        source = simulated(islands, {}).source
+        draw_arc = source.draw_arc
+
+        async def in_two_requests(arc, chance, http):
+            http.charge()
+            for _ in range(turns(arc)):
+                await asyncio.sleep(0)
+            return await draw_arc(arc, chance, http)
+
+        source.draw_arc = in_two_requests
+        walkcensus.census(source, db=tmp_path / name, max_requests=71, concurrency=8, seed=1)
+        return sample_of(tmp_path / name)
+
+    assert sample("even.db", lambda arc: 0) == sample("odd.db", lambda arc: int(arc.start * 99))
 
 
 def test_a_budget_that_covers_the_pages_lists_them(islands):

@@ -1,0 +1,56 @@
+"""A census on a clock that counts its own CPU time and its waits, so that load changes nothing."""
+
+import asyncio
+import selectors
+import time
+from unittest.mock import patch
+
+import walkcensus
+from crawler.web.transport import Transport
+
+
+class _Clock(selectors.DefaultSelector):
+    """It skips ahead in place of waiting, and stands still while the mock's threads work."""
+
+    skipped, exchanges = 0.0, 0
+
+    def now(self):
+        return time.thread_time() + self.skipped
+
+    def select(self, timeout=None):
+        if timeout is None or (timeout and self.exchanges):
+            return super().select(None)
+        if not (events := super().select(0)):
+            self.skipped += timeout
+        return events
+
+
+def timed_census(url, latency, **options):
+    """The result, and the seconds that it takes if every reply takes `latency`."""
+    clock, real_get = _Clock(), Transport.get
+
+    async def get(transport, url, headers, wants_body, most_bytes, before_writing):
+        await before_writing()
+        due = clock.now() + latency
+        clock.exchanges += 1
+        try:
+            reply = await real_get(
+                transport, url, headers, wants_body, most_bytes, lambda: asyncio.sleep(0)
+            )
+        finally:
+            clock.exchanges -= 1
+        await asyncio.sleep(due - clock.now())
+        return reply
+
+    with (
+        patch("time.monotonic", clock.now),
+        patch.object(Transport, "get", get),
+        asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(clock)) as runner,
+    ):
+        began, results = clock.now(), []
+
+        async def census():
+            results.append(await walkcensus.acensus(url, **options))
+
+        runner.run(census())
+        return results[0], clock.now() - began
