@@ -27,6 +27,7 @@ nav:
       - re-analysis.md
       - labels.md
       - method.md
+      - method-sites.md
       - architecture.md
   - Reference:
       - commands.md
