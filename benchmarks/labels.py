@@ -24,7 +24,7 @@ from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
 
-RUNS, PAGES, SHEETS_PER_RUN = 120, 200, 3
+RUNS, PAGES, SHEETS_PER_RUN = 60, 200, 3
 # name: design and requests
 NETWORKS = {
     "deezer_hu": ("walk", 8000),
