@@ -55,7 +55,7 @@ def _of_the_past(today: Evidence, asked: Questions) -> Questions:
     units = PastEvidence(today, asked, asked.as_of[0]).sample.units
     columns, functions = columns_of(today.run, units, replace(asked, properties={})), {}
     for name, function in asked.properties.items():
-        with suppress(InputError):
+        with suppress(InputError, AttributeError, KeyError):  # the last two: it needs labels
             add_function(columns, name, function)
             functions[name] = function
 
