@@ -15,8 +15,9 @@ import sys
 import tempfile
 import threading
 import time
-from contextlib import closing, contextmanager
+from contextlib import chdir, closing, contextmanager
 from http.server import BaseHTTPRequestHandler, SimpleHTTPRequestHandler, ThreadingHTTPServer
+from multiprocessing import forkserver
 from pathlib import Path
 
 import numpy as np
@@ -84,6 +85,8 @@ def _forked(work, *arguments):
     heavy = ["cli.main", "crawling", "display", "offline", "reporting.page"]
     modules = [__name__, "crawler.web.transport", *(f"walkcensus.{name}" for name in heavy)]
     context.set_forkserver_preload(modules)
+    with chdir(ROOT):  # elsewhere, it may import another package that is called `tests`
+        forkserver.ensure_running()
     process = context.Process(target=work, args=arguments)
     process.start()
     return process
