@@ -7,7 +7,15 @@ from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 from crawler.files.markup import parse_html
-from crawler.sources.mediawiki.api import ALWAYS, TOKEN_VARIABLE, Check, Json, Params, accepted, answer_in
+from crawler.sources.mediawiki.api import (
+    ALWAYS,
+    TOKEN_VARIABLE,
+    Check,
+    Json,
+    Params,
+    accepted,
+    answer_in,
+)
 from crawler.web.blocks import REFUSALS, BlockedError
 from crawler.web.client import Http
 from crawler.web.credentials import Credential, token_from

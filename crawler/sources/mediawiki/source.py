@@ -25,9 +25,10 @@ from crawler.sources.mediawiki.api import (
 from crawler.sources.mediawiki.archive import WikiArchive, words_in
 from crawler.sources.mediawiki.batch import BatchReader
 from crawler.sources.mediawiki.draws import Drawer
-from crawler.sources.mediawiki.facts import Facts, template_properties
+from crawler.sources.mediawiki.facts import Facts
 from crawler.sources.mediawiki.hubs import known_hubs
 from crawler.sources.mediawiki.pages import Recorder
+from crawler.sources.mediawiki.templates import template_properties
 from crawler.sources.mediawiki.titles import article_paths, named_pages, title_in
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
