@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from inference.data.arrays import Array, is_missing
-from inference.intervals import FEWEST_PAGES, Estimate
+from inference.intervals import Estimate
 from inference.sample import Sample
 from inference.variance import Fit
 
@@ -16,6 +16,7 @@ Scale = Literal["auto", "values", "linear", "log"]
 
 MOST_VALUES = 50
 _EXPONENTS = (1.01, 12.0)
+_FEWEST_IN_A_TAIL = 50  # effective pages (Clauset, Shalizi and Newman 2009)
 
 
 @dataclass(frozen=True)
@@ -135,7 +136,7 @@ def fit_power_law(sample: Sample, values: Array, end: float = math.inf) -> Power
     for start in np.unique(np.geomspace(distinct[0], distinct[-1], 30).astype(int)).tolist():
         tail = distinct >= start
         behind = sample.resting_on(Fit(), usable & (values >= start)).effective_pages
-        if tail.sum() < 5 or behind < 2 * FEWEST_PAGES:
+        if tail.sum() < 5 or behind < _FEWEST_IN_A_TAIL:
             break
         exponent = _exponent(np.average(np.log(distinct[tail]), weights=mass[tail]), start, end)
         fitted = 1 - _normaliser(exponent, distinct[tail] + 1, end) / _normaliser(

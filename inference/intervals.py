@@ -111,8 +111,8 @@ def _arm(source: Variance, critical: float) -> float:
 
     A sum that missed its large terms is low, and so is its variance. So half an unseen observation
     is added, and the limit is the θ with (θ − θ̂)² = t²·(V + s·(θ − θ̂)), where s is the third
-    cumulant over V. For a count that is the score limit (Wilson 1927). Skewness never shortens an
-    arm, since one stray term would then cut off the values without it.
+    cumulant over V. For a count that is the score limit (Wilson 1927). A sample's own skewness
+    never shortens an arm, since one stray term would then cut off the values without it.
 
     >>> round(1.96 * _arm(Variance("", 25, 25), 1.96), 2)
     11.91
@@ -122,7 +122,7 @@ def _arm(source: Variance, critical: float) -> float:
     variance = source.variance + _UNSEEN * source.unseen[1] ** 2
     if not 0 < variance < math.inf:
         return variance
-    third = max(source.third + _UNSEEN * source.unseen[1] ** 3, 0)
+    third = max(source.third + _UNSEEN * source.unseen[1] ** 3, 0) + source.known_third
     shift = critical * third / variance / 2
     return math.hypot(math.sqrt(variance), shift) + shift
 

@@ -20,10 +20,12 @@ class Variance:
     third: float = 0.0  # cumulant
     freedom: float = math.inf
     unseen: Sides = (0.0, 0.0)  # the effect of one more observation at either extreme
+    known_third: float = 0.0  # more of that cumulant, which theory gives and not the sample
 
     def __mul__(self, factor: float) -> "Variance":
-        variance, third = self.variance * factor**2, self.third * factor**3
-        return replace(self, variance=variance, third=third, unseen=_scaled(self.unseen, factor))
+        third, known = self.third * factor**3, self.known_third * factor**3
+        sides = _scaled(self.unseen, factor)
+        return Variance(self.phase, self.variance * factor**2, third, self.freedom, sides, known)
 
 
 @dataclass(frozen=True)
@@ -149,8 +151,9 @@ def independent(phase: str, of: Linearised, effects: Array, residuals: Array) ->
     For a row that was taken with chance 1/w, c² is w·(w − 1) (Horvitz and Thompson 1952).
 
     >>> count = Linearised(25, np.ones(25), np.ones(25, bool))
-    >>> independent("", count, np.ones(25), count.values)
-    Variance(phase='', variance=25.0, third=25.0, freedom=24.0, unseen=(0.0, 1.0))
+    >>> found = independent("", count, np.ones(25), count.values)
+    >>> found.variance, found.third, found.freedom, found.unseen
+    (25.0, 25.0, 24.0, (0.0, 1.0))
     """
     terms = effects * residuals
     squares = terms * terms

@@ -97,27 +97,29 @@ class WalkSample(Sample):
         totals = ratio_mean(mean_sums(visits, of.values)) * self._count
         total, replicates = float(totals[0]), totals[1:]
         terms = visit_effects(visits, of.values) * self._count
-        variance, third, one_more = 0.0, 0.0, 0.0
+        variance = third = of_size = one_more = 0.0
         if size and not self.lone_size and abs(total) > 1e-9 * (self.weights @ np.abs(of.values)):
             replicates = replicates * np.exp(size.replicates) / size.value
             terms += total * size.residuals
             variance = total**2 * size.cross_variance
-            # Size is the inverse of a count of meetings, so its error is a factor.
-            third = 2 * total**3 * (jackknife_variance(size.replicates) + size.cross_variance) ** 2
+            # Size is the inverse of a count of meetings, so its error is a factor. A total has
+            # less of that error where its mean makes up for it.
+            of_log = min(map(jackknife_variance, (size.replicates, replicates / total)))
+            of_size = 2 * total**3 * (of_log + size.cross_variance) ** 2
             unmarked = float(of.values[size.least_marked].mean()) if size.least_marked.any() else 0
             one_more = self._count * size.unmarked_effect * unmarked
         ess, r_hat = mixing.convergence(visits, terms)
         variance += jackknife_variance(replicates)
         squares = terms * terms
         if squares.any() and variance < math.inf:
-            third += float(squares @ terms) * max(variance / float(squares.sum()), 1) ** 1.5
+            third = float(squares @ terms) * max(variance / float(squares.sum()), 1) ** 1.5
         # Size does not grow with one more visit, so its value counts against the mean.
         mean = total / self._count
         extremes = max(of.extremes[0] + mean, 0), max(of.extremes[1] - mean, 0)
         centred = Linearised(of.value, of.values - mean, of.rows, extremes)
         down, up = unseen(centred, self.weights, terms)
         sides = max(down, -one_more), max(up, one_more)
-        found = Variance(WALK, variance, third, max(len(replicates) - 1, 1), sides)
+        found = Variance(WALK, variance, third, max(len(replicates) - 1, 1), sides, of_size)
         widened = found * mixing.shared_start_widening(visits, ess)
         return Error((widened,), bias=self._unmet(of), ess=ess, r_hat=r_hat)
 
