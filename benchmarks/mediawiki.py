@@ -13,6 +13,7 @@ import numpy as np
 import walkcensus
 from benchmarks.filled_wiki import filled_wiki, renumber, sql_truth
 from benchmarks.tables import chosen, publish, shared_file
+from benchmarks.virtual_clock import timed_census
 from benchmarks.wikis import DOSES
 from crawler.sources.mediawiki import hubs
 from tests.support import cli_json, launch, links, query, stored_pages, visits, wait_until
@@ -82,8 +83,8 @@ def uneven_mediawiki(repeats=12):
     publish("uneven-mediawiki", header, rows)
 
 
-def share_of_the_rate(slowed=3):
-    """At 20 requests a second and 200 ms. Time is slowed, so that the mock's own work is small."""
+def share_of_the_rate():
+    """At 20 requests a second and 200 ms, from the start to the result."""
     wiki, rows = walkcensus.model(LIFELIKE_WIKI, nodes="400k"), []
     stops = {
         "300 requests": (wiki, {"max_requests": 300}),
@@ -95,11 +96,10 @@ def share_of_the_rate(slowed=3):
         ),
     }
     for name, (graph, stop) in stops.items():
-        with walkcensus.serve(graph, latency=f"{200 * slowed}ms") as server:
+        with walkcensus.serve(graph) as server:
             walkcensus.census(server.api_url, max_requests=5)  # the mock sorts its pages
-            began = time.monotonic()
-            made = walkcensus.census(server.api_url, rate=20 / slowed, seed=1, **stop).requests
-            rows.append([name, made, f"{made * slowed / 20 / (time.monotonic() - began):.0%}"])
+            result, seconds = timed_census(server.api_url, 0.2, rate=20, seed=1, **stop)
+            rows.append([name, result.requests, f"{result.requests / 20 / seconds:.0%}"])
     publish("share-of-the-rate", ["run", "requests", "share of the rate"], rows)
 
 

@@ -127,9 +127,12 @@ class Planner:
         return max(2 ** self._steps.bit_length(), _FIRST_MILESTONE)
 
     def _most_due(self) -> Stage:
-        """A stage that the budget cuts off is lost. So draws, which lose nothing, come last."""
+        """A stage that the budget cuts off is lost. So draws, which lose nothing, come last.
+
+        The walk waits the most, so it comes first, while there are draws to go beside it.
+        """
         due, unit, left = self._dues(), self._unit_costs(), self._budget.left
-        ready = (part for part in (LINKS, WALK) if due.get(part, 0) >= unit[part])
+        ready = (part for part in (WALK, LINKS) if due.get(part, 0) >= unit[part])
         part = next(ready, max(due, key=due.__getitem__))
         if LINKS in self._shares() and not self._subsample.read:
             # Without links there is no size. A few are enough to show where to aim.
