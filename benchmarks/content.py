@@ -174,6 +174,9 @@ def to_the_end():
 
 
 def against_a_script():
+    """The simulation lacks the wiki's own names for parser functions, so it has its own truth."""
+    one_copy = SimulatedWiki(known_graph(shared_file("texts", "vepwiki")), 2000).source
+    whole = walkcensus.census(one_copy, text=True, max_requests=2000, seed=1, **QUESTIONS)
     rows = {name: [f"`{name}`"] for name in truth()}
     for requests in (60, 300):
         runs = [
@@ -186,8 +189,9 @@ def against_a_script():
             size = COPIES * len(values)
             distinct = size * -np.expm1(-50 * requests / size)
             script = values.std() * np.sqrt(1 / distinct - 1 / size)
-            error = np.sqrt(np.mean([(run[name].value - values.mean()) ** 2 for run in runs]))
-            held = np.mean([run[name].holds(values.mean()) for run in runs])
+            true = whole[name].value
+            error = np.sqrt(np.mean([(run[name].value - true) ** 2 for run in runs]))
+            held = np.mean([run[name].holds(true) for run in runs])
             rows[name] += [f"{error / script:.2f}", f"{held:.0%}"]
     header = ["figure", "60 requests", "coverage", "300 requests", "coverage"]
     publish("text against a script", header, rows.values())

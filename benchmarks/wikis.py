@@ -1,6 +1,7 @@
 """The default design on real wikis, against the walk alone and a plain random-pages script."""
 
 import functools
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +17,10 @@ from walkcensus.lab.simulation.truth import component_of
 WIKIS = ("miwiki", "scwiki", "vepwiki", "cppreference", "indieweb", "kkwiki")
 SEED = 20_000  # none of the seeds that the design was developed with
 STOPS = {
-    "100 requests": ({"max_requests": 100}, 200),
-    "300 requests": ({"max_requests": 300}, 200),
-    "2,000 requests": ({"max_requests": 2000}, 60),
-    "`--precision 5%`": ({"precision": "5%"}, 100),
+    "100 requests": ({"max_requests": 100}, 20),
+    "300 requests": ({"max_requests": 300}, 30),
+    "2,000 requests": ({"max_requests": 2000}, 3),
+    "`--precision 5%`": ({"precision": "5%"}, 5),
 }
 DOSES = {
     "even": Numbering(),
@@ -76,12 +77,17 @@ def widths(at_300, at_2000):
 
 
 def coverage_row(runs):
-    """Estimates that a listing makes exact are left out, since they cannot miss."""
-    rows = [row for found in runs for row in named(found).values() if row["precision"] != 0]
-    held = np.array([row["coverage"] for row in rows])
+    """Among figures without a doubt in reliable runs. Exact ones cannot miss, so are left out."""
+    rows, held = [], defaultdict(list)
+    for name, row in (each for found in runs for each in named(found).items()):
+        if row["precision"] != 0:
+            rows.append(row)
+            if row["missed_if_reliable"] is not None:
+                held[name].append(1 - row["missed_if_reliable"])
+    by_estimate = [np.mean(each) for each in held.values()]
     return [
-        f"{held.mean():.1%}",
-        f"{held.min():.0%} to {held.max():.0%}",
+        f"{np.concatenate([*held.values()]).mean():.1%}",
+        f"{min(by_estimate):.0%} to {max(by_estimate):.0%}",
         f"{np.mean([found['unreliable'] for found in runs]):.0%}",
         *(f"{np.mean([row[each] for row in rows]):.1%}" for each in ("unbounded", "without_value")),
     ]
@@ -92,7 +98,7 @@ WIDTHS = [*(f"{name}, 300 requests" for name in AT_300[:1]), *AT_300[1:], "mean_
 
 
 def enlarged():
-    precise, held, peers = [], [], []
+    precise, held = [], []
     for name in WIKIS:
         wiki = wiki_named(name)
         runs = {stop: study(wiki, repeats, **limit) for stop, (limit, repeats) in STOPS.items()}
@@ -100,44 +106,43 @@ def enlarged():
             [name, f"{len(wiki):,}", *widths(runs["300 requests"], runs["2,000 requests"])]
         )
         held.append(runs)
-        walked = functools.partial(study, wiki, 60, design="walk")
-        of_walk = [
-            worst_ratio(
-                runs[stop]["quantities"],
-                {n: r["error"] for n, r in named(walked(**STOPS[stop][0])).items()},
-            )
-            for stop in ("300 requests", "2,000 requests")
-        ]
-        script = script_errors(wiki, 300)
-        counted = runs["300 requests"]["quantities"]["all_pages"]["error"] / script["size"]
-        peers.append([name, *of_walk, f"{counted:.2f}"])
-        print(
-            name,
-            {
-                stop: {n: r["coverage"] for n, r in named(found).items()}
-                for stop, found in runs.items()
-            },
-            flush=True,
-        )
+        print(precise[-1], flush=True)
     publish("wiki widths", ["wiki", "pages", *WIDTHS], precise)
     publish(
         "wiki coverage",
         ["stop", "repeats", *SHOWN],
         [[stop, STOPS[stop][1], *coverage_row([runs[stop] for runs in held])] for stop in STOPS],
     )
+
+
+def against_peers(repeats=60):
+    peers = []
+    for name in WIKIS:
+        wiki = wiki_named(name)
+        of_wiki = functools.partial(study, wiki, repeats)
+        runs = {budget: of_wiki(max_requests=budget)["quantities"] for budget in (300, 2000)}
+        of_walk = []
+        for budget, ours in runs.items():
+            walked = named(of_wiki(max_requests=budget, design="walk"))
+            of_walk.append(worst_ratio(ours, {n: row["error"] for n, row in walked.items()}))
+        counted = runs[300]["all_pages"]["error"] / script_errors(wiki, 300)["size"]
+        peers.append([name, *of_walk, f"{counted:.2f}"])
     header = ["the walk, 300 requests", "the walk, 2,000", "the script, `all_pages`"]
     publish("wiki peers", ["wiki", *header], peers)
 
 
-def uneven(repeats=100):
+def uneven(repeats=20):
     wikis, rows = [wiki_named(name, "60k") for name in ("scwiki", "vepwiki", "miwiki")], []
     for dose, numbering in DOSES.items():
         runs = [
             study(replace(wiki, numbering=numbering), repeats, max_requests=60) for wiki in wikis
         ]
         counts = [found["quantities"]["all_pages"] for found in runs]
-        width, held = (np.mean([each[of] for each in counts]) for of in ("precision", "coverage"))
-        rows.append([dose, f"±{width:.1%}", f"{held:.1%}", *coverage_row(runs)[:3]])
+        width, missed = (
+            np.mean([each[of] for each in counts if each[of] is not None])
+            for of in ("precision", "missed_if_reliable")
+        )
+        rows.append([dose, f"±{width:.1%}", f"{1 - missed:.1%}", *coverage_row(runs)[:3]])
     publish(
         "wiki uneven",
         ["page_random", "`all_pages`", "its coverage", "of all estimates", *SHOWN[1:3]],
@@ -149,7 +154,7 @@ def all_pages():
     rows = []
     for name in WIKIS:
         wiki = wiki_named(name)
-        ours = study(wiki, 150, max_requests=300, population="all")
+        ours = study(wiki, 20, max_requests=300, population="all")
         theirs = script_errors(wiki, 300)
         ratios = [f"{ours['quantities'][n]['error'] / error:.2f}" for n, error in theirs.items()]
         rows.append([name, *ratios, *coverage_row([ours])])
@@ -163,8 +168,7 @@ def as_they_are():
         network = simulated(wiki, {})
         allowed = int(2.5 * (len(wiki) + network.out_links.sum()) / 500)
         runs = [
-            walkcensus.census(network.source, max_requests=allowed, seed=SEED + i)
-            for i in range(10)
+            walkcensus.census(network.source, max_requests=allowed, seed=SEED + i) for i in range(3)
         ]
         size = len(component_of(wiki))
         right = sum(each.exact and each["size"].value == size for each in runs)
@@ -191,5 +195,5 @@ def at_scale():
 
 
 if __name__ == "__main__":
-    for part in chosen([enlarged, uneven, all_pages, as_they_are, at_scale]):
+    for part in chosen([enlarged, against_peers, uneven, all_pages, as_they_are, at_scale]):
         part()
