@@ -16,8 +16,9 @@ validation:
   unrecognized_links: warn
 nav:
   - Home: index.md
-  - Manual:
-      - tutorial.md
+  - tutorial.md
+  - recipes.md
+  - Reference:
       - wikipedia.md
       - websites.md
       - apis.md
@@ -25,26 +26,30 @@ nav:
       - your-own-source.md
       - politeness.md
       - re-analysis.md
+      - text.md
+      - history.md
       - labels.md
-      - method.md
-      - method-sites.md
-      - architecture.md
-  - Reference:
       - commands.md
       - python.md
       - results.md
       - warnings.md
-      - lab.md
       - run-file.md
+      - lab.md
       - glossary.md
+      - method.md
+      - method-sites.md
       - paper.md
       - upgrading.md
-      - contributing.md
   - Measurements:
       - measurements/index.md
       - measurements/sweep.md
       - measurements/wikis.md
+      - measurements/content.md
+      - measurements/stored-text.md
       - measurements/sites.md
       - measurements/walk.md
       - measurements/labels.md
       - measurements/speed.md
+  - Development:
+      - architecture.md
+      - contributing.md

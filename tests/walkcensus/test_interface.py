@@ -53,6 +53,8 @@ def shortened(arguments):
         return arguments
     if "--max-requests" in arguments and {"--text", "--as-of", "--match"} & set(arguments):
         asked = int(arguments[arguments.index("--max-requests") + 1])
+        if arguments[0] == "resume" and asked < 500:
+            return arguments
         return [*arguments, "--max-requests", 20 + asked // 30]
     return [*arguments, "--max-time", "2s"]
 
