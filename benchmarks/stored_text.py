@@ -1,4 +1,4 @@
-"""What keeping the text costs: room, a site's pages a second, and a new pattern's time and memory."""
+"""What keeping the text costs: room, a site's speed, and a new pattern's time and memory."""
 
 import re
 import resource
@@ -50,7 +50,9 @@ def sites(folder):
         path = folder / f"{name}-kept-0.db"
         html = sum(map(len, all_texts(path)))
         rate = min(seconds["plain"]) / min(seconds["kept"])
-        rows.append([name, f"{html / 1e6:.0f} MB", f"{path.stat().st_size / html:.0%}", f"{rate:.0%}"])
+        rows.append(
+            [name, f"{html / 1e6:.0f} MB", f"{path.stat().st_size / html:.0%}", f"{rate:.0%}"]
+        )
     header = ["site", "HTML read", "run file, of that", "pages a CPU second, of `--no-text`'s"]
     publish("stored html", header, rows)
 

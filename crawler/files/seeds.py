@@ -13,9 +13,9 @@ import numpy as np
 
 from crawler.files import html_dumps, sql_dumps
 from crawler.files.receipts import Receipt, counted
+from crawler.files.sitemap_formats import is_xml_sitemap, listed_in
 from crawler.files.tables import is_noise
 from crawler.files.text import decode, is_tar, line_batches, open_binary, truncated
-from crawler.files.sitemap_formats import is_xml_sitemap, listed_in
 from crawler.files.title_lists import choose_reader
 from crawler.files.xml_dumps import XmlNames
 from storage.errors import InputError

@@ -28,7 +28,12 @@ def is_stale(origin: str, saved: dict[str, Any]) -> bool:
 
 
 async def load_robots(
-    origin: str, saved: dict[str, Any], http: Http, *, optional: bool = False, tries: int | None = None
+    origin: str,
+    saved: dict[str, Any],
+    http: Http,
+    *,
+    optional: bool = False,
+    tries: int | None = None,
 ) -> Robots:
     """The origin's rules, with its Crawl-delay in force. A copy in `saved` serves for a day.
 

@@ -25,7 +25,12 @@ def histograms(results: Sequence[Findings]) -> Iterator[Panel]:
     for name, file, title, axis in (
         ("bytes", "page-sizes", f"Sizes of {pages}", "size"),
         ("words", "words", f"Lengths of {pages}", "words"),
-        ("degree", "degrees", "Degree distribution" + "s" * (len(results) > 1), "degree: the number of linked " + noun),
+        (
+            "degree",
+            "degrees",
+            "Degree distribution" + "s" * (len(results) > 1),
+            "degree: the number of linked " + noun,
+        ),
     ):
         means = [each.estimates.get(f"mean_{name}") for each in results]
         if all(mean and mean.value for mean in means):

@@ -42,11 +42,7 @@ def make_up_panels(*results: Findings) -> Iterator[Panel]:
 
 def sample_panels(result: Findings) -> Iterator[Panel]:
     """How the sampling went. Beside another design, a walk is too short to say much."""
-    if (
-        result.analysis.evidence.is_a_walk
-        and has_figures(result)
-        and not result.as_of
-    ):
+    if result.analysis.evidence.is_a_walk and has_figures(result) and not result.as_of:
         yield from walk_panels(result)
     if result.requests:
         yield _requests(result)

@@ -82,7 +82,9 @@ async def fetch_sitemap(
         for _ in range(MOST_REDIRECTS):
             await http.require_reachable(address, leader)
             is_away = origin_of(address) != origin
-            robots = await load_robots(origin_of(address), saved, http, tries=2 if is_away else None)
+            robots = await load_robots(
+                origin_of(address), saved, http, tries=2 if is_away else None
+            )
             if not robots.allows(address):
                 return Sitemap(url, fault=f"robots.txt forbids {address}", exists=False)
             reply = await http.get(

@@ -174,7 +174,12 @@ def test_a_run_without_text_says_how_to_get_it(wiki_run, options):
 
 @pytest.fixture
 def manual(tmp_path, db):
-    bodies = ["<p>old <b>dep</b>recated\n words", "<script>deprecated</script>", "x" * 500, "<td>हिन्दी"]
+    bodies = [
+        "<p>old <b>dep</b>recated\n words",
+        "<script>deprecated</script>",
+        "x" * 500,
+        "<td>हिन्दी",
+    ]
     for number, body in enumerate(bodies):
         name = f"{number}.html" if number else "index.html"
         text = page("1.html", "2.html", "3.html", head='<meta charset="utf-8">') + f"<main>{body}"

@@ -42,7 +42,9 @@ class Layout:
             endless[kind[explored.read[refused]]] = True
             endless[self.kinds.others] = False
             self.sources_without_end = np.flatnonzero(endless).tolist()
-            explored.sort_into(kind, self.kinds.fed_by(endless, explored.read, explored.namer)[kind])
+            explored.sort_into(
+                kind, self.kinds.fed_by(endless, explored.read, explored.namer)[kind]
+            )
 
     @cached_property
     def patterns(self) -> list[str]:

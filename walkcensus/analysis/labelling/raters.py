@@ -84,7 +84,7 @@ def agreements(votes: Votes) -> Iterator[dict[str, Any]]:
 def kappa(first: Sequence[Any], second: Sequence[Any]) -> float | None:
     """Cohen's: 1 − disagreement / that of chance. Numbers disagree by their squared difference.
 
-    >>> round(kappa("y" * 25 + "n" * 25, "y" * 20 + "n" * 5 + "y" * 10 + "n" * 15), 9)
+    >>> round(kappa([*"yyyyynnnnn"], [*"yyyynyynnn"]), 9)
     0.4
     """
     a, b = np.array(first), np.array(second)
