@@ -28,7 +28,8 @@ _OF_THE_PAPER = {
 }
 _OF_THE_CENSUS = ("all_articles", "mean_article_size", *_OF_THE_PAPER)
 _OF_THE_TEXT = ("football_fraction", "no_references_fraction", "mean_words")
-_WALKERS = 12  # the paper's formulas want long walks
+_WALKERS = 50  # as many pages as a request reads
+_BURN_IN = 1 / 8  # walks begin on pseudotargets, so their first steps hit too many
 _PSEUDOTARGETS_PER_REQUEST = 2  # reading them takes nearly half of the budget
 _STOPPED_AT, _FOR_TEXT = 0.7, 0.1  # shares of the budget
 
@@ -75,11 +76,12 @@ def scenes(
             progress=True,
         )
         walk = resume(folder / "paper.db", max_requests=requests, progress=True)
+        walk = estimate(walk, burn_in=_BURN_IN)
         story = (
             f"1. The paper's walk, over HTTP, on a model wiki of {len(wiki):,} pages. It took"
             f" {walk.diagnostics['pseudotargets']:,} pseudotargets from a dump of titles, was"
             f" stopped after {first.steps:,} steps, and was resumed to {walk.steps:,} steps and"
-            f" {walk.requests:,} requests."
+            f" {walk.requests:,} requests. The first eighth of the steps is not counted."
         )
         yield Scene(story, walk, truth, tuple(_OF_THE_PAPER), _OF_THE_PAPER)
 
