@@ -63,6 +63,12 @@ def test_nofollow_on_a_link_to_a_known_page_hides_nothing():
     assert counted(crawl({"/docs/": page("a"), "/docs/a": links})[0]) == 2
 
 
+def test_nofollow_on_a_pages_source_hides_nothing():
+    source = "<a rel=nofollow href=_sources/a.rst.txt>View page source</a>"
+    result, _ = crawl({"/docs/": page("a"), "/docs/a": source})
+    assert (result["size"].value, result.exact, codes(result)) == (2, True, [])
+
+
 def test_broken_links_are_listed_with_their_pages_beside_the_shares():
     result, _ = crawl(
         {

@@ -1,6 +1,6 @@
 """What a site's count leaves out: links that may not be followed, and pages that need a browser."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -49,9 +49,14 @@ def seen_in(pages: Sequence[Page], origin: str) -> Iterator[Caution]:
         yield Caution("needs_browser", NEEDS_BROWSER)
     named = {key for page in pages for key in page.neighbours}
     for why in _WHY:
-        paths = {path for page in pages for path in page.properties.get(f"_{why}", "").split()}
+        paths = _likely_pages(page.properties.get(f"_{why}", "") for page in pages)
         if urls := {origin + path for path in paths} - named:
             yield _not_read(why, urls, False)
+
+
+def _likely_pages(marks: Iterable[str]) -> set[str]:
+    """A .txt is worth a request, but not a doubt: Sphinx links each page's source by nofollow."""
+    return {path for mark in marks for path in mark.split() if not path.endswith(".txt")}
 
 
 def _need_a_browser(shells: Collection[float], pages: int) -> bool:
@@ -120,7 +125,7 @@ def _unreadable(pages: _Pages) -> Iterator[Caution]:
 def _withheld(pages: _Pages) -> Iterator[Caution]:
     names = pages.run.names
     for why in _WHY:
-        paths = {path for text in set(pages.marks(f"_{why}")) for path in text.split()}
+        paths = _likely_pages(set(pages.marks(f"_{why}")))
         urls = {pages.origin + path for path in paths}.union(pages.with_status(why))
         is_serious = False
         if why == NOFOLLOW and urls:
