@@ -68,3 +68,16 @@ def test_in_links_show_the_index_pages_that_the_draws_missed():
     assert np.median([each["mean_degree"].value for each in results]) == pytest.approx(truth, 0.05)
     plain = [walkcensus.estimate(each, mean="degree + 0")["mean(degree + 0)"] for each in results]
     assert np.median([each.value for each in plain]) < 0.9 * truth
+
+
+def test_a_part_whose_draws_hold_no_index_page_still_allows_for_them():
+    wiki = wiki_with_index_pages()
+    degrees, held, values = np.diff(wiki.indptr), [], []
+    for result in runs(wiki, 5, 120):
+        for part in (0, 1):
+            found = walkcensus.estimate(result, where=f"bytes % 2 == {part}").subpopulation
+            truth = degrees[wiki.properties["bytes"] % 2 == part].mean()
+            held.append(found["mean_degree"].holds(truth))
+            values.append(found["mean_degree"].value / truth)
+    assert sum(held) >= 9
+    assert np.median(values) < 0.9

@@ -15,6 +15,7 @@ from inference.variance import Error, Fit, Linearised
 from inference.views import View
 
 _LISTS_OF_A_HUB = 3  # among those of the other read draws
+_TIMES_OF_AN_INDEX = 10  # its degree, over the most ends that any page counts
 
 
 def edge_ends(read: Sample, units: Units) -> Array:
@@ -42,17 +43,22 @@ def edge_ends(read: Sample, units: Units) -> Array:
 class WithUnreadHubs(View):
     """Where the degrees that were read fall short of the edges' ends, unread hubs hold the rest.
 
-    A figure's limit on that side moves by the shortfall, times its slope on degree.
+    A figure's limit on that side moves by the shortfall, times its slope on degree. An index that
+    was read counts as unread, since it says nothing of which subpopulations hold the others.
     """
 
     def __init__(self, read: Sample, ends: Array) -> None:
         super().__init__(read)
-        self._rows = rows = np.flatnonzero(read.weights > 0)
-        degree, weights = read.units.values_of("degree")[rows], read.weights[rows]
-        known = np.nan_to_num([degree, ends[rows], np.ones(len(rows))])
-        shortfall = max(float(weights @ (known[1] - known[0])), 0)
-        slopes = np.linalg.pinv((known * weights) @ known.T, 1e-12) @ (known * weights)
-        self._effects = shortfall * slopes[0]
+        degree, ends = np.nan_to_num([read.units.values_of("degree"), ends])
+        is_index = degree > _TIMES_OF_AN_INDEX * ends[read.weights > 0].max(initial=1)
+        self._rows = rows = np.flatnonzero((read.weights > 0) & ~is_index)
+        weights = read.weights[rows]
+        self._shortfall = max(float(weights @ (ends - degree)[rows]), 0)
+        self._known = np.array([degree[rows], np.ones(len(rows)), ends[rows]])
+        self._fittings = [
+            np.linalg.pinv((each * weights) @ each.T, 1e-12) @ (each * weights)
+            for each in (self._known[:2], self._known)
+        ]
 
     @cached_property
     def weights(self) -> Array:
@@ -62,8 +68,22 @@ class WithUnreadHubs(View):
         return self.parent.size()
 
     def error(self, of: Linearised) -> Error:
-        shift, error = float(self._effects @ of.values[self._rows]), self.parent.error(of)
+        shift, error = self._shortfall * self._slope(of.values[self._rows]), self.parent.error(of)
         return error + Error(bias=(max(-shift, 0), max(shift, 0))) if error else error
+
+    def _slope(self, values: Array) -> float:
+        """With the ends held fixed, so that a figure made of them does not move.
+
+        Ends and degrees are often nearly equal. Then that slope is noise, and gives way to the
+        slope on degree alone.
+        """
+        if not len(values):
+            return 0.0
+        alone, partial = (fitting @ values for fitting in self._fittings)
+        residuals = values - partial @ self._known
+        noise = float(residuals @ residuals * (self._fittings[1][0] ** 2).mean())
+        trust = alone[0] ** 2 / (alone[0] ** 2 + noise) if noise else 1
+        return float(trust * partial[0] + (1 - trust) * alone[0])
 
 
 def _away_from_hubs(read: Sample, units: Units) -> Array:
