@@ -16,8 +16,9 @@ from inference.distributions import fit_power_law
 from inference.intervals import critical_value
 from inference.sample import Census
 from storage.state import Limits, Settings
-from tests.support import codes
+from tests.support import SHARED, codes
 from walkcensus.analysis.analyse import analyse
+from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.network import SimulatedNetwork
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.truth import component_of, neighbour_columns
@@ -46,6 +47,18 @@ def test_cut_hubs_are_corrected_for(wiki):
     for name in ("size", "mean_degree", "articles", "redirects", "mean_bytes"):
         assert quantities[name]["coverage"] >= 0.89, name
         assert abs(quantities[name]["bias"]) < 0.015, name
+
+
+def test_a_count_of_articles_that_are_nearly_all_marked_allows_for_unmet_ones():
+    path = SHARED / "wikis" / "cppreference.npz"
+    if not path.exists():
+        pytest.skip("needs the real data")
+    found = walkcensus.study(
+        known_graph(path), design="walk", repeats=20, max_requests=1500, method="census", jobs=1
+    )
+    articles = found.methods["census"]["quantities"]["articles"]
+    assert articles["coverage"] >= 0.9
+    assert articles["precision"] < 0.01
 
 
 def test_uncorrected_hubs_would_fail(wiki, server):

@@ -106,8 +106,7 @@ class WalkSample(Sample):
             # less of that error where its mean makes up for it.
             of_log = min(map(jackknife_variance, (size.replicates, replicates / total)))
             of_size = 2 * total**3 * (of_log + size.cross_variance) ** 2
-            unmarked = float(of.values[size.least_marked].mean()) if size.least_marked.any() else 0
-            one_more = self._count * size.unmarked_effect * unmarked
+            one_more = self._one_more_unmarked(size, of.values)
         ess, r_hat = mixing.convergence(visits, terms)
         variance += jackknife_variance(replicates)
         squares = terms * terms
@@ -122,6 +121,19 @@ class WalkSample(Sample):
         found = Variance(WALK, variance, third, max(len(replicates) - 1, 1), sides, of_size)
         widened = found * mixing.shared_start_widening(visits, ess)
         return Error((widened,), bias=self._unmet(of), ess=ess, r_hat=r_hat)
+
+    def _one_more_unmarked(self, size: SizeFit, values: Array) -> float:
+        """What a further visit to an unmarked node would add to a total.
+
+        It may be like the least marked visits. Or it lies in a part of which few were unmarked,
+        such as a small wiki's articles, and is as heavy as any marked one there.
+        """
+        alike = float(values[size.least_marked].mean()) if size.least_marked.any() else 0.0
+        unmarked = self.overlap.unmarked
+        terms = (self.weights * values)[~unmarked]
+        heaviest = float(terms[np.abs(terms).argmax()]) if len(terms) else 0.0
+        of_part = heaviest / (1 + int(np.count_nonzero(values[unmarked])))
+        return max(self._count * size.unmarked_effect * alike, of_part, key=abs)
 
     def _unmet(self, of: Linearised) -> Sides:
         """Bounds for the nodes behind cut hubs, and for redirects of which none was visited."""
