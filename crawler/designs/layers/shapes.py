@@ -89,7 +89,7 @@ class Shapes:
                 common = _common(
                     {keys: n for keys, n in queries.items() if (len(keys) == 1) == alone}
                 )
-                if len(common) <= _MOST_WORDS:
+                if len(common) <= _MOST_WORDS and not _build_on_each_other(common):
                     self.kept.update((depth, ending, shape, keys) for keys in common)
             return
         under = defaultdict(list)
@@ -143,6 +143,18 @@ def _values(text: str) -> list[str]:
 
 def _common(counts: Mapping[Key, int]) -> list[Key]:
     return [key for key, count in counts.items() if count >= _FEWEST_ALIKE]
+
+
+def _build_on_each_other(queries: list[Words]) -> bool:
+    """Whether one query adds keys to another, which adds keys to a third.
+
+    >>> _build_on_each_other([("f", "t"), ("f", "t", "start"), ("f", "t", "view")])
+    False
+    >>> _build_on_each_other([("a", "b"), ("a", "b", "b"), ("a", "b", "b", "c")])
+    True
+    """
+    keys = list(map(Counter, queries))
+    return any(any(a < b for a in keys) and any(b < c for c in keys) for b in keys)
 
 
 def _variety(addresses: list[Address], at: int) -> int:
