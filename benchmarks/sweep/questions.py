@@ -105,8 +105,8 @@ class Interview:
         if self.repeat % 3 == 2:
             least = int(np.median(values["bytes"][self.world.population]))
             part = {"where": f"bytes > {least}", "inside": values["bytes"] > least}
-        if "words" in values:  # where text was read, a sheet is of articles
-            part["inside"] = part.get("inside", True) & values["articles"]
+        elif "words" in values:  # where text was read, a sheet is by default of articles
+            part = {"inside": values["articles"]}
         wanted = SHEETS[self.repeat % len(SHEETS)]
         try:
             drawn = walkcensus.sample(
