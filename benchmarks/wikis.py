@@ -17,10 +17,10 @@ from walkcensus.lab.simulation.truth import component_of
 WIKIS = ("miwiki", "scwiki", "vepwiki", "cppreference", "indieweb", "kkwiki")
 SEED = 20_000  # none of the seeds that the design was developed with
 STOPS = {
-    "100 requests": ({"max_requests": 100}, 20),
-    "300 requests": ({"max_requests": 300}, 30),
-    "2,000 requests": ({"max_requests": 2000}, 3),
-    "`--precision 5%`": ({"precision": "5%"}, 5),
+    "100 requests": ({"max_requests": 100}, 100),
+    "300 requests": ({"max_requests": 300}, 100),
+    "2,000 requests": ({"max_requests": 2000}, 20),
+    "`--precision 5%`": ({"precision": "5%"}, 40),
 }
 DOSES = {
     "even": Numbering(),
@@ -38,7 +38,7 @@ def wiki_named(name, nodes="300k"):
 
 
 def study(wiki, repeats, **options):
-    found = walkcensus.study(wiki, method="census", repeats=repeats, seed=SEED, **options)
+    found = walkcensus.study(wiki, method="census", repeats=repeats, seed=SEED, jobs=1, **options)
     return found.methods["census"]
 
 
@@ -115,7 +115,7 @@ def enlarged():
     )
 
 
-def against_peers(repeats=60):
+def against_peers(repeats=30):
     peers = []
     for name in WIKIS:
         wiki = wiki_named(name)
@@ -131,7 +131,7 @@ def against_peers(repeats=60):
     publish("wiki peers", ["wiki", *header], peers)
 
 
-def uneven(repeats=20):
+def uneven(repeats=100):
     wikis, rows = [wiki_named(name, "60k") for name in ("scwiki", "vepwiki", "miwiki")], []
     for dose, numbering in DOSES.items():
         runs = [
@@ -154,7 +154,7 @@ def all_pages():
     rows = []
     for name in WIKIS:
         wiki = wiki_named(name)
-        ours = study(wiki, 20, max_requests=300, population="all")
+        ours = study(wiki, 60, max_requests=300, population="all")
         theirs = script_errors(wiki, 300)
         ratios = [f"{ours['quantities'][n]['error'] / error:.2f}" for n, error in theirs.items()]
         rows.append([name, *ratios, *coverage_row([ours])])
@@ -168,7 +168,8 @@ def as_they_are():
         network = simulated(wiki, {})
         allowed = int(2.5 * (len(wiki) + network.out_links.sum()) / 500)
         runs = [
-            walkcensus.census(network.source, max_requests=allowed, seed=SEED + i) for i in range(3)
+            walkcensus.census(network.source, max_requests=allowed, seed=SEED + i)
+            for i in range(10)
         ]
         size = len(component_of(wiki))
         right = sum(each.exact and each["size"].value == size for each in runs)

@@ -75,7 +75,9 @@ def test_a_part_whose_draws_hold_no_index_page_still_allows_for_them():
     degrees, held, values = np.diff(wiki.indptr), [], []
     for result in runs(wiki, 5, 120):
         for part in (0, 1):
-            found = walkcensus.estimate(result, where=f"bytes % 2 == {part}").subpopulation
+            found = walkcensus.estimate(
+                result, where=f"bytes % 2 == {part}"
+            ).subpopulation.estimates
             truth = degrees[wiki.properties["bytes"] % 2 == part].mean()
             held.append(found["mean_degree"].holds(truth))
             values.append(found["mean_degree"].value / truth)
