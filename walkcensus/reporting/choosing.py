@@ -82,7 +82,7 @@ def _section(
 
 def _by_group(plain: Plain, groups: Sequence[Part], by: str) -> Iterator[Section]:
     """One table for each question, with a row for each group."""
-    for key in ("size", *plain.asked):
+    for key in ("size", *(key for key in plain.asked if key != f"{by}_fraction")):
         quantity = plain.quantity(key, of_part=True)
         rows = [
             Row(
