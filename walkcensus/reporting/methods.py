@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from datetime import UTC, date, datetime
 from typing import Any
 
+from storage.phases import TEXT
 from walkcensus.analysis.findings import Findings
 from walkcensus.options.crawling import CrawlOptions
 from walkcensus.options.declaring import as_list, declared
@@ -24,16 +25,36 @@ COMPARING = (
 def methods_paragraph(result: Findings) -> str:
     run, network = result.analysis.run, result.network
     seeds = ", ".join(str(state.settings.seed) for state in run.states)
-    spent = f"reading {result.pages_read:,} {network['noun']} with {result.requests:,} requests"
+    spent = f"with {result.requests:,} requests"
+    if result.pages_read:
+        spent = f"reading {result.pages_read:,} {network['noun']} {spent}"
     sentences = [
         f"We studied {network['name']}; the population is the {network['population']}.",
         f"{_dates(result)}, walkcensus {run.states[0].version} (random seed {seeds})",
         *result.analysis.evidence.methods(spent),
+        *_contents(result),
     ]
     if options := run.settings.source_options:
         sentences.append(f"Options: {shlex.join(_flags(options))}.")
     sentences += _labelling(result)
     return " ".join([*sentences, f"The analysis used walkcensus {__version__}."])
+
+
+def _contents(result: Findings) -> Iterator[str]:
+    contents, noun = result.analysis.run.contents, result.network["noun"]
+    if histories := len(contents.histories()):
+        dates = result.as_of or ", ".join(contents.dates)
+        yield (
+            f"The histories of a stratified subsample of {histories:,} {noun} gave their state"
+            f" on {dates}; {noun} deleted since could not be seen."
+        )
+    if text := result.text:
+        is_subsample = len(contents.chosen(TEXT)) and not result.exact
+        sample = "a subsample, stratified by size, of " if is_subsample else ""
+        left_out = f", of which {n:,} were left out" if (n := sum(text.left_out.values())) else ""
+        yield f"Figures about text rest on {sample}{text.read:,} {noun}{left_out}."
+        if text.asked:
+            yield f"We counted: {'; '.join(text.asked.values())}."
 
 
 def _flags(options: Mapping[str, Any]) -> Iterator[str]:
@@ -77,6 +98,7 @@ def read_between(result: Findings) -> list[date]:
     """The first day and the last, or none if nothing was read."""
     run = result.analysis.run
     times = run.tally.nodes.values_of("_read_at").tolist() if len(run.tally.nodes) else []
+    times += [batch.drawn_at for batches in run.draws for batch in batches]
     return [datetime.fromtimestamp(end(times), UTC).date() for end in (min, max) if times]
 
 

@@ -93,11 +93,7 @@ class PastEvidence(Evidence):
         return self.today.notes()
 
     def methods(self, spent: str) -> list[str]:
-        return [
-            *self.today.methods(spent),
-            f"The histories of a stratified subsample of {int(self.listed.sum()):,} pages gave"
-            f" their state on {self.date}.",
-        ]
+        return self.today.methods(spent)
 
 
 def refuse_unread_dates(run: Run, asked: Questions) -> None:
