@@ -34,6 +34,7 @@ _OF_A_WIKI = (
 )
 _OF_A_SITE = "Patterns are sought in a page's visible text; what its scripts add is not seen."
 _CUT_AT, _CUTTING_RELEASES = 500, ("0.1.0", "0.2.0")
+_LIMITS = {"max_requests": "--max-requests", "max_time": "--max-time"}
 
 
 def text_findings(
@@ -60,6 +61,14 @@ def text_findings(
 
 
 def text_warnings(columns: Columns, asked: Questions) -> Iterator[Caution]:
+    run = columns.run
+    wants_any = any(each.content.is_asked for each in run.states)
+    if wants_any and not (run.contents.has_text or run.contents.histories()):
+        yield Caution(
+            "not_read_yet",
+            "The run stopped before it had read any text or history. Resume it with a larger"
+            f" {_LIMITS.get(run.states[-1].progress.stopped or '', 'budget')}.",
+        )
     if columns.left_out:
         counts = (f"{n:,} {_REASONS.get(gap, gap)}" for gap, n in sorted(columns.left_out.items()))
         slow = " A simpler pattern may be faster." * bool(
@@ -67,10 +76,10 @@ def text_warnings(columns: Columns, asked: Questions) -> Iterator[Caution]:
         )
         yield Caution(
             "text_left_out",
-            f"Some {columns.run.network.noun} are left out of the figures about text:"
+            f"Some {run.network.noun} are left out of the figures about text:"
             f" {', '.join(counts)}. The intervals allow for what they might hold.{slow}",
         )
-    states = [each for each in columns.run.states if each.version in _CUTTING_RELEASES]
+    states = [each for each in run.states if each.version in _CUTTING_RELEASES]
     selected = {name for each in states for name in each.settings.source_options.get("select", ())}
     for name in sorted(selected.intersection(columns.stored) - set(asked.select)):
         values = columns[name]

@@ -209,3 +209,13 @@ def test_values_that_an_old_release_cut_are_not_searched_in_silence(manual):
     assert not walkcensus.estimate(manual, where=where).reliable
     assert not walkcensus.estimate(manual, properties={"n": lambda p: len(p.body)}).reliable
     assert walkcensus.estimate(manual, where=where, select="body=text:main").reliable
+
+
+def test_a_run_that_stopped_before_any_text_says_so(db):
+    with walkcensus.serve("wiki:nodes=20k") as server:
+        walkcensus.census(server.api_url, db=db, max_requests=20, seed=1)
+        cut = walkcensus.resume(db, text=True, max_requests=30, max_time=0.001)
+        assert "any text or history. Resume it with a larger --max-time" in " ".join(
+            str(cut).split()
+        )
+        assert "not_read_yet" not in str(walkcensus.resume(db, max_time="1h"))

@@ -5,6 +5,9 @@ from walkcensus.analysis.warnings.kind import WarningKind
 TITLE = "Text and history"
 KINDS: list[WarningKind] = [
     WarningKind(
+        "not_read_yet", "The run stopped before any text or history that it wants.", serious=False
+    ),
+    WarningKind(
         "text_left_out",
         "Some pages are hidden, huge, not wikitext, or too slow to parse or match. Intervals allow"
         " for what they might hold, and a figure that they could move is in doubt.",
