@@ -54,7 +54,7 @@ def shortened(arguments):
     if "--max-requests" in arguments and {"--text", "--as-of", "--match"} & set(arguments):
         asked = int(arguments[arguments.index("--max-requests") + 1])
         if arguments[0] == "resume" and asked < 500:
-            return arguments
+            return [*arguments, "--max-time", "10m"]
         return [*arguments, "--max-requests", 20 + asked // 30]
     return [*arguments, "--max-time", "2s"]
 
