@@ -108,5 +108,12 @@ class Kinds:
         largest = sorted(sizes, key=lambda kind: -sizes[kind])
         largest = largest[: MOST_KINDS - (len(largest) > MOST_KINDS)]
         number = {kind: each for each, kind in enumerate(largest)}
-        self._kinds = [*largest, *[None] * (len(largest) < len(sizes))]
-        self.of_name = np.array([number.get(kind, len(largest)) for kind in kinds], np.int64)[coded]
+        # A reader takes a pattern to count all that fit it, unless a narrower one is listed.
+        narrowest = sorted(largest, key=lambda kind: kind[0].words.count(ANY))
+        for shape, file in sizes.keys() - number.keys():
+            wider = (
+                number[each] for each in narrowest if each[1] == file and each[0].covers(shape)
+            )
+            number[shape, file] = next(wider, len(largest))
+        self._kinds = [*largest, *[None] * (len(largest) in number.values())]
+        self.of_name = np.array([number[kind] for kind in kinds], np.int64)[coded]

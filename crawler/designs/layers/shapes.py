@@ -35,6 +35,12 @@ class Shape(NamedTuple):
         """Whether its addresses are made by adding to others, which can go on for ever."""
         return self.keys == (COMBINED,) or self.words[-1] == DEEPER
 
+    def covers(self, other: "Shape") -> bool:
+        """Whether the other's addresses all fit this too."""
+        return (len(self.words), *self[1:]) == (len(other.words), *other[1:]) and all(
+            word in (ANY, its) for word, its in zip(self.words, other.words, strict=True)
+        )
+
 
 @lru_cache(maxsize=2**15)
 def address_of(url: str) -> Address:

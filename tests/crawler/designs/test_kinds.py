@@ -55,6 +55,15 @@ def test_sitemap_files_tell_apart_what_addresses_do_not():
     assert Counter(kinds_of(paths[:60], files[:60])) == {"/*/": 60}
 
 
+def test_a_pattern_counts_the_kinds_under_it_that_are_too_small_to_list():
+    paths = [f"/{top}/{word}/" for top in WORDS[:12] for word in WORDS[:20]]
+    paths += [f"/{top}/{word}" for top in WORDS[:6] for word in WORDS[:20]]
+    paths += [f"/{top}/{word}.html" for top in WORDS[:5] for word in WORDS[:4]]
+    paths += [f"/{word}/{word}.html" for word in WORDS[10:20]]
+    found = Counter(kinds_of(paths))
+    assert (found["/*/*.html"], found["other"]) == (30, 0)
+
+
 _PATH = st.lists(st.sampled_from(["a", "b", "7", "c1", "x.y", "", "(", "%2C"]), max_size=11)
 _QUERY = st.sampled_from(["", "/", ".html", "?a=1", "?a=2&b=3", "?b2=", "?flag", "?1/2"])
 
