@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from inference.data.arrays import Array, is_missing
+from inference.designs.walk.hubs import uncut_degrees
 from inference.distributions import Bin, PowerLaw, choose_bins, fit_power_law
 from inference.intervals import Estimate
+from inference.variance import Fit
 from storage.errors import InputError
 from storage.phases import TEXT
 from walkcensus.analysis.labelling.traits import Traits
@@ -164,7 +166,7 @@ class Catalogue:
         member, met = self.of(domain.inside, domain.names), domain.inside == 1
         found = {"size": Figure(member, total_of, met), "share": Figure(member, mean_of, met)}
         if self._columns.has_links:
-            found["mean_degree"] = Figure(self.variable("degree", domain), mean_of)
+            found["mean_degree"] = self._figure("degree", domain, mean_of)
         return found | self._property_means(domain) | self._asked_for(domain)
 
     def distribution(self, text: str, domain: Domain | None = None, **binning: Any) -> list[Share]:
@@ -195,8 +197,16 @@ class Catalogue:
             np.nan_to_num(self._columns.evaluate(where, {name: x})).any() for x in others
         )
 
-    def _numbers(self, text: str, domain: Domain | None) -> Variable:
-        return self.of(self._columns.numbers(text), self._columns.names_in(text), domain)
+    def _figure(
+        self, text: str, domain: Domain | None, statistic: Callable[[Variable], Fit]
+    ) -> Figure:
+        columns, names = self._columns, self._columns.names_in(text)
+        found = Figure(self.of(columns.numbers(text), names, domain), statistic)
+        # Where links are a phase, its sample allows for what the hubs lack.
+        if not self._hubs_were_cut or "degree" not in names or columns.phases_of("degree"):
+            return found
+        degrees = uncut_degrees(self._units, self.survey.basis().sample.weights, self._edge_ends)
+        return replace(found, uncut=columns.evaluate(text, {"degree": degrees}))
 
     def _answered(self, figures: dict[str, Figure]) -> dict[str, Estimate]:
         found = {name: figure.estimate() for name, figure in figures.items()}
@@ -253,14 +263,13 @@ class Catalogue:
     def _asked_for(self, domain: Domain | None) -> dict[str, Figure]:
         found = {}
         for text in self._asked.mean:
-            found[estimate_name("mean", text)] = Figure(self._numbers(text, domain), mean_of)
+            found[estimate_name("mean", text)] = self._figure(text, domain, mean_of)
         for text in self._asked.total:
-            found[estimate_name("total", text)] = Figure(self._numbers(text, domain), total_of)
+            found[estimate_name("total", text)] = self._figure(text, domain, total_of)
         for text in self._asked.quantiles:
-            each = self._numbers(text, domain)
             for share in self._asked.at:
                 name = estimate_name(f"p{share * 100:.10g}", text)
-                found[name] = Figure(each, partial(quantile_of, share))
+                found[name] = self._figure(text, domain, partial(quantile_of, share))
         return found
 
 

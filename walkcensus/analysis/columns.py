@@ -159,7 +159,7 @@ class Columns:
             ) from None
         return values, any(issubclass(kind, bool | np.bool_) for kind in set(map(type, per_page)))
 
-    def evaluate(self, text: str, instead: Mapping[str, float] | None = None) -> Array:
+    def evaluate(self, text: str, instead: Mapping[str, float | Array] | None = None) -> Array:
         """`instead` gives every page these values of some properties."""
         count, given = len(self.units), instead or {}
 

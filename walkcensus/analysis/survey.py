@@ -18,6 +18,7 @@ from walkcensus.analysis.caution import MORE
 from walkcensus.analysis.columns import Columns
 from walkcensus.wording import number
 
+_UNREAD, _CUT = "could not be read", "have links that only a run with --full-hubs reads"
 _OF_THE_DESIGN = {
     LINKS: (
         " whose links were read",
@@ -36,12 +37,12 @@ class Basis:
     whose: str = ""
     remedy: str = MORE
 
-    def estimate(self, fit: Fit, shift: Sides = (0.0, 0.0)) -> Estimate:
-        """`shift` is how far the pages that could not be read might move it."""
+    def estimate(self, fit: Fit, shift: Sides = (0.0, 0.0), gap: str = _UNREAD) -> Estimate:
+        """`shift` is how far it might move, were it not for what `gap` says of some pages."""
         found = self.sample.estimate(fit)
         if any(shift):
             doubt = (
-                f"Some {self.noun} could not be read, and might move it by up to"
+                f"Some {self.noun} {gap}, and might move it by up to"
                 f" {number(max(shift), 2)}. Its interval allows for that."
             )
             widened = self.sample.estimate(allowing(fit, shift))
@@ -111,6 +112,7 @@ class Figure:
     variable: Variable
     statistic: Callable[[Variable], Fit]
     rests_on: Array | None = None
+    uncut: Array | None = None  # the variable's values, if no hub's list had been cut short
 
     def estimate(self) -> Estimate:
         variable, fit = self.variable, self.statistic(self.variable)
@@ -118,7 +120,13 @@ class Figure:
             fit = variable.sample.resting_on(fit, self.rests_on)
         if variable.is_fixed and not (self.statistic is total_of and fit.value):
             return variable.basis.estimate(replace(fit, error=Error()))
-        return variable.basis.estimate(fit, self.shift)
+        if self.uncut is None:
+            return variable.basis.estimate(fit, self.shift)
+        moved = np.nan_to_num(
+            self.statistic(replace(variable, values=self.uncut)).value - fit.value
+        )
+        shift = self.shift[0] + max(-moved, 0), self.shift[1] + max(moved, 0)
+        return variable.basis.estimate(fit, shift, _CUT if moved else _UNREAD)
 
     @cached_property
     def shift(self) -> Sides:

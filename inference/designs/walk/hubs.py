@@ -4,7 +4,7 @@ import numpy as np
 
 from inference.data.arrays import Array, sum_per_list
 from inference.data.nodes import NO_NODE
-from inference.data.units import Visits
+from inference.data.units import Units, Visits
 
 _MOST_LINKS = 4  # a node with more is most unlikely to link to hubs alone
 
@@ -32,6 +32,14 @@ def hidden_by_hubs(visits: Visits) -> float:
     counted = visits.inverse_weight * visits.stands_for
     hidden = counted[hanging] * all_beyond / (1 - all_beyond)
     return float((hidden.sum() + 2 * np.linalg.norm(hidden)) / counted.sum())
+
+
+def uncut_degrees(units: Units, weights: Array, ends: Array) -> Array:
+    """Degrees, with the `ends` of edges that they lack shared evenly among the cut hubs."""
+    degree, is_cut = units.values_of("degree"), units["cut"]
+    hubs = float(weights @ is_cut)
+    lacking = max(float(weights @ np.nan_to_num(ends - degree)), 0)
+    return np.asarray(degree + is_cut * (lacking / hubs if hubs else 0))
 
 
 def like_the_hidden(visits: Visits) -> Array:
