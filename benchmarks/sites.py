@@ -49,6 +49,10 @@ HELD_OUT = {
     "python3.11-doc": "python3.11/html",
     "sqlite3-doc": "sqlite3",
     "libglib2.0-doc": "libglib2.0-doc/gio",
+    "libeigen3-doc": "libeigen3-dev/html",
+    "ghc-doc": "ghc-doc",
+    "python-pandas-doc": "python-pandas-doc/html",
+    "libgtkmm-3.0-doc": "libgtkmm-3.0-doc/reference/html",
 }
 # The script that builds and serves each, the kind of its posts, and two traits of its pages.
 BLOGS = {
