@@ -53,6 +53,8 @@ class Scene:
         header = ["", "estimate", f"{percent(result.confidence)} interval", "truth", "held", ""]
         serious = warning_lines(each for each in result.warnings if each.serious)
         remarks = [*map(wrapped, doubts.notes()), *serious]
+        if any("no" in row for row in rows):
+            remarks.append(f"About {percent(1 - result.confidence)} of such intervals should miss.")
         return "\n".join([wrapped(self.story), "", table(header, rows), *remarks])
 
 
