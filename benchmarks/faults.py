@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import tomllib
+from contextlib import contextmanager
 from pathlib import Path
 
 from tests.support import ROOT, SHARED
@@ -36,14 +37,29 @@ def first_failure(copy, tests):
     return failed and failed[1]
 
 
-def noticed_by(copy, fault):
+@contextmanager
+def copy_of_the_project():
+    with tempfile.TemporaryDirectory() as folder:
+        for name in PARTS:
+            shutil.copytree(ROOT / name, Path(folder, name))
+        shutil.copy(ROOT / "pyproject.toml", folder)
+        yield Path(folder)
+
+
+@contextmanager
+def altered(copy, fault):
     path = copy / fault["file"]
     source = path.read_text()
     path.write_text(source.replace(fault["right"], fault["wrong"]))
     try:
-        return first_failure(copy, [f"tests/{each}" for each in fault["tests"].split()])
+        yield
     finally:
         path.write_text(source)
+
+
+def noticed_by(copy, fault):
+    with altered(copy, fault):
+        return first_failure(copy, [f"tests/{each}" for each in fault["tests"].split()])
 
 
 def stale(faults):
@@ -57,11 +73,7 @@ def main(words):
     if names := stale(faults):
         sys.exit(f"The code has moved on. In faults.toml, bring up to date: {'; '.join(names)}.")
     found = {}
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder)
-        for name in PARTS:
-            shutil.copytree(ROOT / name, copy / name)
-        shutil.copy(ROOT / "pyproject.toml", copy)
+    with copy_of_the_project() as copy:
         for name, fault in faults.items():
             found[name] = noticed_by(copy, fault)
             print(f"{name}: {found[name] or 'NOT NOTICED'}", flush=True)
