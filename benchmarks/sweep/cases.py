@@ -32,6 +32,7 @@ PLANS = {
         ("history", {"text": True, "as_of": DATES}, "max_requests", (100, 600)),
     ],
     "small wiki": [
+        ("walk", WALK, "max_requests", (1500,)),
         ("draws", {}, "max_requests", (50, 100, 5000)),
         ("draws, all", ALL, "max_requests", (80,)),
     ],

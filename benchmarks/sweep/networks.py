@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 from scipy.sparse import csgraph
 
@@ -62,6 +63,13 @@ def of_graph(graph):
     graph = replace(graph, weights=None, names=None, properties={"bytes": sizes})
     source = GraphSource(graph)
     return source, facts(graph, source.start)
+
+
+def with_a_few_leaves(core=6000, leaves=240):
+    """A walk soon marks all of the core, and seldom meets a leaf."""
+    graph = nx.barabasi_albert_graph(core, 15, seed=1)
+    graph.add_edges_from((core + leaf, leaf * 7 % core) for leaf in range(leaves))
+    return known_graph(graph)
 
 
 def of_wiki(wiki):
@@ -171,6 +179,7 @@ NETWORKS = {
     "squirrel": real_graph("graphs/wiki_squirrel.tsv.gz", held_out=True),
     "scale_free": model_graph("preferential-attachment"),
     "small_world": model_graph("small-world"),
+    "leafy": Network("graph", lambda: of_graph(with_a_few_leaves())),
     "hidden_metric": model_graph("hidden-metric", held_out=True),
     "scwiki": real_wiki("scwiki"),
     "vepwiki": real_wiki("vepwiki"),
@@ -185,6 +194,7 @@ NETWORKS = {
     "vepwiki_texts": Network("texts", lambda: of_texts(known_graph(VEPS, "20k")), VEPS),
     "model_texts": Network("texts", lambda: of_texts(walkcensus.model("wiki", nodes="20k"))),
     "small_scwiki": real_wiki("scwiki", None),
+    "small_cppreference": real_wiki("cppreference", None),
     "small_islands": model_wiki(partial(wiki_with_islands, 8000, 0.1), "small wiki"),
     "small_indieweb": real_wiki("indieweb", None, held_out=True),
     "postgresql": manual("postgresql-doc-15"),

@@ -65,7 +65,9 @@ def test_uncorrected_hubs_would_fail(wiki, server):
     result = walkcensus.census(server.api_url, design="walk", steps=2400, hub_limit=50, seed=1)
     uncorrected = walkcensus.estimate(result, mean="degree + 0")["mean(degree + 0)"]
     truth = len(wiki.indices) / len(wiki)
-    assert (result["mean_degree"].holds(truth), uncorrected.holds(truth)) == (True, False)
+    assert result["mean_degree"].holds(truth)
+    assert uncorrected.value < result["mean_degree"].low
+    assert "--full-hubs" in uncorrected.doubt
 
 
 def test_pages_that_hang_on_a_cut_hub_widen_the_interval():
