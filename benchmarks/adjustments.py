@@ -2,7 +2,8 @@
 
     python -m benchmarks.adjustments CACHE [WORD ...]
 
-CACHE is the sweep's folder of runs, so every variant is judged on the same samples.
+CACHE is the sweep's folder of runs, so every variant is judged on the same samples. An adjustment
+that the sweep does not miss may still have a test, or lower the error in benchmarks/sites.py.
 """
 
 import os
@@ -16,7 +17,6 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.faults import altered, copy_of_the_project, stale
-from benchmarks.tables import markdown, publish
 from tests.support import SHARED
 
 ADJUSTMENTS = tomllib.loads(Path(__file__).with_suffix(".toml").read_text())
@@ -76,16 +76,15 @@ def main(runs, *words):
     chosen = {n: a for n, a in ADJUSTMENTS.items() if any(word in n for word in words or [""])}
     if names := stale(chosen):
         sys.exit(f"The code has moved on. In adjustments.toml, update: {'; '.join(names)}.")
-    rows, runs = [], Path(runs).resolve()
+    runs = Path(runs).resolve()
+    print(*HEADER, sep="\t")
     with copy_of_the_project() as copy:
         usual = cache(lambda design: swept(copy, runs, [design]))
         for name, each in chosen.items():
             before = pd.concat(map(usual, each["designs"]))
             with altered(copy, each):
-                rows.append([name, *compared(before, swept(copy, runs, each["designs"]))])
-            print(markdown(HEADER, rows).rpartition("\n")[2], flush=True)
-    if not words:
-        publish("adjustments", HEADER, rows)
+                after = swept(copy, runs, each["designs"])
+            print(name, *compared(before, after), sep="\t", flush=True)
 
 
 if __name__ == "__main__":

@@ -20,15 +20,14 @@ class SharedSize(View):
 
     def __init__(self, drawn: Sample, own: Fit, walked: Fit, most: float) -> None:
         super().__init__(drawn)
-        self._walked, self._share, self._factor, self._bias = walked, 1.0, 1.0, 0.0
+        self._walked, self._share, self._factor = walked, 1.0, 1.0
         self._count = float(drawn.weights.sum())
         if math.isnan(own.value):
             self._factor = walked.value / self._count
             return
         ours, theirs = (_relative_variance(drawn, each) for each in (own, walked))
         gap = math.log(walked.value / own.value)
-        self._bias = math.sqrt(max(gap**2 - ours - theirs, 0))
-        self._share = ours / (ours + theirs + self._bias**2)
+        self._share = ours / max(ours + theirs, gap**2)
         self._factor = min(math.exp(self._share * gap), max(most / own.value, 1))
 
     @cached_property
@@ -42,13 +41,9 @@ class SharedSize(View):
     def error(self, of: Linearised) -> Error:
         mean = float(self.parent.weights @ of.values) / self._count
         walked = self._share * mean * self._count * self._factor
-        arm = 2 * abs(walked) * self._bias
         own = of.with_values(of.values - self._share * mean)
-        return (
-            self.parent.error(own) * self._factor
-            + self._walked.error * (walked / self._walked.value)
-            + Error(arms=(arm, arm))
-        )
+        of_walk = self._walked.error * (walked / self._walked.value)
+        return self.parent.error(own) * self._factor + of_walk
 
 
 class TwoFrames(View):

@@ -123,13 +123,12 @@ class LayersSample(Sample):
         return error
 
     def _spread(self, of: Linearised, reads: Array) -> float:
-        """The mean deviation, or for a flag the standard one, which is larger if it is rare."""
+        """The mean deviation."""
         if not reads.any():
             return sum(of.extremes)
         weights, values = self._explored.expansion[reads], of.values[reads]
         deviations = np.abs(values - np.average(values, weights=weights))
-        power = 1 if len(np.unique(values[values != 0])) > 2 else 2
-        return float(np.average(deviations**power, weights=weights) ** (1 / power))
+        return float(np.average(deviations, weights=weights))
 
     def _sampling(self, of: Linearised, within: Array) -> Variance:
         """That of a stratified sample of the names."""
