@@ -23,3 +23,10 @@ class SaveError(WalkcensusError):
 
 class NetworkError(WalkcensusError):
     """The server could not be reached or understood. The run can be resumed."""
+
+
+def lacking(package: str, extra: str, needed_by: str) -> InputError:
+    return InputError(
+        f"{needed_by} needs {package}, from the extra walkcensus[{extra}]. Add it with"
+        f" `pipx inject walkcensus {package}`, or in a virtual environment `pip install {package}`."
+    )

@@ -15,7 +15,7 @@ from crawler.files.links import FileOptions, Links
 from crawler.files.names import tidy
 from crawler.files.receipts import Receipt
 from crawler.graph import Array, check_weights
-from storage.errors import InputError
+from storage.errors import InputError, lacking
 
 
 def attributed_links(form: Format, text: str, receipt: Receipt, options: FileOptions) -> Links:
@@ -37,10 +37,8 @@ def _parsed(form: Format, text: str, receipt: Receipt) -> Any:
     try:
         import networkx
     except ImportError:
-        raise InputError(
-            f"{receipt.file} is not an edge list but {form.name}, which needs NetworkX."
-            " Install it with: pip install 'walkcensus[graphs]'"
-        ) from None
+        what = f"{receipt.file} is not an edge list but {form.name}, which"
+        raise lacking("networkx", "graphs", what) from None
     if form is not GML and "<!ENTITY" in text:
         raise InputError(f"{receipt.file} has XML entity declarations, which are refused.")
     if form is not GML and len(re.findall(r"<graph[\s>]", text)) > 1:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from inference.intervals import Estimate
 from walkcensus.analysis.findings import Findings
@@ -10,7 +11,7 @@ from walkcensus.reporting.plain import Plain
 from walkcensus.reporting.quantity import Quantity
 from walkcensus.reporting.tables import Doubts, Line, Table
 
-_WIDTH = 80
+_WIDTH, _ROOMY_WIDTH = 80, 110  # characters: a terminal's, and the report's
 
 
 def quantities(result: Findings, series: Series) -> list[Quantity]:
@@ -19,21 +20,22 @@ def quantities(result: Findings, series: Series) -> list[Quantity]:
     return [plain.quantity(key, of_part=True) for key in keys]
 
 
-def past_tables(result: Findings, doubts: Doubts, *, details: bool) -> Iterator[Table]:
+def past_tables(result: Findings, doubts: Doubts, *, details: bool, roomy: bool) -> Iterator[Table]:
     if not (series := result.series):
         return
     where = "" if series.population == "all" else f", where {series.population}"
     shown = quantities(result, series)
+    tables = partial(_tables, _ROOMY_WIDTH if roomy else _WIDTH)
     columns = {
         each.name: _cells([(each, table) for table in series.by_date.values()], doubts)
         for each in shown
     }
-    yield from _tables(f"By date{where}", list(series.by_date), columns)
+    yield from tables(f"By date{where}", list(series.by_date), columns)
     for change in series.changes if details else series.changes[-1:]:
         sides = {"whole wiki": change.whole, "articles at both dates": change.both}
         changes = [replace(each, is_change=True) for each in shown]
         columns = {name: _cells([(q, t) for q in changes], doubts) for name, t in sides.items()}
-        yield from _tables(f"From {change.start} to {change.end}", [q.name for q in shown], columns)
+        yield from tables(f"From {change.start} to {change.end}", [q.name for q in shown], columns)
 
 
 def _cells(rows: Sequence[tuple[Quantity, Mapping[str, Estimate]]], doubts: Doubts) -> list[str]:
@@ -45,15 +47,17 @@ def _cells(rows: Sequence[tuple[Quantity, Mapping[str, Estimate]]], doubts: Doub
     ]
 
 
-def _tables(title: str, names: list[str], columns: Mapping[str, list[str]]) -> Iterator[Table]:
-    """With as many columns abreast as a terminal holds."""
+def _tables(
+    most: int, title: str, names: list[str], columns: Mapping[str, list[str]]
+) -> Iterator[Table]:
+    """With as many columns abreast as fit in `most` characters."""
     groups: list[list[str]] = []
     room = 0
     for header, cells in columns.items():
         width = 2 + max(map(len, [header, *cells]))
         if width > room:
             groups.append([])
-            room = _WIDTH - max(map(len, names))
+            room = most - max(map(len, names))
         groups[-1].append(header)
         room -= width
     for headers in groups:

@@ -17,7 +17,7 @@ class View:
     def __init__(self, result: Findings, *, details: bool, roomy: bool = False) -> None:
         self.result, self.details = result, details
         self.doubts = Doubts(result.warnings)
-        past = list(past_tables(result, self.doubts, details=details))
+        past = list(past_tables(result, self.doubts, details=details, roomy=roomy))
         sections = [*in_full(result), *_alone(result)] if details else in_brief(result, roomy=roomy)
         if result.series and not details:
             sections = [each if each.title else _now(each, result, roomy) for each in sections]

@@ -8,7 +8,7 @@ from inference.data.arrays import Array
 from inference.data.units import Phases
 from inference.learning.guessing import guess
 from inference.learning.likeness import MOST_CHARACTERS, Likeness
-from storage.errors import InputError
+from storage.errors import lacking
 from storage.phases import TEXT
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.content.plain import plain_texts
@@ -64,6 +64,4 @@ class Learner:
         try:
             return Likeness(words, [columns[name][rows] for name in names])
         except ImportError:
-            raise InputError(
-                "--learn needs scikit-learn. Install it with pip install 'walkcensus[learn]'."
-            ) from None
+            raise lacking("scikit-learn", "learn", "--learn") from None

@@ -10,7 +10,7 @@ from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 from typing import Any, TypeVar
 
-from storage.errors import InputError, NetworkError, WalkcensusError
+from storage.errors import InputError, NetworkError, WalkcensusError, lacking
 
 Outcome = TypeVar("Outcome")
 _shared: list[Any] = []
@@ -92,9 +92,7 @@ def _on_dask(
     try:
         from distributed import Client
     except ImportError:
-        raise InputError(
-            "--scheduler needs Dask. Install walkcensus with its [dask] extra."
-        ) from None
+        raise lacking("distributed", "dask", "--scheduler") from None
     try:
         client = Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
