@@ -29,6 +29,10 @@ DOSES = {
     "6% at zero": Numbering(at_zero=0.06),
     "a tenth changing": Numbering(changing=0.1),
 }
+HUGE_WIKIS = {
+    "many, with hubs": "wiki:links=2,returned=0.05,boxed=0.85,box_size=15,communities=50",
+    "few, as in the demo": LIFELIKE_WIKI,
+}
 AT_300 = ("size", "articles", "redirect_fraction", "mean_bytes")
 OF_THE_SCRIPT = ("size", "articles", "redirects", "redirect_fraction", "mean_bytes")
 
@@ -186,13 +190,12 @@ def as_they_are():
 
 
 def at_scale():
-    wiki = walkcensus.model(LIFELIKE_WIKI, nodes="13.4m")
-    runs = [study(wiki, 60, max_requests=300), study(wiki, 30, max_requests=2000)]
-    publish(
-        "scale",
-        ["pages", *WIDTHS, *SHOWN],
-        [[f"{len(wiki):,}", *widths(*runs), *coverage_row(runs)]],
-    )
+    rows = []
+    for name, model in HUGE_WIKIS.items():
+        wiki = walkcensus.model(model, nodes="13.4m")
+        runs = [study(wiki, 60, max_requests=300), study(wiki, 30, max_requests=2000)]
+        rows.append([name, *widths(*runs), *coverage_row(runs)])
+    publish("scale", ["links", *WIDTHS, *SHOWN], rows)
 
 
 if __name__ == "__main__":

@@ -24,6 +24,7 @@ _SHARE_FOR_LISTING, _LONG_LISTING = 0.8, 100
 _CAREFUL_GROWTH, _BOLD_GROWTH = 0.15, 3.0
 _SMALL_BUDGET, _TOKEN_STEPS = 400, 2  # within it a walk is too short to count, and gets only these
 _FOLLOWING = 2.5  # the cost of placing drawn nodes, over that of reading them, until it is known
+_LINKS_TO_MEET = 1.25  # times the birthday bound, since replies are seldom full
 _MOST_STEPS_A_REQUEST = 200
 _FIRST_MILESTONE, _DRAWS_BESIDE_A_WALK = 128, 40  # steps; and draws for each one read
 
@@ -143,9 +144,22 @@ class Planner:
         units = min(max(round(due[part] / unit[part]), 1), left * _SAFE / unit[part])
         if part == LINKS:
             count = (math.floor(units) or units) * self._source.batch_size
-            return self._links(math.ceil(count) or 1)
+            return self._links(math.ceil(min(count, self._most_to_place_at_first())) or 1)
         steps, walkers = self._steps, self._settings.walkers
         return WALK, steps + min(math.ceil(units) * walkers or 1, max(steps, 4 * walkers))
+
+    def _most_to_place_at_first(self) -> float:
+        """Until a stage has shown the price of placing nodes, it is taken from the birthday bound.
+
+        Links that are followed from n of N nodes meet when about √(nN) have been read.
+        """
+        if self._subsample.read or not self._drawing.share:
+            return math.inf
+        nodes = self._drawing.nodes
+        price_of_all = self._source.listing_price(0, _LINKS_TO_MEET * nodes)
+        most = nodes * (self._budget.left * _SAFE / price_of_all) ** 2
+        # If not even the first few are sure to be placed, more leave a smaller share in doubt.
+        return most if most >= self._plan.peeked else math.inf
 
     def _dues(self) -> dict[str, float]:
         """The requests that each part is to get on the way to the present goal."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import csv
+import math
 import random
 
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walkcensus
+from crawler.designs.draws.planner import Planner
 from crawler.designs.draws.subsample import Subsample
 from crawler.web.budget import NoMoreRequests
 from storage.errors import NetworkError
@@ -129,6 +131,22 @@ def test_a_small_budget_still_places_some_draws_where_links_are_dear():
     assert result.reliable
     assert result["size"].holds(size)
     assert not result["size"].holds(0.7 * size)
+
+
+def test_the_first_draws_are_few_enough_to_place_on_a_huge_sparse_wiki(monkeypatch):
+    """With replies a tenth as long, 150,000 pages are as dear to place as 15 million."""
+    monkeypatch.setattr("crawler.sources.mediawiki.pricing.ROWS_PER_REPLY", 50)
+    monkeypatch.setattr("walkcensus.lab.simulation.wiki.ROWS_PER_REPLY", 50)
+    wiki = walkcensus.model("wiki:links=0.8,boxed=0.2,box_size=3,cap=0.0005", nodes="150k")
+    source, size = simulated(wiki, {}).source, len(component_of(wiki))
+
+    def is_placed(seed):
+        result = walkcensus.census(source, max_requests=250, seed=seed)
+        return result.reliable and result["size"].holds(size) and result["size"].precision < 0.05
+
+    assert all(map(is_placed, range(5)))
+    monkeypatch.setattr(Planner, "_most_to_place_at_first", lambda _: math.inf)
+    assert not all(map(is_placed, range(5)))
 
 
 def test_a_budget_that_ends_while_draws_are_placed_still_gives_a_size(islands, monkeypatch):

@@ -29,8 +29,9 @@ def of_the_population(estimates: Estimates, doubt: float, noun: str) -> Iterator
         yield Caution(
             "membership_in_doubt",
             f"For {percent(doubt)} of the {noun}, following links led neither to the"
-            " start nor to an end: there may be several large components. The intervals allow"
-            " for either. --population all does not depend on it.",
+            " start nor to an end: the run stopped too soon, or there are several large components."
+            " The intervals allow for either. Resume it with more requests, or use"
+            " --population all, which does not depend on links.",
         )
 
 
