@@ -1,19 +1,22 @@
-"""Where the further pages of a list end, found by doubling and halving their number."""
+"""The further pages of a list, and where they end: found by doubling and halving their number."""
 
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from crawler.designs.layers.shapes import Shape, form_of
 from storage.layers import ENDED, ENDLESS, IMPLIED, LONG, OPEN
 
 MOST_PAGES = 100_000  # in one list; beyond that it is called endless
 _WALKED = 3  # pages that are read in turn before any address is guessed
 _EARLY = 10  # without rel=next, a list is recognised only among its first so many pages
+_MOST_AT_ONCE = 2  # the next page and the last
 _NUMBERS = re.compile(r"(\d{1,15})")
 _BEFORE_A_PAGE = re.compile(r"(?:[/=_-]|page|index|\bp)$", re.IGNORECASE)
-_SECOND_PAGE = re.compile(r"/?[/?&;_-][\w\[\]%]*?[/=-]?0*2(?:/|\.\w+)?")
+_SECOND_PAGE = re.compile(r"(?:/?[/?&;_-][\w\[\]%]*?[/=-]?)?0*2(?:/|\.\w+)?")
 
 
 class Template(NamedTuple):
@@ -24,7 +27,7 @@ class Template(NamedTuple):
 
     @property
     def numbers_pages(self) -> bool:
-        """Not if the number is part of a name, as in "python3" or "1.9.11"."""
+        """Whether it is set off as a page's number is, unlike in "python3" or "1.9.11"."""
         return bool(_BEFORE_A_PAGE.search(self.before[-9:])) and self.after[:1] in "/.?&"
 
     def numbers_in(self, urls: Sequence[str]) -> list[int]:
@@ -88,6 +91,7 @@ class Chains:
         self._admits = admits
         self._tried: set[Template] = set()
         self._nexts: set[str] = set()  # first named by rel=next
+        self._indexed: set[Shape] = set()  # forms of which some page named several
         self._changed: dict[str, Chain] = {}
         self._told: dict[str, str] = {}
 
@@ -95,8 +99,10 @@ class Chains:
         self, url: str, links: Callable[[], list[str]], new: list[str], following: str
     ) -> None:
         """Of a page: its links, those that nothing named before, and its rel=next if new."""
-        is_next_page = following and (url in self._nexts or _path(url) == _path(following))
+        successor = self._successor(url, new)
+        is_next_page = successor or url in self._nexts or _path(url) == _path(following)
         self._nexts.add(following)
+        following = following or successor
         if chain := self.awaited.pop(url, None):
             chain.walked.append(url)
             if chain.template:
@@ -107,7 +113,7 @@ class Chains:
         elif opened := list(self._numbered(url, links, new, following)):
             for chain in opened:
                 self._await(chain, chain.first)
-        elif is_next_page:
+        elif following and is_next_page:
             self._await(Chain(following, None), following)
 
     def news(self) -> Iterator[tuple[str, str]]:
@@ -121,6 +127,13 @@ class Chains:
 
     def told(self, first: str, state: str) -> None:
         self._told[first] = state
+
+    def _successor(self, url: str, new: list[str]) -> str:
+        """Addresses of one form that only turn up one by one are a chain, whatever its links say."""
+        forms = {link: form_of(link) for link in new}
+        self._indexed.update(f for f, n in Counter(forms.values()).items() if n > _MOST_AT_ONCE)
+        own = form_of(url)
+        return "" if own in self._indexed else next((u for u in new if forms[u] == own), "")
 
     def _advance(self, chain: Chain, following: str) -> None:
         self._changed[chain.first] = chain
@@ -166,7 +179,9 @@ class Chains:
                     else 0
                 )
             template = Template("".join(parts[:at]), "".join(parts[at + 1 :]))
-            if not at or template in self._tried or not template.numbers_pages:
+            if not at or template in self._tried:
+                continue
+            if not template.numbers_pages and form_of(link) in self._indexed:
                 continue
             numbers, step = template.numbers_in(links()), 0
             if len(parts) == len(own):

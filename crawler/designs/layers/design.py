@@ -152,8 +152,9 @@ class Layers(Design):
         frontier.add(pick, page.linked_ids() if page else (), following)
         if self._site:
             self._twins.note_names(frontier.ids[known:])
-            if page and page.live and pick.role in READS:
-                self._twins.note_read(page)
+            if page and page.live:
+                if pick.role in READS:
+                    self._twins.note_read(page)
                 url = str(self.cache.names.key_of(page.id))
                 self._site.series.note(url, f'"{SERIES}":' in page.properties)
 

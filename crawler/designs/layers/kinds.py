@@ -1,14 +1,14 @@
 """The kind of each name that a crawl knows, and which kinds show no end."""
 
 import re
-from collections import defaultdict
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from crawler.designs.layers.shapes import ANY, Shape, Shapes, pattern_of
+from crawler.designs.layers.shapes import ANY, LARGE_SHARE, Shape, Shapes, pattern_of
 
 Array = NDArray[Any]
 
@@ -20,7 +20,7 @@ _FILE_NUMBER = re.compile(r"\d+")
 
 
 class Kinds:
-    """A kind is a shape of address, or a part of one that has a sitemap file to itself.
+    """A kind is a shape of address, divided or joined as the sitemap files are.
 
     It depends on the names alone, and not on the steps in which they were added.
     """
@@ -96,12 +96,14 @@ class Kinds:
         return endless
 
     def _gather(self, coded: Array) -> None:
+        counts = dict(zip(self._codes, np.bincount(coded).tolist(), strict=True))
+        joined = _joined_by_file(counts)
         files: dict[Shape, set[str]] = defaultdict(set)
-        for shape, file in self._codes:
+        for shape, file in joined:
             files[shape] |= {file} - {""}
         sizes: dict[tuple[Shape, str], int] = defaultdict(int)
         kinds = []
-        for (shape, file), size in zip(self._codes, np.bincount(coded).tolist(), strict=True):
+        for (shape, file), size in zip(joined, counts.values(), strict=True):
             tells_apart = shape.multiplies or 1 < len(files[shape]) <= MOST_KINDS // 2
             kinds.append((shape, file if tells_apart else ""))
             sizes[kinds[-1]] += size
@@ -117,3 +119,19 @@ class Kinds:
             number[shape, file] = next(wider, len(largest))
         self._kinds = [*largest, *[None] * (len(largest) in number.values())]
         self.of_name = np.array([number[kind] for kind in kinds], np.int64)[coded]
+
+
+def _joined_by_file(counts: Mapping[tuple[Shape, str], int]) -> list[tuple[Shape, str]]:
+    """Where a site has several files, one of like addresses is one kind, as posts under topics."""
+    listed: dict[str, Counter[Shape]] = defaultdict(Counter)
+    for (shape, file), count in counts.items():
+        listed[file][shape] = count
+    listed.pop("", None)
+    joined = {}
+    for file, shapes in listed.items() if len(listed) > 1 else ():
+        alike = list(filter(shapes.most_common(1)[0][0].opened.covers, shapes))
+        if sum(map(shapes.__getitem__, alike)) >= (1 - LARGE_SHARE) * shapes.total():
+            places = zip(*(each.words for each in alike), strict=True)
+            words = tuple(each[0] if len(set(each)) == 1 else ANY for each in places)
+            joined |= {(each, file): each._replace(words=words) for each in alike}
+    return [(joined.get((shape, file), shape), file) for shape, file in counts]

@@ -9,9 +9,10 @@ from typing import NamedTuple, TypeVar
 ANY, NUMBER, DEEPER, COMBINED = "*", "{n}", "**", "…"
 _DEEPEST = 9  # segments, with the empty one before the first slash
 _FEWEST_ALIKE, _MOST_WORDS = 3, 12
-_LARGE_SHARE = 0.1
+LARGE_SHARE = 0.1
 _DIGITS = re.compile(r"\d+")
 _ENDING = re.compile(r"(?:/|\.(?:[sx]?html?|php|aspx?|jsp))?$")
+_NO_NAME = re.compile(r"page|(?:page|index)?[-_]?\{n}")  # so it is never one of many names
 _COMMA, _SPACE = re.compile(r",|%2C"), re.compile(r"[+]|%20")
 
 Words = tuple[str, ...]
@@ -35,6 +36,10 @@ class Shape(NamedTuple):
         """Whether its addresses are made by adding to others, which can go on for ever."""
         return self.keys == (COMBINED,) or self.words[-1] == DEEPER
 
+    @property
+    def opened(self) -> "Shape":
+        return self._replace(words=(ANY,) * len(self.words))
+
     def covers(self, other: "Shape") -> bool:
         """Whether the other's addresses all fit this too."""
         return (len(self.words), *self[1:]) == (len(other.words), *other[1:]) and all(
@@ -57,6 +62,11 @@ def address_of(url: str) -> Address:
     pairs = [pair if pair[1] or pair[0].isalpha() else ("", "", pair[0]) for pair in pairs]
     keys = [_DIGITS.sub(NUMBER, key) for key, _, value in pairs for _ in _values(value)]
     return Address(tuple(segments), tuple(words), path[cut:], tuple(keys))
+
+
+def form_of(url: str) -> Shape:
+    """The narrowest shape: all that it leaves open is numbers and a query's values."""
+    return Shape(*address_of(url)[1:])
 
 
 class Shapes:
@@ -102,8 +112,11 @@ class Shapes:
         for address in addresses:
             under[address.words[at]].append(address)
         words = _common({word: _variety(each, at) for word, each in under.items() if each[2:]})
+        if len(dated := {w for w in words if _is_filed_by_date(under[w], at)}) >= _FEWEST_ALIKE:
+            words = [word for word in words if word not in dated]  # a blog's topics
         if len(words) > _MOST_WORDS or at == depth - 1:
-            words = [word for word in words if len(under[word]) >= _LARGE_SHARE * len(addresses)]
+            least = LARGE_SHARE * len(addresses)
+            words = [w for w in words if len(under[w]) >= least or _NO_NAME.fullmatch(w)]
         for word in {*words, DEEPER}.intersection(under):
             self.kept.add((depth, ending, (*shape, word), ()))
             self._learn((*shape, word), under.pop(word))
@@ -161,6 +174,10 @@ def _build_on_each_other(queries: list[Words]) -> bool:
     """
     keys = list(map(Counter, queries))
     return any(any(a < b for a in keys) and any(b < c for c in keys) for b in keys)
+
+
+def _is_filed_by_date(addresses: list[Address], at: int) -> bool:
+    return all(address.words[at + 1 : at + 3] == (NUMBER, NUMBER) for address in addresses)
 
 
 def _variety(addresses: list[Address], at: int) -> int:

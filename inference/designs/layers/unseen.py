@@ -11,7 +11,7 @@ from inference.designs.layers.explored import Explored
 
 GROUPS = 32  # replays that each leave one group out; as many again leave half of the sample out
 FEW_NAMES = 30
-FEWEST_PEERS = 5  # chains of a kind that have ended, to judge an open one by
+FEWEST_PEERS = 5  # chains that have ended, to judge an open one by
 _GROUP_BITS, _SHIFT = np.uint64(2**GROUPS - 1), np.uint64(GROUPS)
 _OVERLAPS = np.arange(-1.005, 8, 0.01)
 _PRIOR_READS = 20  # no overlap at all counts for this many reads that gave names
@@ -68,13 +68,15 @@ def extrapolate(explored: Explored, among: Array, confidence: float) -> Unseen:
 
 
 def in_open_chains(explored: Explored, among: Array) -> Unseen:
-    """An open chain is like those of its kind that have ended. Without them it has no limit."""
+    """An open chain is like those that have ended: of its kind if there are enough, else of any."""
     chains, count, squares = explored.picks.chains, 0.0, 0.0
     first, singletons = explored.places(chains.first), np.zeros(len(explored))
     kind, is_open = explored.kind[first], (chains.is_open | chains.is_long) & among[first]
     for each in np.unique(kind[is_open]):
         own = is_open & (kind == each)
-        further = np.maximum(chains.length[chains.has_ended & (kind == each)] - 1, 0)
+        alike = chains.has_ended & (kind == each)
+        peers = alike if alike.sum() >= FEWEST_PEERS else chains.has_ended
+        further = np.maximum(chains.length[peers] - 1, 0)
         if len(further) < FEWEST_PEERS or chains.is_long[own].any():
             squares = math.inf
         else:

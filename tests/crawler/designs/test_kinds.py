@@ -37,6 +37,8 @@ def kinds_of(paths, sitemaps=None):
         {"/?p={n}": 200, "/?cat={n}": 5, "/?cat=3&paged={n}": 9},
         {"/db/books/{n}": 90, "/db/authors/{n}": 9, "/questions/{n}/{w}": 50},
         {"/{w}/{w}.html": 300, "/{w}/class-use/{w}.html": 100},
+        {"/{w}.html": 300, "/index{n}.html": 9},
+        {"/{w}/{w}/": 300, "/page/{n}/": 9, "/20{n}/{n}/": 9},
     ],
 )
 def test_each_template_is_one_kind(expected):
@@ -53,6 +55,16 @@ def test_sitemap_files_tell_apart_what_addresses_do_not():
     paths = [f"/{word}/" for word in WORDS[:65]]
     assert Counter(kinds_of(paths, files)) == {"/*/ in posts-*.xml": 60, "/*/ in pages.xml": 5}
     assert Counter(kinds_of(paths[:60], files[:60])) == {"/*/": 60}
+
+
+def test_posts_under_topics_are_one_kind_if_their_dates_or_their_sitemap_say_so():
+    dated = [f"/{WORDS[n % 5]}/2020/{n % 12 + 1}/{WORDS[n]}.html" for n in range(100)]
+    assert set(kinds_of(dated)) == {"/*/2020/{n}/*.html"}
+    plain = [f"/{WORDS[n % 5]}/{WORDS[n]}/" for n in range(100)]
+    paths = [*plain, *(f"/tag/{word}/" for word in WORDS[:20])]
+    found = Counter(kinds_of(paths, ["posts.xml"] * 100 + ["tags.xml"] * 20))
+    assert found == {"/*/*/": 100, "/tag/*/": 20}
+    assert len(set(kinds_of(paths, ["sitemap.xml"] * 120))) == 6, "one file says nothing of kinds"
 
 
 def test_a_pattern_counts_the_kinds_under_it_that_are_too_small_to_list():
@@ -136,14 +148,25 @@ def test_a_short_list_whose_numbers_are_large_is_not_endless():
     assert list(chains.news()) == [(urls[1], ENDED), (urls[1], IMPLIED), (urls[2], IMPLIED)]
 
 
-@pytest.mark.parametrize("form", ["/item/{}", "/python{}.html"])
-def test_numbered_items_imply_no_others(form):
-    links = {1: [2, 900], 2: [17, 5000]} if "item" in form else {n: [n + 1] for n in range(99)}
+def test_numbered_items_imply_none_that_no_link_names():
+    links = {1: [2, 900], 2: [17, 5000]}
 
     def links_of(url):
-        return [SITE + form.format(n) for n in links.get(int(re.findall(r"\d+", url)[-1]), [])]
+        return [f"{SITE}/item/{n}" for n in links.get(int(url.rpartition("/")[2]), [])]
 
-    assert set(trace(links_of, SITE + form.format(1))[2]) <= {SITE + form.format(2)}
+    assert set(trace(links_of, f"{SITE}/item/1")[2]) <= {f"{SITE}/item/{n}" for n in (2, 17)}
+
+
+@pytest.mark.parametrize("has_index", [False, True])
+def test_a_number_in_a_name_is_a_pages_unless_an_index_lists_such_names(has_index):
+    def links_of(url):
+        number = int(re.findall(r"\d+", url)[0]) if url != f"{SITE}/ana.html" else 1
+        listed = [60, 70, 80] * (has_index and number == 1)
+        return [f"{SITE}/ana{n}.html" for n in [number + 1] * (number < 47) + listed]
+
+    requests, _, implied = trace(links_of, f"{SITE}/ana.html")
+    assert implied == ([] if has_index else [f"{SITE}/ana{n}.html" for n in range(2, 48)])
+    assert requests < 14
 
 
 def titled(path, *links, following=None):
@@ -151,7 +174,7 @@ def titled(path, *links, following=None):
     return page(*links, head=head) + f"<p>{path}"
 
 
-def blog(path, posts=WORDS[:600], further=lambda number: f"/page/{number}/"):
+def blog(path, posts=WORDS[:600], further=lambda number: f"/page/{number}/", is_marked=True):
     """Two posts to a page of its list, which only rel=next leads through, and three plain pages."""
     lists = {further(number): number for number in range(2, len(posts) // 2 + 1)} | {"/": 1}
     if path == "/posts.txt":
@@ -165,7 +188,8 @@ def blog(path, posts=WORDS[:600], further=lambda number: f"/page/{number}/"):
     if number := lists.get(path):
         own = [f"/post/{word}/" for word in posts[2 * number - 2 : 2 * number]]
         following = further(number + 1) if 2 * number < len(posts) else None
-        return titled(path, "/about", "/terms", "/help", *own, following=following)
+        own += [following] if following and not is_marked else []
+        return titled(path, "/about", "/terms", "/help", *own, following=is_marked and following)
     is_page = path in ("/about", "/terms", "/help") or path[6:-1] in posts
     return titled(path, "/") if is_page else None
 
@@ -204,9 +228,10 @@ def test_a_run_that_stops_anywhere_in_a_search_goes_on_to_the_same_sample(tmp_pa
     assert sample_of(pieces) == sample_of(once)
 
 
-def test_while_a_chain_is_open_only_the_other_kinds_have_an_upper_limit():
+@pytest.mark.parametrize("is_marked", [True, False], ids=["by rel=next", "by a plain link"])
+def test_while_a_chain_is_open_only_the_other_kinds_have_an_upper_limit(is_marked):
     def with_cursors(path):
-        return blog(path, further=lambda number: f"/?after={WORDS[-number]}")
+        return blog(path, further=lambda number: f"/?after={WORDS[-number]}", is_marked=is_marked)
 
     result, _ = census(with_cursors, max_requests=90)
     sizes = {kind.pattern: kind.estimates["size"] for kind in result.kinds}
