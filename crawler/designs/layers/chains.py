@@ -90,8 +90,9 @@ class Chains:
         self.awaited: dict[str, Chain] = {}
         self._admits = admits
         self._tried: set[Template] = set()
-        self._nexts: set[str] = set()  # first named by rel=next
+        self._nexts: set[str] = set()  # first named as a next page
         self._indexed: set[Shape] = set()  # forms of which some page named several
+        self._glued: list[Chain] = []
         self._changed: dict[str, Chain] = {}
         self._told: dict[str, str] = {}
 
@@ -100,9 +101,9 @@ class Chains:
     ) -> None:
         """Of a page: its links, those that nothing named before, and its rel=next if new."""
         successor = self._successor(url, new)
-        is_next_page = successor or url in self._nexts or _path(url) == _path(following)
-        self._nexts.add(following)
         following = following or successor
+        is_next_page = following and (url in self._nexts or _path(url) == _path(following))
+        self._nexts.add(following)
         if chain := self.awaited.pop(url, None):
             chain.walked.append(url)
             if chain.template:
@@ -113,7 +114,7 @@ class Chains:
         elif opened := list(self._numbered(url, links, new, following)):
             for chain in opened:
                 self._await(chain, chain.first)
-        elif following and is_next_page:
+        elif is_next_page:
             self._await(Chain(following, None), following)
 
     def news(self) -> Iterator[tuple[str, str]]:
@@ -129,7 +130,7 @@ class Chains:
         self._told[first] = state
 
     def _successor(self, url: str, new: list[str]) -> str:
-        """Addresses of one form that only turn up one by one are a chain, whatever its links say."""
+        """Addresses of one form that only turn up one by one are a chain, rel=next or not."""
         forms = {link: form_of(link) for link in new}
         self._indexed.update(f for f, n in Counter(forms.values()).items() if n > _MOST_AT_ONCE)
         own = form_of(url)
@@ -181,11 +182,12 @@ class Chains:
             template = Template("".join(parts[:at]), "".join(parts[at + 1 :]))
             if not at or template in self._tried:
                 continue
-            if not template.numbers_pages and form_of(link) in self._indexed:
+            number = int(own[at]) if len(parts) == len(own) else 1
+            is_glued = not template.numbers_pages
+            if is_glued and not (int(parts[at]) == number + 1 and self._may_glue(url, link)):
                 continue
             numbers, step = template.numbers_in(links()), 0
             if len(parts) == len(own):
-                number = int(own[at])
                 numbers = [each for each in numbers if each > number]
                 step = numbers[0] - number if int(parts[at]) > number else 0
                 is_early = step and number <= _EARLY * step and number % step <= 1
@@ -194,7 +196,13 @@ class Chains:
             elif numbers[0] != int(parts[at]) and link != following:
                 continue  # items that are numbered from 1
             self._tried.add(template)
-            yield Chain(link, template, int(parts[at]), step=step, steady=bool(step))
+            yield (chain := Chain(link, template, int(parts[at]), step=step, steady=bool(step)))
+            self._glued += [chain] * is_glued
+
+    def _may_glue(self, url: str, link: str) -> bool:
+        """Numbers that are not set off, as in "ana2", get a few tries to prove to be pages'."""
+        is_worth_a_try = len(self._glued) < _WALKED or any(c.steady > 1 for c in self._glued)
+        return form_of(link) not in self._indexed and (is_worth_a_try or url in self._nexts)
 
 
 def _path(url: str) -> str:

@@ -127,7 +127,7 @@ def _joined_by_file(counts: Mapping[tuple[Shape, str], int]) -> list[tuple[Shape
     for (shape, file), count in counts.items():
         listed[file][shape] = count
     listed.pop("", None)
-    joined = {}
+    joined: dict[tuple[Shape, str], Shape] = {}
     for file, shapes in listed.items() if len(listed) > 1 else ():
         alike = list(filter(shapes.most_common(1)[0][0].opened.covers, shapes))
         if sum(map(shapes.__getitem__, alike)) >= (1 - LARGE_SHARE) * shapes.total():
