@@ -65,13 +65,7 @@ class LayersFit:
 
     @cached_property
     def sample(self) -> Sample:
-        if self.complete:
-            return Census(members_of(self.explored, self.counts), self._confidence)
-        parts = [
-            replace(unseen, low=0, high=math.inf) if reasons or self._is_cut else unseen
-            for unseen, reasons in self.parts
-        ]
-        return LayersSample(self.explored, self.counts, parts, self._confidence)
+        return self._sample_of(self.counts)
 
     def among_names(self, values: Array) -> Fit:
         """A total that leaves out the unseen nodes, from a value of 0 or more for each read."""
@@ -80,9 +74,9 @@ class LayersFit:
         return Fit(values.sum())
 
     def share_of_names(self, flags: Array) -> Fit:
-        """From a flag for each read. What a guessed address answers is no fault of the site."""
-        names = len(self.explored)
-        return replace(self.among_names(flags & ~self.guessed) * (1 / names), most=1)
+        """Of all names, the unseen too, from a flag for each read. A wrong guess is no name."""
+        names = self._sample_of(self.counts | ~self.guessed)
+        return names.mean(1.0 * flags[self.counts | ~self.guessed])
 
     def share_of_list(self, flags: Array) -> Fit:
         """Of the listed names, from a flag for each read."""
@@ -119,6 +113,15 @@ class LayersFit:
         return self.sample.mean_over_links(
             origin[both], target[both], shares[both], extreme=float(extreme), returned=False
         )
+
+    def _sample_of(self, members: Array) -> Sample:
+        if self.complete:
+            return Census(members_of(self.explored, members), self._confidence)
+        parts = [
+            replace(unseen, low=0, high=math.inf) if reasons or self._is_cut else unseen
+            for unseen, reasons in self.parts
+        ]
+        return LayersSample(self.explored, members, parts, self._confidence)
 
     def _divided(self, part: Part) -> list[Part]:
         """Where a part has no upper limit, its kinds that have ceased to grow may have one."""

@@ -83,7 +83,8 @@ class LayersSample(Sample):
 
         The ends are numbers of reads, and a link stands for the product of what they stand for.
         An unseen node's `returned` links all lead to unread nodes, so their samples cover those.
-        `extreme` is the most that one more sampled node is likely to add.
+        `extreme` is the most that one more sampled far end is likely to add. One more near end may
+        have a sum of 1: a link, or all of its links where they count as shares.
         """
         expansion, sampled = self._explored.expansion, self._explored.stands_in
         sources = expansion if returned else expansion + self._for_unseen
@@ -91,7 +92,7 @@ class LayersSample(Sample):
         value = float(terms.sum()) / size
         owed = sum(np.bincount(end, terms, len(sampled)) for end in (origin, target))
         each = sampled * (owed / expansion - value * self._counts)
-        total = Linearised(value, each, sampled, (-each.min(), each.max()))
+        total = Linearised(value, each, sampled, (-each.min(), max(each.max(), 1)))
         error = self._error(total, np.ones(len(each), bool), value)
         error += Error((Variance(LAYERS, 0, unseen=(0, extreme / 2)),))
         return Fit(value, error * (1 / size), least=0)

@@ -211,6 +211,7 @@ def test_a_blog_is_counted_by_kind_from_a_tenth_of_it(db):
     first = result.to_dict()["kinds"][0]
     assert (first["pattern"], "/post/" in first["example"]) == ("/post/*/", True)
     assert first["estimates"]["mean_bytes"]["value"] > 0
+    assert re.search(r"/post/\*/ +600 .* \d+ B.*\n  as /post/\w+/\n", str(result))
     for where in ("kind == '/post/*/'", "folder == '/post/'"):
         assert walkcensus.estimate(db, where=where).subpopulation.estimates["size"].value == 600
     own = walkcensus.estimate(db, properties={"kind": lambda page: page.degree > 2})
@@ -238,6 +239,26 @@ def test_while_a_chain_is_open_only_the_other_kinds_have_an_upper_limit(is_marke
     assert "open_chain" in codes(result)
     assert (result["size"].high, sizes["/?after=*"].high) == (None, None)
     assert sizes["/post/*/"].high < 660
+
+
+def test_a_webmasters_shares_allow_for_the_addresses_that_nothing_has_named():
+    """Each page of the list names an address that redirects, and a few posts a broken one."""
+
+    def respond(path):
+        if path.startswith("/go/"):
+            return 301, {"Location": "/"}, ""
+        found = blog(path)
+        if isinstance(found, str) and path.startswith("/page/"):
+            return f'{found}<a href="/go/{WORDS[int(path[6:-1])]}">home</a>'
+        is_faulty = path[6:-1] in WORDS[:600:150]
+        return f'{found}<a href="/gone{path}">gone</a>' if is_faulty else found
+
+    whole, part = (census(respond, max_requests=budget)[0] for budget in (2000, 300))
+    assert whole["redirect_share"].value == pytest.approx(299 / (903 + 299 + 4))
+    for name in ("redirect_share", "error_share", "broken_link_share"):
+        assert whole[name].value > 0
+        assert part[name].holds(whole[name].value), name
+    assert part["redirect_share"].high < 0.5
 
 
 def test_no_guess_goes_where_the_user_forbade():
