@@ -15,6 +15,7 @@ from walkcensus.analysis.catalogue import Catalogue, Part
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.content.phase import refuse_text_questions
+from walkcensus.analysis.content.refusals import no_links, not_of_the_past
 from walkcensus.analysis.designs.layers_table import kinds_of
 from walkcensus.analysis.designs.registry import evidence_of
 from walkcensus.analysis.evidence import Estimates
@@ -48,6 +49,10 @@ def prepare(run: Run, asked: Questions) -> Analysis:
     if asked.date:
         evidence = PastEvidence(evidence, asked, asked.date)
     traits = Traits(evidence, columns_of)
+    if evidence.skips_links and "degree" in traits.columns.names_in(
+        asked.where, *asked.expressions
+    ):
+        raise not_of_the_past("degree") if asked.as_of else no_links(run)
     catalogue = Catalogue(traits.survey, traits.asked, evidence.edge_ends, traits)
     columns = traits.columns.of_first(evidence.sample.units)
     return Analysis(run, traits.asked, evidence, columns, catalogue, traits)

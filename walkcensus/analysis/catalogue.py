@@ -217,9 +217,16 @@ class Catalogue:
     def _property_means(self, domain: Domain | None) -> dict[str, Figure]:
         columns = self._columns
         return {
-            columns.mean_name(name): Figure(self.variable(name, domain), mean_of)
+            columns.mean_name(name): Figure(self._property(name, domain), mean_of)
             for name in filter(columns.has_mean, (*columns.stored, *columns.measured, *columns.own))
         }
+
+    def _property(self, name: str, domain: Domain | None) -> Variable:
+        """A wiki's facts are told of its articles, as its text is: redirects would dilute them."""
+        found = self.variable(name, domain)
+        if name not in self._network.facts:
+            return found
+        return replace(found, values=np.where(self._columns["redirect"] == 1, np.nan, found.values))
 
     def knows_disambiguation(self) -> bool:
         """Without the extension that marks them, no page has the flag, which is not 0%."""

@@ -68,6 +68,10 @@ class Evidence(ABC):
         return units.values_of("degree") if one_way else units.full_degree()
 
     @property
+    def skips_links(self) -> bool:
+        return False
+
+    @property
     def is_complete(self) -> bool:
         """Whether nothing that the design could reach is left to read."""
         return isinstance(self.sample, Census)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 
 from inference.intervals import Estimate
 from walkcensus.analysis.catalogue import Part
+from walkcensus.analysis.designs.layers_table import Kind
 from walkcensus.analysis.findings import DISTRIBUTION, Findings
 from walkcensus.reporting.plain import Plain
 from walkcensus.reporting.quantity import Quantity, Unit
 
-MOST_KINDS = 8
+MOST_KINDS = 6
 _WHERE = "Where "
 
 
@@ -19,6 +20,8 @@ class Row:
     estimate: Estimate
     place: tuple[str, str]  # its title in `Findings.sections`, and its name there
     share: Estimate | None = None  # of the whole, beside a group's size
+    mean_bytes: Estimate | None = None  # of a kind of page
+    example: str = ""
 
 
 @dataclass(frozen=True)
@@ -30,13 +33,13 @@ class Section:
 def in_full(result: Findings) -> list[Section]:
     plain = Plain(result)
     found = [_section(plain, title, each, plain.ordered(each)) for title, each in result.sections()]
-    return [*found, *_by_group(plain, kinds_of(result), "kind")]
+    return [*found, *_by_kind(plain, kinds_of(result))]
 
 
 def in_brief(result: Findings, *, roomy: bool = False) -> list[Section]:
     """Beside a question, the whole is cut to its size, unless there is more room than a screen."""
     plain, sections = Plain(result), dict(result.sections())
-    is_focused = bool(plain.asked) and not roomy
+    is_focused = plain.is_focused and bool(plain.asked) and not roomy
 
     def wanted(estimates: Mapping[str, Estimate]) -> list[str]:
         keys = plain.main(estimates)
@@ -55,17 +58,17 @@ def in_brief(result: Findings, *, roomy: bool = False) -> list[Section]:
     asked += _by_group(plain, result.groups, result.analysis.questions.group_by or "")
     keys, questions = plain.main(result.estimates), result.analysis.questions
     of_parts = result.subpopulation or result.groups or questions.distribution
-    if not roomy and (of_parts or plain.asked or any(s.rows for s in asked) or questions.examples):
+    if not roomy and (plain.is_focused or any(each.rows for each in asked)):
         sizes = [key for key in keys if plain.quantity(key).unit is Unit.COUNT and key != "edges"]
         keys = [key for key in keys if key in plain.asked or key in sizes]
     keys = [key for key in keys if not (result.subpopulation and plain.narrowed(key))]
     whole = _section(plain, "", result.estimates, keys, "In all" if of_parts else "")
-    kinds = _by_group(plain, kinds_of(result)[:MOST_KINDS], "kind")
+    kinds = _by_kind(plain, kinds_of(result)[: None if roomy else MOST_KINDS])
     found = [*asked, whole] if of_parts else [whole, *asked, *kinds]
     return [each for each in found if each.rows]
 
 
-def kinds_of(result: Findings) -> Sequence[Part]:
+def kinds_of(result: Findings) -> Sequence[Kind]:
     return result.kinds if len(result.kinds) > 1 else []
 
 
@@ -78,6 +81,15 @@ def _section(
         named = {key: plain.quantity(key, of_part=bool(title)) for key in keys}
     rows = [Row(each, estimates[name], (title, name)) for name, each in named.items()]
     return Section(shown or title, rows)
+
+
+def _by_kind(plain: Plain, kinds: Sequence[Kind]) -> list[Section]:
+    sizes, *asked = _by_group(plain, kinds, "kind")
+    rows = [
+        replace(row, mean_bytes=kind.estimates.get("mean_bytes"), example=kind.example)
+        for row, kind in zip(sizes.rows, kinds, strict=True)
+    ]
+    return [replace(sizes, rows=rows), *asked]
 
 
 def _by_group(plain: Plain, groups: Sequence[Part], by: str) -> Iterator[Section]:

@@ -7,7 +7,7 @@ from walkcensus.analysis.findings import Findings
 from walkcensus.reporting.plain import Plain
 from walkcensus.wording import counting, listed, percent
 
-_FEW_BROKEN = 5
+_FEW_BROKEN = 3
 
 
 def effort(result: Findings, *, details: bool) -> str:

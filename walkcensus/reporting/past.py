@@ -9,7 +9,7 @@ from walkcensus.analysis.findings import Findings
 from walkcensus.analysis.history.found import Series
 from walkcensus.reporting.plain import Plain
 from walkcensus.reporting.quantity import Quantity
-from walkcensus.reporting.tables import Doubts, Line, Table
+from walkcensus.reporting.tables import Doubts, Line, Table, marked
 
 _WIDTH, _ROOMY_WIDTH = 80, 110  # characters: a terminal's, and the report's
 
@@ -39,12 +39,7 @@ def past_tables(result: Findings, doubts: Doubts, *, details: bool, roomy: bool)
 
 
 def _cells(rows: Sequence[tuple[Quantity, Mapping[str, Estimate]]], doubts: Doubts) -> list[str]:
-    found = [(quantity, table.get(quantity.key)) for quantity, table in rows]
-    marks = [doubts.marks(each) if each else "" for _, each in found]
-    return [
-        (quantity.brief(each) if each else "") + mark.rjust(4 * any(marks))
-        for (quantity, each), mark in zip(found, marks, strict=True)
-    ]
+    return marked([(quantity.brief, table.get(quantity.key)) for quantity, table in rows], doubts)
 
 
 def _tables(
@@ -62,4 +57,5 @@ def _tables(
         room -= width
     for headers in groups:
         rows = zip(names, *map(columns.__getitem__, headers), strict=True)
-        yield Table(title, headers, [Line(name, cells) for name, *cells in rows])
+        lines = [Line(name, cells) for name, *cells in rows if any(map(str.strip, cells))]
+        yield Table(title, headers, lines)

@@ -52,6 +52,14 @@ _NAMES = {
     "epidemic_threshold": "Epidemic threshold",
     "degree_exponent": "Exponent of the degree tail",
 }
+_FACTS = {
+    "wikidata_item_fraction": "Articles with a Wikidata item",
+    "lead_image_fraction": "Articles with a lead image",
+    "coordinates_fraction": "Articles with coordinates",
+    "protected_fraction": "Protected articles",
+    "talk_page_fraction": "Articles with a talk page",
+    "mean_language_links": "Language links per article",
+}
 _DIRECTED = {"mean_degree": "Links from a {noun}", "edges": "Links"}
 _COUNTS = re.compile(r"(all_)?(articles|redirects|pages)|size|edges|unlisted")
 _SIZES = re.compile(r"((mean|total|p[\d.]+)_)?(article_)?bytes|mean_article_size")
@@ -95,16 +103,31 @@ class Plain:
     @cached_property
     def asked(self) -> dict[str, bool]:
         """The keys that answer the user's own questions, and whether each is a share."""
-        found = dict(self._asked())
-        return {key: found[key] for key in found if key in self._result.estimates}
+        estimates = self._result.estimates
+        if self.is_focused:
+            return {key: is_share for key, is_share in self._asked() if key in estimates}
+        return {k: k.endswith("_fraction") for k in self._facts if estimates[k].value is not None}
+
+    @cached_property
+    def is_focused(self) -> bool:
+        """Whether a question was put, beside which the usual figures are left out."""
+        result, asked = self._result, self._result.analysis.questions
+        of_parts = result.subpopulation or result.groups or asked.distribution or asked.examples
+        return bool(of_parts) or any(key in result.estimates for key, _ in self._asked())
+
+    @cached_property
+    def _facts(self) -> list[str]:
+        """Those of --facts, which are the question only where no other is put."""
+        names = self._result.analysis.run.network.facts
+        keys = (key for name in names for key in (f"{name}_fraction", f"mean_{name}"))
+        return [key for key in keys if key in self._result.estimates]
 
     def _asked(self) -> Iterator[tuple[str, bool]]:
         analysis = self._result.analysis
         asked, columns, options = analysis.questions, analysis.columns, analysis.run.settings
         yield from ((key, key.endswith("_fraction")) for key in self._of_text)
         guesses = columns.names_in(*asked.predicted.values())
-        facts = analysis.run.network.facts
-        for name in (*columns.own, *options.source_options.get("select", ()), *facts):
+        for name in (*columns.own, *options.source_options.get("select", ())):
             if name not in guesses:
                 yield from ((f"{name}_fraction", True), (f"mean_{name}", False))
         for text in asked.mean:
@@ -119,7 +142,8 @@ class Plain:
         unit = Unit.BYTES if _SIZES.fullmatch(key) else unit
         unit = Unit.SHARE if self.asked.get(key, is_named_share) else unit
         joined = " joined to the start" * (self.has_outside and not of_part)
-        name = self._names.get(key, "").format(**self._words, joined=joined)
+        names = _FACTS if key in self._facts else self._names
+        name = names.get(key, "").format(**self._words, joined=joined)
         name = name or self._derived(key, unit)
         if key == "share" and (part := self.labelled_part(self._result.analysis.questions.where)):
             name = f"Share of the {self._words['nouns']} where {part}"
@@ -161,7 +185,8 @@ class Plain:
 
     def _derived(self, key: str, unit: Unit) -> str:
         found = _STATISTIC.fullmatch(key)
-        is_of_articles = key in self._of_text and self._result.network["kind"] == "mediawiki"
+        is_wiki = self._result.network["kind"] == "mediawiki"
+        is_of_articles = is_wiki and (key in self._of_text or key in self._facts)
         nouns = "articles" if is_of_articles else self._words["nouns"]
         if unit is Unit.SHARE and key.endswith("_fraction"):
             return f"{nouns.capitalize()} with “{key.removesuffix('_fraction')}”"

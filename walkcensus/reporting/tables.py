@@ -1,16 +1,18 @@
 """Tables of text, with their doubts as footnotes, for the terminal and for HTML alike."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from inference.intervals import Estimate
 from walkcensus.analysis.caution import Caution
-from walkcensus.reporting.choosing import Section
+from walkcensus.reporting.choosing import Row, Section
+from walkcensus.reporting.quantity import Quantity, Unit
 from walkcensus.reporting.text import is_exact
 from walkcensus.wording import percent
 
 _COUNT = re.compile(r"(\d(?:[\d,]*\d)?)")
+_BYTES = Quantity("", "", Unit.BYTES)
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class Line:
     cells: list[str]
     key: str = ""
     marks: str = ""
+    example: str = ""
 
 
 @dataclass(frozen=True)
@@ -87,17 +90,35 @@ def estimate_tables(
                 "" if all_exact else row.quantity.interval(row.estimate) for row in rows
             ],
             "share": [percent(r.share.value) if r.share and r.share.value else "" for r in rows],
+            "mean HTML": marked([(_BYTES.value, row.mean_bytes) for row in rows], doubts),
         }
         for name, attribute, form in _CHECKS if checks and not all_exact else ():
             values = (getattr(row.estimate, attribute) for row in rows)
             columns[name] = ["" if value is None else format(value, form) for value in values]
         used = {name: cells for name, cells in columns.items() if any(cells)}
         lines = [
-            Line(row.quantity.name, cells, row.quantity.key, doubts.marks(row.estimate))
+            Line(row.quantity.name, cells, row.quantity.key, doubts.marks(row.estimate), _eg(row))
             for row, *cells in zip(rows, *used.values(), strict=True)
         ]
         tables.append(Table(section.title, list(used), lines))
     return [table for table in tables if table.lines]
+
+
+def marked(
+    figures: Sequence[tuple[Callable[[Estimate], str], Estimate | None]], doubts: Doubts
+) -> list[str]:
+    """A column whose cells carry their own footnotes."""
+    marks = [doubts.marks(each) if each else "" for _, each in figures]
+    return [
+        (written(each) if each else "") + mark.rjust(4 * any(marks))
+        for (written, each), mark in zip(figures, marks, strict=True)
+    ]
+
+
+def _eg(row: Row) -> str:
+    """The example's path, unless the pattern is that."""
+    path = re.sub(r"^\w+://[^/]*", "", row.example)
+    return "" if path == row.quantity.name else path
 
 
 _CHECKS = (("rests on", "pages", ","), ("ESS", "ess", ",.0f"), ("R-hat", "r_hat", ".2f"))

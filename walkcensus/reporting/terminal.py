@@ -37,8 +37,11 @@ def table_text(shown: Table, *, keys: bool = False) -> str:
     names = [line.key or line.name if keys else line.name for line in shown.lines]
     rows = [[name, *line.cells, line.marks] for name, line in zip(names, shown.lines, strict=True)]
     fits = len(shown.title) <= max([*map(len, names), 20])
-    body = table([shown.title * fits, *shown.header, ""], rows)
-    return "\n".join(filter(None, [wrapped(shown.title) * (not fits), body]))
+    header, rule, *body = table([shown.title * fits, *shown.header, ""], rows).split("\n")
+    lines = [wrapped(shown.title) * (not fits), header, rule]
+    for text, line in zip(body, shown.lines, strict=True):
+        lines += [text, wrapped(f"as {line.example}", indent=2) * bool(line.example)]
+    return "\n".join(filter(None, lines))
 
 
 def _example(page: Example) -> str:

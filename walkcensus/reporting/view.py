@@ -16,7 +16,9 @@ _FEWEST_STEPS_ALONE = 100  # fewer give figures that only confuse
 class View:
     def __init__(self, result: Findings, *, details: bool, roomy: bool = False) -> None:
         self.result, self.details = result, details
-        self.doubts = Doubts(result.warnings)
+        self.doubts = Doubts(
+            [each for each in result.warnings if details or not each.kind.is_detail]
+        )
         past = list(past_tables(result, self.doubts, details=details, roomy=roomy))
         sections = [*in_full(result), *_alone(result)] if details else in_brief(result, roomy=roomy)
         if result.series and not details:
@@ -26,7 +28,8 @@ class View:
         self.headline, self.verdict = opening.headline(result), opening.verdict(result, self.doubts)
         self.counted, self.effort = notes.counted(result), notes.effort(result, details=details)
         self.notes = list(notes.notes(result, details=details))
-        self.broken_links = notes.broken_links(result, details=details)
+        is_aside = Plain(result).is_focused and not details
+        self.broken_links = [] if is_aside else notes.broken_links(result, details=details)
         text = result.text
         self.examples: dict[str, list[Example]] = {
             f"Random pages {'with' if side == 'yes' else 'without'} “{flag}”": pages

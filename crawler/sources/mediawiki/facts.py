@@ -103,12 +103,6 @@ class Facts:
         return {fact.property: fact.value(page) for fact in self._costly}
 
     def cautions(self) -> list[dict[str, Any]]:
-        return [
-            {
-                "code": "absent_extension",
-                "message": f"This wiki lacks the extension {fact.extension}, so {fact.property} is"
-                " unknown, not 0.",
-                "serious": False,
-            }
-            for fact in self.unknown
-        ]
+        lacking = ", ".join(f"{fact.extension} for {fact.property}" for fact in self.unknown)
+        message = f"What needs an extension that this wiki lacks is unknown, not 0: {lacking}."
+        return [{"code": "absent_extension", "message": message, "serious": False}] * bool(lacking)

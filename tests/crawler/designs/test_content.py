@@ -238,6 +238,14 @@ def test_facts_are_recorded_and_an_absent_extension_gives_unknown(small, small_w
     assert all(m["language_links"] == facts["languages"][n] for n, m in measures.items())
     assert len({each["quality"] for each in measures.values()}) > 2
     assert result["coordinates_fraction"].value is None
+    articles = ~truth["redirect"]
+    assert result["wikidata_item_fraction"].value == pytest.approx(
+        facts["wikidata"][articles].mean()
+    )
+    shown, asked = str(result), str(walkcensus.estimate(db, mean="words"))
+    assert shown.splitlines()[1].startswith("Articles with a Wikidata item: ")
+    assert ("Sections per article" in shown, "not known" in shown) == (True, False)
+    assert (asked.splitlines()[1].startswith("Words per"), "Wikidata" in asked) == (True, False)
     assert "GeoData" in next(w.message for w in result.warnings if w.code == "absent_extension")
 
 

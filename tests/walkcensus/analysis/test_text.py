@@ -172,6 +172,11 @@ def test_a_run_without_text_says_how_to_get_it(wiki_run, options):
         walkcensus.estimate(wiki_run, **options)
 
 
+def test_a_run_without_links_says_how_to_get_them(part):
+    with pytest.raises(walkcensus.InputError, match="resume RUN --links"):
+        walkcensus.estimate(part, where="degree > 5")
+
+
 @pytest.fixture
 def manual(tmp_path, db):
     bodies = [

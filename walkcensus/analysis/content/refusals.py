@@ -21,8 +21,7 @@ def refuse_unsuited(kind: str, options: Mapping[str, Any]) -> None:
 
 def no_text(run: Run, question: str) -> InputError:
     how = {
-        "mediawiki": "Read it with `walkcensus resume RUN --text --max-requests N`, where N is more"
-        f" than the {run.spent()[1]:,} made so far.",
+        "mediawiki": f"Read it with {_resuming(run, '--text')}",
         "site": "Read the pages again with `walkcensus resume RUN --text`, or crawl anew without"
         " --no-text.",
     }.get(run.network.kind, "Wikis and websites have text, as has a Source that gives Page(text=).")
@@ -35,8 +34,14 @@ def no_history(run: Run, question: str) -> InputError:
     held = ", ".join(day for day in run.contents.dates if run.contents.past(day))
     return InputError(
         f"{question} needs history that this run has not read{f' (it has {held})' * bool(held)}."
-        " Read it with `walkcensus resume RUN --as-of DATE --max-requests N`, where N is more than"
-        f" the {run.spent()[1]:,} made so far."
+        f" Read it with {_resuming(run, '--as-of DATE')}"
+    )
+
+
+def no_links(run: Run) -> InputError:
+    return InputError(
+        "degree needs the pages' links, and a run for text or history reads none."
+        f" Read them with {_resuming(run, '--links')}"
     )
 
 
@@ -45,4 +50,11 @@ def not_of_the_past(name: str) -> InputError:
     return InputError(
         f"{what} not known for the past: only bytes, redirect and the text are. Leave out that"
         " question, or --as-of."
+    )
+
+
+def _resuming(run: Run, option: str) -> str:
+    return (
+        f"`walkcensus resume RUN {option} --max-requests N`, where N is more than the"
+        f" {run.spent()[1]:,} made so far."
     )

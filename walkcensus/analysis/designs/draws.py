@@ -67,7 +67,7 @@ class DrawsEvidence(Evidence):
 
     @property
     def exact(self) -> bool:
-        return self.batches.has_all if self._skips_links else super().exact and self._listed
+        return self.batches.has_all if self.skips_links else super().exact and self._listed
 
     @property
     def population(self) -> str:
@@ -82,7 +82,7 @@ class DrawsEvidence(Evidence):
         if self._is_unplaced:  # so the estimates are of all the nodes, and totals only a ceiling
             totals = (name for name, each in estimates.items() if each.fit and each.fit.is_total)
             found |= {name: Estimate(high=found[name].high) for name in totals}
-        if self._skips_links:
+        if self.skips_links:
             found = {name: each for name, each in found.items() if name not in _OF_LINKS}
         if "mean_square_degree" in found and self._whole is None and not self._has_sound_walk:
             found = without_the_hubs(found)  # draws seldom meet them
@@ -137,7 +137,7 @@ class DrawsEvidence(Evidence):
         sample, tally = self.batches, self.run.tally
         drawn = f"{sample.count:,} {self._noun} {'listed' if sample.has_all else 'drawn at random'}"
         links = f"the links of {len(sample.units.read):,} of them"
-        if self._skips_links:
+        if self.skips_links:
             return [drawn, spent]
         return [drawn, links, f"{len(tally):,} steps by {tally.walkers} walkers", spent]
 
@@ -157,7 +157,7 @@ class DrawsEvidence(Evidence):
         if self._whole is not None:
             return [f"read all of that population, {spent}.", "The values are therefore counts."]
         tally, read = self.run.tally, len(self.batches.units.read)
-        if self._skips_links:
+        if self.skips_links:
             return [f"drew {self.batches.count:,} {self._noun} uniformly at random, {spent}."]
         return [
             f"drew {self.batches.count:,} {self._noun} uniformly at random, read the links of"
@@ -213,7 +213,7 @@ class DrawsEvidence(Evidence):
         return self._has_walk and all(each.kind.spares_means for each in self._walk_doubts.values())
 
     @property
-    def _skips_links(self) -> bool:
+    def skips_links(self) -> bool:
         return self._of_all and self.run.states[0].content.is_asked and not len(self._of_read)
 
     @property

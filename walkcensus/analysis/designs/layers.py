@@ -133,7 +133,7 @@ class LayersEvidence(Evidence):
         if listed := int(fit.explored.listed.sum()):
             yield (
                 f"{listed:,} names were listed. Each that exists counts, even if nothing links to"
-                f" it, and `unlisted` counts the other {noun}."
+                f" it. The other {noun} are given as reached but not listed."
             )
         if second := int((fit.live & ~fit.counts).sum()):
             yield f"Redirects and copies count once; they were {second:,} of the names read."

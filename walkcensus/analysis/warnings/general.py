@@ -69,5 +69,10 @@ KINDS = [
         serious=False,
     ),
     WarningKind("missing_values", "A property is unknown for some pages.", serious=False),
-    WarningKind("no_disambiguation_data", "The wiki marks no disambiguation pages.", serious=False),
+    WarningKind(
+        "no_disambiguation_data",
+        "The wiki marks no disambiguation pages.",
+        serious=False,
+        is_detail=True,
+    ),
 ]
