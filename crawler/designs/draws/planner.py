@@ -39,6 +39,9 @@ class Planner:
         self._limits = limits = stopping.limits
         self._has_an_end = bool(limits.max_requests and not (limits.precision or limits.steps))
         self._is_aimed = bool(limits.precision or limits.precision_of)
+        # What the clock will allow, if the host keeps up: a stage may be large beside that.
+        is_timed = limits.max_time and not limits.precision and cache.web.rate < math.inf
+        self._timed_requests = (limits.max_time or 0) * cache.web.rate if is_timed else 0
 
     def reason_to_stop(self) -> str | None:
         plan, spent, shares = self._plan, self._spent, self._shares()
@@ -167,7 +170,8 @@ class Planner:
         total = sum(spent.values())
         if total >= 0.9 * plan.goal:
             bold = max(total * (1 + _BOLD_GROWTH), _SMALL_BUDGET)
-            plan.goal = math.ceil(bold if self._has_an_end else total * (1 + _CAREFUL_GROWTH)) or 1
+            careful = total + _CAREFUL_GROWTH * max(total, min(self._timed_requests, bold * 2))
+            plan.goal = math.ceil(bold if self._has_an_end else careful) or 1
         self._aim()
         more, shares, unit = min(plan.goal - total, left), self._shares(), self._unit_costs()
         is_small = total + (left if self._has_an_end else more) <= _SMALL_BUDGET
