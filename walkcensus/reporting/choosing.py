@@ -43,7 +43,7 @@ def in_brief(result: Findings, *, roomy: bool = False) -> list[Section]:
 
     def wanted(estimates: Mapping[str, Estimate]) -> list[str]:
         keys = plain.main(estimates)
-        return [key for key in keys if not is_focused or key in (*plain.asked, "size", "share")]
+        return [key for key in keys if not is_focused or key in (*plain.of_parts, "size", "share")]
 
     asked = [
         _section(plain, title, each, wanted(each))
@@ -94,7 +94,7 @@ def _by_kind(plain: Plain, kinds: Sequence[Kind]) -> list[Section]:
 
 def _by_group(plain: Plain, groups: Sequence[Part], by: str) -> Iterator[Section]:
     """One table for each question, with a row for each group."""
-    for key in ("size", *(key for key in plain.asked if key != f"{by}_fraction")):
+    for key in ("size", *plain.of_parts):
         quantity = plain.quantity(key, of_part=True)
         rows = [
             Row(

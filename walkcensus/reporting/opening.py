@@ -1,13 +1,12 @@
 """The first sentence, which is the answer that the user came for, and the verdict."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import replace
 
 from inference.intervals import Estimate
 from walkcensus.analysis.comparing import Compared
 from walkcensus.analysis.findings import Findings
-from walkcensus.reporting.choosing import Row, in_brief, kinds_of
+from walkcensus.reporting.choosing import in_brief, kinds_of
 from walkcensus.reporting.plain import Plain
 from walkcensus.reporting.quantity import Quantity, Unit
 from walkcensus.reporting.tables import Doubts
@@ -86,17 +85,16 @@ class _Opening:
         is_count = not asked.expressions and traits.columns.names_in(asked.where) & {
             *traits.partial
         }
-        if not is_count and (key := next((key for key in plain.asked if key in estimates), None)):
+        key = next((key for key in plain.of_parts if key in estimates), None)
+        is_listing = asked.group_by or (not key and (result.distributions or asked.commonest))
+        if not is_count and is_listing and (sentence := self._of_a_table()):
+            return sentence
+        if not is_count and key:
             quantity = plain.quantity(key, of_part=bool(part))
             name = quantity.name + where
             if result.network["kind"] == "mediawiki":
                 name = re.sub(r"^Pages( with .*), where not redirect$", r"Articles\1", name)
             return f"{name}: {self._say(estimates[key], quantity)}"
-        if not is_count and (result.groups or result.distributions):
-            by = result.analysis.questions.group_by
-            wanted = (s for s in in_brief(result) if s.title.endswith(f"by {by}") or not by)
-            if section := next((s for s in wanted if not s.title.startswith("Where")), None):
-                return self._of_the_largest(section.title, section.rows)
         if part:
             share = estimates["share"].value
             whole = plain.quantity("share", of_part=True).name.removeprefix("Share ")
@@ -104,12 +102,20 @@ class _Opening:
             return f"{self._noun} where {part.label}: {self._say(estimates['size'])}{of_all}"
         return None
 
-    def _of_the_largest(self, title: str, rows: Iterable[Row]) -> str | None:
-        row = max(rows, key=lambda row: row.estimate.value or 0)
-        if not (title and row.estimate.value):
-            return None
-        said = self._say(row.estimate, row.quantity)
-        return f"{title}: the largest part is “{row.quantity.name}”, with {said}"
+    def _of_a_table(self) -> str | None:
+        """By groups, that of the first figure asked for, or else of their sizes."""
+        asked = self._result.analysis.questions
+        tables = [s for s in in_brief(self._result) if s.title and not s.title.startswith("Where")]
+        if by := asked.group_by:
+            tables = [each for each in tables if each.title.endswith(f"by {by}")]
+        is_a_figure = bool(by and (asked.mean or asked.total or asked.quantiles) and tables[1:])
+        for table in tables[is_a_figure:][:1]:
+            row = max(table.rows, key=lambda row: row.estimate.value or 0)
+            if row.estimate.value:
+                most = "highest for" if is_a_figure or asked.commonest else "the largest part is"
+                said = self._say(row.estimate, row.quantity)
+                return f"{table.title}: {most} “{row.quantity.name}”, with {said}"
+        return None
 
     def _of_a_wiki(self) -> str | None:
         estimates = self._result.estimates

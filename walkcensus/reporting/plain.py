@@ -109,11 +109,20 @@ class Plain:
         return {k: k.endswith("_fraction") for k in self._facts if estimates[k].value is not None}
 
     @cached_property
+    def of_parts(self) -> list[str]:
+        """What is asked of each part: not the flags that only tell the parts apart."""
+        asked, columns = self._result.analysis.questions, self._result.analysis.columns
+        defining = {f"{name}_fraction" for name in columns.names_in(asked.where, asked.group_by)}
+        return [key for key in self.asked if key not in defining]
+
+    @cached_property
     def is_focused(self) -> bool:
         """Whether a question was put, beside which the usual figures are left out."""
         result, asked = self._result, self._result.analysis.questions
-        of_parts = result.subpopulation or result.groups or asked.distribution or asked.examples
-        return bool(of_parts) or any(key in result.estimates for key, _ in self._asked())
+        lists = asked.distribution, asked.examples, asked.commonest
+        return any([result.subpopulation, result.groups, *lists]) or any(
+            key in result.estimates for key, _ in self._asked()
+        )
 
     @cached_property
     def _facts(self) -> list[str]:
@@ -125,16 +134,17 @@ class Plain:
     def _asked(self) -> Iterator[tuple[str, bool]]:
         analysis = self._result.analysis
         asked, columns, options = analysis.questions, analysis.columns, analysis.run.settings
+        for text in asked.mean:
+            yield estimate_name("mean", text), is_flag(columns.numbers(text))
+        yield from ((estimate_name("total", text), False) for text in asked.total)
+        middle_first = sorted(asked.at, key=lambda at: at != 0.5)
+        for text in asked.quantiles:
+            yield from ((estimate_name(f"p{at * 100:.10g}", text), False) for at in middle_first)
         yield from ((key, key.endswith("_fraction")) for key in self._of_text)
         guesses = columns.names_in(*asked.predicted.values())
         for name in (*columns.own, *options.source_options.get("select", ())):
             if name not in guesses:
                 yield from ((f"{name}_fraction", True), (f"mean_{name}", False))
-        for text in asked.mean:
-            yield estimate_name("mean", text), is_flag(columns.numbers(text))
-        yield from ((estimate_name("total", text), False) for text in asked.total)
-        for text in asked.quantiles:
-            yield from ((estimate_name(f"p{at * 100:.10g}", text), False) for at in asked.at)
 
     def quantity(self, key: str, *, of_part: bool = False) -> Quantity:
         is_named_share = key.endswith(("_fraction", "share")) and not _STATISTIC.fullmatch(key)

@@ -23,6 +23,8 @@ from walkcensus.reporting.methods import methods_paragraph
 from walkcensus.reporting.opening import headline
 from walkcensus.reporting.quantity import Quantity, Unit
 
+LONG = {"long": lambda page: page.bytes > 5000}
+
 
 @pytest.fixture(scope="module")
 def result():
@@ -50,7 +52,17 @@ def test_a_default_result_is_one_plain_screen(result):
         ({"mean": "bytes > 5000"}, "Share where bytes > 5000: about "),
         ({"where": "not redirect", "total": "bytes"}, "Total of bytes, where not redirect: about "),
         ({"group_by": "redirect"}, "Pages, by redirect: the largest part is “true”"),
-        ({"properties": {"long": lambda page: page.bytes > 5000}}, "Pages with “long”: about "),
+        ({"properties": LONG}, "Pages with “long”: about "),
+        ({"properties": LONG, "where": "long"}, "Pages where long: about "),
+        (
+            {"properties": LONG, "where": "long", "mean": "degree"},
+            "Neighbours per page, where long",
+        ),
+        ({"properties": LONG, "quantiles": "bytes"}, "Median of bytes: about "),
+        (
+            {"properties": LONG, "group_by": "long", "mean": "bytes"},
+            "Mean size of a page, by long: highest for “true”",
+        ),
     ],
 )
 def test_the_first_sentence_answers_the_question(result, asked, opening):
