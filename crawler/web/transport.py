@@ -63,7 +63,7 @@ class Transport:
                 asyncio.timeout(self._timeout),
                 aclosing(await self._connections.handle_async_request(request)) as response,
             ):
-                if "set-cookie" in response.headers:  # looking through the rest is slow
+                if "set-cookie" in response.headers and not _is_a_view(response):
                     self._cookies.extract_cookies(response)
                 received = dict(response.headers.items())
                 unwanted = response.is_success and wants_body and not wants_body(received)
@@ -91,6 +91,12 @@ class Transport:
 
     async def close(self) -> None:
         await self._connections.aclose()
+
+
+def _is_a_view(response: httpx.Response) -> bool:
+    """A page such as ?per_page=100 may keep that choice in a cookie, and so change all others."""
+    is_page = response.is_success and "html" in response.headers.get("content-type", "")
+    return is_page and bool(response.request.url.query)
 
 
 class _Connections(httpx.AsyncBaseTransport):

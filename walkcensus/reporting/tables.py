@@ -90,7 +90,7 @@ def estimate_tables(
                 "" if all_exact else row.quantity.interval(row.estimate) for row in rows
             ],
             "share": [percent(r.share.value) if r.share and r.share.value else "" for r in rows],
-            "mean HTML": marked([(_BYTES.value, row.mean_bytes) for row in rows], doubts),
+            "mean HTML": marked([(_size, row.mean_bytes) for row in rows], doubts),
         }
         for name, attribute, form in _CHECKS if checks and not all_exact else ():
             values = (getattr(row.estimate, attribute) for row in rows)
@@ -113,6 +113,11 @@ def marked(
         (written(each) if each else "") + mark.rjust(4 * any(marks))
         for (written, each), mark in zip(figures, marks, strict=True)
     ]
+
+
+def _size(estimate: Estimate) -> str:
+    """To three digits, as no interval stands beside it."""
+    return _BYTES.value(Estimate(estimate.value))
 
 
 def _eg(row: Row) -> str:

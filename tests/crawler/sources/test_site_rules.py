@@ -153,6 +153,18 @@ def test_a_redirect_does_not_narrow_the_scope_in_silence():
     assert counted(crawl(pages | {"/docs": moved("/docs/")}, start="/docs")[0]) == 6
 
 
+def test_a_view_that_is_kept_in_a_cookie_changes_no_other_page():
+    def respond(path):
+        if path == "/docs/?few":
+            return 200, {"Set-Cookie": "few=1", "Content-Type": "text/html"}, page("list") + "Few"
+        if path == "/docs/list":
+            return page(*range(2 if "few" in (site.headers[-1].get("Cookie") or "") else 9))
+        return page("?few") if path == "/docs/" else page() + path if path[-1].isdigit() else None
+
+    with scripted(respond) as site:
+        assert walkcensus.census(f"{site.url}/docs/", concurrency=1)["size"].value == 3 + 9
+
+
 @pytest.mark.parametrize(
     "front", ["<div id=app></div><script src=app.js></script>", page("index.html")]
 )
