@@ -33,6 +33,7 @@ from walkcensus.analysis.pooling import load_runs
 REPEATS = int(os.environ.get("SITES_REPEATS", "20"))
 SET_UP = 8  # requests for robots.txt, sitemaps and a page that does not exist
 SELECT = {"table": "table", "code": "pre"}
+OF_FAULTS = ("broken_link_share", "redirect_share", "error_share")
 PARTS = {"tenth": 10, "quarter": 4, "half": 2}
 # Folders under /usr/share/doc. The first seven were looked at while the design was revised, and the
 # others only after its last change.
@@ -97,7 +98,8 @@ def all_cells(results, whole):
         for name in ("mean_bytes", *(f"{each}_fraction" for each in SELECT))
     )
     cells = size_cells(results, whole["size"].value)
-    return cells | {"mean bytes": bytes_, "worse of two shares": max(shares)}
+    faults = max(missed(results, name, whole[name].value)[0] for name in OF_FAULTS)
+    return cells | {"mean bytes": bytes_, "worse of two shares": max(shares), "faults": faults}
 
 
 def publish_rows(name, rows):

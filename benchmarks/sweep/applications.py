@@ -1,5 +1,6 @@
 """Model sites shaped as applications make them: items, and paged lists that lead to them."""
 
+import zlib
 from collections import defaultdict
 from contextlib import contextmanager
 
@@ -13,7 +14,7 @@ LISTED = 10
 def _paged(first, further, items):
     """A list whose every page links only to its items and to the next page."""
     count = -(-len(items) // LISTED)
-    paths = [first, *(further.format(number) for number in range(2, count + 1))]
+    paths = [first, *(further(first, number) for number in range(2, count + 1))]
     return {
         path: items[at * LISTED : (at + 1) * LISTED] + paths[at + 1 : at + 2]
         for at, path in enumerate(paths)
@@ -25,20 +26,29 @@ def _popular(random, count, size):
     return random.choice(count, size, p=chances / chances.sum())
 
 
-def blog(posts=1000, tags=200):
+def by_cursor(first, number):
+    return f"{first}?before={zlib.crc32(f'{first}{number}'.encode()):x}"
+
+
+def in_the_name(first, number):
+    stem = first[:-1] if first[-2:-1].isalpha() else f"{first}index"
+    return f"{stem}{number}/"
+
+
+def blog(further="{}page/{}/".format, posts=1000, tags=200):
     """Each path's links, and the sitemap, which has only the posts."""
     random, lists = np.random.default_rng(0), defaultdict(list)
     months = [f"/{2015 + n * 10 // posts}/{n * 120 // posts % 12 + 1:02}/" for n in range(posts)]
     paths = [f"{month}story-{n}-{random.integers(16**4):x}/" for n, month in enumerate(months)]
     links = {}
     for n, path in enumerate(paths):
-        own = [f"/tag/topic-{tag}/" for tag in sorted({*_popular(random, tags, 3)})]
-        own += ["/", months[n], f"/author/writer-{_popular(random, 6, None)}/"]
+        own = [f"/tag/{tag}-topic/" for tag in sorted({*_popular(random, tags, 3)})]
+        own += ["/", months[n], f"/author/{_popular(random, 6, None)}-writer/"]
         links[path] = own + paths[max(n - 1, 0) : n + 2]
         for each in own:
             lists[each].append(path)
     for first, items in lists.items():
-        links |= _paged(first, first + "page/{}/", items[::-1])
+        links |= _paged(first, further, items[::-1])
     return links, paths
 
 
@@ -53,7 +63,7 @@ def shop(products=1500, shelves=25):
         links |= {each: [path] for each in reviews}
         lists[first].append(path)
     for first, items in lists.items():
-        links |= _paged(first, first + "?page={}", items)
+        links |= _paged(first, "{}?page={}".format, items)
     return links | {"/": list(lists)}, []
 
 

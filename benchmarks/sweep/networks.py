@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 import walkcensus
-from benchmarks.sweep.applications import blog, html_of, served, shop
+from benchmarks.sweep.applications import blog, by_cursor, html_of, in_the_name, served, shop
 from benchmarks.sweep.archives import KnownArchive, dated_facts
 from crawler.files.graphs import load_graph
 from crawler.graph import from_edges
@@ -201,6 +201,8 @@ NETWORKS = {
     "openjdk": manual("openjdk-17-doc"),
     "django": manual("python-django-doc", held_out=True),
     "blog": Network("application", partial(of_application, blog)),
+    "blog_cursors": Network("application", partial(of_application, partial(blog, by_cursor))),
+    "blog_named_pages": Network("application", partial(of_application, partial(blog, in_the_name))),
     "shop": Network("application", partial(of_application, shop)),
     "slashdot": real_graph("directed/slashdot.npz", directed=True),
     "wikispeedia_arcs": real_graph("graphs/wikispeedia.tsv.gz", directed=True, held_out=True),
