@@ -19,7 +19,6 @@ BEFORE_READS = (START, SITEMAP, LISTED)  # in their stage
 # Digests, by which two URLs are found to be one page.
 STEM = "_stem"  # of the URL, less any final slash or index.html
 CLAIMED_STEM = "_claimed_stem"  # of the URL that rel=canonical names, where that is another
-HEADINGS = "_headings"  # of the title and first heading, or of the text if there are none
 TEXT = "_text"
 BARE_STEM = "_bare_stem"  # of the URL without its query, where it has one
 BODY = "_body"

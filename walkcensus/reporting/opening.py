@@ -15,7 +15,7 @@ from walkcensus.wording import listed, percent
 
 _COUNT = Quantity("", "", Unit.COUNT)
 _MOSTLY_OUTSIDE = 1 / 3
-_NAMED_KINDS = 2
+_NAMED_KINDS, _NOTABLE_KIND = 2, 0.01  # how many, and the least share of one
 
 
 def headline(result: Findings) -> str:
@@ -59,9 +59,9 @@ class _Opening:
 
     def _of_the_past(self) -> str | None:
         series = self._result.series
-        if not series or self._result.as_of:
+        if not (series and self._plain.is_of_the_past):
             return None
-        key = next((key for key in self._plain.asked if key in series.main), series.main[0])
+        key = next((key for key in self._plain.of_parts if key in series.main), series.main[0])
         quantity = self._plain.quantity(key, of_part=True)
         found = {d: t[key] for d, t in series.by_date.items() if key in t and t[key].value}
         if len(found) < 2:
@@ -144,7 +144,8 @@ class _Opening:
         if size.high is None:
             size = replace(size, value=size.low)
         sentence = "exactly " * result.exact + self._say(size, noun=noun)
-        bounded = [each for each in kinds_of(result) if each.estimates["size"].high]
+        least = _NOTABLE_KIND * (size.low or 0)
+        bounded = [each for each in kinds_of(result) if (each.estimates["size"].high or 0) > least]
         kinds = [each for each in bounded if each.label != "other"][:_NAMED_KINDS]
         if named := [f"{_COUNT.value(each.estimates['size'])} like {each.label}" for each in kinds]:
             return f"{sentence}, among them {'about ' * (not result.exact)}{listed(named)}"

@@ -16,7 +16,8 @@ _WIDTH, _ROOMY_WIDTH = 80, 110  # characters: a terminal's, and the report's
 
 def quantities(result: Findings, series: Series) -> list[Quantity]:
     plain = Plain(result)
-    keys = sorted(series.main, key=lambda key: key not in plain.asked)
+    shown = (key for key in series.main if key in plain.of_parts or key not in plain.asked)
+    keys = sorted(shown, key=lambda key: key not in plain.asked)
     return [plain.quantity(key, of_part=True) for key in keys]
 
 

@@ -116,6 +116,15 @@ class Plain:
         return [key for key in self.asked if key not in defining]
 
     @cached_property
+    def is_of_the_past(self) -> bool:
+        """Whether a series answers the question. It has no groups, and nothing of today alone."""
+        asked = self._result.analysis.questions
+        if asked.group_by or asked.distribution or asked.commonest:
+            return bool(asked.as_of and self._result.series)
+        series, own = self._result.series, self.of_parts if self.is_focused else []
+        return series is not None and (not own or any(key in series.main for key in own))
+
+    @cached_property
     def is_focused(self) -> bool:
         """Whether a question was put, beside which the usual figures are left out."""
         result, asked = self._result, self._result.analysis.questions

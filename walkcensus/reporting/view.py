@@ -19,16 +19,18 @@ class View:
         self.doubts = Doubts(
             [each for each in result.warnings if details or not each.kind.is_detail]
         )
-        past = list(past_tables(result, self.doubts, details=details, roomy=roomy))
+        plain = Plain(result)
+        has_past = details or roomy or plain.is_of_the_past
+        past = [*past_tables(result, self.doubts, details=details, roomy=roomy)] if has_past else []
         sections = [*in_full(result), *_alone(result)] if details else in_brief(result, roomy=roomy)
-        if result.series and not details:
+        if past and not details:
             sections = [each if each.title else _now(each, result, roomy) for each in sections]
         now = estimate_tables(sections, result.confidence, self.doubts, checks=details)
         self.tables = [*past, *now]
         self.headline, self.verdict = opening.headline(result), opening.verdict(result, self.doubts)
         self.counted, self.effort = notes.counted(result), notes.effort(result, details=details)
         self.notes = list(notes.notes(result, details=details))
-        is_aside = Plain(result).is_focused and not details
+        is_aside = plain.is_focused and not details
         self.broken_links = [] if is_aside else notes.broken_links(result, details=details)
         text = result.text
         self.examples: dict[str, list[Example]] = {

@@ -129,6 +129,12 @@ def test_a_series_leaves_out_the_questions_that_only_today_answers(whole):
     assert "total_edits" not in series.by_date[EARLY]
 
 
+def test_a_question_that_no_series_answers_comes_first(whole):
+    shown = str(walkcensus.estimate(whole, group_by="created_year", mean="edits"))
+    assert shown.splitlines()[1].startswith("Mean of edits, by created_year")
+    assert ("By date" in shown, "By date" in str(whole)) == (False, True)
+
+
 def test_a_sheet_of_the_past_is_not_taken_for_today(small, whole):
     sheet = walkcensus.sample(whole, n=20, as_of=EARLY, seed=1).assign(good=True)
     assert set(sheet.key) <= set(walkcensus.export(whole, as_of=EARLY).key)
