@@ -55,6 +55,8 @@ def is_action(address: str, *, skip: int = 0) -> bool:
         key, value = _words(key), unquote(value)
         if _PLAIN.fullmatch(key) or (value and _ONE_TIME_KEY.fullmatch(key)):
             return True
+        if _PLAIN.fullmatch(f"{_words(path[skip:].rstrip('/').rpartition('/')[2])} {key}"):
+            return True  # /cart?add=1
         if _COMMAND_KEY.fullmatch(key) and _acts(_words(value), on_a_record=True):
             return True
         if ":" in value and _acts(_words(value), on_a_record=False):  # title=Special:UserLogout

@@ -13,7 +13,7 @@ ACTIONS = """/logout /accounts/logout/?next=/ /users/sign_out /logout.php
 /shop/?add-to-cart=7 /cart/add/7 /cart/add?id=7 /add_to_cart.php?p=1 /post/7/delete /delete/7
 /delete?id=7 /posts/hello/delete/ /deleteComment.php?id=3 /account/delete-account
 /item?do=remove_file /vote?id=7&how=up /vote/up/7 /post/7/like /unsubscribe/abc
-/newsletter?unsubscribe=1 /a?b=1&_wpnonce=9 /delete/7.html"""
+/newsletter?unsubscribe=1 /a?b=1&_wpnonce=9 /delete/7.html /cart?add=1&id_product=3"""
 PAGES = """/how-to-delete-a-file /blog/delete-your-account /2020/05/vote-counting/ /how-to-logout
 /wiki/Vote /tag/delete/ /sql/delete.html /reference/operators/delete /subscribe /cart /login
 /search?q=delete /index.php?title=Delete /devoted /tree/delete.c?id=1 /votes /a?action=view
