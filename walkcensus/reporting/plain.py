@@ -75,6 +75,7 @@ _SAID_BY = {
     "article_bytes": ("mean_words",),
     "disambiguation_fraction": ("mean_words",),
     "mean_mutual_degree": ("mean_degree",),
+    "mean_external_links": ("broken_link_share",),
     "all_pages": ("all_articles",),
     "edges": ("all_pages", "mean_bytes"),
 }
