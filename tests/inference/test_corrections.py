@@ -126,6 +126,20 @@ def test_a_flag_that_varies_among_redirects_rests_on_their_few_visits():
     assert all(rests_on_too_few(each.fit) for each in found)
 
 
+def test_a_rare_flag_may_be_as_common_among_redirects_as_elsewhere(monkeypatch):
+    wiki = walkcensus.model("wiki:nodes=5k")
+    flags, samples = 1.0 * (np.arange(5000) % 33 == 0), walks(wiki, 2560, 60)
+
+    def found(values):
+        return [mean(each, values[each.visits.ids]) for each in samples]
+
+    of_bytes = found(1.0 * wiki.properties["bytes"])
+    assert too_low(found(flags), flags.mean()) <= 0.05
+    monkeypatch.setattr(type(samples[0]), "_lacked_by_redirects", lambda *_: 0.0)
+    assert too_low(found(flags), flags.mean()) > 0.1
+    assert found(1.0 * wiki.properties["bytes"]) == of_bytes, "redirects are plainly short"
+
+
 def test_a_count_is_in_doubt_while_few_of_the_others_were_met():
     """Of 200 leaves, 40 are articles, like all the well-linked nodes."""
     samples = walks(with_leaves(200), 480, 60)

@@ -16,7 +16,7 @@ from inference.designs.walk.hubs import hidden_by_hubs, like_the_hidden
 from inference.designs.walk.means import jackknife_variance, mean_sums, ratio_mean, visit_effects
 from inference.designs.walk.size import SizeFit, fit_size, nodes_known, size_without_overlap
 from inference.sample import Sample
-from inference.variance import Error, Fit, Linearised, Sides, Variance, unseen
+from inference.variance import Error, Fit, Linearised, Sides, Variance, effective_number, unseen
 
 WALK = "walk"
 
@@ -120,7 +120,27 @@ class WalkSample(Sample):
         sides = max(down, -one_more), max(up, one_more)
         found = Variance(WALK, variance, third, max(len(replicates) - 1, 1), sides, of_size)
         widened = found * mixing.shared_start_widening(visits, ess)
-        return Error((widened,), bias=self._unmet(of), ess=ess, r_hat=r_hat)
+        less, more = self._unmet(of)
+        lacked = self._lacked_by_redirects
+        bias = less + lacked(-of.values), more + lacked(of.values)
+        return Error((widened,), bias=bias, ess=ess, r_hat=r_hat)
+
+    def _lacked_by_redirects(self, values: Array) -> float:
+        """What a total would gain if high values were as common among redirects as elsewhere.
+
+        A few visits speak for all redirects, and easily miss a rare trait. It is 0 where those
+        visits rule that out, as for bytes.
+        """
+        counted = self.visits.counted_by_target
+        if not (counted.any() and (own := self.weights * counted).any()):
+            return 0.0
+        others = self.weights - own
+        excess = (values - np.median(values[counted])).clip(min=0)
+        seen, usual = (np.average(excess > 0, weights=each) for each in (own, others))
+        visited = effective_number(self.visits.by_page(own))
+        chance = special.betainc(visited * (1 - seen), visited * seen + 1, 1 - usual)
+        lack = float(own.sum() * np.average(excess, weights=others) - own @ excess)
+        return max(lack, 0) if chance > (1 - self.confidence) / 2 else 0.0
 
     def _one_more_unmarked(self, size: SizeFit, values: Array) -> float:
         """What a further visit to an unmarked node would add to a total.
