@@ -99,7 +99,9 @@ def all_cells(results, whole):
     )
     cells = size_cells(results, whole["size"].value)
     faults = max(missed(results, name, whole[name].value)[0] for name in OF_FAULTS)
-    return cells | {"mean bytes": bytes_, "worse of two shares": max(shares), "faults": faults}
+    links = missed(results, "mean_degree", whole["mean_degree"].value)[0]
+    of_pages = {"mean bytes": bytes_, "links": links, "worse of two shares": max(shares)}
+    return cells | of_pages | {"faults": faults}
 
 
 def publish_rows(name, rows):

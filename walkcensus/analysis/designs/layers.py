@@ -1,6 +1,7 @@
 """What a crawl that read outwards from its start says."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -79,7 +80,10 @@ class LayersEvidence(Evidence):
             fits["listed_dead_share"] = fit.share_of_list(~fit.live)
             fits["listed_duplicate_share"] = fit.share_of_list(fit.live & ~fit.counts)
             fits["unlisted"] = sample.total(1.0 - fit.listed[fit.counts])
-        return found | {name: sample.estimate(each) for name, each in fits.items()}
+        found |= {name: sample.estimate(each) for name, each in fits.items()}
+        if "error_share" in found and not fit.complete:  # one unread page can name hundreds
+            found["error_share"] = replace(found["error_share"], high=None)
+        return found
 
     def warnings(self, estimates: Estimates) -> list[Caution]:
         run, fit = self.run, self.fit
