@@ -1,6 +1,7 @@
 """One sample from two independent ones of one population: uniform draws, and a walk."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -74,7 +75,9 @@ class TwoFrames(View):
         walked, weights = of.values * (1 - self._share), self._walk.weights
         bridged = self._bridge * float(weights @ walked / (weights @ self._bridge))
         drawn = self.parent.error(of.with_values(of.values * self._share + bridged))
-        return drawn + self._walk.error(of.with_values(walked - bridged)) * self._scale
+        of_walk = self._walk.error(of.with_values(walked - bridged)) * self._scale
+        # Its bounds are for poorly linked pages that it missed, and the draws speak for those.
+        return drawn + replace(of_walk, bias=(0.0, 0.0))
 
 
 def _relative_variance(sample: Sample, size: Fit) -> float:
