@@ -36,7 +36,7 @@ SELECT = {"table": "table", "code": "pre"}
 OF_FAULTS = ("broken_link_share", "redirect_share", "error_share")
 PARTS = {"tenth": 10, "quarter": 4, "half": 2}
 # Folders under /usr/share/doc. The first seven were looked at while the design was revised, and the
-# others only after its last change.
+# others were held out from its estimator of size.
 FURTHER = {
     "csound-doc": "csound-doc/html",
     "dpdk-doc": "dpdk/api",
