@@ -16,9 +16,10 @@ _FEWEST_STEPS_ALONE = 100  # fewer give figures that only confuse
 class View:
     def __init__(self, result: Findings, *, details: bool, roomy: bool = False) -> None:
         self.result, self.details = result, details
-        self.doubts = Doubts(
-            [each for each in result.warnings if details or not each.kind.is_detail]
-        )
+        asked, columns = result.analysis.questions, result.analysis.columns
+        named = {"", *columns.names_in(asked.where, *asked.expressions), *columns.touched}
+        shown = [w for w in result.warnings if details or roomy or w.kind.explains in named]
+        self.doubts = Doubts(shown)
         plain = Plain(result)
         has_past = details or roomy or plain.is_of_the_past
         past = [*past_tables(result, self.doubts, details=details, roomy=roomy)] if has_past else []

@@ -112,6 +112,8 @@ def test_a_wiki_without_disambiguator_gives_unknown_not_zero(server):
         result = walk(f"{bare.url}/api.php", steps=64, seed=1)
     assert result["disambiguation_fraction"] == walkcensus.Estimate()
     assert "no_disambiguation_data" in [warning.code for warning in result.warnings]
+    asked = walkcensus.estimate(result, mean="disambiguation")
+    assert ("Disambiguator" in str(result), "Disambiguator" in str(asked)) == (False, True)
 
 
 @pytest.mark.parametrize("token", [lambda: "same", lambda: str(np.random.default_rng().random())])

@@ -73,6 +73,6 @@ KINDS = [
         "no_disambiguation_data",
         "The wiki marks no disambiguation pages.",
         serious=False,
-        is_detail=True,
+        explains="disambiguation",
     ),
 ]

@@ -20,7 +20,7 @@ class WarningKind:
     withdraws: Names = ()  # these have neither a value nor limits
     doubts: Names = ()  # these are in doubt, even where the run as a whole is not
     waits_for: Names = ()  # a precision wanted of these does not count as met
-    is_detail: bool = False  # it explains a figure that only --details shows
+    explains: str = ""  # a property; unless a question names that, only --details shows it
     # Of a walk beside draws.
     spares_means: bool = False  # it casts doubt on the walk's size alone
     of_the_network: bool = False  # it holds however little the walk counts
