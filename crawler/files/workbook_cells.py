@@ -49,7 +49,7 @@ def _print_tabs(path: str) -> None:
             is_visible = each.visible == calamine.SheetVisibleEnum.Visible
             if not is_visible or each.typ != calamine.SheetTypeEnum.WorkSheet:
                 continue
-            tab = book.get_sheet_by_name(each.name)
+            tab = book.get_sheet_by_name(each.name, load_merged_cells=False)
             if tab.end is None:
                 continue
             if (cells := cells + (tab.end[0] + 1) * tab.width) > MOST_CELLS:

@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import python_calamine
 import xlsxwriter
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -19,6 +20,14 @@ from walkcensus.analysis.labelling.raters import Vote, settled
 
 NAMES = ["007", "=1+1", "# é", "3-Jan", "1e5", *(f"né{n}" for n in range(5, 600))]
 ROW = np.arange(200)
+
+
+def read_workbook(path):
+    """The first tab. pandas' own reader relies on a default that calamine deprecates."""
+    with open(path, "rb") as file:
+        tab = python_calamine.load_workbook(file).get_sheet_by_index(0, load_merged_cells=False)
+    header, *rows = tab.to_python()
+    return pd.DataFrame(rows, columns=header, dtype=object)
 
 
 @pytest.fixture(scope="module")
@@ -146,7 +155,7 @@ def test_each_rater_counts_equally(pairs):
 def test_a_workbook_has_links_lists_and_titles_as_text(run, site, tmp_path):
     traits = ["stale", "topic=a,b"]
     sheet = walkcensus.sample(run, tmp_path / "all.xlsx", 600, traits=traits)
-    back = pd.read_excel(sheet, engine="calamine", dtype=object)
+    back = read_workbook(sheet)
     assert (sorted(back["title"]), [*back.columns[-2:]]) == (sorted(NAMES), ["stale", "topic"])
     with pytest.raises(walkcensus.InputError, match="no labels yet"):
         walkcensus.estimate(run, labels=sheet)
@@ -198,9 +207,7 @@ def test_a_sheet_of_the_second_release_is_read(tmp_path):
 
 def test_an_export_may_be_a_dataframe_or_a_workbook(run, tmp_path):
     visits = walkcensus.export(run)
-    saved = pd.read_excel(
-        walkcensus.export(run, tmp_path / "v.xlsx"), engine="calamine", dtype=object
-    )
+    saved = read_workbook(walkcensus.export(run, tmp_path / "v.xlsx"))
     assert (visits["weight"].sum(), [*saved["title"]]) == (pytest.approx(600), [*visits["title"]])
     assert len(walkcensus.export(run, edges=True)) == run["edges"].value
 
