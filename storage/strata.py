@@ -4,6 +4,7 @@ The crawler chooses by them and the analysis weights by them, so they are part o
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,12 @@ _LARGE_QUANTILE = 0.9
 
 def is_listed(share: float, draws: list[DrawBatch]) -> bool:
     """Whether these draws, with this share in all, are sure to hold every node."""
-    return share >= 1 - 1e-9 and draws[-1].arc is None
+    return share >= 1 - 1e-9 and draws[-1].arc is None and draws[-1].share is not None
+
+
+def with_shares(draws: Sequence[DrawBatch]) -> list[DrawBatch]:
+    """The batches that can count the nodes. The others only describe them."""
+    return [batch for batch in draws if batch.share is not None]
 
 
 def large_from(draws: list[DrawBatch]) -> float:

@@ -46,7 +46,7 @@ class Draws:
     properties: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # a value for each key
     titles: Sequence[str] | None = field(default=None, kw_only=True)
     # Each node's chance of being among these, if known. Such draws never repeat a node, and their
-    # shares add up to 1 with the last of them.
+    # shares add up to 1 with the last of them. Draws without one may come among them.
     share: float | None = field(default=None, kw_only=True)
     arc: Arc | None = field(default=None, kw_only=True)  # where they lie, if it offers `draw_arc`
 
@@ -127,7 +127,10 @@ class Source:
         return None
 
     async def draw_arc(self, arc: Arc, random: np.random.Generator, http: Http) -> Draws | None:
-        """The first nodes on this arc. Once `draw` has given an arc, this is asked side by side."""
+        """The first nodes on this arc. Once `draw` has given an arc, this is asked side by side.
+
+        After None, `draw` is asked again instead.
+        """
         return None
 
     def listing_price(self, nodes: float, links: float) -> float:

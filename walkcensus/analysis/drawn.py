@@ -9,11 +9,11 @@ import numpy as np
 from inference.data.arrays import Array
 from inference.data.drawn import Drawn
 from inference.designs.draws.arcs import Arcs
-from inference.designs.draws.drawn import ArcSample, DrawnSample
+from inference.designs.draws.drawn import ArcSample, DrawnSample, PartlyCounted
 from inference.designs.draws.recapture import Recaptures, recaptures
 from storage.arcs import TIED_SPAN, placed
 from storage.observations import DRAWN, DrawBatch
-from storage.strata import UNLISTED, is_listed, kinds_of, large_from
+from storage.strata import UNLISTED, is_listed, kinds_of, large_from, with_shares
 from walkcensus.analysis.run import Run, column_of
 
 _RESERVED = ("degree", "title", "key")
@@ -35,6 +35,12 @@ class _OneRun:
         return sum(batch.share or 0 for batch in self.batches)
 
     @cached_property
+    def has_share(self) -> Array:
+        """For each draw, whether its batch has one."""
+        known = [batch.share is not None for batch in self.batches]
+        return np.repeat(known, [len(batch.ids) for batch in self.batches])
+
+    @cached_property
     def has_repeats(self) -> bool:
         """Batches with arcs hold no node twice."""
         return self.batches[0].arc is None and not np.diff(np.sort(self.ids)).all()
@@ -43,10 +49,11 @@ class _OneRun:
     def has_all(self) -> bool:
         """Format 2 may have gone once round a list that changed. Its listing is a long batch."""
         ends_in_a_listing = len(self.batches[-1].ids) > len(self.batches[0].ids)
-        return is_listed(self.share, self.batches) and (ends_in_a_listing or not self.has_repeats)
+        is_sure = ends_in_a_listing or not (self.has_repeats and self.has_share.all())
+        return is_listed(self.share, self.batches) and is_sure
 
     def arcs(self) -> Arcs:
-        batches = self.batches
+        batches = with_shares(self.batches)
         arcs = placed([batch.arc for batch in batches], [batch.share for batch in batches])
         places = [
             (b.ids.min() / TIED_SPAN, b.ids.max() / TIED_SPAN)
@@ -68,7 +75,7 @@ class Batches:
             for batches, picks in zip(run.draws, run.picks, strict=True)
             if batches
         ]
-        self.knows_share = all(batch.share is not None for batch in self._batches)
+        self.knows_share = all(with_shares(each.batches) for each in self._runs)
         self.share = sum(each.share for each in self._runs)
         self.has_all = any(each.has_all for each in self._runs)
         ids = np.concatenate([each.ids for each in self._runs])
@@ -94,9 +101,14 @@ class Batches:
     def sample(self, confidence: float) -> DrawnSample:
         if self.has_all:
             return DrawnSample(self.units, np.ones(len(self.units)), confidence)
-        if self.knows_share:
+        if not self.knows_share:
+            return DrawnSample.recaptured(self.units, self.recaptures, confidence)
+        if all(each.has_share.all() for each in self._runs):
             return ArcSample(self.units, list(zip(self.arcs, self._rows, strict=True)), confidence)
-        return DrawnSample.recaptured(self.units, self.recaptures, confidence)
+        every = np.arange(len(self.units))
+        rows = [every[r][each.has_share] for r, each in zip(self._rows, self._runs, strict=True)]
+        counted = ArcSample(self.units, list(zip(self.arcs, rows, strict=True)), confidence)
+        return PartlyCounted(counted)
 
     @cached_property
     def arcs(self) -> list[Arcs]:

@@ -39,7 +39,7 @@ def notes(result: Findings, *, details: bool) -> Iterator[str]:
     if text := result.text:
         yield text.note
     if result.stopped == "stalled":
-        yield "The run stopped because the walkers had long met nothing new."
+        yield "The run stopped before its limit, because it could get nothing new to read."
     if not details:
         return
     if statistics := result.site_statistics:

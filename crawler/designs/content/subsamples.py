@@ -55,7 +55,9 @@ class Subsamples:
         await self._catch_up()
         while True:
             if plan.doing is None:
-                is_exhausted = self._has_drawn_all and self._listing_price == math.inf
+                is_exhausted = self._has_drawn_all and (
+                    self._listing_price == math.inf or self._listing_price > budget.left >= 1
+                )
                 if is_exhausted and not any(map(self._waiting, self._choosers)):
                     return self._completed()
                 if portion == 1 and self._is_precise():

@@ -14,6 +14,7 @@ import numpy as np
 from crawler.designs.draws.spreading import Spreading
 from crawler.fetching.cache import PageCache
 from crawler.fetching.recording import plain_value
+from crawler.notices import notices
 from crawler.randomness import stream
 from crawler.sources.base import Draws, Missing, Page
 from crawler.web.client import Http
@@ -21,9 +22,11 @@ from storage.arcs import Arc
 from storage.errors import InputError
 from storage.observations import DrawBatch, Pick
 from storage.records import Key
-from storage.strata import UNLISTED, is_listed
+from storage.strata import UNLISTED, is_listed, with_shares
 
 PURPOSE = "draws"
+_ARCS = "arcs"  # among the parts that have ended, once the source refuses one
+_MOST_IN_VAIN = 8  # successive batches without a share or a new node
 Ids = np.ndarray[Any, Any]
 
 
@@ -32,6 +35,7 @@ class Drawing:
         self._cache = cache
         self._journal = cache.journal
         self._batches = batches = cache.journal.draws
+        self._ended = cache.journal.state.plan.ended
         self._seed = cache.journal.state.settings.seed
         self.count = sum(len(batch.ids) for batch in batches)
         self.share = sum(batch.share or 0 for batch in batches)
@@ -48,14 +52,16 @@ class Drawing:
 
     @property
     def is_sizing_the_pile(self) -> bool:
-        return bool(self._spreading and self._spreading.is_sizing_the_pile)
+        is_chosen = _ARCS not in self._ended
+        return bool(is_chosen and self._spreading and self._spreading.is_sizing_the_pile)
 
     @property
     def nodes(self) -> float:
         """A rough count, for planning alone."""
         if self._spreading and not self.has_all:
             return self._spreading.nodes
-        return self.count / self.share if self.share else math.inf
+        counted = self._batches if self.has_all else with_shares(self._batches)
+        return sum(len(batch.ids) for batch in counted) / self.share if self.share else math.inf
 
     @property
     def only_repeats(self) -> bool:
@@ -113,14 +119,15 @@ class Drawing:
         while len(self._batches) < batches:
             if self.has_all:
                 return False
-            if self._spreading:
+            if self._spreading and _ARCS not in self._ended:
                 # No more than the budget covers, or the quickest of them would take the last of it.
                 budget = self._cache.web.budget
                 covered = (budget.left + budget.reserved.get(PURPOSE, 0)) / self.requests_for(1)
                 count = int(min(batches - len(self._batches), max(covered, 1)))
                 arcs = self._spreading.upcoming()[:count]
-                if not arcs or not await self._draw_arcs(arcs):
+                if not arcs:
                     return False
+                await self._draw_arcs(arcs)
             elif not await self._draw_next():
                 return False
         return True
@@ -160,14 +167,16 @@ class Drawing:
             drawn = Draws(list(drawn))
         if drawn is None or not (len(drawn.keys) or drawn.share):
             return False
+        if drawn.arc and self._spreading and not self._spreading.has_room_for(drawn.arc):
+            drawn = replace(drawn, share=None, arc=None)
         self._add(drawn)
         if drawn.arc:
             self._spreading = Spreading(self._batches)
         if self.spent == before and http.last_reply is None:
             await self._cache.reader.pay(http, 1)  # it asked by means of its own
-        return True
+        return any(len(each.ids) or each.share for each in self._batches[-_MOST_IN_VAIN:])
 
-    async def _draw_arcs(self, arcs: list[Arc]) -> bool:
+    async def _draw_arcs(self, arcs: list[Arc]) -> None:
         """Side by side, but recorded in order. Replies are stored until then."""
         web, waiting = self._cache.web, deque(enumerate(arcs, len(self._batches)))
         asked: deque[tuple[Http, asyncio.Task[Draws | None]]] = deque()
@@ -183,13 +192,19 @@ class Drawing:
                 if drawn is None:
                     # Whether the others were sent must not depend on timing.
                     await asyncio.gather(*(task for _, task in asked), return_exceptions=True)
-                    return False
+                    for http, _ in asked:
+                        http.forget()
+                    self._ended.append(_ARCS)
+                    notices.warning(
+                        "The source no longer lets the run choose where to draw, so it takes the"
+                        " random nodes that it is given. The seed does not fix those."
+                    )
+                    return
                 self._add(drawn)
         finally:
             for _, task in asked:
                 task.cancel()
             await asyncio.gather(*(task for _, task in asked), return_exceptions=True)
-        return True
 
     async def _give_way(self) -> None:
         """Work beside the draws waits for its own replies, so it has the first turn."""
@@ -222,8 +237,8 @@ class Drawing:
         ids, arc = self._ids_of(drawn.keys), drawn.arc
         is_new = self._is_new(ids)
         new = np.unique(ids[is_new])
-        if arc and not is_new.all():
-            arc = arc._replace(repeats=len(ids) - len(new))
+        if (arc or (self.share and drawn.share is None)) and not is_new.all():
+            arc = arc and arc._replace(repeats=len(ids) - len(new))
             drawn, ids = _taken(drawn, np.flatnonzero(is_new).tolist()), ids[is_new]
         columns = {str(name): _stored(column) for name, column in drawn.properties.items()}
         batch = DrawBatch(ids, drawn.titles, columns, drawn.share, time.time(), arc=arc)

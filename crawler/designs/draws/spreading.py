@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from storage.arcs import TIED_SPAN, Arc, placed
 from storage.observations import DrawBatch
+from storage.strata import with_shares
 
 _DIGITS = 12
 _REPLIES_TO_HALVE = 3  # a smaller gap is read from its start, as its halves would not fill replies
@@ -52,6 +53,14 @@ class Spreading:
                 return []
         return self._round[len(self._batches) - self._round_end :]
 
+    def has_room_for(self, arc: Arc) -> bool:
+        """Whether it lies wholly in a gap."""
+        taken = (each.arc for each in _seen(self._batches) if not each.arc.tied)
+        return arc.end <= 1 and all(
+            other.end - 1 <= arc.start and (arc.end <= other.start or other.end <= arc.start)
+            for other in taken
+        )
+
     @property
     def is_sizing_the_pile(self) -> bool:
         """Whether it is not yet known where the nodes at 0 end."""
@@ -65,6 +74,7 @@ class Spreading:
 
 
 def _seen(batches: Sequence[DrawBatch]) -> list[_Seen]:
+    batches = with_shares(batches)
     arcs = placed([batch.arc for batch in batches], [batch.share for batch in batches])
     return [_Seen(arc, batch.ids) for arc, batch in zip(arcs, batches, strict=True)]
 

@@ -1,4 +1,7 @@
-"""Random pages: from the wiki's random list if it can be trusted, else from random ids."""
+"""Random pages: from arcs of the wiki's random list, or else from wherever the wiki starts it.
+
+Random ids count the pages only where the list cannot.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -18,6 +21,7 @@ from storage.arcs import Arc
 Place = dict[str, Any]  # where the draws have got to, as it is stored
 Drawn = tuple[Draws | None, Place]
 _ENDED: Place = {"ended": True}
+_PLAIN_TRIES = 2  # a reply that passes 0 shows no arc
 _WITHIN_THE_BOUND = 1 - 2**-20  # the bound is a guess, so trying every id is still no listing
 
 
@@ -30,48 +34,66 @@ class Drawer:
     async def first(self, articles: int) -> Drawn:
         """`articles` is the wiki's own count, and only decides whether a short list is checked."""
         run = await random_list.first_run(self._api, self._recorder, self._random)
+        plain = None
+        for _ in range(_PLAIN_TRIES):
+            if not run and (plain := await random_list.plain_run(self._api, self._recorder)):
+                run = plain[1] and Run(plain[0], plain[1])
         if run:
             is_small = run.arc.end > 1 and articles <= len(run.pages) < ROWS_PER_REPLY
             if is_small or await random_list.random_ids_agree(self._api, run, self._random):
-                # The rest are asked for by their arcs.
-                return self._of(run), _ENDED | listing.outline(
-                    run.pages.values(), share_of(run.arc)
-                )
+                return self._of(run), listing.outline(run.pages.values(), share_of(run.arc))
         why = "disagrees with its page ids" if run else "is missing or of an unknown form"
         bound = await id_bound(self._api)
-        outcome = "random ids are used, which takes longer" if bound else "no pages are drawn"
+        outcome = "random ids count its pages, more slowly" if bound else "no pages are drawn"
         notices.warning(f"The wiki's list of random pages {why}, so {outcome}.")
         if bound is None:
             return None, _ENDED
-        return await self._by_ids(bound, int(self._random.integers(2**53)), 0)
+        key, has_list = int(self._random.integers(2**53)), bool(plain and not run)
+        return await self._by_ids({"bound": bound, "key": key, "tried": 0, "has_list": has_list})
 
     async def following(self, place: Place) -> Drawn:
+        """Beside random ids, every other draw is from the list, if that gives pages at all."""
         if "cursor" in place:  # a run of format 2, which read one long arc
             cursor = Cursor(*place["cursor"])
-            return await self.on(Arc(cursor.next, cursor.origin if cursor.wrapped else 1)), _ENDED
-        return await self._by_ids(**place) if "bound" in place else (None, _ENDED)
+            draws = await self.on(Arc(cursor.next, cursor.origin if cursor.wrapped else 1))
+            return (draws, {"cuts": []}) if draws else (await self._plain(has_arcs=False), place)
+        if "bound" not in place:
+            return None if place == _ENDED else await self._plain(has_arcs=True), place
+        if place.get("list_is_due"):
+            draws = await self._plain(has_arcs=False)
+            place = place | {"list_is_due": False, "has_list": draws is not None}
+            if draws:
+                return draws, place
+        return await self._by_ids(place)
 
     async def on(self, arc: Arc) -> Draws | None:
         run = await random_list.run_on(self._api, self._recorder, arc)
-        if run is None:
-            # Ids cannot take over now: they would repeat pages.
-            notices.warning("The wiki's list of random pages broke off, so no more are drawn.")
         return run and self._of(run)
 
-    async def _by_ids(self, bound: int, key: int, tried: int) -> Drawn:
+    async def _plain(self, *, has_arcs: bool) -> Draws | None:
+        """`has_arcs` says that the run's earlier draws have places on the circle."""
+        if not (plain := await random_list.plain_run(self._api, self._recorder)):
+            notices.warning("The wiki's list of random pages broke off.")
+            return None
+        pages, arc = plain
+        return self._of(Run(pages, arc)) if arc and has_arcs else self._shuffled(pages, None)
+
+    async def _by_ids(self, place: Place) -> Drawn:
+        bound, tried = place["bound"], place["tried"]
         end = min(tried + IDS_PER_REQUEST, bound)
-        ids = [shuffled_id(place, bound, key) for place in range(tried, end)]
+        ids = [shuffled_id(turn, bound, place["key"]) for turn in range(tried, end)]
         pages: dict[int, WikiPage] = {}
         async for answer in self._api.chain({"pageids": listed(ids), **self._recorder.params()}):
             absorb_into(pages, self._api.nodes_in(answer))
         before, after = (summable(each / bound * _WITHIN_THE_BOUND) for each in (tried, end))
         draws = self._shuffled(pages, after - before)
-        return draws, {"bound": bound, "key": key, "tried": end} if end < bound else _ENDED
+        onward = place | {"tried": end, "list_is_due": place.get("has_list", False)}
+        return draws, onward if end < bound else _ENDED
 
     def _of(self, run: Run) -> Draws:
         return replace(self._shuffled(run.pages, share_of(run.arc)), arc=run.arc)
 
-    def _shuffled(self, pages: dict[int, WikiPage], share: float) -> Draws:
+    def _shuffled(self, pages: dict[int, WikiPage], share: float | None) -> Draws:
         """A reply is in the order of ids, which is that of age."""
         order = self._random.permutation(sorted(pages)).tolist()
         return self._recorder.draws([pages[index] for index in order], share)

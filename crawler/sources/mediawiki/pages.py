@@ -97,7 +97,7 @@ class Recorder:
             link_ends=2 * len(out_links) - len(out_links & in_links.keys()),
         )
 
-    def draws(self, pages: Sequence[WikiPage], share: float) -> Draws:
+    def draws(self, pages: Sequence[WikiPage], share: float | None) -> Draws:
         keys, rows = [page.facts["pageid"] for page in pages], list(map(self._properties, pages))
         _refuse_large_ids(keys)
         names = dict.fromkeys(name for row in rows for name in row)

@@ -2,7 +2,7 @@
 
 The continuation is meant to be opaque, but has long been `origin|next|id|wrapped`. Writing one asks
 for an arc of the circle, since a list that has wrapped stops at its origin. Reading the reply's
-gives how much of that arc it covers.
+gives how much of that arc it covers. A wiki that refuses ours still lists from a place of its own.
 """
 
 import re
@@ -30,6 +30,7 @@ _NUMBER = r"(0|0\.\d+|\d(?:\.\d+)?[eE]-\d+)"
 _FORM = re.compile(rf"{_NUMBER}\|{_NUMBER}\|(\d+)\|([01])")
 _FALSE_ALARM = 1e-5  # for each side of a test
 _MOST_UNEVEN = 4  # times denser or sparser than the whole that one arc may be
+_WHOLE_CIRCLE = Arc(0.5, 1.5)
 
 
 class Cursor(NamedTuple):
@@ -95,11 +96,36 @@ async def run_on(api: Api, recorder: Recorder, arc: Arc) -> Run | None:
     return Run(kept, arc._replace(end=end))
 
 
+async def plain_run(api: Api, recorder: Recorder) -> tuple[dict[int, WikiPage], Arc | None] | None:
+    """Pages from wherever the wiki starts, with their arc if its continuation shows one."""
+    if not (reply := await _first_pages(api, random_pages(api) | recorder.params())):
+        return None
+    pages, token = reply
+    if token is None:
+        return pages, _WHOLE_CIRCLE
+    found = _FORM.fullmatch(token)
+    start, end = (float(found[1]), float(found[2])) if found and found[4] == "0" else (0, 0)
+    return pages, Arc(start, end) if 0 < start < end else None
+
+
 async def _reply(
     api: Api, recorder: Recorder, cursor: Cursor
 ) -> tuple[dict[int, WikiPage], Cursor | None] | None:
     """None if the wiki has no such list, or continues it in a way that is not recognised."""
     params = random_pages(api) | {"grncontinue": cursor.token} | recorder.params()
+    if not (reply := await _first_pages(api, params)):
+        return None
+    pages, token = reply
+    if token is None:
+        return pages, None
+    later = cursor.advanced_to(token)
+    return later and (pages, later)
+
+
+async def _first_pages(
+    api: Api, params: dict[str, str]
+) -> tuple[dict[int, WikiPage], str | None] | None:
+    """One reply's pages, and its continuation unless the list ends there. None if refused."""
     pages: dict[int, WikiPage] = {}
     try:
         async with aclosing(api.chain(params, skippable=True)) as answers:
@@ -110,10 +136,7 @@ async def _reply(
                     break
     except (RefusedQueryError, AlwaysFailsError):
         return None
-    if "continue" not in answer:
-        return pages, None
-    later = cursor.advanced_to(answer["continue"].get("grncontinue"))
-    return later and (pages, later)
+    return pages, str(answer["continue"].get("grncontinue")) if "continue" in answer else None
 
 
 async def random_ids_agree(api: Api, run: Run, random: np.random.Generator) -> bool:

@@ -22,6 +22,8 @@ class DrawnSample(Sample):
     is its variance relative to N².
     """
 
+    _count_phase = LINKS
+
     def __init__(
         self, units: Units, weights: Array, confidence: float, count_variance: float | None = None
     ) -> None:
@@ -49,7 +51,7 @@ class DrawnSample(Sample):
             return Error((independent(DRAWS, of, self._effects, of.values),))
         total, relative = float(self._weights @ of.values), min(self._count_variance, 1.0)
         shares = independent(DRAWS, of, self._effects, of.values - total / self._weights.sum())
-        return Error((shares, Variance(LINKS, relative, 2 * relative**2) * total))
+        return Error((shares, Variance(self._count_phase, relative, 2 * relative**2) * total))
 
 
 class ArcSample(DrawnSample):
@@ -72,3 +74,17 @@ class ArcSample(DrawnSample):
         further = (arcs.further_variance(part * of.values[rows]) for arcs, rows, part in self._runs)
         variances = tuple(Variance(DRAWS, variance, freedom=df) for variance, df in further)
         return super().error(of) + Error(variances)
+
+
+class PartlyCounted(DrawnSample):
+    """Draws with known shares count the nodes, and the other draws help to describe them."""
+
+    _count_phase = DRAWS
+
+    def __init__(self, counted: ArcSample) -> None:
+        size, drawn = counted.size(), np.count_nonzero(counted.weights)
+        weights = np.where(counted.weights > 0, counted.weights * drawn, size.value)
+        weights /= len(weights)
+        # With no node counted, the others are all that is known.
+        variance = size.error.variance / size.value**2 if drawn else math.inf
+        super().__init__(counted.units, weights.clip(1), counted.confidence, variance)

@@ -86,7 +86,14 @@ def test_a_batch_holds_just_the_pages_of_its_arc(sparse_wiki, numbering):
     assert sorted(keys_of(batches)) == ids.tolist()
 
 
-@pytest.mark.parametrize("change", [str, lambda token: "opaque"])
+def _stretched(token):
+    """As if most pages' random numbers were crowded together."""
+    origin, following, page_id, _ = token.split("|")
+    crowded = (float(origin) + (float(following) - float(origin)) % 1 / 30) % 1
+    return f"{origin}|{crowded}|{page_id}|{crowded < float(origin):d}"
+
+
+@pytest.mark.parametrize("change", [str, _stretched])
 def test_draws_that_are_cut_short_anywhere_resume_to_the_same_sample(mock, change):
     async def work(source, http, allowed, earlier):
         http._web.budget = Budget(http._web.traffic, allowed)
@@ -105,30 +112,21 @@ def test_draws_that_are_cut_short_anywhere_resume_to_the_same_sample(mock, chang
         assert keys_of(batches) != keys_of(opened(api, drawing(seed=2, most=3))[0])
 
 
-def _stretched(token):
-    """As if most pages' random numbers were crowded together."""
-    origin, following, page_id, _ = token.split("|")
-    crowded = (float(origin) + (float(following) - float(origin)) % 1 / 30) % 1
-    return f"{origin}|{crowded}|{page_id}|{crowded < float(origin):d}"
-
-
 @pytest.mark.parametrize(
     ("respond", "why"),
     [
         (retokened(lambda token: "opaque"), "unknown form"),
-        (retokened(lambda token: "0.25|0.5|7|0"), "unknown form"),
+        (retokened(lambda token: "0.25|0.125|7|0"), "unknown form"),
         (retokened(_stretched), "disagrees"),
         (lambda path, answer: {k: v for k, v in answer.items() if k != "continue"}, "disagrees"),
-        (
-            lambda path, answer: {"error": {"code": "badcontinue"}} if "grnc" in path else answer,
-            "unknown form",
-        ),
     ],
 )
-def test_random_ids_replace_a_list_that_cannot_be_trusted(mock, sparse_wiki, respond, why, caplog):
+def test_random_ids_count_where_the_list_cannot(mock, sparse_wiki, respond, why, caplog):
     with through(mock, respond) as wiki:
         batches, _ = opened(f"{wiki.url}/api.php", drawing())
     assert why in caplog.text
+    assert any(draws.share is None for draws in batches) == (why == "unknown form")
+    batches = [draws for draws in batches if draws.share is not None]
     assert sorted(keys_of(batches)) == sparse_wiki.ids.tolist()
     assert 0.9999 < sum(draws.share for draws in batches) < 1  # only a listing is exact
     half = batches[: len(batches) // 2]
@@ -147,14 +145,13 @@ def test_without_a_random_list_ids_need_a_newest_page(mock, sparse_wiki, newest)
     assert sorted(keys_of(batches)) == (sparse_wiki.ids.tolist() if newest else [])
 
 
-def test_a_list_that_breaks_off_is_not_taken_for_the_whole_wiki(mock, caplog):
+def test_a_list_that_breaks_off_is_not_taken_for_the_whole_wiki(mock):
     def respond(path, answer):
         return {"error": {"code": "badcontinue"}} if "%7C0%7C1" in path else answer
 
     with through(mock, respond) as wiki:
         (draws,), _ = opened(f"{wiki.url}/api.php", drawing())
     assert draws.share < 0.5
-    assert "broke off" in caplog.text
 
 
 @pytest.mark.parametrize("density", [0.002, 0.05, 0.22, 0.9, 1])
