@@ -9,6 +9,10 @@ class InputError(WalkcensusError, ValueError):
     """An option, a target or a file that cannot be used as given."""
 
 
+class OverLimitError(InputError):
+    """A page that cannot be parsed within the limits on nesting, time and memory."""
+
+
 class RunFileError(InputError):
     """A run file that is missing, foreign, damaged or from a newer release."""
 

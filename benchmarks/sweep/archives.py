@@ -71,9 +71,6 @@ class KnownArchive(Archive):
     async def revision_at(self, page, date, http):
         raise AssertionError("every history is listed whole")
 
-    def close(self):
-        pass
-
     def _id(self, page, number):
         return int(number) * self._count + page + 1
 

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from crawler.files.markup import parse_html
+from crawler.isolation import isolated
 from storage.errors import InputError
 
 MOST_PAGE_CHARACTERS = 32 * 2**20
@@ -22,6 +23,10 @@ def saved_page_title(html: str, path: Path) -> str | None:
             return str(json.loads(named[1]))
         except ValueError:
             pass
+    return isolated(path, _title_shown, html, path)
+
+
+def _title_shown(html: str, path: Path) -> str | None:
     tree = parse_html(html, path)
     if heading := tree.css_first("#firstHeading, h1.firstHeading"):
         return heading.text().strip()

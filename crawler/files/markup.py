@@ -1,10 +1,11 @@
-"""The one place where HTML is parsed, within a limit on its nesting."""
+"""The one place where HTML is parsed, and only in the child process of `isolation`."""
 
 import re
+import unicodedata
 
-from selectolax.lexbor import LexborHTMLParser
+from selectolax.lexbor import LexborHTMLParser, SelectolaxError
 
-from storage.errors import InputError
+from storage.errors import OverLimitError
 
 MOST_HTML_DEPTH = 5000
 # Only elements that need an end tag: p, li and td may rightly go without one.
@@ -14,23 +15,44 @@ _BLOCK_TAG = re.compile(
     re.IGNORECASE,
 )
 _NO_BLOCKS = ("</", "<a ", "<span", "<code")  # common, and far quicker to count
-
-
-class DeepHtmlError(InputError):
-    def __init__(self, source: object) -> None:
-        super().__init__(
-            f"{source} has HTML nested more than {MOST_HTML_DEPTH:,} deep, the limit."
-            " Check it for tags that are never closed."
-        )
+_LINE_EDGE = re.compile(
+    r"<(?=/?(?:p|div|br|hr|li|d[tdl]|t[dhr]|h[1-6]|[uo]l|pre|table|caption|blockquote|section"
+    r"|article|aside|nav|main|header|footer|figure|figcaption|form|option|button|summary|details"
+    r"|address)[\s/>])",
+    re.IGNORECASE,
+)
+_UNSEEN = ["script", "style", "template", "noscript", "iframe"]
 
 
 def parse_html(html: str, source: object) -> LexborHTMLParser:
-    """The parser's time grows with the square of the depth, and it cannot be interrupted."""
+    """Return its tree. Blocks nested too deeply are refused at once, and alike on any machine."""
     tags = html.count("<")
     if tags > MOST_HTML_DEPTH and tags - sum(map(html.count, _NO_BLOCKS)) > MOST_HTML_DEPTH:
         depth = 0
         for tag in _BLOCK_TAG.finditer(html):
             depth = max(depth - 1, 0) if tag[1] else depth + 1
             if depth > MOST_HTML_DEPTH:
-                raise DeepHtmlError(source)
-    return LexborHTMLParser(html)
+                raise OverLimitError(
+                    f"{source} has HTML nested more than {MOST_HTML_DEPTH:,} deep, the limit."
+                    " Check it for tags that are never closed."
+                )
+    try:
+        return LexborHTMLParser(html)
+    except SelectolaxError as error:  # any text is HTML, so only an allocation can fail
+        raise MemoryError from error
+
+
+def text_shown(html: str) -> str:
+    r"""Return a line for each block, with single spaces.
+
+    >>> text_shown("<title>x</title><p>a <b>b</b>c\n &amp;<td>d<br>e<script>f</script>")
+    'a bc &\nd\ne'
+    """
+    # A form feed is white space to the parser, so it marks a block's edge and changes no tree.
+    tree = parse_html(_LINE_EDGE.sub("\f<", html), "The page")
+    tree.strip_tags(_UNSEEN)
+    for node in reversed(tree.css("body [hidden]")):
+        node.decompose()
+    blocks = (tree.body.text() if tree.body else "").split("\f")
+    lines = filter(None, (" ".join(block.split()) for block in blocks))
+    return unicodedata.normalize("NFC", "\n".join(lines))

@@ -29,6 +29,3 @@ class Archive(ABC):
     @abstractmethod
     async def revision_at(self, page: int, date: str, http: Http) -> tuple[int, int] | None:
         """The id and size of the one that stood at a date which `history` did not list."""
-
-    @abstractmethod
-    def close(self) -> None: ...

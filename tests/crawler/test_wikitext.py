@@ -1,17 +1,17 @@
 import bz2
 import html
 import re
-from contextlib import closing
 
 import mwparserfromhell
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crawler.wikitext.measurer import Measurer
+from crawler import isolation
 from crawler.wikitext.measures import COUNTS, measure
 from crawler.wikitext.names import Names
 from crawler.wikitext.words import count_words
+from storage.errors import OverLimitError
 
 RUSSIAN = Names.from_siteinfo(
     {
@@ -109,8 +109,9 @@ def test_real_articles_agree_with_plain_patterns(shared):
     assert len(texts) > 20
 
 
-def test_a_page_that_is_too_slow_is_given_up_and_the_next_is_measured():
-    with closing(Measurer(RUSSIAN, most_seconds=0.5)) as measurer:
-        slow, usual = measurer.measure(["{{a|" * 20_000, "один два [[Файл:а.png]]"])
-    assert slow is None
+def test_a_page_that_is_too_slow_is_given_up_and_the_next_is_measured(monkeypatch):
+    monkeypatch.setattr(isolation, "MOST_SECONDS", 0.5)
+    with pytest.raises(OverLimitError):
+        isolation.isolated("A text", measure, "{{a|" * 20_000, RUSSIAN)
+    usual = isolation.isolated("A text", measure, "один два [[Файл:а.png]]", RUSSIAN)
     assert (usual["words"], usual["files"]) == (2, 1)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Awaitable, Callable
-from contextlib import closing
 from dataclasses import replace
 
 import numpy as np
@@ -43,11 +42,10 @@ class WithContent(Design):
             return await self._links(stopping)
         assert state.network
         state.network = replace(state.network, wiki_names=archive.names)
-        with closing(archive):
-            if state.design == "draws":
-                return await self._subsamples(archive, stopping)
-            await ContentReader(self.cache, archive).read_texts(self._lacking_text())
-            return await self._links(stopping)
+        if state.design == "draws":
+            return await self._subsamples(archive, stopping)
+        await ContentReader(self.cache, archive).read_texts(self._lacking_text())
+        return await self._links(stopping)
 
     async def _subsamples(self, archive: Archive, stopping: StoppingRule) -> str:
         state, limits = self.journal.state, stopping.limits

@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from datetime import datetime
 from typing import Any
 
+from crawler.isolation import isolated_async
 from crawler.notices import notices
 from crawler.sources.archive import MOST_REQUESTS_TO_LIST, Archive
 from crawler.sources.mediawiki.api import Api, Json, flag, listed, merged, pages_in
@@ -16,8 +17,9 @@ from crawler.sources.mediawiki.pages import WikiPage, absorb_into
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
 from crawler.web.client import Http
 from crawler.web.reply import AlwaysFailsError
-from crawler.wikitext.measurer import Measurer
+from crawler.wikitext.measures import measure
 from crawler.wikitext.names import Names
+from storage.errors import OverLimitError
 from storage.histories import NO_SIZE, UNLISTED, History
 from storage.marks import FAILED
 from storage.texts import GONE, HIDDEN, HUGE, MOST_WIKI_BYTES, NOT_WIKITEXT, TOO_SLOW, Revision
@@ -38,7 +40,7 @@ class WikiArchive(Archive):
         self._url, self._facts = url, facts
         self._content = {"prop": "revisions", "rvprop": "ids|content|contentmodel"}
         self._content |= {"rvslots": "main"} if words["has_slots"] else {}
-        self._measurer = Measurer(Names(**self.names))
+        self._words = Names(**self.names)
 
     @property
     def params(self) -> list[Mapping[str, str]]:
@@ -95,9 +97,6 @@ class WikiArchive(Archive):
         rows, _ = await self._listed(page, http, 1, rvlimit="1", rvstart=f"{date}T00:00:00Z")
         return _entry(rows[0])[::2] if rows else None
 
-    def close(self) -> None:
-        self._measurer.close()
-
     async def _listed(
         self, page: int, http: Http, most_requests: int, **more: str
     ) -> tuple[list[Json], bool]:
@@ -113,14 +112,16 @@ class WikiArchive(Archive):
         return rows, "continue" in answer
 
     async def _measured(self, rows: Sequence[Json]) -> list[Revision]:
-        read = list(map(_revision, rows))
-        texts = [each.text for each in read if each.text is not None]
-        measures = iter(await asyncio.to_thread(self._measurer.measure, texts))
-        for place, each in enumerate(read):
-            if each.text is not None:
-                found = next(measures)
-                read[place] = replace(each, measures=found, gap=None if found else TOO_SLOW)
-        return read
+        return await asyncio.gather(*(self._with_measures(_revision(row)) for row in rows))
+
+    async def _with_measures(self, revision: Revision) -> Revision:
+        if revision.text is None:
+            return revision
+        try:
+            found = await isolated_async("A text", measure, revision.text, self._words)
+        except OverLimitError:
+            return replace(revision, gap=TOO_SLOW)
+        return replace(revision, measures=found)
 
 
 async def _in_halves(read: Any, ids: Sequence[int], http: Http, cause: str) -> list[Revision]:

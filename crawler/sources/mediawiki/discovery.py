@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import urljoin, urlsplit
 
 from crawler.files.markup import parse_html
+from crawler.isolation import isolated_async
 from crawler.sources.mediawiki.api import (
     ALWAYS,
     TOKEN_VARIABLE,
@@ -74,7 +75,9 @@ async def apis_at(
     url: str, page: Reply | None, saved: dict[str, Any], http: Http, *, is_wiki: bool
 ) -> list[str]:
     """Where to look, given the page at `url` unless robots.txt forbade it. Empty if no wiki."""
-    candidates = advertised_apis(page) if page else []
+    candidates = []
+    if page and b"edituri" in page.body.lower():
+        candidates = await isolated_async(url, advertised_apis, page)
     # A wiki's robots.txt often forbids its script path, and a bare host may serve only an API.
     if is_wiki or (page is None and "index.php" in url):
         return list(dict.fromkeys(candidates + usual_apis(url)))

@@ -6,14 +6,16 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import unquote
 
-from crawler.files.markup import DeepHtmlError
-from crawler.sources.site.content import Content, words_of
-from crawler.sources.site.document import Document, is_html
+from crawler.isolation import isolated_async
+from crawler.sources.site.content import words_of
+from crawler.sources.site.document import is_html
+from crawler.sources.site.parsed import Gist, Wanted, parse_page
 from crawler.sources.site.urls import page_key, stem_of
 from crawler.web.blocks import BlockedError
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
 from crawler.web.reply import ReplyTooLargeError, RequestFailedError
+from storage.errors import OverLimitError
 
 NO_PAGE, _NO_NUMBER = "walkcensus-absent", "987654321"
 _LAST_NAME = re.compile(r"[^/]+?(?=(?:\.\w{2,5})?/?$)")
@@ -38,7 +40,7 @@ class Absence:
         self._allows = allows
         self._trying = asyncio.Lock()
 
-    async def learn(self, front: Content | None, http: Http) -> None:
+    async def learn(self, front: Gist | None, http: Http) -> None:
         """`front` is the start. If scripts fill it in and any address gives it, it is a shell."""
         answer = await self._answer(self._first, http)
         if front and front.has_scripts and answer.get("digest") == front.digest:
@@ -48,7 +50,12 @@ class Absence:
     def is_soft(self) -> bool:
         return bool(self._answers.get(self._first))
 
-    def is_shell(self, content: Content) -> bool:
+    @property
+    def compares_words(self) -> bool:
+        """Whether any page's words are needed, and not only those of one that says "not found"."""
+        return "words" in self._answers.get(self._first, {})
+
+    def is_shell(self, content: Gist) -> bool:
         """Whether this is the one shell that every address gives."""
         answer = self._answers.get(self._first, {})
         return bool(answer.get("shell")) and answer["digest"] == content.digest
@@ -58,7 +65,7 @@ class Absence:
         is_same = self._answers.get(self._first, {}).get("moved") == target
         return is_same and not _are_spellings(url, target) and url != self._start
 
-    async def is_dead(self, url: str, content: Content, http: Http) -> bool:
+    async def is_dead(self, url: str, content: Gist, http: Http) -> bool:
         if _are_spellings(url, self._start) and (url == self._start or not content.says_not_found):
             return False  # some sites give their front page for whatever is missing
         if _matches(self._answers.get(self._first, {}), url, content):
@@ -72,7 +79,7 @@ class Absence:
             if url not in self._answers:
                 try:
                     self._answers[url] = await self._ask(url, http)
-                except (RequestFailedError, ReplyTooLargeError, BlockedError, DeepHtmlError):
+                except (RequestFailedError, ReplyTooLargeError, BlockedError, OverLimitError):
                     self._answers[url] = {}
         return self._answers[url]
 
@@ -83,7 +90,8 @@ class Absence:
                 break
             reply = await http.get(address, wants_body=is_html, tries=2)
             if reply.status == 200 and is_html(reply.headers):
-                return _described(address, Content(Document(reply), address))
+                page = await isolated_async(address, parse_page, reply, address, Wanted(words=True))
+                return _described(address, page.gist)
             target = reply.redirect_target and page_key(reply.redirect_target, address)
             if not target or origin_of(target) != origin:
                 break
@@ -97,7 +105,7 @@ def _are_spellings(url: str, other: str) -> bool:
     return stem_of(url.partition("?")[0]) == stem_of(other.partition("?")[0])
 
 
-def _described(url: str, content: Content) -> dict[str, Any]:
+def _described(url: str, content: Gist) -> dict[str, Any]:
     answer: dict[str, Any] = {"digest": content.digest, "shell": content.is_shell}
     if content.is_headed_not_found and NO_PAGE not in content.headings:
         answer["headings"] = content.headings  # the rest may vary, as with suggestions
@@ -108,7 +116,7 @@ def _described(url: str, content: Content) -> dict[str, Any]:
     return answer
 
 
-def _matches(answer: dict[str, Any], url: str, content: Content) -> bool:
+def _matches(answer: dict[str, Any], url: str, content: Gist) -> bool:
     if "digest" not in answer or answer["shell"]:
         return False
     if answer["digest"] == content.digest or answer.get("headings") == content.headings:

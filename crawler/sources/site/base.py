@@ -2,16 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 from urllib.parse import urljoin
 
-from crawler.files.markup import DeepHtmlError
+from crawler.isolation import isolated_async
 from crawler.notices import notices
 from crawler.sources.base import Missing, Moved, Reading, Source
 from crawler.sources.site.actions import is_action
-from crawler.sources.site.document import Document, is_html
+from crawler.sources.site.document import is_html
 from crawler.sources.site.landing import default_scope, find_start, landing_page
+from crawler.sources.site.parsed import Parsed, Wanted, parse_page
 from crawler.sources.site.selecting import Selection, check_selector
 from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
 from crawler.sources.site.urls import Link, Scope, folder_of, names_a_file, page_key, path_of
@@ -19,7 +21,7 @@ from crawler.web.client import Http
 from crawler.web.hosts import host_of, origin_of
 from crawler.web.reply import Reply, ReplyTooLargeError
 from crawler.web.robots import Robots, is_stale, load_robots
-from storage.errors import InputError
+from storage.errors import InputError, OverLimitError
 from storage.records import Key
 from storage.site_marks import ACTION, FORBIDDEN, NOFOLLOW
 
@@ -50,12 +52,17 @@ class Site(Source, ABC):
         if region:
             check_selector(region, "--region")
         self.series = SeriesGuard(series_limit)
-        self._url, self._prefix, self._region = url, scope, region
+        self._url, self._prefix = url, scope
         self._patterns, self._no_sitemaps = (include, exclude), no_sitemaps
-        self._obeys_nofollow, self._allows_actions = not ignore_nofollow, allow_actions
+        self._allows_actions = allow_actions
         self._aliases = [_folder_named(text) for text in alias]
         self._other_names: dict[str, str] = {}  # prefixes, and what each stands for
-        self._selections = {name: Selection(text) for name, text in (select or {}).items()}
+        self._wanted = Wanted(
+            region,
+            anchors_only=not self.directed,
+            obeys_nofollow=not ignore_nofollow,
+            selections={name: Selection(text) for name, text in (select or {}).items()},
+        )
         self._robots = Robots("")
         self._saved: dict[str, Any] = {}
         self._scope = Scope(url, (), ())
@@ -64,9 +71,9 @@ class Site(Source, ABC):
 
     @property
     def identity(self) -> str:
-        narrowing = [*self._patterns[0], "|", *self._patterns[1], "|", self._region or ""]
-        widening = ["| ignoring nofollow"] * (not self._obeys_nofollow)
-        widening += ["| with actions"] * self._allows_actions + self._aliases
+        narrowing = [*self._patterns[0], "|", *self._patterns[1], "|", self._wanted.region or ""]
+        widening = [] if self._wanted.obeys_nofollow else ["| ignoring nofollow"]
+        widening += ["| with actions", *self._aliases] if self._allows_actions else self._aliases
         return " ".join([self._scope.prefix, *narrowing, *widening])
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
@@ -120,7 +127,7 @@ class Site(Source, ABC):
             if not is_html(reply.headers):
                 return Missing("not_html")
             return await self._page(url, reply, http)
-        except (ReplyTooLargeError, DeepHtmlError) as error:
+        except (ReplyTooLargeError, OverLimitError) as error:
             notices.warning(f"{error} The page is left out.")
             return Missing("too_large")
 
@@ -150,6 +157,12 @@ class Site(Source, ABC):
             reply = await http.get(spelt, wants_body=is_html)
         return reply
 
+    async def _parsed(
+        self, url: str, reply: Reply, *, text: bool = False, words: bool = False
+    ) -> Parsed:
+        wanted = replace(self._wanted, text=text, words=words)
+        return await isolated_async(url, parse_page, reply, url, wanted)
+
     def _on_this_site(self, url: str | None) -> str | None:
         for other, own in self._other_names.items():
             if url and url.startswith(other):
@@ -162,7 +175,7 @@ class Site(Source, ABC):
             return Moved(target.key)
         return Missing(target.withheld or "out_of_scope")
 
-    def _links(self, document: Document, written: list[str]) -> list[Link]:
+    def _links(self, document: Parsed, written: list[str]) -> list[Link]:
         base, resolve = document.base, self._resolve
         # As little of the base as a link depends on, so that its resolution is reused.
         root, folder = base[: base.find("/", 8) + 1] or base, folder_of(base)
@@ -174,7 +187,7 @@ class Site(Source, ABC):
         ]
 
     def _properties(
-        self, url: str, reply: Reply, document: Document, links: list[Link]
+        self, url: str, reply: Reply, document: Parsed, links: list[Link]
     ) -> tuple[set[str], dict[str, Any]]:
         """And the keys that the page links to."""
         inside = {link.key for link in links if link.key} - {url}
@@ -183,17 +196,14 @@ class Site(Source, ABC):
             "external_links": len(
                 {link.url for link in links if link.url and not (link.key or link.withheld)}
             ),
-            "language": document.language,
-            "heading": document.title,
-            "noindex": document.noindex,
-            **{name: each.value(document.tree) for name, each in self._selections.items()},
+            **document.properties,
         }
         if self.series.is_in_series(url, inside):
             properties[SERIES] = True
         return inside, properties
 
     def _withheld_marks(
-        self, document: Document, links: list[Link], nofollow: list[str]
+        self, document: Parsed, links: list[Link], nofollow: list[str]
     ) -> dict[str, str]:
         withheld: dict[str, set[str]] = {}
         unfollowed = [link for link in self._links(document, nofollow) if link.key or link.withheld]

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from crawler.web.robots import AGENT
+from crawler.web.robots_rules import AGENT
 
 _TAKE_A_VALUE = ("max-snippet", "max-image-preview", "max-video-preview", "unavailable_after")
 _NAME = re.compile(r"\s*([a-z][\w-]*)\s*:(.*)", re.DOTALL)

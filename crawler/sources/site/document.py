@@ -15,7 +15,7 @@ from crawler.sources.site.directives import Refresh, directives_in, refresh_in
 from crawler.sources.site.urls import page_key
 from crawler.web.headers import next_link
 from crawler.web.reply import Reply
-from crawler.web.robots import AGENT
+from crawler.web.robots_rules import AGENT
 
 _LINKS = "a[href], area[href]"
 _ALL_LINKS = f'{_LINKS}, frame[src], iframe[src], link[href][rel~="next" i]'

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from crawler.sources.site.document import Document, is_html
+from crawler.isolation import isolated_async
+from crawler.sources.site.document import is_html
+from crawler.sources.site.parsed import Wanted, parse_page
 from crawler.sources.site.urls import folder_of, page_key
 from crawler.web.blocks import REFUSALS, BlockedError, quoted
 from crawler.web.client import MOST_REDIRECTS, Http
@@ -25,7 +27,7 @@ async def landing_page(url: str, saved: dict[str, Any], http: Http) -> tuple[str
             http.forget_last()
             reply = await http.get(url, wants_body=is_html)
         passed.add(url)
-        link = reply.headers["location"] if reply.is_redirect else _forwarding_link(reply)
+        link = reply.headers["location"] if reply.is_redirect else await _forwarding_link(reply)
         if link is None:
             return url, reply
         url = page_key(link, url) or url
@@ -65,8 +67,8 @@ def default_scope(typed: str, start: str) -> str:
     return next((folder for folder in folders if start.startswith(folder)), folder_of(start))
 
 
-def _forwarding_link(reply: Reply) -> str | None:
+async def _forwarding_link(reply: Reply) -> str | None:
     says_refresh = "refresh" in reply.headers or b"refresh" in reply.body.lower()
     if reply.status != 200 or not is_html(reply.headers) or not says_refresh:
         return None
-    return Document(reply).forwards_to()
+    return (await isolated_async(reply.url, parse_page, reply, reply.url, Wanted())).forwards_to

@@ -4,8 +4,7 @@ from typing import Any
 
 from crawler.sources.base import Missing, Page, Reading
 from crawler.sources.site.base import Site
-from crawler.sources.site.content import Content
-from crawler.sources.site.document import Document, is_html
+from crawler.sources.site.document import is_html
 from crawler.sources.site.series import SERIES
 from crawler.sources.site.urls import normalise
 from crawler.web.client import Http
@@ -48,12 +47,12 @@ class MutualSite(Site):
         return reply
 
     async def _page(self, url: str, reply: Reply, http: Http) -> Page:
-        document = Document(reply)
-        written = document.links(self._region, obey=self._obeys_nofollow)
+        document = await self._parsed(url, reply)
+        written = document.written
         links = self._links(document, written.followed)
         inside, properties = self._properties(url, reply, document, links)
         properties |= self._withheld_marks(document, links, written.nofollow)
-        if Content(document, url).is_shell:
+        if document.gist.is_shell:
             properties[SHELL] = 1
         canonical = document.canonical and self._resolve(document.canonical, document.base).key
         self.series.note(url, SERIES in properties)

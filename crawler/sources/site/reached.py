@@ -4,18 +4,18 @@ from contextlib import suppress
 from typing import Any
 from zlib import crc32
 
-from crawler.files.markup import DeepHtmlError
 from crawler.sources.base import Missing, Moved, Page, Reading
 from crawler.sources.site.absence import Absence
 from crawler.sources.site.base import Site
-from crawler.sources.site.content import Content
-from crawler.sources.site.document import Document, is_html
+from crawler.sources.site.document import is_html
 from crawler.sources.site.listing import Listing
+from crawler.sources.site.parsed import Gist, Parsed
 from crawler.sources.site.sessions import Sessions
 from crawler.sources.site.urls import Link, folder_of, page_key, stem_of, with_query_in
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply, RequestFailedError
+from storage.errors import OverLimitError
 from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, STEM, TEXT
 from storage.site_marks import CONTENT, NEXT, ONE_SHELL, SHELL, SOFT_404
 
@@ -64,12 +64,12 @@ class ReachedSite(Site):
     def _key(self, link: str, base: str) -> str | None:
         return self._on_this_site(page_key(link, base, self._sessions.confirmed))
 
-    async def _front(self, http: Http) -> Content | None:
+    async def _front(self, http: Http) -> Gist | None:
         """The start, whose reply is left for the crawl's first read."""
         reply = await http.get(str(self.start), wants_body=is_html)
         http.leave_last()
-        with suppress(DeepHtmlError):
-            return Content(Document(reply), reply.url)
+        with suppress(OverLimitError):
+            return (await self._parsed(reply.url, reply, words=True)).gist
         return None
 
     async def _is_page(self, url: str, http: Http) -> bool:
@@ -87,15 +87,17 @@ class ReachedSite(Site):
         return super()._moved(link, base)
 
     async def _page(self, url: str, reply: Reply, http: Http) -> Reading:
-        document = Document(reply)
-        if (target := document.forwards_to()) and self._key(target, url) != url:
+        document = await self._parsed(
+            url, reply, text=self._began_in_0_2, words=self._absence.compares_words
+        )
+        if (target := document.forwards_to) and self._key(target, url) != url:
             return self._moved(target, url)
         links, marks = await self._followed(document, http)
         inside, properties = self._properties(url, reply, document, links)
         properties |= marks | self._names(url, document)
         if self._began_in_0_2:  # its earlier pages can be compared only by these
             properties |= {TEXT: _digest(document.text), BODY: crc32(reply.body)}
-        content = Content(document, url)
+        content = document.gist
         if self.is_one_shell and self._absence.is_shell(content):
             properties[SHELL] = ONE_SHELL
         elif content.is_shell:
@@ -104,9 +106,9 @@ class ReachedSite(Site):
             return Missing(SOFT_404)
         return Page(inside, properties | {CONTENT: content.digest}, text=document.html)
 
-    async def _followed(self, document: Document, http: Http) -> tuple[list[Link], dict[str, str]]:
+    async def _followed(self, document: Parsed, http: Http) -> tuple[list[Link], dict[str, str]]:
         """The page's links, and the marks that say which comes next and which were withheld."""
-        found = document.links(self._region, anchors_only=False, obey=self._obeys_nofollow)
+        found = document.written
         written = found.followed + ([document.refresh.link] if document.refresh else [])
         links = self._links(document, written)
         keys = [link.key for link in links if link.key and "?" in link.key]
@@ -119,12 +121,12 @@ class ReachedSite(Site):
             marks[NEXT] = str(following.key)
         return links, marks
 
-    def _links(self, document: Document, written: list[str]) -> list[Link]:
+    def _links(self, document: Parsed, written: list[str]) -> list[Link]:
         if not document.encoding.startswith("utf"):
             written = [with_query_in(link, document.encoding) for link in written]
         return super()._links(document, written)
 
-    def _names(self, url: str, document: Document) -> dict[str, Any]:
+    def _names(self, url: str, document: Parsed) -> dict[str, Any]:
         """What decides under which of its addresses a page counts."""
         stem = stem_of(url)
         found: dict[str, Any] = {STEM: _digest(stem)}

@@ -1,10 +1,12 @@
 """A user's own properties of a page, from CSS selectors: while crawling, or from stored HTML."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from selectolax.lexbor import LexborHTMLParser, SelectolaxError
 
+from crawler.files.markup import parse_html
 from storage.errors import InputError
 
 _SELECTION = re.compile(r"(?:(count|text|number):)?(.*?)(?:@([\w:-]+))?", re.DOTALL)
@@ -46,3 +48,9 @@ class Selection:
             return text or None
         number = _NUMBER.search(text)
         return float(number[0].replace(",", "")) if number else None
+
+
+def selected(html: str, selections: Mapping[str, Selection]) -> dict[str, Any]:
+    """Return each selection's value in a stored page. Call it through `isolation`."""
+    tree = parse_html(html, "A stored page")
+    return {name: each.value(tree) for name, each in selections.items()}

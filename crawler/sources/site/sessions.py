@@ -3,11 +3,14 @@
 import asyncio
 from collections.abc import Sequence
 
-from crawler.sources.site.document import Document, is_html
+from crawler.isolation import isolated_async
+from crawler.sources.site.document import is_html
+from crawler.sources.site.parsed import Wanted, parse_page
 from crawler.sources.site.urls import page_key, session_kind
 from crawler.web.client import Http
 from crawler.web.reply import ReplyTooLargeError, RequestFailedError
 from crawler.web.robots import Robots
+from storage.errors import OverLimitError
 
 _TRIALS, _MOST_URLS_TRIED = 3, 10
 _SHARED_WORDS = 0.9  # not all, as a page may show the time
@@ -64,11 +67,11 @@ async def _content(url: str, robots: Robots, http: Http) -> tuple[str, set[str]]
             allowed=lambda target: target.partition("?")[0] == path and robots.allows(target),
             wants_body=is_html,
         )
-    except (RequestFailedError, ReplyTooLargeError):
+        if reply.status != 200 or not reply.body:
+            return None
+        document = await isolated_async(url, parse_page, reply, url, Wanted(text=True))
+    except (RequestFailedError, ReplyTooLargeError, OverLimitError):
         return None
-    if reply.status != 200 or not reply.body:
-        return None
-    document = Document(reply)
     return document.headings, set(document.text.split())
 
 

@@ -7,11 +7,12 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from crawler.files.markup import parse_html
+from crawler.isolation import isolated
 from crawler.sources.mediawiki.facts import FACTS
-from crawler.sources.site.selecting import Selection
+from crawler.sources.site.selecting import Selection, selected
 from crawler.wikitext.measures import COUNTS
 from crawler.wikitext.names import Names
+from storage.errors import OverLimitError
 from storage.texts import TOO_SLOW
 from walkcensus.analysis.content.plain import visible_text
 from walkcensus.analysis.contents import Text
@@ -89,15 +90,16 @@ class Asker:
             name for name, each in self.patterns.items() if each.is_count
         }
 
-    def searched(self, text: str) -> str:
-        """What patterns are sought in."""
+    def searched(self, text: str) -> str | None:
+        """What patterns are sought in; None if the page cannot be parsed."""
         return visible_text(text) if self._is_html else text
 
     def evidence(self, stored: Text, names: Collection[str]) -> str:
         """What one of these properties found in a page."""
         for name, pattern in self.patterns.items():
             with suppress(TimeoutError):
-                if name in names and (found := pattern.first(self.searched(stored.text or ""))):
+                text = name in names and self.searched(stored.text or "")
+                if text and (found := pattern.first(text)):
                     return _in_context(found.string, *found.span())
         called = (stored.measures or {}).get("template_names", ())
         tests = [test for name, test in self.templates.items() if name in names]
@@ -108,10 +110,13 @@ class Asker:
         found, gap = self._of_measures(stored.measures), stored.gap
         text = stored.text if self.patterns or self._selections else None
         if text is not None and self._selections:
-            tree = parse_html(text, "A stored page")
-            found |= {name: each.value(tree) for name, each in self._selections.items()}
-        if text is not None and self.patterns:
-            text = self.searched(text)
+            try:
+                found |= isolated("A stored page", selected, text, self._selections)
+            except OverLimitError:
+                gap = TOO_SLOW
+        if text is not None and self.patterns and (text := self.searched(text)) is None:
+            gap = TOO_SLOW
+        if text is not None:
             for name, pattern in self.patterns.items():
                 try:
                     found[name] = pattern.answer(text)

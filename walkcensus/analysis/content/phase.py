@@ -75,7 +75,8 @@ def _texts(run: Run, date: str | None, ids: Array) -> Texts:
         if (text := stored.text) is None:
             yield stored.page, {}
         elif run.network.kind == "site":
-            yield stored.page, {"text": visible_text(text), "html": text}
+            shown = visible_text(text)
+            yield stored.page, {} if shown is None else {"text": shown, "html": text}
         else:
             yield stored.page, {"text": text}
 

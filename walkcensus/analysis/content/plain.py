@@ -1,21 +1,13 @@
 """Stored text without its markup."""
 
-import re
-import unicodedata
 from collections.abc import Iterable, Iterator
 
-from crawler.files.markup import parse_html
+from crawler.files.markup import text_shown
+from crawler.isolation import isolated
 from crawler.wikitext.measures import prose
 from crawler.wikitext.names import Names
+from storage.errors import OverLimitError
 from walkcensus.analysis.run import Run
-
-_BLOCK = re.compile(
-    r"<(?=/?(?:p|div|br|hr|li|d[tdl]|t[dhr]|h[1-6]|[uo]l|pre|table|caption|blockquote|section"
-    r"|article|aside|nav|main|header|footer|figure|figcaption|form|option|button|summary|details"
-    r"|address)[\s/>])",
-    re.IGNORECASE,
-)
-_UNSEEN = ["script", "style", "template", "noscript", "iframe"]
 
 
 def plain_texts(
@@ -30,17 +22,9 @@ def plain_texts(
         yield stored.page, visible_text(text) if text and kind == "site" else text
 
 
-def visible_text(html: str) -> str:
-    r"""A line for each block, with single spaces.
-
-    >>> visible_text("<title>x</title><p>a <b>b</b>c\n &amp;<td>d<br>e<script>f</script>")
-    'a bc &\nd\ne'
-    """
-    # A form feed is white space to the parser, so it marks a block's edge and changes no tree.
-    tree = parse_html(_BLOCK.sub("\f<", html), "The page")
-    tree.strip_tags(_UNSEEN)
-    for node in reversed(tree.css("body [hidden]")):
-        node.decompose()
-    blocks = (tree.body.text() if tree.body else "").split("\f")
-    lines = filter(None, (" ".join(block.split()) for block in blocks))
-    return unicodedata.normalize("NFC", "\n".join(lines))
+def visible_text(html: str) -> str | None:
+    """Return a line for each block, or None for a page that is over the parser's limits."""
+    try:
+        return isolated("A stored page", text_shown, html)
+    except OverLimitError:
+        return None

@@ -52,9 +52,6 @@ class SimulatedArchive(Archive):
         http.charge()
         return History.of(page, self._entries(page), 0).at(date)
 
-    def close(self) -> None:
-        pass
-
     def _entries(self, page: int) -> list[tuple[int, int, int]]:
         history = enumerate(self._texts.history(page))
         return [(self._id(page, place), each.time, each.size) for place, each in history][::-1]
