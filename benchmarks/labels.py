@@ -11,18 +11,19 @@ import numpy as np
 from benchmarks.learning import learning_time, learnt
 from benchmarks.tables import chosen, publish, shared_graph
 from benchmarks.workbooks import large_workbooks
+from inference.views import Domain
 from storage.state import Limits, Settings
 from tests.support import SHARED
-from walkcensus.analysis.analyse import analyse, prepare
-from walkcensus.analysis.catalogue import Domain
+from walkcensus.analysis.analyse import prepare
 from walkcensus.analysis.comparing import contrast
 from walkcensus.analysis.labelling.checks import label_warnings
-from walkcensus.analysis.questions import Questions
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.labelling import TRAITS, Rehearsal, invented_traits
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
+from walkcensus.questions.question import Query
+from walkcensus.result import analyse
 
 RUNS, PAGES, SHEETS_PER_RUN = 60, 200, 3
 # name: design and requests
@@ -65,7 +66,7 @@ def chosen_elsewhere(analysis, flags, choice, random):
         weights = exported / exported.sum() if choice == "by weight" else None
         at = random.choice(len(frame.ids), PAGES, replace=False, p=weights)
     known = {key: bool(flags[key]) for key in analysis.columns.plain("key", frame.first[at])}
-    asked = Questions(properties={"trait": lambda page: known.get(page.key)})
+    asked = Query(properties={"trait": lambda page: known.get(page.key)})
     found = prepare(analysis.run, asked)
     is_flagged = any(each.serious for each in label_warnings(found.traits))
     return is_flagged, found.catalogue.variable("trait").mean()

@@ -8,16 +8,16 @@ from benchmarks.tables import chosen, publish
 from crawler.randomness import stream
 from storage.state import Limits, Settings
 from tests.support import ROOT
-from walkcensus.analysis.analyse import analyse
-from walkcensus.analysis.questions import Questions
 from walkcensus.lab.simulation import truth as exact
 from walkcensus.lab.simulation.epidemic import largest_component
 from walkcensus.lab.simulation.network import Lanes, SimulatedNetwork
 from walkcensus.lab.simulation.repeats import repeated_runs
+from walkcensus.questions.question import Query
 from walkcensus.reporting import charts
+from walkcensus.result import analyse
 from walkcensus.wording import number
 
-ASKED = Questions(extended=True)
+ASKED = Query(extended=True)
 PAPER = Settings("model", 1, method="paper", walkers=1, pseudotargets=1000)
 SYMBOLS = {
     "size": "N",
@@ -108,7 +108,7 @@ def epidemic():
 
 def draw_degrees(axes, result, graph):
     shares, degree = (
-        result.analysis.catalogue.distribution("degree", scale="log", count=20),
+        result.analysis.estimator.distribution("degree", scale="log", count=20),
         np.diff(graph.indptr),
     )
     middles = charts.draw_density(axes, shares)

@@ -13,13 +13,13 @@ from scipy import sparse
 import walkcensus
 from benchmarks.tables import best_time, chosen, measured, measured_command, publish
 from storage.state import Limits, Settings
-from walkcensus.analysis.analyse import analyse
 from walkcensus.analysis.live import RunningEstimates
-from walkcensus.analysis.questions import Questions
 from walkcensus.display import Status
 from walkcensus.lab.models.registry import MODELS
 from walkcensus.lab.simulation.network import SimulatedNetwork
 from walkcensus.lab.simulation.repeats import LANES, Paths, repeated_runs
+from walkcensus.questions.question import Query
+from walkcensus.result import analyse
 
 EXIT_AT_FIRST_READ = """
 import os
@@ -131,7 +131,7 @@ def refreshing():
         graph, method="paper", steps=10**6 + 5 * NEW_VISITS, seed=1
     ).analysis.run
     for method in ("census", "paper"):
-        asked, times = Questions(method=method), []
+        asked, times = Query(method=method), []
         for visits in (10**4, 10**6):
             prefixes = run.prefixes(range(visits, visits + 6 * NEW_VISITS, NEW_VISITS))
             first, began = next(prefixes), time.perf_counter()

@@ -13,11 +13,13 @@ from crawler.sources.base import Source
 from crawler.sources.local.source import earlier_source
 from crawler.sources.registry import choose_source
 from crawler.web.budget import Budget, NoMoreRequests
-from crawler.web.client import Http, Web
+from crawler.web.client import Http
 from crawler.web.reply import BrokenReadError
+from crawler.web.session import Web
 from storage.errors import InputError
+from storage.network import Network
 from storage.records import Snapshot
-from storage.state import Network, part_of
+from storage.state import part_of
 
 _GRACE_SECONDS = 1.0  # for replies that are on their way when a run is cut off
 

@@ -15,11 +15,13 @@ from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.sitemaps import Sitemap
 from crawler.sources.site.urls import stem_of
 from crawler.web.budget import Budget, NoMoreRequests
-from crawler.web.client import MOST_REDIRECTS, Http, Web
+from crawler.web.client import MOST_REDIRECTS, Http
+from crawler.web.session import Web
 from crawler.web.stored import StoredReplies
 from storage.errors import InputError, NetworkError
+from storage.network import Network
 from storage.records import Key
-from storage.state import Network, Politeness, Settings, Traffic, part_of
+from storage.state import Politeness, Settings, Traffic, part_of
 
 MOST_REQUESTS = 30
 _REQUESTS_FOR_A_START, _REQUESTS_FOR_A_LINK, _REQUESTS_FOR_DRAWS = 12, 6, 5

@@ -33,7 +33,7 @@ def read_run(path: Path) -> Snapshot:
     """Everything in the file, as of one transaction. An older format is upgraded in memory."""
     version = format_version(path)
     with _reading(path) as database:
-        if version == len(schema.MIGRATIONS):
+        if all(each.is_of_state for each in schema.MIGRATIONS[version:]):
             return _snapshot(database, path)
         with closing(sqlite3.connect(":memory:")) as copy:
             database.backup(copy)
@@ -151,7 +151,13 @@ def _copy_with_log(path: Path) -> Iterator[Path]:
 
 
 def _state(database: sqlite3.Connection) -> RunState:
-    return RunState.from_rows(dict(database.execute("SELECT * FROM state")))
+    """The run's state. One of an older format is upgraded in memory, apart from the large tables."""
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    with closing(sqlite3.connect(":memory:")) as copy:
+        copy.execute("CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL)")
+        copy.executemany("INSERT INTO state VALUES (?, ?)", database.execute("SELECT * FROM state"))
+        copy.executescript("".join(each.script for each in schema.MIGRATIONS[version:]))
+        return RunState.from_rows(dict(copy.execute("SELECT * FROM state")))
 
 
 def _snapshot(database: sqlite3.Connection, path: Path) -> Snapshot:

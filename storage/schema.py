@@ -8,6 +8,7 @@ APPLICATION_ID = 0x57414C4B  # "WALK"
 class Migration(NamedTuple):
     name: str
     script: str
+    is_of_state: bool = False  # it touches no table but `state`
 
 
 # Format version n is the first n of these. A released one is never edited: add the next.
@@ -156,6 +157,23 @@ MIGRATIONS = [
         CREATE VIEW pasts AS
             SELECT page, date, revision IS NOT NULL AS existed, revision, bytes, redirect FROM past;
         """,
+    ),
+    Migration(
+        "give the population fields, and a run one plan",
+        """
+        UPDATE state SET value = json_set(value, '$.population', CASE
+            WHEN json_extract(value, '$.kind') = 'mediawiki' THEN json_object(
+                'members', replace(json_extract(value, '$.population'),
+                    ' joined to the start by links, redirects included', ''),
+                'includes', 'redirects')
+            ELSE json_object(
+                'members', json_extract(value, '$.noun'),
+                'linked', json_extract(value, '$.population'))
+            END) WHERE name = 'network';
+        INSERT OR IGNORE INTO state
+            SELECT 'content', '{"text": false}' FROM state WHERE name = 'settings';
+        """,
+        is_of_state=True,
     ),
 ]
 

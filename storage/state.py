@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, TypeVar
 
+from storage.network import Network, Population
+
 Part = TypeVar("Part")
 
 
@@ -51,28 +53,6 @@ class Politeness:
     timeout: float = 60.0  # for one whole request
     patience: float = 600.0  # for an outage
     maxlag: int = 5
-
-
-@dataclass(frozen=True)
-class Network:
-    """What an offline analysis needs to know, as the source described it."""
-
-    name: str
-    identity: str = ""
-    kind: str = ""
-    noun: str = "nodes"
-    population: str = "nodes"
-    mutual: bool = False
-    directed: bool = False
-    hub_limit: int | None = None
-    site_statistics: dict[str, int] | None = None
-    marks_disambiguation: bool = True
-    page_url: str | None = None  # with {key} or {title} where a node's goes
-    notes: list[str] = field(default_factory=list)
-    cautions: list[dict[str, Any]] = field(default_factory=list)  # code, message and serious
-    receipts: list[dict[str, Any]] = field(default_factory=list)  # one for each file read
-    facts: dict[str, bool] = field(default_factory=dict)  # of --facts: whether each is a flag
-    wiki_names: dict[str, Any] = field(default_factory=dict)  # its words, once text is read
 
 
 @dataclass
@@ -181,7 +161,6 @@ class RunState:
         for name, (kind, row) in _TYPED.items():
             if row in stored:
                 parts[name] = part_of(kind, stored[row])
-        parts.setdefault("content", Content(text=False))  # formats 1 and 2 kept no text
         return cls(**parts)
 
     def to_rows(self) -> dict[str, str]:
@@ -212,5 +191,7 @@ _TYPED: dict[str, tuple[type, str]] = {
 
 def part_of(kind: type[Part], values: Mapping[str, Any]) -> Part:
     """A part, from those of the values that belong to it."""
+    if kind is Network:
+        values = {**values, "population": Population(**values["population"])}
     names = {each.name for each in fields(kind)}  # type: ignore[arg-type]
     return kind(**{name: value for name, value in values.items() if name in names})

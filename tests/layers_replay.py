@@ -6,12 +6,13 @@ from crawler.designs.layers.frontier import Frontier
 from crawler.fetching.recording import Names
 from inference.data.nodes import NO_NODE, NodeBatch, Nodes
 from storage.layers import BEFORE_READS, LISTED, PROBED, READS, START
+from storage.network import Network
 from storage.observations import Pick
 from storage.site_marks import NEXT
-from storage.state import Network, RunState, Settings
-from walkcensus.analysis.analyse import analyse
-from walkcensus.analysis.questions import Questions
+from storage.state import RunState, Settings
 from walkcensus.analysis.run import Run
+from walkcensus.questions.question import Query
+from walkcensus.result import analyse
 
 
 class Replay:
@@ -74,7 +75,7 @@ class Replay:
         run = Run(RunState(Settings("", 0), network=self.network, design="layers"), self.keys)
         run.tally.nodes, run.picks, run.flags = self.nodes, list(picks), self.flags
         run.add_visits(np.full(reads, self.start), np.full(reads, NO_NODE))
-        return analyse(run, Questions(**questions))
+        return analyse(run, Query(**questions))
 
     def results(self, seed, *budgets, **questions):
         """After each of these numbers of requests."""

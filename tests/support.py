@@ -24,7 +24,8 @@ import numpy as np
 
 import walkcensus
 from crawler.web.budget import Budget
-from crawler.web.client import Http, Web
+from crawler.web.client import Http
+from crawler.web.session import Web
 from crawler.web.stored import StoredReplies
 from storage.reading import read_run
 from storage.state import Politeness, Traffic

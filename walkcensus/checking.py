@@ -10,10 +10,11 @@ from crawler.probing import Probe
 from crawler.sources.base import Source
 from crawler.sources.local.source import GraphSource
 from crawler.sources.registry import refuse_unknown_options, settled_target
+from crawler.sources.site.base import Site
 from crawler.sources.site.listing import alias_note
 from crawler.sources.site.reached import ReachedSite
 from crawler.web.hosts import origin_of
-from crawler.web.robots import Robots
+from crawler.web.robots_rules import Robots
 from storage.layers import SITEMAPS_UNREAD
 from storage.state import Limits, Politeness
 from walkcensus.analysis.sites.omissions import seen_in
@@ -57,14 +58,14 @@ def _findings(probe: Probe, budget: int) -> Check:
     network, web, start = probe.network, probe.web, probe.start
     is_remote = web.traffic.answered or bool(probe.source and probe.source.pays_by_request)
     requests = min(budget, _requests_for_all(probe))
-    is_site = network is not None and network.kind == "site"
+    is_site = isinstance(probe.source, Site)
     seen = [*seen_in(probe.pages, origin_of(network.name))] if network and is_site else []
     return Check(
         target=probe.settings.target,
         name=network.name if network else None,
         kind=network.kind if network else None,
         noun=network.noun if network else "nodes",
-        population=network.population if network else None,
+        population=str(network.population) if network else None,
         design=probe.design,
         symmetric=bool(network and not (network.mutual or network.directed)),
         limits=_limits(probe) if is_remote else None,

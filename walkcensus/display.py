@@ -21,8 +21,7 @@ from inference.intervals import Estimate
 from walkcensus import wording
 from walkcensus.analysis.live import RunningEstimates
 from walkcensus.job import CrawlJob
-from walkcensus.reporting.choosing import in_brief
-from walkcensus.reporting.plain import Plain
+from walkcensus.reporting.choosing import in_brief, main_keys, quantity_of
 from walkcensus.reporting.tables import Doubts, estimate_tables
 from walkcensus.reporting.terminal import table_text
 from walkcensus.result import Result
@@ -61,8 +60,8 @@ class Status:
         if now >= self._next_analysis and (observed, requests) != self._analysed:
             self._analysed, began = (observed, requests), time.monotonic()
             self.result = None  # it holds arrays as long as the walk, so never keep two
-            self.result = job.result()
-            self._running = RunningEstimates(self.result)
+            self.result = job.result(with_series=False)
+            self._running = RunningEstimates(self.result.analysis, self.result)
             spent = time.monotonic() - began
             self._next_analysis = now + max(_ANALYSIS_SECONDS, spent / _ANALYSIS_SHARE)
         if self._running:
@@ -145,9 +144,8 @@ def _table(status: Status) -> str:
 def _line(status: Status, crawl: Crawl) -> str:
     parts = [time.strftime("%H:%M:%S ") + status.counts(crawl), status.forecast(crawl)]
     if status.result:
-        plain = Plain(status.result)
-        for key in plain.main(status.estimates)[:1]:
-            quantity = plain.quantity(key)
+        for key in main_keys(status.result, status.estimates)[:1]:
+            quantity = quantity_of(status.result, key)
             parts.insert(1, f"{quantity.name.lower()}: {quantity.phrase(status.estimates[key])}")
     return "; ".join(filter(None, parts))
 

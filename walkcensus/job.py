@@ -4,7 +4,7 @@ import asyncio
 import math
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,14 +22,14 @@ from crawler.sources.registry import refuse_unknown_options, settled_target
 from storage.errors import InputError, NetworkError
 from storage.reading import format_version, read_run
 from storage.records import Changes, PageRecord, PageTable, Snapshot
-from storage.state import Limits, Politeness, RunState, Settings
+from storage.state import Content, Limits, Politeness, RunState, Settings
 from storage.writing import RunWriter, is_new, open_writer
-from walkcensus.analysis.analyse import analyse, is_narrow, variances
-from walkcensus.analysis.content.refusals import refuse_unsuited
+from walkcensus.analysis.analyse import Analysis, is_narrow, variances
 from walkcensus.analysis.run import Run
-from walkcensus.options.content import suited_content
+from walkcensus.dataset.dataset import profile_of
 from walkcensus.options.declaring import FilePath
 from walkcensus.options.given import Given
+from walkcensus.questions.question import Query
 from walkcensus.result import Result
 from walkcensus.version import __version__
 
@@ -100,8 +100,9 @@ class CrawlJob:
             )
         return self._run
 
-    def result(self) -> Result:
-        return Result.of(analyse(self.current_run()))
+    def result(self, *, with_series: bool = True) -> Result:
+        analysis = Analysis(self.current_run(), Query())
+        return Result.of(analysis, analysis.findings(with_series=with_series))
 
     def _add_page(self, page: PageRecord) -> None:
         self._new_pages.append(page)
@@ -182,8 +183,37 @@ class CrawlJob:
 
 def _suit(state: RunState) -> None:
     assert state.network
-    refuse_unsuited(state.network.kind, state.questions)
-    state.content = suited_content(state)
+    profile_of(state.network).refuse_unsuited(state.questions)
+    state.content = _suited_content(state)
+
+
+def _suited_content(state: RunState) -> Content:
+    """Once the kind of network is known: what its questions need, or why it cannot be read."""
+    assert state.network
+    content, profile = state.content, profile_of(state.network)
+    asked = [
+        name for name in ("match", "template", "select", "commonest") if name in state.questions
+    ]
+    if content.all_dates and not profile.has_history:
+        raise InputError("--as-of reads the pages' history, and only a wiki has one. Leave it out.")
+    if content.all_dates and state.design != "draws":
+        raise InputError(
+            "--as-of chooses among random pages, and this run is a walk. Start one with --as-of"
+            " and the default design."
+        )
+    if (content.text or asked) and not profile.may_have_text:
+        raise InputError(
+            f"--{'text' if content.text else asked[0]} needs the pages' text, which only wikis,"
+            " websites and a Source of your own have. Leave it out."
+        )
+    if asked and profile.text_costs_requests:
+        return replace(content, text=True)
+    if asked and content.text is False:
+        raise InputError(
+            f"--{asked[0]} needs the pages' text, which this run does not keep. Leave out"
+            " --no-text, or resume with --text."
+        )
+    return content
 
 
 def _refuse_spent(state: RunState, limits: Limits, *, is_unchanged: bool) -> None:

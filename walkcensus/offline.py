@@ -10,21 +10,21 @@ from typing import Any, Unpack, overload
 from crawler.files.receipts import announce
 from crawler.notices import notices
 from storage.errors import InputError
-from walkcensus.analysis.analyse import analyse, prepare, side_by_side, suited
+from walkcensus.analysis.analyse import Analysed, Analysis, side_by_side, suited
 from walkcensus.analysis.comparing import refuse_dependent, with_own_sheets
-from walkcensus.analysis.gathering import columns_of
+from walkcensus.analysis.labelling.merging import labelled_dataset
 from walkcensus.analysis.labelling.planning import frames_of, has_redirects, plan_sheet
 from walkcensus.analysis.labelling.records import series_of
 from walkcensus.analysis.labelling.sheets import about_their_part, label_files
 from walkcensus.analysis.pooling import load_runs
-from walkcensus.analysis.questions import Questions, parse_questions
 from walkcensus.analysis.run import Run
 from walkcensus.comparison import Comparison
 from walkcensus.options import amounts
 from walkcensus.options.declaring import FilePath, declared, parsed
 from walkcensus.options.questions import ComparingOptions, Drawing, QuestionOptions
+from walkcensus.questions.question import Query, parse_query
 from walkcensus.reporting.export import write_export
-from walkcensus.result import Result
+from walkcensus.result import Result, analyse
 from walkcensus.sheet import FORMATS, Sheet, frame_of, notes_on, rows_of, write_sheet
 
 Runs = FilePath | Result | Sequence[FilePath]
@@ -37,10 +37,9 @@ def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -
     The options are those of `walkcensus estimate`, with underscores. `properties` maps names to
     functions of a page, whose values are estimated like any stored property.
     """
-    asked = parse_questions(questions)
-    result = Result.of(analyse(_loaded(run, *more), asked))
-    announce(result.analysis.columns.receipts)
-    result.find_series()  # now, while the file is surely there
+    asked = parse_query(questions)
+    result = analyse(_loaded(run, *more), asked)
+    announce(result.analysis.dataset.receipts)
     return result
 
 
@@ -72,25 +71,24 @@ def sample(
         raise InputError(f"A sheet cannot be written as {path}. End it in .xlsx, .csv or .tsv.")
     count = None if precision else amounts.count(USUAL_SHEET if n is None else n, "pages")
     loaded = _loaded(run)
-    asked = suited(loaded, Questions(**chosen))
+    asked = suited(loaded, Query(**chosen))
     if asked.as_of and not asked.date:
         raise InputError("A sheet is of one date. Give --as-of once, with a day.")
-    found = analyse(loaded, Questions(population=asked.population, as_of=asked.as_of))
-    crawl = found.analysis.evidence.sample
+    analysis = Analysis(loaded, Query(population=asked.population, as_of=asked.as_of))
     files = label_files(loaded, asked)
-    columns = columns_of(loaded, crawl.units, asked, files)
-    announce(columns.receipts)
+    dataset = labelled_dataset(analysis.sampling, asked, analysis.dataset.units, files)
+    announce(dataset.receipts)
     asked = about_their_part(asked, files)
     earlier = [draw for file in files for draw in file.draws]
     is_open = not (earlier or asked.where or asked.title)
-    if is_open and loaded.contents.has_text and has_redirects(columns, None):
-        asked = replace(asked, where="not redirect")
+    if is_open and loaded.contents.has_text and has_redirects(dataset, None):
+        asked = replace(asked, where=f"not {dataset.profile.minor_flag}")
     series = series_of(loaded, asked, seed)
-    frames = frames_of(found.analysis.evidence, columns, series)
-    plan = plan_sheet(frames, columns, earlier, series, count, precision)
-    rows = rows_of(plan, columns, traits, asked.past)
+    frames = frames_of(dataset, series)
+    plan = plan_sheet(frames, dataset, earlier, series, count, precision)
+    rows = rows_of(plan, dataset, traits, asked.past)
     notes = list(notes_on(plan, path, loaded.network.noun, count, traits))
-    doubts = [warning for warning in found.warnings if warning.serious]
+    doubts = [warning for warning in analysis.estimator.verdict.warnings if warning.serious]
     if path is None:
         for line in (*notes, *(each.message for each in doubts)):
             notices.warning(line)
@@ -116,20 +114,19 @@ def compare(
     own_labels = chosen.pop("labels_a", []), chosen.pop("labels_b", [])
     runs, analyses = (_loaded(a), _loaded(b)), []
     for given, run, other, own in zip((a, b), runs, runs[::-1], own_labels, strict=True):
-        earlier = given.analysis.questions if isinstance(given, Result) and not chosen else None
-        asked = with_own_sheets(earlier or Questions(**chosen), run, other)
-        analyses.append(prepare(run, replace(asked, labels=[*asked.labels, *own])))
-    if len({(q.confidence, q.group_by) for q in (each.questions for each in analyses)}) > 1:
+        earlier = given.analysis.query if isinstance(given, Result) and not chosen else None
+        asked = with_own_sheets(earlier or Query(**chosen), run, other)
+        analyses.append(Analysis(run, replace(asked, labels=[*asked.labels, *own])))
+    if len({(q.confidence, q.group_by) for q in (each.query for each in analyses)}) > 1:
         raise InputError("The results differ in confidence or group_by. Ask both the same here.")
-    first, second = map(Result.of, side_by_side(analyses))
-    names = _name(a, first), _name(b, second)
-    refuse_dependent(first, second, names)
-    announce([*first.analysis.columns.receipts, *second.analysis.columns.receipts])
-    comparison = Comparison(first, second, names)
+    first, second = map(Result.of, analyses, side_by_side(analyses))
+    comparison = Comparison(first, second, (_name(a, first), _name(b, second)))
+    refuse_dependent(comparison, *(each.run for each in analyses))
+    announce([*first.analysis.dataset.receipts, *second.analysis.dataset.receipts])
     if output is not None or figures is not None:
         from walkcensus.reporting.page import write_comparison  # matplotlib is slow to import
 
-        write_comparison(comparison, _path(output), _path(figures), formats)
+        write_comparison(comparison, analyses, _path(output), _path(figures), formats)
     return comparison
 
 
@@ -145,7 +142,8 @@ def report(
     from walkcensus.reporting.page import write_report  # matplotlib is slow to import
 
     path = Path(output).expanduser()
-    write_report(_answered(run, questions), path, _path(figures), formats)
+    result = _answered(run, questions)
+    write_report(Analysed(result, result.analysis), path, _path(figures), formats)
     return path
 
 

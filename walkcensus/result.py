@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from inference.designs.paper.posterior import RatePosterior, SizePosterior
 from inference.designs.paper.returns import ReturnTimes, return_times
 from inference.intervals import Estimate
-from walkcensus.analysis.findings import Findings
-from walkcensus.analysis.gathering import columns_of
-from walkcensus.analysis.history.found import Series
+from storage.errors import InputError
+from walkcensus.analysis.analyse import Analysed, Analysis
+from walkcensus.analysis.run import Run
+from walkcensus.findings import Findings, Series
+from walkcensus.questions.question import Query
 from walkcensus.reporting.terminal import summary
 from walkcensus.reporting.view import View
 
@@ -19,12 +22,27 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@dataclass(frozen=True, repr=False)
 class Result(Findings):
     """Estimates with intervals, and how far to trust them. `result["size"]` is one `Estimate`."""
 
+    _analysis: Analysis | None = field(default=None, compare=False)
+
     @classmethod
-    def of(cls, findings: Findings) -> Result:
-        return cls(**vars(findings))
+    def of(cls, analysis: Analysis, findings: Findings | None = None) -> Result:
+        return cls(**vars(findings or analysis.findings()), _analysis=analysis)
+
+    @property
+    def analysis(self) -> Analysis:
+        if self._analysis is None:
+            raise InputError(
+                "This result is a copy, which holds the figures and not the run. Give the run file."
+            )
+        return self._analysis
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The figures can be pickled. The run stays behind."""
+        return vars(self) | {"_analysis": None}
 
     def to_pandas(self) -> pandas.DataFrame:
         """One row for each estimate, indexed by its name; `population` says what it is of.
@@ -53,7 +71,7 @@ class Result(Findings):
         """
         from walkcensus.reporting.plotting import plot  # matplotlib is slow to import
 
-        return plot(self, what)
+        return plot(Analysed(self, self.analysis), what)
 
     def details(self) -> str:
         """Every figure under its key, and how the sample was made: what `--details` prints."""
@@ -65,9 +83,8 @@ class Result(Findings):
 
     def rate_posterior(self, where: str) -> RatePosterior:
         """The paper's gamma posterior of q_x, the rate at which the walk meets such nodes."""
-        paper, analysis = self.analysis.evidence.paper, self.analysis
-        columns = columns_of(analysis.run, paper.visits, analysis.questions)
-        return paper.rate_posterior(columns.numbers(where) == 1)
+        paper = self.analysis.evidence.paper
+        return paper.rate_posterior(self.analysis.dataset_of(paper.visits).numbers(where) == 1)
 
     def return_times(self) -> ReturnTimes:
         """Steps between hits on pseudotargets: `times`, `rate` and `distance` from exponential."""
@@ -80,6 +97,10 @@ class Result(Findings):
         from walkcensus.reporting.templates import render
 
         return render("summary.html", view=View(self, details=False))
+
+
+def analyse(run: Run, query: Query | None = None) -> Result:
+    return Result.of(Analysis(run, query or Query()))
 
 
 def _dated_rows(series: Series) -> Iterator[dict[str, Any]]:

@@ -8,17 +8,15 @@ from typing import Any
 
 from crawler.files.names import property_name
 from storage.errors import InputError
-from walkcensus.analysis.addresses import urls_of
 from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.columns import Columns, reserved_names
-from walkcensus.analysis.content.plain import plain_texts
 from walkcensus.analysis.labelling.planning import Plan
-from walkcensus.analysis.labelling.records import selection_label
+from walkcensus.dataset.dataset import Dataset
 from walkcensus.options.declaring import FilePath
+from walkcensus.questions.question import selection_label
 from walkcensus.reporting.rows import data_frame, write_rows
-from walkcensus.reporting.text import warning_lines, wrapped
+from walkcensus.reporting.text import warning_lines
 from walkcensus.reporting.workbook import write_workbook
-from walkcensus.wording import percent
+from walkcensus.wording import percent, wrapped
 
 FORMATS = (".csv", ".tsv", ".xlsx")
 _OWN = ("title", "url", "key", "draw")
@@ -66,16 +64,16 @@ class Sheet(os.PathLike[str]):
 
 
 def rows_of(
-    plan: Plan, columns: Columns, traits: Choices, date: str | None = None
+    plan: Plan, dataset: Dataset, traits: Choices, date: str | None = None
 ) -> list[dict[str, Any]]:
-    run, ids = columns.run, columns.units["ids"][plan.units].tolist()
-    titles, keys = (columns.plain(name, plan.units) for name in ("title", "key"))
-    urls = urls_of(columns, plan.units, date)
+    run, ids = dataset.run, dataset.units["ids"][plan.units].tolist()
+    titles, keys = (dataset.plain(name, plan.units) for name in ("title", "key"))
+    urls = dataset.urls(plan.units, date)
     cells = dict(zip(_OWN, (titles, urls, keys, list(map(str, plan.draws))), strict=True))
     if run.contents.has_text:
-        excerpts = {page: _excerpt(text or "") for page, text in plain_texts(run, ids, date)}
+        excerpts = {page: _excerpt(text or "") for page, text in dataset.readable_texts(ids, date)}
         cells["excerpt"] = [excerpts[page] for page in ids]
-    taken = {"", *_OWN, "excerpt", *reserved_names(columns.units), *columns.measured}
+    taken = {"", *_OWN, "excerpt", *(dataset.reserved - {*dataset.own})}
     for trait in traits:
         if property_name(trait) in taken:
             raise InputError(f"{trait!r} is the name of another column. Give --trait a new one.")

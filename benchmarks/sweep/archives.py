@@ -4,7 +4,7 @@ import numpy as np
 
 from crawler.sources.archive import MOST_REQUESTS_TO_LIST, Archive
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
-from crawler.wikitext.measures import COUNTS
+from crawler.wikitext.measures import MEASURES
 from storage.histories import History
 from storage.texts import Revision
 
@@ -81,6 +81,8 @@ class KnownArchive(Archive):
             for each in self.states.values()
             if each["exists"][page] and each["revision"][page] == number
         )
-        measures = {name: state[name].item(page) for name in (*COUNTS, "redirect")}
+        measures = {
+            name: state[name].item(page) for name in (*(each.name for each in MEASURES), "redirect")
+        }
         measures |= {"template_names": [], "category_names": []}
         return Revision(WORD if state[WORD][page] else "other", None, revision, measures)

@@ -9,7 +9,8 @@ from crawler.fetching.pages import Pages
 from crawler.fetching.reader import Reader
 from crawler.fetching.recording import Names, make_record
 from crawler.sources.base import Missing, Moved, Page, Source
-from crawler.web.client import MOST_REDIRECTS, Web
+from crawler.web.client import MOST_REDIRECTS
+from crawler.web.session import Web
 from storage.errors import InputError
 from storage.records import NO_NODE, OK, Key, PageRecord, Snapshot
 from storage.texts import Revision

@@ -8,11 +8,12 @@ from dataclasses import replace
 from crawler.sources.base import Missing, Page, Reading, Source
 from crawler.sources.failures import left_out
 from crawler.web.blocks import REFUSALS, BlockedError
-from crawler.web.client import Http, Web
+from crawler.web.client import Http
 from crawler.web.hosts import LOOPBACK
 from crawler.web.limiter import Limiter
 from crawler.web.reply import AlwaysFailsError, BrokenReadError, Reply
 from crawler.web.retries import Retries
+from crawler.web.session import Web
 from storage.records import Key, SavedReply
 
 _AS_IF_BANNED = ("private", "broken", "missing")

@@ -11,9 +11,12 @@ import numpy as np
 
 from crawler.sources.base import Missing, Page
 from storage.errors import InputError
+from storage.network import Property
 from storage.records import HUB, LINK, NO_NODE, OK, WEIGHT, Key, PageRecord
 
 _ENCODER = json.JSONEncoder(separators=(",", ":"))
+
+STRENGTH = Property("strength", "Mean total weight of links")
 
 
 class Names:
@@ -54,7 +57,7 @@ def make_record(
     may_loop = int(index).to_bytes(4, "little") in listed
     loops = int(np.count_nonzero(links == index)) if may_loop else 0
     if weights is not None:
-        properties |= {"strength": weights.sum(), "loop_weight": weights[links == index].sum()}
+        properties |= {STRENGTH.name: weights.sum(), "loop_weight": weights[links == index].sum()}
     if reading.link_ends is not None:
         properties["_link_ends"] = reading.link_ends
     return PageRecord(

@@ -6,10 +6,18 @@ from typing import Any
 
 from crawler.web.client import Http
 from storage.histories import History
+from storage.network import Property
+from storage.phases import HISTORY
 from storage.texts import Revision
 
 PAGES_PER_REQUEST = 50
 MOST_REQUESTS_TO_LIST = 4  # for one page's history; past that, each date costs one more
+
+CREATED = Property("created", phase=HISTORY)
+CREATED_YEAR = Property("created_year", phase=HISTORY, is_quantity=False)
+EDITS = Property("edits", phase=HISTORY, least=1)
+EDITORS = Property("editors", phase=HISTORY, least=1)
+OF_HISTORY = (CREATED, CREATED_YEAR, EDITS, EDITORS)
 
 
 class Archive(ABC):

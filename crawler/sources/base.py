@@ -10,11 +10,13 @@ import numpy as np
 from crawler.sources.archive import Archive
 from crawler.web.client import Http
 from storage.arcs import Arc
+from storage.network import Population, Property, Unit
 from storage.records import Key
 from storage.texts import Revision
 
 DEFAULT_HUB_LIMIT = 2_000
 MOST_NODE_NUMBER = 2**30  # a list holds each id in four bytes
+BYTES = Property("bytes", "Mean size of a {noun}", Unit.BYTES)
 
 
 @dataclass(slots=True)
@@ -150,13 +152,13 @@ class Source:
         return None
 
     def describe(self) -> dict[str, Any]:
-        """What an offline analysis needs to know: the fields of `storage.state.Network`."""
+        """What an offline analysis needs to know: the fields of `storage.network.Network`."""
         return {
             "kind": self.kind,
             "name": self.identity,
             "identity": self.identity,
             "noun": self.noun,
-            "population": self.population,
+            "population": vars(Population(self.noun, linked=self.population)),
             "mutual": self.mutual,
             "directed": self.directed,
         }

@@ -13,8 +13,9 @@ from crawler.sources.base import Source
 from crawler.sources.local.source import GraphSource
 from crawler.sources.mediawiki import discovery
 from crawler.sources.mediawiki.source import MediaWikiSource
+from crawler.sources.site.landing import landing_page
 from crawler.sources.site.sitemaps import is_url
-from crawler.sources.site.source import landing_page, site_for
+from crawler.sources.site.source import site_for
 from crawler.sources.site.urls import normalise
 from crawler.web.blocks import BlockedError
 from crawler.web.client import Http

@@ -7,6 +7,7 @@ import html
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from mwparserfromhell.parser import CTokenizer, tokens
@@ -14,17 +15,47 @@ from mwparserfromhell.parser.tokenizer import Tokenizer
 
 from crawler.wikitext.names import Names, key_of
 from crawler.wikitext.words import count_words
+from storage.network import Property, Unit
+from storage.phases import TEXT
 
-COUNTS = {
-    "words": "words of running text, headings, lists and tables, without templates, references,"
-    " captions and markup",
-    "references": "<ref> tags, also those that repeat a named one",
-    "sections": "headings of any level",
-    "files": "embedded files and lines of galleries",
-    "templates": "calls of templates, also within others, without parser functions and variables",
-    "categories": "distinct categories",
-    "external_links": "URLs, bare or in brackets, also within references and templates",
-}
+
+def _of_an_article(name: str, label: str, definition: str) -> Property:
+    return Property(name, label, definition=definition, phase=TEXT, unless="redirect")
+
+
+WORDS = _of_an_article(
+    "words",
+    "Words per article",
+    "words of running text, headings, lists and tables, without templates, references, captions"
+    " and markup",
+)
+MEASURES = (
+    WORDS,
+    _of_an_article(
+        "references", "References per article", "<ref> tags, also those that repeat a named one"
+    ),
+    _of_an_article("sections", "Sections per article", "headings of any level"),
+    _of_an_article("files", "Files per article", "embedded files and lines of galleries"),
+    _of_an_article(
+        "templates",
+        "Templates per article",
+        "calls of templates, also within others, without parser functions and variables",
+    ),
+    _of_an_article("categories", "Categories per article", "distinct categories"),
+    _of_an_article(
+        "external_links",
+        "External links per article",
+        "URLs, bare or in brackets, also within references and templates",
+    ),
+)
+NO_REFERENCES = replace(
+    _of_an_article(
+        "no_references",
+        "Articles with no reference",
+        "no <ref> tag; an empty <references /> is none",
+    ),
+    unit=Unit.SHARE,
+)
 _NOT_PROSE = re.compile(
     "ref|references|gallery|imagemap|math|chem|ce|score|timeline|graph|hiero|mapframe|maplink"
     "|includeonly|templatedata|templatestyles|inputbox|categorytree|syntaxhighlight|source"
@@ -39,7 +70,7 @@ _TAG_ENDS = (tokens.TagCloseOpen, tokens.TagCloseSelfclose)
 
 
 def measure(text: str, names: Names) -> dict[str, Any]:
-    """The `COUNTS`, whether it is a redirect, and the names of its templates and categories.
+    """The `MEASURES`, whether it is a redirect, and the names of its templates and categories.
 
     >>> found = measure("[[Oulu|A town]].<ref>{{cite|http://a.fi}}</ref><references />", Names())
     >>> found["words"], found["references"], found["external_links"], found["template_names"]
@@ -47,7 +78,7 @@ def measure(text: str, names: Names) -> dict[str, Any]:
     """
     page = _Page(names)
     page.counts.update(words=count_words(page.prose(text)), categories=len(page.categories))
-    return {name: page.counts[name] for name in COUNTS} | {
+    return {each.name: page.counts[each.name] for each in MEASURES} | {
         "redirect": names.is_redirect(text),
         "template_names": sorted(page.templates),
         "category_names": sorted(page.categories),

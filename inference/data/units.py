@@ -187,7 +187,7 @@ class Visits(Units):
         return np.bincount(self.group, values, self.tally.groups)
 
 
-class Population(Units):
+class AllNodes(Units):
     """Every node of a component, once."""
 
     def refused_share(self, by: Array) -> Array:

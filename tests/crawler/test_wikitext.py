@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crawler import isolation
-from crawler.wikitext.measures import COUNTS, measure
+from crawler.wikitext.measures import MEASURES, measure
 from crawler.wikitext.names import Names
 from crawler.wikitext.words import count_words
 from storage.errors import OverLimitError
@@ -59,7 +59,7 @@ RUSSIAN = Names.from_siteinfo(
 )
 def test_each_measure_counts_what_it_says(text, counts):
     found = measure(text, RUSSIAN)
-    assert {name: found[name] for name in COUNTS if found[name]} == counts
+    assert {each.name: found[each.name] for each in MEASURES if found[each.name]} == counts
 
 
 def test_names_are_spelled_as_the_wiki_spells_them():

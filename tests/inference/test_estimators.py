@@ -17,11 +17,11 @@ from inference.intervals import critical_value
 from inference.sample import Census
 from storage.state import Limits, Settings
 from tests.support import SHARED, codes
-from walkcensus.analysis.analyse import analyse
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.network import SimulatedNetwork
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.truth import component_of, neighbour_columns
+from walkcensus.result import analyse
 
 
 def coverage(found, name, method="census"):
@@ -210,7 +210,7 @@ def test_weights_and_loops(method):
     strength = graph.weights.sum() / 4000
     assert result["mean_strength"].value == pytest.approx(strength, rel=0.05)
     assert result["mean_loop_weight"].value == pytest.approx(0.5, rel=0.15)
-    assert result.analysis.columns["strength"].mean() > 1.08 * strength  # unweighted, it is biased
+    assert result.analysis.dataset["strength"].mean() > 1.08 * strength  # unweighted, it is biased
 
 
 def test_exact_neighbour_statistics_equal_networkx():

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from inference.designs.layers import unseen
 from storage.layers import PROMOTED
-from storage.state import Network
+from storage.network import Network
 from tests.layers_replay import Replay, site_with_a_sitemap
 
 SECTIONS, ARTICLES = 20, 50

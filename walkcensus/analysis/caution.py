@@ -1,10 +1,12 @@
 """A reason for doubt."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from walkcensus.analysis.warnings.kind import WarningKind
+from inference.intervals import Estimate
+from walkcensus.analysis.warnings.kind import WarningKind, is_among
 from walkcensus.analysis.warnings.registry import kind_of
+from walkcensus.questions.question import Question
 
 MORE = "Resume with a larger budget."
 
@@ -26,3 +28,30 @@ class Caution:
 
     def to_dict(self) -> dict[str, Any]:
         return {"code": self.code, "message": self.message, "serious": self.serious}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A run's warnings, and what follows from them. The default restricts nothing."""
+
+    warnings: list[Caution] = field(default_factory=list)
+    exact: bool = False
+    # All that could be reached was read, so there is no sampling error to stand for the rest.
+    is_floor: bool = False
+    means_hold: bool = False  # what was left unread is not meant to count
+
+    def supported(self, found: Estimate, question: Question | None = None) -> Estimate:
+        """As much of an estimate as the warnings support. `question` is one about the whole."""
+        kinds = [each.kind for each in self.warnings]
+        if any(is_among(question, kind.withdraws) for kind in kinds):
+            return Estimate()
+        low, high = found.low, found.high
+        if self.is_floor and low == high:
+            if found.fit and found.fit.is_total:
+                high = None
+            elif not self.means_hold:
+                low = high = None
+        if any(is_among(question, kind.no_upper_limit) for kind in kinds):
+            high = None
+        doubts = (each.message for each in self.warnings if is_among(question, each.kind.doubts))
+        return replace(found, low=low, high=high, doubt=found.doubt or next(doubts, None))

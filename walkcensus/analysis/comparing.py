@@ -12,12 +12,12 @@ from inference.data.arrays import Array
 from inference.intervals import Estimate
 from storage.errors import InputError
 from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.findings import Findings
 from walkcensus.analysis.labelling.files import read_label_files
 from walkcensus.analysis.labelling.records import page_codes
 from walkcensus.analysis.labelling.sheets import is_of
-from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
+from walkcensus.findings import Findings
+from walkcensus.questions.question import Query
 
 _MOST_IN_STEP = 0.2  # of the first visits or picks; independent runs share next to none
 _FIRST_FEW = 200
@@ -115,17 +115,18 @@ def contrast(a: Estimate, b: Estimate, confidence: float) -> Contrast:
     return Contrast(a, b, *(replace(each, pages=pages, doubt=doubt) for each in found))
 
 
-def with_own_sheets(asked: Questions, run: Run, other: Run) -> Questions:
+def with_own_sheets(asked: Query, run: Run, other: Run) -> Query:
     """A sheet goes with the run that it was drawn from, and any other labels with both."""
     files = {path: read_label_files(path, asked.encoding)[0] for path in asked.labels}
     foreign = {path for path, file in files.items() if is_of(file, other) and not is_of(file, run)}
     return replace(asked, labels=[path for path in asked.labels if path not in foreign])
 
 
-def refuse_dependent(a: Findings, b: Findings, names: tuple[str, str]) -> None:
+def refuse_dependent(compared: Compared, first: Run, second: Run) -> None:
+    """Raises InputError if the two runs may have chosen the same pages."""
+    a, b, names = compared.a, compared.b, compared.names
     if (a.exact and not a.labels) or (b.exact and not b.labels):
         return  # a count has no error to share
-    first, second = a.analysis.run, b.analysis.run
     seeds = {each.settings.seed for each in first.states}
     shared = seeds.intersection(each.settings.seed for each in second.states)
     if shared and (first.network.identity == second.network.identity or _in_step(first, second)):
@@ -133,8 +134,11 @@ def refuse_dependent(a: Findings, b: Findings, names: tuple[str, str]) -> None:
             f"{names[0]} and {names[1]} are not independent: both have seed {min(shared)}, so they"
             " chose the same pages wherever they could, and intervals for their difference would"
             " be wrong. Crawl one of them again with another --seed."
-            + " For two dates of one run, give `estimate` both with --as-of."
-            * (a.as_of != b.as_of)
+            + (
+                ""
+                if a.as_of == b.as_of
+                else " For two dates of one run, give `estimate` both with --as-of."
+            )
         )
 
 
@@ -172,10 +176,10 @@ def _warnings(a: Findings, b: Findings) -> Iterator[Caution]:
 
 
 def _counted(result: Findings) -> str:
-    options = result.analysis.run.settings.source_options
-    chosen = [f"{name} = {options[name]}" for name in sorted(options.keys() - _INCIDENTAL)]
-    population = result.network["population"].partition(", that existed")[0]  # dates may differ
-    return population + f" ({', '.join(chosen)})" * bool(chosen)
+    options = result.account.source_options
+    chosen = ", ".join(f"{n} = {options[n]}" for n in sorted(options.keys() - _INCIDENTAL))
+    population = replace(result.population, date=None)  # dates may differ
+    return f"{population} ({chosen})" if chosen else str(population)
 
 
 def _in_step(first: Run, second: Run) -> bool:

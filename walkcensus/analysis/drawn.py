@@ -6,6 +6,7 @@ from itertools import chain
 
 import numpy as np
 
+from crawler.designs.walk.neighbourhood import OF_NEIGHBOURS
 from inference.data.arrays import Array
 from inference.data.drawn import Drawn
 from inference.designs.draws.arcs import Arcs
@@ -17,8 +18,6 @@ from storage.strata import UNLISTED, is_listed, kinds_of, large_from, with_share
 from walkcensus.analysis.run import Run, column_of
 
 _RESERVED = ("degree", "title", "key")
-# Found only for visited nodes, so the read draws that have them are no random sample.
-_OF_VISITS = ("neighbour", "clustering", "inhomogeneity")
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,8 @@ class Batches:
         is_read = np.isin(ids, np.concatenate([each.read for each in self._runs]))
         if self.has_all and len(nodes) >= len(ids) and (nodes.rows(ids) >= 0).all():
             is_read[:] = True
-        unknown = frozenset(name for name in nodes.property_names if name.startswith(_OF_VISITS))
+        # Found only for visited nodes, so the read draws that have them are no random sample.
+        unknown = frozenset(each.name for each in OF_NEIGHBOURS)
         columns = self._described()
         described = {name: values[self._first] for name, values in columns.items()}
         read = np.flatnonzero(is_read)

@@ -1,33 +1,31 @@
 """All that the rest of an analysis knows of the design that made a sample."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
-from inference.data.arrays import Array
-from inference.data.units import Phases
 from inference.designs.paper.sample import PaperSample
 from inference.designs.walk.fit import Walk, fit
 from inference.designs.walk.sample import WalkSample
-from inference.intervals import Estimate
-from inference.sample import Census, Sample
+from inference.sample import Census
+from storage.network import Population
 from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
+from walkcensus.dataset.dataset import Sampling
+from walkcensus.dataset.estimator import Answers, Estimator
+from walkcensus.questions.question import Query
 
-Estimates = Mapping[str, Estimate]
 
-
-class Evidence(ABC):
-    """Its samples hold the rows, their weights and their errors."""
+class Evidence(Sampling):
+    """A design's samples, its checks of them, and its account of how they were made."""
 
     design: str
     is_a_walk = False  # whether a report has a walk's convergence to show
     follows_one_way = False  # whether degree and edges count links in their own direction
 
-    def __init__(self, run: Run, asked: Questions) -> None:
-        self.run = run
+    def __init__(self, run: Run, asked: Query) -> None:
+        super().__init__(run)
         self.asked = asked
         self.method = asked.method or run.settings.method
 
@@ -46,26 +44,6 @@ class Evidence(ABC):
     @cached_property
     def paper(self) -> PaperSample:
         return PaperSample(self.walk.visits, self.asked.confidence, self.asked.max_size)
-
-    @property
-    @abstractmethod
-    def sample(self) -> Sample:
-        """For the properties that are known of every row."""
-
-    def sample_in(self, phases: Phases) -> Sample:
-        """For those that only some of the same rows have."""
-        return self.sample
-
-    def frames(self) -> list[Sample]:
-        """What pages to label may be drawn from, the best first."""
-        return [self.sample]
-
-    @cached_property
-    def edge_ends(self) -> Array:
-        """A link to a cut hub tells of the hub's own list only where both ends list their links."""
-        network, units = self.run.network, self.sample.units
-        one_way = network.mutual or network.directed
-        return units.values_of("degree") if one_way else units.full_degree()
 
     @property
     def skips_links(self) -> bool:
@@ -87,19 +65,15 @@ class Evidence(ABC):
         return None
 
     @property
-    def population(self) -> str:
+    def population(self) -> Population:
         return self.run.network.population
 
-    def finished(self, estimates: Estimates) -> dict[str, Estimate]:
-        """The catalogue's estimates, with what only this design can add or must take back."""
-        return dict(estimates)
-
-    def alone(self, estimates: Estimates) -> Mapping[str, Estimates]:
+    def alone(self, estimator: Estimator) -> Mapping[str, Answers]:
         """Where samples were combined, what each says by itself."""
         return {}
 
     @abstractmethod
-    def warnings(self, estimates: Estimates) -> Iterable[Caution]: ...
+    def warnings(self, estimates: Answers) -> Iterable[Caution]: ...
 
     @abstractmethod
     def diagnostics(self) -> dict[str, Any]: ...

@@ -15,7 +15,9 @@ from inference.designs.paper.sums import PaperMean, size_estimate, with_visits
 from inference.designs.walk.sample import RunningMean
 from inference.intervals import Estimate, interval
 from inference.variance import Fit
-from walkcensus.analysis.findings import Findings
+from walkcensus.analysis.analyse import Analysis
+from walkcensus.findings import Findings
+from walkcensus.questions.question import MEAN_DEGREE
 
 Values = Callable[[Visits], Array]
 
@@ -27,18 +29,18 @@ class RunningEstimates:
     stored property, and the paper's size on drawn pseudotargets. The rest needs a pass.
     """
 
-    def __init__(self, findings: Findings) -> None:
+    def __init__(self, analysis: Analysis, findings: Findings) -> None:
         self._estimates = dict(findings.estimates)
-        self._tally = tally = findings.analysis.run.tally
+        self._tally = tally = analysis.run.tally
         self._steps, self._confidence = len(tally), findings.confidence
         self._means: dict[str, tuple[Values, RunningMean | PaperMean]] = {}
         self._posterior = None
-        sample = findings.analysis.evidence.stepwise
+        sample = analysis.evidence.stepwise
         if sample is None or (sample.visits["same_as"] != NO_NODE).any():
             return  # a node's next alias changes the weight of its earlier visits
         visits = sample.visits
         self._walkers, self._skips_gaps = np.unique(visits.walker), findings.method == "census"
-        for name, values in _quantities(findings):
+        for name, values in _quantities(analysis):
             # Where the analysis withheld a limit, its word stands.
             if (found := findings[name]).fit and None not in (found.low, found.high):
                 self._means[name] = values, sample.running_mean(values(visits), found.fit)
@@ -74,10 +76,8 @@ class RunningEstimates:
         self._estimates[name] = replace(found, doubt=self._estimates[name].doubt)
 
 
-def _quantities(findings: Findings) -> Iterator[tuple[str, Values]]:
-    yield "mean_degree", Visits.full_degree
-    columns = findings.analysis.columns
-    for stored in columns.stored:
-        name = f"{stored}_fraction" if stored in columns.flags else f"mean_{stored}"
-        if name in findings.estimates and columns[stored].dtype != object:
-            yield name, methodcaller("values_of", stored)
+def _quantities(analysis: Analysis) -> Iterator[tuple[str, Values]]:
+    yield MEAN_DEGREE.key, Visits.full_degree
+    for name, question in analysis.estimator.of_properties.items():
+        if name in analysis.dataset.stored and not question.subject.unless:
+            yield question.key, methodcaller("values_of", name)

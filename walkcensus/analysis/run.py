@@ -11,9 +11,10 @@ from inference.data.arrays import Array
 from inference.data.nodes import NodeBatch
 from inference.data.tally import Tally
 from inference.data.units import Units
+from storage.network import Network
 from storage.observations import DrawBatch, Pick
 from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageTable, Snapshot
-from storage.state import Network, RunState, Settings, Starts
+from storage.state import RunState, Settings, Starts
 from walkcensus.analysis.contents import Contents, Held
 
 _RESERVED = ("degree", "title", "key")
@@ -143,6 +144,13 @@ class Run:
         counts = nodes.values_of("_requests")
         requests = counts[nodes.rows(touched[touched != NO_NODE])].max()
         return int((counts[nodes.current_rows()] <= requests).sum()), int(requests)
+
+    def resuming_with(self, option: str) -> str:
+        """The command that would read more of this run, as the end of a sentence."""
+        return (
+            f"`walkcensus resume RUN {option} --max-requests N`, where N is more than the"
+            f" {self.spent()[1]:,} made so far."
+        )
 
     def keys(self, ids: Array) -> list[Key]:
         return [self.names[index] for index in ids] if self.names else ids.tolist()

@@ -1,113 +1,108 @@
 """The estimates at each date, and their changes, which pair each page with itself."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
 
 from inference.changes import change
-from inference.data.arrays import Array
 from storage.errors import InputError
-from walkcensus.analysis.catalogue import Catalogue, Part, estimate_name
-from walkcensus.analysis.evidence import Evidence
-from walkcensus.analysis.functions import add_function
-from walkcensus.analysis.gathering import columns_of
-from walkcensus.analysis.history.found import Change, Series, Table
-from walkcensus.analysis.history.past import PastEvidence
-from walkcensus.analysis.history.phase import WHOSE, pages_at
-from walkcensus.analysis.labelling.records import selection_label
-from walkcensus.analysis.questions import Questions
-from walkcensus.analysis.survey import Basis, Figure, Survey, mean_of, total_of
+from walkcensus.dataset.building import with_columns
+from walkcensus.dataset.dataset import Basis, Sampling
+from walkcensus.dataset.estimator import Estimator
+from walkcensus.dataset.history import WHOSE, AtADate, pages_at
+from walkcensus.findings import Change, Estimates, Series
 from walkcensus.options.dates import NOW, YEARLY
-
-_FIRST = ("articles", "article_bytes", "mean_article_size", "no_references_fraction")
-_OF_ALL_PAGES = ("size", "share", "articles", "redirects", "redirect_fraction")
-
-
-class _Moment(NamedTuple):
-    evidence: PastEvidence
-    estimates: Table
-    figures: dict[str, Figure]
-    articles: Array  # flags those in the population
+from walkcensus.questions import wiki
+from walkcensus.questions.question import SIZE, Query, Question
 
 
-def series_of(today: Evidence, asked: Questions, judged: Callable[[Part], Part]) -> Series | None:
-    """All its dates, "now" too, rest on the same pages, so that a step in it is a change."""
-    held = [day for day in today.run.contents.dates if pages_at(today.run, day)[0]]
-    dates = {day for each in asked.as_of for day in (held if each == YEARLY else [each])}
-    if asked.date or not held:
-        return None
-    dates |= {*held, NOW} if not dates else {NOW} if YEARLY in asked.as_of else set()
-    own = replace(asked, labels=(), predicted={}, learn=(), extended=False)
-    own = own if asked.as_of else _of_the_past(today, replace(own, as_of=held[-1:]))
-    moments = [_moment(today, own, date) for date in sorted(dates)]
-    by_date = {each.evidence.date: judged(Part("", each.estimates)).estimates for each in moments}
-    pairs = [*pairwise(moments), *[(moments[0], moments[-1])] * (len(moments) > 2)]
-    changes = [_change(*pair, judged) for pair in pairs]
-    label = selection_label(own.where, own.title)
-    main = [name for name in _main(own, bool(label)) if name in moments[-1].estimates]
-    return Series(by_date, changes, list(dict.fromkeys(main)), label or "all")
+def series_of(today: Estimator) -> tuple[Series | None, list[Question]]:
+    """The series, if the run has read a history, and the questions that it answers.
+
+    All its dates, "now" too, rest on the same pages, so that a step in it is a change.
+    """
+    query, sampling, run = today.query, today.dataset.sampling, today.dataset.run
+    held = [day for day in run.contents.dates if pages_at(run, day)[0]]
+    if not held:
+        return None, []
+    dates = {day for each in query.as_of for day in (held if each == YEARLY else [each])}
+    dates |= {*held, NOW} if not dates else {NOW} if YEARLY in query.as_of else set()
+    own = replace(query, labels=(), predicted={}, learn=(), extended=False)
+    own = own if query.as_of else _of_the_past(sampling, replace(own, as_of=held[-1:]))
+    moments = [_Moment(today, own, date) for date in sorted(dates)]
+    pairs = list(pairwise(moments))
+    if len(moments) > 2:
+        pairs.append((moments[0], moments[-1]))
+    series = Series(
+        by_date={each.sampling.date: each.estimator.table(each.subset) for each in moments},
+        changes=[_change(*pair) for pair in pairs],
+        main=[key for key in dict.fromkeys(_main(moments[-1])) if key in moments[-1].questions],
+        population=own.part_label or "all",
+    )
+    return series, [question for each in moments for question in each.questions.values()]
 
 
-def _of_the_past(today: Evidence, asked: Questions) -> Questions:
-    """Without the questions that only today can answer."""
-    units = PastEvidence(today, asked, asked.as_of[0]).sample.units
-    columns, functions = columns_of(today.run, units, replace(asked, properties={})), {}
-    for name, function in asked.properties.items():
+class _Moment:
+    """The wiki at one date. The verdict is today's, since the sample was drawn today."""
+
+    def __init__(self, today: Estimator, query: Query, date: str) -> None:
+        query = replace(query, as_of=[date])
+        self.sampling = AtADate(today.dataset.sampling, date)
+        dataset = with_columns(self.sampling, query)
+        self.estimator = estimator = Estimator(dataset, query, lambda _: today.verdict)
+        self.subset = subset = estimator.subpopulation
+        questions = estimator.of_a_part if subset else estimator.of_the_whole
+        self.questions = {each.key: each for each in questions}
+        self.variables = {each.key: estimator.variable_of(each, subset) for each in questions}
+        is_article = dataset.units.values_of(dataset.profile.minor_flag) == 0
+        self.articles = is_article & (subset.inside == 1) if subset else is_article
+
+
+def _of_the_past(today: Sampling, query: Query) -> Query:
+    """The query without the questions that only today can answer."""
+    dataset = with_columns(AtADate(today, query.as_of[0]), replace(query, properties={}))
+    functions, known = {}, set()
+    for name, function in query.properties.items():
         with suppress(InputError, AttributeError, KeyError):  # the last two: it needs labels
-            add_function(columns, name, function)
+            dataset.add_function(name, function)
             functions[name] = function
-
-    def known(texts: Sequence[str | None]) -> Iterator[str]:
-        for text in filter(None, texts):
-            with suppress(InputError):
-                columns.names_in(text)
-                yield text
-
-    mean, total, quantiles = (
-        list(known(each)) for each in (asked.mean, asked.total, asked.quantiles)
-    )
-    where = next(known([asked.where]), None)
-    return replace(
-        asked, properties=functions, mean=mean, total=total, quantiles=quantiles, where=where
-    )
+    for text in (query.where, *query.expressions):
+        with suppress(InputError):
+            dataset.names_in(text)
+            known.add(text)
+    where = query.where if query.where in known else None
+    unanswerable = frozenset(query.expressions) - known
+    return replace(query, properties=functions, where=where, unanswerable=unanswerable)
 
 
-def _main(asked: Questions, is_part: bool) -> Iterator[str]:
-    yield from ("size",) * is_part + _FIRST[:2]
-    for name in (*asked.of_text, *asked.properties):
-        yield from (f"{name}_fraction", f"mean_{name}")
-    yield from (estimate_name("mean", text) for text in asked.mean)
-    yield from (estimate_name("total", text) for text in asked.total)
-    yield from (estimate_name(f"p{100 * at:.10g}", t) for t in asked.quantiles for at in asked.at)
-    yield from ("mean_bytes",) * is_part + _FIRST[2:]
+def _main(moment: _Moment) -> Iterator[str]:
+    """The keys of the figures to show first, in order."""
+    estimator, query = moment.estimator, moment.estimator.query
+    own = map(estimator.of_properties.get, (*query.of_text, *query.properties))
+    size = [estimator.of_properties.get("bytes")] if moment.subset else []
+    count = [SIZE] if moment.subset else []
+    shown = [*count, *wiki.SERIES_FIRST, *own, *estimator.asked, *size, *wiki.SERIES_LAST]
+    return (each.key for each in shown if each)
 
 
-def _moment(today: Evidence, asked: Questions, date: str) -> _Moment:
-    asked = replace(asked, as_of=[date])
-    evidence = PastEvidence(today, asked, date)
-    columns = columns_of(today.run, evidence.sample.units, asked)
-    catalogue = Catalogue(Survey(columns, evidence.sample_in), asked, evidence.edge_ends)
-    domain = catalogue.subpopulation()
-    estimates = catalogue.part(domain) if domain else catalogue.whole().estimates
-    articles = (columns["redirect"] == 0) & (domain.inside == 1 if domain else True)
-    return _Moment(evidence, estimates, catalogue.figures(domain), articles)
-
-
-def _change(start: _Moment, end: _Moment, judged: Callable[[Part], Part]) -> Change:
-    sample = end.evidence.histories(start.evidence.listed & end.evidence.listed)
-    basis = Basis(sample, "pages", f" {WHOSE}")
-    tables: list[Table] = [{}, {}]
-    for name in filter(start.figures.__contains__, end.figures):
-        pair = start.figures[name], end.figures[name]
-        for table, among in zip(tables, (None, start.articles & end.articles), strict=True):
-            is_smooth = pair[0].statistic in (mean_of, total_of)
-            if is_smooth and (among is None or name not in _OF_ALL_PAGES):
-                sides = [(each.variable.values, each.variable.domain) for each in pair]
-                fit = change(sample, *sides, is_total=pair[0].statistic is total_of, among=among)
-                (down_0, up_0), (down_1, up_1) = (each.shift for each in pair)
-                shift = (down_1 + up_0, up_1 + down_0) if among is None else (0.0, 0.0)
-                table[name] = basis.estimate(fit, shift)
-    whole, both = (judged(Part("", table)).estimates for table in tables)
-    return Change(start.evidence.date, end.evidence.date, whole, both)
+def _change(start: _Moment, end: _Moment) -> Change:
+    sample = end.sampling.histories(start.sampling.listed & end.sampling.listed)
+    basis, supported = Basis(sample, "pages", WHOSE), end.estimator.verdict.supported
+    unchanging = {each.key for each in wiki.SAME_AMONG_ARTICLES}
+    whole: Estimates = {}
+    both: Estimates = {}
+    for key, question in end.questions.items():
+        statistic = question.statistic
+        if key not in start.questions or not (statistic.is_mean or statistic.is_total):
+            continue
+        pair = start.variables[key], end.variables[key]
+        first, second = ((each.values, each.domain) for each in pair)
+        (down_0, up_0), (down_1, up_1) = (each.shift(statistic) for each in pair)
+        fit = change(sample, first, second, is_total=statistic.is_total)
+        whole[key] = supported(basis.estimate(fit, (down_1 + up_0, up_1 + down_0)))
+        if key not in unchanging:
+            among = start.articles & end.articles
+            fit = change(sample, first, second, is_total=statistic.is_total, among=among)
+            both[key] = supported(basis.estimate(fit))
+    return Change(start.sampling.date, end.sampling.date, whole, both)

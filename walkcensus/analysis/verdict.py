@@ -3,20 +3,17 @@
 A design vouches for its own sample. Here its answer is weighed against all else that the run saw.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from inference.data.arrays import Array
-from inference.intervals import Estimate
 from storage.marks import CUT_BY_RANK, FAILED, HIDDEN_LINKS
-from walkcensus.analysis.catalogue import Part
-from walkcensus.analysis.caution import Caution
+from walkcensus.analysis.caution import Caution, Verdict
 from walkcensus.analysis.evidence import Evidence
-from walkcensus.analysis.sites.omissions import omissions
-from walkcensus.analysis.warnings.kind import is_among
+from walkcensus.dataset.estimator import Answers
+from walkcensus.questions.question import ALL_PAGES, SIZE
 from walkcensus.wording import percent
 
 LARGEST_FAILED_SHARE = 0.02
@@ -25,64 +22,29 @@ LARGEST_RATIO_TO_OWN_COUNT = 2
 _MOST_NAMES = 20
 
 
-class Verdict:
-    """What follows from each warning is in its `WarningKind`."""
-
-    def __init__(
-        self, evidence: Evidence, estimates: Mapping[str, Estimate], others: Iterable[Caution] = ()
-    ) -> None:
-        from_source = [Caution(**each) for each in evidence.run.network.cautions]
-        found = [*evidence.warnings(estimates), *from_source]
-        given = {each.code for each in found if each.serious}
-        found += [each for each in _Seen(evidence, estimates).all() if each.code not in given]
-        self.warnings = [*found, *others]
-        unread = [each for each in self.warnings if each.kind.leaves_unread]
-        is_whole = evidence.exact and not any(each.serious for each in from_source)
-        self.exact = is_whole and not unread
-        # All that could be reached was read, so there is no sampling error to stand for the rest.
-        self._is_floor = (
-            evidence.is_complete
-            and not self.exact
-            and (evidence.exact or any(each.serious for each in found))
-        )
-        self._means_hold = is_whole and all(each.kind.narrows_population for each in unread)
-
-    def on(self, part: Part, *, is_whole: bool = False) -> Part:
-        """The same figures, without the limits that the warnings do not support."""
-        distributions = {
-            name: [replace(each, estimate=self._on(name, each.estimate)) for each in shares]
-            for name, shares in part.distributions.items()
-        }
-        estimates = {name: self._on(name, each, is_whole) for name, each in part.estimates.items()}
-        return Part(part.label, estimates, distributions)
-
-    def _on(self, name: str, found: Estimate, is_whole: bool = False) -> Estimate:
-        if self._is_floor and found.low == found.high:
-            if found.fit and found.fit.is_total:
-                found = replace(found, high=None)
-            elif not self._means_hold:
-                found = replace(found, low=None, high=None)
-        for warning in self.warnings:
-            kind = warning.kind
-            if is_among(name, kind.withdraws):
-                return Estimate()
-            if is_among(name, kind.no_limits):
-                found = replace(found, low=None, high=None)
-            if is_whole and is_among(name, kind.no_upper_limit):
-                found = replace(found, high=None)
-            if is_among(name, kind.doubts) and not found.doubt:
-                found = replace(found, doubt=warning.message)
-        return found
+def verdict_on(evidence: Evidence, estimates: Answers, others: Iterable[Caution] = ()) -> Verdict:
+    """The design's warnings, the source's, those for any design, and then the `others`."""
+    from_source = [Caution(**each) for each in evidence.run.network.cautions]
+    found = [*evidence.warnings(estimates), *from_source]
+    given = {each.code for each in found if each.serious}
+    found += [each for each in _Seen(evidence, estimates).all() if each.code not in given]
+    warnings = [*found, *others]
+    unread = [each for each in warnings if each.kind.leaves_unread]
+    is_whole = evidence.exact and not any(each.serious for each in from_source)
+    exact = is_whole and not unread
+    is_short = evidence.exact or any(each.serious for each in found)
+    means_hold = is_whole and all(each.kind.narrows_population for each in unread)
+    return Verdict(warnings, exact, evidence.is_complete and not exact and is_short, means_hold)
 
 
 class _Seen:
-    def __init__(self, evidence: Evidence, estimates: Mapping[str, Estimate]) -> None:
+    def __init__(self, evidence: Evidence, estimates: Answers) -> None:
         self._evidence, self._estimates, self._run = evidence, estimates, evidence.run
         self._network, self._nodes = evidence.run.network, evidence.run.tally.nodes
-        self._noun, self._size = self._network.noun, estimates["size"]
+        self._noun, self._size = self._network.noun, estimates[SIZE]
 
     def all(self) -> Iterator[Caution]:
-        yield from omissions(self._run)
+        yield from self._evidence.profile.warnings(self._run)
         yield from self._failed()
         yield from self._unfollowed()
         yield from self._hidden()
@@ -106,7 +68,7 @@ class _Seen:
 
     def _named(self, rows: Array) -> str:
         keys = sorted(self._run.keys(self._nodes["ids"][rows]), key=str)
-        prefix = "page id " if self._network.kind == "mediawiki" else ""
+        prefix = self._evidence.profile.key_prefix
         names = ", ".join(f"{prefix}{key}" for key in keys[:_MOST_NAMES])
         more = len(keys) - _MOST_NAMES
         return f"{names} and {more:,} more, listed in the run file" if more > 0 else names
@@ -168,22 +130,16 @@ class _Seen:
 
     def _lone_start(self) -> Iterator[Caution]:
         if self._size.high is not None and self._size.high <= 1:
-            remedy = (
-                "Its links may be made by scripts, lie outside --scope, or be forbidden by"
-                " robots.txt. Start from another page."
-                if self._network.kind == "site"
-                else "Name another with --start."
-            )
             yield Caution(
                 "start_without_links",
                 "The start has no link that could be followed, so the run says nothing of the"
-                f" network's size. {remedy}",
+                f" network's size. {self._evidence.profile.other_start}",
             )
 
     def _own_count(self) -> Iterator[Caution]:
         """A site's own totals may raise a warning, and never enter an estimate."""
         articles = (self._network.site_statistics or {}).get("articles", 0)
-        most = self._estimates.get("all_pages", self._size).high
+        most = self._estimates.get(ALL_PAGES, self._size).high
         if most is not None and articles > LARGEST_RATIO_TO_OWN_COUNT * most:
             yield Caution(
                 "below_own_count",

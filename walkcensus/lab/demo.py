@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from walkcensus.analysis.questions import Questions
 from walkcensus.crawling import census, resume
 from walkcensus.lab.mock.server import serve
 from walkcensus.lab.models.registry import model
@@ -13,7 +12,8 @@ from walkcensus.lab.models.wiki import WikiGraph, as_wiki
 from walkcensus.lab.simulation.truth import true_values
 from walkcensus.offline import estimate
 from walkcensus.options import amounts
-from walkcensus.reporting.plain import Plain
+from walkcensus.questions.question import Query
+from walkcensus.reporting.choosing import quantity_of
 from walkcensus.reporting.tables import Doubts
 from walkcensus.reporting.text import warning_lines
 from walkcensus.result import Result
@@ -43,10 +43,14 @@ class Scene:
     names: Mapping[str, str] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        result, plain, rows = self.result, Plain(self.result), []
+        result, rows = self.result, []
         doubts = Doubts(result.warnings)
         for key in filter(result.estimates.__contains__, self.shown):
-            quantity, found, truth = plain.quantity(key, of_part=True), result[key], self.truth[key]
+            quantity, found, truth = (
+                quantity_of(result, key, of_part=True),
+                result[key],
+                self.truth[key],
+            )
             held = "" if found.low is None else "yes" if found.holds(truth) else "no"
             figures = [quantity.value(found), quantity.interval(found), quantity.like(truth, found)]
             rows.append([self.names.get(key, quantity.name), *figures, held, doubts.marks(found)])
@@ -64,7 +68,7 @@ def scenes(
     """Each as soon as it is done."""
     requests = amounts.count(max_requests, "max_requests")
     wiki = as_wiki(model(LIFELIKE_WIKI, nodes=nodes))
-    truth, db = true_values(wiki, "mediawiki", Questions()), folder / "demo.db"
+    truth, db = true_values(wiki, "mediawiki", Query()), folder / "demo.db"
     with serve(wiki, keep_log=False) as server:
         first = census(
             server.api_url,

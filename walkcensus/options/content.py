@@ -57,32 +57,3 @@ def wanted_content(state: RunState, given: Mapping[str, Any]) -> Content:
         links=content.links or is_component or bool(given.get("links")),
         population="component" if is_component else content.population,
     )
-
-
-def suited_content(state: RunState) -> Content:
-    """Once the kind of network is known: what its questions need, or why it cannot be read."""
-    assert state.network
-    content, kind = state.content, state.network.kind
-    asked = [
-        name for name in ("match", "template", "select", "commonest") if name in state.questions
-    ]
-    if content.all_dates and kind != "mediawiki":
-        raise InputError("--as-of reads the pages' history, and only a wiki has one. Leave it out.")
-    if content.all_dates and state.design != "draws":
-        raise InputError(
-            "--as-of chooses among random pages, and this run is a walk. Start one with --as-of"
-            " and the default design."
-        )
-    if (content.text or asked) and kind in ("edges", "api"):
-        raise InputError(
-            f"--{'text' if content.text else asked[0]} needs the pages' text, which only wikis,"
-            " websites and a Source of your own have. Leave it out."
-        )
-    if asked and kind == "mediawiki":
-        return replace(content, text=True)
-    if asked and content.text is False:
-        raise InputError(
-            f"--{asked[0]} needs the pages' text, which this run does not keep. Leave out"
-            " --no-text, or resume with --text."
-        )
-    return content

@@ -19,7 +19,7 @@ from crawler.notices import notices
 from inference.data.arrays import Array
 from inference.designs.paper.returns import ReturnTimes
 from inference.intervals import Estimate
-from walkcensus.analysis.catalogue import Share
+from walkcensus.findings import Share
 from walkcensus.reporting import fonts
 from walkcensus.reporting.output import cannot_write, replacing
 from walkcensus.wording import percent, printable

@@ -4,9 +4,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from walkcensus.analysis.comparing import Compared, Contrast
-from walkcensus.reporting.choosing import in_brief, in_full
+from walkcensus.findings import title_of
+from walkcensus.questions.question import SIZE
+from walkcensus.questions.wiki import ALL_ARTICLES, ARTICLES, NO_REFERENCES_FRACTION
+from walkcensus.reporting.choosing import in_brief, in_full, quantity_of
 from walkcensus.reporting.opening import verdict
-from walkcensus.reporting.plain import Plain
 from walkcensus.reporting.quantity import Quantity
 from walkcensus.reporting.tables import Doubts, Line, Table
 from walkcensus.reporting.terminal import paragraphs, table_text
@@ -34,11 +36,11 @@ class ComparisonView:
 
     @property
     def headline(self) -> str:
-        comparison, plain, part = self.result, Plain(self.result.a), self.result.a.subpopulation
-        table = comparison.tables.get(f"Where {part.label}" if part else "") or comparison.estimates
-        usual = ("no_references_fraction", "all_articles", "articles", "size")
-        key = next(key for key in (*plain.asked, *usual) if key in table)
-        quantity, found = plain.quantity(key, of_part=bool(part)), table[key]
+        comparison, part = self.result, self.result.a.subpopulation
+        table = comparison.tables.get(title_of(part)) or comparison.estimates
+        usual = (each.key for each in (NO_REFERENCES_FRACTION, ALL_ARTICLES, ARTICLES, SIZE))
+        key = next(key for key in (*comparison.a.outline.asked, *usual) if key in table)
+        quantity, found = quantity_of(comparison.a, key, of_part=bool(part)), table[key]
         if found.difference.value is None or found.difference.high is None:
             return "The runs are too short to say how they compare."
         finding = "a clear difference" if found.significant else "no clear difference"

@@ -12,28 +12,28 @@ from crawler.notices import notices
 from crawler.sources.local.names import stored_names
 from inference.data.arrays import Array, passes
 from inference.data.closure import identities
-from inference.data.units import Units, Visits
+from inference.data.units import LINKS, VISITS, Units, Visits
 from storage.errors import InputError
 from storage.records import NO_NODE
-from walkcensus.analysis.analyse import selection
-from walkcensus.analysis.content.refusals import not_of_the_past
-from walkcensus.analysis.findings import Analysis
-from walkcensus.analysis.gathering import columns_of
+from walkcensus.analysis.analyse import Analysis
 from walkcensus.analysis.run import Run
+from walkcensus.dataset.dataset import profile_of
+from walkcensus.dataset.history import not_of_the_past
 from walkcensus.reporting.output import Recogniser
 from walkcensus.reporting.page_export import page_table
 from walkcensus.reporting.rows import data_frame, write_rows, write_text
 
 _EDGE_COLUMNS = ("source", "target")
+_WEIGHT_COLUMNS = {LINKS: "link_weight", VISITS: "visit_weight"}
 _ROWS_AT_ONCE = 20_000
 
 
 def write_export(analysis: Analysis, output: Path | None, *, edges: bool, text: bool) -> Any:
     if edges and text:
         raise InputError("--edges and --text each choose what to write. Give one of them.")
-    if edges and analysis.questions.date:
+    if edges and analysis.query.date:
         raise not_of_the_past("degree")
-    if text or analysis.questions.date:
+    if text or analysis.query.date:
         return _written(analysis, output, *page_table(analysis, output, text=text))
     return (write_edges if edges else write_visits)(analysis, output)
 
@@ -56,7 +56,7 @@ def write_visits(analysis: Analysis, output: Path | None) -> Any:
             ]
             for name in (table | others if len(visits) else others)
         }
-    credit = np.nan_to_num(analysis.evidence.edge_ends - analysis.columns["degree"])
+    credit = np.nan_to_num(analysis.evidence.edge_ends - units.values_of("degree"))
     if credit.any() or tally.nodes["cut"].any():
         table["hub_credit"] = rows.mean(credit, weights.get("link_weight", weights["weight"]))
     blanks = [None] * int(rows.unvisited.sum())
@@ -78,14 +78,14 @@ def write_visits(analysis: Analysis, output: Path | None) -> Any:
 
 
 def _weights(analysis: Analysis) -> dict[str, Array]:
-    survey, count = analysis.catalogue.survey, len(analysis.columns.units)
-    first = survey.basis().sample
+    dataset, count = analysis.dataset, len(analysis.sampling.sample.units)
+    first = dataset.basis().sample
     found = {"weight": first.weights[:count]}
-    for phase in sorted(survey.columns.phases_of(*survey.columns.names)):
+    for phase in sorted(dataset.phases_of(*dataset.names)):
         if (
-            sample := survey.basis_in(frozenset([phase])).sample
+            sample := dataset.basis_in(frozenset([phase])).sample
         ) is not first and sample.weights.any():
-            found[f"{phase.removesuffix('s')}_weight"] = sample.weights[:count]
+            found[_WEIGHT_COLUMNS.get(phase, f"{phase}_weight")] = sample.weights[:count]
     return found
 
 
@@ -114,11 +114,12 @@ class _Rows:
 
 
 def _table(analysis: Analysis, units: Units) -> dict[str, list[Any]]:
-    columns = columns_of(analysis.run, units, analysis.questions)
-    table = {name: columns.plain(name) for name in columns.names}
-    for trait, guessed in analysis.traits.guesses().items():
+    dataset = analysis.dataset_of(units)
+    table = {name: dataset.plain(name) for name in dataset.names}
+    labels, query = analysis.dataset.labels, analysis.query
+    for trait, guessed in labels.guesses().items() if labels else ():
         table[f"{trait}_guess"] = list(map(guessed.get, units["ids"].tolist()))
-    if (inside := selection(columns, analysis.questions)) is not None:
+    if (inside := dataset.selection(query.where, query.title)) is not None:
         table["selected"] = [None if np.isnan(flag) else bool(flag) for flag in inside]
     return table
 
@@ -144,7 +145,7 @@ def _written(
     """The path, or without one a DataFrame."""
     if output is None:
         return data_frame(header, rows)
-    return write_rows(output, header, rows, inputs=analysis.questions.labels, recognise=recognise)
+    return write_rows(output, header, rows, inputs=analysis.query.labels, recognise=recognise)
 
 
 def _edges(analysis: Analysis, name: Callable[[Array], list[Any]]) -> Iterator[tuple[Any, Any]]:
@@ -172,7 +173,10 @@ def _edges(analysis: Analysis, name: Callable[[Array], list[Any]]) -> Iterator[t
 
 def _namer(run: Run) -> Callable[[Array], list[Any]]:
     """A graph's nodes go by the user's own names, and all others by their keys."""
-    if run.network.kind != "edges" or "title" not in run.tally.nodes.property_names:
+    if (
+        not profile_of(run.network).names_are_the_users
+        or "title" not in run.tally.nodes.property_names
+    ):
         return run.keys
     names = stored_names(run.states[0])
     if names is None:

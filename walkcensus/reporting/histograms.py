@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter
 
 from inference.distributions import Bin
-from walkcensus.analysis.catalogue import Domain, bins_for
-from walkcensus.analysis.findings import Findings
+from walkcensus.analysis.analyse import Analysed, Analysis
+from walkcensus.dataset.estimator import Subset, bins_for
 from walkcensus.reporting import charts
 from walkcensus.reporting.panel import Panel
 
@@ -17,11 +17,12 @@ _MOST_BINS = 13
 _LEAST_SHOWN = 0.001  # bins at either end with a smaller share would be invisible
 
 
-def histograms(results: Sequence[Findings]) -> Iterator[Panel]:
+def histograms(sides: Sequence[Analysed]) -> Iterator[Panel]:
     """Of one run, or of two side by side."""
+    results, analyses = [each.found for each in sides], [each.analysis for each in sides]
     noun = results[0].network["noun"]
-    is_wiki = all(each.network["kind"] == "mediawiki" for each in results)
-    pages = "articles" if is_wiki else noun
+    has_articles = all(each.dataset.profile.minor_flag for each in analyses)
+    pages = results[0].outline.words["articles"] if has_articles else noun
     for name, file, title, axis in (
         ("bytes", "page-sizes", f"Sizes of {pages}", "size"),
         ("words", "words", f"Lengths of {pages}", "words"),
@@ -34,17 +35,17 @@ def histograms(results: Sequence[Findings]) -> Iterator[Panel]:
     ):
         means = [each.estimates.get(f"mean_{name}") for each in results]
         if all(mean and mean.value for mean in means):
-            of_articles = is_wiki and name != "degree"
+            of_articles = has_articles and name != "degree"
             figure, axes = charts.new_chart(axis, f"share of {pages if of_articles else noun}")
-            _draw(axes, name, results, [_articles(r) if of_articles else None for r in results])
+            _draw(axes, name, analyses, of_articles)
             caption = "Each bar spans a wider range than the last. The lines are intervals."
             if name == "degree" and any(each.diagnostics.get("hubs_cut") for each in results):
                 caption += " Hubs that were cut short are not drawn."
             yield Panel(file, title, caption, figure)
 
 
-def _articles(result: Findings) -> Domain:
-    return result.analysis.catalogue.group("redirect", Bin("0", 0.0), None)
+def _articles(analysis: Analysis) -> Subset:
+    return analysis.estimator.group(analysis.dataset.profile.minor_flag, Bin("0", 0.0), None)
 
 
 def round_edges(least: float, most: float) -> list[int]:
@@ -60,8 +61,8 @@ def round_edges(least: float, most: float) -> list[int]:
     return edges
 
 
-def _draw(axes: Axes, name: str, results: Sequence[Findings], of: Sequence[Domain | None]) -> None:
-    sides = [(each.analysis.catalogue, domain) for each, domain in zip(results, of, strict=True)]
+def _draw(axes: Axes, name: str, analyses: Sequence[Analysis], of_articles: bool) -> None:
+    sides = [(each.estimator, _articles(each) if of_articles else None) for each in analyses]
     seen = bins_for([each.to_bin(name, domain) for each, domain in sides], scale="linear", count=1)
     if not seen:
         return

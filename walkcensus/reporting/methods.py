@@ -2,11 +2,12 @@
 
 import shlex
 from collections.abc import Iterator, Mapping
-from datetime import UTC, date, datetime
 from typing import Any
 
 from storage.phases import TEXT
-from walkcensus.analysis.findings import Findings
+from walkcensus.analysis.analyse import Analysis
+from walkcensus.analysis.contents import Contents
+from walkcensus.findings import Findings
 from walkcensus.options.crawling import CrawlOptions
 from walkcensus.options.declaring import as_list, declared
 from walkcensus.reporting.notes import labellings
@@ -22,8 +23,8 @@ COMPARING = (
 )
 
 
-def methods_paragraph(result: Findings) -> str:
-    run, network = result.analysis.run, result.network
+def methods_paragraph(result: Findings, analysis: Analysis) -> str:
+    run, network = analysis.run, result.network
     seeds = ", ".join(str(state.settings.seed) for state in run.states)
     spent = f"with {result.requests:,} requests"
     if result.pages_read:
@@ -31,8 +32,8 @@ def methods_paragraph(result: Findings) -> str:
     sentences = [
         f"We studied {network['name']}; the population is the {network['population']}.",
         f"{_dates(result)}, walkcensus {run.states[0].version} (random seed {seeds})",
-        *result.analysis.evidence.methods(spent),
-        *_contents(result),
+        *analysis.evidence.methods(spent),
+        *_contents(result, run.contents),
     ]
     if options := run.settings.source_options:
         sentences.append(f"Options: {shlex.join(_flags(options))}.")
@@ -40,8 +41,8 @@ def methods_paragraph(result: Findings) -> str:
     return " ".join([*sentences, f"The analysis used walkcensus {__version__}."])
 
 
-def _contents(result: Findings) -> Iterator[str]:
-    contents, noun = result.analysis.run.contents, result.network["noun"]
+def _contents(result: Findings, contents: Contents) -> Iterator[str]:
+    noun = result.network["noun"]
     if histories := len(contents.histories()):
         dates = result.as_of or ", ".join(contents.dates)
         yield (
@@ -94,15 +95,7 @@ def _labelling(result: Findings) -> Iterator[str]:
         yield "Intervals for labelled traits add the variances of the crawl and of the labelling."
 
 
-def read_between(result: Findings) -> list[date]:
-    """The first day and the last, or none if nothing was read."""
-    run = result.analysis.run
-    times = run.tally.nodes.values_of("_read_at").tolist() if len(run.tally.nodes) else []
-    times += [batch.drawn_at for batches in run.draws for batch in batches]
-    return [datetime.fromtimestamp(end(times), UTC).date() for end in (min, max) if times]
-
-
 def _dates(result: Findings) -> str:
-    if not (days := read_between(result)):
+    if not (days := result.account.days):
         return "So far"
     return f"On {days[0]} (UTC)" if days[0] == days[1] else f"From {days[0]} to {days[1]} (UTC)"

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from walkcensus.analysis.findings import Findings
-from walkcensus.reporting.plain import Plain
+from walkcensus.findings import Findings
+from walkcensus.questions.wiki import ALL_ARTICLES
 from walkcensus.wording import counting, listed, percent
 
 _FEW_BROKEN = 3
@@ -15,27 +15,26 @@ def effort(result: Findings, *, details: bool) -> str:
     read = counting(f"{result.pages_read:,}", noun) + " read"
     requests = counting(f"{result.requests:,}", "requests")
     if details:
-        clauses = result.analysis.evidence.effort(f"{read}, {requests}")
-        return f"{', '.join(clauses)}; method {result.method}."
+        return f"{', '.join(result.account.effort)}; method {result.method}."
     text, drawn = result.text, result.diagnostics.get("draws")
     if not drawn:
         return f"From {read}, in {requests}."
     parts = {"links": result.pages_read, "text": text.read if text else 0}
-    parts["history"] = len(result.analysis.run.contents.histories())
+    parts["history"] = result.account.histories
     further = listed([f"{count:,} with their {part}" for part, count in parts.items() if count])
     return f"From {', '.join(filter(None, [f'{drawn:,} {noun}', further]))}, in {requests}."
 
 
 def counted(result: Findings) -> str:
     population = result.network["population"]
-    if "all_articles" in result.estimates and Plain(result).has_outside:
+    if ALL_ARTICLES.key in result.estimates and result.outline.has_outside:
         return f"Articles and redirects include the unlinked. Other figures are of {population}."
     return f"Counted: {population}."
 
 
 def notes(result: Findings, *, details: bool) -> Iterator[str]:
     yield from _of_labels(result)
-    yield from result.analysis.run.network.notes
+    yield from result.account.source_notes
     if text := result.text:
         yield text.note
     if result.stopped == "stalled":
@@ -48,7 +47,7 @@ def notes(result: Findings, *, details: bool) -> Iterator[str]:
             f"The wiki itself reports {counts}. Its pages cover every namespace, and its articles"
             " only content pages that have a link, so they count other things than we do."
         )
-    yield from result.analysis.evidence.notes()
+    yield from result.account.design_notes
     for key, meaning in (text.asked | text.measures).items() if text else ():
         yield f"{key}: {meaning}."
 
@@ -83,7 +82,7 @@ def _of_labels(result: Findings) -> Iterator[str]:
         )
     for each in filter(lambda each: each["worth"], result.labels):
         yield _of_guesses(each)
-    if remarks := sorted(result.analysis.columns.remarks):
+    if remarks := result.account.remarks:
         yield f"Taken as remarks, and estimated only on request: {', '.join(remarks)}."
 
 

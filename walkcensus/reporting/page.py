@@ -7,8 +7,8 @@ from pathlib import Path
 
 from crawler.files.receipts import receipt_lines
 from storage.errors import InputError
+from walkcensus.analysis.analyse import Analysed, Analysis
 from walkcensus.analysis.comparing import Compared
-from walkcensus.analysis.findings import Findings
 from walkcensus.options import amounts
 from walkcensus.options.declaring import as_list
 from walkcensus.reporting import charts
@@ -27,10 +27,10 @@ _NOT_HTML = ".pdf .png .jpg .jpeg .svg .doc .docx .odt .rtf .tex .md .csv .tsv .
 
 
 def write_report(
-    result: Findings, output: Path, figures: Path | None, formats: str | Sequence[str]
+    of: Analysed, output: Path, figures: Path | None, formats: str | Sequence[str]
 ) -> None:
-    kinds = _checked(output, formats)
-    make_up, of_sample = list(make_up_panels(result)), list(sample_panels(result))
+    kinds, result = _checked(output, formats), of.found
+    make_up, of_sample = list(make_up_panels(of)), list(sample_panels(*of))
     by_date = list(curves(result))
     opening = [] if by_date else in_brief(result, roomy=True)[:1]
     page = render(
@@ -43,25 +43,30 @@ def write_report(
         make_up=_embedded(make_up),
         of_sample=_embedded(of_sample),
         too_short=not has_figures(result),
-        methods=methods_paragraph(result),
+        methods=methods_paragraph(*of),
         citation=CITATION,
     )
-    with writing(output, inputs=result.analysis.questions.labels) as file:
+    with writing(output, inputs=of.analysis.query.labels) as file:
         file.write(page)
     _save([*by_date, *make_up, *of_sample], figures, kinds)
 
 
 def write_comparison(
-    comparison: Compared, output: Path | None, figures: Path | None, formats: str | Sequence[str]
+    comparison: Compared,
+    analyses: Sequence[Analysis],
+    output: Path | None,
+    figures: Path | None,
+    formats: str | Sequence[str],
 ) -> None:
-    kinds, drawn = _checked(output, formats), list(make_up_panels(comparison.a, comparison.b))
+    sides = list(map(Analysed, (comparison.a, comparison.b), analyses))
+    kinds, drawn = _checked(output, formats), list(make_up_panels(*sides))
     if output:
         page = render(
             "comparison.html",
             view=ComparisonView(comparison, details=False),
             full=ComparisonView(comparison, details=True),
             panels=_embedded(drawn),
-            methods=[*map(methods_paragraph, (comparison.a, comparison.b)), COMPARING],
+            methods=[*(methods_paragraph(*each) for each in sides), COMPARING],
             citation=CITATION,
         )
         with writing(output) as file:

@@ -5,16 +5,16 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from inference.distributions import fit_power_law
 from inference.intervals import Estimate
-from walkcensus.analysis.findings import Findings
+from storage.network import Unit
+from walkcensus.analysis.analyse import Analysed, Analysis
+from walkcensus.findings import Findings
 from walkcensus.reporting import charts, past
 from walkcensus.reporting.charts import DATA, MODEL, new_chart
 from walkcensus.reporting.choosing import Section, in_brief
 from walkcensus.reporting.histograms import histograms
-from walkcensus.reporting.methods import read_between
 from walkcensus.reporting.panel import Panel
-from walkcensus.reporting.plain import Plain
-from walkcensus.reporting.quantity import Unit
 from walkcensus.reporting.text import interval_text
 from walkcensus.reporting.walk_panels import walk_panels
 from walkcensus.wording import number, percent
@@ -27,31 +27,32 @@ def has_figures(result: Findings) -> bool:
     return result.exact or not any(warning.code == "too_short" for warning in result.warnings)
 
 
-def make_up_panels(*results: Findings) -> Iterator[Panel]:
+def make_up_panels(*sides: Analysed) -> Iterator[Panel]:
     """What a network is like, or two side by side: first what was asked."""
+    results = [each.found for each in sides]
     if not all(map(has_figures, results)):
         return
     tables = [dict(each.sections()) for each in results]
     for index, section in enumerate(_charted(results[0]), 1):
         if all(row.place[0] in each for each in tables for row in section.rows):
             yield bar_chart(f"distribution-{index}", section, tables)
-    yield from histograms(results)
-    if len(results) == 1 and (panel := _degree_tail(results[0])):
+    yield from histograms(sides)
+    if len(results) == 1 and (panel := _degree_tail(*sides[0])):
         yield panel
 
 
-def sample_panels(result: Findings) -> Iterator[Panel]:
+def sample_panels(result: Findings, analysis: Analysis) -> Iterator[Panel]:
     """How the sampling went. Beside another design, a walk is too short to say much."""
-    if result.analysis.evidence.is_a_walk and has_figures(result) and not result.as_of:
-        yield from walk_panels(result)
+    if analysis.evidence.is_a_walk and has_figures(result) and not result.as_of:
+        yield from walk_panels(result, analysis)
     if result.requests:
-        yield _requests(result)
+        yield _requests(analysis)
 
 
 def curves(result: Findings) -> Iterator[Panel]:
     if not (series := result.series):
         return
-    now = (read_between(result) or [datetime.now(UTC).date()])[-1].isoformat()
+    now = (result.account.days or [datetime.now(UTC).date()])[-1].isoformat()
     dates = np.array([now if each == "now" else each for each in series.by_date], "datetime64[D]")
     for quantity in past.quantities(result, series):
         found = [table.get(quantity.key, Estimate()) for table in series.by_date.values()]
@@ -72,10 +73,13 @@ def curves(result: Findings) -> Iterator[Panel]:
 
 def _charted(result: Findings) -> Iterator[Section]:
     """The shares that were asked for, and each table whose rows are bins, names or groups."""
-    asked = Plain(result).asked
     for section in in_brief(result):
-        shares = [row for row in section.rows if asked.get(row.quantity.key)]
-        if not section.rows[0].quantity.key:
+        shares = [
+            row
+            for row in section.rows
+            if row.quantity.key in result.outline.asked and row.quantity.unit is Unit.SHARE
+        ]
+        if section.is_a_list:
             yield section
         elif len(shares) > 1:
             yield Section(section.title or "The shares asked for", shares)
@@ -96,17 +100,18 @@ def bar_chart(
     return Panel(file, section.title, "The lines are intervals.", figure)
 
 
-def _degree_tail(result: Findings) -> Panel | None:
+def _degree_tail(result: Findings, analysis: Analysis) -> Panel | None:
     """Only for those who ask about degrees."""
-    asked, catalogue = result.analysis.questions, result.analysis.catalogue
-    is_wanted = asked.extended or "degree" in result.analysis.columns.names_in(*asked.expressions)
+    asked, estimator = analysis.query, analysis.estimator
+    is_wanted = asked.extended or "degree" in analysis.dataset.names_in(*asked.expressions)
     mean = result.estimates.get("mean_degree")
     if not (is_wanted and mean and mean.value):
         return None
     figure, axes = new_chart("degree", f"share of {result.network['noun']} per degree")
-    middles = charts.draw_density(axes, catalogue.distribution("degree", scale="log", count=20))
+    middles = charts.draw_density(axes, estimator.distribution("degree", scale="log", count=20))
     caption = "Too few large degrees were seen to fit a power law."
-    if tail := catalogue.degree_tail():
+    degree = estimator.variable("degree")
+    if tail := fit_power_law(degree.sample, degree.values, estimator.largest_whole_degree):
         degrees = np.geomspace(tail.start, max(min(middles.max(), tail.end), tail.start + 1), 20)
         axes.plot(
             degrees, tail.probability(degrees), "--", color=MODEL, label="power-law fit", zorder=3
@@ -120,9 +125,9 @@ def _degree_tail(result: Findings) -> Panel | None:
     return Panel("degree-tail", "The tail of the degrees", caption, figure)
 
 
-def _requests(result: Findings) -> Panel:
+def _requests(analysis: Analysis) -> Panel:
     spent: dict[str, int] = {}
-    for state in result.analysis.run.states:
+    for state in analysis.run.states:
         for purpose, count in state.traffic.spent_on.items():
             spent[purpose] = spent.get(purpose, 0) + count
     purposes = sorted(filter(spent.get, spent), key=spent.__getitem__)

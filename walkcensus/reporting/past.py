@@ -5,9 +5,8 @@ from dataclasses import replace
 from functools import partial
 
 from inference.intervals import Estimate
-from walkcensus.analysis.findings import Findings
-from walkcensus.analysis.history.found import Series
-from walkcensus.reporting.plain import Plain
+from walkcensus.findings import Findings, Series
+from walkcensus.reporting.choosing import quantity_of
 from walkcensus.reporting.quantity import Quantity
 from walkcensus.reporting.tables import Doubts, Line, Table, marked
 
@@ -15,10 +14,10 @@ _WIDTH, _ROOMY_WIDTH = 80, 110  # characters: a terminal's, and the report's
 
 
 def quantities(result: Findings, series: Series) -> list[Quantity]:
-    plain = Plain(result)
-    shown = (key for key in series.main if key in plain.of_parts or key not in plain.asked)
-    keys = sorted(shown, key=lambda key: key not in plain.asked)
-    return [plain.quantity(key, of_part=True) for key in keys]
+    outline = result.outline
+    shown = (key for key in series.main if key in outline.of_parts or key not in outline.asked)
+    keys = sorted(shown, key=lambda key: key not in outline.asked)
+    return [quantity_of(result, key, of_part=True) for key in keys]
 
 
 def past_tables(result: Findings, doubts: Doubts, *, details: bool, roomy: bool) -> Iterator[Table]:

@@ -1,22 +1,15 @@
 """An estimate in a reader's units: percentages, kB, whole pages."""
 
 import math
-from dataclasses import dataclass
-from enum import Enum, auto
+from dataclasses import dataclass, replace
 
 from inference.intervals import Estimate
+from storage.network import Unit
 from walkcensus.reporting.text import is_exact
 from walkcensus.wording import number, percent
 
 _BYTES = ((1e12, " TB"), (1e9, " GB"), (1e6, " MB"), (1e3, " kB"), (0, " B"))
 _MOST_DIGITS = 9
-
-
-class Unit(Enum):
-    PLAIN = auto()
-    COUNT = auto()
-    SHARE = auto()
-    BYTES = auto()
 
 
 @dataclass(frozen=True)
@@ -33,6 +26,7 @@ class Quantity:
     name: str
     unit: Unit = Unit.PLAIN
     is_change: bool = False
+    has_signs: bool = True  # if it is a change
 
     def value(self, estimate: Estimate) -> str:
         if estimate.value is None:
@@ -44,32 +38,51 @@ class Quantity:
         return self._digits(value, estimate) + self._scale(estimate)[1]
 
     def interval(self, estimate: Estimate) -> str:
-        unit = self._scale(estimate)[1]
+        return "exact" if is_exact(estimate) else self._limits(estimate, self._scale(estimate)[1])
+
+    def brief(self, estimate: Estimate) -> str:
+        """For one cell of a table: the value, and its limits without their unit."""
+        if not self.has_both_limits(estimate):
+            return self.phrase(estimate, about="")
+        unsigned = replace(self, has_signs=(estimate.low or 0) <= 0)
+        return f"{self.value(estimate)} ({unsigned._limits(estimate, '')})"
+
+    def phrase(
+        self,
+        estimate: Estimate,
+        confidence: float | None = None,
+        noun: str = "",
+        *,
+        about: str = "about ",
+        remark: str = "",
+    ) -> str:
+        """For a sentence. The interval's level is named if `confidence` is given."""
+        value, unit = self.value(estimate), self._scale(estimate)[1]
+        noun = f" {noun.removesuffix('s') if estimate.value == 1 else noun}".rstrip()
+        aside = [remark] if remark else []
+        if self.has_both_limits(estimate):
+            level = f"{percent(confidence, 4)} interval " if confidence else ""
+            value, aside = about + value, [level + self.interval(estimate), *aside]
+        elif estimate.low is None and estimate.high is None:
+            value = value if estimate.value is None else about + value
+        elif estimate.low is None or estimate.high is None:
+            value = self.interval(estimate)
+        elif estimate.value is None:
+            value = f"between {self._limits(estimate, unit, 'and')}"
+        return f"{value}{noun} ({'; '.join(aside)})" if aside else value + noun
+
+    @staticmethod
+    def has_both_limits(estimate: Estimate) -> bool:
+        return None not in (estimate.value, estimate.low, estimate.high) and not is_exact(estimate)
+
+    def _limits(self, estimate: Estimate, unit: str, joined_by: str = "to") -> str:
         low, high = (
             None if end is None else self._digits(end, estimate)
             for end in (estimate.low, estimate.high)
         )
         if low is None or high is None:
             return f"at least {low}{unit}" if low else f"at most {high}{unit}" if high else ""
-        return "exact" if is_exact(estimate) else f"{low}{'%' * (unit == '%')} to {high}{unit}"
-
-    def brief(self, estimate: Estimate) -> str:
-        """For one cell of a table."""
-        value, _, limits = self.phrase(estimate).removeprefix("about ").partition(" (")
-        limits = limits.replace(self._scale(estimate)[1], "")
-        if (estimate.low or 0) > 0:
-            limits = limits.replace("+", "")
-        return f"{value} ({limits}" if limits else value
-
-    def phrase(self, estimate: Estimate, confidence: float | None = None, noun: str = "") -> str:
-        value, interval = self.value(estimate), self.interval(estimate)
-        noun = f" {noun.removesuffix('s') if estimate.value == 1 else noun}".rstrip()
-        if is_exact(estimate) or (estimate.value is None and not interval):
-            return value + noun
-        if estimate.value is None or (estimate.low is None) != (estimate.high is None):
-            return f"{'between ' * (' to ' in interval)}{interval.replace(' to ', ' and ')}{noun}"
-        level = f"{percent(confidence, 4)} interval " if confidence else ""
-        return f"about {value}{noun}" + f" ({level}{interval})" * bool(interval)
+        return f"{low}{unit if unit == '%' else ''} {joined_by} {high}{unit}"
 
     def _scale(self, estimate: Estimate) -> tuple[float, str]:
         if self.unit is Unit.SHARE:
@@ -96,4 +109,5 @@ class Quantity:
             text = f"{shown:,.0f}"
         else:
             text = "100" if shown == 100 else number(shown, 3) if shown else "0"
-        return text if text == "0" else ("−" if value < 0 else "+" * self.is_change) + text
+        plus = "+" if self.is_change and self.has_signs else ""
+        return text if text == "0" else ("−" if value < 0 else plus) + text

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from inference.intervals import Estimate
+from storage.network import Unit
 from walkcensus.analysis.caution import Caution
 from walkcensus.reporting.choosing import Row, Section
-from walkcensus.reporting.quantity import Quantity, Unit
+from walkcensus.reporting.quantity import Quantity
 from walkcensus.reporting.text import is_exact
 from walkcensus.wording import percent
 

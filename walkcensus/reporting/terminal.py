@@ -2,8 +2,7 @@
 
 from collections.abc import Iterable
 
-from walkcensus.analysis.content.found import Example
-from walkcensus.analysis.findings import Findings
+from walkcensus.findings import Example, Findings
 from walkcensus.reporting.tables import Table
 from walkcensus.reporting.text import warning_lines
 from walkcensus.reporting.view import View

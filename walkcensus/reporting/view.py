@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator
 
-from walkcensus.analysis.content.found import Example
-from walkcensus.analysis.findings import Findings
+from walkcensus.findings import Example, Findings
 from walkcensus.reporting import notes, opening
-from walkcensus.reporting.choosing import Row, Section, in_brief, in_full
+from walkcensus.reporting.choosing import Row, Section, in_brief, in_full, ordered_keys, quantity_of
 from walkcensus.reporting.past import past_tables
-from walkcensus.reporting.plain import Plain
 from walkcensus.reporting.tables import Doubts, estimate_tables
 
 _FEWEST_STEPS_ALONE = 100  # fewer give figures that only confuse
@@ -16,12 +14,10 @@ _FEWEST_STEPS_ALONE = 100  # fewer give figures that only confuse
 class View:
     def __init__(self, result: Findings, *, details: bool, roomy: bool = False) -> None:
         self.result, self.details = result, details
-        asked, columns = result.analysis.questions, result.analysis.columns
-        named = {"", *columns.names_in(asked.where, *asked.expressions), *columns.touched}
-        shown = [w for w in result.warnings if details or roomy or w.kind.explains in named]
-        self.doubts = Doubts(shown)
-        plain = Plain(result)
-        has_past = details or roomy or plain.is_of_the_past
+        outline = result.outline
+        left_out = () if details or roomy else outline.unasked_notes
+        self.doubts = Doubts([each for each in result.warnings if each.code not in left_out])
+        has_past = details or roomy or outline.is_of_the_past
         past = [*past_tables(result, self.doubts, details=details, roomy=roomy)] if has_past else []
         sections = [*in_full(result), *_alone(result)] if details else in_brief(result, roomy=roomy)
         if past and not details:
@@ -31,7 +27,7 @@ class View:
         self.headline, self.verdict = opening.headline(result), opening.verdict(result, self.doubts)
         self.counted, self.effort = notes.counted(result), notes.effort(result, details=details)
         self.notes = list(notes.notes(result, details=details))
-        is_aside = plain.is_focused and not details
+        is_aside = outline.is_focused and not details
         self.broken_links = [] if is_aside else notes.broken_links(result, details=details)
         text = result.text
         self.examples: dict[str, list[Example]] = {
@@ -44,15 +40,17 @@ class View:
 
 def _now(whole: Section, result: Findings, roomy: bool) -> Section:
     """A series rests on the pages whose history was read, and the present on many more."""
-    shown = result.series.main if result.series else ()
-    rows = [row for row in whole.rows if roomy or row.quantity.key.removeprefix("all_") in shown]
+    main = result.series.main if result.series else []
+    shown = {*main, *(result.outline.headings[key].for_all_nodes for key in main)}
+    rows = [row for row in whole.rows if roomy or row.quantity.key in shown]
     return Section("Now, from the whole sample", rows)
 
 
 def _alone(result: Findings) -> Iterator[Section]:
     """Independent samples, each a check on the other."""
-    plain = Plain(result)
     for sample, estimates in result.alone.items() if result.steps >= _FEWEST_STEPS_ALONE else ():
-        shared = [key for key in plain.ordered(estimates) if estimates[key].value is not None]
-        rows = [Row(plain.quantity(key), estimates[key], ("", key)) for key in shared]
+        shared = [
+            key for key in ordered_keys(result, estimates) if estimates[key].value is not None
+        ]
+        rows = [Row(quantity_of(result, key), estimates[key], ("", key)) for key in shared]
         yield Section(f"The {sample} alone", rows)

@@ -9,7 +9,8 @@ from inference.designs.paper.posterior import BOUNDED_HITS
 from inference.designs.paper.returns import return_times
 from inference.designs.walk.fit import fit
 from inference.intervals import normal_quantile
-from walkcensus.analysis.findings import Findings
+from walkcensus.analysis.analyse import Analysis
+from walkcensus.findings import Findings
 from walkcensus.reporting import charts
 from walkcensus.reporting.charts import DATA, GREY, MODEL, new_chart
 from walkcensus.reporting.panel import Panel
@@ -19,9 +20,9 @@ _TRACE_POINTS = 24
 _FEWEST_RETURNS = 5
 
 
-def walk_panels(result: Findings) -> Iterator[Panel]:
+def walk_panels(result: Findings, analysis: Analysis) -> Iterator[Panel]:
     makers = (_size_trace, _agreement, _return_times, _posterior)
-    return filter(None, (make(result) for make in makers))
+    return filter(None, (make(result, analysis) for make in makers))
 
 
 def _empty(name: str, title: str, why: str) -> Panel:
@@ -31,9 +32,9 @@ def _empty(name: str, title: str, why: str) -> Panel:
     return Panel(name, title, why, figure)
 
 
-def _return_times(result: Findings) -> Panel:
+def _return_times(result: Findings, analysis: Analysis) -> Panel:
     returns, title = (
-        return_times(result.analysis.evidence.walk.visits),
+        return_times(analysis.evidence.walk.visits),
         "Return times to pseudotargets",
     )
     if len(returns.times) < _FEWEST_RETURNS:
@@ -50,8 +51,8 @@ def _return_times(result: Findings) -> Panel:
     return Panel("return-times", title, caption, figure)
 
 
-def _size_trace(result: Findings) -> Panel | None:
-    run, asked = result.analysis.run, result.analysis.questions
+def _size_trace(result: Findings, analysis: Analysis) -> Panel | None:
+    run, asked = analysis.run, analysis.query
     if len(run.states) > 1:
         return None
     steps = np.unique(np.linspace(0, result.steps, _TRACE_POINTS + 1)[1:].astype(int).clip(1))
@@ -87,9 +88,9 @@ def _size_trace(result: Findings) -> Panel | None:
     )
 
 
-def _posterior(result: Findings) -> Panel:
+def _posterior(result: Findings, analysis: Analysis) -> Panel:
     posterior, size, title = (
-        result.analysis.evidence.paper.posterior,
+        analysis.evidence.paper.posterior,
         result["size"],
         "Posterior of size",
     )
@@ -123,10 +124,10 @@ def _posterior(result: Findings) -> Panel:
     return Panel("posterior", title, caption, figure)
 
 
-def _agreement(result: Findings) -> Panel | None:
-    if result.analysis.evidence.walk.complete:
+def _agreement(result: Findings, analysis: Analysis) -> Panel | None:
+    if analysis.evidence.walk.complete:
         return None
-    sample, mean = result.analysis.evidence.walk.visits, result["mean_degree"]
+    sample, mean = analysis.evidence.walk.visits, result["mean_degree"]
     walkers = np.unique(sample.walker)
     counted = sample.stands_for if result.method == "census" else 1
     weights, own = (

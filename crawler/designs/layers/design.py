@@ -17,10 +17,11 @@ from crawler.sources.base import Missing, Source
 from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.series import SERIES
 from storage.layers import BEFORE_READS, LISTED, PROBED, READS, START
+from storage.network import Network
 from storage.observations import Pick
 from storage.records import NO_NODE
 from storage.site_marks import NEXT
-from storage.state import Network, Settings, part_of
+from storage.state import Settings, part_of
 
 READS_PER_ROUND = 16
 _FETCHED = (*READS, PROBED)

@@ -7,7 +7,20 @@ import numpy as np
 from crawler.fetching.cache import PageCache
 from crawler.fetching.recording import properties_json
 from crawler.randomness import stream
+from storage.network import Property
+from storage.phases import VISITS
 from storage.records import LINK, PageRecord
+
+NEIGHBOUR_DEGREE = Property("neighbour_degree", "Mean degree of the neighbours", phase=VISITS)
+CLUSTERING = Property("clustering", "Mean clustering coefficient", phase=VISITS)
+OF_NEIGHBOURS = (
+    NEIGHBOUR_DEGREE,
+    CLUSTERING,
+    Property("inhomogeneity", phase=VISITS),
+    Property("neighbour_strength", phase=VISITS),
+    Property("neighbour_loop_weight", phase=VISITS),
+    Property("neighbours_read", phase=VISITS, is_quantity=False),
+)
 
 
 async def describe_neighbourhoods(

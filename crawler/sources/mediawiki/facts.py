@@ -1,19 +1,34 @@
 """The further facts about a page that --facts can name."""
 
+import builtins
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
+from storage.network import Property
+from storage.phases import TEXT
+
 Json = dict[str, Any]  # the options import this module, and the API's is slow to import
 TEMPLATE = "template:"
+REDIRECT = Property("redirect", "Redirects, as a share")
+DISAMBIGUATION = Property("disambiguation", "Disambiguation pages")
 
 
 class Fact(NamedTuple):
-    property: str
+    property: Property
     params: Mapping[str, str]
     value: Callable[[Json], Any]  # from the page, as the replies describe it
     extension: str = ""  # without which it is unknown
-    costs_requests: bool = False  # so only the pages whose text is read have it
+
+    @builtins.property
+    def costs_requests(self) -> bool:
+        """Whether it does, and so is read only for the pages whose text is."""
+        return self.property.phase == TEXT
+
+
+def of_articles(name: str, label: str = "", phase: str = "") -> Property:
+    """A property that is told of articles alone, since redirects would dilute it."""
+    return Property(name, label, phase=phase, unless=REDIRECT.name)
 
 
 def _has_pageprop(*names: str) -> Callable[[Json], bool]:
@@ -33,37 +48,43 @@ def _quality(page: Json) -> str:
 
 FACTS = {
     "wikidata": Fact(
-        "wikidata_item",
+        of_articles("wikidata_item", "Articles with a Wikidata item"),
         {"prop": "pageprops", "ppprop": "wikibase_item"},
         _has_pageprop("wikibase_item"),
         "WikibaseClient",
     ),
     "image": Fact(
-        "lead_image",
+        of_articles("lead_image", "Articles with a lead image"),
         {"prop": "pageprops", "ppprop": "page_image_free|page_image"},
         _has_pageprop("page_image_free", "page_image"),
         "PageImages",
     ),
     "coordinates": Fact(
-        "coordinates",
+        of_articles("coordinates", "Articles with coordinates"),
         {"prop": "coordinates", "colimit": "max"},
         lambda page: bool(page.get("coordinates")),
         "GeoData",
     ),
-    "protection": Fact("protected", {"prop": "info", "inprop": "protection"}, _is_protected),
-    "talk": Fact("talk_page", {"prop": "info", "inprop": "talkid"}, lambda page: "talkid" in page),
+    "protection": Fact(
+        of_articles("protected", "Protected articles"),
+        {"prop": "info", "inprop": "protection"},
+        _is_protected,
+    ),
+    "talk": Fact(
+        of_articles("talk_page", "Articles with a talk page"),
+        {"prop": "info", "inprop": "talkid"},
+        lambda page: "talkid" in page,
+    ),
     "languages": Fact(
-        "language_links",
+        of_articles("language_links", "Language links per article", TEXT),
         {"prop": "langlinks", "lllimit": "max"},
         lambda page: len(page.get("langlinks", ())),
-        costs_requests=True,
     ),
     "quality": Fact(
-        "quality",
+        of_articles("quality", phase=TEXT),
         {"prop": "pageassessments", "palimit": "max"},
         _quality,
         "PageAssessments",
-        costs_requests=True,
     ),
 }
 
@@ -88,21 +109,21 @@ class Facts:
         known = [fact for fact in wanted if fact not in self.unknown]
         for title, name in (templates or {}).items():
             params = {"prop": "templates", "tltemplates": title, "tllimit": "max"}
-            known.append(Fact(name, params, _uses(title)))
-        self.are_flags = {f.property: not f.costs_requests for f in (*known, *self.unknown)}
+            known.append(Fact(of_articles(name), params, _uses(title)))
+        self.are_flags = {f.property.name: not f.costs_requests for f in (*known, *self.unknown)}
         self._free = [fact for fact in known if not fact.costs_requests]
         self._costly = [fact for fact in known if fact.costs_requests]
         self.params = [fact.params for fact in self._free]
         self.subsample_params = [fact.params for fact in self._costly]
 
     def of(self, page: Json) -> dict[str, Any]:
-        unknown = {fact.property: None for fact in self.unknown}
-        return {fact.property: fact.value(page) for fact in self._free} | unknown
+        unknown = {fact.property.name: None for fact in self.unknown}
+        return {fact.property.name: fact.value(page) for fact in self._free} | unknown
 
     def of_subsample(self, page: Json) -> dict[str, Any]:
-        return {fact.property: fact.value(page) for fact in self._costly}
+        return {fact.property.name: fact.value(page) for fact in self._costly}
 
     def cautions(self) -> list[dict[str, Any]]:
-        lacking = ", ".join(f"{fact.extension} for {fact.property}" for fact in self.unknown)
+        lacking = ", ".join(f"{fact.extension} for {fact.property.name}" for fact in self.unknown)
         message = f"What needs an extension that this wiki lacks is unknown, not 0: {lacking}."
         return [{"code": "absent_extension", "message": message, "serious": False}] * bool(lacking)

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST, MAIN, Json, flag
 from storage.errors import InputError
+from storage.network import Population
 
 _MAIN_NAMES = ("main", "(main)", "article", "articles")
 
@@ -51,11 +52,10 @@ def in_words(numbers: Collection[int], names: Mapping[int, str]) -> str:
     return f"the namespaces {', '.join(others)} and {last}" if others else f"the namespace {last}"
 
 
-def population(numbers: Collection[int] = MAIN, names: Mapping[int, str] | None = None) -> str:
-    pages = "main-namespace pages"
-    if tuple(numbers) != MAIN:
-        pages = f"pages of {in_words(numbers, names or {})}"
-    return f"{pages} joined to the start by links, redirects included"
+def population(numbers: Collection[int], names: Mapping[int, str]) -> Population:
+    if tuple(numbers) == MAIN:
+        return Population("main-namespace pages", includes="redirects")
+    return Population(f"pages of {in_words(numbers, names)}", includes="redirects")
 
 
 def _plain(name: str) -> str:

@@ -36,7 +36,6 @@ from storage.arcs import Arc
 from storage.errors import InputError
 from storage.records import Key
 
-WIKI_POPULATION = spaces.population()
 _MOST_ID_DRAWS = 20
 _IDS_PER_PAGE = 1.25  # deleted pages leave gaps, so ids run past the number of pages
 
@@ -50,7 +49,6 @@ def random_page_ids(random: np.random.Generator, pages: int) -> list[int]:
 class MediaWikiSource(Source):
     kind = "mediawiki"
     noun = "pages"
-    population = WIKI_POPULATION
     numbered = True
     batch_size = IDS_PER_REQUEST
     pays_by_request = True
@@ -89,7 +87,6 @@ class MediaWikiSource(Source):
         if "api" not in saved:
             saved.update(await self._discover(saved, http))
         self._site, api = saved, saved["api"]
-        self.population = spaces.population(self._namespaces, self._namespace_names)
         discovery.use_token(api, http)
         http.expect(api)
         if not await discovery.robots_allow(api, saved, http):
@@ -187,6 +184,7 @@ class MediaWikiSource(Source):
         script = self._site["api"].removesuffix("api.php") + "index.php"
         return super().describe() | {
             "name": f"{self._site['name']} ({host_of(self._site['api'])})",
+            "population": vars(spaces.population(self._namespaces, self._namespace_names)),
             "site_statistics": self._site["statistics"],
             "marks_disambiguation": self._site["marks_disambiguation"],
             "hub_limit": self._hub_limit,

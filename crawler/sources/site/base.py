@@ -20,10 +20,16 @@ from crawler.sources.site.urls import Link, Scope, folder_of, names_a_file, page
 from crawler.web.client import Http
 from crawler.web.hosts import host_of, origin_of
 from crawler.web.reply import Reply, ReplyTooLargeError
-from crawler.web.robots import Robots, is_stale, load_robots
+from crawler.web.robots import is_stale, load_robots
+from crawler.web.robots_rules import Robots
 from storage.errors import InputError, OverLimitError
+from storage.network import Property, Unit
 from storage.records import Key
 from storage.site_marks import ACTION, FORBIDDEN, NOFOLLOW
+
+HTML_BYTES = Property("bytes", "Mean size of a page's HTML", Unit.BYTES)
+EXTERNAL_LINKS = Property("external_links", "External links per page")
+NOINDEX = Property("noindex", "Pages marked noindex")
 
 
 class Site(Source, ABC):

@@ -9,7 +9,7 @@ from crawler.sources.site.parsed import Wanted, parse_page
 from crawler.sources.site.urls import page_key, session_kind
 from crawler.web.client import Http
 from crawler.web.reply import ReplyTooLargeError, RequestFailedError
-from crawler.web.robots import Robots
+from crawler.web.robots_rules import Robots
 from storage.errors import OverLimitError
 
 _TRIALS, _MOST_URLS_TRIED = 3, 10

@@ -6,7 +6,7 @@ import numpy as np
 
 from inference.data.closure import find_closure
 from inference.data.tally import NO_GROUP, Tally
-from inference.data.units import Population, Visits
+from inference.data.units import AllNodes, Visits
 from inference.designs.paper.posterior import DEFAULT_LARGEST_SIZE
 from inference.designs.paper.sample import PaperSample
 from inference.designs.walk.mixing import choose_burn_in
@@ -50,7 +50,7 @@ def fit(
     if method == "paper":
         sample = PaperSample(visits, confidence, largest_size)
     elif closure.complete is not None:
-        sample = Census(Population(tally.nodes, closure.complete), confidence)
+        sample = Census(AllNodes(tally.nodes, closure.complete), confidence)
     else:
         sample = WalkSample(visits, confidence)
     return Walk(sample, visits, int(closure.stranded.sum()), len(whole) - len(visits))

@@ -15,7 +15,8 @@ from crawler.files.graphs import load_graph, read_graph
 from crawler.files.links import FileOptions
 from crawler.sources.local.earlier import earlier_graph
 from crawler.sources.local.source import GraphSource, earlier_source
-from storage.state import Network, RunState, Settings
+from storage.network import Network
+from storage.state import RunState, Settings
 
 RING = nx.circulant_graph(9, [1, 3])
 WORDS = ["ann", "bob", "cat", "dan", "eve", "fay", "gus", "hal", "ivy"]

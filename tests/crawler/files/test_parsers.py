@@ -83,7 +83,7 @@ def pair():
 def test_any_labels(scratch, pair, text):
     scratch.write_bytes(text.encode())
     with suppress(walkcensus.InputError):
-        assert walkcensus.estimate(pair, labels=scratch).analysis.columns.own
+        assert walkcensus.estimate(pair, labels=scratch).analysis.dataset.own
 
 
 @given(mangled([description_text("openalex"), description_text("mastodon")]))

@@ -12,8 +12,8 @@ from crawler.sources.mediawiki.source import MediaWikiSource
 from crawler.web.reply import BrokenReadError, Reply
 from tests.crawler.sources.wiki_support import through, walk
 from tests.support import links, query, read_pages, scripted, stored_pages, with_http
-from walkcensus.analysis.questions import Questions
 from walkcensus.lab.simulation.truth import true_values
+from walkcensus.questions.question import Query
 
 
 def test_stored_lists_are_the_graphs(wiki, wiki_run):
@@ -25,7 +25,7 @@ def test_stored_lists_are_the_graphs(wiki, wiki_run):
 
 def test_estimates_hold_the_truth(wiki, wiki_run):
     result = walkcensus.estimate(wiki_run, confidence=0.999)
-    with_bins = true_values(wiki, "mediawiki", Questions())
+    with_bins = true_values(wiki, "mediawiki", Query())
     truth = {name: value for name, value in with_bins.items() if not name.startswith("degree_")}
     assert set(result.estimates) == set(truth)
     assert [name for name, value in truth.items() if not result[name].holds(value)] == []

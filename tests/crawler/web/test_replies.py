@@ -13,7 +13,7 @@ from crawler.web.blocks import challenger, quoted
 from crawler.web.bodies import read_body
 from crawler.web.headers import quota_wait
 from crawler.web.reply import Reply, ReplyTooLargeError, RequestFailedError
-from crawler.web.robots import Robots
+from crawler.web.robots_rules import Robots
 from tests.support import scripted, with_http
 
 PACKERS = [

@@ -9,12 +9,12 @@ import pytest
 import walkcensus
 from benchmarks.sparse_network import Circulant
 from walkcensus import display
-from walkcensus.analysis.analyse import analyse
 from walkcensus.analysis.live import RunningEstimates
-from walkcensus.analysis.questions import Questions
 from walkcensus.job import CrawlJob
 from walkcensus.lab.simulation.wiki import SimulatedWiki
 from walkcensus.options.given import Given
+from walkcensus.questions.question import Query
+from walkcensus.result import analyse
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def described():
 
 def followed(result, method, lengths):
     """The estimates at the first length, and then both the running ones and a pass's."""
-    asked = Questions(method=method, burn_in=20)
+    asked = Query(method=method, burn_in=20)
     prefixes = result.analysis.run.prefixes(lengths)
     first = analyse(next(prefixes), asked)
     running = RunningEstimates(first)

@@ -4,12 +4,12 @@ import pytest
 
 import walkcensus
 from storage.state import Limits, Settings
-from walkcensus.analysis.analyse import analyse
 from walkcensus.lab.models.registry import MODELS
 from walkcensus.lab.simulation.epidemic import largest_component, simulate
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import neighbour_columns
+from walkcensus.result import analyse
 
 
 @pytest.mark.parametrize("name", MODELS)

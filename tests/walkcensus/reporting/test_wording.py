@@ -15,13 +15,14 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import walkcensus
+from storage.network import Unit
 from walkcensus import Estimate
 from walkcensus.analysis.caution import Caution
 from walkcensus.cli.helping import HELP
 from walkcensus.cli.main import app
 from walkcensus.reporting.methods import methods_paragraph
 from walkcensus.reporting.opening import headline
-from walkcensus.reporting.quantity import Quantity, Unit
+from walkcensus.reporting.quantity import Quantity
 
 LONG = {"long": lambda page: page.bytes > 5000}
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.drawn import IN_DOUBT
-from inference.data.units import LINKS, VISITS, Joined, Phases, Population, Units
+from inference.data.units import LINKS, VISITS, AllNodes, Joined, Phases, Units
 from inference.designs.draws.combining import SharedSize, TwoFrames
 from inference.designs.draws.edges import WithUnreadHubs, edge_ends
 from inference.designs.draws.members import outside_share, two_phases
@@ -18,25 +18,33 @@ from inference.designs.draws.membership import Membership, find_membership
 from inference.intervals import Estimate
 from inference.sample import Census, Sample
 from inference.views import Padded, padded
-from walkcensus.analysis.catalogue import Catalogue, without_the_hubs
+from storage.network import Population
 from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.designs import draws_checks as checks
 from walkcensus.analysis.designs.walk import WalkEvidence
 from walkcensus.analysis.drawn import Batches
-from walkcensus.analysis.evidence import Estimates, Evidence
-from walkcensus.analysis.questions import Questions
+from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.run import Run
-from walkcensus.analysis.survey import Survey
+from walkcensus.dataset.dataset import Dataset, Sampling
+from walkcensus.dataset.estimator import Answers, Estimator, without_the_hubs
+from walkcensus.questions.question import (
+    ALL_PAGES,
+    EDGES,
+    EXTENDED,
+    MEAN_DEGREE,
+    OUTSIDE_SHARE,
+    SIZE,
+    Derived,
+    Query,
+    Question,
+)
 from walkcensus.wording import percent
-
-_OF_LINKS = ("outside_share", "mean_degree", "edges")
 
 
 class DrawsEvidence(Evidence):
     design = "draws"
 
-    def __init__(self, run: Run, asked: Questions) -> None:
+    def __init__(self, run: Run, asked: Query) -> None:
         super().__init__(run, asked)
         self.batches = Batches(run)
         self._walk = WalkEvidence(run, replace(asked, population=None))
@@ -70,38 +78,40 @@ class DrawsEvidence(Evidence):
         return self.batches.has_all if self.skips_links else super().exact and self._listed
 
     @property
-    def population(self) -> str:
-        joined = self.run.network.population
-        if not self._of_all:
-            return joined
-        kind, found, rest = joined.partition(" joined to the start by links")
-        return f"{kind}, linked or not{rest}" if found else f"{self._noun}, linked or not"
+    def population(self) -> Population:
+        return replace(self.run.network.population, is_linked=not self._of_all)
 
-    def finished(self, estimates: Estimates) -> dict[str, Estimate]:
-        found = {"size": estimates["size"], **self._populations, **estimates}
-        if self._is_unplaced:  # so the estimates are of all the nodes, and totals only a ceiling
-            totals = (name for name, each in estimates.items() if each.fit and each.fit.is_total)
-            found |= {name: Estimate(high=found[name].high) for name in totals}
+    def offered(self, standard: list[Question]) -> list[Question]:
+        questions = [SIZE, *self._of_all_nodes, *standard]
         if self.skips_links:
-            found = {name: each for name, each in found.items() if name not in _OF_LINKS}
-        if "mean_square_degree" in found and self._whole is None and not self._has_sound_walk:
-            found = without_the_hubs(found)  # draws seldom meet them
-        for name, bound in (("size", "pages"), ("articles",) * 2, ("redirects",) * 2):
-            if name in found and (most := found[f"all_{bound}"].high or math.inf) < math.inf:
-                found[name] = found[name].at_most(most)
-        return found
+            return [each for each in questions if each not in (OUTSIDE_SHARE, MEAN_DEGREE, EDGES)]
+        return questions
 
-    def alone(self, estimates: Estimates) -> dict[str, Estimates]:
+    def answer(self, question: Question, usual: Callable[[], Estimate]) -> Estimate:
+        if question in self._of_all_nodes:
+            return self._of_all_nodes[question]
+        found = usual()
+        if self._is_unplaced and found.fit and found.fit.is_total:
+            found = Estimate(high=found.high)  # it is of all the nodes, and so only a ceiling
+        if question in EXTENDED and self._whole is None and not self._has_sound_walk:
+            found = without_the_hubs(question, found)  # draws seldom meet them
+        wider = self.profile.for_all_nodes.get(question)
+        most = wider and self._of_all_nodes[wider].high
+        return found.at_most(most) if most else found
+
+    def alone(self, estimator: Estimator) -> dict[str, Answers]:
         if not self._has_walk:
             return {}
         walked = self._walk_alone
-        same = {name: estimates[name] for name in walked if name in estimates}
-        return {"draws": self._draws_alone if self._uses_walk else same, "walk": walked}
+        if self._uses_walk:
+            return {"draws": self._draws_alone, "walk": walked}
+        same = [each for each in walked if each in estimator.of_the_whole]
+        return {"draws": {each: estimator.sampled(each) for each in same}, "walk": walked}
 
-    def warnings(self, estimates: Estimates) -> Iterator[Caution]:
+    def warnings(self, estimates: Answers) -> Iterator[Caution]:
         batches, noun = self.batches, self._noun
         if not self._of_all:
-            share = estimates["outside_share"].fit
+            share = estimates[OUTSIDE_SHARE].fit
             yield from checks.of_the_population(
                 estimates, sum(share.error.bias) if share else 0, noun
             )
@@ -253,7 +263,7 @@ class DrawsEvidence(Evidence):
     def _samples(self) -> dict[str | None, Sample]:
         """By phase. A walk that failed its own checks counts only for what it alone has seen."""
         if (whole := self._whole) is not None:
-            return {None: Census(Population(self.run.tally.nodes, whole), self.asked.confidence)}
+            return {None: Census(AllNodes(self.run.tally.nodes, whole), self.asked.confidence)}
         (drawn, read), walk = self._phases, self._walk.sample
         drawn, read = padded(drawn, self._units), padded(read, self._units)
         if not self._uses_walk:
@@ -262,47 +272,43 @@ class DrawsEvidence(Evidence):
         read = TwoFrames(read, walked, self.edge_ends) if self._has_sound_walk else read
         samples = {None: drawn, LINKS: WithUnreadHubs(read, self.edge_ends)}
         if not self._walk_doubts:
-            sizes = drawn.size(), walk.size(), self._populations["all_pages"].high or math.inf
+            sizes = drawn.size(), walk.size(), self._of_all_nodes[ALL_PAGES].high or math.inf
             samples = {phase: SharedSize(each, *sizes) for phase, each in samples.items()}
         return samples | {VISITS: walked}
 
     @cached_property
-    def _populations(self) -> dict[str, Estimate]:
-        """Of all the nodes, linked or not."""
+    def _of_all_nodes(self) -> dict[Question, Estimate]:
+        """The estimates that are about every node, linked or not."""
         units, whole = self.batches.units, self._membership.whole
         gone = self._is_gone.astype(float) if self._is_gone.any() else None
         drawn, read = self._phases if self._of_all else two_phases(self._drawn, units, gone)
-        fits = {"all_pages": drawn.size()}
-        if whole is None and len(units.read):
-            fits["outside_share"] = outside_share(read, units, self._of_read)
-        if self.run.network.kind == "mediawiki":
-            redirect = units.values_of("redirect")
-            fits |= {
-                "all_articles": drawn.total(1 - redirect),
-                "all_redirects": drawn.total(redirect),
-            }
-        found = {name: drawn.estimate(fit) for name, fit in fits.items()}
+        size, outside = drawn.estimate(drawn.size()), Estimate()
         if whole is not None:
-            found["all_pages"] = found["all_pages"].mapped(lambda count: max(count, len(whole)))
-            found["outside_share"] = found["all_pages"].mapped(lambda count: 1 - len(whole) / count)
-        return {"all_pages": Estimate(), "outside_share": Estimate()} | found
+            size = size.mapped(lambda count: max(count, len(whole)))
+            outside = size.mapped(lambda count: 1 - len(whole) / count)
+        elif len(units.read):
+            outside = drawn.estimate(outside_share(read, units, self._of_read))
+        found = {ALL_PAGES: size, OUTSIDE_SHARE: outside}
+        for question in self.profile.for_all_nodes.values():
+            subject = question.subject
+            if question not in found and isinstance(subject, Derived) and subject.values:
+                found[question] = drawn.estimate(drawn.total(subject.values(units)))
+        return found
 
-    def _catalogue(self, sample_in: Callable[[Phases], Sample], ends: Array) -> dict[str, Estimate]:
+    def _by_itself(self, sampling: Sampling) -> Answers:
         asked = self.asked
-        asked = Questions(
-            confidence=asked.confidence, extended=asked.extended, packets=asked.packets
-        )
-        survey = Survey(Columns(self.run, sample_in(frozenset()).units), sample_in)
-        return Catalogue(survey, asked, ends).whole().estimates
+        query = Query(confidence=asked.confidence, extended=asked.extended, packets=asked.packets)
+        estimator = Estimator(Dataset(sampling), query)
+        return {each: estimator.sampled(each) for each in estimator.of_the_whole}
 
     @cached_property
-    def _draws_alone(self) -> dict[str, Estimate]:
+    def _draws_alone(self) -> Answers:
         ends = self.edge_ends[: len(self.batches.units)]
-        return self._catalogue(lambda phases: self._phases[bool(phases)], ends)
+        return self._by_itself(_DrawsAlone(self.run, self._phases, ends))
 
     @cached_property
-    def _walk_alone(self) -> dict[str, Estimate]:
-        return self._catalogue(self._walk.sample_in, self._walk.edge_ends)
+    def _walk_alone(self) -> Answers:
+        return self._by_itself(self._walk)
 
     @cached_property
     def _walk_warnings(self) -> list[Caution]:
@@ -311,3 +317,18 @@ class DrawsEvidence(Evidence):
     @cached_property
     def _walk_doubts(self) -> dict[str, Caution]:
         return {each.code: each for each in self._walk_warnings if each.serious}
+
+
+class _DrawsAlone(Sampling):
+    """All the draws, and those whose links were read, without the walk beside them."""
+
+    def __init__(self, run: Run, phases: tuple[Sample, Sample], edge_ends: Array) -> None:
+        super().__init__(run)
+        self._phases, self.edge_ends = phases, edge_ends
+
+    @property
+    def sample(self) -> Sample:
+        return self._phases[0]
+
+    def sample_in(self, phases: Phases) -> Sample:
+        return self._phases[bool(phases)]

@@ -7,7 +7,8 @@ from inference.intervals import FEWEST_PAGES, normal_quantile
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs.walk_checks import FEWEST_OVERLAPS
 from walkcensus.analysis.drawn import Batches
-from walkcensus.analysis.evidence import Estimates
+from walkcensus.dataset.estimator import Answers
+from walkcensus.questions.question import OUTSIDE_SHARE, SIZE
 from walkcensus.wording import number, percent
 
 MUCH_OUTSIDE, MOST_OUTSIDE = 0.25, 0.5
@@ -16,8 +17,8 @@ LARGEST_GAP, LARGEST_SURPRISE = 4.0, 4.5  # standard errors
 _UNEVEN_LEEWAY = 0.15
 
 
-def of_the_population(estimates: Estimates, doubt: float, noun: str) -> Iterator[Caution]:
-    outside = estimates["outside_share"].value or 0
+def of_the_population(estimates: Answers, doubt: float, noun: str) -> Iterator[Caution]:
+    outside = estimates[OUTSIDE_SHARE].value or 0
     if outside > MUCH_OUTSIDE:
         yield Caution(
             "much_outside",
@@ -76,19 +77,15 @@ def of_the_draws(sample: Batches, noun: str) -> Iterator[Caution]:
 
 
 def of_agreement(
-    drawn: Estimates, walked: Estimates, size_too: bool, confidence: float
+    drawn: Answers, walked: Answers, size_too: bool, confidence: float
 ) -> Iterator[Caution]:
-    means = [name for name in drawn if name.startswith("mean_") or name.endswith("_fraction")]
-    gaps = {
-        name: gap(drawn[name], walked[name])
-        for name in [*means, *["size"] * size_too]
-        if name in walked
-    }
+    compared = [each for each in drawn if each.statistic.is_mean or (size_too and each == SIZE)]
+    gaps = {each: gap(drawn[each], walked[each]) for each in compared if each in walked}
     worst = max(gaps, key=gaps.__getitem__)
     if gaps[worst] * normal_quantile(confidence) > LARGEST_GAP:
         yield Caution(
             "samples_disagree",
-            f"The draws put {worst} at {number(drawn[worst].value)}, and the walk at"
+            f"The draws put {worst.key} at {number(drawn[worst].value)}, and the walk at"
             f" {number(walked[worst].value)}. Either the walk has missed part of the network or"
             " the draws are not uniform. The estimates follow the draws.",
         )

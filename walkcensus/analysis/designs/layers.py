@@ -1,6 +1,6 @@
 """What a crawl that read outwards from its start says."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,14 +14,26 @@ from inference.designs.layers.fit import LayersFit
 from inference.designs.paper.sample import PaperSample
 from inference.intervals import Estimate
 from inference.sample import Sample
+from inference.variance import Fit
 from storage.errors import InputError
 from storage.layers import SITEMAPS_UNREAD
+from storage.network import Population
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.designs import layers_checks
-from walkcensus.analysis.designs.layers_kinds import layout_of
-from walkcensus.analysis.evidence import Estimates, Evidence
+from walkcensus.analysis.designs.layers_kinds import Layout, layout_of
+from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.sites.broken import is_error, is_redirect
 from walkcensus.analysis.sites.copies import digests_of
+from walkcensus.dataset.estimator import Answers
+from walkcensus.questions.question import (
+    EDGES,
+    LISTED_DEAD_SHARE,
+    LISTED_DUPLICATE_SHARE,
+    MEAN_MUTUAL_DEGREE,
+    UNLISTED,
+    Question,
+)
+from walkcensus.questions.sites import BROKEN_LINK_SHARE, ERROR_SHARE, REDIRECT_SHARE
 from walkcensus.wording import percent
 
 _OF_A_SITE = (
@@ -38,11 +50,11 @@ class LayersEvidence(Evidence):
     @cached_property
     def fit(self) -> LayersFit | None:
         """None before the first read."""
-        explored = layout_of(self.run).explored if len(self.run.tally) else None
+        explored = self._layout.explored if len(self.run.tally) else None
         if explored is None:
             return None
         duplicates = find_duplicates(explored, digests_of(self.run))
-        self._cuts = list(layers_checks.kept_from_the_crawl(self.run, explored, duplicates))
+        self._cuts = list(layers_checks.kept_from_the_crawl(self, explored, duplicates))
         return LayersFit(explored, self.asked.confidence, duplicates, is_cut=self._is_cut)
 
     @property
@@ -54,43 +66,53 @@ class LayersEvidence(Evidence):
         return self.fit is not None and self.fit.complete and not self._is_cut
 
     @property
-    def population(self) -> str:
+    def population(self) -> Population:
         if self.fit is None or not self.fit.explored.listed.any():
             return super().population
-        lists = "a sitemap or the seeds list" if self.run.network.kind == "site" else "are seeds"
-        return f"{super().population}, those that {lists}, and all that they reach"
+        return replace(super().population, listed_by=self.profile.listed_by)
 
     @cached_property
     def paper(self) -> PaperSample:
         raise InputError("The paper's posteriors need a walk. Start a run with --design walk.")
 
-    def finished(self, estimates: Estimates) -> dict[str, Estimate]:
-        found, fit = dict(estimates), self.fit
-        if fit is None:
-            return found
-        sample = fit.sample
-        fits = {"edges": sample.total(sample.units.values_of("degree"))}
-        if self.run.network.kind == "site":
-            fits["mean_mutual_degree"] = fit.mean_returned_links()
-            read = fit.explored.nodes, fit.explored.rows
-            fits["broken_link_share"] = fit.mean_share_of_links_to(is_error(*read))
-            for name, flags in (("redirect", is_redirect(*read)), ("error", is_error(*read))):
-                fits[f"{name}_share"] = fit.share_of_names(flags)
-        if fit.explored.listed.any():
-            fits["listed_dead_share"] = fit.share_of_list(~fit.live)
-            fits["listed_duplicate_share"] = fit.share_of_list(fit.live & ~fit.counts)
-            fits["unlisted"] = sample.total(1.0 - fit.listed[fit.counts])
-        found |= {name: sample.estimate(each) for name, each in fits.items()}
-        if "error_share" in found and not fit.complete:  # one unread page can name hundreds
-            found["error_share"] = replace(found["error_share"], high=None)
+    def offered(self, standard: list[Question]) -> list[Question]:
+        return [*standard, *self._own_fits]
+
+    def answer(self, question: Question, usual: Callable[[], Estimate]) -> Estimate:
+        if question not in self._own_fits:
+            return usual()
+        found = self.sample.estimate(self._own_fits[question]())
+        if question == ERROR_SHARE and self.fit and not self.fit.complete:
+            return replace(found, high=None)  # one unread page can name hundreds
         return found
 
-    def warnings(self, estimates: Estimates) -> list[Caution]:
-        run, fit = self.run, self.fit
+    @cached_property
+    def _own_fits(self) -> dict[Question, Callable[[], Fit]]:
+        """The questions about names and links, which the sample of pages cannot answer."""
+        if (fit := self.fit) is None:
+            return {}
+        sample, read = fit.sample, (fit.explored.nodes, fit.explored.rows)
+        fits = {EDGES: lambda: sample.total(sample.units.values_of("degree"))}
+        if self.profile.has_addresses:
+            fits[MEAN_MUTUAL_DEGREE] = fit.mean_returned_links
+            fits[BROKEN_LINK_SHARE] = lambda: fit.mean_share_of_links_to(is_error(*read))
+            fits[REDIRECT_SHARE] = lambda: fit.share_of_names(is_redirect(*read))
+            fits[ERROR_SHARE] = lambda: fit.share_of_names(is_error(*read))
+        if fit.explored.listed.any():
+            fits[LISTED_DEAD_SHARE] = lambda: fit.share_of_list(~fit.live)
+            fits[LISTED_DUPLICATE_SHARE] = lambda: fit.share_of_list(fit.live & ~fit.counts)
+            fits[UNLISTED] = lambda: sample.total(1.0 - fit.listed[fit.counts])
+        return fits
+
+    def warnings(self, estimates: Answers) -> list[Caution]:
+        fit = self.fit
         if fit is None:
             return [Caution("too_short", f"Nothing has been read yet. {MORE}")]
-        unread = () if fit.complete else layers_checks.of_the_unread(run, fit)
-        endless, remarks = layers_checks.of_endless_kinds(run), layers_checks.remarks(run, fit)
+        unread = () if fit.complete else layers_checks.of_the_unread(self, fit)
+        endless, remarks = (
+            layers_checks.of_endless_kinds(self._layout),
+            layers_checks.remarks(self, fit),
+        )
         return [*self._cuts, *endless, *unread, *remarks]
 
     def diagnostics(self) -> dict[str, Any]:
@@ -132,7 +154,7 @@ class LayersEvidence(Evidence):
         fit, noun = self.fit, self.run.network.noun
         if fit is None:
             return
-        if self.run.network.kind != "site" or self.run.settings.start:
+        if not self.profile.has_addresses or self.run.settings.start:
             yield f"The crawl began at {self._starts(fit)}. Another start may reach other {noun}."
         if listed := int(fit.explored.listed.sum()):
             yield (
@@ -162,13 +184,16 @@ class LayersEvidence(Evidence):
             f"Of the {fit.known:,} {noun} known by name, {fit.explored.sampled.sum():,} were read"
             " as a stratified random sample and weighted accordingly; the others were chosen to"
             " find new names, and stand only for themselves."
-            + _OF_A_SITE
-            * (self.run.network.kind == "site"),
+            + (_OF_A_SITE if self.profile.has_addresses else ""),
             f"The {noun} not yet named were extrapolated from how many names are lost when the"
             " crawl is replayed with a thinner sample, or where a sitemap lists most of them by"
             f" mark and recapture against it. The {percent(self.asked.confidence, 4)} intervals"
             " allow for sampling, and for discovery going on at its recent pace.",
         ]
+
+    @property
+    def _layout(self) -> Layout:
+        return layout_of(self.run, has_addresses=self.profile.has_addresses)
 
     @property
     def _is_cut(self) -> bool:

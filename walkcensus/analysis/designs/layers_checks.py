@@ -10,19 +10,21 @@ from inference.designs.layers.explored import Explored
 from inference.designs.layers.fit import FEWEST_SAMPLED, LayersFit
 from storage.site_marks import SHELL
 from walkcensus.analysis.caution import MORE, Caution
-from walkcensus.analysis.designs.layers_kinds import layout_of
-from walkcensus.analysis.run import Run
+from walkcensus.analysis.designs.layers_kinds import Layout
 from walkcensus.analysis.sites.copies import canonical_remarks
+from walkcensus.dataset.dataset import Sampling
 from walkcensus.wording import listed, percent
 
 LEAST_SHARE_READ = 0.15
 
 
-def kept_from_the_crawl(run: Run, explored: Explored, duplicates: Duplicates) -> Iterator[Caution]:
+def kept_from_the_crawl(
+    of: Sampling, explored: Explored, duplicates: Duplicates
+) -> Iterator[Caution]:
     """After either, size is only a lower bound, however much is read."""
-    proper, nodes = duplicates.proper, explored.nodes
+    run, proper, nodes = of.run, duplicates.proper, explored.nodes
     leads_to = explored.target[np.isin(explored.read, explored.starts)[explored.origin]]
-    is_alone = run.network.kind == "site" and (proper[leads_to] == proper[explored.starts[0]]).all()
+    is_alone = of.profile.has_addresses and (proper[leads_to] == proper[explored.starts[0]]).all()
     if is_alone and not (
         SHELL in nodes.property_names and nodes.values_of(SHELL)[explored.rows[0]] > 0
     ):
@@ -41,8 +43,7 @@ def kept_from_the_crawl(run: Run, explored: Explored, duplicates: Duplicates) ->
         )
 
 
-def of_endless_kinds(run: Run) -> Iterator[Caution]:
-    layout = layout_of(run)
+def of_endless_kinds(layout: Layout) -> Iterator[Caution]:
     if kinds := layout.sources_without_end:
         patterns = listed([layout.patterns[kind] for kind in kinds])
         yield Caution(
@@ -54,9 +55,9 @@ def of_endless_kinds(run: Run) -> Iterator[Caution]:
         )
 
 
-def of_the_unread(run: Run, fit: LayersFit) -> Iterator[Caution]:
+def of_the_unread(of: Sampling, fit: LayersFit) -> Iterator[Caution]:
     """Why it has no upper limit, or else whether that is to be trusted."""
-    explored, noun = fit.explored, run.network.noun
+    explored, noun = fit.explored, of.run.network.noun
     reasons = {code: figure for part in fit.parts for code, figure in part.reasons.items()}
     for code, figure in reasons.items():
         said = {
@@ -75,7 +76,7 @@ def of_the_unread(run: Run, fit: LayersFit) -> Iterator[Caution]:
     # Real sites have sections with a single way in, which a small sample seldom finds.
     finite = ~explored.endless
     share = finite[explored.read].sum() / (finite.sum() + fit.unseen)
-    is_exposed = run.network.kind == "site" and not (reasons or explored.listed.any())
+    is_exposed = of.profile.has_addresses and not (reasons or explored.listed.any())
     if is_exposed and share < LEAST_SHARE_READ:
         yield Caution(
             "little_read",
@@ -85,13 +86,13 @@ def of_the_unread(run: Run, fit: LayersFit) -> Iterator[Caution]:
         )
 
 
-def remarks(run: Run, fit: LayersFit) -> Iterator[Caution]:
+def remarks(of: Sampling, fit: LayersFit) -> Iterator[Caution]:
     rows = fit.explored.rows
     yield from canonical_remarks(fit.duplicates)
-    if run.network.kind != "site" and (count := int((~fit.live).sum())):
+    if not of.profile.has_addresses and (count := int((~fit.live).sum())):
         yield Caution(
             "unavailable_nodes",
-            f"{count:,} of the {len(rows):,} {run.network.noun} tried are private or deleted. Those"
-            " are not counted in size, but links to them are in degree.",
+            f"{count:,} of the {len(rows):,} {of.run.network.noun} tried are private or deleted."
+            " Those are not counted in size, but links to them are in degree.",
             serious=False,
         )

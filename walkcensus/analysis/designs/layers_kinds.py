@@ -1,6 +1,5 @@
 """The kinds of a site's pages, and each page's `kind` and `folder`."""
 
-from collections.abc import Iterable
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
@@ -11,7 +10,6 @@ from crawler.designs.layers.shapes import expression_for
 from inference.data.arrays import Array
 from inference.data.units import Units
 from inference.designs.layers.explored import Explored
-from walkcensus.analysis.columns import Columns
 from walkcensus.analysis.designs.layers_picks import picks_of
 from walkcensus.analysis.run import Run
 
@@ -21,13 +19,13 @@ _LATEST: WeakKeyDictionary[Run, tuple[tuple[int, ...], "Layout"]] = WeakKeyDicti
 class Layout:
     """The names that a run knows, sorted into kinds if they are a site's."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, has_addresses: bool) -> None:
         self._nodes, self.kinds = run.tally.nodes, Kinds()
         self.sources_without_end: list[int] = []  # the kinds that other endless ones come from
         picks = picks_of(run)
         self.explored = explored = Explored(self._nodes, picks) if len(picks.read) else None
         self._ids = explored.ids if explored else np.unique(run.tally.node.values)
-        self.urls = list(map(str, run.keys(self._ids))) if has_addresses(run) else []
+        self.urls = list(map(str, run.keys(self._ids))) if has_addresses and has_urls(run) else []
         if not self.urls:
             return
         sitemaps, by_file = np.full(len(self._ids), "", object), picks.listed_by >= 0
@@ -67,30 +65,25 @@ class Layout:
         return np.array([known.get(each, -1) for each in ids.tolist()], np.int64)
 
 
-def layout_of(run: Run) -> Layout:
+def layout_of(run: Run, *, has_addresses: bool) -> Layout:
     """A live run grows, so the last one serves only while the run is as it was."""
     extent = len(run.tally), len(run.tally.nodes), *map(len, run.picks)
     if run not in _LATEST or _LATEST[run][0] != extent:
-        _LATEST[run] = extent, Layout(run)
+        _LATEST[run] = extent, Layout(run, has_addresses)
     return _LATEST[run][1]
 
 
-def has_addresses(run: Run) -> bool:
-    return run.network.kind == "site" and "://" in str(run.names[:1])
+def has_urls(run: Run) -> bool:
+    return "://" in str(run.names[:1])
 
 
-def add_kinds(columns: Columns, functions: Iterable[str]) -> None:
-    """`kind` and `folder`, unless the user has properties of those names."""
-    run, ids = columns.run, columns.units["ids"]
-    if not has_addresses(run) or not len(ids):
-        return
-    layout, scope = layout_of(run), _path(run.network.name)
-    found = {
+def kind_columns(run: Run, ids: Array) -> dict[str, Array]:
+    """The `kind` and the `folder` of each of a site's pages."""
+    layout, scope = layout_of(run, has_addresses=True), _path(run.network.name)
+    return {
         "kind": np.array([*layout.patterns, None], object)[layout.kind_of(ids)],
         "folder": np.array([_folder(_path(str(key)), scope) for key in run.keys(ids)], object),
     }
-    taken = {*columns.names, *functions}
-    columns.measured |= {name: values for name, values in found.items() if name not in taken}
 
 
 def _path(url: str) -> str:

@@ -5,8 +5,8 @@ from walkcensus.analysis.designs.draws import DrawsEvidence
 from walkcensus.analysis.designs.layers import LayersEvidence
 from walkcensus.analysis.designs.walk import WalkEvidence
 from walkcensus.analysis.evidence import Evidence
-from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
+from walkcensus.questions.question import Query
 
 # For a run of each design, the ways to read it. The first is the usual one.
 EVIDENCE: dict[str, dict[str, type[Evidence]]] = {
@@ -16,7 +16,7 @@ EVIDENCE: dict[str, dict[str, type[Evidence]]] = {
 }
 
 
-def evidence_of(run: Run, asked: Questions) -> Evidence:
+def evidence_of(run: Run, asked: Query) -> Evidence:
     made_by = run.states[0].design
     ways = EVIDENCE[made_by]
     design = "walk" if asked.method == "paper" else asked.design or made_by

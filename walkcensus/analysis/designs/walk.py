@@ -10,7 +10,8 @@ from inference.designs.walk.sample import WalkSample
 from inference.sample import Sample
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.designs.walk_checks import Checks
-from walkcensus.analysis.evidence import Estimates, Evidence
+from walkcensus.analysis.evidence import Evidence
+from walkcensus.dataset.estimator import Answers
 from walkcensus.wording import number, percent
 
 
@@ -30,12 +31,12 @@ class WalkEvidence(Evidence):
     def stepwise(self) -> WalkSample | PaperSample | None:
         return self.sample if isinstance(self.sample, WalkSample | PaperSample) else None
 
-    def warnings(self, estimates: Estimates) -> list[Caution]:
+    def warnings(self, estimates: Answers) -> list[Caution]:
         return self.checks.all(estimates)
 
     @cached_property
     def checks(self) -> Checks:
-        return Checks(self.run, self.walk)
+        return Checks(self.run, self.profile, self.walk)
 
     def diagnostics(self) -> dict[str, Any]:
         return self._diagnostics

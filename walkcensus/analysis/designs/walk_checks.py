@@ -1,6 +1,6 @@
 """A walk's diagnostics as warnings: each gives a number, what it means and what to do."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +19,9 @@ from walkcensus.analysis.designs.walk_structure import (
     sole_finds,
 )
 from walkcensus.analysis.run import Run
+from walkcensus.dataset.estimator import Answers
+from walkcensus.questions.networks import Profile
+from walkcensus.questions.question import MEAN_DEGREE, SIZE
 from walkcensus.wording import percent
 
 FEWEST_ROUNDS = 20
@@ -31,8 +34,8 @@ LARGEST_SHARE_OUTSIDE = 1 / 3
 
 
 class Checks:
-    def __init__(self, run: Run, fit: Walk) -> None:
-        self._run = run
+    def __init__(self, run: Run, profile: Profile, fit: Walk) -> None:
+        self._run, self._profile = run, profile
         self._fit = fit
         self._nodes = run.tally.nodes
         self._network = run.network
@@ -60,7 +63,7 @@ class Checks:
             for cause, rows in causes.items()
         }
 
-    def all(self, estimates: Mapping[str, Estimate]) -> list[Caution]:
+    def all(self, estimates: Answers) -> list[Caution]:
         if not len(self._fit.visits):
             why = (
                 "The burn-in leaves no visits."
@@ -73,9 +76,9 @@ class Checks:
         )
         return [*sampling, *self._islands(), *self._links(), *self._hubs(), *self._apart(estimates)]
 
-    def _amount(self, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
+    def _amount(self, estimates: Answers) -> Iterator[Caution]:
         sample, estimator = self._fit.visits, self._fit.sample
-        ess = estimates["mean_degree"].ess
+        ess = estimates[MEAN_DEGREE].ess
         if len(sample) < FEWEST_ROUNDS * sample.tally.groups:
             wanted = FEWEST_ROUNDS * sample.tally.groups
             yield Caution(
@@ -110,12 +113,12 @@ class Checks:
         elif self.census and self.census.unvisited_redirects:
             yield Caution("too_short", f"No visit has yet shown what redirects are like. {MORE}")
 
-    def _mixing(self, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
+    def _mixing(self, estimates: Answers) -> Iterator[Caution]:
         census, sample = self.census, self._fit.visits
         if census is None or len(sample) < FEWEST_ROUNDS * sample.tally.groups:
             return
         separation = mixing.separation(census.overlap)
-        r_hat = max(estimates[name].r_hat or 1 for name in ("size", "mean_degree"))
+        r_hat = max(estimates[each].r_hat or 1 for each in (SIZE, MEAN_DEGREE))
         remedy = "A walk seldom leaves some regions here. Walk much longer, or count one region."
         if separation > LARGEST_SEPARATION:
             yield Caution(
@@ -129,7 +132,7 @@ class Checks:
                 f"R-hat is {r_hat:.2f}, over {LARGEST_R_HAT}: the walkers see different things."
                 f" {remedy}",
             )
-        yield from self._structure(census, estimates["size"])
+        yield from self._structure(census, estimates[SIZE])
         if sample.tally.shared_start:
             drift = mixing.drift(sample, census.overlap.unmarked_chance, ~sample.late, sample.late)
             if abs(drift) > mixing.DRIFT_DEVIATIONS:
@@ -184,8 +187,8 @@ class Checks:
                 serious=not self._fit.complete and stranded > walkers - FEWEST_WALKERS,
             )
 
-    def _apart(self, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
-        most, read = estimates["size"].high, self.outside()[1]
+    def _apart(self, estimates: Answers) -> Iterator[Caution]:
+        most, read = estimates[SIZE].high, self.outside()[1]
         stranded, walkers = self._fit.stranded, self._run.tally.walkers
         if most is not None and 1 < most < read * (1 - LARGEST_SHARE_OUTSIDE):
             seen = f"The run read {read:,} {self._noun}, and counts at most {most:,.0f} of them"
@@ -204,7 +207,7 @@ class Checks:
         unreturned, unavailable = self.refusals["unreturned"], self.refusals["unavailable"]
         if self._network.mutual:
             yield from self._few_returned(1 - unreturned - unavailable - self.refusals["hub"])
-        elif self._network.kind == "mediawiki" and unreturned + unavailable:
+        elif self._profile.lists_only_live_nodes and unreturned + unavailable:
             days = np.ptp(self._nodes.values_of("_read_at")) / 86400
             yield Caution(
                 "network_changed",
@@ -222,7 +225,7 @@ class Checks:
                 " declare it mutual.",
                 serious=unreturned > LARGEST_REFUSED_SHARE,
             )
-        if unavailable and self._network.kind != "site":
+        if unavailable and not self._profile.has_addresses:
             yield Caution(
                 "unavailable_nodes",
                 f"{percent(unavailable)} of the links tried lead to private or deleted"

@@ -1,13 +1,16 @@
-"""Whether the labelled pages can stand for the rest."""
+"""Whether the labelled pages can stand for the rest, and how their labels were used."""
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from inference.data.arrays import Array, is_missing
 from inference.labelling.drawing import chances_by
 from inference.labelling.selection import unlike_properties
+from inference.learning.worth import worth
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.labelling.blanks import (
     MOST_SKIPPED,
@@ -17,6 +20,7 @@ from walkcensus.analysis.labelling.blanks import (
 )
 from walkcensus.analysis.labelling.labelled import FROM_SHEETS
 from walkcensus.analysis.labelling.traits import FEWEST_LABELS, Traits
+from walkcensus.dataset.estimator import Variable
 from walkcensus.wording import number, percent
 
 LEAST_THAT_MATTERS = 0.01  # of the network
@@ -26,10 +30,10 @@ _LETTERS_COMPARED = 8
 
 def label_warnings(traits: Traits) -> Iterator[Caution]:
     """Traits that are known for the same pages share their warnings."""
-    yield from (*traits.columns.cautions, *traits.cautions)
+    yield from (*traits.dataset.cautions, *traits.cautions)
     alike: dict[bytes, list[str]] = {}
     for name in traits.estimated:
-        alike.setdefault(is_missing(traits.columns[name]).tobytes(), []).append(name)
+        alike.setdefault(is_missing(traits.dataset[name]).tobytes(), []).append(name)
     for names in alike.values():
         yield from _Check(traits, names).warnings()
 
@@ -65,8 +69,8 @@ class _Check:
         labelled = self._labelled
         missing = labelled.scope & ~labelled.has_label
         share = float(self._weights @ missing)
-        columns = self._traits.columns
-        only_yes = [n for n in self._all if n in columns.flags and not (columns[n] == 0).any()]
+        dataset = self._traits.dataset
+        only_yes = [n for n in self._all if n in dataset.flags and not (dataset[n] == 0).any()]
         if share > LEAST_THAT_MATTERS and (differences := self._differences()):
             yield differences
         elif share > LEAST_THAT_MATTERS and only_yes:
@@ -98,9 +102,9 @@ class _Check:
                 "labels_skipped",
                 f"{self._names} is given only for some values of {other}, so it describes only"
                 f" those {self._noun}. Name them in --where, or fill in the other rows.",
-                serious=other not in traits.columns.names_in(traits.asked.where),
+                serious=other not in traits.dataset.names_in(traits.asked.where),
             )
-        elif any(would_move(traits.columns[n][has_label].tolist(), blanks) for n in self._all):
+        elif any(would_move(traits.dataset[n][has_label].tolist(), blanks) for n in self._all):
             yield Caution(
                 "labels_skipped",
                 f"{opening} They are left out, and the answer is wrong if an empty cell means no,"
@@ -115,7 +119,7 @@ class _Check:
             )
 
     def _of_sheets(self) -> Iterator[Caution]:
-        traits, labelled, values = self._traits, self._labelled, self._traits.columns[self._name]
+        traits, labelled, values = self._traits, self._labelled, self._traits.dataset[self._name]
         yield from self._skipped()
         began = min(draw.span[0].time for draw in traits.pages.filled(frozenset([self._name])))
         left = 1 - chances_by(self._weights, began)
@@ -137,10 +141,10 @@ class _Check:
 
     def _differences(self) -> Caution | None:
         traits, labelled = self._traits, self._labelled
-        columns, first = traits.columns, traits.pages.frame.first
-        guesses = sorted(columns.names_in(*traits.asked.predicted.values()))
-        properties = {name: columns[name][first] for name in ("degree", *columns.stored, *guesses)}
-        titles = columns["title"][first].astype(f"U{_LETTERS_COMPARED}")
+        dataset, first = traits.dataset, traits.pages.frame.first
+        guesses = sorted(dataset.names_in(*traits.asked.predicted.values()))
+        properties = {name: dataset[name][first] for name in ("degree", *dataset.stored, *guesses)}
+        titles = dataset["title"][first].astype(f"U{_LETTERS_COMPARED}")
         properties[_TITLE_ORDER] = np.unique(titles, return_inverse=True)[1] * 1.0
         unlike = unlike_properties(labelled.has_label, labelled.chances, properties)
         if not unlike:
@@ -165,7 +169,7 @@ class _Check:
             counts = Counter([*own, *rest]).most_common(10)
             value = max((v for v, _ in counts), key=lambda v: abs(_of(own, v) - _of(rest, v)))
             return f"{name} is {value!r} for {_shares(own, rest, value)}"
-        if name in self._traits.columns.flags:
+        if name in self._traits.dataset.flags:
             return f"{name} is true for {_shares(own, rest, 1)}"
         (low, middle, high), (their_low, theirs, their_high) = (
             [number(each, 7) for each in np.quantile(values, [0.1, 0.5, 0.9], method="nearest")]
@@ -183,3 +187,51 @@ def _of(values: Array, value: object) -> float:
 
 def _shares(own: Array, rest: Array, value: object) -> str:
     return f"{percent(_of(own, value))} of them, against {percent(_of(rest, value))}"
+
+
+def label_records(traits: Traits) -> list[dict[str, Any]]:
+    return [_record(traits, name) for name in traits.estimated]
+
+
+def _record(traits: Traits, name: str) -> dict[str, Any]:
+    labelled, prediction = traits.labelled(name), traits.predictions.get(name)
+    is_learnt = bool(prediction and prediction.is_learnt)
+    source = prediction and prediction.source
+    record = {
+        "trait": name,
+        "labelled": labelled.count,
+        "drawn": labelled.way,
+        "from_sheet": labelled.way == FROM_SHEETS,
+        "population": labelled.population,
+        "stands_for": traits.stands_for(name),
+        "predicted_by": None if is_learnt else source,
+        "learnt_from": source if is_learnt else None,
+        "raters": [pair for sheet in traits.sheets for pair in sheet.agreements.get(name, ())],
+    }
+    return record | dict.fromkeys(("worth", "accuracy", "commonest")) | _help(traits, name)
+
+
+def _help(traits: Traits, name: str) -> dict[str, Any]:
+    """`commonest` is the accuracy of always guessing the commonest label."""
+    if not (prediction := traits.predictions.get(name)):
+        return {}
+    labels, names = traits.dataset[name], frozenset([name])
+    alone, helped = (
+        Variable(traits.basis_for(names, labels, None, is_helped=each), labels)
+        for each in (False, True)
+    )
+
+    def where_known(flags: Array) -> Array:
+        return np.where(is_missing(labels), np.nan, flags)
+
+    classes = set(labels[~is_missing(labels)].tolist())
+    asked = (
+        [where_known(labels == each) for each in classes] if labels.dtype == object else [labels]
+    )
+    estimates = ([replace(each, values=v).estimate() for v in asked] for each in (alone, helped))
+    found: dict[str, Any] = {"worth": worth(traits.labelled(name).count, *estimates)}
+    if prediction.best is not None:
+        share = alone.sample.weighted_mean
+        found["accuracy"] = share(where_known(prediction.best == labels))
+        found["commonest"] = max(share(where_known(labels == each)) for each in classes)
+    return found

@@ -10,12 +10,11 @@ from inference.data.arrays import Array, is_missing
 from inference.data.units import Phases
 from inference.labelling.drawing import Frame, Labelling, chances_of_a_label, pooled
 from inference.labelling.selection import likeliest_way
-from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.labelling.files import LabelFile
 from walkcensus.analysis.labelling.planning import frames_of, is_undecided
-from walkcensus.analysis.labelling.records import Draw, Series, page_codes, selection_label
-from walkcensus.analysis.questions import Questions
-from walkcensus.analysis.survey import Survey
+from walkcensus.analysis.labelling.records import Draw, Series, page_codes
+from walkcensus.dataset.dataset import Dataset
+from walkcensus.questions.question import Query, selection_label
 
 FROM_SHEETS = "by walkcensus sample"
 _FEWEST_EXPECTED_OUTSIDE = 3  # with none seen, the labels are taken to be of the subpopulation
@@ -43,14 +42,12 @@ class LabelledPages:
 
     def __init__(
         self,
-        evidence: Evidence,
-        survey: Survey,
-        asked: Questions,
+        dataset: Dataset,
+        asked: Query,
         sheets: Sequence[LabelFile],
         partial: Sequence[str],
     ) -> None:
-        self._evidence, self._survey, self._asked = evidence, survey, asked
-        self._crawl, self._columns = evidence.sample, survey.columns
+        self._dataset, self._asked, self._crawl = dataset, asked, dataset.sampling.sample
         self._sheets, self._partial = sheets, partial
         self._labelled: dict[Hashable, Labelled] = {}
 
@@ -60,7 +57,7 @@ class LabelledPages:
 
     def having(self, names: frozenset[str]) -> Labelled:
         if names not in self._labelled:
-            known = ~np.any([is_missing(self._columns[name]) for name in names], axis=0)
+            known = ~np.any([is_missing(self._dataset[name]) for name in names], axis=0)
             filled = self.filled(names)
             # Most traits are labelled on the same rows.
             if (rows := (known.tobytes(), frozenset(filled))) not in self._labelled:
@@ -94,7 +91,7 @@ class LabelledPages:
 
     def of_rows(self, flags: Array) -> Array:
         """From the frame's pages. Those that the crawl has dropped count as flagged."""
-        dropped = len(self._columns.units) - len(self._crawl.units)
+        dropped = len(self._dataset.units) - len(self._crawl.units)
         return np.pad(flags[self.frame.which], (0, dropped), constant_values=True)
 
     def _from_sheets(self, filled: set[Draw], known: Array) -> Labelled | None:
@@ -105,7 +102,7 @@ class LabelledPages:
             by_series.setdefault(draw.series, {})[draw.place] = draw
         if not by_series:
             return None
-        frame, crawl = self.frame, self._survey.basis().sample
+        frame, crawl = self.frame, self._dataset.basis().sample
         drawn, chances = [], np.zeros(len(frame.ids))
         for series, by_place in by_series.items():
             rows = self._rows_of(by_place.values())
@@ -124,7 +121,7 @@ class LabelledPages:
                 chances += chances_of_a_label(then, spans, places) * scope[frame.first]
         together = pooled(drawn, crawl.weights) if drawn else None
         has_label = np.isin(
-            frame.ids, self._columns.units["ids"][together.rows] if together else []
+            frame.ids, self._dataset.units["ids"][together.rows] if together else []
         )
         scope = np.any([chances < 0, *(scope[frame.first] for _, scope in drawn)], axis=0)
         parts = dict.fromkeys(selection_label(*series.part) for series in by_series)
@@ -132,16 +129,16 @@ class LabelledPages:
         part = narrower or (None if "" in parts else " or ".join(parts))
         chances = np.minimum(chances, 1) * scope
         wheres = [self._asked.where] if narrower else [series.where for series in by_series]
-        phases = self._columns.phases_of(*self._columns.names_in(*wheres))
-        sample = self._survey.basis_in(phases).sample
-        if self._columns.names_in(*wheres).intersection(self._partial) and any(
-            is_undecided(sample, self._columns.selection(*series.part)) for series in by_series
+        phases = self._dataset.phases_of(*self._dataset.names_in(*wheres))
+        sample = self._dataset.basis_in(phases).sample
+        if self._dataset.names_in(*wheres).intersection(self._partial) and any(
+            is_undecided(sample, self._dataset.selection(*series.part)) for series in by_series
         ):
             part = None
         return Labelled(FROM_SHEETS, together, scope, has_label, chances, phases, part)
 
     def _frame_that_gave(self, rows: Array, weights: Array, series: Series) -> Frame:
-        frames = map(Frame.of, frames_of(self._evidence, self._columns, series))
+        frames = map(Frame.of, frames_of(self._dataset, series))
         gave = (
             each for each in frames if np.allclose(each.weights[each.which[rows]], weights, 1e-3, 0)
         )
@@ -151,7 +148,7 @@ class LabelledPages:
         """Of each draw's page, the row that has the most known of it; -1 if there is none."""
         pages = [draw.page for draw in draws]
         among = np.flatnonzero(np.isin(self._codes, pages))[::-1]
-        among = among[np.argsort(self._columns.units.rows[among] >= 0, kind="stable")]
+        among = among[np.argsort(self._dataset.units.rows[among] >= 0, kind="stable")]
         row = dict(zip(self._codes[among].tolist(), among.tolist(), strict=True))
         return np.array([row.get(page, -1) for page in pages])
 
@@ -167,13 +164,13 @@ class LabelledPages:
         way, chances = likeliest_way(has_label, ways)
         at = np.flatnonzero(has_label & (frame.weights > 0))
         found = Labelling(frame.first[at], frame.weights[at] / chances[at], chances[at])
-        phases = self._columns.phases_of(*self._columns.names_in(part and self._asked.where))
+        phases = self._dataset.phases_of(*self._dataset.names_in(part and self._asked.where))
         return Labelled(way, found if len(at) else None, scope, has_label, chances, phases, part)
 
     def _narrowed(self, scope: Array, has_label: Array, chances: Array) -> tuple[Array, str | None]:
         """Someone who asks about a subpopulation may have labelled that alone."""
         asked = self._asked
-        if self._columns.names_in(asked.where).intersection(self._partial):
+        if self._dataset.names_in(asked.where).intersection(self._partial):
             return scope, None
         inside = self._selection(asked.where, asked.title)[self.frame.first]
         is_of_part = chances[~inside].sum() >= _FEWEST_EXPECTED_OUTSIDE
@@ -182,10 +179,10 @@ class LabelledPages:
         return scope, None
 
     def _selection(self, where: str | None, title: str | None) -> Array:
-        inside = self._columns.selection(where, title)
-        return np.ones(len(self._columns.units), bool) if inside is None else inside == 1
+        inside = self._dataset.selection(where, title)
+        return np.ones(len(self._dataset.units), bool) if inside is None else inside == 1
 
     @cached_property
     def _codes(self) -> Array:
-        ids, which = np.unique(self._columns.units["ids"], return_inverse=True)
-        return np.asarray(page_codes(self._evidence.run, ids)[which])
+        ids, which = np.unique(self._dataset.units["ids"], return_inverse=True)
+        return np.asarray(page_codes(self._dataset.run, ids)[which])

@@ -5,21 +5,17 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
-from urllib.parse import unquote
 
 import numpy as np
 
-from crawler.files.names import tidy
 from crawler.files.tables import is_number
-from crawler.sources.mediawiki.titles import title_in
-from crawler.sources.site.urls import normalise
 from inference.data.arrays import Array
 from storage.errors import InputError
-from storage.state import Network
+from storage.network import Network
 from walkcensus.analysis.labelling.files import BY_ID, BY_TITLE, ROW_NUMBERS, LabelFile, is_summary
+from walkcensus.questions.networks import Profile
 
 _GUARD = re.compile(r"^'(?=[=+\-@])")  # what `export` adds for spreadsheets
-_WHOLE = re.compile(r"(-?\d+)\.0+")  # as pandas writes ids in a column with gaps
 _MOST_SUMMARIES = 3  # rows at the foot
 
 
@@ -44,11 +40,11 @@ class Match:
 
 
 def match_rows(
-    file: LabelFile, network: Network, spelled: Callable[[str], list[str]], taken: Collection[str]
+    file: LabelFile, profile: Profile, spelled: Callable[[str], list[str]], taken: Collection[str]
 ) -> Match:
     """`spelled("title")` and `spelled("key")` list the nodes. The other columns become labels."""
     # In a graph file `id` is the user's own name for a node, and only `key` is our number.
-    of_id = "title" if network.kind == "edges" else "key"
+    of_id = "title" if profile.names_are_the_users else "key"
     ways = dict.fromkeys(BY_TITLE, "title") | {"key": "key"} | dict.fromkeys(BY_ID, of_id)
     named = {file.header.index(name): by for name, by in ways.items() if name in file.header}
     named = named or {_first_column(file): "title"}
@@ -60,13 +56,13 @@ def match_rows(
             and all(row.cell(column) not in spelled(by) for column, by in named.items())
         ]
     )
-    tried = {at: _match(file, at, spelled(by), network.kind) for at, by in named.items()}
+    tried = {at: _match(file, at, spelled(by), profile) for at, by in named.items()}
     most = max(match.is_found.sum() for match in tried.values())
     likely = [match for match in tried.values() if 2 * match.is_found.sum() >= most]
     best, unused = likely[0], []
-    if network.kind == "edges" and file.header[best.column] not in ("title", "key"):
+    if profile.names_are_the_users and file.header[best.column] not in ("title", "key"):
         rivals = [match for match in likely if named[match.column] == "title"]
-        best = _used_by_the_edges(file, rivals, spelled("title"))
+        best = _used_by_the_edges(file, rivals, spelled("title"), profile)
         unused = [match.column for match in rivals if match is not best and most]
     if "key" in file.header:
         # A spreadsheet spoils titles such as 007, and two nodes may share one; keys are safe.
@@ -78,19 +74,21 @@ def match_rows(
     is_key = named.get(best.column) == "key"
     file.record(best.column, f"the node's {'key' if is_key else 'name'}")
     if not is_key:
-        _note_naming(file, best, network)
+        _note_naming(file, best, profile.network)
     for column in unused:
         file.record(column, "not used")
     file.choose_labels([best.column, *unused], taken)
     return best
 
 
-def _used_by_the_edges(file: LabelFile, likely: list[Match], nodes: list[str]) -> Match:
+def _used_by_the_edges(
+    file: LabelFile, likely: list[Match], nodes: list[str], profile: Profile
+) -> Match:
     """Where columns name the nodes differently, only that of the edges has every one of them."""
     rivals = list(likely)
     column = file.header.index("index") if "index" in file.header else 0
     if file.header[column] != "key" and all(column != each.column for each in likely):
-        other = _match(file, column, nodes, "edges")
+        other = _match(file, column, nodes, profile)
         # Row numbers fit numbered nodes by chance, so they count only if they fit better.
         is_better = other.is_found.sum() > max(each.is_found.sum() for each in likely)
         is_whole = bool((other.rows >= 0).all())
@@ -120,26 +118,16 @@ def _agree(first: Match, second: Match) -> bool:
     return bool(both.any() and (first.rows == second.rows)[both].all())
 
 
-def plain_name(name: str, kind: str) -> str:
+def plain_name(name: str, profile: Profile) -> str:
     """One spelling for a node as a file names it and as the run does."""
-    name = _GUARD.sub("", name)
-    if kind == "site":
-        return name
-    return tidy(title_in(name) if kind == "mediawiki" else name)
+    return profile.plain_name(_GUARD.sub("", name))
 
 
-def _loose(name: str, kind: str) -> str:
-    if kind == "site":
-        return normalise(name) or name
-    whole = _WHOLE.fullmatch(name)
-    return whole[1] if whole else tidy(unquote(name).replace("_", " "))
-
-
-def node_names(names: Sequence[Any], kind: str) -> list[str]:
+def node_names(names: Sequence[Any], profile: Profile) -> list[str]:
     # A wiki has normalised its titles, and there may be a million of them.
-    if kind == "mediawiki":
+    if profile.titles_are_normal:
         return list(map(str, names))
-    return [plain_name(str(name), kind) for name in names]
+    return [plain_name(str(name), profile) for name in names]
 
 
 def _first_column(file: LabelFile) -> int:
@@ -158,20 +146,20 @@ def _first_column(file: LabelFile) -> int:
     )
 
 
-def _match(file: LabelFile, column: int, nodes: list[str], kind: str) -> Match:
+def _match(file: LabelFile, column: int, nodes: list[str], profile: Profile) -> Match:
     cells = file.cells(column)
     known = set(cells).intersection(nodes)
-    plain = {c: c if c in known else plain_name(c, kind) for c in dict.fromkeys(cells)}
-    if file.header[column] in ("key", *BY_ID) and kind == "mediawiki":
-        plain = {cell: cell if cell in known else _loose(cell, kind) for cell in plain}
-    if kind != "mediawiki" and (unknown := set(plain.values()).difference(nodes)):
+    plain = {c: c if c in known else plain_name(c, profile) for c in dict.fromkeys(cells)}
+    if file.header[column] in ("key", *BY_ID) and profile.titles_are_normal:
+        plain = {cell: cell if cell in known else profile.loose_name(cell) for cell in plain}
+    if not profile.titles_are_normal and (unknown := set(plain.values()).difference(nodes)):
         # A name that fits no node as it stands may be another spelling of one, and of one only.
         alike: dict[str, set[str]] = {}
         for node in nodes:
-            alike.setdefault(_loose(node, kind), set()).add(node)
+            alike.setdefault(profile.loose_name(node), set()).add(node)
         named = set(plain.values())
         for cell, name in plain.items():
-            others = alike.get(_loose(name, kind), set()) if name in unknown else set()
+            others = alike.get(profile.loose_name(name), set()) if name in unknown else set()
             if len(others) == 1 and others.isdisjoint(named):
                 (plain[cell],) = others
     number = {name: index for index, name in enumerate(dict.fromkeys(plain.values()))}

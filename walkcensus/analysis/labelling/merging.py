@@ -2,40 +2,48 @@
 
 import re
 from collections.abc import Collection, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from crawler.files.names import property_name
 from inference.data.arrays import Array
+from inference.data.units import Units
 from storage.errors import InputError
-from walkcensus.analysis.columns import Columns, reserved_names
 from walkcensus.analysis.labelling import raters
 from walkcensus.analysis.labelling.blanks import settle_blanks
 from walkcensus.analysis.labelling.files import LabelFile
 from walkcensus.analysis.labelling.matching import Match, match_rows, node_names
 from walkcensus.analysis.labelling.records import page_codes
-from walkcensus.analysis.labelling.sheets import refuse_shifted_rows
+from walkcensus.analysis.labelling.sheets import label_files, refuse_shifted_rows
 from walkcensus.analysis.labelling.values import FLAG, TEXT, note_slips, read_values
-from walkcensus.analysis.questions import Questions
+from walkcensus.dataset.building import with_columns
+from walkcensus.dataset.dataset import Dataset, Sampling
+from walkcensus.questions.question import Query
 
 _OF_REMARKS = re.compile(r"(.*_)?(note|comment|remark)s?(_.*)?")
 _SPARSEST_TEXT = 0.25  # of the rows down to its last
 _MOST_CATEGORIES = 10  # that are taken for such, however seldom each occurs
 
 
-def add_labels(columns: Columns, files: Sequence[LabelFile], asked: Questions) -> None:
+def labelled_dataset(
+    sampling: Sampling, asked: Query, units: Units, files: Sequence[LabelFile] | None = None
+) -> Dataset:
+    """The dataset of these rows, with the labels of `files`, or else of the query's files."""
+    files = label_files(sampling.run, asked) if files is None else files
+    return with_columns(sampling, asked, units, partial(_add_labels, files=files, asked=asked))
+
+
+def _add_labels(dataset: Dataset, files: Sequence[LabelFile], asked: Query) -> None:
     if not files:
         return
-    network, (first, which) = columns.run.network, columns.distinct
-    # The text's measures are among the names, and an export lists them too.
-    taken = reserved_names(columns.units) | {*columns.names}
-    names_of = cache(lambda name: columns.plain(name, first))
-    spelled = cache(lambda by: node_names(names_of(by), network.kind))
+    profile, taken, (first, which) = dataset.profile, dataset.reserved, dataset.distinct
+    names_of = cache(lambda name: dataset.plain(name, first))
+    spelled = cache(lambda by: node_names(names_of(by), profile))
     sheets = [file for file in files if file.draws]
-    matches = {f: match_rows(f, network, spelled, taken) for f in files if not f.draws}
-    codes = page_codes(columns.run, columns.units["ids"][first if sheets else []])
+    matches = {f: match_rows(f, profile, spelled, taken) for f in files if not f.draws}
+    codes = page_codes(dataset.run, dataset.units["ids"][first if sheets else []])
     place = {code: at for at, code in enumerate(codes.tolist())}
     for sheet in sheets:
         _prepare(sheet, taken)
@@ -49,11 +57,11 @@ def add_labels(columns: Columns, files: Sequence[LabelFile], asked: Questions) -
     wanted = {*map(property_name, asked.learn), *asked.expressions}
     for name in (name for name in kinds if kinds[name] == TEXT):
         if name not in wanted and _is_remarks(name, having[name]):
-            columns.remarks.add(name)
+            dataset.remarks.add(name)
         else:
             note_slips(name, having[name])
     for file in files:
-        settle_blanks(file, [name for name in file.labels if name not in columns.remarks])
+        settle_blanks(file, [name for name in file.labels if name not in dataset.remarks])
     for name, each in having.items():
         if kinds[name] == "empty" and all(file.draws for file in each):
             continue
@@ -62,15 +70,15 @@ def add_labels(columns: Columns, files: Sequence[LabelFile], asked: Questions) -
         for page, value in raters.settled(votes).items():
             if page in place:
                 merged[place[page]] = value
-        if name not in columns.remarks and votes:
+        if name not in dataset.remarks and votes:
             sheets[0].agreements[name] = pairs = list(raters.agreements(votes))
             sheets[0].cautions += [raters.agreement_note(name, pair) for pair in pairs]
         for file in (file for file in each if file in matches):
             _add(merged, name, file, matches[file])
         values = merged if kinds[name] == TEXT else merged.astype(float)
-        columns.add(name, values[which], is_flag=kinds[name] == FLAG)
-    columns.receipts += [_receipt(file, matches.get(file)) for file in files]
-    columns.cautions += [caution for file in files for caution in file.cautions]
+        dataset.add(name, values[which], is_flag=kinds[name] == FLAG)
+    dataset.receipts += [_receipt(file, matches.get(file)) for file in files]
+    dataset.cautions += [caution for file in files for caution in file.cautions]
 
 
 def _prepare(sheet: LabelFile, taken: Collection[str]) -> None:

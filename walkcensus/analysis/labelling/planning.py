@@ -13,10 +13,8 @@ from inference.labelling.drawing import START, Frame, Moment, draw_order, expect
 from inference.sample import Sample
 from storage.errors import InputError
 from storage.phases import TEXT
-from walkcensus.analysis.columns import Columns
-from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.labelling.records import Draw, Series, page_codes
-from walkcensus.analysis.survey import Survey
+from walkcensus.dataset.dataset import Dataset
 from walkcensus.wording import percent
 
 _SERIES, _SHUFFLE = 0, 1
@@ -33,21 +31,17 @@ class Plan:
     repeated: int  # pages that an earlier sheet has too
 
 
-def frames_of(evidence: Evidence, columns: Columns, series: Series) -> list[Sample]:
+def frames_of(dataset: Dataset, series: Series) -> list[Sample]:
     """What a sheet may be drawn from, the best first.
 
     It must be known of each page whether it is in the sheet's part. Pages with text can be learnt
     from, but those of a wiki stand for no redirect.
     """
-    if columns.units is not evidence.sample.units:
+    if dataset.units is not dataset.sampling.sample.units:
         return []
-    phases, text = columns.phases_of(*columns.names_in(series.where)), columns.further.get(TEXT)
-    frames = (
-        [Survey(columns, evidence.sample_in).basis_in(phases).sample]
-        if phases
-        else evidence.frames()
-    )
-    if not text or TEXT in phases or has_redirects(columns, columns.selection(*series.part)):
+    phases, text = dataset.phases_of(*dataset.names_in(series.where)), dataset.further.get(TEXT)
+    frames = [dataset.basis_in(phases).sample] if phases else dataset.sampling.frames()
+    if not text or TEXT in phases or has_redirects(dataset, dataset.selection(*series.part)):
         return frames
     return [*map(text.subsample, frames), *frames]
 
@@ -57,16 +51,15 @@ def is_undecided(sample: Sample, inside: Array | None) -> bool:
     return inside is not None and sample.weighted_mean(np.isnan(inside) * 1.0) > _MOST_UNDECIDED
 
 
-def has_redirects(columns: Columns, part: Array | None) -> bool:
-    is_inside = np.ones(len(columns.units), bool) if part is None else part == 1
-    return columns.run.network.kind == "mediawiki" and bool(
-        (columns["redirect"] == 1)[is_inside].any()
-    )
+def has_redirects(dataset: Dataset, part: Array | None) -> bool:
+    """Whether the part, or else the whole, has pages of a kind whose text is never read."""
+    is_minor = dataset.units.values_of(dataset.profile.minor_flag) == 1
+    return bool(is_minor.any() if part is None else is_minor[part == 1].any())
 
 
 def plan_sheet(
     crawls: Sequence[Sample],
-    columns: Columns,
+    dataset: Dataset,
     earlier: Sequence[Draw],
     wanted: Series,
     count: int | None,
@@ -78,22 +71,22 @@ def plan_sheet(
     """
     for crawl in crawls[:-1]:
         with suppress(InputError):
-            plan = _plan(crawl, columns, earlier, wanted, count, precision)
+            plan = _plan(crawl, dataset, earlier, wanted, count, precision)
             if len(plan.draws) >= (count or 0):
                 return plan
-    return _plan(crawls[-1], columns, earlier, wanted, count, precision)
+    return _plan(crawls[-1], dataset, earlier, wanted, count, precision)
 
 
 def _plan(
     crawl: Sample,
-    columns: Columns,
+    dataset: Dataset,
     earlier: Sequence[Draw],
     wanted: Series,
     count: int | None,
     precision: float | None,
 ) -> Plan:
     frame = Frame.of(crawl)
-    inside = columns.selection(*wanted.part)
+    inside = dataset.selection(*wanted.part)
     is_inside = 1 if inside is None else np.bincount(frame.which, inside == 1, len(frame.ids)) > 0
     weights = frame.weights * is_inside
     if not weights.any():
@@ -101,7 +94,7 @@ def _plan(
             "The run has no page to draw. Resume it with a larger budget"
             + ("." if inside is None else ", or choose a larger subpopulation.")
         )
-    codes = page_codes(columns.run, frame.ids)
+    codes = page_codes(dataset.run, frame.ids)
     series, start, order, times = _continued(wanted, earlier, codes, weights)
     on_sheets = {draw.page for draw in earlier}
     outlook = partial(expected_precision, crawl, frame.first[order], weights[order])

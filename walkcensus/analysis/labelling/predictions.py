@@ -9,7 +9,7 @@ from inference.data.arrays import Array, is_missing
 from inference.data.units import Phases
 from inference.sample import is_flag
 from storage.errors import InputError
-from walkcensus.analysis.columns import Columns
+from walkcensus.dataset.dataset import Dataset
 
 _FEWEST_OF_A_VALUE = 5
 _LARGEST_LEVERAGE = 0.6
@@ -26,21 +26,21 @@ class Prediction:
     is_learnt: bool = False
 
 
-def predicted(columns: Columns, trait: str, text: str) -> Prediction:
+def predicted(dataset: Dataset, trait: str, text: str) -> Prediction:
     """A number is one score, and text has one for each value."""
-    if trait in columns.names_in(text):
+    if trait in dataset.names_in(text):
         raise InputError(f"{trait} cannot predict itself. Name the column of guesses.")
-    values, labels = columns.evaluate(text), columns[trait]
+    values, labels = dataset.evaluate(text), dataset[trait]
     if values.dtype == object:
         scores = [
             (values == each) * 1.0 for each in sorted(set(values[~is_missing(labels)]) - {None})
         ]
         is_label = labels.dtype == object and not set(values).isdisjoint(set(labels) - {None})
     else:
-        is_label = is_flag(values) and trait in columns.flags
+        is_label = is_flag(values) and trait in dataset.flags
         usual = 0 if is_flag(values) else np.nanmean(values)
         scores = [np.nan_to_num(values - usual)]
-    phases = columns.phases_of(*columns.names_in(text))
+    phases = dataset.phases_of(*dataset.names_in(text))
     return Prediction(text, scores, values if is_label else None, phases)
 
 

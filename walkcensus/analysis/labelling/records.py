@@ -12,8 +12,8 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.labelling.drawing import Moment, Span
-from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
+from walkcensus.questions.question import Query
 
 MARK = "wc1"
 
@@ -69,16 +69,12 @@ class Draw(NamedTuple):
         return cls(series, (start, end), int(row) - 1, int(place), int(page, 16), float(weight))
 
 
-def selection_label(where: str | None, title: str | None) -> str:
-    return " and ".join(filter(None, [where, title and f"title matches {title}"]))
-
-
-def series_of(run: Run, asked: Questions, seed: int) -> Series:
+def series_of(run: Run, asked: Query, seed: int) -> Series:
     extent = len(run.tally), sum(map(len, run.picks)), sum(map(len, run.draws))
     return Series(seed, run_tags(run), extent, population_of(run, asked), asked.where, asked.title)
 
 
-def population_of(run: Run, asked: Questions) -> str | None:
+def population_of(run: Run, asked: Query) -> str | None:
     """As the value of --population, with --as-of after it for the past."""
     name = "all" if (asked.population or run.settings.population) == "all" else None
     return f"{name or 'component'} --as-of {asked.date}" if asked.date else name

@@ -6,13 +6,13 @@ from dataclasses import replace
 from storage.errors import InputError
 from walkcensus.analysis.labelling.files import LabelFile, read_label_files
 from walkcensus.analysis.labelling.records import population_of, run_tags
-from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
+from walkcensus.questions.question import Query
 
 _MOST_SHIFTED = 0.05
 
 
-def label_files(run: Run, asked: Questions) -> list[LabelFile]:
+def label_files(run: Run, asked: Query) -> list[LabelFile]:
     sources = dict.fromkeys(asked.labels)
     files = [file for source in sources for file in read_label_files(source, asked.encoding)]
     for sheet in files:
@@ -48,7 +48,7 @@ def refuse_shifted_rows(sheet: LabelFile, place: Mapping[int, int], titles: Sequ
         )
 
 
-def about_their_part(asked: Questions, files: Iterable[LabelFile]) -> Questions:
+def about_their_part(asked: Query, files: Iterable[LabelFile]) -> Query:
     """Sheets of one subpopulation make it the one asked about, unless another is named."""
     parts = {draw.series.part for file in files for draw in file.draws}
     if len(parts) != 1 or asked.where is not None or asked.title is not None:

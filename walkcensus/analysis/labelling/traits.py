@@ -1,6 +1,5 @@
 """Traits that are known for only some pages, and the sample for a question about them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,66 +7,62 @@ import numpy as np
 
 from crawler.files.names import property_name
 from inference.data.arrays import Array, is_missing
-from inference.data.units import Joined, Phases, Population, Units
+from inference.data.units import AllNodes, Joined, Phases, Units
 from inference.labelling.drawing import Labelling
 from inference.sample import Census, Sample
 from inference.subsample import Subsample, page_weights
 from inference.views import Domain
 from storage.errors import InputError
 from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.columns import Columns
-from walkcensus.analysis.evidence import Evidence
-from walkcensus.analysis.labelling.files import LabelFile
 from walkcensus.analysis.labelling.labelled import Labelled, LabelledPages
 from walkcensus.analysis.labelling.learning import Learner
+from walkcensus.analysis.labelling.merging import labelled_dataset
 from walkcensus.analysis.labelling.predictions import Prediction, predicted, spread
 from walkcensus.analysis.labelling.records import page_codes
 from walkcensus.analysis.labelling.sheets import about_their_part, label_files
-from walkcensus.analysis.questions import Questions
-from walkcensus.analysis.run import Run
-from walkcensus.analysis.survey import Basis, Survey
+from walkcensus.dataset.dataset import Basis, Dataset, Sampling
+from walkcensus.questions.question import Query
 from walkcensus.wording import percent
 
 LABELS = "labels"
 FEWEST_LABELS = 20
 _MOST_UNGUESSED = 0.02  # of the labels' population
-Gathering = Callable[[Run, Units, Questions, list[LabelFile]], Columns]
 
 
 class Traits:
     """`columns` are of the crawl's units, followed by any labelled pages that it has dropped."""
 
-    def __init__(self, evidence: Evidence, columns_of: Gathering) -> None:
-        run, crawl, asked = evidence.run, evidence.sample, evidence.asked
-        files = label_files(run, asked)
-        self.run, self.crawl, self.asked = run, crawl, about_their_part(asked, files)
+    def __init__(self, sampling: Sampling, asked: Query, dataset: Dataset | None = None) -> None:
+        """`dataset` is given where it is made already, as there is no file to add to it."""
+        run, files = sampling.run, label_files(sampling.run, asked)
+        self.run, self.crawl, self.asked = run, sampling.sample, about_their_part(asked, files)
         self.sheets = [file for file in files if file.draws]
-        self.columns = columns_of(run, self._with_drawn_pages(), asked, files)
-        self._given = [name for name in self.columns.own if any(name in f.labels for f in files)]
+        self.dataset = dataset or labelled_dataset(sampling, asked, self._with_drawn_pages(), files)
+        self._given = [name for name in self.dataset.own if any(name in f.labels for f in files)]
         if self.sheets and not any(sheet.labels.keys() & self._given for sheet in self.sheets):
-            clashes = [c.message for c in self.columns.cautions if c.code == "label_name_clash"]
+            clashes = [c.message for c in self.dataset.cautions if c.code == "label_name_clash"]
             raise InputError(
                 " ".join(clashes)
                 or f"{self.sheets[0].path} has no labels yet. Fill in a column for each trait, with"
                 " its name in the first row, and save the sheet."
             )
-        self.survey = Survey(self.columns, evidence.sample_in)
-        self.partial = [name for name in self.columns.own if self._is_partial(name)]
-        self.pages = LabelledPages(evidence, self.survey, self.asked, self.sheets, self.partial)
+        self.partial = list(filter(self.dataset.is_partial, self.dataset.own))
+        self.pages = LabelledPages(self.dataset, self.asked, self.sheets, self.partial)
         self.predictions: dict[str, Prediction] = {}
         self.cautions: list[Caution] = []
-        learner = Learner(self.columns, [*self._given, *asked.properties], asked.past)
+        learner = Learner(self.dataset, [*self._given, *asked.properties], asked.past)
         for trait, text in asked.predicted.items():
             self._add_guesses(self._named(trait, "--predicted takes TRAIT=COLUMN"), text)
         for trait in asked.learn:
             self._learn(self._named(trait, "--learn takes a trait"), learner)
+        self.dataset.labels = self
 
     @property
     def estimated(self) -> list[str]:
         """Remarks count only if a question names them, and guesses only through their trait."""
-        asked, columns = self.asked, self.columns
-        named = columns.names_in(asked.where, *asked.expressions)
-        idle = (columns.remarks | columns.names_in(*asked.predicted.values())) - named
+        asked, dataset = self.asked, self.dataset
+        named = dataset.names_in(asked.where, *asked.expressions)
+        idle = (dataset.remarks | dataset.names_in(*asked.predicted.values())) - named
         return [name for name in self.partial if name not in idle]
 
     def labelled(self, *names: str) -> Labelled:
@@ -77,22 +72,22 @@ class Traits:
         """The share of the network that a trait's labels are of."""
         labelled = self.labelled(name)
         inside = self.pages.of_rows(labelled.scope) * 1.0
-        return self.survey.basis_in(labelled.phases).sample.weighted_mean(inside)
+        return self.dataset.basis_in(labelled.phases).sample.weighted_mean(inside)
 
     def population_of(self, text: str | None) -> str | None:
         """In words, the labels' own part, if a question about `text` is narrowed to that."""
-        if not text or not (traits := self.columns.names_in(text).intersection(self.partial)):
+        if not text or not (traits := self.dataset.names_in(text).intersection(self.partial)):
             return None
         labelled = self.labelled(*traits)
-        outside = is_missing(self.columns.evaluate(text)) & ~self.pages.of_rows(labelled.scope)
-        return labelled.population if self.survey.basis().sample.weights[outside].any() else None
+        outside = is_missing(self.dataset.evaluate(text)) & ~self.pages.of_rows(labelled.scope)
+        return labelled.population if self.dataset.basis().sample.weights[outside].any() else None
 
     def guesses(self) -> dict[str, dict[int, Any]]:
         """The likeliest label of each learnt trait, by the page's id."""
-        ids, found = self.columns.units["ids"].tolist(), {}
+        ids, found = self.dataset.units["ids"].tolist(), {}
         for name, each in self.predictions.items():
             if each.is_learnt and each.best is not None:
-                kind = bool if name in self.columns.flags else str
+                kind = bool if name in self.dataset.flags else str
                 known = np.flatnonzero(~is_missing(each.best)).tolist()
                 found[name] = {ids[row]: kind(each.best[row]) for row in known}
         return found
@@ -104,7 +99,7 @@ class Traits:
 
         What the labels do not tell of the whole population is asked of the part that they are of.
         """
-        before, traits = self.survey.basis(*names), names.intersection(self.partial)
+        before, traits = self.dataset.basis(*names), names.intersection(self.partial)
         if not traits:
             return before
         unknown = is_missing(values)
@@ -116,8 +111,8 @@ class Traits:
             self.predictions[n] for n in sorted(traits & self.predictions.keys()) if is_helped
         ]
         labelled = self.labelled(*traits)
-        phases = self.columns.phases_of(*names).union(labelled.phases, *(g.phases for g in guesses))
-        parent, scope = self.survey.basis_in(phases).sample, self.pages.of_rows(labelled.scope)
+        phases = self.dataset.phases_of(*names).union(labelled.phases, *(g.phases for g in guesses))
+        parent, scope = self.dataset.basis_in(phases).sample, self.pages.of_rows(labelled.scope)
         pages = labelled.pages and self._known_in(phases, labelled.pages)
         sample: Sample = Domain(parent, unknown * 0)
         is_narrowed = bool(parent.weights[unknown & ~scope].any())
@@ -137,24 +132,24 @@ class Traits:
                 weights=pages.weights,
             )
         remedy = "Label more, drawn by `walkcensus sample`."
-        return Basis(sample, before.noun, f"{before.whose} with a label", remedy)
+        return Basis(sample, before.noun, f"{before.whose} with a label".strip(), remedy)
 
     def _known_in(self, phases: Phases, pages: Labelling) -> Labelling:
         """They were drawn within the phases that have them all. Any other keeps only some."""
         within = frozenset(
-            p for p in phases if self.columns.known_in(frozenset([p]))[pages.rows].all()
+            p for p in phases if self.dataset.known_in(frozenset([p]))[pages.rows].all()
         )
         if within == phases:
             return pages
         own, first = (
-            page_weights(self.survey.basis_in(p).sample)[pages.rows] for p in (phases, within)
+            page_weights(self.dataset.basis_in(p).sample)[pages.rows] for p in (phases, within)
         )
-        known = self.columns.known_in(phases)[pages.rows]
+        known = self.dataset.known_in(phases)[pages.rows]
         return pages.where(known & (own * first > 0), own / np.where(first > 0, first, 1))
 
     def _named(self, trait: str, usage: str) -> str:
-        name = trait if trait in self.columns.own else property_name(trait)
-        if name not in self.columns.own:
+        name = trait if trait in self.dataset.own else property_name(trait)
+        if name not in self.dataset.own:
             raise InputError(
                 f"{usage}, and {trait!r} is not among your labels"
                 f" ({', '.join(self._given) or 'give them with --labels'})."
@@ -166,11 +161,11 @@ class Traits:
         return name
 
     def _add_guesses(self, trait: str, text: str) -> None:
-        prediction, labelled = predicted(self.columns, trait, text), self.labelled(trait)
+        prediction, labelled = predicted(self.dataset, trait, text), self.labelled(trait)
         rows = labelled.pages.rows if labelled.pages else np.zeros(0, int)
-        is_in_phase = self.columns.known_in(prediction.phases)[rows].all()
-        sample = self.survey.basis_in(prediction.phases if is_in_phase else frozenset()).sample
-        lacks = is_missing(self.columns.evaluate(text))
+        is_in_phase = self.dataset.known_in(prediction.phases)[rows].all()
+        sample = self.dataset.basis_in(prediction.phases if is_in_phase else frozenset()).sample
+        lacks = is_missing(self.dataset.evaluate(text))
         share = sample.weighted_mean(np.where(self.pages.of_rows(labelled.scope), lacks, np.nan))
         if share > _MOST_UNGUESSED:
             message = (
@@ -198,15 +193,6 @@ class Traits:
             message = f"{trait} was learnt from titles and properties alone. {lack}, to do better."
             self.cautions.append(Caution("learnt_without_text", message))
 
-    def _is_partial(self, name: str) -> bool:
-        missing = is_missing(self.columns[name]) & ~self.columns.lost_in(
-            self.columns.phases_of(name)
-        )
-        return bool(
-            self.survey.basis(name).sample.weights[missing].any()
-            and not is_missing(self.columns[name]).all()
-        )
-
     def _with_drawn_pages(self) -> Units:
         """The crawl's units, and then the sheets' pages that it has dropped, as burn-in say.
 
@@ -217,7 +203,7 @@ class Traits:
         if not titles or isinstance(self.crawl, Census):
             return units
         wanted = np.setdiff1d(list(titles), page_codes(run, np.unique(units["ids"])))
-        read = Population(run.tally.nodes, run.tally.nodes.current_rows())
+        read = AllNodes(run.tally.nodes, run.tally.nodes.current_rows())
         codes = page_codes(run, read["ids"]) if len(wanted) else wanted
         if len(lost := np.setdiff1d(wanted, codes)):
             sheet, title = titles[lost[0]]

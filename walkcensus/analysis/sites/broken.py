@@ -13,7 +13,7 @@ from walkcensus.analysis.run import Run
 def broken_links(run: Run) -> list[dict[str, Any]]:
     """Each dead address that was tried, with the pages read that link to it. Most linked first."""
     nodes = run.tally.nodes
-    if run.network.kind != "site" or "_status" not in nodes.property_names:
+    if "_status" not in nodes.property_names:
         return []
     rows = nodes.current_rows()
     dead = rows[is_error(nodes, rows)]

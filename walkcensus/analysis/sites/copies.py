@@ -17,7 +17,7 @@ _ODD = 2**20 + 7  # folds two 32-bit digests into one that a float holds
 
 def digests_of(run: Run) -> Digests | None:
     nodes = run.tally.nodes
-    if run.network.kind != "site" or STEM not in nodes.property_names:
+    if STEM not in nodes.property_names:
         return None
 
     def mark(name: str) -> Array:

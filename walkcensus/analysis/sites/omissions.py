@@ -34,8 +34,7 @@ _WHY = {
 
 
 def omissions(run: Run) -> Iterator[Caution]:
-    """Nothing, unless the run is of a site."""
-    if run.network.kind == "site" and len(run.tally.nodes):
+    if len(run.tally.nodes):
         pages = _Pages(run)
         yield from _unreadable(pages)
         yield from _withheld(pages)

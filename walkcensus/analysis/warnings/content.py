@@ -1,5 +1,6 @@
 """The kinds of warning: text and history."""
 
+from crawler.sources.archive import EDITORS, EDITS
 from walkcensus.analysis.warnings.kind import WarningKind
 
 TITLE = "Text and history"
@@ -12,11 +13,6 @@ KINDS: list[WarningKind] = [
         "Some pages are hidden, huge, not wikitext, or too slow to parse or match. Intervals allow"
         " for what they might hold, and a figure that they could move is in doubt.",
         serious=False,
-    ),
-    WarningKind(
-        "values_cut",
-        "A run of release 0.2.0 or before cut a selected text at 500 characters.",
-        serious="if a question uses it",
     ),
     WarningKind(
         "absent_extension",
@@ -32,6 +28,6 @@ KINDS: list[WarningKind] = [
         "long_histories",
         "Some histories were too long to list, so their edits and editors are lower bounds.",
         serious=False,
-        no_upper_limit=("*_edits", "*_editors"),
+        no_upper_limit=(EDITS, EDITORS),
     ),
 ]

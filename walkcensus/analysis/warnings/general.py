@@ -1,6 +1,7 @@
 """The kinds of warning: any design."""
 
 from walkcensus.analysis.warnings.kind import EVERY, WarningKind
+from walkcensus.questions.question import EDGES, MEAN_DEGREE, SIZE
 
 TITLE = "Any design"
 KINDS = [
@@ -41,13 +42,13 @@ KINDS = [
     WarningKind(
         "cut_by_rank",
         "A list sorted by popularity was cut, so size has no upper limit.",
-        no_upper_limit=("size", "edges"),
+        no_upper_limit=(SIZE, EDGES),
     ),
     WarningKind(
         "follows_cut",
         "A one-way list was cut, so mean degree has no upper limit.",
         serious=False,
-        no_upper_limit=("mean_degree",),
+        no_upper_limit=(MEAN_DEGREE,),
     ),
     WarningKind("endless_urls", "A series of URLs met its limit.", leaves_unread=True),
     WarningKind(

@@ -1,6 +1,7 @@
 """The kinds of warning: the walk."""
 
-from walkcensus.analysis.warnings.kind import EVERY, SIZE, WarningKind
+from walkcensus.analysis.warnings.kind import EVERY, WarningKind
+from walkcensus.questions.question import SIZE
 
 TITLE = "The walk"
 KINDS = [
@@ -13,13 +14,13 @@ KINDS = [
     WarningKind(
         "few_overlaps",
         "There are under 15 independent overlaps.",
-        waits_for=SIZE,
+        waits_for=(SIZE,),
         spares_means=True,
     ),
     WarningKind(
         "few_hits",
         "The paper's method has under 20 hits.",
-        waits_for=SIZE,
+        waits_for=(SIZE,),
     ),
     WarningKind(
         "walkers_disagree",

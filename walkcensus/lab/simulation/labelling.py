@@ -14,13 +14,12 @@ import numpy as np
 from crawler.graph import Array, Graph
 from inference.intervals import Estimate, normal_quantile
 from storage.errors import InputError
-from walkcensus.analysis.analyse import prepare
-from walkcensus.analysis.columns import PageView
-from walkcensus.analysis.findings import Analysis, Findings
+from walkcensus.analysis.analyse import Analysis
 from walkcensus.analysis.labelling.planning import plan_sheet
 from walkcensus.analysis.labelling.records import series_of
-from walkcensus.analysis.questions import Questions
-from walkcensus.reporting.text import wrapped
+from walkcensus.dataset.dataset import PageView
+from walkcensus.questions.question import Query
+from walkcensus.wording import wrapped
 
 TRAITS = ("by_degree", "by_community")
 _SMOOTHING_STEPS = 30
@@ -76,19 +75,19 @@ class Rehearsal:
         """The graph whose true values include those of the traits."""
         return replace(graph, properties=graph.properties | self.flags)
 
-    def estimates(self, result: Findings) -> dict[str, Estimate]:
-        crawl = result.analysis.evidence.sample
+    def estimates(self, analysis: Analysis) -> dict[str, Estimate]:
+        crawl = analysis.evidence.sample
         if not len(crawl.units) or not crawl.weights.any():
             return {}
-        catalogue = self.labelled(result.analysis, result.analysis.run.settings.seed).catalogue
-        return {f"{name}_fraction": catalogue.variable(name).mean() for name in self.flags}
+        estimator = self.labelled(analysis, analysis.run.settings.seed).estimator
+        return {f"{name}_fraction": estimator.variable(name).estimate() for name in self.flags}
 
     def labelled(self, analysis: Analysis, seed: int) -> Analysis:
         """With a sheet that is written, filled in and read back, as a user's is."""
-        run, frames, asked = analysis.run, analysis.evidence.frames(), analysis.questions
+        run, frames, asked = analysis.run, analysis.evidence.frames(), analysis.query
         series = series_of(run, asked, seed)
-        plan = plan_sheet(frames, analysis.columns, [], series, self.pages, None)
-        keys = analysis.columns.plain("key", plan.units)
+        plan = plan_sheet(frames, analysis.dataset, [], series, self.pages, None)
+        keys = analysis.dataset.plain("key", plan.units)
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "sheet.csv")
             with path.open("w", newline="") as file:
@@ -104,13 +103,13 @@ class Rehearsal:
                 },
                 predicted={name: f"guess_{name}" for name in self.guesses},
             )
-            return prepare(run, asked)
+            return Analysis(run, asked)
 
     def summary(
         self,
         repeats: Sequence[Mapping[str, Estimate]],
         truth: Mapping[str, float],
-        asked: Questions,
+        asked: Query,
     ) -> dict[str, Any]:
         """Each trait's median interval, over that of as many uniform draws from a large network."""
         reach, widths = normal_quantile(asked.confidence), {}

@@ -12,8 +12,6 @@ from crawler.sources.base import DEFAULT_HUB_LIMIT
 from inference.intervals import FEWEST_PAGES, Estimate
 from storage.errors import InputError
 from storage.state import Limits, Settings
-from walkcensus.analysis.analyse import analyse
-from walkcensus.analysis.questions import Questions
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.lab.simulation import truth as exact
@@ -27,6 +25,8 @@ from walkcensus.options.files import Files
 from walkcensus.options.given import Given
 from walkcensus.options.lab import STUDY, STUDY_CRAWL, STUDY_QUESTIONS
 from walkcensus.options.sampling import METHODS
+from walkcensus.questions.question import Query
+from walkcensus.result import analyse
 from walkcensus.wording import number, table
 
 _WIKI_REQUESTS = 12_000
@@ -74,7 +74,7 @@ class Study:
 class _Task:
     settings: Settings
     limits: Limits
-    asked: Questions
+    asked: Query
     bins: dict[str, tuple[int, int]]
     seeds: range
     rehearsal: Rehearsal | None
@@ -100,11 +100,11 @@ def study(graph: Any, **options: Any) -> Study:
         for group in (STUDY_CRAWL, STUDY_QUESTIONS, declared(Files))
     )
     return _study(
-        known_graph(graph, chosen.get("nodes"), **reading), Given(given), Questions(**asked), chosen
+        known_graph(graph, chosen.get("nodes"), **reading), Given(given), Query(**asked), chosen
     )
 
 
-def _study(known: Graph, given: Given, asked: Questions, chosen: Mapping[str, Any]) -> Study:
+def _study(known: Graph, given: Given, asked: Query, chosen: Mapping[str, Any]) -> Study:
     # The paper's method is a walk over a component of an undirected graph.
     is_other = (
         known.directed
@@ -165,7 +165,7 @@ def _truth(
     graph: Graph,
     network: SimulatedNetwork,
     settings: Settings,
-    asked: Questions,
+    asked: Query,
 ) -> dict[str, float]:
     start = None
     if settings.start:
@@ -180,14 +180,14 @@ def _repeat(network: SimulatedNetwork, task: _Task) -> list[_Outcome]:
     outcomes = []
     for run in repeated_runs(network, task.settings, task.limits, task.seeds):
         result = analyse(run, task.asked)
-        variable = result.analysis.catalogue.variable("degree")
+        variable = result.analysis.estimator.variable("degree")
         degree = variable.values
         estimates, filled = dict(result.estimates), {}
-        estimates |= task.rehearsal.estimates(result) if task.rehearsal else {}
+        estimates |= task.rehearsal.estimates(result.analysis) if task.rehearsal else {}
         for name, (low, end) in task.bins.items():
             inside = (degree >= low) & (degree < end)
             flags = np.where(np.isnan(degree), np.nan, inside)
-            estimates[name] = replace(variable, values=flags).mean()
+            estimates[name] = replace(variable, values=flags).estimate()
             filled[name] = len(np.unique(variable.sample.units["ids"][inside]))
         outcomes.append(_Outcome(estimates, filled, result.reliable, result.steps, result.requests))
     return outcomes

@@ -9,11 +9,11 @@ from crawler.graph import Array, Graph
 from crawler.sources.local.source import default_start
 from inference.data.arrays import passes, sum_per_list
 from inference.data.nodes import Nodes
-from inference.data.units import Population
+from inference.data.units import AllNodes
 from inference.distributions import fit_power_law
 from inference.sample import Census
-from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import column_of
+from walkcensus.questions.question import Query
 
 
 def component_of(graph: Graph, start: int | None = None) -> Array:
@@ -80,7 +80,7 @@ def with_neighbour_columns(graph: Graph) -> Graph:
 
 
 def true_values(
-    graph: Graph, kind: str, asked: Questions, start: int | None = None
+    graph: Graph, kind: str, asked: Query, start: int | None = None
 ) -> dict[str, float]:
     """Each named estimate's true value, from the graph itself.
 
@@ -110,7 +110,7 @@ def true_values(
     if asked.extended:
         found["mean_square_degree"] = (degree**2).mean()
         found["epidemic_threshold"] = degree.mean() ** 2 / (degree**2).mean() / asked.packets
-        if tail := fit_power_law(Census(Population(Nodes(), nodes), 0.95), degree):
+        if tail := fit_power_law(Census(AllNodes(Nodes(), nodes), 0.95), degree):
             found["degree_exponent"] = tail.exponent.value
     for name, (low, end) in degree_bins(2 * int(degree.max())).items():
         found[name] = np.mean((degree >= low) & (degree < end))

@@ -13,7 +13,7 @@ from crawler.sources.local.source import GraphSource
 from crawler.sources.mediawiki import pricing
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY, batch_price, in_links_kept
-from crawler.sources.mediawiki.source import WIKI_POPULATION, random_page_ids
+from crawler.sources.mediawiki.source import random_page_ids
 from crawler.web.client import Http
 from inference.data.arrays import passes, sum_per_list
 from storage.arcs import TIED_SPAN, Arc
@@ -107,7 +107,6 @@ class SimulatedWiki(SimulatedNetwork):
 class _ModelWikiSource(GraphSource):
     kind = "mediawiki"
     noun = "pages"
-    population = WIKI_POPULATION
     batch_size = IDS_PER_REQUEST
 
     def __init__(self, network: SimulatedWiki) -> None:
@@ -187,6 +186,7 @@ class _ModelWikiSource(GraphSource):
 
     def describe(self) -> dict[str, Any]:
         return super().describe() | {
+            "population": {"members": "main-namespace pages", "includes": "redirects"},
             "hub_limit": self._network.hub_limit,
             "marks_disambiguation": self._network.wiki.marks_disambiguation,
         }

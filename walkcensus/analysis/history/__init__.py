@@ -1,1 +1,0 @@
-"""A wiki at past dates, and its changes between them."""

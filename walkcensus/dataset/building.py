@@ -1,0 +1,28 @@
+"""All the columns that a run and a query have between them."""
+
+from collections.abc import Callable
+
+from inference.data.units import Units
+from walkcensus.dataset.dataset import Dataset, Sampling
+from walkcensus.dataset.history import add_history
+from walkcensus.dataset.text import add_text
+from walkcensus.questions.question import Query
+
+
+def with_columns(
+    sampling: Sampling,
+    query: Query,
+    units: Units | None = None,
+    add_labels: Callable[[Dataset], None] = lambda _: None,
+) -> Dataset:
+    """A dataset with each further phase, and then the user's labels and functions."""
+    dataset = Dataset(sampling, units)
+    add_history(dataset, query)
+    add_text(dataset, query)
+    add_labels(dataset)
+    further = dataset.profile.further_columns(dataset.run, dataset.units["ids"])
+    taken = {*dataset.names, *query.properties}
+    dataset.measured |= {name: values for name, values in further.items() if name not in taken}
+    for name, function in query.properties.items():
+        dataset.add_function(name, function)
+    return dataset

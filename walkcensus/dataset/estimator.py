@@ -1,0 +1,370 @@
+"""Questions put to a dataset. Every estimate of a result is made here, once."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from inference.data.arrays import Array, is_missing
+from inference.designs.walk.hubs import uncut_degrees
+from inference.distributions import Bin, choose_bins
+from inference.intervals import Estimate
+from inference.lost import Lost
+from inference.sample import Sample, is_flag
+from inference.variance import Error, Fit, Sides
+from storage.errors import InputError
+from storage.phases import TEXT
+from walkcensus.analysis.caution import Verdict
+from walkcensus.dataset.dataset import UNREAD, Basis, Dataset
+from walkcensus.findings import Share
+from walkcensus.questions import question as standard
+from walkcensus.questions.question import (
+    FRACTION,
+    MEAN,
+    MEAN_OF_A_CONDITION,
+    Derived,
+    Query,
+    Question,
+    Statistic,
+    Values,
+)
+
+CUT_HUBS = "hubs cut short"
+_CUT = "have links that only a run with --full-hubs reads"
+
+Answers = Mapping[Question, Estimate]
+
+
+@dataclass(frozen=True, eq=False)
+class Subset:
+    """A part of the population: a subpopulation, or a group."""
+
+    inside: Array  # 1, 0, or NaN where it cannot be told
+    names: frozenset[str]  # the properties that decide it
+    fixed: frozenset[str] = frozenset()  # those of them that can have only one value inside
+
+
+@dataclass(frozen=True)
+class Variable:
+    """Values in a domain, with the sample that they are known in."""
+
+    basis: Basis
+    values: Array
+    inside: Array | None = None  # 1 in the domain, 0 outside it, NaN where that is unknown
+    is_fixed: bool = False  # the domain's own definition leaves it one value
+    lost: Lost | None = None  # the sampled pages whose values could not be read
+    rests_on: Array | None = None  # flags the rows to count, where those are not all that it uses
+    uncut: Array | None = None  # its values, if no hub's list had been cut short
+
+    @property
+    def sample(self) -> Sample:
+        return self.basis.sample
+
+    @property
+    def within(self) -> Array:
+        """The values, missing outside the domain."""
+        return Values(self.sample, self.values, self.inside).within
+
+    @property
+    def domain(self) -> Array:
+        """Like `inside`, and 0 outside its sample's population too."""
+        return np.where(self.sample.weights != 0, 1.0 if self.inside is None else self.inside, 0)
+
+    def estimate(self, statistic: Statistic = MEAN) -> Estimate:
+        """The statistic, with an interval that allows for lost pages and cut hubs."""
+        fit = statistic.of(Values(self.sample, self.values, self.inside))
+        if isinstance(fit, Estimate):
+            return fit
+        if self.rests_on is not None:
+            fit = self.sample.resting_on(fit, self.rests_on)
+        if self.is_fixed and not (statistic.is_total and fit.value):
+            return self.basis.estimate(replace(fit, error=Error()))
+        down, up = self.shift(statistic)
+        moved = 0.0
+        if self.uncut is not None:
+            moved = np.nan_to_num(self._fit(statistic, self.uncut, self.inside).value - fit.value)
+        shift = down + max(-moved, 0), up + max(moved, 0)
+        return self.basis.estimate(fit, shift, _CUT if moved else UNREAD)
+
+    def shift(self, statistic: Statistic) -> Sides:
+        """How far down and up the lost pages might move the statistic."""
+        if self.lost is None:
+            return 0.0, 0.0
+        return self.lost.shifts(
+            lambda values, inside: self._fit(statistic, values, inside), self.values, self.domain
+        )
+
+    def _fit(self, statistic: Statistic, values: Array, inside: Array | None) -> Fit:
+        found = statistic.of(Values(self.sample, values, inside))
+        return Fit() if isinstance(found, Estimate) else found
+
+
+class Estimator:
+    """`judge` gives the run's verdict, which decides what limits a figure may have."""
+
+    def __init__(
+        self,
+        dataset: Dataset,
+        query: Query,
+        judge: Callable[["Estimator"], Verdict] = lambda _: Verdict(),
+    ) -> None:
+        self.dataset, self.query = dataset, query
+        self._judge = judge
+        self._units, self._network = dataset.units, dataset.run.network
+        self._hubs_were_cut = bool(self._units.nodes["cut"].any())
+        self._sampled: dict[Question, Estimate] = {}
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return self._judge(self)
+
+    # The questions.
+
+    @cached_property
+    def of_the_whole(self) -> list[Question]:
+        """The standard questions, and then the user's."""
+        dataset, questions = self.dataset, [standard.SIZE]
+        if dataset.has_links:
+            questions.append(standard.MEAN_DEGREE)
+        if not self.query.date:  # a fact that was asked for keeps its key, even if it is unknown
+            facts = (name for name, is_flag in self._network.facts.items() if is_flag)
+            questions += [Question(FRACTION, dataset.property_of(name)) for name in facts]
+        questions += [*self.of_properties.values(), *self._standard]
+        return _distinct(dataset.sampling.offered([*questions, *self.asked]))
+
+    @cached_property
+    def of_a_part(self) -> list[Question]:
+        of_links = [standard.MEAN_DEGREE_OF_A_PART] if self.dataset.has_links else []
+        sizes = [standard.SIZE_OF_A_PART, standard.SHARE]
+        return _distinct([*sizes, *of_links, *self.of_properties.values(), *self.asked])
+
+    @cached_property
+    def of_properties(self) -> dict[str, Question]:
+        """The mean of each numeric property and the share with each flag, by its name."""
+        dataset, found = self.dataset, {}
+        for name in filter(dataset.has_mean, (*dataset.stored, *dataset.measured, *dataset.own)):
+            statistic = FRACTION if name in dataset.flags else MEAN
+            found[name] = self._named_apart(Question(statistic, dataset.property_of(name)))
+        return found
+
+    @cached_property
+    def asked(self) -> list[Question]:
+        """Those of --mean, --total and --quantiles."""
+        return [self.question(*each) for each in self.query.statistics]
+
+    def question(self, statistic: Statistic, text: str) -> Question:
+        """The question that an option asks of an expression."""
+        dataset, subject = self.dataset, self.dataset.property_of(text)
+        is_condition = text in dataset.flags or (
+            not subject.label and is_flag(dataset.numbers(text))
+        )
+        if statistic == MEAN and is_condition:
+            statistic = MEAN_OF_A_CONDITION
+        return self._named_apart(Question(statistic, subject))
+
+    # Their estimates.
+
+    def table(self, subset: Subset | None = None) -> dict[str, Estimate]:
+        """Every estimate for a part of the population, or for all of it, by key."""
+        questions = self.of_a_part if subset else self.of_the_whole
+        return {each.key: self.estimate(each, subset) for each in questions}
+
+    def estimate(self, question: Question, subset: Subset | None = None) -> Estimate:
+        if subset:
+            return self.verdict.supported(self._estimated(question, subset))
+        return self.verdict.supported(self.sampled(question), question)
+
+    def sampled(self, question: Question) -> Estimate:
+        """What the sample alone says of the whole. The checks behind the verdict go by this."""
+        if question not in self._sampled:
+            found = self.dataset.sampling.answer(question, lambda: self._estimated(question, None))
+            self._sampled[question] = found
+        return self._sampled[question]
+
+    def mean(self, variable: Variable) -> Estimate:
+        return self.verdict.supported(variable.estimate())
+
+    def distribution(self, text: str, subset: Subset | None = None, **binning: Any) -> list[Share]:
+        binning = {"scale": self.query.scale, "count": self.query.bins, **binning}
+        return self.shares(text, bins_for([self.to_bin(text, subset)], **binning), subset)
+
+    def shares(self, text: str, bins: Sequence[Bin], subset: Subset | None = None) -> list[Share]:
+        """The share of each bin, and of the hubs whose degree is not known."""
+        found = self.variable(text, subset)
+        values = found.within
+        cut = self._units["cut"] & ~is_missing(values) & self._is_degree(text)
+        flags = {each: np.where(cut, 0.0, each.holds(values)) for each in bins}
+        if cut.any():
+            flags[Bin(CUT_HUBS)] = np.where(np.isnan(values), np.nan, cut)
+        return [
+            Share(each, self.mean(replace(found, values=holds))) for each, holds in flags.items()
+        ]
+
+    # Domains.
+
+    @cached_property
+    def subpopulation(self) -> Subset | None:
+        where, title, dataset = self.query.where, self.query.title, self.dataset
+        inside = dataset.selection(where, title)
+        if inside is None:
+            return None
+        names = dataset.names_in(where)
+        fixed = frozenset(name for name in names if self._is_fixed(name, where or "", inside))
+        return Subset(inside, names | dataset.names_in(title and "title"), fixed)
+
+    def group(self, text: str, values: Bin, within: Subset | None) -> Subset:
+        inside, names = values.holds(self.dataset.evaluate(text)), self.dataset.names_in(text)
+        fixed = names if values.end is None and text in names else frozenset()
+        if within is None:
+            return Subset(inside, names, fixed)
+        inside = np.where(within.inside == 0, 0, inside * within.inside)
+        return Subset(inside, names | within.names, fixed | within.fixed)
+
+    # Variables.
+
+    def variable(self, text: str, subset: Subset | None = None) -> Variable:
+        return self.of(self.dataset.evaluate(text), self.dataset.names_in(text), subset)
+
+    def of(self, values: Array, names: Collection[str], subset: Subset | None = None) -> Variable:
+        """The variable with these values, which were computed from these properties."""
+        dataset, inside, is_fixed = self.dataset, None, False
+        if subset:
+            further = dataset.further.keys() & dataset.phases_of(*subset.names)
+            excluded = {dataset.further[phase].unless for phase in further}
+            is_fixed = bool(names) and (subset.fixed >= {*names} or excluded >= {*names})
+            inside, names = subset.inside, subset.names.union(names)
+        labels, phases = dataset.labels, dataset.phases_of(*names)
+        basis = labels.basis_for(frozenset(names), values, inside) if labels else None
+        basis = basis or dataset.basis_in(phases)
+        return Variable(basis, values, inside, is_fixed, dataset.lost_from(phases))
+
+    def variable_of(self, question: Question, subset: Subset | None) -> Variable:
+        """What a question's statistic is taken of."""
+        subject, dataset = question.subject, self.dataset
+        if subset and subject == standard.MEMBERSHIP:
+            return replace(self.of(subset.inside, subset.names), rests_on=subset.inside == 1)
+        if isinstance(subject, Derived):
+            found = self._derived(subject)
+        else:
+            names = dataset.names_in(subject.name)
+            found = self.of(dataset.numbers(subject.name), names, subset)
+            # Where links are a phase, its sample allows for what the hubs lack.
+            if any(map(self._is_degree, names)) and self._lacks_links_of_hubs:
+                degrees = uncut_degrees(self._units, dataset.basis().sample.weights, self._ends)
+                found = replace(found, uncut=dataset.evaluate(subject.name, {"degree": degrees}))
+        if not subject.unless or subject.phase == TEXT:  # that phase holds no other pages
+            return found
+        applies = 1 - self._units.values_of(subject.unless)
+        inside = applies if found.inside is None else np.where(applies == 0, 0, found.inside)
+        return replace(found, inside=inside)
+
+    def to_bin(self, text: str, subset: Subset | None = None) -> Variable:
+        """The variable to choose bins by. A cut hub's degree is only a floor, so it has none."""
+        found = self.variable(text, subset)
+        if not (self._is_degree(text) and self._hubs_were_cut):
+            return found
+        return replace(found, values=np.where(self._units["cut"], np.nan, found.values))
+
+    def categories(self, subset: Subset | None) -> dict[str, Variable]:
+        """The user's own text, which gets a distribution unasked wherever it is known."""
+        dataset = self.dataset
+        idle = dataset.remarks | dataset.names_in(*self.query.predicted.values())
+        texts = [n for n, values in dataset.own.items() if values.dtype == object and n not in idle]
+        found = {text: self.variable(text, subset) for text in texts}
+        return {text: each for text, each in found.items() if each.sample.weights.any()}
+
+    @property
+    def largest_whole_degree(self) -> float:
+        """The degree above which lists were cut short."""
+        return (self._network.hub_limit if self._hubs_were_cut else None) or math.inf
+
+    @cached_property
+    def _standard(self) -> list[Question]:
+        profile = self.dataset.profile
+        questions = profile.questions(self._units)
+        if self._network.mutual:
+            questions += profile.questions_of_mutual_links()
+        elif self.dataset.has_links:
+            questions.append(standard.EDGES)
+        if self.query.extended:
+            questions += [
+                standard.MEAN_SQUARE_DEGREE,
+                standard.epidemic_threshold(self.query.packets),
+                standard.degree_exponent(self.largest_whole_degree),
+            ]
+        return questions
+
+    def _named_apart(self, question: Question) -> Question:
+        """The question, under `own_…` if the user's name for it gives a standard figure's key."""
+        name, dataset = question.subject.name, self.dataset
+        taken = {standard.MEAN_DEGREE.key, *(each.key for each in self._standard)}
+        if question.key in taken and (name in dataset.own or name in self.query.of_text):
+            return replace(question, own_key=f"own_{question.key}")
+        return question
+
+    def _estimated(self, question: Question, subset: Subset | None) -> Estimate:
+        subject, dataset = question.subject, self.dataset
+        is_unknown_fact = subject.name in self._network.facts and (
+            subject.name not in dataset.names or not dataset.has_mean(subject.name)
+        )
+        if question.statistic.is_mean and (subject.name in dataset.unknown or is_unknown_fact):
+            return Estimate()
+        found = self.variable_of(question, subset).estimate(question.statistic)
+        return without_the_hubs(question, found) if self._hubs_were_cut else found
+
+    def _derived(self, subject: Derived) -> Variable:
+        dataset, units = self.dataset, self._units
+        phases = frozenset[str]().union(*map(units.phases_of, subject.uses))
+        values = subject.values(units) if subject.values else self._ends
+        lost = dataset.lost_from(phases) if subject.uses else None
+        return Variable(dataset.basis_in(phases), values, lost=lost)
+
+    @cached_property
+    def _ends(self) -> Array:
+        ends = self.dataset.sampling.edge_ends
+        return np.pad(ends, (0, len(self._units) - len(ends)))
+
+    @property
+    def _lacks_links_of_hubs(self) -> bool:
+        return self._hubs_were_cut and not self._units.phases_of("degree")
+
+    def _is_degree(self, text: str) -> bool:
+        return self.dataset.property_of(text) == standard.DEGREE
+
+    def _is_fixed(self, name: str, where: str, inside: Array) -> bool:
+        """Whether no page would meet the condition with another value than all of them have."""
+        values = self.dataset[name][inside == 1]
+        if values.dtype == object or not len(values) or (values != values[0]).any():
+            return False
+        others = [1 - values[0]] if name in self.dataset.flags else [values[0] - 1, values[0] + 1]
+        return not any(np.nan_to_num(self.dataset.evaluate(where, {name: x})).any() for x in others)
+
+
+def without_the_hubs(question: Question, found: Estimate) -> Estimate:
+    """The estimate of a sample that lacks the largest degrees, which decide two of the figures."""
+    if question == standard.MEAN_SQUARE_DEGREE:
+        return replace(found, high=None)
+    return replace(found, low=0.0) if question == standard.EPIDEMIC_THRESHOLD else found
+
+
+def bins_for(variables: Sequence[Variable], **binning: Any) -> list[Bin]:
+    """The same bins for one variable in several runs."""
+    values, weights = [each.within for each in variables], []
+    for index, each in enumerate(variables):
+        known = ~is_missing(values[index])
+        values[index] = values[index][known]
+        weights.append(each.sample.weights[known] / max(each.sample.weights.sum(), 1e-300))
+    if len({each.dtype for each in values if len(each)}) > 1:
+        raise InputError("A property is text in one run and a number in the other. Make it alike.")
+    return choose_bins(np.concatenate(values), np.concatenate(weights), **binning)
+
+
+def _distinct(questions: list[Question]) -> list[Question]:
+    """The first question under each key."""
+    first: dict[str, Question] = {}
+    for each in questions:
+        first.setdefault(each.key, each)
+    return list(first.values())

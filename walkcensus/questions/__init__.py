@@ -1,0 +1,1 @@
+"""What can be asked of a run, and what is particular to each kind of network."""
