@@ -15,8 +15,14 @@ class Sites(TypedDict, total=False):
     scope: Annotated[
         str | None, _option("PATH", "The path prefix to stay under. Default: the folder of TARGET.")
     ]
-    include: Annotated[Names, _option("REGEX…", "Only URLs that match one of these.", as_list)]
-    exclude: Annotated[Names, _option("REGEX…", "No URL that matches one of these.", as_list)]
+    include: Annotated[
+        Names,
+        _option("PATTERN…", "Only URLs that fit this text, glob or regular expression.", as_list),
+    ]
+    exclude: Annotated[
+        Names,
+        _option("PATTERN…", "No URL that fits this text, glob or regular expression.", as_list),
+    ]
     region: Annotated[
         str | None, _option("CSS", "Count only the links inside this part of a page.")
     ]

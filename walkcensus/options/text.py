@@ -6,8 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Annotated, Any, TypedDict
 
-import regex
-
+from crawler.patterns import UserPattern
 from crawler.sources.site.selecting import Selection
 from storage.errors import InputError
 from walkcensus.options import amounts
@@ -21,21 +20,14 @@ _TAKEN = frozenset(
 Named = Mapping[str, str] | Names
 
 
-def compiled(pattern: str) -> regex.Pattern[str]:
-    """Its letters are composed, as a wiki's are."""
-    return regex.compile(unicodedata.normalize("NFC", pattern.removeprefix(COUNT)))
+def match_pattern(written: str) -> UserPattern:
+    return UserPattern(written.removeprefix(COUNT), "--match", written)
 
 
 def _check_pattern(pattern: str) -> None:
-    try:
-        found = compiled(pattern)
-    except (regex.error, ValueError, KeyError, OverflowError, RecursionError) as error:
-        raise InputError(
-            f"--match: {pattern!r} is not a regular expression ({error}). To find one of"
-            " ( ) [ ] { } . * + ? | itself, put a backslash before it."
-        ) from None
+    found = match_pattern(pattern)
     # A test for absence, such as \A(?!.*x), fits an empty text but not at every place in another.
-    if found.match("") and (anywhere := found.match("\0\0", 1)) and not anywhere[0]:
+    if found.search("") and (anywhere := found.search("\0\0", 1)) and anywhere.span() == (1, 1):
         raise InputError(
             f"--match: {pattern!r} fits between any two letters, so every page would have it."
             " Write + for *, or \\| for a bar."

@@ -11,6 +11,7 @@ from jmespath.exceptions import JMESPathError
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from crawler.files.text import read_small_text
+from crawler.patterns import UserPattern
 from storage.errors import InputError
 
 PRESETS = ("bluesky", "github", "mastodon", "openalex")
@@ -35,10 +36,7 @@ def _template(text: str) -> str:
 
 
 def _pattern(text: str) -> str:
-    try:
-        re.compile(text)
-    except re.error as error:
-        raise ValueError(f"it is not a regular expression ({error})") from None
+    UserPattern(text, "the pattern")
     return text
 
 

@@ -1,12 +1,12 @@
 """Asking a described API, and picking values out of what it says."""
 
-import re
 from typing import Any
 from urllib.parse import quote
 
 import jmespath
 from jmespath.exceptions import JMESPathError
 
+from crawler.patterns import UserPattern
 from crawler.sources.api.description import Description
 from crawler.web.blocks import REFUSALS, BlockedError, quoted
 from crawler.web.client import Http
@@ -34,9 +34,11 @@ class Endpoint:
     def __init__(self, description: Description, base: str) -> None:
         self.api = description
         self.base = base
+        written = description.id_pattern
+        self._id_pattern = UserPattern(written, "id_pattern") if written else None
 
     def key(self, value: object) -> str:
-        found = self.api.id_pattern and re.search(self.api.id_pattern, str(value))
+        found = self._id_pattern and self._id_pattern.search_name(str(value))
         return found[0] if found else str(value)
 
     def url(self, template: str, key: Key) -> str:

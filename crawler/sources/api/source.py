@@ -1,10 +1,10 @@
 """Nodes and edges as a description finds them in an API's replies."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from crawler.notices import notices
+from crawler.patterns import UserPattern
 from crawler.sources.api.description import Description
 from crawler.sources.api.lists import ListReader, Neighbours
 from crawler.sources.api.replies import Endpoint, UnavailableError, UnreadableError, pick
@@ -148,7 +148,7 @@ class ApiSource(Source):
 
     async def _look_up(self, name: str, http: Http) -> Key | None:
         lookup, endpoint = self._api.lookup, self._endpoint
-        if lookup is None or re.search(lookup.unless, name):
+        if lookup is None or UserPattern(lookup.unless, "unless").search(name):
             return endpoint.key(name)
         try:
             reply = await endpoint.get(endpoint.url(lookup.url, name), http, first=True)

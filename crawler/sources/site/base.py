@@ -65,7 +65,7 @@ class Site(Source, ABC):
         )
         self._robots = Robots("")
         self._saved: dict[str, Any] = {}
-        self._scope = Scope(url, (), ())
+        self._scope = Scope(url, include, exclude)  # so a bad pattern is refused at once
         self._resolve = lru_cache(maxsize=200_000)(self._resolve_afresh)
         self._judge = lru_cache(maxsize=200_000)(self._judge_afresh)
 

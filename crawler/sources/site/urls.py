@@ -1,6 +1,5 @@
 """One spelling for each URL, and which URLs belong to the site."""
 
-import fnmatch
 import re
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from urllib.parse import quote, urljoin, urlsplit
 from ada_url import join_url
 from w3lib.url import safe_url_string
 
+from crawler.patterns import AddressPattern, UserPattern, name_pattern
 from crawler.web.hosts import origin_of
 
 MOST_URL_LENGTH = 2000
@@ -151,19 +151,16 @@ def names_a_file(url: str, *, surely: bool = False) -> bool:
     )
 
 
-def pattern_of(text: str) -> re.Pattern[str]:
-    """A regular expression, or else a shell pattern such as `*.pdf`."""
-    try:
-        return re.compile(text)
-    except re.error:
-        return re.compile(fnmatch.translate(text))
+def pattern_of(text: str) -> UserPattern:
+    return name_pattern(text, "--title")
 
 
 class Scope:
     def __init__(self, prefix: str, include: Sequence[str], exclude: Sequence[str]) -> None:
         self.prefix = prefix
-        self._include = [pattern_of(text) for text in include]
-        self._exclude = [pattern_of(text) for text in exclude]
+        folder = path_of(folder_of(prefix))
+        self._include = [AddressPattern(text, "--include", folder) for text in include]
+        self._exclude = [AddressPattern(text, "--exclude", folder) for text in exclude]
 
     def __contains__(self, url: str) -> bool:
         if not url.startswith(self.prefix) or len(url) > MOST_URL_LENGTH:
@@ -176,6 +173,6 @@ class Scope:
                 len(segments) - len(set(segments)) < MOST_SEGMENT_REPEATS
                 or max(map(segments.count, segments)) <= MOST_SEGMENT_REPEATS
             )
-            and not any(pattern.search(url) for pattern in self._exclude)
-            and (not self._include or any(pattern.search(url) for pattern in self._include))
+            and not any(pattern.fits(url) for pattern in self._exclude)
+            and (not self._include or any(pattern.fits(url) for pattern in self._include))
         )

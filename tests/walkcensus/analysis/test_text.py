@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import walkcensus
+from crawler import patterns
 from tests.support import page, static_site
 from walkcensus.analysis.content import asking
 from walkcensus.lab.models.wiki import as_wiki
@@ -136,7 +137,7 @@ def test_what_cannot_be_read_is_counted_and_allowed_for(small, db, tmp_path):
 
 
 def test_a_pattern_that_is_too_slow_is_given_up(whole, monkeypatch):
-    monkeypatch.setattr(asking, "MOST_SECONDS", 0.002)
+    monkeypatch.setattr(patterns, "MOST_SECONDS", 0.002)
     found = walkcensus.estimate(whole, match=r"slow=(?s)(.|..|...)+\1\x00[ab]|(.|..)+[\x01\x02]")
     assert found.text.left_out["too_slow"] > 0.9 * found.text.read
     assert found["slow_fraction"].doubt

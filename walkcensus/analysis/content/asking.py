@@ -1,13 +1,13 @@
 """The default measures and the user's questions, put to one stored text after another."""
 
 import fnmatch
-import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
 from crawler.isolation import isolated
+from crawler.patterns import SlowPatternError, UserPattern
 from crawler.sources.mediawiki.facts import FACTS
 from crawler.sources.site.selecting import Selection, selected
 from crawler.wikitext.measures import COUNTS
@@ -18,36 +18,35 @@ from walkcensus.analysis.content.plain import visible_text
 from walkcensus.analysis.contents import Text
 from walkcensus.analysis.questions import Questions
 from walkcensus.analysis.run import Run
-from walkcensus.options.text import COUNT, compiled
+from walkcensus.options.text import COUNT, match_pattern
 
 NO_REFERENCES = "no_references"
 MEASURES = COUNTS | {NO_REFERENCES: "no <ref> tag; an empty <references /> is none"}
 _AROUND = 40  # characters, in an example
-MOST_SECONDS = 1.0  # for one pattern on one page
 _MOST_SLOW, _MOST_SLOW_SHARE = 10, 0.05  # a pattern that is slow more often is given up
 
 
 class Pattern:
-    """Raises TimeoutError where it takes too long."""
+    """Raises SlowPatternError where it takes too long."""
 
     def __init__(self, written: str) -> None:
-        self.is_count, self._compiled = written.startswith(COUNT), compiled(written)
+        self.is_count, self._compiled = written.startswith(COUNT), match_pattern(written)
         self._tried = self._slow = 0
 
     def answer(self, text: str) -> int | bool:
         if self._slow > _MOST_SLOW + _MOST_SLOW_SHARE * self._tried:
-            raise TimeoutError
+            raise SlowPatternError
         self._tried += 1
         try:
             if self.is_count:
-                return len(self._compiled.findall(text, timeout=MOST_SECONDS))
+                return self._compiled.count(text)
             return self.first(text) is not None
-        except TimeoutError:
+        except SlowPatternError:
             self._slow += 1
             raise
 
     def first(self, text: str) -> Any:
-        return self._compiled.search(text, timeout=MOST_SECONDS)
+        return self._compiled.search(text)
 
 
 def template_test(glob: str, names: Names) -> Callable[[str], bool]:
@@ -58,8 +57,8 @@ def template_test(glob: str, names: Names) -> Callable[[str], bool]:
     (True, True, False)
     """
     globs = (names.template_called(each) or each for each in glob.split("|"))
-    pattern = re.compile("|".join(map(fnmatch.translate, globs)), re.IGNORECASE)
-    return cache(lambda name: bool(pattern.match(name)))
+    pattern = UserPattern(f"(?i)^(?:{'|'.join(map(fnmatch.translate, globs))})", "--template", glob)
+    return cache(lambda name: bool(pattern.search_name(name)))
 
 
 def _in_context(text: str, start: int, end: int) -> str:
@@ -97,7 +96,7 @@ class Asker:
     def evidence(self, stored: Text, names: Collection[str]) -> str:
         """What one of these properties found in a page."""
         for name, pattern in self.patterns.items():
-            with suppress(TimeoutError):
+            with suppress(SlowPatternError):
                 text = name in names and self.searched(stored.text or "")
                 if text and (found := pattern.first(text)):
                     return _in_context(found.string, *found.span())
@@ -120,7 +119,7 @@ class Asker:
             for name, pattern in self.patterns.items():
                 try:
                     found[name] = pattern.answer(text)
-                except TimeoutError:
+                except SlowPatternError:
                     found[name], gap = None, TOO_SLOW
         return list(map(found.get, self.names)), gap
 

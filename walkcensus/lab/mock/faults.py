@@ -1,12 +1,13 @@
 """The ways in which the mock can go wrong on purpose."""
 
 import random
-import re
 from collections import deque
 from collections.abc import Mapping
+from functools import cache
 from urllib.parse import unquote
 
 from crawler.graph import OUT
+from crawler.patterns import UserPattern
 from storage.errors import InputError
 from walkcensus.lab.mock.answer import Answer, html_answer, json_answer
 from walkcensus.lab.mock.oddities import ODDITIES
@@ -31,8 +32,10 @@ class Faults:
         always: Mapping[str, str],
     ) -> None:
         self.always = {
-            amounts.choice(name, "always", FAULTS): _pattern(text) for name, text in always.items()
+            amounts.choice(name, "always", FAULTS): text for name, text in always.items()
         }
+        for text in always.values():
+            _pattern(text)
         self.rates = {
             amounts.choice(name, "fault", FAULTS): amounts.share(rate, "fault", inclusive=True)
             for name, rate in rates.items()
@@ -45,7 +48,7 @@ class Faults:
 
     def next(self, target: str) -> str | None:
         for name, pattern in self.always.items():
-            if re.search(pattern, unquote(target)):
+            if _pattern(pattern).search(unquote(target)):
                 return name
         if self.queue:
             return self.queue.popleft()
@@ -85,9 +88,6 @@ class Faults:
             pages.edit(node, add=[other], remove=pages.links(node, OUT)[::2])
 
 
-def _pattern(text: str) -> str:
-    try:
-        re.compile(text)
-    except re.error as error:
-        raise InputError(f"--always needs a regular expression, not {text!r} ({error}).") from None
-    return text
+@cache
+def _pattern(text: str) -> UserPattern:
+    return UserPattern(text, "--always")
