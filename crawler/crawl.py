@@ -9,6 +9,7 @@ from crawler.designs.registry import DESIGNS, choose_design
 from crawler.designs.stopping import StoppingRule
 from crawler.fetching.cache import PageCache
 from crawler.fetching.journal import Journal
+from crawler.rechecking import pause_of, recheck
 from crawler.sources.base import Source
 from crawler.sources.local.source import earlier_source
 from crawler.sources.registry import choose_source
@@ -33,6 +34,7 @@ class Crawl:
         self._web = Web(budget, journal.replies, state.politeness, product, journal.save_soon)
         self._snapshot = snapshot
         self._source = source
+        self._pause = pause_of(state)
         self.on_open: Callable[[], None] = lambda: None  # once the network is known; it may refuse
 
     async def run(self, stopping: StoppingRule, interrupt: asyncio.Event) -> None:
@@ -95,6 +97,7 @@ class Crawl:
     async def _work(self, stopping: StoppingRule) -> str:
         try:
             cache, design = await self.open(), DESIGNS[self.state.design]
+            await recheck(cache, self._pause)
             if self.state.content.is_asked:
                 return await WithContent(cache, design).run(stopping)
             return await design(cache).run(stopping)

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, TypeVar
 
 Part = TypeVar("Part")
@@ -143,6 +143,22 @@ class Progress:
     seconds: float = 0.0
     began_at: float = field(default_factory=time.time)
     stopped: str | None = None
+    saved_at: float | None = None
+
+
+@dataclass(frozen=True)
+class Drift:
+    """How the network had changed by a resume, among the stored nodes that were checked."""
+
+    checked: int
+    differing: int
+    changed: int  # those that differ more than slightly
+    gone: int  # those of the changed that no longer exist
+    growth: float  # new nodes, as a share of the earlier ones
+
+    @property
+    def share(self) -> float:
+        return self.changed / self.checked + self.growth
 
 
 @dataclass
@@ -164,6 +180,7 @@ class RunState:
     network: Network | None = None
     design: str = "walk"  # the one that `settings.design` came to
     progress: Progress = field(default_factory=Progress)
+    drift: Drift | None = None
     # By the design.
     seeding: Seeding = field(default_factory=Seeding)
     starts: Starts | None = None
@@ -173,6 +190,17 @@ class RunState:
     checks: Checks = field(default_factory=Checks)
     traffic: Traffic = field(default_factory=Traffic)
     source: dict[str, Any] = field(default_factory=dict)
+
+    def afresh(self) -> "RunState":
+        """The same run before it read anything, but with what it has spent of its limits."""
+        given = self.settings, self.limits, self.politeness, self.version, self.content
+        return RunState(
+            *given,
+            self.questions,
+            seeding=self.seeding,
+            progress=Progress(self.progress.seconds),
+            traffic=replace(self.traffic, spent_on={}),
+        )
 
     @classmethod
     def from_rows(cls, rows: Mapping[str, str]) -> "RunState":
@@ -201,6 +229,7 @@ _TYPED: dict[str, tuple[type, str]] = {
     "content": (Content, "content"),
     "network": (Network, "network"),
     "seeding": (Seeding, "seeding"),
+    "drift": (Drift, "drift"),
     "starts": (Starts, "starts"),
     "plan": (Plan, "plan"),
     "content_plan": (Plan, "content_plan"),

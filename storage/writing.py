@@ -3,6 +3,7 @@
 import json
 import logging
 import os
+import re
 import sqlite3
 import zlib
 from collections.abc import AsyncIterator
@@ -80,6 +81,33 @@ class RunWriter:
             with suppress(sqlite3.Error):
                 await self._database.rollback()
             raise _cannot_write(self.path, error) from None
+
+    async def start_over(self, state: RunState) -> Path:
+        """Empty the file but for this state. Returns the new file that keeps what it held."""
+        database = self._database
+        try:
+            kept = _reserve_earlier(self.path)
+            with closing(sqlite3.connect(kept, check_same_thread=False)) as copy:
+                await database.backup(copy)
+            await database.execute("BEGIN IMMEDIATE")
+            for table in re.findall(r"CREATE TABLE (\w+)", schema.upgrade_script(0)):
+                await database.execute(f"DELETE FROM {table}")
+            await database.executemany("INSERT INTO state VALUES (?, ?)", state.to_rows().items())
+            await database.commit()
+        except (OSError, sqlite3.Error) as error:
+            raise _cannot_write(self.path, error) from None
+        return kept
+
+
+def _reserve_earlier(path: Path) -> Path:
+    """A new, empty file beside it: run-earlier-1.db, or the next number that is free."""
+    for number in count(1):
+        name = path.with_stem(f"{path.stem}-earlier-{number}")
+        with suppress(FileExistsError):
+            if not any(Path(f"{name}{ending}").exists() for ending in ("-wal", "-shm", "-journal")):
+                name.touch(exist_ok=False)
+                break
+    return name
 
 
 @asynccontextmanager

@@ -16,6 +16,8 @@ from crawler.designs.walk.seeding import plan_seeding
 from crawler.fetching.journal import Journal
 from crawler.fetching.pages import PAGES_PER_TABLE
 from crawler.files.graphs import load_graph
+from crawler.notices import notices
+from crawler.rechecking import OutdatedRunError
 from crawler.sources.base import Source
 from crawler.sources.local.source import GraphSource
 from crawler.sources.registry import refuse_unknown_options, settled_target
@@ -168,12 +170,27 @@ class CrawlJob:
         if (limits.precision, limits.target) != (earlier.precision, earlier.target):
             checks.narrow_checks = 0
         state.limits, state.politeness = limits, self.given.politeness(state.politeness)
+        try:
+            await self._go_on(writer)
+        except OutdatedRunError:
+            assert writer  # only a file can be resumed
+            kept = await writer.start_over(state.afresh())
+            notices.warning(
+                "The network has changed since this run stopped, so it is read afresh with what is"
+                f" left of the limits. The earlier sample is kept in {kept}."
+            )
+            self._snapshot, self._run = read_run(writer.path), None
+            await self._go_on(writer)
+
+    async def _go_on(self, writer: RunWriter | None) -> None:
+        state = self._snapshot.state
+        limits = state.limits
         journal = Journal(self._snapshot, writer, self._add_page)
         self.crawl = Crawl(self._snapshot, journal, self._source, PRODUCT)
         self.crawl.on_open = lambda: _suit(state)
         stopping = StoppingRule(
             limits,
-            checks,
+            state.checks,
             lambda: is_narrow(self.current_run(), limits),
             lambda: variances(self.current_run(), limits),
         )

@@ -89,7 +89,7 @@ class Journal:
 
     async def _save(self) -> None:
         changes, self._changes = self._changes, Changes(first_step=len(self.visited))
-        self.state.progress.seconds = self.seconds
+        self.state.progress.seconds, self.state.progress.saved_at = self.seconds, time.time()
         if self._writer is None:
             return
         rows = self.state.to_rows()

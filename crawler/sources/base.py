@@ -65,6 +65,16 @@ class Moved:
     to: Key
 
 
+@dataclass(frozen=True, slots=True)
+class Present:
+    """The network as it is now, for a resumed run to compare with what it holds."""
+
+    nodes: Mapping[Key, Mapping[str, Any]]  # the properties of those asked for that still exist
+    is_whole: bool = False  # `nodes` holds all the others too
+    growth: float = 0.0  # the nodes added since the run began, as a share of those before
+    is_edited: bool = False  # something has changed since then, somewhere
+
+
 Reading = Page | Missing | Moved | None
 
 
@@ -78,6 +88,7 @@ class Source:
     mutual = False  # lists hold out-links only, and just the links listed at both ends are edges
     directed = False  # lists hold out-links only, and whatever they reach is counted
     numbered = False  # keys are small integers, and lists come in a fixed order without repeats
+    can_change = True  # without its identity changing, so a resume checks some stored nodes
     batch_size = 1
     pays_by_request = False  # otherwise `price` is charged up front
     usual_most_requests = 16  # for one node; only sets how far reading runs ahead of the walk
@@ -102,6 +113,10 @@ class Source:
 
     def recall(self, key: Key, properties: str) -> None:
         """On a resume, hear of a node read earlier, with its properties as JSON."""
+
+    async def look_again(self, keys: Sequence[Key], http: Http) -> Present | None:
+        """On a resume, where describing nodes is cheaper than reading them. None has them read."""
+        return None
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         """The key for each name that a person typed or a seed file held."""

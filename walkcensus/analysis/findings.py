@@ -70,6 +70,12 @@ class Findings:
     def reliable(self) -> bool:
         return not any(warning.serious for warning in self.warnings)
 
+    @property
+    def read_between(self) -> list[str] | None:
+        """The first and the last day on which pages were read, in UTC, unless that was one day."""
+        days = self.analysis.run.read_between()
+        return [day.isoformat() for day in days] if len(set(days)) > 1 else None
+
     @cached_property
     def broken_links(self) -> list[dict[str, Any]]:
         """On a site, each with its `url`, its `status` and the `pages` that hold it."""
@@ -113,6 +119,7 @@ class Findings:
             "labels": self.labels,
             "text": self.text and self.text.to_dict(),
             "as_of": self.as_of,
+            "read_between": self.read_between,
             "series": self.series and self.series.to_dict(),
             "broken_links": self.broken_links,
         }

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import UTC, date, datetime
 from typing import Any
 
 import numpy as np
@@ -143,6 +144,17 @@ class Run:
         counts = nodes.values_of("_requests")
         requests = counts[nodes.rows(touched[touched != NO_NODE])].max()
         return int((counts[nodes.current_rows()] <= requests).sum()), int(requests)
+
+    def read_between(self) -> list[date]:
+        """The first day and the last, in UTC, or none if nothing was read."""
+        nodes = self.tally.nodes
+        times = [batch.drawn_at for batches in self.draws for batch in batches]
+        if len(nodes):
+            times += [nodes.values_of("_read_at").min(), nodes.values_of("_read_at").max()]
+        # Texts and histories have no times of their own.
+        saved = (each.progress.saved_at for each in self.states if each.content.is_asked)
+        times += filter(None, saved if times else ())
+        return [datetime.fromtimestamp(end(times), UTC).date() for end in (min, max) if times]
 
     def keys(self, ids: Array) -> list[Key]:
         return [self.names[index] for index in ids] if self.names else ids.tolist()

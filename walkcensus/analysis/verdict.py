@@ -10,8 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from inference.data.arrays import Array
+from inference.drift import allowing_for, share_at_most
 from inference.intervals import Estimate
 from storage.marks import CUT_BY_RANK, FAILED, HIDDEN_LINKS
+from storage.state import Drift
 from walkcensus.analysis.catalogue import Part
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.evidence import Evidence
@@ -20,6 +22,7 @@ from walkcensus.analysis.warnings.kind import is_among
 from walkcensus.wording import percent
 
 LARGEST_FAILED_SHARE = 0.02
+LARGEST_CHANGED_SHARE = 0.02
 LARGEST_HIDDEN_SHARE = 0.5
 LARGEST_RATIO_TO_OWN_COUNT = 2
 _MOST_NAMES = 20
@@ -46,6 +49,12 @@ class Verdict:
             and (evidence.exact or any(each.serious for each in found))
         )
         self._means_hold = is_whole and all(each.kind.narrows_population for each in unread)
+        drifts = [state.drift for state in evidence.run.states if state.drift]
+        self._drift = max(drifts, key=lambda each: each.share, default=None)
+        self._size = estimates["size"].value or 0
+        if self._drift:
+            self.exact = False
+            self.warnings += _changed(self._drift, evidence.run.network.noun, estimates)
 
     def on(self, part: Part, *, is_whole: bool = False) -> Part:
         """The same figures, without the limits that the warnings do not support."""
@@ -62,6 +71,14 @@ class Verdict:
                 found = replace(found, high=None)
             elif not self._means_hold:
                 found = replace(found, low=None, high=None)
+        if drift := self._drift:
+            is_size = is_whole and name in ("size", "all_pages")
+            share = share_at_most(drift.gone if is_size else drift.changed, drift.checked)
+            if found.low == found.high:  # the check may have missed a few
+                share = max(share, 1 / drift.checked)
+            found = allowing_for(
+                found, share + drift.growth, self._size, has_grown=drift.growth > 0
+            )
         for warning in self.warnings:
             kind = warning.kind
             if is_among(name, kind.withdraws):
@@ -73,6 +90,21 @@ class Verdict:
             if is_among(name, kind.doubts) and not found.doubt:
                 found = replace(found, doubt=warning.message)
         return found
+
+
+def _changed(drift: Drift, noun: str, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
+    """A busy network always changes a little, which matters only to a count of all of it."""
+    is_counted = any(each.value and each.low == each.high for each in estimates.values())
+    if drift.changed or drift.share > LARGEST_CHANGED_SHARE or is_counted:
+        new = f", and about {percent(drift.growth)} more were new" if drift.growth else ""
+        yield Caution(
+            "changed_before_resume",
+            f"The network changed while the run was stopped: {drift.differing:,} of"
+            f" {drift.checked:,} stored {noun} that were checked had changed or gone{new}. The"
+            " figures blend both states, and their limits are widened for that. For figures of"
+            " one moment, start a new run file.",
+            serious=drift.share > LARGEST_CHANGED_SHARE,
+        )
 
 
 class _Seen:

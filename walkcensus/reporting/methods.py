@@ -2,7 +2,6 @@
 
 import shlex
 from collections.abc import Iterator, Mapping
-from datetime import UTC, date, datetime
 from typing import Any
 
 from storage.phases import TEXT
@@ -94,15 +93,7 @@ def _labelling(result: Findings) -> Iterator[str]:
         yield "Intervals for labelled traits add the variances of the crawl and of the labelling."
 
 
-def read_between(result: Findings) -> list[date]:
-    """The first day and the last, or none if nothing was read."""
-    run = result.analysis.run
-    times = run.tally.nodes.values_of("_read_at").tolist() if len(run.tally.nodes) else []
-    times += [batch.drawn_at for batches in run.draws for batch in batches]
-    return [datetime.fromtimestamp(end(times), UTC).date() for end in (min, max) if times]
-
-
 def _dates(result: Findings) -> str:
-    if not (days := read_between(result)):
+    if not (days := result.analysis.run.read_between()):
         return "So far"
     return f"On {days[0]} (UTC)" if days[0] == days[1] else f"From {days[0]} to {days[1]} (UTC)"

@@ -38,6 +38,8 @@ def notes(result: Findings, *, details: bool) -> Iterator[str]:
     yield from result.analysis.run.network.notes
     if text := result.text:
         yield text.note
+    if days := result.read_between:
+        yield f"The {result.network['noun']} were read from {days[0]} to {days[1]} (UTC)."
     if result.stopped == "stalled":
         yield "The run stopped before its limit, because it could get nothing new to read."
     if not details:

@@ -11,7 +11,6 @@ from walkcensus.reporting import charts, past
 from walkcensus.reporting.charts import DATA, MODEL, new_chart
 from walkcensus.reporting.choosing import Section, in_brief
 from walkcensus.reporting.histograms import histograms
-from walkcensus.reporting.methods import read_between
 from walkcensus.reporting.panel import Panel
 from walkcensus.reporting.plain import Plain
 from walkcensus.reporting.quantity import Unit
@@ -51,7 +50,7 @@ def sample_panels(result: Findings) -> Iterator[Panel]:
 def curves(result: Findings) -> Iterator[Panel]:
     if not (series := result.series):
         return
-    now = (read_between(result) or [datetime.now(UTC).date()])[-1].isoformat()
+    now = (result.analysis.run.read_between() or [datetime.now(UTC).date()])[-1].isoformat()
     dates = np.array([now if each == "now" else each for each in series.by_date], "datetime64[D]")
     for quantity in past.quantities(result, series):
         found = [table.get(quantity.key, Estimate()) for table in series.by_date.values()]

@@ -25,6 +25,7 @@ _START_CANDIDATES = 8
 class GraphSource(Source):
     kind = "edges"
     numbered = True
+    can_change = False
     batch_size = 64
 
     def __init__(self, graph: Graph) -> None:

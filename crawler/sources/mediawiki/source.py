@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from crawler.notices import notices
-from crawler.sources.base import DEFAULT_HUB_LIMIT, Draws, Page, Reading, Source
+from crawler.sources.base import DEFAULT_HUB_LIMIT, Draws, Page, Present, Reading, Source
 from crawler.sources.mediawiki import discovery, listing, pricing
 from crawler.sources.mediawiki import namespaces as spaces
 from crawler.sources.mediawiki.api import (
@@ -28,6 +28,7 @@ from crawler.sources.mediawiki.draws import Drawer
 from crawler.sources.mediawiki.facts import Facts
 from crawler.sources.mediawiki.hubs import known_hubs
 from crawler.sources.mediawiki.pages import Recorder
+from crawler.sources.mediawiki.present import present
 from crawler.sources.mediawiki.templates import template_properties
 from crawler.sources.mediawiki.titles import article_paths, named_pages, title_in
 from crawler.web.client import Http
@@ -124,6 +125,9 @@ class MediaWikiSource(Source):
         if with_pages:
             self._archive = archive
         return archive
+
+    async def look_again(self, keys: Sequence[Key], http: Http) -> Present | None:
+        return await present(self._api(http), self._recorder, list(map(int, keys)), self._site)
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         pages = await named_pages(self._api(http), names, self._site.get("paths", ()))
@@ -245,6 +249,7 @@ class MediaWikiSource(Source):
             "api": url,
             "name": general.get("sitename", "wiki"),
             "statistics": {k: statistics[k] for k in ("pages", "articles") if k in statistics},
+            "edits": statistics.get("edits"),
             "marks_disambiguation": "Disambiguator" in extensions
             or bool(site.get("pageswithprop")),
             "paths": article_paths(general),

@@ -138,7 +138,9 @@ def test_a_resume_that_adds_a_date_and_text_fetches_nothing_twice(small, db, tmp
     walkcensus.census(small.api_url, db=db, as_of="1 January 2010", seed=1)
     walkcensus.resume(db, as_of=2018)
     walkcensus.resume(db, text=True)
-    assert max(Counter(request.target for request in small.log).values()) == 1
+    # But for the listing and the totals, with which each resume checks that the wiki is unchanged.
+    for target, times in Counter(request.target for request in small.log).items():
+        assert times <= (3 if "=allpages" in target else 2 if "=statistics" in target else 1)
     assert query(db, "SELECT count(*) - count(DISTINCT revision) FROM texts") == [(0,)]
     walkcensus.census(small.api_url, db=tmp_path / "once.db", as_of=DATES, text=True, seed=1)
     assert content_of(db)[3:] == content_of(tmp_path / "once.db")[3:]

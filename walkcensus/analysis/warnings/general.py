@@ -29,6 +29,12 @@ KINDS = [
         leaves_unread=True,
     ),
     WarningKind(
+        "changed_before_resume",
+        "A resume found the network changed, and did not read it afresh. The limits are widened,"
+        " and nothing is exact.",
+        serious="over 2% of the nodes",
+    ),
+    WarningKind(
         "hidden_nodes",
         "Links lead to accounts that hide their lists.",
         serious="over half of the links",
