@@ -3,12 +3,12 @@
 import hashlib
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import unquote, urlencode, urlsplit
 
 from crawler.notices import notices
 from crawler.web.blocks import REFUSALS, BlockedError, quoted
 from crawler.web.credentials import Credential
-from crawler.web.health import Check, Request
+from crawler.web.health import Check, CookieOwner, Request
 from crawler.web.hosts import origin_of
 from crawler.web.reply import MOST_REPLY_BYTES, Reply, WantsBody
 from crawler.web.retries import Retries, ask_witness
@@ -38,6 +38,7 @@ class Http:
         self._purpose = purpose
         self._prepaid = prepaid
         self._kept: list[str] = []
+        self._chain, self._chain_has_cookie = CookieOwner(), False
 
     async def get(
         self,
@@ -65,22 +66,25 @@ class Http:
         if self._prepaid:
             self._web.budget.count(self._purpose, -self._prepaid)
             self._prepaid = 0
-        request = hashlib.blake2b(url.encode(errors="replace"), digest_size=16).hexdigest()
+        self._enter_chain(url)
+        asked = f"{url} with a cookie" if self._chain_has_cookie else url
+        request = hashlib.blake2b(asked.encode(errors="replace"), digest_size=16).hexdigest()
         self._kept.append(request)
         if request in replies:
             self.last_reply = Reply(url, *replies[request])
             return self.last_reply
         reply = self.last_reply = await Retries(
             self._web,
-            Request(url, headers or {}, check, wants_body, most_bytes),
+            Request(
+                url, headers or {}, check, wants_body, most_bytes, self._web.cookies or self._chain
+            ),
             self._purpose,
             tolerate=tolerate,
             most_failures=tries,
             skippable=skippable or self._skippable,
         ).reply()
         # A ban may be lifted before a resume, and a cookie does not outlive the process.
-        sets_cookie = reply.is_redirect and "set-cookie" in reply.headers
-        if reply.status < 500 and reply.status not in REFUSALS and not sets_cookie:
+        if reply.status < 500 and reply.status not in REFUSALS and not reply.sets_cookie:
             kept = {name: reply.headers[name] for name in _KEPT_HEADERS if name in reply.headers}
             replies[request] = SavedReply(reply.status, kept, reply.body)
         return reply
@@ -151,6 +155,10 @@ class Http:
         self._web.usual_rate, self._web.trusts_quota = usual_rate, trusts_quota
         self._web.limiter(url)
 
+    def visit_anew(self) -> None:
+        """From now on a cookie lasts for one chain of redirects, and not for the whole run."""
+        self._web.cookies = None
+
     def slow_to(self, url: str, rate: float) -> None:
         self._web.limiter(url).slow_to(rate)
 
@@ -165,11 +173,18 @@ class Http:
             self._web.replies.pop(request, None)
         self._kept.clear()
 
-    def forget_last(self) -> None:
-        """Drop the latest reply, so that its URL is asked afresh, as with a new cookie."""
-        if self._kept:
-            self._web.replies.pop(self._kept.pop(), None)
-
     def leave_last(self) -> None:
         """Keep the latest reply for whoever asks for that URL next."""
         self._kept = [request for request in self._kept if request != self._kept[-1]]
+
+    def _enter_chain(self, url: str) -> None:
+        """A request continues a chain if the last reply led to its path, however that is spelt."""
+        last = self.last_reply
+        if last and (target := last.redirect_target) and _path(target) == _path(url):
+            self._chain_has_cookie |= last.sets_cookie
+        else:
+            self._chain, self._chain_has_cookie = CookieOwner(), False
+
+
+def _path(url: str) -> str:
+    return unquote(urlsplit(url).path).partition(";")[0] or "/"

@@ -16,6 +16,10 @@ _FEWEST_FAILURES, _MOST_FAILURES = 4, 24
 _LARGEST_WITNESS = 2**21  # bytes
 
 
+class CookieOwner:
+    """Requests with the same one share their cookies, which last as long as it does."""
+
+
 @dataclass(frozen=True)
 class Request:
     url: str
@@ -23,6 +27,7 @@ class Request:
     check: Check | None = None
     wants_body: WantsBody | None = None
     most_bytes: int = MOST_REPLY_BYTES
+    cookies: CookieOwner = field(default_factory=CookieOwner)
 
 
 class Health:

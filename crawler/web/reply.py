@@ -63,6 +63,15 @@ class Reply:
         return self.status in (301, 302, 303, 307, 308) and "location" in self.headers
 
     @property
+    def is_temporary(self) -> bool:
+        return self.status in (302, 303, 307)
+
+    @property
+    def sets_cookie(self) -> bool:
+        """Whether it is a redirect that does."""
+        return self.is_redirect and "set-cookie" in self.headers
+
+    @property
     def redirect_target(self) -> str | None:
         try:
             target = urljoin(self.url, self.headers["location"]) if self.is_redirect else ""

@@ -13,7 +13,7 @@ from crawler.web.addresses import Destinations
 from crawler.web.budget import Budget
 from crawler.web.contact import usual_form
 from crawler.web.credentials import Credential
-from crawler.web.health import Health, Request
+from crawler.web.health import CookieOwner, Health, Request
 from crawler.web.hosts import Pace, host_of, is_loopback, limit_group, pace_for
 from crawler.web.limiter import Limiter
 from crawler.web.reply import Reply
@@ -49,6 +49,7 @@ class Web:
         self.destinations = Destinations()
         self.trusts_quota = True  # else a quota that is said to be used up may still serve
         self.credential: Credential | None = None
+        self.cookies: CookieOwner | None = CookieOwner()  # or each chain of redirects has its own
         self.usual_rate: float | None = None
         self.user_agent = f"{product} ({usual_form(politeness.contact or 'local test')})"
         self._transport: Transport | None = None
@@ -144,7 +145,7 @@ class Web:
         budget.in_flight += 1
         try:
             reply = await self._transport.get(
-                *sent, request.wants_body, request.most_bytes, limiter.depart
+                *sent, request.wants_body, request.most_bytes, request.cookies, limiter.depart
             )
         except Exception:
             budget.count(purpose)

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import aclosing
 from functools import cache, cached_property
 from types import SimpleNamespace
+from weakref import WeakKeyDictionary
 
 import aiohttp
 import httpx
@@ -18,6 +19,7 @@ from yarl import URL
 
 from crawler.web.addresses import Destinations
 from crawler.web.bodies import read_body
+from crawler.web.health import CookieOwner
 from crawler.web.proxies import proxy_for
 from crawler.web.reply import Reply, TransientError, UnreachableError, WantsBody
 from storage.errors import InputError, NetworkError
@@ -40,7 +42,7 @@ class Transport:
             "Accept": "*/*",
             "Accept-Encoding": "gzip",
         }
-        self._cookies = httpx.Cookies()
+        self._cookies: WeakKeyDictionary[CookieOwner, httpx.Cookies] = WeakKeyDictionary()
         self._connections = _Connections(destinations)
 
     async def get(
@@ -49,6 +51,7 @@ class Transport:
         headers: Mapping[str, str],
         wants_body: WantsBody | None,
         most_bytes: int,
+        owner: CookieOwner,
         before_writing: Callable[[], Awaitable[None]],
     ) -> Reply:
         shown, hooks = self._redact(url), {"before_writing": before_writing}
@@ -57,14 +60,14 @@ class Transport:
             if headers:
                 sent.update(headers)
             request = httpx.Request(
-                "GET", url, headers=sent, cookies=self._cookies, extensions=hooks
+                "GET", url, headers=sent, cookies=self._cookies.get(owner), extensions=hooks
             )
             async with (
                 asyncio.timeout(self._timeout),
                 aclosing(await self._connections.handle_async_request(request)) as response,
             ):
-                if "set-cookie" in response.headers and not _is_a_view(response):
-                    self._cookies.extract_cookies(response)
+                if "set-cookie" in response.headers:
+                    self._cookies.setdefault(owner, httpx.Cookies()).extract_cookies(response)
                 received = dict(response.headers.items())
                 unwanted = response.is_success and wants_body and not wants_body(received)
                 status, encoding = response.status_code, received.get("content-encoding", "")
@@ -91,12 +94,6 @@ class Transport:
 
     async def close(self) -> None:
         await self._connections.aclose()
-
-
-def _is_a_view(response: httpx.Response) -> bool:
-    """A page such as ?per_page=100 may keep that choice in a cookie, and so change all others."""
-    is_page = response.is_success and "html" in response.headers.get("content-type", "")
-    return is_page and bool(response.request.url.query)
 
 
 class _Connections(httpx.AsyncBaseTransport):

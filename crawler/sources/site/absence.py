@@ -11,6 +11,7 @@ from crawler.sources.site.content import words_of
 from crawler.sources.site.document import is_html
 from crawler.sources.site.parsed import Gist, Wanted, parse_page
 from crawler.sources.site.urls import page_key, stem_of
+from crawler.sources.site.visitor import Visitor
 from crawler.web.blocks import BlockedError
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
@@ -34,10 +35,11 @@ class Absence:
         start: str,
         folder: str,
         allows: Callable[[str], bool],
+        visitor: Visitor,
     ) -> None:
         self._answers = saved  # by the address tried; empty for an honest error
         self._start, self._folder, self._first = start, folder, folder + NO_PAGE
-        self._allows = allows
+        self._allows, self._visitor = allows, visitor
         self._trying = asyncio.Lock()
 
     async def learn(self, front: Gist | None, http: Http) -> None:
@@ -88,7 +90,7 @@ class Absence:
         for _ in range(_MOST_HOPS):
             if not self._allows(address):
                 break
-            reply = await http.get(address, wants_body=is_html, tries=2)
+            reply = await self._visitor.fetch(address, http, tries=2)
             if reply.status == 200 and is_html(reply.headers):
                 page = await isolated_async(address, parse_page, reply, address, Wanted(words=True))
                 return _described(address, page.gist)

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any
-from urllib.parse import urljoin
 
 from crawler.isolation import isolated_async
 from crawler.notices import notices
@@ -16,7 +15,16 @@ from crawler.sources.site.landing import default_scope, find_start, landing_page
 from crawler.sources.site.parsed import Parsed, Wanted, parse_page
 from crawler.sources.site.selecting import Selection, check_selector
 from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
-from crawler.sources.site.urls import Link, Scope, folder_of, names_a_file, page_key, path_of
+from crawler.sources.site.urls import (
+    Link,
+    Scope,
+    folder_of,
+    is_of_a_service,
+    names_a_file,
+    page_key,
+    path_of,
+)
+from crawler.sources.site.visitor import Visitor
 from crawler.web.client import Http
 from crawler.web.hosts import host_of, origin_of
 from crawler.web.reply import Reply, ReplyTooLargeError
@@ -78,12 +86,14 @@ class Site(Source, ABC):
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         self._saved = saved
+        self._visitor = Visitor(saved, self._resolve, self._may_request)
+        http.visit_anew()
         if "start" not in saved:
             landed = await find_start(self._url, saved, http)
             saved["start"] = self._key(landed, landed) or landed
             saved["scope"] = default_scope(self._url, landed)
-        elif saved.get("needs_cookie"):
-            await landing_page(self._url, saved, http)  # cookies are never stored
+        elif saved.pop("needs_cookie", False):  # release 0.3.0 stored no gates
+            await landing_page(self._url, saved, http)
         self.start = start = saved["start"]
         usual = saved.get("scope") or folder_of(start)  # release 0.1.0 stored none
         prefix = self._key(self._prefix, start) if self._prefix else usual
@@ -148,14 +158,7 @@ class Site(Source, ABC):
     async def _page(self, url: str, reply: Reply, http: Http) -> Reading: ...
 
     async def _fetch(self, url: str, http: Http) -> Reply:
-        reply = await http.get(url, wants_body=is_html)
-        for _ in range(2):
-            # To a spelling that the key leaves out, such as one with a session id.
-            spelt = reply.is_redirect and _respelling(reply)
-            if not spelt or self._key(spelt, url) != url or not self._robots.allows(spelt):
-                break
-            reply = await http.get(spelt, wants_body=is_html)
-        return reply
+        return await self._visitor.fetch(url, http)
 
     async def _parsed(
         self, url: str, reply: Reply, *, text: bool = False, words: bool = False
@@ -217,6 +220,8 @@ class Site(Source, ABC):
         return Link() if url is None else self._judge(url)
 
     def _judge_afresh(self, url: str) -> Link:
+        if is_of_a_service(url) and url != self.start:
+            return Link()
         is_file = names_a_file(url, surely=self.directed)
         if url != self.start and (is_file or url not in self._scope):
             return Link(url)
@@ -241,12 +246,3 @@ def _folder_named(text: str) -> str:
     if url is None or "?" in url:
         raise InputError(f"--alias cannot be {text!r}. Give a host or a URL, such as example.org.")
     return url.removesuffix("/") + "/"
-
-
-def _respelling(reply: Reply) -> str | None:
-    """Where a redirect leads, just as written, unless that is the very URL that was asked for."""
-    try:
-        target = urljoin(reply.url, reply.headers["location"]).partition("#")[0]
-    except ValueError:
-        return None
-    return None if target == reply.url else target

@@ -6,6 +6,7 @@ from crawler.isolation import isolated_async
 from crawler.sources.site.document import is_html
 from crawler.sources.site.parsed import Wanted, parse_page
 from crawler.sources.site.urls import folder_of, page_key
+from crawler.sources.site.visitor import note_gates
 from crawler.web.blocks import REFUSALS, BlockedError, quoted
 from crawler.web.client import MOST_REDIRECTS, Http
 from crawler.web.hosts import host_of, origin_of
@@ -16,19 +17,17 @@ from storage.errors import InputError
 
 async def landing_page(url: str, saved: dict[str, Any], http: Http) -> tuple[str, Reply | None]:
     """Where a typed URL leads on its own host, and the page there unless robots.txt forbids it."""
-    typed, passed = url, set()
+    typed, passed, has_cookie = url, [], False
     for _ in range(MOST_REDIRECTS):
         if not (await load_robots(origin_of(url), saved, http)).allows(url):
             return url, None
         reply = await http.get(url, wants_body=is_html)
-        if reply.is_redirect and url in passed:
-            # Back again, now perhaps with the cookie that the detour set.
-            saved["needs_cookie"] = True
-            http.forget_last()
-            reply = await http.get(url, wants_body=is_html)
-        passed.add(url)
+        passed.append(url)
+        has_cookie |= reply.sets_cookie
         link = reply.headers["location"] if reply.is_redirect else await _forwarding_link(reply)
         if link is None:
+            if has_cookie:
+                note_gates(saved, passed, url)
             return url, reply
         url = page_key(link, url) or url
         if host_of(url).removeprefix("www.") != host_of(typed).removeprefix("www."):

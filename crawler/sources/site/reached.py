@@ -7,7 +7,6 @@ from zlib import crc32
 from crawler.sources.base import Missing, Moved, Page, Reading
 from crawler.sources.site.absence import Absence
 from crawler.sources.site.base import Site
-from crawler.sources.site.document import is_html
 from crawler.sources.site.listing import Listing
 from crawler.sources.site.parsed import Gist, Parsed
 from crawler.sources.site.sessions import Sessions
@@ -41,7 +40,7 @@ class ReachedSite(Site):
             saved["absent"] = {}
         self._began_in_0_2 = "absent" not in saved
         self._absence = Absence(
-            saved.get("absent", {}), start, folder_of(prefix), self._may_request
+            saved.get("absent", {}), start, folder_of(prefix), self._may_request, self._visitor
         )
         if "absent" in saved and "one_shell" not in saved:
             front = await self._front(http)
@@ -66,7 +65,7 @@ class ReachedSite(Site):
 
     async def _front(self, http: Http) -> Gist | None:
         """The start, whose reply is left for the crawl's first read."""
-        reply = await http.get(str(self.start), wants_body=is_html)
+        reply = await self._fetch(str(self.start), http)
         http.leave_last()
         with suppress(OverLimitError):
             return (await self._parsed(reply.url, reply, words=True)).gist

@@ -20,11 +20,20 @@ _INDEX_PAGE = re.compile(r"/index\.html?$")
 _SESSION_IN_PATH = re.compile(r";(?:jsessionid|phpsessid)=[^/]*", re.IGNORECASE)
 _NEVER_CONTENT = re.compile(
     r"(?:utm_\w+|fbclid|gclid|dclid|msclkid|yclid|mc_[ce]id|_ga|phpsessid|jsessionid"
-    r"|aspsessionid\w*)(?:=|$)",
+    r"|aspsessionid\w*|__cf_chl_\w+|(?:mod)?pagespeed(?==noscript))(?:=|$)",
     re.IGNORECASE,
 )
 _MAYBE_SESSION = re.compile(r"(sid|sessid|session|session_?id)(?:=(.*)|$)", re.IGNORECASE)
 _TOKEN_LENGTH = 16
+# An application that is sent no cookie may put its session in every link, under a name of its own.
+_SESSION_BY_ANOTHER_NAME = re.compile(
+    rf"(\w*(?:sid|sess\w*)|zenid|cftoken|s)=([\w%,-]{{{_TOKEN_LENGTH},}})$", re.IGNORECASE
+)
+# What a CDN, a firewall or a host adds to a site: hidden e-mail addresses, challenges and traps.
+_OF_A_SERVICE = re.compile(
+    r"/(?:cdn-cgi/|_Incapsula_Resource|akam/\d|_sec/cp_challenge/|_fs-ch-|\.within\.website/"
+    r"|\.well-known/(?:sgcaptcha|captcha|ddos-guard|vercel)/|_vercel/|\.netlify/|_next/image\?)"
+)
 _FOLDER_ENDING = re.compile(r"/(?:(?:index|default)\.(?:html?|php|aspx?))?$", re.IGNORECASE)
 _ESCAPE = re.compile(r"%[0-9A-Fa-f]{2}")
 _NOT_A_PAGE = re.compile(
@@ -72,7 +81,7 @@ def session_kind(pair: str) -> str | None:
     >>> session_kind("sid=7"), session_kind("SID=0123456789abcdef"), session_kind("side=7")
     ('sid=short', 'sid=long', None)
     """
-    found = _MAYBE_SESSION.match(pair)
+    found = _MAYBE_SESSION.match(pair) or _SESSION_BY_ANOTHER_NAME.match(pair)
     length = "long" if found and len(found[2] or "") >= _TOKEN_LENGTH else "short"
     return f"{found[1].lower()}={length}" if found else None
 
@@ -142,6 +151,11 @@ def _plain_escape(escape: re.Match[str]) -> str:
     character = chr(int(escape[0][1:], 16))
     unreserved = character.isascii() and (character.isalnum() or character in "-._~")
     return character if unreserved else escape[0].upper()
+
+
+def is_of_a_service(url: str) -> bool:
+    """Whether it belongs to a service in front of the site, and so is neither page nor link."""
+    return bool(_OF_A_SERVICE.search(url))
 
 
 def names_a_file(url: str, *, surely: bool = False) -> bool:
