@@ -77,6 +77,8 @@ def tables(rows):
     )
     for by in ("design", "network", "topic", "kind", "part"):
         yield by, summary.overview(rows, by).rename_axis(by)
+    if len(summary.in_doubt(rows)):
+        yield "doubts", summary.doubts(rows)
     if bands.notna().any():
         yield "pages", summary.overview(rows.assign(band=bands), "band").rename_axis("pages")
 

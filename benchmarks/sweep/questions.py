@@ -18,6 +18,7 @@ SHARES = (0.5, 0.15, 0.04, 0.01, 0.0025)
 FEWEST_PAGES = 20
 SHEETS = (60, 200, 200, 500)
 PRIME = 7919
+BANDS, BAND_WIDTHS = 6, 25  # so many bands, each a 25th of its pages' length wide
 
 
 @dataclass
@@ -171,6 +172,27 @@ def groups(asking):
         )
 
 
+def bands(asking):
+    """Narrow bands of length, of which a run sees few pages and reads the links of fewer."""
+    values = asking.world.values
+    middle = int(np.quantile(values["bytes"][asking.world.population], asking.random.random()))
+    width = max(middle // BAND_WIDTHS, 1)
+    least = middle // width * width
+    where, by = f"{least} <= bytes < {least + BANDS * width}", f"(bytes - bytes % {width})"
+    inside = (least <= values["bytes"]) & (values["bytes"] < least + BANDS * width)
+    own = {name: asking.traits[name] for name in ("by_degree", "heavy")}
+    yield asking.ask(
+        own | {by: values["bytes"] // width * width},
+        inside=inside,
+        where=where,
+        group_by=by,
+        properties=asking.functions(own),
+        total="degree",
+        quantiles="degree",
+        at=0.5,
+    )
+
+
 def where(asking):
     yield asking.part
 
@@ -240,7 +262,7 @@ def comparisons(asking):
     yield walkcensus.compare(*results), Compared(worlds)
 
 
-_USUAL = (stored, functions, groups, where, labels, guesses, learnt, comparisons)
+_USUAL = (stored, functions, groups, bands, where, labels, guesses, learnt, comparisons)
 TOPICS = {each.__name__: each for each in (*_USUAL, text, dates)}
 USUAL_TOPICS = [each.__name__ for each in _USUAL]
 TOPICS_OF = {"text": ["stored", "text", "labels", "learnt"], "history": ["stored", "dates"]}

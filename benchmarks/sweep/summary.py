@@ -11,6 +11,13 @@ CELL = [*CASE, "topic", "kind", "part"]
 # A cell holds few runs, so these wider ones, which hold many, are tested beside it.
 MARGINS = [CASE, ["design", "topic", "kind", "part"], ["network", "design", "about", "kind"]]
 FLOOR, LEVEL, ENOUGH_PAGES = 0.9, 0.05, 100
+# Doubts that differ only in their side, numbers, noun or remedy are one doubt.
+_IN_GENERAL = {
+    r"^[AB]: ": "",
+    r"(, of which|, and might|\. ).*": "",
+    r"It rests on (only )?[\d,]+ \w+": "few pages",
+    r"Some \w+": "some pages",
+}
 
 
 def table_of(rows):
@@ -24,6 +31,34 @@ def judged(rows):
     width = (kept.high - kept.low) / 2 / kept.truth.abs().where(kept.truth != 0)
     sides = {side: kept.miss == side for side in ("below", "above")}
     return kept.assign(held=kept.miss == "", width=width, **sides)
+
+
+def in_doubt(rows):
+    """The intervals that a reliable result prints with a doubt, and that have a limit.
+
+    A mean over no pages has no truth to hold.
+    """
+    has_limit = rows.low.notna() | rows.high.notna()
+    kept = rows[(rows.status == DOUBTED) & has_limit & rows.truth.notna()]
+    return kept.assign(held=kept.miss == "", is_bounded=kept.low.notna() & kept.high.notna())
+
+
+def doubts(rows):
+    """The coverage of those intervals, for each design and for each doubt."""
+    found = in_doubt(rows)
+    reasons = found.doubt
+    for particular, general in _IN_GENERAL.items():
+        reasons = reasons.str.replace(particular, general, regex=True)
+    keys = (pd.Series("all", found.index), found.design, reasons)
+    tables = []
+    for key in keys:
+        sides = {"bounded": found[found.is_bounded], "one limit": found[~found.is_bounded]}
+        counts = {
+            name: each.groupby(key).held.agg(["size", "mean"]) for name, each in sides.items()
+        }
+        tables.append(pd.concat(counts, axis=1))
+    header = ["bounded", "coverage", "with one limit", "their coverage"]
+    return pd.concat(tables).set_axis(header, axis=1).rename_axis("in doubt")
 
 
 def cells(rows, by):
@@ -115,6 +150,7 @@ def formatted(table):
     """A header and rows of text."""
     table = table.reset_index(names=table.index.name or "")
     counts = ("judged", "faults", "runs", "intervals", "figures", "cells", "failing")
+    counts += ("bounded", "with one limit")
 
     def text(name, value):
         if isinstance(value, str | bool):

@@ -58,12 +58,19 @@ def test_intervals_without_a_doubt_hold_the_truth(rows):
     assert judged.groupby("design").held.mean().min() > 0.9
 
 
+def test_intervals_in_doubt_hold_the_truth_too(rows):
+    table = summary.doubts(rows)
+    assert table.bounded["few pages whose links were read"] > 50
+    assert table.coverage[table.bounded > 50].min() > 0.9
+
+
 def test_intervals_of_half_the_width_are_noticed(rows):
     halved = rows.assign(low=(rows.low + rows.value) / 2, high=(rows.high + rows.value) / 2)
     halved["miss"] = np.select(
         [halved.truth < halved.low, halved.truth > halved.high], ["below", "above"], ""
     )
     assert len(complaints(halved)) > 1
+    assert summary.doubts(halved).coverage["all"] < 0.9
 
 
 def test_only_exact_figures_have_no_width(rows):
