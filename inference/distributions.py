@@ -10,7 +10,7 @@ from scipy import special
 from inference.data.arrays import Array, is_missing
 from inference.intervals import Estimate
 from inference.sample import Sample
-from inference.variance import Fit
+from inference.variance import Fit, Range
 
 Scale = Literal["auto", "values", "linear", "log"]
 
@@ -26,6 +26,14 @@ class Bin:
     label: str
     start: float | None = None
     end: float | None = None
+
+    @property
+    def range(self) -> Range:
+        if self.start is None:
+            return Range()
+        return Range(
+            self.start, self.start if self.end is None else math.nextafter(self.end, -math.inf)
+        )
 
     def holds(self, values: Array) -> Array:
         """1 inside, 0 outside, NaN where the value is missing."""
@@ -73,7 +81,9 @@ def _label(start: float, end: float, whole: bool) -> str:
     return f"{start:,.0f}" if end == start + 1 else f"{start:,.0f} to {end - 1:,.0f}"
 
 
-def quantile(sample: Sample, values: Array, probability: float) -> Fit:
+def quantile(
+    sample: Sample, values: Array, probability: float, possible: Range | None = None
+) -> Fit:
     """The weighted quantile. Its limits invert those of the share below it (Woodruff 1952)."""
     known = ~np.isnan(values) & (sample.weights != 0)
     if not known.any():
@@ -101,8 +111,8 @@ def quantile(sample: Sample, values: Array, probability: float) -> Fit:
         low = distinct[min(place(least), middle)] - steps[middle] * (place(least) >= middle)
     if upper.low is not None and (most := probability + at_most.value - upper.low) < 1:
         high = distinct[max(place(most), middle)] + steps[middle + 1] * (place(most) <= middle)
-    least = 0 if distinct[0] >= 0 else -math.inf
-    fit = Fit(float(distinct[middle]), at_most.error, least)
+    possible = possible or Range(0 if distinct[0] >= 0 else -math.inf)
+    fit = Fit(float(distinct[middle]), at_most.error, possible.least, possible.most)
     return sample.resting_on(fit.between(low, high), known)
 
 

@@ -9,6 +9,7 @@ from scipy import special
 from inference.variance import Fit, Variance
 
 FEWEST_PAGES = 30  # effective ones; an interval from fewer is in doubt
+FEWEST_FOR_A_SPREAD = 5  # effective pages; fewer say nothing of how far values may lie apart
 _UNSEEN = 0.5  # Jeffreys' half an observation
 
 
@@ -92,6 +93,27 @@ def interval(fit: Fit, confidence: float) -> Estimate:
 
 def rests_on_too_few(fit: Fit) -> bool:
     return fit.effective_pages < FEWEST_PAGES and (bool(fit.error) or math.isnan(fit.value))
+
+
+def allowing_for_few(fit: Fit, weight: float) -> Fit:
+    """The fit of a mean or total of numbers, widened if it rests on too few pages.
+
+    A few pages seldom show a long tail, so the unseen observation lies further out, by the factor
+    by which they fall short. Very few show no spread at all. The limits are then those of what is
+    possible, unless they are most of the `weight` of pages that they stand for.
+    """
+    if math.isnan(fit.value) or not rests_on_too_few(fit):
+        return fit
+    if fit.effective_pages < FEWEST_FOR_A_SPREAD and weight >= 2 * (fit.pages or 0):
+        arms = max(fit.value - fit.least, 0), max(fit.most - fit.value, 0)
+        return replace(fit, error=replace(fit.error, bias=arms))
+    factor = FEWEST_PAGES / max(fit.effective_pages, 1)
+    below = factor if fit.least == -math.inf else 1  # a floor leaves no room for a tail
+    variances = tuple(
+        replace(each, unseen=(each.unseen[0] * below, each.unseen[1] * factor))
+        for each in fit.error.variances
+    )
+    return replace(fit, error=replace(fit.error, variances=variances))
 
 
 def critical_value(confidence: float, freedom: float = math.inf) -> float:

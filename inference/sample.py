@@ -15,15 +15,16 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.units import Units
-from inference.intervals import Estimate, interval
-from inference.variance import Error, Fit, Linearised, effective_number
+from inference.intervals import Estimate, allowing_for_few, interval
+from inference.variance import Error, Fit, Linearised, Range, effective_number
 
 Factor = tuple[Array, float]
 
 
 class Sample(ABC):
     """Values hold one number for each of `units`. NaN marks one that is left out of a mean, and
-    that a total takes to be like the rest.
+    that a total takes to be like the rest. `possible` is the range of any page's value. Without it
+    the range is guessed from these values, and a few 0s and 1s pass for a flag.
     """
 
     is_clustered = False  # whether pages were sampled because their neighbours were
@@ -56,6 +57,16 @@ class Sample(ABC):
         """For each row that has weight, the chance that it is not in the population after all."""
         return np.zeros(len(self.units))
 
+    @cached_property
+    def most_pages(self) -> float:
+        """The upper limit of the size."""
+        return self.estimate(self.size()).high or math.inf
+
+    @cached_property
+    def has_every_page(self) -> bool:
+        """Whether no row stands for a page that is not in the sample."""
+        return 0 < self.units.by_page(self.weights).max(initial=0) < 1 + 1e-9 and not self.lone_size
+
     def estimate(self, fit: Fit) -> Estimate:
         return interval(fit, self.confidence)
 
@@ -65,22 +76,49 @@ class Sample(ABC):
         known = self.resting_on(Fit(), self.outside_chances == 0).pages or 0
         return replace(self.fit(self._everyone, known), is_total=True, is_count=True)
 
-    def mean(self, values: Array) -> Fit:
+    def mean(self, values: Array, possible: Range | None = None) -> Fit:
         """Σ w·y / Σ w over the rows that have a value. For a flag, that is its share."""
-        fit = self.fit(self.linearised_mean(values), self._least(values))
-        return self._of_flags(replace(fit, most=1), values) if self._is_flag(values) else fit
+        possible = possible or self.range_like(values)
+        mean = self.linearised_mean(values, possible)
+        fit = self.fit(mean).within(possible)
+        return self._of_flags(fit, values) if possible.is_flag else self.of_numbers(fit, mean.rows)
 
-    def total(self, values: Array, inside: Array | None = None) -> Fit:
+    def total(
+        self, values: Array, inside: Array | None = None, possible: Range | None = None
+    ) -> Fit:
         """Σ w·y over the domain where `inside` is 1."""
         within = values if inside is None else np.where(inside == 0, 0, values * inside)
-        least = self._least(within)
+        possible = possible or self.range_like(values)
         if size := self.lone_size:
-            return self._times_lone_size(self.mean(within), size) if least == 0 else Fit()
-        if self._is_flag(values):
-            count = self.fit(self.linearised_total(within), least)
+            return self._times_lone_size(self.mean(within), size) if possible.least >= 0 else Fit()
+        sums = self.range_of_total(within, inside, possible)
+        if possible.is_flag:
+            count = self.fit(self.linearised_total(within)).within(sums)
             return self._of_flags(replace(count, is_total=True, is_count=True), within)
-        fit = replace(self.fit(self.linearised_total(values, inside), least), is_total=True)
-        return fit if inside is None else self.resting_on(fit, inside == 1)
+        total = self.linearised_total(values, inside)
+        fit = replace(self.fit(total).within(sums), is_total=True)
+        if inside is None:
+            return self.of_numbers(fit, total.rows)
+        return self.of_numbers(self.resting_on(fit, inside == 1), inside == 1)
+
+    def range_like(self, values: Array) -> Range:
+        return Range.like(values[self._has_weight])
+
+    def range_of_total(self, within: Array, inside: Array | None, possible: Range) -> Range:
+        """A count is at least what was seen, and at most what a counted population can hold."""
+        least, most = 0 if possible.least >= 0 else -math.inf, math.inf
+        if least == 0 and possible.is_whole:
+            least = float(np.nansum(within[self._sure_rows]))
+        if possible.most <= 0:
+            most = 0
+        elif possible.most < math.inf and self._is_counted:
+            size = None if inside is None else self.fit(self.linearised_total(inside))
+            most = possible.most * ((size and self.estimate(size).high) or self.most_pages)
+        return Range(least, max(most, least))
+
+    def of_numbers(self, fit: Fit, rows: Array) -> Fit:
+        """The fit of anything but flags, widened if these rows are too few to show their tail."""
+        return allowing_for_few(fit, float(self.weights @ rows))
 
     def product(self, factors: Sequence[Factor]) -> Fit:
         """Of positive means, each raised to a power."""
@@ -92,7 +130,7 @@ class Sample(ABC):
     def weighted_mean(self, values: Array) -> float:
         return self.linearised_mean(values).value
 
-    def linearised_mean(self, values: Array) -> Linearised:
+    def linearised_mean(self, values: Array, possible: Range | None = None) -> Linearised:
         missing = np.isnan(values)
         is_whole = not missing.any()
         rows = self._has_weight if is_whole else self._has_weight & ~missing
@@ -103,10 +141,12 @@ class Sample(ABC):
         least, most = float(seen.min()), float(seen.max())
         filled = values if is_whole else np.where(missing, 0.0, values)
         mean = least if least == most else float(self.weights @ filled) / count
-        if {least, most} <= {0, 1} and is_flag(seen):
+        possible = possible or Range.like(seen)
+        if possible.is_flag:
             least, most = 0, 1
         elif least == most:  # only a census can show that nothing differs
-            least, most = least - abs(least), most + abs(most)
+            reach = abs(mean) or 1
+            least, most = max(mean - reach, possible.least), min(mean + reach, possible.most)
         extremes = max(mean - least, 0) / count, max(most - mean, 0) / count
         effects = filled - mean
         effects /= count
@@ -127,7 +167,7 @@ class Sample(ABC):
         effects = total.values
         if effects is not values:  # the parts cancel where a value is 0, and rounding hides that
             effects[np.abs(effects) < 1e-12 * np.abs(effects).max(initial=0)] = 0
-        most = max(float(effects.max(initial=0)), 1.0 * self._is_flag(values))
+        most = max(float(effects.max(initial=0)), float(self.range_like(values).is_flag))
         extremes = -float(effects.min(initial=0)), most
         return Linearised(_whole_if_near(total.value), effects, total.rows, extremes)
 
@@ -170,11 +210,17 @@ class Sample(ABC):
     def _weight(self) -> float:
         return float(self.weights.sum())
 
-    def _least(self, values: Array) -> float:
-        return -math.inf if ((values < 0) & self._has_weight).any() else 0
+    @cached_property
+    def _sure_rows(self) -> Array:
+        """One row of each sampled page that is known to be in the population."""
+        rows = np.flatnonzero(self._has_weight & (self.outside_chances == 0))
+        row_of = np.full(len(self.units), -1)
+        row_of[self.units.page[rows]] = rows
+        return row_of[row_of >= 0]
 
-    def _is_flag(self, values: Array) -> bool:
-        return not (((values > 0) & (values != 1) | (values < 0)) & self._has_weight).any()
+    @cached_property
+    def _is_counted(self) -> bool:
+        return self.most_pages == _whole_if_near(self._weight)
 
     def _of_flags(self, fit: Fit, flags: Array) -> Fit:
         """Where pages come in clusters, a rare flag may be common in one that was not met."""

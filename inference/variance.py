@@ -12,6 +12,45 @@ _TAIL = 10  # the largest effects, whose spacing says how much larger the next m
 
 
 @dataclass(frozen=True)
+class Range:
+    """The values that a page could have, whether or not any sampled page has them."""
+
+    least: float = -math.inf
+    most: float = math.inf
+    is_whole: bool = False  # whether it holds only whole numbers
+
+    @classmethod
+    def like(cls, values: Array) -> "Range":
+        """The range to assume where none is declared. The more pages it is given, the safer."""
+        if (values < 0).any():
+            return cls()
+        return cls(0) if ((values > 0) & (values != 1)).any() else FLAG
+
+    @property
+    def is_flag(self) -> bool:
+        return self.is_whole and self.least >= 0 and self.most <= 1
+
+    def __and__(self, other: "Range") -> "Range":
+        """The values in both. If there are none, `least` is above `most`.
+
+        >>> COUNT & Range(-3, 7.5)
+        Range(least=0.0, most=7.0, is_whole=True)
+        """
+        least, most = max(self.least, other.least), min(self.most, other.most)
+        if self.is_whole or other.is_whole:
+            return Range(float(np.ceil(least)), float(np.floor(most)), is_whole=True)
+        return Range(least, most)
+
+    def __or__(self, other: "Range") -> "Range":
+        """The smallest range that holds both."""
+        least, most = min(self.least, other.least), max(self.most, other.most)
+        return Range(least, most, self.is_whole and other.is_whole)
+
+
+FLAG, COUNT, SHARE = Range(0, 1, is_whole=True), Range(0, is_whole=True), Range(0, 1)
+
+
+@dataclass(frozen=True)
 class Variance:
     """One independent source of sampling error."""
 
@@ -96,6 +135,13 @@ class Fit:
         error = Error(arms=(below, above), ess=self.error.ess, r_hat=self.error.r_hat)
         least = low if math.isnan(self.value) and low is not None else self.least
         return replace(self, error=error, least=least)
+
+    def within(self, possible: Range) -> "Fit":
+        """With the range that its limits keep to. A figure without a value gets no limits."""
+        if math.isnan(self.value):
+            return replace(self, least=-math.inf, most=math.inf)
+        error = self.error if possible.least < possible.most else Error()
+        return replace(self, error=error, least=possible.least, most=possible.most)
 
     def __mul__(self, factor: float) -> "Fit":
         """For a positive factor."""

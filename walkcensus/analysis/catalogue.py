@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -13,12 +13,21 @@ from inference.data.arrays import Array, is_missing
 from inference.designs.walk.hubs import uncut_degrees
 from inference.distributions import Bin, PowerLaw, choose_bins, fit_power_law
 from inference.intervals import Estimate
-from inference.variance import Fit
+from inference.variance import FLAG, SHARE, Fit, Range
 from storage.errors import InputError
 from storage.phases import TEXT
+from walkcensus.analysis.expressions import ranges
 from walkcensus.analysis.labelling.traits import Traits
 from walkcensus.analysis.questions import Questions
-from walkcensus.analysis.survey import Figure, Survey, Variable, mean_of, quantile_of, total_of
+from walkcensus.analysis.survey import (
+    NO_OTHERS,
+    Figure,
+    Survey,
+    Variable,
+    mean_of,
+    quantile_of,
+    total_of,
+)
 
 CUT_HUBS = "hubs cut short"
 
@@ -60,6 +69,12 @@ class Domain:
     inside: Array  # 1, 0, or NaN where it cannot be told
     names: frozenset[str]  # the properties that decide it
     fixed: frozenset[str] = frozenset()  # those of them that can have only one value inside
+    ranges: Mapping[str, Range] = field(default_factory=dict)  # to which it keeps properties
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether its conditions contradict each other."""
+        return any(each.least > each.most for each in self.ranges.values())
 
 
 def bins_for(variables: Sequence[Variable], **binning: Any) -> list[Bin]:
@@ -88,8 +103,14 @@ class Catalogue:
         self._hubs_were_cut = bool(self._units.nodes["cut"].any())
 
     def variable(self, text: str, domain: Domain | None = None) -> Variable:
-        columns = self._columns
-        return self.of(columns.evaluate(text), columns.names_in(text), domain)
+        return self._of_text(text, self._columns.evaluate(text), domain)
+
+    def _of_text(self, text: str, values: Array, domain: Domain | None) -> Variable:
+        found = self.of(values, self._columns.names_in(text), domain)
+        if values.dtype == object:
+            return found
+        kept = domain.ranges.get(text, Range()) if domain else Range()
+        return replace(found, possible=self._columns.possible(text, values) & kept)
 
     def of(self, values: Array, names: Collection[str], domain: Domain | None = None) -> Variable:
         """For values that were computed from these properties."""
@@ -99,7 +120,11 @@ class Catalogue:
         names = domain.names.union(names) if domain else frozenset(names)
         inside, traits = domain.inside if domain else None, self._traits
         basis = traits.basis_for(names, values, inside) if traits else self.survey.basis(*names)
-        return Variable(basis, values, inside, is_fixed, self.survey.lost(*names))
+        is_empty = domain is not None and domain.is_empty
+        remedy = NO_OTHERS if is_empty else self.survey.remedy(basis, names, inside)
+        return Variable(
+            replace(basis, remedy=remedy), values, inside, is_fixed, self.survey.lost(*names)
+        )
 
     def subpopulation(self) -> Domain | None:
         where, title, columns = self._asked.where, self._asked.title, self._columns
@@ -108,15 +133,19 @@ class Catalogue:
             return None
         names = columns.names_in(where)
         fixed = frozenset(name for name in names if self._is_fixed(name, where or "", inside))
-        return Domain(inside, names | columns.names_in(title and "title"), fixed)
+        return Domain(
+            inside, names | columns.names_in(title and "title"), fixed, ranges(where or "")
+        )
 
     def group(self, text: str, values: Bin, domain: Domain | None) -> Domain:
         inside, names = values.holds(self._columns.evaluate(text)), self._columns.names_in(text)
         fixed = names if values.end is None and text in names else frozenset()
+        kept = {text: values.range}
         if domain is None:
-            return Domain(inside, names, fixed)
+            return Domain(inside, names, fixed, kept)
+        kept = {**domain.ranges, text: values.range & domain.ranges.get(text, Range())}
         inside = np.where(domain.inside == 0, 0, inside * domain.inside)
-        return Domain(inside, names | domain.names, fixed | domain.fixed)
+        return Domain(inside, names | domain.names, fixed | domain.fixed, kept)
 
     def categories(self, domain: Domain | None) -> dict[str, Variable]:
         """The user's own text, which gets a distribution unasked wherever it is known."""
@@ -135,6 +164,7 @@ class Catalogue:
 
     def whole(self) -> Part:
         everyone, degree = self.survey.basis(), self.of(self._edge_ends, ["degree"])
+        degree = replace(degree, possible=Range(0))
         found = {"size": everyone.estimate(everyone.sample.size())}
         if self._columns.has_links:
             found["mean_degree"] = degree.mean()
@@ -164,6 +194,7 @@ class Catalogue:
             found = {"size": Figure(self.of(np.ones(len(self._units)), ()), total_of)}
             return found | self._property_means(None) | self._wiki_table() | self._asked_for(None)
         member, met = self.of(domain.inside, domain.names), domain.inside == 1
+        member = replace(member, is_fixed=domain.is_empty)
         found = {"size": Figure(member, total_of, met), "share": Figure(member, mean_of, met)}
         if self._columns.has_links:
             found["mean_degree"] = self._figure("degree", domain, mean_of)
@@ -180,6 +211,7 @@ class Catalogue:
         flags = {each: np.where(cut, 0.0, each.holds(values)) for each in bins}
         if cut.any():
             flags[Bin(CUT_HUBS)] = np.where(np.isnan(values), np.nan, cut)
+        found = replace(found, possible=FLAG)
         return [Share(each, replace(found, values=holds).mean()) for each, holds in flags.items()]
 
     def degree_tail(self) -> PowerLaw | None:
@@ -201,7 +233,7 @@ class Catalogue:
         self, text: str, domain: Domain | None, statistic: Callable[[Variable], Fit]
     ) -> Figure:
         columns, names = self._columns, self._columns.names_in(text)
-        found = Figure(self.of(columns.numbers(text), names, domain), statistic)
+        found = Figure(self._of_text(text, columns.numbers(text), domain), statistic)
         # Where links are a phase, its sample allows for what the hubs lack.
         if not self._hubs_were_cut or "degree" not in names or columns.phases_of("degree"):
             return found
@@ -253,13 +285,14 @@ class Catalogue:
         if self._network.kind == "site":
             has_status = "_status" in nodes.property_names
             broken = nodes.values_of("_status") == "broken" if has_status else ~nodes["live"]
-            found["broken_link_share"] = self.of(units.refused_share(broken), ["degree"]).mean()
+            shares = self.of(units.refused_share(broken), ["degree"])
+            found["broken_link_share"] = replace(shares, possible=SHARE).mean()
         return found
 
     def _extended(self, degree: Variable) -> dict[str, Estimate]:
         square, tail = self._columns["degree"] ** 2, self.degree_tail()
         mean_square = replace(degree, values=square).mean()
-        threshold = degree.sample.product([(degree.values, 2), (square, -1)])
+        threshold = degree.sample.product([(degree.values, 2), (square, -1)]).within(SHARE)
         found = {
             "mean_square_degree": mean_square,
             "epidemic_threshold": degree.basis.estimate(threshold * (1 / self._asked.packets)),

@@ -12,6 +12,7 @@ import numpy as np
 from inference.data.arrays import Array
 from inference.data.units import Phases, Units
 from inference.sample import Sample
+from inference.variance import COUNT, Range
 from storage.errors import InputError
 from walkcensus.analysis import expressions
 from walkcensus.analysis.caution import Caution
@@ -19,6 +20,8 @@ from walkcensus.analysis.run import Run, column_of
 
 EXPORT_COLUMNS = ("step", "walker", "weight", "link_weight", "hub_credit", "refused", "selected")
 _NOT_ESTIMATED = ("neighbours_read", "created_year")
+_AT_LEAST_ONE = Range(1, is_whole=True)
+_POSSIBLE = {"degree": COUNT, "bytes": COUNT, "edits": _AT_LEAST_ONE, "editors": _AT_LEAST_ONE}
 Texts = Iterable[tuple[int, Mapping[str, str]]]  # each id with its text, if any, by `text_names`
 
 
@@ -31,6 +34,7 @@ class FurtherPhase:
     whose: str  # completes "12 pages …"
     remedy: str  # how to get more of them
     lost: Array | None = None  # flags those of its rows that could not be read after all
+    eligible: Array | None = None  # flags the rows that it could take, if not all
 
 
 class PageView(Mapping[str, Any]):
@@ -145,6 +149,14 @@ class Columns:
         values = self[name]
         is_number = values.dtype != object and name not in _NOT_ESTIMATED
         return is_number and (name in self.wanted or not np.isnan(values).all())
+
+    def possible(self, text: str, values: Array) -> Range:
+        """The range of a property or an expression, of which these are the numbers seen."""
+        is_measure = text in self.measured and text not in self.flags
+        declared = None if text in self.own else _POSSIBLE.get(text, COUNT if is_measure else None)
+        if declared is None or (np.floor(values) < values).any() or (values < 0).any():
+            return Range.like(values)
+        return COUNT if (values < declared.least).any() else declared  # all editors may be hidden
 
     def mean_name(self, name: str) -> str:
         return f"{name}_fraction" if name in self.flags else f"mean_{name}"

@@ -1,12 +1,14 @@
 """Expressions over properties. Python's parser reads them; nothing is ever run as code."""
 
 import ast
+import math
 import operator
 import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from functools import reduce
+from functools import partial, reduce
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ import numpy as np
 from crawler.files.names import property_name, tidy
 from crawler.sources.site.urls import pattern_of
 from inference.data.arrays import Array, is_missing
+from inference.variance import Range
 from storage.errors import InputError
 
 MOST_CHARACTERS = 2000
@@ -77,6 +80,59 @@ def evaluate(text: str, column: Callable[[str], Array], length: int) -> Array:
             f"{text[:80]!r} cannot be read ({getattr(error, 'msg', error)})."
             ' Write it like: not redirect and bytes > 10000, or language == "en".'
         ) from None
+
+
+def ranges(condition: str) -> dict[str, Range]:
+    """The range to which a valid condition keeps each name that it compares with a number.
+
+    >>> ranges("500 <= bytes and not (bytes > 1k or redirect)")["bytes"]
+    Range(least=500.0, most=1000.0, is_whole=False)
+    """
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return _ranges(ast.parse(_respelled(condition), mode="eval").body, holds=True)
+    except SyntaxError:  # a column's heading
+        return {}
+
+
+def _ranges(node: ast.expr, *, holds: bool) -> dict[str, Range]:
+    match node:
+        case ast.UnaryOp(ast.Not(), operand):
+            return _ranges(operand, holds=not holds)
+        case ast.BoolOp(kind, parts):
+            each = [_ranges(part, holds=holds) for part in parts]
+            is_of_all = isinstance(kind, ast.And) == holds
+        case ast.Compare(left, kinds, rights):
+            each = list(map(partial(_compared, holds), [left, *rights], kinds, rights))
+            is_of_all = holds
+        case _:
+            return {}
+    return {
+        name: reduce(
+            operator.and_ if is_of_all else operator.or_, (own.get(name, Range()) for own in each)
+        )
+        for own in each
+        for name in own
+    }
+
+
+def _compared(holds: bool, left: ast.expr, kind: ast.cmpop, right: ast.expr) -> dict[str, Range]:
+    names = [each.id for each in (left, right) if isinstance(each, ast.Name)]
+    order = 1 if isinstance(left, ast.Name) else -1
+    try:
+        (name,), number = names, float(ast.literal_eval((left, right)[::order][1]))
+        compare = _COMPARISONS[type(kind)]
+    except (ValueError, TypeError, KeyError):  # not a name against a number
+        return {}
+    # The comparison is the same for all values on one side of the number.
+    pieces = [
+        Range(-math.inf, math.nextafter(number, -math.inf)),
+        Range(number, number),
+        Range(math.nextafter(number, math.inf), math.inf),
+    ]
+    sides = np.array([[each.least for each in pieces], np.full(3, number)])
+    met = list(compress(pieces, compare(*sides[::order]) == holds))
+    return {name: reduce(operator.or_, met)} if met else {}
 
 
 def matches(values: Array, pattern: str) -> Array:

@@ -10,6 +10,7 @@ from inference.changes import change
 from inference.data.arrays import Array
 from storage.errors import InputError
 from walkcensus.analysis.catalogue import Catalogue, Part, estimate_name
+from walkcensus.analysis.caution import MORE
 from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.functions import add_function
 from walkcensus.analysis.gathering import columns_of
@@ -18,7 +19,7 @@ from walkcensus.analysis.history.past import PastEvidence
 from walkcensus.analysis.history.phase import WHOSE, pages_at
 from walkcensus.analysis.labelling.records import selection_label
 from walkcensus.analysis.questions import Questions
-from walkcensus.analysis.survey import Basis, Figure, Survey, mean_of, total_of
+from walkcensus.analysis.survey import NO_OTHERS, Basis, Figure, Survey, mean_of, total_of
 from walkcensus.options.dates import NOW, YEARLY
 
 _FIRST = ("articles", "article_bytes", "mean_article_size", "no_references_fraction")
@@ -97,7 +98,7 @@ def _moment(today: Evidence, asked: Questions, date: str) -> _Moment:
 
 def _change(start: _Moment, end: _Moment, judged: Callable[[Part], Part]) -> Change:
     sample = end.evidence.histories(start.evidence.listed & end.evidence.listed)
-    basis = Basis(sample, "pages", f" {WHOSE}")
+    basis = Basis(sample, "pages", f" {WHOSE}", NO_OTHERS if sample.has_every_page else MORE)
     tables: list[Table] = [{}, {}]
     for name in filter(start.figures.__contains__, end.figures):
         pair = start.figures[name], end.figures[name]
@@ -105,7 +106,9 @@ def _change(start: _Moment, end: _Moment, judged: Callable[[Part], Part]) -> Cha
             is_smooth = pair[0].statistic in (mean_of, total_of)
             if is_smooth and (among is None or name not in _OF_ALL_PAGES):
                 sides = [(each.variable.values, each.variable.domain) for each in pair]
-                fit = change(sample, *sides, is_total=pair[0].statistic is total_of, among=among)
+                possible = pair[0].variable.range | pair[1].variable.range
+                is_total = pair[0].statistic is total_of
+                fit = change(sample, sides[0], sides[1], possible, is_total=is_total, among=among)
                 (down_0, up_0), (down_1, up_1) = (each.shift for each in pair)
                 shift = (down_1 + up_0, up_1 + down_0) if among is None else (0.0, 0.0)
                 table[name] = basis.estimate(fit, shift)

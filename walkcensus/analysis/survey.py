@@ -1,6 +1,6 @@
 """For each question, the sample of the phases in which its properties are known."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -12,13 +12,14 @@ from inference.distributions import quantile
 from inference.intervals import Estimate, rests_on_too_few
 from inference.lost import Lost, allowing, matters
 from inference.sample import Sample
-from inference.variance import Error, Fit, Sides
+from inference.variance import Error, Fit, Range, Sides
 from inference.views import padded
 from walkcensus.analysis.caution import MORE
 from walkcensus.analysis.columns import Columns
 from walkcensus.wording import number
 
 _UNREAD, _CUT = "could not be read", "have links that only a run with --full-hubs reads"
+NO_OTHERS = "There are no others."
 _OF_THE_DESIGN = {
     LINKS: (
         " whose links were read",
@@ -53,7 +54,8 @@ class Basis:
         pages = f"{count:,} {self.noun.removesuffix('s') if count == 1 else self.noun}{self.whose}"
         if fit.effective_pages < count / 2:
             pages += f", of which {fit.effective_pages:.0f} carry nearly all the weight"
-        return replace(found, doubt=f"It rests on {'only ' * bool(count)}{pages}. {self.remedy}")
+        only = "only " if count else ""
+        return replace(found, doubt=f"It rests on {only}{pages}. {self.remedy}".rstrip())
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,12 @@ class Variable:
     inside: Array | None = None
     is_fixed: bool = False  # the domain's own definition leaves it one value
     lost: Lost | None = None
+    possible: Range | None = None  # of a value inside the domain
+
+    @cached_property
+    def range(self) -> Range:
+        """What is declared, or else what the values of all pages suggest, inside or not."""
+        return self.possible or Range.like(self.values)
 
     @property
     def sample(self) -> Sample:
@@ -94,15 +102,15 @@ class Variable:
 
 
 def mean_of(variable: Variable) -> Fit:
-    return variable.sample.mean(variable.within)
+    return variable.sample.mean(variable.within, variable.range)
 
 
 def total_of(variable: Variable) -> Fit:
-    return variable.sample.total(variable.values, variable.inside)
+    return variable.sample.total(variable.values, variable.inside, variable.range)
 
 
 def quantile_of(probability: float, variable: Variable) -> Fit:
-    return quantile(variable.sample, variable.within, probability)
+    return quantile(variable.sample, variable.within, probability, variable.range)
 
 
 @dataclass(frozen=True)
@@ -151,6 +159,19 @@ class Survey:
     def basis(self, *names: str) -> Basis:
         """For values that depend on these properties."""
         return self.basis_in(self.columns.phases_of(*names))
+
+    def remedy(self, basis: Basis, names: Collection[str], inside: Array | None) -> str:
+        """The basis's own remedy, unless it could bring no further page of the domain."""
+        columns, everyone = self.columns, self.basis().sample
+        found = (everyone.weights != 0) & (True if inside is None else inside != 0)
+        eligible = found
+        for phase in columns.phases_of(*names) & columns.further.keys():
+            if (own := columns.further[phase].eligible) is not None:
+                eligible = eligible & own
+        if everyone.has_every_page and basis.sample.weights[eligible].all():
+            # Further links may yet show that some of them lie outside the population.
+            return basis.remedy if everyone.outside_chances[eligible].any() else NO_OTHERS
+        return "" if found.any() and not eligible.any() else basis.remedy
 
     def lost(self, *names: str) -> Lost | None:
         columns, phases = self.columns, self.columns.phases_of(*names)

@@ -41,6 +41,10 @@ def outside_share(read: Sample, units: Drawn, outside: Array) -> Fit:
 
 
 class ReadMembers(Domain):
+    @cached_property
+    def outside_chances(self) -> Array:
+        return np.where(self.inside == IN_DOUBT, IN_DOUBT, 0.0)
+
     def error(self, of: Linearised) -> Error:
         return super().error(of) + _either_way((self.weights * of.values)[self.inside == IN_DOUBT])
 

@@ -13,7 +13,7 @@ from inference.designs.layers.explored import Explored
 from inference.designs.layers.unseen import Unseen
 from inference.sample import Sample
 from inference.subsample import stratum_means
-from inference.variance import Error, Fit, Linearised, Sides, Variance, independent, unseen
+from inference.variance import Error, Fit, Linearised, Range, Sides, Variance, independent, unseen
 
 LAYERS = "layers"
 
@@ -51,11 +51,9 @@ class LayersSample(Sample):
         floor = self.estimate(self.named(self._counts * 1.0)).low
         return replace(super().size(), least=floor or len(self.units))
 
-    def total(self, values: Array, inside: Array | None = None) -> Fit:
+    def range_of_total(self, within: Array, inside: Array | None, possible: Range) -> Range:
         """It is no less than what was read."""
-        fit = super().total(values, inside)
-        read = float(np.nansum(values if inside is None else values * inside))
-        return replace(fit, least=read) if fit.least == 0 else fit
+        return Range(float(np.nansum(within)) if possible.least >= 0 else -math.inf)
 
     def named(self, values: Array) -> Fit:
         """The total over the names alone, from a value of 0 or more for each read."""

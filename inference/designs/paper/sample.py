@@ -16,7 +16,7 @@ from inference.designs.paper.posterior import (
 )
 from inference.designs.paper.sums import PaperMean, gaussian_interval, size_estimate, with_visits
 from inference.sample import Factor, Sample
-from inference.variance import Error, Fit, Linearised, independent
+from inference.variance import Error, Fit, Linearised, Range, independent
 
 
 class PaperSample(Sample):
@@ -65,12 +65,18 @@ class PaperSample(Sample):
     def size(self) -> Fit:
         return self._size
 
-    def mean(self, values: Array) -> Fit:
+    def mean(self, values: Array, possible: Range | None = None) -> Fit:
         fit = PaperMean(self.visits, values, self.confidence).fit()
-        return self.resting_on(fit, ~np.isnan(values))
+        return self.resting_on(fit.within(possible or self.range_like(values)), ~np.isnan(values))
 
-    def total(self, values: Array, inside: Array | None = None) -> Fit:
-        values = values if inside is None else np.where(inside == 0, 0, values * inside)
+    def total(
+        self, values: Array, inside: Array | None = None, possible: Range | None = None
+    ) -> Fit:
+        within = values if inside is None else np.where(inside == 0, 0, values * inside)
+        least = 0 if (possible or self.range_like(values)).least >= 0 else -math.inf
+        return self._total(within).within(Range(least))
+
+    def _total(self, values: Array) -> Fit:
         mean, variance = PaperMean(self.visits, values, self.confidence).moments()
         size, hits = self.size(), self.posterior.hits
         if not mean:

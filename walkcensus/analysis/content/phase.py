@@ -54,7 +54,9 @@ def add_text(columns: Columns, asked: Questions) -> None:
     columns.wanted |= {*asked.of_text, *MEASURES}
     columns.left_out = Counter(gaps.values())
     lost = known & np.isin(ids, list(gaps))
-    columns.further[TEXT] = FurtherPhase(known, subsample, "whose text was read", MORE, lost)
+    columns.further[TEXT] = FurtherPhase(
+        known, subsample, "whose text was read", MORE, lost, articles
+    )
     columns.text_phases, columns.texts = phases, partial(_texts, run, asked.past)
     columns.text_names = ("text", "html") if run.network.kind == "site" else ("text",)
     columns.refusals["text"] = partial(

@@ -96,6 +96,8 @@ def _plan(
     inside = columns.selection(*wanted.part)
     is_inside = 1 if inside is None else np.bincount(frame.which, inside == 1, len(frame.ids)) > 0
     weights = frame.weights * is_inside
+    if not weights.any() and crawl.has_every_page:
+        raise InputError("No page is in that subpopulation. Choose a larger one.")
     if not weights.any():
         raise InputError(
             "The run has no page to draw. Resume it with a larger budget"
