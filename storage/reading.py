@@ -8,7 +8,7 @@ import tempfile
 import zlib
 from array import array
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path, PurePath
@@ -20,25 +20,74 @@ from storage import schema
 from storage.errors import RunFileError
 from storage.histories import History, Past
 from storage.observations import DrawBatch, Pick
-from storage.records import PageRecord, PageTable, SavedReply, Snapshot
+from storage.records import LINK, PageRecord, PageTable, SavedReply, Snapshot
+from storage.side_files import refuse_others_files
 from storage.state import RunState
 from storage.texts import TextRecord, Texts
 
 BUSY_SECONDS = 30
 _CANNOT_MAKE_INDEX = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_IOERR)
 _PAGES_PER_TABLE = 20_000
+_SMALLEST_PAGE, _SQLITE_OPENING = 512, b"SQLite format 3\0"
+_CANNOT_DECODE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, zlib.error)
+# Rows that no run writes, by what is then wrong.
+_FAULTS = {
+    "a page cannot be decoded": """
+        SELECT 1 FROM page WHERE NOT json_valid(properties) OR typeof(links) != 'blob'
+        OR length(links) NOT IN (2 * length, 3 * length, 4 * length) OR degree > length""",
+    "a text's measures cannot be decoded": """
+        SELECT 1 FROM page_text WHERE measures NOT NULL AND NOT json_valid(measures)""",
+    **{
+        f"rows of its table {table} are missing": f"""
+            SELECT 1 WHERE (SELECT count(*) FROM {table})
+            != (SELECT max(rowid) FROM {table}) + 1 - {first}"""
+        for first, tables in (
+            (0, ("node_name", "visit", "draw_batch", "page_text")),
+            (1, ("draw", "pick", "choice")),
+        )
+        for table in tables
+    },
+}
 
 
 def read_run(path: Path) -> Snapshot:
     """Everything in the file, as of one transaction. An older format is upgraded in memory."""
     version = format_version(path)
     with _reading(path) as database:
+        (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
+        if verdict != "ok":
+            raise damaged(path, verdict.splitlines()[-1])
         if version == len(schema.MIGRATIONS):
-            return _snapshot(database, path)
+            return _sound_snapshot(database, path)
         with closing(sqlite3.connect(":memory:")) as copy:
             database.backup(copy)
             copy.executescript(schema.upgrade_script(version))
-            return _snapshot(copy, path)
+            return _sound_snapshot(copy, path)
+
+
+def damaged(path: Path, how: str) -> RunFileError:
+    return RunFileError(
+        f"{path} is damaged or cut short ({how}), so no figure from it can be trusted. If it is a"
+        " copy, copy it again, together with any -wal file. Otherwise start a new run file."
+    )
+
+
+def _sound_snapshot(database: sqlite3.Connection, path: Path) -> Snapshot:
+    database.execute("BEGIN")
+    for fault, query in _FAULTS.items():
+        if database.execute(query).fetchone():
+            raise damaged(path, fault)
+    try:
+        snapshot = _snapshot(database, path)
+    except _CANNOT_DECODE as error:
+        raise damaged(path, f"a row cannot be decoded: {error}") from None
+    held = np.concatenate([np.empty(0, LINK), *(table.ids for table in snapshot.pages)])
+    if not np.isin(snapshot.visited, held).all():
+        raise damaged(path, "a page that was visited is missing")
+    named = len(snapshot.names)
+    if named and any(max(t.ids.max(), t.links.max(initial=0)) >= named for t in snapshot.pages):
+        raise damaged(path, "a link leads to no node")
+    return snapshot
 
 
 @contextmanager
@@ -65,17 +114,31 @@ def format_version(path: Path) -> int:
     if not path.is_file():
         problem = "is a folder" if path.is_dir() else "does not exist"
         raise RunFileError(f"{path} {problem}. Give the file that `crawl --db` wrote.")
+    refuse_others_files(path)
+    had_log, size = _has_log(path), path.stat().st_size
+    if size < _SMALLEST_PAGE and not had_log and _SQLITE_OPENING.startswith(_opening(path)):
+        raise damaged(path, f"it has only {size} bytes")
     with _connect(path, _untouched(path)) as database:
+        (page_size,) = database.execute("PRAGMA page_size").fetchone()
         (application,) = database.execute("PRAGMA application_id").fetchone()
         (version,) = database.execute("PRAGMA user_version").fetchone()
     if application != schema.APPLICATION_ID:
         raise _foreign(path)
+    # SQLite misses a part of a page, and reads zeros for it. With a log it may be being written.
+    if size % page_size and not (had_log or _has_log(path)):
+        raise damaged(path, f"at least its last {-size % page_size:,} bytes are missing")
     if version > len(schema.MIGRATIONS):
         raise RunFileError(
             f"{path} has format {version}, and this walkcensus reads up to format"
             f" {len(schema.MIGRATIONS)}. Upgrade walkcensus to open it."
         )
     return int(version)
+
+
+def _opening(path: Path) -> bytes:
+    with suppress(OSError):
+        return path.read_bytes()[: len(_SQLITE_OPENING)]
+    return b"unreadable"  # SQLite will say why
 
 
 def _has_log(path: Path) -> bool:
@@ -88,7 +151,8 @@ def _untouched(path: Path) -> str:
 
 def _foreign(path: Path) -> RunFileError:
     return RunFileError(
-        f"{path} is not a walkcensus run file, and was left untouched. Give another file name."
+        f"{path} is not a walkcensus run file, or its first bytes are damaged. It was left"
+        " untouched. Give another file name."
     )
 
 
@@ -106,9 +170,14 @@ def _connect(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
             f"{path} cannot be read where it is, nor from a temporary copy ({error.strerror}). Copy"
             " it, with its -wal file, to a folder that you can write to."
         ) from None
+    except UnicodeDecodeError:  # of SQLite's own message, which quotes the damage
+        raise damaged(path, "its tables cannot be made out") from None
     except sqlite3.DatabaseError as error:
-        if error.sqlite_errorcode == sqlite3.SQLITE_NOTADB:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        if code == sqlite3.SQLITE_NOTADB:
             raise _foreign(path) from None
+        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_ERROR):
+            raise damaged(path, str(error)[:100]) from None
         raise RunFileError(
             f"{path} cannot be read ({error}). Check its permissions; if it is a copy, copy it"
             " again together with its -wal file."
@@ -155,7 +224,6 @@ def _state(database: sqlite3.Connection) -> RunState:
 
 
 def _snapshot(database: sqlite3.Connection, path: Path) -> Snapshot:
-    database.execute("BEGIN")
     state = _state(database)
     names = [name for (name,) in database.execute("SELECT name FROM node_name ORDER BY id")]
     cursor = database.execute(f"SELECT {', '.join(PageRecord._fields)} FROM page")

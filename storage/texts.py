@@ -8,6 +8,8 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
+from storage.errors import RunFileError
+
 if sys.version_info >= (3, 14):
     from compression import zstd
 else:
@@ -21,6 +23,7 @@ MOST_WIKI_BYTES = 4 * 2**20  # twice what a wiki usually allows, and half of wha
 # Pages share their markup, so both ends of the first few are the dictionary for all the rest.
 # These numbers are part of the format.
 _SAMPLES, _END_BYTES = 16, 6000
+_CHECKED: dict[int, int] = {zstd.CompressionParameter.checksum_flag: 1}  # so that damage shows
 
 
 class TextRecord(NamedTuple):
@@ -75,7 +78,9 @@ class Texts:
         if body and len(body) > MOST_BYTES:
             body, gap = None, HUGE
         if body is not None:
-            packer = self._packer if len(self) >= _SAMPLES else zstd.ZstdCompressor()
+            packer = (
+                self._packer if len(self) >= _SAMPLES else zstd.ZstdCompressor(options=_CHECKED)
+            )
             body = packer.compress(body, zstd.ZstdCompressor.FLUSH_FRAME)
         self.unsaved.append(TextRecord(len(self), page, revision.id, is_past, gap, measures, body))
 
@@ -86,15 +91,28 @@ class Texts:
     def text_of(self, record: TextRecord) -> str | None:
         if record.body is None:
             return None
-        unpacker = zstd.ZstdDecompressor(self._dictionary if record.id >= _SAMPLES else None)
-        return unpacker.decompress(record.body).decode()
+        try:
+            dictionary = self._dictionary if record.id >= _SAMPLES else None
+            return zstd.decompress(record.body, dictionary).decode()
+        except (zstd.ZstdError, UnicodeDecodeError, TypeError) as error:
+            raise _damaged(error) from None
 
     @cached_property
     def _dictionary(self) -> zstd.ZstdDict:
-        texts = (zstd.decompress(each.body) for each in islice(self, _SAMPLES) if each.body)
+        try:
+            texts = [zstd.decompress(each.body) for each in islice(self, _SAMPLES) if each.body]
+        except zstd.ZstdError as error:
+            raise _damaged(error) from None
         ends = (text[:_END_BYTES] + text[_END_BYTES:][-_END_BYTES:] for text in texts)
         return zstd.ZstdDict(bytes(8) + b"".join(ends), is_raw=True)
 
     @cached_property
     def _packer(self) -> zstd.ZstdCompressor:
-        return zstd.ZstdCompressor(zstd_dict=self._dictionary.as_digested_dict)
+        return zstd.ZstdCompressor(options=_CHECKED, zstd_dict=self._dictionary.as_digested_dict)
+
+
+def _damaged(error: Exception) -> RunFileError:
+    return RunFileError(
+        f"The run file is damaged: a stored text cannot be unpacked ({error}). If it is a copy,"
+        " copy it again. Otherwise start a new run file."
+    )

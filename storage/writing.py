@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import sqlite3
+import tempfile
 import zlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
@@ -17,8 +18,9 @@ from filelock import FileLock, Timeout
 from storage import schema
 from storage.errors import RunFileError, RunInUseError, SaveError
 from storage.folders import network_kind
-from storage.reading import BUSY_SECONDS, format_version
+from storage.reading import BUSY_SECONDS, damaged, format_version, read_run
 from storage.records import Changes, PageRecord, pack_links
+from storage.side_files import lock_file, new_database, refuse_others_files, side_files
 from storage.state import RunState
 
 _PAGE_SLOTS = ", ".join("?" * len(PageRecord._fields))
@@ -86,7 +88,7 @@ class RunWriter:
         """Empty the file but for this state. Returns the new file that keeps what it held."""
         database = self._database
         try:
-            kept = _reserve_earlier(self.path)
+            kept = new_database(self.path, "earlier")
             with closing(sqlite3.connect(kept, check_same_thread=False)) as copy:
                 await database.backup(copy)
             await database.execute("BEGIN IMMEDIATE")
@@ -97,17 +99,6 @@ class RunWriter:
         except (OSError, sqlite3.Error) as error:
             raise _cannot_write(self.path, error) from None
         return kept
-
-
-def _reserve_earlier(path: Path) -> Path:
-    """A new, empty file beside it: run-earlier-1.db, or the next number that is free."""
-    for number in count(1):
-        name = path.with_stem(f"{path.stem}-earlier-{number}")
-        with suppress(FileExistsError):
-            if not any(Path(f"{name}{ending}").exists() for ending in ("-wal", "-shm", "-journal")):
-                name.touch(exist_ok=False)
-                break
-    return name
 
 
 @asynccontextmanager
@@ -124,7 +115,7 @@ async def open_writer(path: Path, first_state: RunState | None) -> AsyncIterator
             " corrupted, above all if another machine opens it. Keep --db on a local disk, and"
             " copy it afterwards."
         )
-    lock = FileLock(f"{real}-lock", blocking=False)
+    lock = FileLock(lock_file(real), blocking=False)
     try:
         lock.acquire()
     except Timeout:
@@ -137,6 +128,8 @@ async def open_writer(path: Path, first_state: RunState | None) -> AsyncIterator
         if first_state and is_new(path):
             _create(real, first_state)
         version = format_version(path)
+        if version < len(schema.MIGRATIONS):
+            read_run(path)  # a damaged file is refused before it is upgraded
         async with aiosqlite.connect(real, timeout=BUSY_SECONDS, isolation_level=None) as database:
             await database.execute("PRAGMA synchronous = FULL")
             if version < len(schema.MIGRATIONS):
@@ -156,24 +149,25 @@ def is_new(path: Path) -> bool:
 
 def _create(path: Path, state: RunState) -> None:
     """Build it under another name, so that a kill never leaves half a run file."""
-    draft = Path(f"{path}-new")
-    # A log left by a deleted file of the same name would be replayed into the new one.
-    leftovers = [Path(f"{stem}{end}") for stem in (path, draft) for end in ("-wal", "-shm")]
+    refuse_others_files(path)
     try:
-        for leftover in (draft, Path(f"{draft}-journal"), *leftovers):
-            leftover.unlink(missing_ok=True)
-        with closing(sqlite3.connect(draft, isolation_level=None)) as database:
-            database.executescript(schema.upgrade_script(0))
-            database.executemany("INSERT INTO state VALUES (?, ?)", state.to_rows().items())
-            database.execute("PRAGMA journal_mode = WAL")
-        draft.replace(path)
+        # A log left by a deleted file of the same name would be replayed into the new one.
+        for leftover in side_files(path):
+            leftover.unlink()
+        with tempfile.TemporaryDirectory(prefix=".walkcensus-", dir=path.parent) as folder:
+            draft = Path(folder, "run.db")
+            with closing(sqlite3.connect(draft, isolation_level=None)) as database:
+                database.executescript(schema.upgrade_script(0))
+                database.executemany("INSERT INTO state VALUES (?, ?)", state.to_rows().items())
+                database.execute("PRAGMA journal_mode = WAL")
+            draft.replace(path)
     except (OSError, sqlite3.Error) as error:
-        with suppress(OSError):
-            draft.unlink()
         raise _cannot_write(path, error) from None
 
 
-def _cannot_write(path: Path, error: Exception) -> SaveError:
+def _cannot_write(path: Path, error: Exception) -> SaveError | RunFileError:
+    if getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_CORRUPT:
+        return damaged(path, str(error))
     cause = str(error.strerror if isinstance(error, OSError) else error)
     if "locked" in cause:
         remedy = "Close the program that has an open write transaction on it."

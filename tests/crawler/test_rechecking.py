@@ -28,8 +28,8 @@ def earlier_files(db):
 def test_a_changed_wiki_is_read_afresh_where_the_budget_allows(small, db, change):
     gone, sizes = small.pages.gone, small.pages.wiki.properties["bytes"]
     gone.update(range(0, SIZE, 5) if change == "added" else ())
-    options = {"text": True, "seed": 1}
-    before = walkcensus.census(small.api_url, db=db, max_requests=14, **options)
+    before = walkcensus.census(small.api_url, db=db, population="all", max_requests=27, seed=1)
+    assert (before.stopped, before["size"].precision) == ("max_requests", 0)
     gone.clear()
     gone.update({"deleted": range(0, SIZE, 4), "one deleted": [7]}.get(change, ()))
     sizes[::3] *= 2 if change == "edited" else 1
