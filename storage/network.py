@@ -1,6 +1,5 @@
 """What a source declares of its network: the properties of its nodes, and its population."""
 
-import math
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
@@ -27,7 +26,7 @@ class Property:
     definition: str = ""
     phase: str = ""  # in which it becomes known, unless every sampled node has it
     unless: str = ""  # the flag of the nodes that it does not apply to, such as redirects
-    least: float = -math.inf  # the smallest value that it can have
+    least: int | None = None  # if it counts something, the fewest that there can be
     is_quantity: bool = True  # a year, say, is a number whose mean is not wanted
 
 

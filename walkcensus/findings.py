@@ -225,6 +225,12 @@ class Findings:
     def reliable(self) -> bool:
         return not any(warning.serious for warning in self.warnings)
 
+    @property
+    def read_between(self) -> list[str] | None:
+        """The first and the last day on which pages were read, in UTC, unless that was one day."""
+        days = self.account.days
+        return [day.isoformat() for day in days] if len(set(days)) > 1 else None
+
     def __getitem__(self, name: str) -> Estimate:
         if name not in self.estimates:
             raise KeyError(f"no estimate {name!r}; known: {', '.join(self.estimates)}")
@@ -254,6 +260,7 @@ class Findings:
             "labels": self.labels,
             "text": self.text and self.text.to_dict(),
             "as_of": self.as_of,
+            "read_between": self.read_between,
             "series": self.series and self.series.to_dict(),
             "broken_links": self.broken_links,
         }

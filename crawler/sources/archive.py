@@ -14,7 +14,7 @@ PAGES_PER_REQUEST = 50
 MOST_REQUESTS_TO_LIST = 4  # for one page's history; past that, each date costs one more
 
 CREATED = Property("created", phase=HISTORY)
-CREATED_YEAR = Property("created_year", phase=HISTORY, is_quantity=False)
+CREATED_YEAR = Property("created_year", phase=HISTORY, least=0, is_quantity=False)
 EDITS = Property("edits", phase=HISTORY, least=1)
 EDITORS = Property("editors", phase=HISTORY, least=1)
 OF_HISTORY = (CREATED, CREATED_YEAR, EDITS, EDITORS)

@@ -20,7 +20,7 @@ from storage.phases import TEXT
 
 
 def _of_an_article(name: str, label: str, definition: str) -> Property:
-    return Property(name, label, definition=definition, phase=TEXT, unless="redirect")
+    return Property(name, label, definition=definition, phase=TEXT, unless="redirect", least=0)
 
 
 WORDS = _of_an_article(

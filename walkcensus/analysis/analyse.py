@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import UTC, date, datetime
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -74,15 +73,6 @@ class Analysis:
     def named(self) -> frozenset[str]:
         """The properties that the user's expressions name."""
         return self.dataset.names_in(self.query.where, *self.query.expressions)
-
-    @property
-    def days(self) -> list[date]:
-        """The first day on which anything was read and the last, or none."""
-        nodes = self.run.tally.nodes
-        times = [batch.drawn_at for batches in self.run.draws for batch in batches]
-        times += np.quantile(nodes.values_of("_read_at"), [0, 1]).tolist() if len(nodes) else []
-        times = list(filter(math.isfinite, times))  # a study's nodes have none
-        return [datetime.fromtimestamp(end(times), UTC).date() for end in (min, max) if times]
 
     def findings(self, *, with_series: bool = True) -> Findings:
         return side_by_side([self], with_series=with_series)[0]
@@ -237,7 +227,7 @@ def _findings(
             design_notes=list(evidence.notes()),
             histories=len(run.contents.histories()),
             remarks=sorted(dataset.remarks),
-            days=analysis.days,
+            days=run.read_between(),
             source_options=run.settings.source_options,
         ),
     )
@@ -353,9 +343,7 @@ class _Outliner:
         named = {"", *self._analysis.named, *dataset.touched}
         questions = [*estimator.of_the_whole, *estimator.of_a_part, *further]
         return Outline(
-            headings={
-                each.key: self._heading(each, asked) for each in reversed(questions)
-            },
+            headings={each.key: self._heading(each, asked) for each in reversed(questions)},
             words=self._words,
             asked=list(dict.fromkeys(each.key for each in asked)),
             of_parts=list(dict.fromkeys(of_parts)),
@@ -388,7 +376,6 @@ class _Outliner:
             None, map(self._estimator.of_properties.get, self._dataset.run.network.facts)
         )
         return [each for each in known if self._whole.estimates[each.key].value is not None]
-
 
     def _heading(self, question: Question, asked: Sequence[Question]) -> Heading:
         profile, key, words = self._profile, question.key, self._words

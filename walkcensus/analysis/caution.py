@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from inference.drift import allowing_for, share_at_most
 from inference.intervals import Estimate
+from storage.state import Drift
 from walkcensus.analysis.warnings.kind import WarningKind, is_among
 from walkcensus.analysis.warnings.registry import kind_of
-from walkcensus.questions.question import Question
+from walkcensus.questions.question import ALL_PAGES, SIZE, Question
 
 MORE = "Resume with a larger budget."
 
@@ -39,19 +41,26 @@ class Verdict:
     # All that could be reached was read, so there is no sampling error to stand for the rest.
     is_floor: bool = False
     means_hold: bool = False  # what was left unread is not meant to count
+    drift: Drift | None = None  # how the network had changed by a resume
+    size: float = 0.0
 
     def supported(self, found: Estimate, question: Question | None = None) -> Estimate:
         """As much of an estimate as the warnings support. `question` is one about the whole."""
         kinds = [each.kind for each in self.warnings]
         if any(is_among(question, kind.withdraws) for kind in kinds):
             return Estimate()
-        low, high = found.low, found.high
-        if self.is_floor and low == high:
+        if self.is_floor and found.low == found.high:
             if found.fit and found.fit.is_total:
-                high = None
+                found = replace(found, high=None)
             elif not self.means_hold:
-                low = high = None
-        if any(is_among(question, kind.no_upper_limit) for kind in kinds):
-            high = None
+                found = replace(found, low=None, high=None)
+        if drift := self.drift:
+            is_size = question in (SIZE, ALL_PAGES)
+            share = share_at_most(drift.gone if is_size else drift.changed, drift.checked)
+            if found.low == found.high:  # the check may have missed a few
+                share = max(share, 1 / drift.checked)
+            found = allowing_for(found, share + drift.growth, self.size, has_grown=drift.growth > 0)
+        is_open = any(is_among(question, kind.no_upper_limit) for kind in kinds)
         doubts = (each.message for each in self.warnings if is_among(question, each.kind.doubts))
-        return replace(found, low=low, high=high, doubt=found.doubt or next(doubts, None))
+        doubt = found.doubt or next(doubts, None)
+        return replace(found, high=None if is_open else found.high, doubt=doubt)

@@ -7,8 +7,9 @@ from itertools import pairwise
 
 from inference.changes import change
 from storage.errors import InputError
+from walkcensus.analysis.caution import MORE
 from walkcensus.dataset.building import with_columns
-from walkcensus.dataset.dataset import Basis, Sampling
+from walkcensus.dataset.dataset import NO_OTHERS, Basis, Sampling
 from walkcensus.dataset.estimator import Estimator
 from walkcensus.dataset.history import WHOSE, AtADate, pages_at
 from walkcensus.findings import Change, Estimates, Series
@@ -88,7 +89,8 @@ def _main(moment: _Moment) -> Iterator[str]:
 
 def _change(start: _Moment, end: _Moment) -> Change:
     sample = end.sampling.histories(start.sampling.listed & end.sampling.listed)
-    basis, supported = Basis(sample, "pages", WHOSE), end.estimator.verdict.supported
+    basis = Basis(sample, "pages", WHOSE, NO_OTHERS if sample.has_every_page else MORE)
+    supported = end.estimator.verdict.supported
     unchanging = {each.key for each in wiki.SAME_AMONG_ARTICLES}
     whole: Estimates = {}
     both: Estimates = {}
@@ -97,12 +99,13 @@ def _change(start: _Moment, end: _Moment) -> Change:
         if key not in start.questions or not (statistic.is_mean or statistic.is_total):
             continue
         pair = start.variables[key], end.variables[key]
+        possible = pair[0].range | pair[1].range
         first, second = ((each.values, each.domain) for each in pair)
         (down_0, up_0), (down_1, up_1) = (each.shift(statistic) for each in pair)
-        fit = change(sample, first, second, is_total=statistic.is_total)
+        fit = change(sample, first, second, possible, is_total=statistic.is_total)
         whole[key] = supported(basis.estimate(fit, (down_1 + up_0, up_1 + down_0)))
         if key not in unchanging:
             among = start.articles & end.articles
-            fit = change(sample, first, second, is_total=statistic.is_total, among=among)
+            fit = change(sample, first, second, possible, is_total=statistic.is_total, among=among)
             both[key] = supported(basis.estimate(fit))
     return Change(start.sampling.date, end.sampling.date, whole, both)

@@ -10,6 +10,7 @@ import numpy as np
 
 from inference.data.arrays import Array
 from storage.marks import CUT_BY_RANK, FAILED, HIDDEN_LINKS
+from storage.state import Drift
 from walkcensus.analysis.caution import Caution, Verdict
 from walkcensus.analysis.evidence import Evidence
 from walkcensus.dataset.estimator import Answers
@@ -17,6 +18,7 @@ from walkcensus.questions.question import ALL_PAGES, SIZE
 from walkcensus.wording import percent
 
 LARGEST_FAILED_SHARE = 0.02
+LARGEST_CHANGED_SHARE = 0.02
 LARGEST_HIDDEN_SHARE = 0.5
 LARGEST_RATIO_TO_OWN_COUNT = 2
 _MOST_NAMES = 20
@@ -34,7 +36,27 @@ def verdict_on(evidence: Evidence, estimates: Answers, others: Iterable[Caution]
     exact = is_whole and not unread
     is_short = evidence.exact or any(each.serious for each in found)
     means_hold = is_whole and all(each.kind.narrows_population for each in unread)
-    return Verdict(warnings, exact, evidence.is_complete and not exact and is_short, means_hold)
+    is_floor = evidence.is_complete and not exact and is_short
+    drifts = [state.drift for state in evidence.run.states if state.drift]
+    if drift := max(drifts, key=lambda each: each.share, default=None):
+        warnings += _changed(drift, evidence.run.network.noun, estimates)
+    size = estimates[SIZE].value or 0
+    return Verdict(warnings, exact and not drift, is_floor, means_hold, drift, size)
+
+
+def _changed(drift: Drift, noun: str, estimates: Answers) -> Iterator[Caution]:
+    """A busy network always changes a little, which matters only to a count of all of it."""
+    is_counted = any(each.value and each.low == each.high for each in estimates.values())
+    if drift.changed or drift.share > LARGEST_CHANGED_SHARE or is_counted:
+        new = f", and about {percent(drift.growth)} more were new" if drift.growth else ""
+        yield Caution(
+            "changed_before_resume",
+            f"The network changed while the run was stopped: {drift.differing:,} of"
+            f" {drift.checked:,} stored {noun} that were checked had changed or gone{new}. The"
+            " figures blend both states, and their limits are widened for that. For figures of"
+            " one moment, start a new run file.",
+            serious=drift.share > LARGEST_CHANGED_SHARE,
+        )
 
 
 class _Seen:

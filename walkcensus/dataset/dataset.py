@@ -19,7 +19,7 @@ from inference.data.units import LINKS, VISITS, Phases, Units
 from inference.intervals import Estimate, rests_on_too_few
 from inference.lost import Lost, allowing, matters
 from inference.sample import Sample
-from inference.variance import Fit, Sides
+from inference.variance import Fit, Range, Sides
 from inference.views import padded
 from storage.errors import InputError
 from storage.network import Network, Property
@@ -33,7 +33,7 @@ from walkcensus.questions.wiki import WikiProfile
 from walkcensus.wording import counting, number
 
 EXPORT_COLUMNS = ("step", "walker", "weight", "link_weight", "hub_credit", "refused", "selected")
-UNREAD = "could not be read"
+UNREAD, NO_OTHERS = "could not be read", "There are no others."
 _PROFILES: dict[str, type[Profile]] = {
     "mediawiki": WikiProfile,
     "site": SiteProfile,
@@ -133,7 +133,7 @@ class Basis:
         if fit.effective_pages < count / 2:
             pages += f", of which {fit.effective_pages:.0f} carry nearly all the weight"
         only = "only " if count else ""
-        return replace(found, doubt=f"It rests on {only}{pages}. {self.remedy}")
+        return replace(found, doubt=f"It rests on {only}{pages}. {self.remedy}".rstrip())
 
 
 class Labels(Protocol):
@@ -315,6 +315,24 @@ class Dataset:
         missing = is_missing(self[name])
         unexplained = missing & ~self.lost_in(self.phases_of(name))
         return bool(self.basis(name).sample.weights[unexplained].any() and not missing.all())
+
+    def possible(self, text: str, values: Array) -> Range:
+        """The range of a property or an expression, of which these are the numbers seen."""
+        least = None if text in self.flags else self.property_of(text).least
+        if least is None or (np.floor(values) < values).any() or (values < 0).any():
+            return Range.like(values)
+        return Range(0 if (values < least).any() else least, is_whole=True)  # editors may be hidden
+
+    def remedy(self, basis: Basis, phases: Phases, inside: Array | None) -> str:
+        """The basis's own remedy, unless it could bring no further page of the domain."""
+        everyone = self.basis().sample
+        eligible = found = (everyone.weights != 0) & (True if inside is None else inside != 0)
+        for phase in phases & self.further.keys():
+            eligible = eligible & (self.units.values_of(self.further[phase].unless) != 1)
+        if everyone.has_every_page and basis.sample.weights[eligible].all():
+            # Further links may yet show that some of them lie outside the population.
+            return basis.remedy if everyone.outside_chances[eligible].any() else NO_OTHERS
+        return "" if found.any() and not eligible.any() else basis.remedy
 
     def has_mean(self, name: str) -> bool:
         values = self[name]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +14,12 @@ from inference.distributions import Bin, choose_bins
 from inference.intervals import Estimate
 from inference.lost import Lost
 from inference.sample import Sample, is_flag
-from inference.variance import Error, Fit, Sides
+from inference.variance import FLAG, Error, Fit, Range, Sides
 from storage.errors import InputError
 from storage.phases import TEXT
 from walkcensus.analysis.caution import Verdict
-from walkcensus.dataset.dataset import UNREAD, Basis, Dataset
+from walkcensus.analysis.expressions import ranges
+from walkcensus.dataset.dataset import NO_OTHERS, UNREAD, Basis, Dataset
 from walkcensus.findings import Share
 from walkcensus.questions import question as standard
 from walkcensus.questions.question import (
@@ -45,6 +46,12 @@ class Subset:
     inside: Array  # 1, 0, or NaN where it cannot be told
     names: frozenset[str]  # the properties that decide it
     fixed: frozenset[str] = frozenset()  # those of them that can have only one value inside
+    ranges: Mapping[str, Range] = field(default_factory=dict)  # to which it keeps properties
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether its conditions contradict each other."""
+        return any(each.least > each.most for each in self.ranges.values())
 
 
 @dataclass(frozen=True)
@@ -58,6 +65,12 @@ class Variable:
     lost: Lost | None = None  # the sampled pages whose values could not be read
     rests_on: Array | None = None  # flags the rows to count, where those are not all that it uses
     uncut: Array | None = None  # its values, if no hub's list had been cut short
+    possible: Range | None = None  # the values that a page in the domain could have
+
+    @cached_property
+    def range(self) -> Range:
+        """What is declared, or else what the values of all pages suggest, inside or not."""
+        return self.possible or Range.like(self.values)
 
     @property
     def sample(self) -> Sample:
@@ -75,7 +88,7 @@ class Variable:
 
     def estimate(self, statistic: Statistic = MEAN) -> Estimate:
         """The statistic, with an interval that allows for lost pages and cut hubs."""
-        fit = statistic.of(Values(self.sample, self.values, self.inside))
+        fit = statistic.of(Values(self.sample, self.values, self.inside, self.range))
         if isinstance(fit, Estimate):
             return fit
         if self.rests_on is not None:
@@ -98,7 +111,9 @@ class Variable:
         )
 
     def _fit(self, statistic: Statistic, values: Array, inside: Array | None) -> Fit:
-        found = statistic.of(Values(self.sample, values, inside))
+        found = statistic.of(
+            Values(self.sample, values, inside, self.possible or Range.like(values))
+        )
         return Fit() if isinstance(found, Estimate) else found
 
 
@@ -200,7 +215,8 @@ class Estimator:
         if cut.any():
             flags[Bin(CUT_HUBS)] = np.where(np.isnan(values), np.nan, cut)
         return [
-            Share(each, self.mean(replace(found, values=holds))) for each, holds in flags.items()
+            Share(each, self.mean(replace(found, values=holds, possible=FLAG)))
+            for each, holds in flags.items()
         ]
 
     # Domains.
@@ -213,20 +229,23 @@ class Estimator:
             return None
         names = dataset.names_in(where)
         fixed = frozenset(name for name in names if self._is_fixed(name, where or "", inside))
-        return Subset(inside, names | dataset.names_in(title and "title"), fixed)
+        return Subset(
+            inside, names | dataset.names_in(title and "title"), fixed, ranges(where or "")
+        )
 
     def group(self, text: str, values: Bin, within: Subset | None) -> Subset:
         inside, names = values.holds(self.dataset.evaluate(text)), self.dataset.names_in(text)
         fixed = names if values.end is None and text in names else frozenset()
         if within is None:
-            return Subset(inside, names, fixed)
+            return Subset(inside, names, fixed, {text: values.range})
+        kept = {**within.ranges, text: values.range & within.ranges.get(text, Range())}
         inside = np.where(within.inside == 0, 0, inside * within.inside)
-        return Subset(inside, names | within.names, fixed | within.fixed)
+        return Subset(inside, names | within.names, fixed | within.fixed, kept)
 
     # Variables.
 
     def variable(self, text: str, subset: Subset | None = None) -> Variable:
-        return self.of(self.dataset.evaluate(text), self.dataset.names_in(text), subset)
+        return self._of_expression(text, self.dataset.evaluate(text), subset)
 
     def of(self, values: Array, names: Collection[str], subset: Subset | None = None) -> Variable:
         """The variable with these values, which were computed from these properties."""
@@ -239,18 +258,21 @@ class Estimator:
         labels, phases = dataset.labels, dataset.phases_of(*names)
         basis = labels.basis_for(frozenset(names), values, inside) if labels else None
         basis = basis or dataset.basis_in(phases)
+        remedy = NO_OTHERS if subset and subset.is_empty else dataset.remedy(basis, phases, inside)
+        basis = replace(basis, remedy=remedy)
         return Variable(basis, values, inside, is_fixed, dataset.lost_from(phases))
 
     def variable_of(self, question: Question, subset: Subset | None) -> Variable:
         """What a question's statistic is taken of."""
         subject, dataset = question.subject, self.dataset
         if subset and subject == standard.MEMBERSHIP:
-            return replace(self.of(subset.inside, subset.names), rests_on=subset.inside == 1)
+            member = self.of(subset.inside, subset.names)
+            return replace(member, rests_on=subset.inside == 1, is_fixed=subset.is_empty)
         if isinstance(subject, Derived):
             found = self._derived(subject)
         else:
             names = dataset.names_in(subject.name)
-            found = self.of(dataset.numbers(subject.name), names, subset)
+            found = self._of_expression(subject.name, dataset.numbers(subject.name), subset)
             # Where links are a phase, its sample allows for what the hubs lack.
             if any(map(self._is_degree, names)) and self._lacks_links_of_hubs:
                 degrees = uncut_degrees(self._units, dataset.basis().sample.weights, self._ends)
@@ -315,12 +337,22 @@ class Estimator:
         found = self.variable_of(question, subset).estimate(question.statistic)
         return without_the_hubs(question, found) if self._hubs_were_cut else found
 
+    def _of_expression(self, text: str, values: Array, subset: Subset | None) -> Variable:
+        found = self.of(values, self.dataset.names_in(text), subset)
+        if values.dtype == object:
+            return found
+        kept = subset.ranges.get(text, Range()) if subset else Range()
+        return replace(found, possible=self.dataset.possible(text, values) & kept)
+
     def _derived(self, subject: Derived) -> Variable:
         dataset, units = self.dataset, self._units
         phases = frozenset[str]().union(*map(units.phases_of, subject.uses))
         values = subject.values(units) if subject.values else self._ends
         lost = dataset.lost_from(phases) if subject.uses else None
-        return Variable(dataset.basis_in(phases), values, lost=lost)
+        basis = dataset.basis_in(phases)
+        if subject.uses:
+            basis = replace(basis, remedy=dataset.remedy(basis, phases, None))
+        return Variable(basis, values, lost=lost, possible=subject.possible)
 
     @cached_property
     def _ends(self) -> Array:

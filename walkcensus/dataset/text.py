@@ -11,6 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from crawler.isolation import isolated
+from crawler.patterns import SlowPatternError
 from crawler.sources.site.selecting import Selection, selected
 from inference.data.arrays import Array
 from inference.intervals import Estimate
@@ -27,12 +28,11 @@ from walkcensus.analysis.run import Run, column_of
 from walkcensus.dataset.dataset import Dataset, FurtherPhase, PageTexts, profile_of
 from walkcensus.dataset.estimator import Estimator, Subset
 from walkcensus.findings import Estimates, Example, TextFindings
-from walkcensus.options.text import COUNT, LISTS, compiled
+from walkcensus.options.text import COUNT, LISTS, match_pattern
 from walkcensus.questions.question import Query
 
 EXAMPLES = 5  # on each side of a flag
 _AROUND = 40  # characters, in an example
-MOST_SECONDS = 1.0  # for one pattern on one page
 _MOST_SLOW, _MOST_SLOW_SHARE = 10, 0.05  # a pattern that is slow more often is given up
 _REASONS = {
     "hidden": "hidden",
@@ -47,26 +47,26 @@ _LIMITS = {"max_requests": "--max-requests", "max_time": "--max-time"}
 
 
 class Pattern:
-    """Raises TimeoutError where it takes too long."""
+    """Raises SlowPatternError where it takes too long."""
 
     def __init__(self, written: str) -> None:
-        self.is_count, self._compiled = written.startswith(COUNT), compiled(written)
+        self.is_count, self._compiled = written.startswith(COUNT), match_pattern(written)
         self._tried = self._slow = 0
 
     def answer(self, text: str) -> int | bool:
         if self._slow > _MOST_SLOW + _MOST_SLOW_SHARE * self._tried:
-            raise TimeoutError
+            raise SlowPatternError
         self._tried += 1
         try:
             if self.is_count:
-                return len(self._compiled.findall(text, timeout=MOST_SECONDS))
+                return self._compiled.count(text)
             return self.first(text) is not None
-        except TimeoutError:
+        except SlowPatternError:
             self._slow += 1
             raise
 
     def first(self, text: str) -> Any:
-        return self._compiled.search(text, timeout=MOST_SECONDS)
+        return self._compiled.search(text)
 
 
 def _in_context(text: str, start: int, end: int) -> str:
@@ -92,7 +92,9 @@ class Asker:
         self._selections = {name: Selection(each) for name, each in query.select.items()}
         facts = [] if query.past else profile.read_with_text(run)
         self.properties = {
-            name: Property(name, definition=definition, phase=TEXT, unless=profile.minor_flag)
+            name: Property(
+                name, definition=definition, phase=TEXT, unless=profile.minor_flag, least=0
+            )
             for name, definition in _definitions(query, profile.text_noun)
         }
         for each in (*profile.measures, *facts):
@@ -105,7 +107,7 @@ class Asker:
     def evidence(self, stored: Text, names: Collection[str]) -> str:
         """What one of these properties found in a page."""
         for name, pattern in self.patterns.items():
-            with suppress(TimeoutError):
+            with suppress(SlowPatternError):
                 text = name in names and self._profile.searched(stored.text or "")
                 if text and (found := pattern.first(text)):
                     return _in_context(found.string, *found.span())
@@ -128,7 +130,7 @@ class Asker:
             for name, pattern in self.patterns.items():
                 try:
                     found[name] = pattern.answer(text)
-                except TimeoutError:
+                except SlowPatternError:
                     found[name], gap = None, TOO_SLOW
         return list(map(found.get, self.names)), gap
 
@@ -326,7 +328,7 @@ def _commonest(estimator: Estimator, kind: str, subset: Subset | None) -> Estima
     def share(flags: Array) -> Estimate:
         values = np.full(len(ids), np.nan)
         values[counted] = flags[which]
-        return estimator.mean(replace(measured, values=values))
+        return estimator.mean(replace(measured, values=values, possible=None))
 
     return {name: share(flags) for name, flags in has.items()}
 

@@ -15,7 +15,7 @@ from inference.designs.paper.posterior import DEFAULT_LARGEST_SIZE
 from inference.distributions import Scale, fit_power_law, quantile
 from inference.intervals import Estimate
 from inference.sample import Sample
-from inference.variance import Fit
+from inference.variance import Fit, Range
 from storage.network import Property, Unit
 from walkcensus.options.dates import NOW, YEARLY
 from walkcensus.options.declaring import declared, parsed
@@ -28,6 +28,7 @@ class Values(NamedTuple):
     sample: Sample
     values: Array
     inside: Array | None = None  # 1 in the domain, 0 outside it, NaN where that is unknown
+    possible: Range | None = None  # the values that a page in the domain could have
 
     @property
     def within(self) -> Array:
@@ -51,15 +52,15 @@ class Statistic:
 
 
 def _mean(of: Values) -> Fit:
-    return of.sample.mean(of.within)
+    return of.sample.mean(of.within, of.possible)
 
 
 def _total(of: Values) -> Fit:
-    return of.sample.total(of.values, of.inside)
+    return of.sample.total(of.values, of.inside, of.possible)
 
 
 def _quantile(probability: float, of: Values) -> Fit:
-    return quantile(of.sample, of.within, probability)
+    return quantile(of.sample, of.within, probability, of.possible)
 
 
 MEAN = Statistic("mean", "Mean of {subject}", _mean, is_mean=True)
@@ -80,6 +81,7 @@ class Derived(Property):
 
     uses: tuple[str, ...] = ()
     values: Callable[[Units], Array] | None = None  # None where only the design can tell them
+    possible: Range | None = None
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ def _size(of: Values) -> Fit:
 
 def _threshold(packets: float, of: Values) -> Fit:
     squares = of.sample.units.values_of("degree") ** 2
-    return of.sample.product([(of.values, 2), (squares, -1)]) * (1 / packets)
+    return of.sample.product([(of.values, 2), (squares, -1)]).within(Range(0, 1)) * (1 / packets)
 
 
 def _exponent(hub_limit: float, of: Values) -> Estimate:
@@ -141,16 +143,20 @@ def _returned_links(units: Units) -> Array:
     return np.asarray((1 - units.refused_share(np.ones(len(units.nodes), bool))) * units["lengths"])
 
 
-def of_links(name: str, values: Callable[[Units], Array] | None = None) -> Derived:
+def of_links(
+    name: str, values: Callable[[Units], Array] | None = None, possible: Range | None = None
+) -> Derived:
     """A derived property that is known where a node's links were read."""
-    return Derived(name, phase=LINKS, uses=("degree",), values=values)
+    return Derived(name, phase=LINKS, uses=("degree",), values=values, possible=possible)
 
 
 EVERY_NODE = Derived("node", values=lambda units: np.ones(len(units)))
 MEMBERSHIP = Derived("member")  # of the domain that is asked about
-EDGE_ENDS = of_links("edge_ends")  # has the mean of the degree, as well as the design can give it
-DEGREE = Property("degree", "Neighbours per {noun}", phase=LINKS)
-_SQUARE_DEGREE = of_links("square_degree", lambda units: units.values_of("degree") ** 2)
+EDGE_ENDS = of_links(
+    "edge_ends", possible=Range(0)
+)  # has the mean of the degree, as well as the design can give it
+DEGREE = Property("degree", "Neighbours per {noun}", phase=LINKS, least=0)
+_SQUARE_DEGREE = of_links("square_degree", lambda units: units.values_of("degree") ** 2, Range(0))
 
 _COUNT = Statistic("size", "", _size, Unit.COUNT, is_total=True)
 SIZE = Question(_COUNT, EVERY_NODE, "size", "{Nouns}{joined}")

@@ -9,6 +9,7 @@ from crawler.sources.site.base import EXTERNAL_LINKS, HTML_BYTES, NOINDEX
 from crawler.sources.site.urls import normalise
 from inference.data.arrays import Array
 from inference.data.units import Units
+from inference.variance import Range
 from storage.network import Property
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.content.plain import visible_text
@@ -30,7 +31,11 @@ def _share_of_links_broken(units: Units) -> Array:
 
 BROKEN_LINK_SHARE = Question(
     FRACTION,
-    *(of_links("broken", _share_of_links_broken), "broken_link_share", "Links that are broken"),
+    *(
+        of_links("broken", _share_of_links_broken, Range(0, 1)),
+        "broken_link_share",
+        "Links that are broken",
+    ),
 )
 REDIRECT_SHARE = Question(FRACTION, Derived("moved"), "redirect_share", "Addresses that redirect")
 ERROR_SHARE = Question(FRACTION, Derived("error"), "error_share", "Addresses that give an error")

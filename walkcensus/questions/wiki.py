@@ -1,7 +1,6 @@
 """What is particular to a wiki: articles and redirects, wikitext, and history."""
 
 import fnmatch
-import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, cached_property
 from typing import Any, ClassVar
@@ -9,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from crawler.files.names import tidy
+from crawler.patterns import UserPattern
 from crawler.sources.archive import OF_HISTORY
 from crawler.sources.base import BYTES
 from crawler.sources.mediawiki.facts import DISAMBIGUATION, FACTS, REDIRECT
@@ -154,8 +154,9 @@ class WikiProfile(Profile):
         (True, True, False)
         """
         globs = (self._names.template_called(each) or each for each in glob.split("|"))
-        pattern = re.compile("|".join(map(fnmatch.translate, globs)), re.IGNORECASE)
-        return cache(lambda name: bool(pattern.match(name)))
+        either = "|".join(map(fnmatch.translate, globs))
+        pattern = UserPattern(f"(?i)^(?:{either})", "--template", glob)
+        return cache(lambda name: bool(pattern.search_name(name)))
 
     def way_to_text(self, run: Run) -> str:
         return f"Read it with {run.resuming_with('--text')}"

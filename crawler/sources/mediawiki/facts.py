@@ -28,7 +28,7 @@ class Fact(NamedTuple):
 
 def of_articles(name: str, label: str = "", phase: str = "") -> Property:
     """A property that is told of articles alone, since redirects would dilute it."""
-    return Property(name, label, phase=phase, unless=REDIRECT.name)
+    return Property(name, label, phase=phase, unless=REDIRECT.name, least=0)
 
 
 def _has_pageprop(*names: str) -> Callable[[Json], bool]:

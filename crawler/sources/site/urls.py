@@ -1,6 +1,5 @@
 """One spelling for each URL, and which URLs belong to the site."""
 
-import fnmatch
 import re
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from urllib.parse import quote, urljoin, urlsplit
 from ada_url import join_url
 from w3lib.url import safe_url_string
 
+from crawler.patterns import AddressPattern, UserPattern, name_pattern
 from crawler.web.hosts import origin_of
 
 MOST_URL_LENGTH = 2000
@@ -20,11 +20,20 @@ _INDEX_PAGE = re.compile(r"/index\.html?$")
 _SESSION_IN_PATH = re.compile(r";(?:jsessionid|phpsessid)=[^/]*", re.IGNORECASE)
 _NEVER_CONTENT = re.compile(
     r"(?:utm_\w+|fbclid|gclid|dclid|msclkid|yclid|mc_[ce]id|_ga|phpsessid|jsessionid"
-    r"|aspsessionid\w*)(?:=|$)",
+    r"|aspsessionid\w*|__cf_chl_\w+|(?:mod)?pagespeed(?==noscript))(?:=|$)",
     re.IGNORECASE,
 )
 _MAYBE_SESSION = re.compile(r"(sid|sessid|session|session_?id)(?:=(.*)|$)", re.IGNORECASE)
 _TOKEN_LENGTH = 16
+# An application that is sent no cookie may put its session in every link, under a name of its own.
+_SESSION_BY_ANOTHER_NAME = re.compile(
+    rf"(\w*(?:sid|sess\w*)|zenid|cftoken|s)=([\w%,-]{{{_TOKEN_LENGTH},}})$", re.IGNORECASE
+)
+# What a CDN, a firewall or a host adds to a site: hidden e-mail addresses, challenges and traps.
+_OF_A_SERVICE = re.compile(
+    r"/(?:cdn-cgi/|_Incapsula_Resource|akam/\d|_sec/cp_challenge/|_fs-ch-|\.within\.website/"
+    r"|\.well-known/(?:sgcaptcha|captcha|ddos-guard|vercel)/|_vercel/|\.netlify/|_next/image\?)"
+)
 _FOLDER_ENDING = re.compile(r"/(?:(?:index|default)\.(?:html?|php|aspx?))?$", re.IGNORECASE)
 _ESCAPE = re.compile(r"%[0-9A-Fa-f]{2}")
 _NOT_A_PAGE = re.compile(
@@ -72,7 +81,7 @@ def session_kind(pair: str) -> str | None:
     >>> session_kind("sid=7"), session_kind("SID=0123456789abcdef"), session_kind("side=7")
     ('sid=short', 'sid=long', None)
     """
-    found = _MAYBE_SESSION.match(pair)
+    found = _MAYBE_SESSION.match(pair) or _SESSION_BY_ANOTHER_NAME.match(pair)
     length = "long" if found and len(found[2] or "") >= _TOKEN_LENGTH else "short"
     return f"{found[1].lower()}={length}" if found else None
 
@@ -144,6 +153,11 @@ def _plain_escape(escape: re.Match[str]) -> str:
     return character if unreserved else escape[0].upper()
 
 
+def is_of_a_service(url: str) -> bool:
+    """Whether it belongs to a service in front of the site, and so is neither page nor link."""
+    return bool(_OF_A_SERVICE.search(url))
+
+
 def names_a_file(url: str, *, surely: bool = False) -> bool:
     path = url.partition("?")[0]
     return bool(_NOT_A_PAGE.match(path, path.rfind("."))) and not (
@@ -151,19 +165,16 @@ def names_a_file(url: str, *, surely: bool = False) -> bool:
     )
 
 
-def pattern_of(text: str) -> re.Pattern[str]:
-    """A regular expression, or else a shell pattern such as `*.pdf`."""
-    try:
-        return re.compile(text)
-    except re.error:
-        return re.compile(fnmatch.translate(text))
+def pattern_of(text: str) -> UserPattern:
+    return name_pattern(text, "--title")
 
 
 class Scope:
     def __init__(self, prefix: str, include: Sequence[str], exclude: Sequence[str]) -> None:
         self.prefix = prefix
-        self._include = [pattern_of(text) for text in include]
-        self._exclude = [pattern_of(text) for text in exclude]
+        folder = path_of(folder_of(prefix))
+        self._include = [AddressPattern(text, "--include", folder) for text in include]
+        self._exclude = [AddressPattern(text, "--exclude", folder) for text in exclude]
 
     def __contains__(self, url: str) -> bool:
         if not url.startswith(self.prefix) or len(url) > MOST_URL_LENGTH:
@@ -176,6 +187,6 @@ class Scope:
                 len(segments) - len(set(segments)) < MOST_SEGMENT_REPEATS
                 or max(map(segments.count, segments)) <= MOST_SEGMENT_REPEATS
             )
-            and not any(pattern.search(url) for pattern in self._exclude)
-            and (not self._include or any(pattern.search(url) for pattern in self._include))
+            and not any(pattern.fits(url) for pattern in self._exclude)
+            and (not self._include or any(pattern.fits(url) for pattern in self._include))
         )
