@@ -34,7 +34,7 @@ def stage_of(path):
     if not path.exists():
         return "set-up"
     state = read_run(path).state
-    return state.content_plan.doing or state.plan.doing or ("walk" if state.starts else "set-up")
+    return state.plan.doing or ("walk" if state.starts else "set-up")
 
 
 def all_of(path):

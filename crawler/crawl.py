@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import replace
 
-from crawler.designs.content.design import WithContent
+from crawler.designs.content.reading import open_text
 from crawler.designs.registry import DESIGNS, choose_design
 from crawler.designs.stopping import StoppingRule
 from crawler.fetching.cache import PageCache
@@ -101,7 +101,7 @@ class Crawl:
             cache, design = await self.open(), DESIGNS[self.state.design]
             await recheck(cache, self._pause)
             if self.state.content.is_asked:
-                return await WithContent(cache, design).run(stopping)
+                await open_text(cache)
             return await design(cache).run(stopping)
         except NoMoreRequests:
             return "max_requests"

@@ -8,8 +8,9 @@ from typing import Any
 
 from crawler.designs.registry import choose_design
 from crawler.fetching.reader import Reader
+from crawler.frames import Draws, Page
 from crawler.randomness import stream
-from crawler.sources.base import Draws, Missing, Moved, Page, Source
+from crawler.sources.base import Missing, Moved, Source
 from crawler.sources.registry import choose_source
 from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.sitemaps import Sitemap
@@ -69,11 +70,11 @@ class Probe:
         reader = Reader(source, self.web)
         if source.offers_draws:
             with self._spending(_REQUESTS_FOR_DRAWS):
-                drawn = await source.draw(self._random, http)
+                drawn = await source.frame.draw(self._random, http)
                 self.drawn = drawn.keys if isinstance(drawn, Draws) else drawn or ()
                 if isinstance(drawn, Draws) and drawn.share:
                     self.nodes = len(drawn.keys) / drawn.share
-        if math.isfinite(source.listing_price(1, 1)):
+        if math.isfinite(source.frame.listing_price(1, 1)):
             with self._spending(_REQUESTS_FOR_TYPICAL):
                 await self._read_typical(reader, source.batch_size)
         if isinstance(source, ReachedSite):

@@ -15,8 +15,9 @@ import numpy as np
 
 from crawler.fetching.cache import PageCache
 from crawler.fetching.recording import plain_value
+from crawler.frames import Page
 from crawler.randomness import stream
-from crawler.sources.base import Missing, Page, Present, Reading
+from crawler.sources.base import Missing, Present, Reading
 from crawler.web.budget import Budget, NoMoreRequests
 from crawler.web.client import Http
 from crawler.web.session import Web

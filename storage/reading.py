@@ -220,7 +220,7 @@ def _copy_with_log(path: Path) -> Iterator[Path]:
 
 
 def _state(database: sqlite3.Connection) -> RunState:
-    """The run's state. One of an older format is upgraded in memory, apart from the large tables."""
+    """The run's state. An older format's is upgraded in memory, without the large tables."""
     (version,) = database.execute("PRAGMA user_version").fetchone()
     with closing(sqlite3.connect(":memory:")) as copy:
         copy.execute("CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL)")

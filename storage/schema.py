@@ -170,6 +170,15 @@ MIGRATIONS = [
                 'members', json_extract(value, '$.noun'),
                 'linked', json_extract(value, '$.population'))
             END) WHERE name = 'network';
+        UPDATE state SET value = coalesce((
+            SELECT json_set(state.value,
+                '$.doing', replace(json_extract(other.value, '$.doing'), 'all pages', 'all nodes'),
+                '$.until', json_extract(other.value, '$.until'),
+                '$.beside', json_array())
+            FROM state AS other
+            WHERE other.name = 'content_plan' AND json_extract(other.value, '$.doing') IS NOT NULL
+            ), value) WHERE name = 'plan';
+        DELETE FROM state WHERE name = 'content_plan';
         INSERT OR IGNORE INTO state
             SELECT 'content', '{"text": false}' FROM state WHERE name = 'settings';
         """,

@@ -165,7 +165,6 @@ class RunState:
     seeding: Seeding = field(default_factory=Seeding)
     starts: Starts | None = None
     plan: Plan = field(default_factory=Plan)
-    content_plan: Plan = field(default_factory=Plan)
     # By the stopping rule, by HTTP, and by the source, which alone knows what its part holds.
     checks: Checks = field(default_factory=Checks)
     traffic: Traffic = field(default_factory=Traffic)
@@ -211,7 +210,6 @@ _TYPED: dict[str, tuple[type, str]] = {
     "drift": (Drift, "drift"),
     "starts": (Starts, "starts"),
     "plan": (Plan, "plan"),
-    "content_plan": (Plan, "content_plan"),
     "progress": (Progress, "progress"),
     "checks": (Checks, "progress"),
     "traffic": (Traffic, "progress"),

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from walkcensus.version import __version__
 
 if TYPE_CHECKING:
-    from crawler.sources.base import Draws, Missing, Moved, Page, Source
+    from crawler.frames import Draws, Page
+    from crawler.sources.base import Missing, Moved, Source
     from crawler.web.client import Http
     from inference.intervals import Estimate
     from storage.errors import (
@@ -67,7 +68,8 @@ __all__ = [
 
 # Imported on first use, so that `walkcensus --help` loads no numerical library.
 _HOMES = {
-    "crawler.sources.base": "Draws Missing Moved Page Source",
+    "crawler.frames": "Draws Page",
+    "crawler.sources.base": "Missing Moved Source",
     "crawler.web.client": "Http",
     "inference.intervals": "Estimate",
     "storage.errors": (

@@ -120,7 +120,7 @@ def _offers(probe: Probe) -> Iterator[str]:
             yield f"a sitemap of {len(sitemap.pages):,} URLs"
         elif sitemap.sitemaps:
             yield f"an index of {len(sitemap.sitemaps):,} sitemaps"
-    if math.isfinite(source.listing_price(1, 0)):
+    if math.isfinite(source.frame.listing_price(1, 0)):
         yield f"a listing of all {network.noun}"
     if statistics := network.site_statistics:
         yield f"its own counts ({', '.join(f'{n:,} {what}' for what, n in statistics.items())})"
@@ -152,7 +152,7 @@ def _requests_for_all(probe: Probe) -> float:
     nodes = probe.nodes or (network.site_statistics or {}).get("pages", math.inf)
     ends = [len(p.neighbours) if p.link_ends is None else p.link_ends for p in probe.typical]
     links = nodes * _LINKS_AN_END * sum(ends) / len(ends)
-    return _REQUESTS_BEFORE_A_LISTING + source.listing_price(nodes, links)
+    return _REQUESTS_BEFORE_A_LISTING + source.frame.listing_price(nodes, links)
 
 
 def _seconds_a_request(probe: Probe) -> float:

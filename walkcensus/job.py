@@ -31,7 +31,7 @@ from walkcensus.analysis.run import Run
 from walkcensus.dataset.dataset import profile_of
 from walkcensus.options.declaring import FilePath
 from walkcensus.options.given import Given
-from walkcensus.questions.question import Query
+from walkcensus.questions.question import OF_LINKS, Query
 from walkcensus.result import Result
 from walkcensus.version import __version__
 
@@ -194,6 +194,7 @@ class CrawlJob:
             state.checks,
             lambda: is_narrow(self.current_run(), limits),
             lambda: variances(self.current_run(), limits),
+            next((each.subject.phase for each in OF_LINKS if each.key == limits.target), ""),
         )
         await self.crawl.run(stopping, self.interrupt)
 

@@ -22,8 +22,13 @@ class StoppingRule:
         checks: Checks,
         is_narrow: Callable[[], bool],
         variances: Callable[[], Mapping[str, float]] = dict,
+        phase: str = "",
     ) -> None:
-        """`variances` tells what each part of the sample adds to that of the wanted estimate."""
+        """`variances` tells what each phase of the sample adds to that of the wanted estimate.
+
+        `phase` is one that the estimate needs, and that the run might otherwise go without.
+        """
+        self.phase = phase
         self.variances = variances
         self.limits = limits
         self.last_step = limits.steps or math.inf

@@ -8,7 +8,9 @@ from crawler.fetching.journal import Journal
 from crawler.fetching.pages import Pages
 from crawler.fetching.reader import Reader
 from crawler.fetching.recording import Names, make_record
-from crawler.sources.base import Missing, Moved, Page, Source
+from crawler.frames import Page
+from crawler.sources.archive import Archive
+from crawler.sources.base import Missing, Moved, Source
 from crawler.web.client import MOST_REDIRECTS
 from crawler.web.session import Web
 from storage.errors import InputError
@@ -25,6 +27,7 @@ class PageCache:
         self.source = source
         self.web = web
         self.journal = journal
+        self.archive: Archive | None = None  # once text or history is asked of the source
         self.pages = Pages(snapshot.pages)
         self.names = Names(snapshot.names, source.numbered, journal.add_name)
         self.reader = Reader(source, web, self._read_before)

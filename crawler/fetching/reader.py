@@ -5,7 +5,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from crawler.sources.base import Missing, Page, Reading, Source
+from crawler.frames import Page
+from crawler.sources.base import Missing, Reading, Source
 from crawler.sources.failures import left_out
 from crawler.web.blocks import REFUSALS, BlockedError
 from crawler.web.client import Http

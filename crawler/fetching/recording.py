@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from crawler.sources.base import Missing, Page
+from crawler.frames import Page
+from crawler.sources.base import Missing
 from storage.errors import InputError
 from storage.network import Property
 from storage.records import HUB, LINK, NO_NODE, OK, WEIGHT, Key, PageRecord

@@ -5,13 +5,18 @@ import json
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from crawler.fetching.cache import PageCache, batches
+from crawler.frames import Page
+from crawler.randomness import lots
 from crawler.sources.archive import PAGES_PER_REQUEST, Archive
 from crawler.web.client import Http
 from crawler.web.reply import BrokenReadError
 from storage.histories import NO_SIZE, UNLISTED, Past
 from storage.phases import HISTORY, TEXT
-from storage.texts import HUGE, MOST_WIKI_BYTES, NOT_WIKITEXT, Revision
+from storage.records import NO_NODE
+from storage.texts import GONE, HUGE, MOST_WIKI_BYTES, NOT_WIKITEXT, Revision
 
 _MOST_REDIRECT_BYTES = 1000  # a longer revision whose text is not read counts as an article
 Stood = dict[tuple[int, str], tuple[int, int] | None]  # a revision and its size, by page and date
@@ -174,3 +179,41 @@ async def side_by_side(
     await asyncio.gather(*(lane() for _ in range(width + 1)))
     if errors:
         raise errors[0]
+
+
+async def open_text(cache: PageCache) -> None:
+    """Open the source's archive, and give the pages read earlier the text that they lack.
+
+    Drawn pages get theirs in a phase. Under any other design, text comes with each page read.
+    """
+    state, http = cache.journal.state, Http(cache.web, "set-up")
+    is_a_phase = state.design == "draws"
+    cache.archive = archive = await cache.source.open_archive(http, with_pages=not is_a_phase)
+    http.forget()
+    if archive is None:
+        await _read_again(cache, _lacking_text(cache))
+        return
+    assert state.network
+    state.network = replace(state.network, wiki_names=archive.names)
+    if not is_a_phase:
+        await ContentReader(cache, archive).read_texts(_lacking_text(cache))
+
+
+def _lacking_text(cache: PageCache) -> list[int]:
+    """The pages that were read before text was asked for: the visited first, in random order."""
+    journal, held = cache.journal, {record.page for record in cache.journal.texts}
+    pages = (cache.pages[index] for index in cache.pages if index not in held)
+    ids = np.array([page.id for page in pages if page.live and not page.is_minor], np.int64)
+    is_spare = ~np.isin(ids, [*journal.visited, *(pick.page for pick in journal.picks)])
+    return list(ids[np.lexsort((lots(journal.state.settings.seed, ids), is_spare))].tolist())
+
+
+async def _read_again(cache: PageCache, lacking: list[int]) -> None:
+    async def read(batch: list[int]) -> None:
+        readings = await cache.reader.read(list(map(cache.names.key_of, batch)), TEXT)
+        for index, reading in zip(batch, readings, strict=True):
+            text = reading.text if isinstance(reading, Page) else None
+            cache.keep_text(index, Revision(None, GONE) if text is None else text)
+
+    lacking = [index for index in lacking if cache.pages[index].same_as == NO_NODE]
+    await side_by_side(read, batches(lacking, cache.source.batch_size), cache.web.concurrency)

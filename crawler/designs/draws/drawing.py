@@ -14,17 +14,19 @@ import numpy as np
 from crawler.designs.draws.spreading import Spreading
 from crawler.fetching.cache import PageCache
 from crawler.fetching.recording import plain_value
+from crawler.frames import Draws, Page
 from crawler.notices import notices
 from crawler.randomness import stream
-from crawler.sources.base import Draws, Missing, Page
+from crawler.sources.base import Missing
 from crawler.web.client import Http
 from storage.arcs import Arc
 from storage.errors import InputError
 from storage.observations import DrawBatch, Pick
+from storage.phases import DRAWS
 from storage.records import Key
 from storage.strata import UNLISTED, is_listed, with_shares
 
-PURPOSE = "draws"
+FEWEST_ARCS = 4  # to plan by: the nodes of one may be unlike the rest, and fewer or more
 _ARCS = "arcs"  # among the parts that have ended, once the source refuses one
 _MOST_IN_VAIN = 8  # successive batches without a share or a new node
 Ids = np.ndarray[Any, Any]
@@ -33,7 +35,7 @@ Ids = np.ndarray[Any, Any]
 class Drawing:
     def __init__(self, cache: PageCache) -> None:
         self._cache = cache
-        self._journal = cache.journal
+        self._journal, self._frame = cache.journal, cache.source.frame
         self._batches = batches = cache.journal.draws
         self._ended = cache.journal.state.plan.ended
         self._seed = cache.journal.state.settings.seed
@@ -70,12 +72,12 @@ class Drawing:
 
     @property
     def spent(self) -> int:
-        return self._journal.state.traffic.spent_on.get(PURPOSE, 0)
+        return self._journal.state.traffic.spent_on.get(DRAWS, 0)
 
     @property
     def unit_cost(self) -> float:
         """The requests that a batch has taken, less one that checked the first."""
-        return max((self.spent - 1) / len(self._batches), 1)
+        return max((self.spent - 1) / max(len(self._batches), 1), 1)
 
     def requests_for(self, batches: int) -> int:
         """At most, if some batches take one request and others several."""
@@ -92,7 +94,7 @@ class Drawing:
         if not self._can_list:
             return len(self._batches) * undrawn / self.share
         most = self.nodes * (1 + 2 * math.sqrt(undrawn / max(self.count, 1)))
-        return self._cache.source.listing_price(most, 0)
+        return self._frame.listing_price(most, 0)
 
     def ranks(self, batches: int | None = None) -> tuple[Ids, Ids]:
         """The nodes of the first batches, and a rank for each: the lowest are a random sample.
@@ -122,7 +124,7 @@ class Drawing:
             if self._spreading and _ARCS not in self._ended:
                 # No more than the budget covers, or the quickest of them would take the last of it.
                 budget = self._cache.web.budget
-                covered = (budget.left + budget.reserved.get(PURPOSE, 0)) / self.requests_for(1)
+                covered = (budget.left + budget.reserved.get(DRAWS, 0)) / self.requests_for(1)
                 count = int(min(batches - len(self._batches), max(covered, 1)))
                 arcs = self._spreading.upcoming()[:count]
                 if not arcs:
@@ -136,14 +138,14 @@ class Drawing:
         if not self._can_list:
             await self.draw_up_to(sys.maxsize)
         elif not self.has_all:
-            http = Http(self._cache.web, PURPOSE)
-            self._add_the_rest(await self._cache.source.list_nodes(http))
+            http = Http(self._cache.web, DRAWS)
+            self._add_the_rest(await self._frame.list_nodes(http))
             http.forget()
 
     async def list_links(self) -> None:
         """Read every node, in place of whatever was read of it before."""
         http = Http(self._cache.web, "listing")
-        pages = await self._cache.source.list_links(http)
+        pages = await self._frame.list_links(http)
         for key, page in pages.items():
             self._cache.store(self._cache.names.id_of(key), page)
         for index in np.setdiff1d(self.distinct, self._ids_of(list(pages))).tolist():
@@ -153,13 +155,13 @@ class Drawing:
 
     @property
     def _can_list(self) -> bool:
-        return self._cache.source.listing_price(self.nodes, 0) < math.inf
+        return self._frame.listing_price(self.nodes, 0) < math.inf
 
     async def _draw_next(self) -> bool:
-        source, web = self._cache.source, self._cache.web
-        http, before = Http(web, PURPOSE), self.spent
-        web.budget.require(1, PURPOSE)
-        drawn = await source.draw(self._random(len(self._batches)), http)
+        web = self._cache.web
+        http, before = Http(web, DRAWS), self.spent
+        web.budget.require(1, DRAWS)
+        drawn = await self._frame.draw(self._random(len(self._batches)), http)
         http.forget()
         if isinstance(drawn, str | int):
             drawn = [drawn]
@@ -184,8 +186,8 @@ class Drawing:
             while waiting or asked:
                 while waiting and len(asked) < web.concurrency:
                     await self._give_way()
-                    (number, arc), http = waiting.popleft(), Http(web, PURPOSE)
-                    drawing = self._cache.source.draw_arc(arc, self._random(number), http)
+                    (number, arc), http = waiting.popleft(), Http(web, DRAWS)
+                    drawing = self._frame.draw_arc(arc, self._random(number), http)
                     asked.append((http, asyncio.create_task(drawing)))
                 drawn = await asked[0][1]
                 asked.popleft()[0].forget()
@@ -230,7 +232,7 @@ class Drawing:
         share_fits = drawn.share is None or -1e-9 <= drawn.share <= 1 + 1e-6 - self.share
         if lengths != {len(drawn.keys)} or not share_fits:
             raise InputError(
-                f"{type(self._cache.source).__name__}.draw returned Draws that cannot be used. Give"
+                f"{type(self._frame).__name__}.draw returned Draws that cannot be used. Give"
                 " one title and one value of each property for each key, and shares that add up"
                 " to at most 1."
             )

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 
 from crawler.designs.draws.components import Components
-from crawler.designs.draws.drawing import Drawing, Ids
+from crawler.designs.draws.drawing import FEWEST_ARCS, Drawing, Ids
 from crawler.fetching.cache import PageCache
 from crawler.randomness import stream
 from storage import strata
@@ -16,12 +16,11 @@ from storage.records import PageRecord
 from storage.state import Starts
 
 PURPOSE = "links of draws"
-FEWEST_ARCS = 4  # to plan by: the nodes of one may be unlike the rest, and fewer or more
 _SHARES = {strata.LARGE: 0.14, strata.REDIRECT: 0.42, strata.ORDINARY: 0.44}
 _MOST_FOLLOWED = 64  # for one piece; if that does not place it, it stays in doubt
 
 
-class Subsample:
+class LinkReader:
     """The draws of the lowest ranks are read, which are a random sample of them.
 
     Redirects and large pages are read more often than their numbers would have it. Redirects have

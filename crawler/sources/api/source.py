@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+from crawler.frames import Page
 from crawler.notices import notices
 from crawler.patterns import UserPattern
 from crawler.sources.api.description import Description
 from crawler.sources.api.lists import ListReader, Neighbours
 from crawler.sources.api.replies import Endpoint, UnavailableError, UnreadableError, pick
-from crawler.sources.base import DEFAULT_HUB_LIMIT, Missing, Moved, Page, Reading, Source
+from crawler.sources.base import DEFAULT_HUB_LIMIT, Missing, Moved, Reading, Source
 from crawler.sources.failures import left_out
 from crawler.web.blocks import BlockedError
 from crawler.web.client import Http

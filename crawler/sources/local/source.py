@@ -10,8 +10,9 @@ from scipy.sparse import csgraph
 
 from crawler.files.names import tidy
 from crawler.files.receipts import announce
+from crawler.frames import Page
 from crawler.graph import Graph
-from crawler.sources.base import Page, Reading, Source
+from crawler.sources.base import Reading, Source
 from crawler.sources.local.earlier import earlier_graph
 from crawler.sources.local.names import pack_names
 from crawler.web.client import Http

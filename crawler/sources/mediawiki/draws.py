@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from crawler.frames import Draws
 from crawler.notices import notices
-from crawler.sources.base import Draws
 from crawler.sources.mediawiki import listing, random_list
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, listed
 from crawler.sources.mediawiki.pages import Recorder, WikiPage, absorb_into

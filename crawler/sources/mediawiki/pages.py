@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 from itertools import islice
 from typing import Any
 
-from crawler.sources.base import MOST_NODE_NUMBER, Draws, Page
+from crawler.frames import Draws, Page
+from crawler.sources.base import MOST_NODE_NUMBER
 from crawler.sources.mediawiki.api import Json, flag, merged
 from crawler.sources.mediawiki.facts import Facts
 from crawler.sources.mediawiki.pricing import in_links_kept

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from crawler.frames import Draws, Page
 from crawler.notices import notices
-from crawler.sources.base import DEFAULT_HUB_LIMIT, Draws, Page, Present, Reading, Source
+from crawler.sources.base import DEFAULT_HUB_LIMIT, Present, Reading, Source
 from crawler.sources.mediawiki import discovery, listing, pricing
 from crawler.sources.mediawiki import namespaces as spaces
 from crawler.sources.mediawiki.api import (

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from crawler.sources.base import Missing, Page, Reading
+from crawler.frames import Page
+from crawler.sources.base import Missing, Reading
 from crawler.sources.site.base import Site
 from crawler.sources.site.document import is_html
 from crawler.sources.site.series import SERIES

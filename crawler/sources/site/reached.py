@@ -4,7 +4,8 @@ from contextlib import suppress
 from typing import Any
 from zlib import crc32
 
-from crawler.sources.base import Missing, Moved, Page, Reading
+from crawler.frames import Page
+from crawler.sources.base import Missing, Moved, Reading
 from crawler.sources.site.absence import Absence
 from crawler.sources.site.base import Site
 from crawler.sources.site.listing import Listing

@@ -7,13 +7,13 @@ import random
 
 import numpy as np
 import pytest
+from crawler.designs.draws.planner import Planner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walkcensus
-from crawler.designs.draws.planner import Planner
-from crawler.designs.draws.subsample import Subsample
 from crawler.web.budget import NoMoreRequests
+from inference.subsample import Subsample
 from storage.errors import NetworkError
 from tests.networks import Drawable, wiki_of, wiki_of_works, wiki_with_islands
 from tests.support import killed_once, query, sample_of

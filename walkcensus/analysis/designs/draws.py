@@ -48,7 +48,10 @@ class DrawsEvidence(Evidence):
         super().__init__(run, asked)
         self.batches = Batches(run)
         self._walk = WalkEvidence(run, replace(asked, population=None))
-        self._of_all = (asked.population or run.settings.population) == "all"
+        self._is_of_a_subject = not run.network.population.is_linked
+        self._of_all = (
+            self._is_of_a_subject or (asked.population or run.settings.population) == "all"
+        )
         self._noun = run.network.noun
 
     @property
@@ -224,7 +227,8 @@ class DrawsEvidence(Evidence):
 
     @property
     def skips_links(self) -> bool:
-        return self._of_all and self.run.states[0].content.is_asked and not len(self._of_read)
+        may_skip = self._is_of_a_subject or self.run.states[0].content.is_asked
+        return self._of_all and may_skip and not len(self._of_read)
 
     @property
     def _is_unplaced(self) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from crawler.sources.base import Page
+from crawler.frames import Page
 from inference.data.arrays import Array
 from storage.layers import WITHHELD
 from storage.site_marks import ACTION, FORBIDDEN, NOFOLLOW, ONE_SHELL, SHELL, SOFT_404

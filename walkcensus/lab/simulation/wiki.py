@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from crawler.frames import Draws, Page
 from crawler.graph import IN, OUT, Array
-from crawler.sources.base import Draws, Page
 from crawler.sources.local.source import GraphSource
 from crawler.sources.mediawiki import pricing
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST
