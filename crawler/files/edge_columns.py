@@ -110,7 +110,7 @@ def inferred(
                 " Give two nodes in each row, or choose the columns with --columns."
             )
         source, target = columns[:2]
-        if not is_known and not options.bipartite:
+        if not (is_known or options.bipartite or options.split):
             _doubt_first_two(columns, table)
     others = [column for column in columns if column not in (source, target)]
     weight = _weight(others, table, by_name_only=bool(named)) if options.weighted else None
@@ -153,8 +153,9 @@ def _doubt_first_two(columns: list[Column], table: Table) -> None:
     if first.is_distinct and _lists_neighbours(columns):
         raise InputError(
             f"{table.receipt.file} is not an edge list but seems to be an adjacency list, with all"
-            " of a node's neighbours in one row. Save one edge in each row. If it has that already,"
-            " choose its columns with --columns."
+            " of a node's neighbours in one row. If they are in one cell, name what parts them with"
+            " --split; else save one edge in each row. If it has that already, choose its columns"
+            " with --columns."
         )
     if len(columns) > _COLUMNS_TO_COMPARE and not any(header):
         raise InputError(

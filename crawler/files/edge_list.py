@@ -12,6 +12,7 @@ from crawler.files.edge_rows import commented_header, hashtag_rows, split_header
 from crawler.files.links import WHOLE, FileOptions, Links, number_nodes, two_readings, two_sides
 from crawler.files.matrices import table_matrix
 from crawler.files.missing_ends import MISSING, missing_names
+from crawler.files.name_lists import WHOLE_CELLS, list_mark, one_edge_a_row
 from crawler.files.names import property_name
 from crawler.files.receipts import Receipt, shortened
 from crawler.files.tables import Row, Table, parse_numbers, split_table
@@ -35,9 +36,8 @@ def table_links(lines: list[str], receipt: Receipt, options: FileOptions) -> Lin
     is_snap = any(map(_SNAP_COUNT.match, comments))
     above = commented_header(table, options)
     table.settle_marked([] if konect or is_snap else hashtag_rows(table, above, options))
-    if not (konect or is_snap or above or options.columns or attribute_weights is not None) and (
-        matrix := table_matrix(table, options)
-    ):
+    is_list = konect or is_snap or above or options.columns or options.split
+    if not (is_list or attribute_weights is not None) and (matrix := table_matrix(table, options)):
         return matrix
     if table.separator == " ":
         table.rows = [_without_remark(row) if row.width > 2 else row for row in table.rows]
@@ -62,12 +62,15 @@ def table_links(lines: list[str], receipt: Receipt, options: FileOptions) -> Lin
         if header is above and above and chosen.weight is None and options.weighted:
             chosen = _with_plain_weight(chosen, used)
     source, target, alone = columns[chosen.source], columns[chosen.target], set[str]()
+    mark = options.split or list_mark(source, target, rows, receipt)
+    if mark and mark != WHOLE_CELLS:
+        rows, alone = one_edge_a_row(rows, chosen[:2], mark, receipt)
+        columns = _of_rows(columns, rows, receipt)
+        source, target = columns[chosen.source], columns[chosen.target]
     if options.missing_ends and (missing := missing_names((source, target), rows, table)):
-        alone = (source.values | target.values) - missing
+        alone = (alone | source.values | target.values) - missing
         rows = [r for r in rows if missing.isdisjoint(map(r.cell, chosen[:2]))]
-        if not rows:
-            raise _no_edges(receipt)
-        columns = [Column(rows, each.position, each.heading) for each in columns]
+        columns = _of_rows(columns, rows, receipt)
         source, target = columns[chosen.source], columns[chosen.target]
     _check_ends(source, target, rows, table, options)
     _record(columns, chosen, receipt, options)
@@ -136,6 +139,12 @@ def _no_edges(receipt: Receipt) -> InputError:
     return InputError(
         f"{receipt.file} holds no edges. Give a file with two node names on each line."
     )
+
+
+def _of_rows(columns: list[Column], rows: list[Row], receipt: Receipt) -> list[Column]:
+    if not rows:
+        raise _no_edges(receipt)
+    return [Column(rows, each.position, each.heading) for each in columns]
 
 
 def _without_attributes(lines: list[str]) -> dict[int, str] | None:

@@ -19,7 +19,7 @@ from crawler.files.workbooks import is_workbook, workbook_tabs
 from crawler.graph import Graph, graph_of
 from storage.errors import InputError
 
-_OF_TABLES = ("columns", "first_row", "hash_rows")
+_OF_TABLES = ("columns", "first_row", "hash_rows", "split")
 
 
 def load_graph(
@@ -32,11 +32,16 @@ def load_graph(
     columns: Sequence[str] = (),
     first_row: str | None = None,
     hash_rows: str | None = None,
+    split: str | None = None,
 ) -> Graph:
     """Takes every option of `walkcensus.options.files.Files`, and prints a file's receipt."""
-    options = FileOptions(encoding, unweighted, directed, bipartite, columns, first_row, hash_rows)
+    options = FileOptions(
+        encoding, unweighted, directed, bipartite, columns, first_row, hash_rows, split
+    )
     if not isinstance(target, str | Path):
-        _refuse_options(options, (*_OF_TABLES, "bipartite"), "a graph that is not in a file")
+        _refuse_options(
+            options, (*_OF_TABLES, "bipartite", "encoding"), "a graph that is not in a file"
+        )
         return graph_of(target, unweighted=unweighted, directed=directed)
     graph = read_graph(Path(target).expanduser(), options)
     announce(graph.receipts)

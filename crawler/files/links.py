@@ -27,6 +27,7 @@ class FileOptions:
     columns: Sequence[str] = ()
     first_row: str | None = None  # "header" or "edge"
     hash_rows: str | None = None  # "comments" or "edges"
+    split: str | None = None  # what parts the names in a cell, or "none"
     missing_ends: bool = True  # False to read NA as a name, as releases up to 0.2.0 did
 
     @property

@@ -17,7 +17,7 @@ _MOST_SECONDS = 30
 
 
 def cell_text(value: object) -> str:
-    """As a spreadsheet would write it to a CSV file, and on one line.
+    """As a spreadsheet would write it to a CSV file.
 
     >>> [cell_text(each) for each in (7.0, 0.25, True, datetime.datetime(2020, 1, 2), None)]
     ['7', '0.25', 'TRUE', '2020-01-02', '']
@@ -28,7 +28,7 @@ def cell_text(value: object) -> str:
         return str(int(value))
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
-    return "" if value is None else " ".join(str(value).splitlines())
+    return "" if value is None else "\n".join(str(value).splitlines())
 
 
 def _print_tabs(path: str) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -16,6 +17,7 @@ from crawler.files.workbook_cells import MOST_BYTES, MOST_CELLS, TOO_LARGE, cell
 from storage.errors import InputError
 
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"  # also a newer workbook with a password
+_QUOTED = re.compile(r'["\t\n]')
 _CONTENTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -90,7 +92,7 @@ def workbook_tabs(path: Path) -> dict[str, list[str]]:
 
 
 def _line(cells: Iterable[str]) -> str:
-    quoted = ('"' + c.replace('"', '""') + '"' if '"' in c or "\t" in c else c for c in cells)
+    quoted = ('"' + c.replace('"', '""') + '"' if _QUOTED.search(c) else c for c in cells)
     return "\t".join(quoted)
 
 

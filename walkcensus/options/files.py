@@ -53,6 +53,14 @@ class Files(TypedDict, total=False):
             "WHAT", "comments or edges: rows that start with # or %.", one_of("comments", "edges")
         ),
     ]
+    split: Annotated[
+        str | None,
+        _option(
+            "MARK",
+            "What parts several nodes in one cell: a mark, space, line or none.",
+            lambda value, _: str(value).strip() or "space",
+        ),
+    ]
 
 
 def file_options(given: Mapping[str, Any]) -> dict[str, Any]:

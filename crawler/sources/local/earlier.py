@@ -7,6 +7,7 @@ from pathlib import Path
 
 from crawler.files.graphs import read_graph
 from crawler.files.links import FileOptions
+from crawler.files.name_lists import WHOLE_CELLS
 from crawler.graph import Graph
 from storage.errors import InputError
 from storage.state import RunState
@@ -31,7 +32,7 @@ def earlier_graph(state: RunState) -> tuple[Graph, bool] | None:
         today = read_graph(path, options)
         if today.identity == network.identity:
             return today, False
-    options = replace(options, missing_ends=False)
+    options = replace(options, missing_ends=False, split=WHOLE_CELLS)
     of_0_1 = (replace(options, columns=c, first_row=r, hash_rows="comments") for r, c in _READINGS)
     for chosen in (options, *of_0_1):
         with suppress(InputError):

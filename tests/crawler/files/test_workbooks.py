@@ -46,7 +46,7 @@ def ods_row(text, rows=1, columns=1):
 def test_cells_are_read_as_they_show_and_by_their_row(tmp_path):
     cells = {"B3": ["007", 7, 0.25, True, 'a "b"\nc']}
     tabs = workbook_tabs(workbook(tmp_path / "named.csv", a=cells, hidden=cells, empty={}))
-    assert (list(tabs), tabs["a"][2].strip()) == (["a"], '007\t7\t0.25\tTRUE\t"a ""b"" c"')
+    assert (list(tabs), tabs["a"][2].strip()) == (["a"], '007\t7\t0.25\tTRUE\t"a ""b""\nc"')
     assert workbook_tabs(ods(tmp_path / "a.ods", ods_row("é", 2, 2))) == {"a": ["é\té"] * 2}
 
 
