@@ -15,7 +15,7 @@ from crawler.sources.site.reached import ReachedSite
 from crawler.web.hosts import origin_of
 from crawler.web.robots import Robots
 from storage.layers import SITEMAPS_UNREAD
-from storage.state import Limits, Politeness
+from storage.state import Limits, Politeness, RunState
 from walkcensus.analysis.sites.omissions import seen_in
 from walkcensus.crawling import run_blocking
 from walkcensus.job import IN_MEMORY, PRODUCT
@@ -42,6 +42,8 @@ def check(target: Any, **options: Unpack[CheckOptions]) -> Check:
     settings = given.settings(name, is_local=False, seed=0)
     probe = Probe(settings, given.politeness(Politeness(patience=_PATIENCE)), source, PRODUCT)
     run_blocking(probe.run)
+    if probe.network and probe.design:
+        given.refuse_unused(RunState(settings, network=probe.network, design=probe.design))
     return _findings(probe, given.limits(Limits()).max_requests or DEFAULT_REQUESTS)
 
 

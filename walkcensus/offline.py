@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack, overload
@@ -21,14 +21,18 @@ from walkcensus.analysis.questions import Questions, parse_questions
 from walkcensus.analysis.run import Run
 from walkcensus.comparison import Comparison
 from walkcensus.options import amounts
-from walkcensus.options.declaring import FilePath, declared, parsed
-from walkcensus.options.questions import ComparingOptions, Drawing, QuestionOptions
+from walkcensus.options.applying import OF_QUESTIONS, refuse_others, refuse_unused
+from walkcensus.options.declaring import FilePath, declared, is_given, parsed
+from walkcensus.options.questions import ComparingOptions, Drawing, Estimating, QuestionOptions
 from walkcensus.reporting.export import write_export
 from walkcensus.result import Result
 from walkcensus.sheet import FORMATS, Sheet, frame_of, notes_on, rows_of, write_sheet
 
 Runs = FilePath | Result | Sequence[FilePath]
 USUAL_SHEET = 200
+_FIGURE_FORMATS = ("svg", "png", "pdf")
+_OF_ROWS = declared(Estimating).keys() - {"confidence"}
+_OF_EDGES = ("first_steps",)
 
 
 def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -> Result:
@@ -37,8 +41,13 @@ def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -
     The options are those of `walkcensus estimate`, with underscores. `properties` maps names to
     functions of a page, whose values are estimated like any stored property.
     """
+    return _estimated(_loaded(run, *more), questions)
+
+
+def _estimated(run: Run, questions: Mapping[str, Any], **more: object) -> Result:
     asked = parse_questions(questions)
-    result = Result.of(analyse(_loaded(run, *more), asked))
+    _refuse_unused(run, {**questions, **more})
+    result = Result.of(analyse(run, asked))
     announce(result.analysis.columns.receipts)
     result.find_series()  # now, while the file is surely there
     return result
@@ -72,9 +81,9 @@ def sample(
         raise InputError(f"A sheet cannot be written as {path}. End it in .xlsx, .csv or .tsv.")
     count = None if precision else amounts.count(USUAL_SHEET if n is None else n, "pages")
     loaded = _loaded(run)
+    _refuse_unused(loaded, chosen)
     asked = suited(loaded, Questions(**chosen))
-    if asked.as_of and not asked.date:
-        raise InputError("A sheet is of one date. Give --as-of once, with a day.")
+    _refuse_several_dates(chosen, "A sheet")
     found = analyse(loaded, Questions(population=asked.population, as_of=asked.as_of))
     crawl = found.analysis.evidence.sample
     files = label_files(loaded, asked)
@@ -105,7 +114,7 @@ def compare(
     output: FilePath | None = None,
     *,
     figures: FilePath | None = None,
-    formats: str | Sequence[str] = ("svg", "png", "pdf"),
+    formats: str | Sequence[str] | None = None,
     **questions: Unpack[ComparingOptions],
 ) -> Comparison:
     """The difference b − a and the ratio b / a of every estimate that two independent runs share.
@@ -115,7 +124,10 @@ def compare(
     chosen = parsed(questions, declared(ComparingOptions))
     own_labels = chosen.pop("labels_a", []), chosen.pop("labels_b", [])
     runs, analyses = (_loaded(a), _loaded(b)), []
+    drawing = {"charts": output or figures, "figures": figures, "formats": formats}
+    _refuse_several_dates(chosen, "A comparison")
     for given, run, other, own in zip((a, b), runs, runs[::-1], own_labels, strict=True):
+        _refuse_unused(run, {**questions, **drawing})
         earlier = given.analysis.questions if isinstance(given, Result) and not chosen else None
         asked = with_own_sheets(earlier or Questions(**chosen), run, other)
         analyses.append(prepare(run, replace(asked, labels=[*asked.labels, *own])))
@@ -129,7 +141,7 @@ def compare(
     if output is not None or figures is not None:
         from walkcensus.reporting.page import write_comparison  # matplotlib is slow to import
 
-        write_comparison(comparison, _path(output), _path(figures), formats)
+        write_comparison(comparison, _path(output), _path(figures), formats or _FIGURE_FORMATS)
     return comparison
 
 
@@ -138,14 +150,15 @@ def report(
     output: FilePath,
     *,
     figures: FilePath | None = None,
-    formats: str | Sequence[str] = ("svg", "png", "pdf"),
+    formats: str | Sequence[str] | None = None,
     **questions: Unpack[QuestionOptions],
 ) -> Path:
     """Write one self-contained HTML file, and each figure to the folder `figures` if given."""
     from walkcensus.reporting.page import write_report  # matplotlib is slow to import
 
     path = Path(output).expanduser()
-    write_report(_answered(run, questions), path, _path(figures), formats)
+    result = _answered(run, questions, charts=True, figures=figures, formats=formats)
+    write_report(result, path, _path(figures), formats or _FIGURE_FORMATS)
     return path
 
 
@@ -180,6 +193,11 @@ def export(
     With `text` or `as_of`, a row is a page that has text or existed then. Without `output`, they
     are returned as a DataFrame.
     """
+    chosen = parsed(questions, declared(QuestionOptions))
+    _refuse_several_dates(chosen, "An export")
+    refuse_others(chosen, _OF_ROWS, "an export, which holds no estimates")
+    if edges and "as_of" not in chosen:  # which has its own refusal
+        refuse_others(chosen, _OF_EDGES, "--edges, which writes every link that was read")
     return write_export(_answered(run, questions).analysis, _path(output), edges=edges, text=text)
 
 
@@ -205,5 +223,29 @@ def _path(path: FilePath | None) -> Path | None:
     return None if path is None else Path(path).expanduser()
 
 
-def _answered(run: Runs, questions: QuestionOptions) -> Result:
-    return run if isinstance(run, Result) and not questions else estimate(run, **questions)
+def _answered(run: Runs, questions: QuestionOptions, **more: object) -> Result:
+    if isinstance(run, Result) and not questions:
+        _refuse_unused(run.analysis.run, more)
+        return run
+    return _estimated(_loaded(run), questions, **more)
+
+
+def _refuse_unused(run: Run, options: Mapping[str, Any]) -> None:
+    chosen = parsed({n: options.get(n) for n in ("method", "design")}, declared(Estimating))
+    if chosen.get("method") == "paper" and chosen.get("design", "walk") != "walk":
+        raise InputError("--method paper is the paper's walk. Leave --design out.")
+    facts = {
+        "steps": len(run.tally),
+        "walk": len(run.tally) and run.states[0].design != "layers",
+        "paper": chosen.get("method", run.settings.method) == "paper",
+        "commonest": run.questions.get("commonest"),
+    }
+    refuse_unused([name for name in options if is_given(options[name])], OF_QUESTIONS, facts)
+
+
+def _refuse_several_dates(chosen: Mapping[str, Any], what: str) -> None:
+    if "as_of" in chosen and not Questions(as_of=chosen["as_of"]).date:
+        raise InputError(
+            f"{what} is of one date. Give --as-of once, with a day. `estimate` and `report` take"
+            " several."
+        )

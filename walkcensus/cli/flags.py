@@ -40,12 +40,11 @@ def taking(options: Options) -> Callable[[Command], Command]:
 
 
 def _flag(name: str, option: Option) -> inspect.Parameter:
-    repeats = option.metavar.endswith("…")
-    kind: Any = list[str] | None if repeats else str | None if option.metavar else bool
+    kind: Any = list[str] | None if option.repeats else str | None if option.metavar else bool
     flag = typer.Option(
         "--" + (option.flag or name).replace("_", "-"),
         metavar=option.metavar.rstrip("…") or " ",
-        help=option.help + " May be repeated." * repeats,
+        help=f"{option.help} May be repeated." if option.repeats else option.help,
         rich_help_panel=option.panel,
         show_default=False,
     )

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from typer.core import TyperCommand
+from typer.core import TyperCommand, TyperOption
+
+from walkcensus.options.declaring import repeated
 
 _QUESTIONS = "match template select where mean total group-by distribution as-of labels"
 # The common options, then the examples: what each does, and its arguments.
@@ -92,6 +94,15 @@ HELP: dict[str, tuple[str, dict[str, str]]] = {
 
 
 class Helpful(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Left to itself, typer keeps only the last value of an option that is repeated."""
+        _, _, typed = self.make_parser(ctx).parse_args(list(args))
+        for each in typed:
+            is_single = isinstance(each, TyperOption) and not (each.multiple or each.is_flag)
+            if is_single and typed.count(each) > 1:
+                raise repeated(each.opts[0])
+        return super().parse_args(ctx, args)
+
     def format_help(self, ctx: Any, formatter: Any) -> None:
         common, examples = HELP[self.name or ""]
         print("Examples:")

@@ -14,7 +14,8 @@ Runs = Annotated[list[str], typer.Argument(metavar="RUN...", help="Run files; se
 Output = Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 Figures = Annotated[str | None, typer.Option(metavar="FOLDER", help="Also save each figure here.")]
 Formats = Annotated[
-    str, typer.Option("--format", metavar="LIST", help="The formats of those figures.")
+    str | None,
+    typer.Option("--format", metavar="LIST", help="Of those figures. Default: svg,png,pdf."),
 ]
 
 
@@ -52,7 +53,7 @@ def compare(
         str | None, typer.Option("--output", "-o", metavar="FILE", help="Write an HTML report too.")
     ] = None,
     figures: Figures = None,
-    formats: Formats = "svg,png,pdf",
+    formats: Formats = None,
     as_json: AsJson = False,
     details: Details = False,
     **options: Any,
@@ -69,7 +70,7 @@ def report(
     runs: Runs,
     output: Output = "report.html",
     figures: Figures = None,
-    formats: Formats = "svg,png,pdf",
+    formats: Formats = None,
     **options: Any,
 ) -> None:
     """Write a self-contained HTML report."""

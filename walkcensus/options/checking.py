@@ -22,7 +22,7 @@ class CheckOptions(Pacing, Wikis, Sites, Files, total=False):
     design: Annotated[str | None, _option("NAME", "Default: the best that the network allows.")]
     start: Annotated[
         str | int | Sequence[str | int] | None,
-        _option("NODE…", "The node whose links are tried.", as_list),
+        _option("NODE", "The node whose links are tried.", as_list),
     ]
     max_requests: Annotated[
         Amount | None,

@@ -5,10 +5,10 @@ That one line gives Python's types, the checking of values, the flag, and the re
 
 import difflib
 import os
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, get_type_hints
+from typing import Any, TypeVar, get_type_hints
 
 from storage.errors import InputError
 from walkcensus.options import amounts
@@ -16,6 +16,13 @@ from walkcensus.options import amounts
 FilePath = str | os.PathLike[str]
 Names = str | Sequence[str] | None
 Parser = Callable[[Any, str], Any]  # from the value as given, and the option's name
+Value = TypeVar("Value")
+
+_FLAGS = {"categories": "category", "faults": "fault", "formats": "format", "traits": "trait"}
+_INSTEAD = {
+    "--group-by": "Cross-tables are not offered: group by one, within a --where on the other.",
+    "--title": "For titles that match both, add --where 'matches(title, \"…\")'.",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +32,10 @@ class Option:
     help: str
     parse: Parser = lambda value, _: str(value).strip()
     flag: str = ""  # where that is not its name
+
+    @property
+    def repeats(self) -> bool:
+        return self.metavar.endswith("…")
 
 
 Options = Mapping[str, Option]
@@ -39,10 +50,37 @@ def parsed(given: Mapping[str, Any], known: Options) -> dict[str, Any]:
     """The options that were actually given."""
     refuse_unknown(given, known)
     return {
-        name: known[name].parse(value, name) if known[name].metavar else bool(value)
-        for name, value in given.items()
-        if is_given(value)
+        name: _value(value, name, known[name]) for name, value in given.items() if is_given(value)
     }
+
+
+def _value(value: Any, name: str, option: Option) -> Any:
+    if not option.metavar:
+        return bool(value)
+    takes_several = option.repeats or option.metavar in ("LIST", "FUNCTIONS")
+    if isinstance(value, list | tuple | set) and not takes_several:
+        if len(value) != 1:
+            raise repeated(flag_of(name))
+        (value,) = value
+    return option.parse(value, name)
+
+
+def flag_of(name: str) -> str:
+    return "--" + _FLAGS.get(name, name).replace("_", "-")
+
+
+def repeated(flag: str) -> InputError:
+    remedy = _INSTEAD.get(flag, "Give it once.")
+    return InputError(f"{flag} takes one value, and is given several. {remedy}")
+
+
+def by_name(pairs: Iterable[tuple[str, Value]], option: str) -> dict[str, Value]:
+    """As a dict, in which no value has replaced another."""
+    found: dict[str, Value] = {}
+    for name, value in pairs:
+        if found.setdefault(name, value) != value:
+            raise InputError(f"{flag_of(option)} gives {name!r} two values. Keep one.")
+    return found
 
 
 def refuse_unknown(given: Collection[str], known: Collection[str]) -> None:
@@ -64,9 +102,8 @@ def as_list(value: Any, _: str = "") -> list[str]:
 def as_dict(value: Any, option: str) -> dict[str, Any]:
     if isinstance(value, list) and all(isinstance(pair, str) for pair in value):
         if not all("=" in pair for pair in value):
-            flag = option.removesuffix("s")
-            raise InputError(f"--{flag} takes NAME=VALUE. See --help for an example.")
-        value = [pair.split("=", 1) for pair in value]
+            raise InputError(f"{flag_of(option)} takes NAME=VALUE. See --help for an example.")
+        return by_name((pair.partition("=")[::2] for pair in value), option)
     return dict(value)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from storage.errors import InputError
 from storage.state import Limits, Politeness, RunState, Settings
+from walkcensus.options.applying import OF_A_CRAWL, crawl_facts, refuse_unused
 from walkcensus.options.content import Keeping, Reading, wanted_content
 from walkcensus.options.crawling import CrawlOptions
 from walkcensus.options.declaring import declared, parsed
@@ -72,6 +73,10 @@ class Given:
             kept = {n: value for n, value in questions.get(option, {}).items() if n not in names}
             given[option] = kept | given.get(option, {})
         state.questions = {option: value for option, value in (questions | given).items() if value}
+
+    def refuse_unused(self, state: RunState) -> None:
+        """Once the network and the design are known."""
+        refuse_unused(self._values, OF_A_CRAWL, crawl_facts(state))
 
     def refuse_changes(self, settings: Settings, target: str | None, path: Path) -> None:
         stored = {**vars(settings), **settings.source_options}

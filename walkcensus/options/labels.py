@@ -7,7 +7,7 @@ from typing import Annotated, Any, Protocol, TypedDict
 
 from crawler.files.workbooks import FrameText, TableSource
 from storage.errors import InputError
-from walkcensus.options.declaring import FilePath, Names, Option, as_list
+from walkcensus.options.declaring import FilePath, Names, Option, as_list, by_name
 
 
 class DataFrame(Protocol):
@@ -45,17 +45,17 @@ def _predictions(value: Any, option: str) -> dict[str, str]:
     pairs = [each.partition("=") for each in as_list(value)]
     if not all(trait.strip() and column.strip() for trait, _, column in pairs):
         raise InputError(f"--{option} takes TRAIT=COLUMN, such as woman=guess. Name both.")
-    return {trait.strip(): column.strip() for trait, _, column in pairs}
+    return by_name(((trait.strip(), column.strip()) for trait, _, column in pairs), option)
 
 
-def _choices(value: Any, _: str) -> dict[str, list[str]]:
+def _choices(value: Any, option: str) -> dict[str, list[str]]:
     """
     >>> _choices(["stale", "topic=art, sport", "year="], "")
     {'stale': ['yes', 'no'], 'topic': ['art', 'sport'], 'year': []}
     """
     if not isinstance(value, Mapping):
         pairs = (each.partition("=") for each in as_list(value))
-        value = {name: listed if equals else None for name, equals, listed in pairs}
+        value = by_name(((name, a if equals else None) for name, equals, a in pairs), option)
     found = {}
     for name, listed in value.items():
         choices = listed.split(",") if isinstance(listed, str) else listed

@@ -39,6 +39,16 @@ def _verbatim(value: object, _: str) -> str:
     return str(value)
 
 
+def _all_of(value: object, _: str) -> str:
+    """One expression that holds where each does.
+
+    >>> _all_of(["a or b", "c"], "where"), _all_of("a or b", "where")
+    ('(a or b) and (c)', 'a or b')
+    """
+    first, *rest = conditions = dict.fromkeys(as_list(value))
+    return " and ".join(f"({each})" for each in conditions) if rest else first
+
+
 def _shares(value: object, option: str) -> list[float]:
     return [amounts.share(each, option) for each in as_list(value)]
 
@@ -75,8 +85,8 @@ class Estimating(LabelOptions, TextProperties, Dating, total=False):
     ]
     first_steps: Annotated[Amount | None, _how("N", "Use only the first N steps.", amounts.count)]
     where: Annotated[
-        str | None,
-        _how("EXPR", 'A subpopulation, such as "not redirect and bytes > 10000".', _verbatim),
+        Names,
+        _how("EXPR…", 'A subpopulation, such as "bytes > 10000". Several must all hold.', _all_of),
     ]
     title: Annotated[
         str | None, _how("REGEX", "A subpopulation: the titles that match.", _verbatim)
@@ -134,7 +144,7 @@ class Drawing(SheetOptions, TextProperties, Dating, total=False):
     ]
     seed: Annotated[Amount | None, _draw("N", "The random seed. Default: a new one.", counting(0))]
     where: Annotated[
-        str | None, _draw("EXPR", 'Draw from a subpopulation, such as "not redirect".', _verbatim)
+        Names, _draw("EXPR…", 'Draw from a subpopulation, such as "not redirect".', _all_of)
     ]
     title: Annotated[str | None, _draw("REGEX", "Draw from the titles that match.", _verbatim)]
     population: Annotated[

@@ -52,7 +52,9 @@ def model(name: str, **parameters: amounts.Amount) -> Graph:
         )
     for pair in filter(None, inline.split(",")):
         key, _, value = pair.partition("=")
-        parameters.setdefault(key.strip(), value)
+        if (key := key.strip()) in parameters:
+            raise InputError(f"The model's {key} is given twice. Give it once.")
+        parameters[key] = value
     defaults = {key: each.default for key, each in inspect.signature(build).parameters.items()}
     del defaults["random"]
     defaults["seed"] = 0

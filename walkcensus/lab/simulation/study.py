@@ -22,6 +22,7 @@ from walkcensus.lab.simulation.labelling import Rehearsal, labelling_note
 from walkcensus.lab.simulation.network import SimulatedNetwork
 from walkcensus.lab.simulation.repeats import LANES, repeated_runs, starts_in
 from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.options.applying import OF_A_STUDY, refuse_unused
 from walkcensus.options.declaring import declared, parsed
 from walkcensus.options.files import Files
 from walkcensus.options.given import Given
@@ -99,9 +100,10 @@ def study(graph: Any, **options: Any) -> Study:
         {name: chosen[name] for name in chosen.keys() & group}
         for group in (STUDY_CRAWL, STUDY_QUESTIONS, declared(Files))
     )
-    return _study(
-        known_graph(graph, chosen.get("nodes"), **reading), Given(given), Questions(**asked), chosen
-    )
+    known = known_graph(graph, chosen.get("nodes"), **reading)
+    may_draw = chosen.get("design") != "walk" and chosen.get("method") != ["paper"]
+    refuse_unused(chosen, OF_A_STUDY, {"draws": isinstance(known, WikiGraph) and may_draw})
+    return _study(known, Given(given), Questions(**asked), chosen)
 
 
 def _study(known: Graph, given: Given, asked: Questions, chosen: Mapping[str, Any]) -> Study:
