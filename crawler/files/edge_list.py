@@ -15,7 +15,7 @@ from crawler.files.missing_ends import MISSING, missing_names
 from crawler.files.name_lists import WHOLE_CELLS, list_mark, one_edge_a_row
 from crawler.files.names import property_name
 from crawler.files.receipts import Receipt, shortened
-from crawler.files.tables import Row, Table, parse_numbers, split_table
+from crawler.files.tables import Row, Table, is_noise, parse_numbers, split_table
 from crawler.graph import Array
 from storage.errors import InputError
 
@@ -30,7 +30,7 @@ _TOTAL = re.compile(r"(grand )?totals?:?|sum(me)?:?", re.IGNORECASE)
 
 def table_links(lines: list[str], receipt: Receipt, options: FileOptions) -> Links:
     attribute_weights = _without_attributes(lines)
-    table = split_table(lines, receipt)
+    table = split_table(lines, receipt, _separator_of_header(lines))
     comments = [table.text(row) for row in table.marked[:10]]
     konect = _KONECT.match(comments[0]) if comments else None
     is_snap = any(map(_SNAP_COUNT.match, comments))
@@ -139,6 +139,15 @@ def _no_edges(receipt: Receipt) -> InputError:
     return InputError(
         f"{receipt.file} holds no edges. Give a file with two node names on each line."
     )
+
+
+def _separator_of_header(lines: list[str]) -> str | None:
+    """Lists in the cells may put another separator in every row, but not in the header."""
+    rows = [line for line in lines[:20] if not is_noise(line)]
+    marks = [mark for mark in "\t;,|" if rows and mark in rows[0]]
+    if len(marks) != 1 or not all(marks[0] in row for row in rows):
+        return None
+    return marks[0] if headings.are_plain_ends(rows[0].split(marks[0])[:2]) else None
 
 
 def _of_rows(columns: list[Column], rows: list[Row], receipt: Receipt) -> list[Column]:

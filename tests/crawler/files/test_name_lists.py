@@ -90,3 +90,8 @@ def test_grouped_targets_are_read_rightly_or_refused(tmp_path_factory, seed, mar
     except InputError:
         found = edges_of(path, split=mark.strip() or "space")
     assert found == {frozenset((near, each)) for near, far in grouped.items() for each in far}
+
+
+def test_a_list_in_every_row_does_not_pass_for_the_separator(tmp_path):
+    rows = [(town, f"{TOWNS[at - 1]};{TOWNS[at - 2]}") for at, town in enumerate(TOWNS)]
+    assert len(edges_of(saved(tmp_path, rows))) == 2 * len(TOWNS)

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from crawler.files.edge_rows import DATE
 from crawler.files.names import folded, tidy
 from crawler.files.tables import is_number, parse_numbers
 from storage.errors import InputError
@@ -32,7 +33,7 @@ def read_values(name: str, files: Sequence[LabelFile]) -> str:
     kind = TEXT if counts else "empty"
     if counts and (truth := _truth_of(counts)):
         kind, values = FLAG, [[cell and truth[cell] for cell in each] for each in cells]
-    elif sum(n for cell, n in counts.items() if is_number(cell.rstrip("% "))) > counts.total() / 2:
+    elif sum(n for cell, n in counts.items() if _is_amount(cell)) > counts.total() / 2:
         kind, values = NUMBER, [_numbers(*pair) for pair in zip(cells, files, strict=True)]
         if {value for each in values for value in each} <= {0, 1, None}:
             kind, values = FLAG, [[v if v is None else bool(v) for v in e] for e in values]
@@ -65,6 +66,10 @@ def _present(file: LabelFile, name: str) -> list[str | None]:
     blank = {cell for cell in markers if tidied[cell].lower() not in _UNDECIDED}
     file.blanks[name] = {at for at, cell in enumerate(cells) if cell in blank}
     return [None if cell in markers else tidied[cell] for cell in cells]
+
+
+def _is_amount(cell: str) -> bool:
+    return is_number(cell.rstrip("% ")) and not DATE.fullmatch(cell)  # as 10.01.2020 is
 
 
 def _numbers(cells: list[str | None], file: LabelFile) -> list[float | None]:
