@@ -21,7 +21,7 @@ from walkcensus.analysis.questions import Questions, parse_questions
 from walkcensus.analysis.run import Run
 from walkcensus.comparison import Comparison
 from walkcensus.options import amounts
-from walkcensus.options.applying import OF_QUESTIONS, refuse_others, refuse_unused
+from walkcensus.options.applying import OF_A_SHEET, OF_QUESTIONS, refuse_others, refuse_unused
 from walkcensus.options.declaring import FilePath, declared, is_given, parsed
 from walkcensus.options.questions import ComparingOptions, Drawing, Estimating, QuestionOptions
 from walkcensus.reporting.export import write_export
@@ -32,7 +32,6 @@ Runs = FilePath | Result | Sequence[FilePath]
 USUAL_SHEET = 200
 _FIGURE_FORMATS = ("svg", "png", "pdf")
 _OF_ROWS = declared(Estimating).keys() - {"confidence"}
-_OF_EDGES = ("first_steps",)
 
 
 def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -> Result:
@@ -91,6 +90,7 @@ def sample(
     announce(columns.receipts)
     asked = about_their_part(asked, files)
     earlier = [draw for file in files for draw in file.draws]
+    refuse_unused(chosen, OF_A_SHEET, {"sheets": earlier})
     is_open = not (earlier or asked.where or asked.title)
     if is_open and loaded.contents.has_text and has_redirects(columns, None):
         asked = replace(asked, where="not redirect")
@@ -197,7 +197,7 @@ def export(
     _refuse_several_dates(chosen, "An export")
     refuse_others(chosen, _OF_ROWS, "an export, which holds no estimates")
     if edges and "as_of" not in chosen:  # which has its own refusal
-        refuse_others(chosen, _OF_EDGES, "--edges, which writes every link that was read")
+        refuse_others(chosen, (), "--edges, which writes every link that was read")
     return write_export(_answered(run, questions).analysis, _path(output), edges=edges, text=text)
 
 

@@ -47,6 +47,11 @@ def test_every_warning_is_documented():
     assert {code for code in found if f"`{code}`" not in DOCS["warnings.md"]} == set()
 
 
+def with_limit(arguments, flag, value):
+    at = arguments.index(flag) if flag in arguments else len(arguments)
+    return [*arguments[:at], flag, value, *arguments[at + 2 :]]
+
+
 def shortened(arguments):
     """Later commands need the text that a crawl reads, which a limit on time would not ensure."""
     if arguments[0] not in ("crawl", "resume"):
@@ -54,9 +59,9 @@ def shortened(arguments):
     if "--max-requests" in arguments and {"--text", "--as-of", "--match"} & set(arguments):
         asked = int(arguments[arguments.index("--max-requests") + 1])
         if arguments[0] == "resume" and asked < 500:
-            return [*arguments, "--max-time", "10m"]
-        return [*arguments, "--max-requests", 20 + asked // 30]
-    return [*arguments, "--max-time", "2s"]
+            return with_limit(arguments, "--max-time", "10m")
+        return with_limit(arguments, "--max-requests", 20 + asked // 30)
+    return with_limit(arguments, "--max-time", "2s")
 
 
 @pytest.mark.parametrize(

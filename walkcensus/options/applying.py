@@ -32,6 +32,7 @@ OF_A_CRAWL: Needs = {
     "no_sitemaps": Need("layers", "the default design on a website, as a walk reads none unasked"),
     "precision_of": Need("precision draws", "--precision, or the default design on a wiki"),
     "links": Need("content", "--text or --as-of on a wiki, as any other run reads links anyway"),
+    "examples": Need("has_text", "the pages' text, as with --text on a wiki"),
     "no_text": Need("keeps_text", "a website or a source of your own, which keep text unasked"),
 }
 _OF_BINS = Need("distribution group_by charts", "--distribution or --group-by")
@@ -46,6 +47,7 @@ OF_QUESTIONS: Needs = {
     "encoding": Need("labels labels_a labels_b", "--labels"),
     "formats": Need("figures", "--figures"),
 }
+OF_A_SHEET: Needs = {"labels": Need("where sheets", "an earlier sheet, or a --where that uses it")}
 OF_A_STUDY: Needs = {
     "precision_of": OF_A_CRAWL["precision_of"],
     "model_accuracy": Need("label", "--label"),
@@ -76,11 +78,13 @@ def crawl_facts(state: RunState) -> dict[str, object]:
     """What `OF_A_CRAWL` asks of a run whose network is known."""
     settings, network = state.settings, state.network
     assert network
+    keeps_text = network.kind not in ("edges", "api", "mediawiki")
     return {
         state.design: True,
         network.kind: True,
         "fetched": network.kind != "edges",
-        "keeps_text": network.kind not in ("edges", "api", "mediawiki"),
+        "keeps_text": keeps_text,
+        "has_text": keeps_text if state.content.text is None else state.content.text,
         "file": any(Path(each or "").is_absolute() for each in (settings.target, settings.seeds)),
         "precision": state.limits.precision,
         "content": state.content.is_asked and state.design == "draws",
