@@ -31,7 +31,7 @@ class Crawl:
         self.state = state = journal.state
         self.cache: PageCache | None = None
         budget = Budget(state.traffic, state.limits.max_requests)
-        self._web = Web(budget, journal.replies, state.politeness, product, journal.save_soon)
+        self.web = Web(budget, journal.replies, state.politeness, product, journal.save_soon)
         self._snapshot = snapshot
         self._source = source
         self._pause = pause_of(state)
@@ -39,7 +39,7 @@ class Crawl:
 
     async def run(self, stopping: StoppingRule, interrupt: asyncio.Event) -> None:
         """Returns with `progress.stopped` set. Everything is saved, also if it raises."""
-        progress, max_time, budget = self.state.progress, stopping.limits.max_time, self._web.budget
+        progress, max_time, budget = self.state.progress, stopping.limits.max_time, self.web.budget
         progress.stopped, done = None, asyncio.Event()
         saving = asyncio.create_task(self.journal.save_until(done))
         working = asyncio.create_task(self._work(stopping))
@@ -68,11 +68,11 @@ class Crawl:
             progress.stopped = reason
             done.set()
             self.journal.save_soon()
-            await self._web.close()
+            await self.web.close()
             await saving
 
     async def open(self) -> PageCache:
-        state, http = self.state, Http(self._web, "set-up")
+        state, http = self.state, Http(self.web, "set-up")
         try:
             source = self._source or earlier_source(state)
             source = source or await choose_source(state.settings, state.source, http)
@@ -91,7 +91,7 @@ class Crawl:
                 " another network. Give the original, or start a new run file."
             )
         self.on_open()
-        self.cache = PageCache(source, self._web, self.journal, self._snapshot)
+        self.cache = PageCache(source, self.web, self.journal, self._snapshot)
         return self.cache
 
     async def _work(self, stopping: StoppingRule) -> str:

@@ -25,6 +25,7 @@ class Settings:
     start: list[str] = field(default_factory=list)
     neighbours: int = 0
     source_options: dict[str, Any] = field(default_factory=dict)
+    url_tokens: list[str] = field(default_factory=list)  # their names; the values are never stored
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from crawler.graph import graph_of
 from crawler.probing import Probe
 from crawler.sources.base import Source
 from crawler.sources.local.source import GraphSource
-from crawler.sources.registry import refuse_unknown_options, settled_target
+from crawler.sources.registry import refuse_unknown_options
 from crawler.sources.site.listing import alias_note
 from crawler.sources.site.reached import ReachedSite
 from crawler.web.hosts import origin_of
@@ -38,9 +38,10 @@ def check(target: Any, **options: Unpack[CheckOptions]) -> Check:
     given = Given(options, CheckOptions)
     is_named = isinstance(target, str) or hasattr(target, "__fspath__")
     source = None if is_named else _source_for(target, given.source_options)
-    name = settled_target(str(target)) if is_named else IN_MEMORY
+    name = given.target(str(target)) if is_named else IN_MEMORY
     settings = given.settings(name, is_local=False, seed=0)
     probe = Probe(settings, given.politeness(Politeness(patience=_PATIENCE)), source, PRODUCT)
+    probe.web.url_tokens = given.url_tokens(settings)
     run_blocking(probe.run)
     if probe.network and probe.design:
         given.refuse_unused(RunState(settings, network=probe.network, design=probe.design))
@@ -95,7 +96,7 @@ def _limits(probe: Probe) -> dict[str, Any]:
         "concurrency": web.concurrency,
         "rest_after_slow": max((pace.rest_after_slow for pace in web.paces), default=0.0),
         "shared": any(pace.shared for pace in web.paces),
-        "token": web.credential is not None,
+        "token": web.credential is not None or bool(web.url_tokens),
     }
 
 

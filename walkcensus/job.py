@@ -20,7 +20,7 @@ from crawler.notices import notices
 from crawler.rechecking import OutdatedRunError
 from crawler.sources.base import Source
 from crawler.sources.local.source import GraphSource
-from crawler.sources.registry import refuse_unknown_options, settled_target
+from crawler.sources.registry import refuse_unknown_options
 from storage.errors import InputError, NetworkError
 from storage.reading import format_version, read_run
 from storage.records import Changes, PageRecord, PageTable, Snapshot
@@ -58,13 +58,17 @@ class CrawlJob:
         self._source: Source | None = None
         self._target: str | None = None
         if isinstance(target, str | Path):
-            self._target = settled_target(str(target))
+            self._target = given.target(str(target))
         elif target is not None:
             self._target, self._source = IN_MEMORY, self._source_for(target)
 
     @property
     def can_resume(self) -> bool:
         return self.crawl is not None and self.path is not None and self.path.exists()
+
+    @property
+    def needs_tokens(self) -> bool:
+        return bool(self._snapshot.state.settings.url_tokens)
 
     async def run(self) -> None:
         created = self.path is not None and is_new(self.path)
@@ -141,7 +145,7 @@ class CrawlJob:
         async with open_writer(self.path, state) as writer:
             self._snapshot = read_run(self.path)
             settings = self._snapshot.state.settings
-            self.given.refuse_changes(settings, self._target, self.path)
+            self.given.refuse_changes(self._snapshot.state, self._target, self.path)
             if settings.target == IN_MEMORY and self._source is None:
                 raise InputError(
                     f"{self.path} is a run of an object given in Python. Continue it with"
@@ -155,7 +159,7 @@ class CrawlJob:
         questions = state.questions
         self.given.add_to(state)
         if state.network:
-            _suit(state)
+            _suit(state, self.given)
         limits = self.given.limits(earlier, _reached(state, self.steps))
         finished = stopped not in (None, "interrupted", "failed", "stalled")
         if state.content != content and state.content.is_asked:
@@ -185,9 +189,11 @@ class CrawlJob:
     async def _go_on(self, writer: RunWriter | None) -> None:
         state = self._snapshot.state
         limits = state.limits
+        tokens = self.given.url_tokens(state.settings, self.path)
         journal = Journal(self._snapshot, writer, self._add_page)
         self.crawl = Crawl(self._snapshot, journal, self._source, PRODUCT)
-        self.crawl.on_open = lambda: _suit(state)
+        self.crawl.web.url_tokens = tokens
+        self.crawl.on_open = lambda: _suit(state, self.given)
         stopping = StoppingRule(
             limits,
             state.checks,
@@ -197,10 +203,11 @@ class CrawlJob:
         await self.crawl.run(stopping, self.interrupt)
 
 
-def _suit(state: RunState) -> None:
+def _suit(state: RunState, given: Given) -> None:
     assert state.network
     refuse_unsuited(state.network.kind, state.questions)
     state.content = suited_content(state)
+    given.refuse_unused(state)
 
 
 def _refuse_spent(state: RunState, limits: Limits, *, is_unchanged: bool) -> None:

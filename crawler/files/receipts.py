@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from crawler.notices import notices
+from crawler.web.url_tokens import without_tokens
 
 _LONGEST_EXAMPLE = 60
 
@@ -49,7 +50,7 @@ class Receipt:
 
 
 def shortened(text: str) -> str:
-    text = text.strip()
+    text = without_tokens(text.strip())
     return text if len(text) <= _LONGEST_EXAMPLE else text[: _LONGEST_EXAMPLE - 1] + "…"
 
 

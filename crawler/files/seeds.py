@@ -18,6 +18,7 @@ from crawler.files.tables import is_noise
 from crawler.files.text import decode, is_tar, line_batches, open_binary, truncated
 from crawler.files.title_lists import choose_reader
 from crawler.files.xml_dumps import XmlNames
+from crawler.web.url_tokens import without_tokens
 from storage.errors import InputError
 
 FEWEST_RECORDS = 2000
@@ -94,7 +95,7 @@ def _draw(
         receipt.rows_read += min(size, wanted)
         for index in random.permutation(min(size, wanted)).tolist():
             if name := readers[index](records[index]):
-                names[name] = None
+                names[without_tokens(name)] = None
                 if len(names) == count:
                     break
             else:

@@ -143,6 +143,10 @@ class Http:
             credential = None
         self._web.credential = credential
 
+    def redact(self, unpacked: bytes) -> bytes:
+        """Without the tokens that compression hid in a reply."""
+        return self._web.url_tokens.redact_bytes(unpacked)
+
     def name_origin(self, url: str, *, for_token: bool = True) -> None:
         """The user typed this URL. The first one is the target, which leads to all the others."""
         destinations = self._web.destinations

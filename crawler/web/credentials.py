@@ -7,8 +7,8 @@ from urllib.parse import quote, urlsplit
 from crawler.web.hosts import host_of, is_loopback, origin_of
 from storage.errors import InputError
 
-_HIDDEN = "REDACTED"
-_SHORTEST_TO_HIDE = 6  # shorter text occurs by chance, and replacing it would corrupt replies
+HIDDEN = "REDACTED"
+SHORTEST_TO_HIDE = 6  # shorter text occurs by chance, and replacing it would corrupt replies
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,10 @@ class Credential:
     def redact(self, text: str) -> str:
         encoded = quote(self.secret, safe="")
         if self.query:
-            text = text.replace(f"{self.query}={encoded}", f"{self.query}={_HIDDEN}")
-        if len(self.secret) < _SHORTEST_TO_HIDE:
+            text = text.replace(f"{self.query}={encoded}", f"{self.query}={HIDDEN}")
+        if len(self.secret) < SHORTEST_TO_HIDE:
             return text
-        return text.replace(self.secret, _HIDDEN).replace(encoded, _HIDDEN)
+        return text.replace(self.secret, HIDDEN).replace(encoded, HIDDEN)
 
 
 def token_from(variable: str, url: str) -> str | None:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -19,6 +20,7 @@ from crawler.web.limiter import Limiter
 from crawler.web.reply import Reply
 from crawler.web.shared_limit import SharedLimit
 from crawler.web.stored import StoredReplies
+from crawler.web.url_tokens import UrlTokens
 from storage.errors import InputError, NetworkError
 from storage.state import Politeness
 
@@ -49,6 +51,7 @@ class Web:
         self.destinations = Destinations()
         self.trusts_quota = True  # else a quota that is said to be used up may still serve
         self.credential: Credential | None = None
+        self.url_tokens = UrlTokens()
         self.cookies: CookieOwner | None = CookieOwner()  # or each chain of redirects has its own
         self.usual_rate: float | None = None
         self.user_agent = f"{product} ({usual_form(politeness.contact or 'local test')})"
@@ -103,7 +106,14 @@ class Web:
             await self._transport.close()
 
     async def send(self, request: Request, purpose: str) -> Reply:
-        """One request, in its turn."""
+        """One request, in its turn; or two, where the host trades a token for a cookie."""
+        address = self.url_tokens.apply(request.url)
+        reply = await self._send(request, address, purpose)
+        if address != request.url and (reply.redirect_target or "").rstrip("?&") == request.url:
+            return await self._send(request, request.url, purpose)
+        return reply
+
+    async def _send(self, request: Request, address: str, purpose: str) -> Reply:
         url = request.url
         await self.destinations.require_reachable(url)
         limiter, budget = self.limiter(url), self.budget
@@ -113,9 +123,9 @@ class Web:
             await limiter.turn()
             async with limiter.among_processes():
                 budget.take(1, purpose)
-                reply = await self._exchange(request, limiter, purpose)
+                reply = await self._exchange(replace(request, url=address), limiter, purpose)
                 self._obey(url, reply)
-        if self.credential:
+        if self.credential or self.url_tokens:
             reply.headers = {name: self._redact(value) for name, value in reply.headers.items()}
             reply.body = self._redact(reply.body.decode("latin-1")).encode("latin-1")
         reply.url = url
@@ -187,6 +197,7 @@ class Web:
             )
 
     def _redact(self, text: str) -> str:
+        text = self.url_tokens.redact(text)
         return self.credential.redact(text) if self.credential else text
 
 

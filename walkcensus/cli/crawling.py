@@ -57,7 +57,10 @@ def _crawl_and_show(
     from walkcensus.options.given import Given
 
     job = CrawlJob(target, db, Given(options))
-    again = f"walkcensus resume {shell_word(db or '')}"
+
+    def again() -> str:
+        command = "crawl ADDRESS_WITH_TOKEN --db" if job.needs_tokens else "resume"
+        return f"walkcensus {command} {shell_word(db or '')}"
 
     async def work() -> None:
         loop, first_signal = asyncio.get_running_loop(), math.inf
@@ -83,17 +86,17 @@ def _crawl_and_show(
         if job.crawl and any(job.observed) and not as_json:
             show(job.result(), as_json, details)
         if job.can_resume and not isinstance(error, InputError):
-            raise type(error)(f"{error} Then continue with: {again}") from None
+            raise type(error)(f"{error} Then continue with: {again()}") from None
         raise
     result = job.result()
     show(result, as_json, details)
     if db is None:
         say("The sample was not saved. To resume or re-analyse a run, give --db FILE.")
     elif result.stopped == "interrupted":
-        say(f"Interrupted, and saved. Continue with: {again}")
+        say(f"Interrupted, and saved. Continue with: {again()}")
     elif job.had_nothing_to_do and not result.exact and result.stopped != "complete":
         say(
-            f"This run has reached its limit. Extend it with: {again} --max-requests"
+            f"This run has reached its limit. Extend it with: {again()} --max-requests"
             f" {2 * result.requests}"
         )
     if result.stopped == "interrupted":

@@ -7,12 +7,16 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
+from crawler.sources.registry import settled_target
+from crawler.sources.site.sitemaps import is_url
+from crawler.web.hosts import origin_of
+from crawler.web.url_tokens import UrlToken, UrlTokens, refuse_password, tokens_in, without_tokens
 from storage.errors import InputError
 from storage.state import Limits, Politeness, RunState, Settings
 from walkcensus.options.applying import OF_A_CRAWL, crawl_facts, refuse_unused
 from walkcensus.options.content import Keeping, Reading, wanted_content
 from walkcensus.options.crawling import CrawlOptions
-from walkcensus.options.declaring import declared, parsed
+from walkcensus.options.declaring import declared, flag_of, parsed
 from walkcensus.options.text import TextProperties, TextQuestions
 
 DEFAULT_REQUESTS = 10_000
@@ -22,6 +26,7 @@ _SETTINGS, _LIMITS, _POLITENESS = (
 _QUESTIONS = set(declared(TextQuestions))
 # A resume may change these. A new run of a site gives `select` to its source, which records it.
 _OPEN = _LIMITS | _POLITENESS | _QUESTIONS | {*declared(Reading), *declared(Keeping)}
+_ADDRESSES = ("start", "seeds", "scope", "alias", "api_url")
 
 
 class Given:
@@ -31,6 +36,30 @@ class Given:
         contact = options.get("contact") or os.environ.get("WALKCENSUS_CONTACT") or None
         self._values = parsed({**options, "contact": contact}, declared(group))
         self.progress = bool(self._values.pop("progress", False))
+        self._tokens: list[tuple[str, str, str]] = []  # each with the address that held it
+        for name, value in self._among(_ADDRESSES).items():
+            if isinstance(value, list):
+                self._values[name] = [self._plain(each, flag_of(name)) for each in value]
+            else:
+                self._values[name] = self._plain(value, flag_of(name))
+
+    def target(self, typed: str) -> str:
+        """As it is stored and shown."""
+        return settled_target(self._plain(typed, "The target"))
+
+    def url_tokens(self, settings: Settings, path: Path | None = None) -> UrlTokens:
+        """Those that were typed. A run that began with one needs it again."""
+        if lacking := sorted({*settings.url_tokens} - {name for _, name, _ in self._tokens}):
+            raise InputError(
+                f"This run needs its {lacking[0]}, which a run file never holds. To continue it,"
+                f" repeat the crawl command, with the full address and --db {path}."
+            )
+        return UrlTokens(
+            [
+                UrlToken(origin_of(url if is_url(url) else settings.target), name, value)
+                for url, name, value in self._tokens
+            ]
+        )
 
     @property
     def source_options(self) -> dict[str, Any]:
@@ -40,6 +69,7 @@ class Given:
         chosen = {
             "seed": secrets.randbelow(10**9),
             "design": "auto",
+            "url_tokens": sorted({name for _, name, _ in self._tokens}),
             **self._among(_SETTINGS),
             **more,
         }
@@ -78,17 +108,28 @@ class Given:
         """Once the network and the design are known."""
         refuse_unused(self._values, OF_A_CRAWL, crawl_facts(state))
 
-    def refuse_changes(self, settings: Settings, target: str | None, path: Path) -> None:
+    def refuse_changes(self, state: RunState, target: str | None, path: Path) -> None:
+        settings = state.settings
         stored = {**vars(settings), **settings.source_options}
-        wanted = self._among(self._values.keys() - _OPEN - {"source"})
+        wanted = self._among(self._values.keys() - _OPEN)
+        if "source" in wanted:  # the run's may have been guessed
+            wanted["source"] = wanted["source"].lower()
+            stored["source"] = state.source.get("kind", wanted["source"])
         if target:
             wanted["target"] = target
         for name, value in wanted.items():
             if stored.get(name) != value:
+                held = stored.get(name)  # an earlier release may have stored a token
+                shown = "another" if tokens_in(str(held)) else repr(held)
                 raise InputError(
-                    f"{path} holds a run whose {name} is {stored.get(name)!r}, not {value!r}."
+                    f"{path} holds a run whose {name} is {shown}, not {value!r}."
                     " Continue it with `walkcensus resume`, or choose another --db."
                 )
+
+    def _plain(self, address: str, what: str) -> str:
+        refuse_password(address, what)
+        self._tokens += [(address.strip(), *each) for each in tokens_in(address)]
+        return without_tokens(address)
 
     def _among(self, names: Collection[str]) -> dict[str, Any]:
         return {name: value for name, value in self._values.items() if name in names}

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from crawler.files.text import read_small_text
 from crawler.patterns import UserPattern
+from crawler.web.url_tokens import is_secret, refuse_password, tokens_in
 from storage.errors import InputError
 
 PRESETS = ("bluesky", "github", "mastodon", "openalex")
@@ -165,7 +166,17 @@ def description_text(target: str, encoding: str | None = None) -> str:
     if target.lower() in PRESETS:
         preset = resources.files(__package__) / "presets" / f"{target.lower()}.toml"
         return preset.read_text("utf-8")
-    return read_small_text(Path(target), encoding)
+    text = read_small_text(Path(target), encoding)
+    description = parse_description(text, target)
+    refuse_password(description.base_url, f"The base_url of {target}")
+    in_urls = (pair for line in re.split("[\"'\n]", text) for pair in tokens_in(line))
+    for name, value in (*in_urls, *description.headers.items()):
+        if is_secret(name, value) and "{" not in value:
+            raise InputError(
+                f"{target} holds a secret in {name}, and the run file keeps the description. Put it"
+                ' in the environment, and name it as in auth = { env = "MY_TOKEN" }.'
+            )
+    return text
 
 
 def parse_description(text: str, name: str) -> Description:

@@ -99,7 +99,7 @@ async def fetch_sitemap(
             address, leader = target.partition("#")[0], address
         if reply.status != 200:
             return Sitemap(url, fault=f"{url} answers HTTP {reply.status}", exists=False)
-        return _parsed(url, address, reply.body)
+        return _parsed(url, address, reply.body, http)
     except ReplyTooLargeError:
         return Sitemap(url, fault=f"{url} is over {MOST_SITEMAP_BYTES >> 20} MB")
     except (RequestFailedError, BlockedError, UnavailableRobotsError):
@@ -112,9 +112,9 @@ async def fetch_sitemap(
         return Sitemap(url, fault=f"{url} was not requested ({str(error).rstrip('.')})")
 
 
-def _parsed(url: str, address: str, body: bytes) -> Sitemap:
+def _parsed(url: str, address: str, body: bytes, http: Http) -> Sitemap:
     if body.startswith(b"\x1f\x8b"):
-        body = inflated(body, "gzip", url, MOST_SITEMAP_BYTES)
+        body = http.redact(inflated(body, "gzip", url, MOST_SITEMAP_BYTES))
     listed = listed_in(html_to_unicode(None, body)[1])
     if listed is None:
         return Sitemap(url, fault=f"{url} is no sitemap", exists=False)
