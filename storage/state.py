@@ -72,7 +72,8 @@ class Network:
     notes: list[str] = field(default_factory=list)
     cautions: list[dict[str, Any]] = field(default_factory=list)  # code, message and serious
     receipts: list[dict[str, Any]] = field(default_factory=list)  # one for each file read
-    facts: dict[str, bool] = field(default_factory=dict)  # of --facts: whether each is a flag
+    facts: dict[str, bool] = field(default_factory=dict)  # told of articles: whether each is a flag
+    fact_labels: dict[str, str] = field(default_factory=dict)  # where the source names their rows
     wiki_names: dict[str, Any] = field(default_factory=dict)  # its words, once text is read
 
 

@@ -37,13 +37,13 @@ class Wikis(TypedDict, total=False):
     ]
     full_hubs: Annotated[bool, _option("", "Read every hub in full, whatever it costs.")]
     categories: Annotated[
-        Names, _option("NAME…", "Record membership of this category.", as_list, "category")
+        Names, _option("NAME…", "Record direct membership of this category.", as_list, "category")
     ]
     namespaces: Annotated[
         Namespaces,
         _option(
             "NAME…",
-            "Count this namespace, by name or number; or `content`. Default: the main one.",
+            "Count this namespace, by name or number. Default: `content`.",
             as_list,
             "namespace",
         ),

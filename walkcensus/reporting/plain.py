@@ -98,6 +98,10 @@ class Plain:
             "article": "article" if network.kind == "mediawiki" else noun,
             "page": "page's HTML" if network.kind == "site" else noun,
         }
+        self._fact_labels = {
+            f"{name}_fraction" if network.facts[name] else f"mean_{name}": label
+            for name, label in network.fact_labels.items()
+        }
         text = result.text
         self._of_text: Mapping[str, str] = text.asked if text else {}
 
@@ -164,7 +168,7 @@ class Plain:
         joined = " joined to the start" * (self.has_outside and not of_part)
         names = _FACTS if key in self._facts else self._names
         name = names.get(key, "").format(**self._words, joined=joined)
-        name = name or self._derived(key, unit)
+        name = self._fact_labels.get(key) or name or self._derived(key, unit)
         if key == "share" and (part := self.labelled_part(self._result.analysis.questions.where)):
             name = f"Share of the {self._words['nouns']} where {part}"
         elif key == "share" and self._is_part_of_text:

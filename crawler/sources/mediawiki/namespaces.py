@@ -21,7 +21,7 @@ def content_in(site: Json) -> list[int]:
 
 
 def chosen(wanted: Sequence[str], site: Json) -> list[int]:
-    """By number, by the wiki's name, the English one or an alias, or as `content`."""
+    """By number, by the wiki's name, the English one or an alias, or as `content`, the default."""
     names = names_in(site)
     known = {name: [*MAIN] for name in _MAIN_NAMES}
     for each in [*site.get("namespacealiases", []), *site.get("namespaces", {}).values()]:
@@ -39,7 +39,7 @@ def chosen(wanted: Sequence[str], site: Json) -> list[int]:
     numbers = sorted({number for name in wanted for number in known[_plain(name)]})
     if len(numbers) > IDS_PER_REQUEST:
         raise InputError(f"A wiki takes at most {IDS_PER_REQUEST} namespaces. Name fewer.")
-    return numbers or [*MAIN]
+    return numbers or content_in(site)
 
 
 def in_words(numbers: Collection[int], names: Mapping[int, str]) -> str:

@@ -12,6 +12,7 @@ from crawler.sources.mediawiki.facts import Facts
 from crawler.sources.mediawiki.pricing import in_links_kept
 from storage.errors import InputError
 
+AGE = "days_since_edit"
 _FACTS = {"pageid", "ns", "title", "missing", "length", "redirect", "pageprops", "revisions"}
 _FACTS |= {"protection", "talkid"}
 _LISTS = frozenset(("templates", "coordinates", "langlinks"))
@@ -115,7 +116,7 @@ class Recorder:
         properties |= self.facts.of(page.facts)
         for revision in page.facts.get("revisions", [])[:1] if self.last_edit else ():
             age = datetime.now(UTC) - datetime.fromisoformat(revision["timestamp"])
-            properties |= {"last_edit": revision["timestamp"], "days_since_edit": age.days}
+            properties |= {"last_edit": revision["timestamp"], AGE: age.days}
         return properties
 
 

@@ -6,11 +6,10 @@ from typing import Any
 from crawler.sources.base import Present
 from crawler.sources.mediawiki import listing, pricing
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, RefusedQueryError, listed
-from crawler.sources.mediawiki.pages import Recorder, WikiPage, absorb_into
+from crawler.sources.mediawiki.pages import AGE, Recorder, WikiPage, absorb_into
 from crawler.web.reply import AlwaysFailsError
 
 _CHEAP_LISTING = 12  # requests
-_OF_THE_CLOCK = "days_since_edit"
 
 
 async def present(
@@ -27,7 +26,7 @@ async def present(
     except (AlwaysFailsError, RefusedQueryError):
         return None
     now = recorder.draws(list(pages.values()), None)
-    columns = {name: values for name, values in now.properties.items() if name != _OF_THE_CLOCK}
+    columns = {name: values for name, values in now.properties.items() if name != AGE}
     return Present(
         {key: {name: columns[name][row] for name in columns} for row, key in enumerate(now.keys)},
         is_whole=is_whole,

@@ -1,6 +1,5 @@
 """Nodes are the existing pages of some namespaces; neighbours are out-links and in-links."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -20,16 +19,15 @@ from crawler.sources.mediawiki.api import (
     RefusedQueryError,
     exists,
     flag,
-    pages_in,
 )
 from crawler.sources.mediawiki.archive import WikiArchive, words_in
 from crawler.sources.mediawiki.batch import BatchReader
 from crawler.sources.mediawiki.draws import Drawer
 from crawler.sources.mediawiki.facts import Facts
 from crawler.sources.mediawiki.hubs import known_hubs
-from crawler.sources.mediawiki.pages import Recorder
+from crawler.sources.mediawiki.pages import AGE, Recorder
 from crawler.sources.mediawiki.present import present
-from crawler.sources.mediawiki.templates import template_properties
+from crawler.sources.mediawiki.templates import find_categories, find_templates
 from crawler.sources.mediawiki.titles import article_paths, named_pages, title_in
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
@@ -189,15 +187,21 @@ class MediaWikiSource(Source):
 
     def describe(self) -> dict[str, Any]:
         script = self._site["api"].removesuffix("api.php") + "index.php"
+        labels = self._fact_labels()
+        empty = [
+            {"code": "no_members", "message": why, "serious": False}
+            for why in self._site.get("empty", ())
+        ]
         return super().describe() | {
             "name": f"{self._site['name']} ({host_of(self._site['api'])})",
             "site_statistics": self._site["statistics"],
             "marks_disambiguation": self._site["marks_disambiguation"],
             "hub_limit": self._hub_limit,
             "page_url": script + "?curid={key}&redirect=no",
-            "facts": self._recorder.facts.are_flags,
+            "facts": self._recorder.facts.are_flags | {n: n != AGE for n in labels},
+            "fact_labels": labels,
             "notes": self._notes,
-            "cautions": self._cautions() + self._recorder.facts.cautions(),
+            "cautions": empty + self._recorder.facts.cautions(),
         }
 
     @property
@@ -222,15 +226,11 @@ class MediaWikiSource(Source):
     def _api(self, http: Http) -> Api:
         return Api(self._site["api"], http, self._namespaces)
 
-    def _cautions(self) -> list[dict[str, Any]]:
-        elsewhere = [n for n in self._site.get("content", ()) if n not in self._namespaces]
-        if self._wanted_namespaces or not elsewhere:
-            return []
-        message = (
-            f"This wiki also keeps content in {spaces.in_words(elsewhere, self._namespace_names)},"
-            " which is not counted. A run with --namespace content counts that too."
-        )
-        return [{"code": "content_elsewhere", "message": message, "serious": False}]
+    def _fact_labels(self) -> dict[str, str]:
+        categories, templates = self._site["categories"], self._site.get("templates", {})
+        labels = {name: f"Articles directly in {title}" for title, name in categories.items()}
+        labels |= {name: f"Articles that use {title}" for title, name in templates.items()}
+        return labels | ({AGE: "Days since an article's last edit"} if self._last_edit else {})
 
     async def _discover(self, saved: dict[str, Any], http: Http) -> Json:
         found = await discovery.first_api(self._candidates, saved, http)
@@ -245,6 +245,9 @@ class MediaWikiSource(Source):
         extensions = {extension.get("name") for extension in site.get("extensions", [])}
         # Outside miser mode no list of hubs is stored, and asking would count every link.
         has_hubs = flag(general, "misermode") and pricing.has_hubs(statistics.get("pages", 0))
+        paths = article_paths(general)
+        categories = await find_categories(api, [title_in(n, paths) for n in self._categories])
+        templates = await find_templates(api, self._named_facts)
         return {
             "api": url,
             "name": general.get("sitename", "wiki"),
@@ -252,29 +255,13 @@ class MediaWikiSource(Source):
             "edits": statistics.get("edits"),
             "marks_disambiguation": "Disambiguator" in extensions
             or bool(site.get("pageswithprop")),
-            "paths": article_paths(general),
+            "paths": paths,
             "namespaces": api.namespaces,
             "namespace_names": list(spaces.names_in(site).items()),
-            "content": spaces.content_in(site),
-            "categories": await self._category_properties(api, article_paths(general)),
+            "categories": categories.properties,
             "extensions": sorted(filter(None, extensions)) if self._named_facts else [],
-            "templates": await template_properties(api, self._named_facts),
+            "templates": templates.properties,
+            "empty": categories.empty + templates.empty,
             "words": words_in(site),
             "hubs": await known_hubs(api) if has_hubs else [],
         }
-
-    async def _category_properties(self, api: Api, paths: Sequence[str]) -> dict[str, str]:
-        """The property for each category, by the title that the wiki gives it."""
-        properties = {}
-        for given in (title_in(name, paths) for name in self._categories):
-            for title in (given, f"Category:{given}"):
-                found = pages_in(await api.query({"titles": title, "prop": "categoryinfo"}))
-                if found and found[0].get("ns") == 14:
-                    break
-            if not found or (flag(found[0], "missing") and "categoryinfo" not in found[0]):
-                raise InputError(
-                    f"The wiki has no category {given!r}. Check its spelling and case."
-                )
-            name = re.sub(r"\W+", "_", found[0]["title"].partition(":")[2].lower()).strip("_")
-            properties[found[0]["title"]] = f"in_{name}"
-        return properties

@@ -274,7 +274,7 @@ def test_a_small_wiki_is_counted_exactly(truth):
     component = largest_component(truth)
     assert result.exact
     assert (result["size"].value, result["edges"].value) == (len(component), component.size())
-    assert result["in_towns_fraction"].value == 2 / len(component)
+    assert result["in_towns_fraction"].value == pytest.approx(2 / result["articles"].value)
     assert (
         walkcensus.estimate(result, where='last_edit < "2021"')
         .subpopulation.estimates["share"]

@@ -209,7 +209,13 @@ def test_the_api_link_is_read_against_the_base(base):
 
 @pytest.mark.parametrize(
     ("wanted", "remainders"),
-    [([], {1, 2}), (["lore:"], {0}), (["110", "Main"], {0, 1, 2}), (["content"], {0, 1, 2})],
+    [
+        ([], {0, 1, 2}),
+        (["0"], {1, 2}),
+        (["lore:"], {0}),
+        (["110", "Main"], {0, 1, 2}),
+        (["content"], {0, 1, 2}),
+    ],
 )
 def test_reads_draws_and_listings_keep_to_the_namespaces(lore, small_wiki, wanted, remainders):
     inside = {node + 1 for node in range(SIZE) if node % 3 in remainders}
@@ -223,15 +229,13 @@ def test_reads_draws_and_listings_keep_to_the_namespaces(lore, small_wiki, wante
     assert read == [listed.get(key) for key in range(1, 51)]
 
 
-def test_the_result_says_which_namespaces_it_counts_and_which_it_leaves(lore, db):
+def test_the_result_says_which_namespaces_it_counts(lore, db):
     other = db.with_name("other.db")
     plain, named = (
         walk(lore.api_url, db=other, steps=16),
         walk(lore.api_url, db=db, steps=16, namespace=110),
     )
-    (warning,) = [each for each in plain.warnings if each.code == "content_elsewhere"]
-    assert "namespace Lore" in warning.message
-    assert "content_elsewhere" not in [each.code for each in named.warnings]
+    assert plain.network["population"].startswith("pages of the namespaces Main and Lore joined")
     assert named.network["population"].startswith("pages of the namespace Lore joined")
     with pytest.raises(walkcensus.InputError, match="network"):
         walkcensus.estimate([other, db])
@@ -241,7 +245,7 @@ def test_the_result_says_which_namespaces_it_counts_and_which_it_leaves(lore, db
 
 def test_a_wrong_namespace_is_named(lore):
     with pytest.raises(walkcensus.InputError, match=r"namespace Lore.*--namespace 110"):
-        walk(lore.api_url, start="Lore:Story 3")
+        walk(lore.api_url, start="Lore:Story 3", namespace=0)
     with pytest.raises(walkcensus.InputError, match=r"no namespace 'Law'.*Lore \(110\)"):
         walk(lore.api_url, namespaces=["Law"])
 

@@ -24,6 +24,12 @@ KINDS: list[WarningKind] = [
         serious=False,
     ),
     WarningKind(
+        "no_members",
+        "A category or a template that was named holds none of the counted pages, so its share is"
+        " 0. The message says why.",
+        serious=False,
+    ),
+    WarningKind(
         "past_unseen",
         "With any history: deleted pages and moves between namespaces cannot be seen.",
         serious=False,

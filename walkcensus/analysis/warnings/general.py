@@ -71,7 +71,7 @@ KINDS = [
     WarningKind("redirect_loop", "A URL redirects in a loop.", serious=False),
     WarningKind(
         "content_elsewhere",
-        "A wiki keeps content in namespaces that are not counted.",
+        "A run of release 0.3.0 or before left out namespaces in which the wiki keeps content.",
         serious=False,
     ),
     WarningKind("missing_values", "A property is unknown for some pages.", serious=False),
