@@ -32,6 +32,8 @@ def allowing_for(estimate: Estimate, share: float, size: float, *, has_grown: bo
         estimate = replace(estimate, high=None)
     is_share, is_count = bool(fit and fit.most == 1), bool(fit and fit.is_count)
     more = share * (1 if is_share else size if is_count else abs(value))
+    # Nodes that were seen bound a total from below no longer, since they may have gone.
     least = 0 if (estimate.low or 0) >= 0 else -math.inf
-    widened = estimate.widened(more, more, least, 1 if is_share else math.inf)
+    least, most = (fit.least, fit.most) if fit and not fit.is_total else (least, math.inf)
+    widened = estimate.widened(more, more, least, most)
     return widened.around_a_count() if is_count else widened
