@@ -3,18 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from crawler.isolation import isolated_async
 from crawler.notices import notices
 from crawler.sources.base import Missing, Moved, Reading, Source
-from crawler.sources.site.actions import is_action
+from crawler.sources.site.actions import Sign, is_action, is_borne_out
 from crawler.sources.site.document import is_html
 from crawler.sources.site.landing import default_scope, find_start, landing_page
 from crawler.sources.site.parsed import Parsed, Wanted, parse_page
 from crawler.sources.site.selecting import Selection, check_selector
 from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
+from crawler.sources.site.trials import Trials
 from crawler.sources.site.urls import (
     Link,
     Scope,
@@ -87,6 +88,7 @@ class Site(Source, ABC):
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         self._saved = saved
         self._visitor = Visitor(saved, self._resolve, self._may_request)
+        self._trials = Trials(saved)
         http.visit_anew()
         if "start" not in saved:
             landed = await find_start(self._url, saved, http)
@@ -120,6 +122,10 @@ class Site(Source, ABC):
         """Whether a URL is in scope, and may be requested."""
         return self._resolve(url, str(self.start)).key == url
 
+    def recall(self, key: Key, properties: str) -> None:
+        if properties != "{}":
+            self._trials.recall(str(key))
+
     async def read(self, key: Key, http: Http) -> Reading:
         url = str(key)
         if is_stale(origin := origin_of(url), self._saved):
@@ -128,18 +134,9 @@ class Site(Source, ABC):
             self._judge.cache_clear()
         if why := self._withheld(url):
             return Missing(why)
-        try:
-            reply = await self._fetch(url, http)
-            if reply.is_redirect:
-                return self._moved(reply.headers["location"], reply.url)
-            if reply.status != 200:
-                return Missing("private" if reply.status in (401, 403) else "broken")
-            if not is_html(reply.headers):
-                return Missing("not_html")
-            return await self._page(url, reply, http)
-        except (ReplyTooLargeError, OverLimitError) as error:
-            notices.warning(f"{error} The page is left out.")
-            return Missing("too_large")
+        if self._allows_actions:
+            return (await self._ask(url, http))[0]
+        return await self._trials.read(url, partial(self._ask, http=http))
 
     def describe(self) -> dict[str, Any]:
         prefix, notes = self._scope.prefix, []
@@ -156,6 +153,25 @@ class Site(Source, ABC):
 
     @abstractmethod
     async def _page(self, url: str, reply: Reply, http: Http) -> Reading: ...
+
+    async def _ask(self, url: str, http: Http) -> tuple[Reading, Reply | None]:
+        try:
+            reply = await self._fetch(url, http)
+            return await self._reading(url, reply, http), reply
+        except (ReplyTooLargeError, OverLimitError) as error:
+            notices.warning(f"{error} The page is left out.")
+            return Missing("too_large"), None
+
+    async def _reading(self, url: str, reply: Reply, http: Http) -> Reading:
+        if reply.is_redirect:
+            return self._moved(reply.headers["location"], reply.url)
+        if reply.status in (204, 205):  # a browser stays where it is, so the link is not broken
+            return Missing("not_html")
+        if reply.status != 200:
+            return Missing("private" if reply.status in (401, 403) else "broken")
+        if not is_html(reply.headers):
+            return Missing("not_html")
+        return await self._page(url, reply, http)
 
     async def _fetch(self, url: str, http: Http) -> Reply:
         return await self._visitor.fetch(url, http)
@@ -182,12 +198,20 @@ class Site(Source, ABC):
         base, resolve = document.base, self._resolve
         # As little of the base as a link depends on, so that its resolution is reused.
         root, folder = base[: base.find("/", 8) + 1] or base, folder_of(base)
-        return [
+        links = [
             resolve(link, root)
             if link.startswith(("/", "http://", "https://"))
             else resolve(link, folder if link.strip()[:1] not in ("", "?") else base)
             for link in written
         ]
+        if not (signs := document.written.signs) or self._allows_actions:
+            return links
+        return list(map(self._heeding, map(signs.get, written), links))
+
+    def _heeding(self, sign: Sign | None, link: Link) -> Link:
+        if sign and link.key and link.key != self.start and is_borne_out(sign, path_of(link.key)):
+            return Link(link.url, withheld=ACTION)
+        return link
 
     def _properties(
         self, url: str, reply: Reply, document: Parsed, links: list[Link]

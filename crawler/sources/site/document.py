@@ -11,6 +11,7 @@ from selectolax.lexbor import LexborNode
 from w3lib.encoding import html_to_unicode
 
 from crawler.files.markup import parse_html
+from crawler.sources.site.actions import Sign, sign_on
 from crawler.sources.site.directives import Refresh, directives_in, refresh_in
 from crawler.sources.site.urls import page_key
 from crawler.web.headers import next_link
@@ -32,6 +33,7 @@ class Written:
     followed: list[str] = field(default_factory=list)
     nofollow: list[str] = field(default_factory=list)
     next: str | None = None
+    signs: dict[str, Sign] = field(default_factory=dict)  # of those that may be actions
 
 
 class Document:
@@ -85,9 +87,15 @@ class Document:
         followed: dict[str, None] = {}
         nofollow: dict[str, None] = {}
         following = None
+        signs: dict[str, Sign] = {}
+        plain: set[str] = set()
         for node in chain.from_iterable(part.css(selector) for part in regions):
             said = node.attributes
             link = (said.get("href") or said.get("src") or "").partition("#")[0]
+            if sign := sign_on(node, said, text := node.text().strip()):
+                signs[link] = min(sign, signs.get(link, sign))
+            elif text:
+                plain.add(link)
             if "rel" in said:
                 relations = (said["rel"] or "").lower()
                 if not following and "next" in relations.split():
@@ -103,7 +111,8 @@ class Document:
             followed[following or ""] = None
         if obey and self.nofollow:
             followed, nofollow = {}, followed | nofollow
-        return Written(list(filter(None, followed)), list(filter(None, nofollow)), following)
+        signs = {link: s for link, s in signs.items() if s is Sign.ACTS or link not in plain}
+        return Written([*filter(None, followed)], [*filter(None, nofollow)], following, signs)
 
     def forwards_to(self) -> str | None:
         """The URL that a refresh leads to, if this page is no more than a way there."""

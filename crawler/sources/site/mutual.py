@@ -20,6 +20,7 @@ class MutualSite(Site):
     mutual = True
 
     def recall(self, key: Key, properties: str) -> None:
+        super().recall(key, properties)
         if properties != "{}":
             self.series.note(str(key), f'"{SERIES}":' in properties)
 

@@ -126,10 +126,12 @@ def _withheld(pages: _Pages) -> Iterator[Caution]:
     names = pages.run.names
     for why in _WHY:
         paths = _likely_pages(set(pages.marks(f"_{why}")))
-        urls = {pages.origin + path for path in paths}.union(pages.with_status(why))
+        urls = {pages.origin + path for path in paths}
+        if why in (NOFOLLOW, ACTION) and urls:
+            urls.difference_update(names)  # another link may be followed
+        urls.update(pages.with_status(why))
         is_serious = False
         if why == NOFOLLOW and urls:
-            urls.difference_update(names)  # another link may be followed
             # A new query on a known path is mostly a view of a page, and a new path a page.
             new_paths = {url.partition("?")[0] for url in urls}
             new_paths.difference_update(str(name).partition("?")[0] for name in names)
