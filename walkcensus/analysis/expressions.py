@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from crawler.files.names import property_name, tidy
-from crawler.sources.site.urls import pattern_of
+from crawler.patterns import name_pattern
 from inference.data.arrays import Array, is_missing
 from inference.variance import Range
 from storage.errors import InputError
@@ -135,9 +135,9 @@ def _compared(holds: bool, left: ast.expr, kind: ast.cmpop, right: ast.expr) -> 
     return {name: reduce(operator.or_, met)} if met else {}
 
 
-def matches(values: Array, pattern: str) -> Array:
-    compiled = pattern_of(pattern)
-    found = {text: float(bool(compiled.search(text))) for text in set(values) if text is not None}
+def matches(values: Array, pattern: str, option: str = "--title") -> Array:
+    search = name_pattern(pattern, option).search_name
+    found = {text: float(bool(search(text))) for text in set(values) if text is not None}
     return np.array([found.get(text, np.nan) for text in values])
 
 
@@ -198,7 +198,7 @@ class _Evaluator:
             case ast.Call(ast.Name("missing"), [argument], []):
                 return is_missing(self.value(argument)).astype(float)
             case ast.Call(ast.Name("matches"), [argument, ast.Constant(str(pattern))], []):
-                return matches(self._words(argument), pattern)
+                return matches(self._words(argument), pattern, "matches")
         raise self._refusal(
             node,
             "is not allowed. Use names, numbers, quoted text, comparisons, in, and, or, not,"
