@@ -169,6 +169,13 @@ def test_what_cannot_be_done_is_named(places, call, options, message):
         call(places["walk"], **options)
 
 
+def test_a_study_passes_on_only_the_options_that_were_given(places):
+    options = {"directed": True, "repeats": 1, "max_requests": 30}
+    assert walkcensus.study(places["file"], **options).repeats == 1
+    with pytest.raises(walkcensus.InputError, match="--walkers would do nothing"):
+        walkcensus.study(places["file"], walkers=3, **options)
+
+
 def test_a_run_is_not_continued_as_another_source(places, db):
     shutil.copy(places["walk"], db)
     with pytest.raises(walkcensus.InputError, match="source is 'edges', not 'api'"):

@@ -52,7 +52,7 @@ OF_A_STUDY: Needs = {
     "precision_of": OF_A_CRAWL["precision_of"],
     "model_accuracy": Need("label", "--label"),
 }
-_CLASHES = (("hub_limit", "full_hubs"), ("jobs", "scheduler"))
+_CLASHES = (("hub_limit", "full_hubs"),)
 
 
 def refuse_unused(given: Collection[str], needs: Needs, facts: Mapping[str, object]) -> None:

@@ -153,8 +153,13 @@ def _crawled(network: SimulatedNetwork, settings: Settings, limits: Limits) -> R
     chosen = {
         name: value
         for name, value in vars(settings).items()
-        if name not in ("target", "source_options")
-    }
-    job = CrawlJob(network.source, None, Given({**chosen, **vars(limits)}))
+        if name not in ("target", "source_options", "url_tokens")
+    } | vars(limits)
+    # A crawl refuses what it cannot use: a default that no walk needs, or another method's aim.
+    if settings.method == "census" and settings.walkers == Settings.walkers:
+        del chosen["walkers"]
+    if settings.method == "paper" and not limits.precision:
+        del chosen["precision_of"]
+    job = CrawlJob(network.source, None, Given(chosen))
     run_blocking(job.run)
     return job.current_run()
