@@ -24,7 +24,7 @@ def is_listed(share: float, draws: list[DrawBatch]) -> bool:
 
 def with_shares(draws: Sequence[DrawBatch]) -> list[DrawBatch]:
     """The batches that can count the nodes. The others only describe them."""
-    return [batch for batch in draws if batch.share is not None]
+    return [batch for batch in draws if batch.arc or batch.share is not None]
 
 
 def large_from(draws: list[DrawBatch]) -> float:
