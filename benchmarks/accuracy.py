@@ -11,7 +11,7 @@ from benchmarks.common_neighbours import common_neighbour_size
 from benchmarks.tables import chosen, publish, shared_file, shared_graph
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.network import SimulatedNetwork
+from walkcensus.lab.simulation.network import GraphInArrays
 from walkcensus.lab.simulation.repeats import repeated_runs
 
 SEED = 100_000  # clear of the seeds that the method was developed on
@@ -101,7 +101,7 @@ def paper_at_its_best(name):
 
 def common_neighbours_at_their_best(name):
     """Error and share without a value, for the best of two walks and two gaps."""
-    network, truth = SimulatedNetwork(graph(name)), census_of(name)["quantities"]["size"]["truth"]
+    network, truth = GraphInArrays(graph(name)), census_of(name)["quantities"]["size"]["truth"]
     adjacency, limits = graph(name).matrix().astype(float), Limits(max_requests=budget(name))
     walks = {
         "their walk": Settings(name, 0, design="walk", method="paper", walkers=1, pseudotargets=1),

@@ -18,7 +18,7 @@ from inference.contrasts import difference
 from tests.site_truth import POSTGRESQL
 from tests.support import SHARED, static_site
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 COPIES, REPEATS, REAL_REPEATS = 10, 100, 6
 DATES = [f"{year}-01-01" for year in range(2013, 2023)]
@@ -126,7 +126,7 @@ def real_wiki(copies):
 @cache
 def simulated():
     wiki = known_graph(shared_file("texts", "vepwiki"), nodes=COPIES * len(pages()))
-    return SimulatedWiki(wiki, 2000).source
+    return ModelWikiSource(wiki, 2000)
 
 
 class Visible(HTMLParser):
@@ -175,7 +175,7 @@ def to_the_end():
 
 def against_a_script():
     """The simulation lacks the wiki's own names for parser functions, so it has its own truth."""
-    one_copy = SimulatedWiki(known_graph(shared_file("texts", "vepwiki")), 2000).source
+    one_copy = ModelWikiSource(known_graph(shared_file("texts", "vepwiki")), 2000)
     whole = walkcensus.census(one_copy, text=True, max_requests=2000, seed=1, **QUESTIONS)
     rows = {name: [f"`{name}`"] for name in truth()}
     for requests in (60, 300):

@@ -10,7 +10,7 @@ from storage.state import Limits, Settings
 from tests.support import ROOT
 from walkcensus.lab.simulation import truth as exact
 from walkcensus.lab.simulation.epidemic import largest_component
-from walkcensus.lab.simulation.network import Lanes, SimulatedNetwork
+from walkcensus.lab.simulation.network import GraphInArrays, Lanes
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.questions.question import Query
 from walkcensus.reporting import charts
@@ -56,8 +56,8 @@ def model_networks():
     for name in ("erdos-renyi", "preferential-attachment", "small-world", "weighted-loops"):
         graph = exact.with_neighbour_columns(walkcensus.model(name))
         truth, results = (
-            exact.true_values(graph, "edges", ASKED),
-            both_methods(SimulatedNetwork(graph), 10**5),
+            exact.true_values(graph, ASKED),
+            both_methods(GraphInArrays(graph), 10**5),
         )
         stated = {"size": "1,000,000", "mean_loop_weight": "0.5, by construction"}
         rows = [
@@ -75,7 +75,7 @@ def model_networks():
 
 def epidemic():
     graph = exact.with_neighbour_columns(largest_component(walkcensus.model("hidden-metric")))
-    network, truth = SimulatedNetwork(graph), exact.true_values(graph, "edges", ASKED)
+    network, truth = GraphInArrays(graph), exact.true_values(graph, ASKED)
     results = both_methods(network, 10**4)
     outbreaks = [walkcensus.epidemic(method=method) for method in ("paper", "census")]
     rows = [

@@ -16,7 +16,7 @@ from storage.state import Limits, Settings
 from walkcensus.analysis.live import RunningEstimates
 from walkcensus.display import Status
 from walkcensus.lab.models.registry import MODELS
-from walkcensus.lab.simulation.network import SimulatedNetwork
+from walkcensus.lab.simulation.network import GraphInArrays
 from walkcensus.lab.simulation.repeats import LANES, Paths, repeated_runs
 from walkcensus.questions.question import Query
 from walkcensus.result import analyse
@@ -43,7 +43,7 @@ def walking():
     graph = walkcensus.model("erdos-renyi")
     first, second = graph.matrix().nonzero()
     peer = igraph.Graph(n=len(graph), edges=np.stack([first, second], axis=1)[first < second])
-    network, steps = SimulatedNetwork(graph), 4_096_000
+    network, steps = GraphInArrays(graph), 4_096_000
     runs = list(repeated_runs(network, Settings("graph", 0), Limits(steps=16), range(LANES // 16)))
     ours = steps / best_time(lambda: Paths(network, runs).extend(steps // LANES))
     theirs = steps / best_time(lambda: peer.random_walk(0, steps))

@@ -13,7 +13,7 @@ from tests.site_truth import MANUALS
 from tests.support import query, static_site
 from walkcensus.analysis.pooling import load_runs
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 PAGES = 1000
 PATTERN = r"\b(19|20)\d\d\b.*Venäma"
@@ -61,7 +61,7 @@ def patterns(folder):
     rows = []
     for articles in (10_000, 100_000):
         path, nodes = folder / f"{articles}.db", articles * PAGES_A_COPY // ARTICLES_A_COPY
-        wiki = SimulatedWiki(known_graph(shared_file("texts", "vepwiki"), nodes=nodes), None)
+        wiki = ModelWikiSource(known_graph(shared_file("texts", "vepwiki"), nodes=nodes), None)
         walkcensus.census(wiki.source, db=path, text=True, seed=1, max_requests=articles // 30)
         packed, pattern = list(map(zlib.compress, all_texts(path))), re.compile(PATTERN)
         plain = min(

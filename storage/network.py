@@ -4,6 +4,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
 
+# The phases of a sample: what had to happen to a node for a property of it to be known.
+DRAWS, LINKS, VISITS, TEXT, HISTORY = "draws", "links", "visits", "text", "history"
+
 
 class Unit(Enum):
     PLAIN = auto()
@@ -28,6 +31,9 @@ class Property:
     unless: str = ""  # the flag of the nodes that it does not apply to, such as redirects
     least: int | None = None  # if it counts something, the fewest that there can be
     is_quantity: bool = True  # a year, say, is a number whose mean is not wanted
+
+
+BYTES = Property("bytes", "Mean size of a {noun}", Unit.BYTES, least=0)
 
 
 @dataclass(frozen=True)

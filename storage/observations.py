@@ -62,11 +62,12 @@ class DrawBatch:
             described = json.loads(f"[{','.join(texts)}]")
             for name in described[0]:
                 lists.setdefault(name, []).extend([each[name] for each in described])
-        columns = {name: _compact(values) for name, values in lists.items()}
+        columns = {name: compact(values) for name, values in lists.items()}
         place = Arc(*json.loads(arc)) if arc else None
         return cls(np.array(ids), titles if any(titles) else None, columns, share, drawn_at, place)
 
 
-def _compact(values: list[Any]) -> Any:
+def compact(values: list[Any]) -> Any:
+    """The values as an array, if all are booleans or all are integers that fit one."""
     is_plain = set(map(type, values)) in ({bool}, {int}) and max(map(abs, values)) < 2**63
     return np.array(values) if is_plain else values

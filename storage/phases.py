@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from storage.observations import DrawBatch
 
-DRAWS, LINKS, VISITS, TEXT, HISTORY = "draws", "links", "visits", "text", "history"
 OUTSIDE = -1  # the stratum of a page that the phase never reads
 REDIRECT, SHORT, LONG = range(3)  # a history stratum is one of these, times AGES, plus an age
 AGES = 5

@@ -2,10 +2,8 @@
 
 import numpy as np
 
-from crawler.sources.archive import MOST_REQUESTS_TO_LIST, Archive
-from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
+from crawler.sources.mediawiki.archive import WikiArchive
 from crawler.wikitext.measures import MEASURES
-from storage.histories import History
 from storage.texts import Revision
 
 DATES, NOW = ("2013-01-01", "2016-01-01", "2019-01-01", "2020-01-01"), "now"
@@ -46,43 +44,19 @@ def dated_facts(states):
     return found
 
 
-class KnownArchive(Archive):
-    def __init__(self, texts):
-        self.names, self._texts, self._count = {}, texts, len(texts.edits)
-        self.states = {date: state_at(texts, date) for date in (*DATES, NOW)}
+class KnownArchive(WikiArchive):
+    def __init__(self, pages, states, *arguments):
+        super().__init__(*arguments)
+        self._pages, self._states = pages, states
 
-    async def open(self, http, *, with_pages):
-        return self
-
-    async def texts(self, pages, http):
-        latest = self.states[NOW]["revision"]
-        return await self.revisions([self._id(page, latest[page]) for page in pages], http)
-
-    async def revisions(self, ids, http):
-        http.charge()
-        return list(map(self._revision, ids))
-
-    async def history(self, page, http):
-        listed = self._texts.history(page)
-        http.charge(min(len(listed) // ROWS_PER_REPLY + 1, MOST_REQUESTS_TO_LIST))
-        entries = [(self._id(page, at), each.time, each.size) for at, each in enumerate(listed)]
-        return History.of(page, entries[::-1], len({each.user for each in listed}))
-
-    async def revision_at(self, page, date, http):
-        raise AssertionError("every history is listed whole")
-
-    def _id(self, page, number):
-        return int(number) * self._count + page + 1
-
-    def _revision(self, revision):
-        number, page = divmod(revision - 1, self._count)
+    async def _with_measures(self, revision):
+        page, number = self._pages.revision_with_id(str(revision.id))
         state = next(
             each
-            for each in self.states.values()
+            for each in self._states.values()
             if each["exists"][page] and each["revision"][page] == number
         )
-        measures = {
-            name: state[name].item(page) for name in (*(each.name for each in MEASURES), "redirect")
-        }
+        names = [*(each.name for each in MEASURES), "redirect"]
+        measures = {name: state[name].item(page) for name in names}
         measures |= {"template_names": [], "category_names": []}
-        return Revision(WORD if state[WORD][page] else "other", None, revision, measures)
+        return Revision(WORD if state[WORD][page] else "other", None, revision.id, measures)

@@ -11,7 +11,7 @@ from scipy.sparse import csgraph
 
 import walkcensus
 from benchmarks.sweep.applications import blog, by_cursor, html_of, in_the_name, served, shop
-from benchmarks.sweep.archives import KnownArchive, dated_facts
+from benchmarks.sweep.archives import DATES, NOW, KnownArchive, dated_facts, state_at
 from crawler.files.graphs import load_graph
 from crawler.graph import from_edges
 from crawler.sources.local.source import GraphSource
@@ -21,7 +21,7 @@ from tests.support import SHARED
 from walkcensus.lab.demo import LIFELIKE_WIKI
 from walkcensus.lab.models.numbering import Numbering
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.study import simulated
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 WIKI_PAGES = "40k"  # more than the largest budget can list
 VEPS = SHARED / "texts" / "vepwiki.jsonl.xz"
@@ -73,15 +73,16 @@ def with_a_few_leaves(core=6000, leaves=240):
 
 
 def of_wiki(wiki):
-    network = simulated(wiki, {})
-    return network.source, facts(wiki, cut=network.cut)
+    """Its page ids are its nodes' numbers, so that they index the true values."""
+    source = ModelWikiSource(replace(wiki, ids=np.arange(len(wiki))))
+    return source, facts(wiki, cut=source.pages.in_link_counts > source.hub_limit)
 
 
 def of_texts(wiki):
     source, known = of_wiki(wiki)
-    archive = KnownArchive(wiki.texts)
-    source.open_archive = archive.open
-    return source, known | dated_facts(archive.states) | {"edits": wiki.texts.edits}
+    states = {date: state_at(wiki.texts, date) for date in (*DATES, NOW)}
+    source.archive_type = partial(KnownArchive, source.pages, states)
+    return source, known | dated_facts(states) | {"edits": wiki.texts.edits}
 
 
 class Manual(walkcensus.Source):

@@ -6,8 +6,7 @@ from typing import Any
 
 from crawler.web.client import Http
 from storage.histories import History
-from storage.network import Property
-from storage.phases import HISTORY
+from storage.network import HISTORY, Property
 from storage.texts import Revision
 
 PAGES_PER_REQUEST = 50

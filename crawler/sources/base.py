@@ -9,12 +9,11 @@ import numpy as np
 from crawler.frames import Frame, Page
 from crawler.sources.archive import Archive
 from crawler.web.client import Http
-from storage.network import Population, Property, Unit
+from storage.network import Population
 from storage.records import Key
 
 DEFAULT_HUB_LIMIT = 2_000
 MOST_NODE_NUMBER = 2**30  # a list holds each id in four bytes
-BYTES = Property("bytes", "Mean size of a {noun}", Unit.BYTES, least=0)
 
 
 @dataclass(frozen=True, slots=True)

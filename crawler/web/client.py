@@ -12,7 +12,7 @@ from crawler.web.health import Check, CookieOwner, Request
 from crawler.web.hosts import origin_of
 from crawler.web.reply import MOST_REPLY_BYTES, Reply, WantsBody
 from crawler.web.retries import Retries, ask_witness
-from crawler.web.session import Web
+from crawler.web.session import StandIn, Web
 from storage.errors import NetworkError
 from storage.records import SavedReply
 
@@ -60,6 +60,10 @@ class Http:
         `skippable`, as all those for a node are, raises AlwaysFailsError if it keeps failing while
         the rest of the host works. A bot challenge raises BlockedError.
         """
+        if self._web.stand_in:
+            self.charge()
+            self.last_reply = self._web.stand_in(url, params or {})
+            return self.last_reply
         if params:
             url += ("&" if "?" in url else "?") + urlencode(params)
         replies = self._web.replies
@@ -162,6 +166,10 @@ class Http:
     def visit_anew(self) -> None:
         """From now on a cookie lasts for one chain of redirects, and not for the whole run."""
         self._web.cookies = None
+
+    def answer_from(self, stand_in: StandIn) -> None:
+        """Have a model give every reply from now on. The requests are counted, and never sent."""
+        self._web.stand_in = stand_in
 
     def slow_to(self, url: str, rate: float) -> None:
         self._web.limiter(url).slow_to(rate)

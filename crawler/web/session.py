@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from crawler.web.transport import Transport
 
 _LONGEST_QUOTA_WAIT = 3900.0  # an hourly quota is waited for, whatever the patience
+StandIn = Callable[[str, Mapping[str, str | int]], Reply]  # answers a URL with its parameters
 
 
 class Web:
@@ -54,6 +55,7 @@ class Web:
         self.url_tokens = UrlTokens()
         self.cookies: CookieOwner | None = CookieOwner()  # or each chain of redirects has its own
         self.usual_rate: float | None = None
+        self.stand_in: StandIn | None = None
         self.user_agent = f"{product} ({usual_form(politeness.contact or 'local test')})"
         self._transport: Transport | None = None
         self._limiters: dict[str, Limiter] = {}

@@ -15,8 +15,7 @@ from mwparserfromhell.parser.tokenizer import Tokenizer
 
 from crawler.wikitext.names import Names, key_of
 from crawler.wikitext.words import count_words
-from storage.network import Property, Unit
-from storage.phases import TEXT
+from storage.network import TEXT, Property, Unit
 
 
 def _of_an_article(name: str, label: str, definition: str) -> Property:

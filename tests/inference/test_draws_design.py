@@ -10,8 +10,8 @@ from benchmarks.sweep.networks import wiki_with_index_pages
 from inference.designs.draws import members
 from tests.networks import wiki_with_islands
 from walkcensus.analysis.designs import draws
-from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +46,7 @@ def test_outsiders_too_rare_to_be_seen_are_allowed_for(monkeypatch, is_allowed_f
 
 
 def runs(wiki, repeats, requests):
-    source = simulated(wiki, {}).source
+    source = ModelWikiSource(wiki)
     return [walkcensus.census(source, max_requests=requests, seed=n) for n in range(repeats)]
 
 

@@ -18,7 +18,7 @@ from inference.sample import Census
 from storage.state import Limits, Settings
 from tests.support import SHARED, codes
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.network import SimulatedNetwork
+from walkcensus.lab.simulation.network import GraphInArrays
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.truth import component_of, neighbour_columns
 from walkcensus.result import analyse
@@ -282,7 +282,7 @@ def test_a_power_law_exponent_is_recovered_only_with_the_weights():
 @given(st.lists(st.integers(1, 900), max_size=4))
 def test_batches_of_any_size_give_the_same_estimates(sparse_graph, cuts):
     run = next(
-        repeated_runs(SimulatedNetwork(sparse_graph), Settings("graph", 1), Limits(steps=900), [1])
+        repeated_runs(GraphInArrays(sparse_graph), Settings("graph", 1), Limits(steps=900), [1])
     )
     *_, in_pieces = run.prefixes([*sorted(cuts), 900])
     in_pieces.spent = run.spent

@@ -14,7 +14,7 @@ from inference.data.units import Units
 from inference.distributions import Bin
 from inference.intervals import Estimate, rests_on_too_few
 from storage.errors import InputError
-from storage.phases import TEXT
+from storage.network import TEXT
 from storage.state import Limits
 from walkcensus.analysis.caution import Caution, Verdict
 from walkcensus.analysis.designs.registry import evidence_of

@@ -13,6 +13,7 @@ from inference.data.arrays import Array
 from inference.data.tally import Tally
 from storage import phases
 from storage.histories import History, Past
+from storage.network import HISTORY, TEXT
 from storage.records import NO_NODE, Snapshot
 from storage.texts import UNREAD, TextRecord, Texts
 
@@ -70,7 +71,7 @@ class Contents:
 
     def strata(self, phase: str, ids: Array, sizes: Array, redirects: Array) -> Array:
         """For draws, from their ids and their stored `bytes` and `redirect`."""
-        if phase == phases.TEXT:
+        if phase == TEXT:
             return phases.text_strata(sizes, redirects)
         # Pooled runs drew their own lines, and each crossing of those is a stratum.
         draws = [each.draws for each, _ in self.held if each.chosen.get(phase)]
@@ -110,7 +111,7 @@ class Contents:
         return {
             page: each.histories[page]
             for each, _ in self.held
-            for page in each.chosen.get(phases.HISTORY, ())
+            for page in each.chosen.get(HISTORY, ())
         }
 
     def past(self, date: str) -> dict[int, Past]:
@@ -118,7 +119,7 @@ class Contents:
         return {
             page: each.pasts[page, date]
             for each, _ in self.held
-            for page in each.chosen.get(phases.HISTORY, ())
+            for page in each.chosen.get(HISTORY, ())
             if (page, date) in each.pasts
         }
 

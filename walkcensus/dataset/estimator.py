@@ -16,7 +16,7 @@ from inference.lost import Lost
 from inference.sample import Sample, is_flag
 from inference.variance import FLAG, Error, Fit, Range, Sides
 from storage.errors import InputError
-from storage.phases import TEXT
+from storage.network import TEXT
 from walkcensus.analysis.caution import Verdict
 from walkcensus.analysis.expressions import ranges
 from walkcensus.dataset.dataset import NO_OTHERS, UNREAD, Basis, Dataset

@@ -13,8 +13,7 @@ from inference.sample import Sample
 from inference.subsample import Subsample
 from inference.views import Domain, Padded
 from storage.errors import InputError
-from storage.network import Property
-from storage.phases import HISTORY
+from storage.network import HISTORY, Property
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.run import Run, column_of
 from walkcensus.dataset.dataset import Dataset, FurtherPhase, Sampling, profile_of

@@ -19,8 +19,7 @@ from inference.sample import Sample
 from inference.subsample import Subsample
 from inference.views import Domain
 from storage.errors import InputError, OverLimitError
-from storage.network import Property, Unit
-from storage.phases import HISTORY, TEXT
+from storage.network import HISTORY, TEXT, Property, Unit
 from storage.texts import TOO_SLOW, UNREAD
 from walkcensus.analysis.caution import MORE, Caution
 from walkcensus.analysis.contents import Contents, Text

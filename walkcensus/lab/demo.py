@@ -68,7 +68,7 @@ def scenes(
     """Each as soon as it is done."""
     requests = amounts.count(max_requests, "max_requests")
     wiki = as_wiki(model(LIFELIKE_WIKI, nodes=nodes))
-    truth, db = true_values(wiki, "mediawiki", Query()), folder / "demo.db"
+    truth, db = true_values(wiki, Query()), folder / "demo.db"
     with serve(wiki, keep_log=False) as server:
         first = census(
             server.api_url,

@@ -12,11 +12,10 @@ from urllib.parse import unquote
 from crawler.designs.walk.neighbourhood import CLUSTERING, NEIGHBOUR_DEGREE, OF_NEIGHBOURS
 from crawler.fetching.recording import STRENGTH
 from crawler.files.names import tidy
-from crawler.sources.base import BYTES
 from inference.data.arrays import Array
 from inference.data.units import Units
 from storage.errors import InputError
-from storage.network import Network, Property
+from storage.network import BYTES, Network, Property
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.run import Run
 from walkcensus.findings import KindOfPage

@@ -10,15 +10,13 @@ import numpy as np
 from crawler.files.names import tidy
 from crawler.patterns import UserPattern
 from crawler.sources.archive import OF_HISTORY
-from crawler.sources.base import BYTES
-from crawler.sources.mediawiki.facts import DISAMBIGUATION, FACTS, REDIRECT
+from crawler.sources.mediawiki.facts import ALWAYS, DISAMBIGUATION, FACTS, REDIRECT, of_articles
 from crawler.sources.mediawiki.titles import title_in
 from crawler.wikitext.measures import MEASURES, NO_REFERENCES, WORDS, prose
 from crawler.wikitext.names import Names
 from inference.data.arrays import Array
 from inference.data.units import Units
-from storage.network import Property, Unit
-from storage.phases import TEXT
+from storage.network import BYTES, TEXT, Property, Unit
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.run import Run
 from walkcensus.questions.networks import Profile
@@ -165,10 +163,10 @@ class WikiProfile(Profile):
         return tidy(title_in(name))
 
     def _own_properties(self) -> Iterable[Property]:
-        # Those for the user's templates have no declaration but their names.
-        chosen = (Property(name, unless=REDIRECT.name) for name in self.network.facts)
-        facts = (fact.property for fact in FACTS.values())
-        return (*chosen, *facts, REDIRECT, DISAMBIGUATION, *self.measures, *OF_HISTORY)
+        labels = self.network.fact_labels
+        chosen = (of_articles(name, labels.get(name, "")) for name in self.network.facts)
+        facts = (fact.property for fact in (*ALWAYS, *FACTS.values()))
+        return (*chosen, *facts, *self.measures, *OF_HISTORY)
 
     @cached_property
     def _names(self) -> Names:

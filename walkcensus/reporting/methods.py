@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from storage.phases import TEXT
+from storage.network import TEXT
 from walkcensus.analysis.analyse import Analysis
 from walkcensus.analysis.contents import Contents
 from walkcensus.findings import Findings

@@ -8,7 +8,7 @@ import numpy as np
 
 from inference.subsample import page_weights
 from storage.errors import InputError
-from storage.phases import TEXT
+from storage.network import TEXT
 from walkcensus.analysis.analyse import Analysis
 from walkcensus.dataset.text import no_text
 from walkcensus.reporting.rows import Lines

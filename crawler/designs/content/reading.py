@@ -14,7 +14,7 @@ from crawler.sources.archive import PAGES_PER_REQUEST, Archive
 from crawler.web.client import Http
 from crawler.web.reply import BrokenReadError
 from storage.histories import NO_SIZE, UNLISTED, Past
-from storage.phases import HISTORY, TEXT
+from storage.network import HISTORY, TEXT
 from storage.records import NO_NODE
 from storage.texts import GONE, HUGE, MOST_WIKI_BYTES, NOT_WIKITEXT, Revision
 

@@ -13,18 +13,8 @@ from crawler.designs.draws.scheduler import DrawsPhase, Outlook, Phase, Shares, 
 from crawler.fetching.cache import batches
 from crawler.randomness import lots
 from crawler.sources.archive import PAGES_PER_REQUEST
-from storage.phases import (
-    AGES,
-    DRAWS,
-    HISTORY,
-    LONG,
-    OUTSIDE,
-    REDIRECT,
-    SHORT,
-    TEXT,
-    history_strata,
-    text_strata,
-)
+from storage.network import DRAWS, HISTORY, TEXT
+from storage.phases import AGES, LONG, OUTSIDE, REDIRECT, SHORT, history_strata, text_strata
 
 # Of the requests. A history costs one or more, for which 50 texts or 500 draws can be had, so
 # beside histories a few of those are plenty.

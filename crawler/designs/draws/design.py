@@ -14,7 +14,7 @@ from crawler.notices import notices
 from crawler.sources.archive import Archive
 from crawler.sources.base import Source
 from storage.errors import InputError
-from storage.phases import DRAWS, LINKS
+from storage.network import DRAWS, LINKS
 from storage.state import Settings
 
 

@@ -21,8 +21,8 @@ from crawler.sources.base import Missing
 from crawler.web.client import Http
 from storage.arcs import Arc
 from storage.errors import InputError
-from storage.observations import DrawBatch, Pick
-from storage.phases import DRAWS
+from storage.network import DRAWS
+from storage.observations import DrawBatch, Pick, compact
 from storage.records import Key
 from storage.strata import UNLISTED, is_listed, with_shares
 
@@ -269,6 +269,7 @@ def _taken(drawn: Draws, rows: list[int]) -> Draws:
 
 
 def _stored(column: Sequence[Any]) -> Any:
+    column = column if isinstance(column, np.ndarray) else compact(list(column))
     is_plain = isinstance(column, np.ndarray) and column.dtype.kind in "biu"
     return column if is_plain else [plain_value(value) for value in column]
 

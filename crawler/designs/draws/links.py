@@ -19,7 +19,7 @@ from crawler.designs.stopping import StoppingRule
 from crawler.designs.walk.design import Walk
 from crawler.designs.walk.seeding import starts_of
 from storage.errors import InputError
-from storage.phases import DRAWS, LINKS
+from storage.network import DRAWS, LINKS
 from storage.state import Starts
 
 WALK, PEEK, ALL_LINKS = "walk", "peek", "all links"

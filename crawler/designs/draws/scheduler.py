@@ -15,7 +15,7 @@ from crawler.designs.draws.drawing import FEWEST_ARCS, Drawing
 from crawler.designs.stopping import StoppingRule
 from crawler.fetching.cache import PageCache
 from crawler.web.budget import NoMoreRequests
-from storage.phases import DRAWS
+from storage.network import DRAWS
 
 ALL_NODES = "all nodes"  # the stage that lists the frame
 SAFE = 0.6  # of what is left, for a stage that is lost if the budget cuts it off

@@ -7,8 +7,7 @@ import numpy as np
 from crawler.fetching.cache import PageCache
 from crawler.fetching.recording import properties_json
 from crawler.randomness import stream
-from storage.network import Property
-from storage.phases import VISITS
+from storage.network import VISITS, Property
 from storage.records import LINK, PageRecord
 
 NEIGHBOUR_DEGREE = Property("neighbour_degree", "Mean degree of the neighbours", phase=VISITS)

@@ -134,8 +134,8 @@ def flag(record: Json, name: str) -> bool:
 
 def exists(page: Json, namespaces: Collection[int] | None = MAIN) -> bool:
     """An existing page of one of these namespaces, or with None of any."""
-    is_inside = namespaces is None or page.get("ns") in namespaces
-    return is_inside and "pageid" in page and not flag(page, "missing")
+    is_there = "pageid" in page and page.get("missing", False) is False
+    return is_there and (namespaces is None or page.get("ns") in namespaces)
 
 
 def only_continues(answer: Json, token: str) -> bool:

@@ -13,7 +13,7 @@ from crawler.notices import notices
 from crawler.sources.archive import MOST_REQUESTS_TO_LIST, Archive
 from crawler.sources.mediawiki.api import Api, Json, flag, listed, merged, pages_in
 from crawler.sources.mediawiki.facts import Facts
-from crawler.sources.mediawiki.pages import WikiPage, absorb_into
+from crawler.sources.mediawiki.pages import merge_into
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
 from crawler.web.client import Http
 from crawler.web.reply import AlwaysFailsError
@@ -48,20 +48,20 @@ class WikiArchive(Archive):
         return [self._content, *self._facts.subsample_params]
 
     async def texts(self, pages: Sequence[int], http: Http) -> list[Revision]:
-        found: dict[int, WikiPage] = {}
+        found: dict[int, Json] = {}
         params = {"pageids": listed(pages), **merged(*self.params)}
         try:
             async for answer in Api(self._url, http).chain(params, skippable=True):
-                absorb_into(found, filter(lambda page: "pageid" in page, pages_in(answer)))
+                merge_into(found, filter(lambda page: "pageid" in page, pages_in(answer)))
         except AlwaysFailsError as error:
             return await _in_halves(self.texts, pages, http, error.cause)
-        return await self.texts_in([found.get(page, WikiPage()) for page in pages])
+        return await self.texts_in([found.get(page, {}) for page in pages])
 
-    async def texts_in(self, pages: Sequence[WikiPage]) -> list[Revision]:
+    async def texts_in(self, pages: Sequence[Json]) -> list[Revision]:
         """Of pages that were asked for with `params`."""
-        read = await self._measured([(page.facts.get("revisions") or [{}])[0] for page in pages])
+        read = await self._measured([(page.get("revisions") or [{}])[0] for page in pages])
         return [
-            replace(each, measures={**each.measures, **self._facts.of_subsample(page.facts)})
+            replace(each, measures={**each.measures, **self._facts.of_subsample(page)})
             if each.measures
             else each
             for each, page in zip(read, pages, strict=True)

@@ -1,22 +1,25 @@
-"""Random pages: from arcs of the wiki's random list, or else from wherever the wiki starts it.
+"""A wiki's usual frame. Pages are drawn from arcs of its random list, or wherever it starts that.
 
 Random ids count the pages only where the list cannot.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from crawler.frames import Draws
+from crawler.frames import Draws, Frame, Page
 from crawler.notices import notices
 from crawler.sources.mediawiki import listing, random_list
-from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, listed
-from crawler.sources.mediawiki.pages import Recorder, WikiPage, absorb_into
-from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY, share_of, summable
+from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, Json, listed
+from crawler.sources.mediawiki.pages import Recorder, merge_into
+from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY, listing_price, share_of, summable
 from crawler.sources.mediawiki.random_ids import id_bound, shuffled_id
 from crawler.sources.mediawiki.random_list import Cursor, Run
+from crawler.web.client import Http
 from storage.arcs import Arc
+from storage.records import Key
 
 Place = dict[str, Any]  # where the draws have got to, as it is stored
 Drawn = tuple[Draws | None, Place]
@@ -25,7 +28,41 @@ _PLAIN_TRIES = 2  # a reply that passes 0 shows no arc
 _WITHIN_THE_BOUND = 1 - 2**-20  # the bound is a guess, so trying every id is still no listing
 
 
-class Drawer:
+class RandomPages(Frame):
+    """Every page of some namespaces. `site` is the source's stored state."""
+
+    def __init__(self, site: Json, namespaces: Sequence[int], recorder: Recorder) -> None:
+        self._site, self._namespaces, self._recorder = site, namespaces, recorder
+
+    async def draw(self, random: np.random.Generator, http: Http) -> Draws | None:
+        draw, place = _Draw(self._api(http), self._recorder, random), self._site.get("draws")
+        articles = self._site["statistics"].get("articles", 0)
+        draws, self._site["draws"] = await (
+            draw.following(place) if place else draw.first(articles)
+        )
+        return draws
+
+    async def draw_arc(self, arc: Arc, random: np.random.Generator, http: Http) -> Draws | None:
+        return await _Draw(self._api(http), self._recorder, random).on(arc)
+
+    def listing_price(self, nodes: float, links: float) -> float:
+        return listing_price(nodes, links) + len(self._namespaces) - 1
+
+    async def list_nodes(self, http: Http) -> Draws:
+        outline, params = self._site.get("draws", {}), self._recorder.params()
+        pages = await listing.all_pages(self._api(http), params, outline, merge_into)
+        return self._recorder.draws(list(pages.values()), 1.0)
+
+    async def list_links(self, http: Http) -> Mapping[Key, Page]:
+        outline = self._site.get("draws", {})
+        pages = await listing.all_links(self._api(http), self._recorder, outline)
+        return {index: self._recorder.page(pages.pop(index), None) for index in sorted(pages)}
+
+    def _api(self, http: Http) -> Api:
+        return Api(self._site["api"], http, self._namespaces)
+
+
+class _Draw:
     """One draw. It changes nothing, so that work which is cut short can simply be done again."""
 
     def __init__(self, api: Api, recorder: Recorder, random: np.random.Generator) -> None:
@@ -82,9 +119,9 @@ class Drawer:
         bound, tried = place["bound"], place["tried"]
         end = min(tried + IDS_PER_REQUEST, bound)
         ids = [shuffled_id(turn, bound, place["key"]) for turn in range(tried, end)]
-        pages: dict[int, WikiPage] = {}
+        pages: dict[int, Json] = {}
         async for answer in self._api.chain({"pageids": listed(ids), **self._recorder.params()}):
-            absorb_into(pages, self._api.nodes_in(answer))
+            merge_into(pages, self._api.nodes_in(answer))
         before, after = (summable(each / bound * _WITHIN_THE_BOUND) for each in (tried, end))
         draws = self._shuffled(pages, after - before)
         onward = place | {"tried": end, "list_is_due": place.get("has_list", False)}
@@ -93,7 +130,7 @@ class Drawer:
     def _of(self, run: Run) -> Draws:
         return replace(self._shuffled(run.pages, share_of(run.arc)), arc=run.arc)
 
-    def _shuffled(self, pages: dict[int, WikiPage], share: float | None) -> Draws:
+    def _shuffled(self, pages: dict[int, Json], share: float | None) -> Draws:
         """A reply is in the order of ids, which is that of age."""
         order = self._random.permutation(sorted(pages)).tolist()
         return self._recorder.draws([pages[index] for index in order], share)

@@ -1,17 +1,20 @@
-"""The further facts about a page that --facts can name."""
+"""The properties of a wiki's pages: each with its declaration, its query and its value.
 
-import builtins
+A new one is an entry of `ALWAYS`, or of `FACTS` if --facts is to name it.
+"""
+
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
+from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from storage.network import Property
-from storage.phases import TEXT
+from storage.network import BYTES, TEXT, Property
 
 Json = dict[str, Any]  # the options import this module, and the API's is slow to import
 TEMPLATE = "template:"
 REDIRECT = Property("redirect", "Redirects, as a share")
 DISAMBIGUATION = Property("disambiguation", "Disambiguation pages")
+AGE = "days_since_edit"
 
 
 class Fact(NamedTuple):
@@ -19,11 +22,6 @@ class Fact(NamedTuple):
     params: Mapping[str, str]
     value: Callable[[Json], Any]  # from the page, as the replies describe it
     extension: str = ""  # without which it is unknown
-
-    @builtins.property
-    def costs_requests(self) -> bool:
-        """Whether it does, and so is read only for the pages whose text is."""
-        return self.property.phase == TEXT
 
 
 def of_articles(name: str, label: str = "", phase: str = "") -> Property:
@@ -46,6 +44,33 @@ def _quality(page: Json) -> str:
     return str(Counter(classes).most_common(1)[0][0]) if classes else "unassessed"
 
 
+def _last_edit(page: Json) -> str | None:
+    return next((str(each["timestamp"]) for each in page.get("revisions", ())), None)
+
+
+def _days_since_edit(page: Json) -> int | None:
+    edited = _last_edit(page)
+    return (datetime.now(UTC) - datetime.fromisoformat(edited)).days if edited else None
+
+
+ALWAYS = (
+    Fact(BYTES, {"prop": "info"}, lambda page: page.get("length")),
+    # True is `true` in the API's second format, and the empty string in its first.
+    Fact(REDIRECT, {"prop": "info"}, lambda page: page.get("redirect", False) is not False),
+    Fact(
+        DISAMBIGUATION,
+        {"prop": "pageprops", "ppprop": "disambiguation"},
+        lambda page: "disambiguation" in page.get("pageprops", ()),
+    ),
+)
+_OF_THE_LAST_EDIT = {"prop": "revisions", "rvprop": "timestamp"}
+LAST_EDIT = (
+    Fact(Property("last_edit"), _OF_THE_LAST_EDIT, _last_edit),
+    Fact(
+        of_articles(AGE, "Days since an article's last edit"), _OF_THE_LAST_EDIT, _days_since_edit
+    ),
+)
+# Those in the phase of the text cost requests, so only the pages whose text is read get them.
 FACTS = {
     "wikidata": Fact(
         of_articles("wikidata_item", "Articles with a Wikidata item"),
@@ -90,40 +115,62 @@ FACTS = {
 
 
 def needs_text(named: Collection[str]) -> bool:
-    return any(FACTS[name].costs_requests for name in FACTS.keys() & named)
+    return any(FACTS[name].property.phase == TEXT for name in FACTS.keys() & named)
 
 
-def _uses(title: str) -> Callable[[Json], bool]:
-    return lambda page: any(row["title"] == title for row in page.get("templates", ()))
+def _membership(name: str, label: str, module: str, title: str, params: dict[str, str]) -> Fact:
+    def value(page: Json) -> bool:
+        return any(row["title"] == title for row in page.get(module, ()))
+
+    return Fact(of_articles(name, label), {"prop": module, **params}, value)
+
+
+def in_category(title: str, name: str) -> Fact:
+    params = {"clcategories": title, "cllimit": "max"}
+    return _membership(name, f"Articles directly in {title}", "categories", title, params)
+
+
+def uses_template(title: str, name: str) -> Fact:
+    params = {"tltemplates": title, "tllimit": "max"}
+    return _membership(name, f"Articles that use {title}", "templates", title, params)
 
 
 class Facts:
+    """What one run records of each page. `chosen` are facts that the user's options made."""
+
     def __init__(
         self,
         named: Collection[str] = (),
         extensions: Collection[str] = (),
-        templates: Mapping[str, str] | None = None,
+        chosen: Sequence[Fact] = (),
     ) -> None:
         wanted = [fact for name, fact in FACTS.items() if name in named]
-        self.unknown = [fact for fact in wanted if fact.extension not in ("", *extensions)]
-        known = [fact for fact in wanted if fact not in self.unknown]
-        for title, name in (templates or {}).items():
-            params = {"prop": "templates", "tltemplates": title, "tllimit": "max"}
-            known.append(Fact(of_articles(name), params, _uses(title)))
-        self.are_flags = {f.property.name: not f.costs_requests for f in (*known, *self.unknown)}
-        self._free = [fact for fact in known if not fact.costs_requests]
-        self._costly = [fact for fact in known if fact.costs_requests]
+        self._unknown = [fact for fact in wanted if fact.extension not in ("", *extensions)]
+        known = [*ALWAYS, *chosen, *(fact for fact in wanted if fact not in self._unknown)]
+        self._asked = [fact.property for fact in (*wanted, *chosen) if fact.property.unless]
+        self._labelled = [fact.property for fact in chosen if fact.property.label]
+        self._free = [fact for fact in known if fact.property.phase != TEXT]
+        self._costly = [fact for fact in known if fact.property.phase == TEXT]
         self.params = [fact.params for fact in self._free]
         self.subsample_params = [fact.params for fact in self._costly]
 
-    def of(self, page: Json) -> dict[str, Any]:
-        unknown = {fact.property.name: None for fact in self.unknown}
-        return {fact.property.name: fact.value(page) for fact in self._free} | unknown
+    def columns(self, pages: Sequence[Json]) -> dict[str, list[Any]]:
+        """The properties that every page gets, with a value for each of these."""
+        known = {fact.property.name: list(map(fact.value, pages)) for fact in self._free}
+        return known | {fact.property.name: [None] * len(pages) for fact in self._unknown}
 
     def of_subsample(self, page: Json) -> dict[str, Any]:
         return {fact.property.name: fact.value(page) for fact in self._costly}
 
+    def describe(self) -> dict[str, Any]:
+        """The fields of `Network` that tell an analysis which facts were asked for."""
+        return {
+            "facts": {each.name: not (each.phase or each.name == AGE) for each in self._asked},
+            "fact_labels": {each.name: each.label for each in self._labelled},
+        }
+
     def cautions(self) -> list[dict[str, Any]]:
-        lacking = ", ".join(f"{fact.extension} for {fact.property.name}" for fact in self.unknown)
+        lacking = ", ".join(f"{fact.extension} for {fact.property.name}" for fact in self._unknown)
         message = f"What needs an extension that this wiki lacks is unknown, not 0: {lacking}."
-        return [{"code": "absent_extension", "message": message, "serious": False}] * bool(lacking)
+        caution = {"code": "absent_extension", "message": message, "serious": False}
+        return [caution] if lacking else []

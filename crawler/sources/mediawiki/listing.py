@@ -1,27 +1,33 @@
 """Every page of a wiki, and every link. After a restart the stored replies are read again."""
 
 import asyncio
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 from crawler.sources.mediawiki import pricing
-from crawler.sources.mediawiki.api import Api, RefusedQueryError
+from crawler.sources.mediawiki.api import Api, Json, RefusedQueryError
 from crawler.sources.mediawiki.batch import IN_LINK_FIELDS, REDIRECT_FIELDS
 from crawler.sources.mediawiki.pages import Recorder, WikiPage, absorb_into
 
+Record = TypeVar("Record")
+Gather = Callable[[dict[int, Record], Iterable[Json]], None]
 
-def outline(drawn: Iterable[WikiPage], share: float) -> dict[str, Any]:
+
+def outline(drawn: Iterable[Json], share: float) -> dict[str, Any]:
     """From random pages: titles that cut the main namespace into equal lanes, and its size."""
-    titles = sorted(page.facts["title"].replace(" ", "_") for page in drawn if not page.facts["ns"])
+    titles = sorted(page["title"].replace(" ", "_") for page in drawn if not page["ns"])
     cuts = [titles[len(titles) * n // pricing.LANES] for n in range(1, pricing.LANES) if titles]
     return {"cuts": list(dict.fromkeys(cuts)), "pages": len(titles) / share}
 
 
 async def all_pages(
-    api: Api, params: dict[str, str], known: Mapping[str, Any]
-) -> dict[int, WikiPage]:
-    """`known` may hold an outline. Its lanes cover every title, however the wiki sorts them."""
+    api: Api, params: dict[str, str], known: Mapping[str, Any], gather: Gather[Record]
+) -> dict[int, Record]:
+    """Every page, as `gather` records it from the replies.
+
+    `known` may hold an outline. Its lanes cover every title, however the wiki sorts them.
+    """
     is_long = pricing.lanes(known.get("pages", 0), "linkshere" in params["prop"]) > 1
     lanes = [
         {"generator": "allpages", "gapnamespace": str(namespace), "gaplimit": "max"}
@@ -31,9 +37,9 @@ async def all_pages(
     ]
     # All are left to finish, so that a reply once paid for is kept whatever the others do.
     read = await asyncio.gather(
-        *(_lane(api, each | params) for each in lanes), return_exceptions=True
+        *(_lane(api, each | params, gather) for each in lanes), return_exceptions=True
     )
-    pages: dict[int, WikiPage] = {}
+    pages: dict[int, Record] = {}
     for lane in read:
         if isinstance(lane, RefusedQueryError):
             api.http.forget()  # the stored replies would lead to the same refusal
@@ -43,17 +49,17 @@ async def all_pages(
     return pages
 
 
-async def _lane(api: Api, params: dict[str, str]) -> dict[int, WikiPage]:
-    pages: dict[int, WikiPage] = {}
+async def _lane(api: Api, params: dict[str, str], gather: Gather[Record]) -> dict[int, Record]:
+    pages: dict[int, Record] = {}
     async for answer in api.chain(params):
-        absorb_into(pages, api.nodes_in(answer))
+        gather(pages, api.nodes_in(answer))
     return pages
 
 
 async def all_links(api: Api, recorder: Recorder, known: Mapping[str, Any]) -> dict[int, WikiPage]:
     """From in-links, which come with ids. Out-links would cost a row for each red link too."""
     params = recorder.params("redirects", "linkshere") | api.rows("rd", "lh")
-    pages = await all_pages(api, params | IN_LINK_FIELDS | REDIRECT_FIELDS, known)
+    pages = await all_pages(api, params | IN_LINK_FIELDS | REDIRECT_FIELDS, known, absorb_into)
     for page_id, page in pages.items():
         # A page that was made or moved while the listing ran may be missing from it.
         page.in_links = {other: kind for other, kind in page.in_links.items() if other in pages}

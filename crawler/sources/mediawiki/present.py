@@ -5,8 +5,9 @@ from typing import Any
 
 from crawler.sources.base import Present
 from crawler.sources.mediawiki import listing, pricing
-from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, RefusedQueryError, listed
-from crawler.sources.mediawiki.pages import AGE, Recorder, WikiPage, absorb_into
+from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, Json, RefusedQueryError, listed
+from crawler.sources.mediawiki.facts import AGE
+from crawler.sources.mediawiki.pages import Recorder, merge_into
 from crawler.web.reply import AlwaysFailsError
 
 _CHEAP_LISTING = 12  # requests
@@ -22,7 +23,9 @@ async def present(
     is_whole = bool(count) and pricing.listing_price(count, 0) <= _CHEAP_LISTING
     params = recorder.params()
     try:
-        pages = await (listing.all_pages(api, params, {}) if is_whole else _named(api, params, ids))
+        pages = await (
+            listing.all_pages(api, params, {}, merge_into) if is_whole else _named(api, params, ids)
+        )
     except (AlwaysFailsError, RefusedQueryError):
         return None
     now = recorder.draws(list(pages.values()), None)
@@ -35,10 +38,10 @@ async def present(
     )
 
 
-async def _named(api: Api, params: dict[str, str], ids: Sequence[int]) -> dict[int, WikiPage]:
-    pages: dict[int, WikiPage] = {}
+async def _named(api: Api, params: dict[str, str], ids: Sequence[int]) -> dict[int, Json]:
+    pages: dict[int, Json] = {}
     for first in range(0, len(ids), IDS_PER_REQUEST):
         batch = {"pageids": listed(ids[first : first + IDS_PER_REQUEST])}
         async for answer in api.chain(batch | params, skippable=True):
-            absorb_into(pages, api.nodes_in(answer))
+            merge_into(pages, api.nodes_in(answer))
     return pages

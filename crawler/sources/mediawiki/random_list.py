@@ -16,11 +16,12 @@ from crawler.sources.mediawiki import pricing
 from crawler.sources.mediawiki.api import (
     IDS_PER_REQUEST,
     Api,
+    Json,
     RefusedQueryError,
     listed,
     only_continues,
 )
-from crawler.sources.mediawiki.pages import Recorder, WikiPage, absorb_into
+from crawler.sources.mediawiki.pages import Recorder, merge_into
 from crawler.web.reply import AlwaysFailsError
 from storage.arcs import TIED_SPAN, Arc
 
@@ -59,7 +60,7 @@ class Cursor(NamedTuple):
 
 
 class Run(NamedTuple):
-    pages: dict[int, WikiPage]
+    pages: dict[int, Json]
     arc: Arc
 
 
@@ -96,7 +97,7 @@ async def run_on(api: Api, recorder: Recorder, arc: Arc) -> Run | None:
     return Run(kept, arc._replace(end=end))
 
 
-async def plain_run(api: Api, recorder: Recorder) -> tuple[dict[int, WikiPage], Arc | None] | None:
+async def plain_run(api: Api, recorder: Recorder) -> tuple[dict[int, Json], Arc | None] | None:
     """Pages from wherever the wiki starts, with their arc if its continuation shows one."""
     if not (reply := await _first_pages(api, random_pages(api) | recorder.params())):
         return None
@@ -110,7 +111,7 @@ async def plain_run(api: Api, recorder: Recorder) -> tuple[dict[int, WikiPage], 
 
 async def _reply(
     api: Api, recorder: Recorder, cursor: Cursor
-) -> tuple[dict[int, WikiPage], Cursor | None] | None:
+) -> tuple[dict[int, Json], Cursor | None] | None:
     """None if the wiki has no such list, or continues it in a way that is not recognised."""
     params = random_pages(api) | {"grncontinue": cursor.token} | recorder.params()
     if not (reply := await _first_pages(api, params)):
@@ -124,13 +125,13 @@ async def _reply(
 
 async def _first_pages(
     api: Api, params: dict[str, str]
-) -> tuple[dict[int, WikiPage], str | None] | None:
+) -> tuple[dict[int, Json], str | None] | None:
     """One reply's pages, and its continuation unless the list ends there. None if refused."""
-    pages: dict[int, WikiPage] = {}
+    pages: dict[int, Json] = {}
     try:
         async with aclosing(api.chain(params, skippable=True)) as answers:
             async for answer in answers:
-                absorb_into(pages, api.nodes_in(answer))
+                merge_into(pages, api.nodes_in(answer))
                 # Until then, it is the same pages' properties that continue.
                 if "batchcomplete" in answer or only_continues(answer, "grncontinue"):
                     break

@@ -1,16 +1,17 @@
 """Nodes are the existing pages of some namespaces; neighbours are out-links and in-links."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 
-from crawler.frames import Draws, Page
+from crawler.frames import Frame
 from crawler.notices import notices
 from crawler.sources.base import DEFAULT_HUB_LIMIT, Present, Reading, Source
-from crawler.sources.mediawiki import discovery, listing, pricing
+from crawler.sources.mediawiki import discovery, pricing
 from crawler.sources.mediawiki import namespaces as spaces
 from crawler.sources.mediawiki.api import (
     IDS_PER_REQUEST,
@@ -23,16 +24,15 @@ from crawler.sources.mediawiki.api import (
 )
 from crawler.sources.mediawiki.archive import WikiArchive, words_in
 from crawler.sources.mediawiki.batch import BatchReader
-from crawler.sources.mediawiki.draws import Drawer
-from crawler.sources.mediawiki.facts import Facts
+from crawler.sources.mediawiki.draws import RandomPages
+from crawler.sources.mediawiki.facts import LAST_EDIT, Facts, in_category, uses_template
 from crawler.sources.mediawiki.hubs import known_hubs
-from crawler.sources.mediawiki.pages import AGE, Recorder
+from crawler.sources.mediawiki.pages import Recorder
 from crawler.sources.mediawiki.present import present
 from crawler.sources.mediawiki.templates import find_categories, find_templates
 from crawler.sources.mediawiki.titles import article_paths, named_pages, title_in
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
-from storage.arcs import Arc
 from storage.errors import InputError
 from storage.records import Key
 
@@ -52,6 +52,7 @@ class MediaWikiSource(Source):
     numbered = True
     batch_size = IDS_PER_REQUEST
     pays_by_request = True
+    archive_type = WikiArchive
 
     def __init__(
         self,
@@ -107,7 +108,7 @@ class MediaWikiSource(Source):
             pages = await self._batches.read(self._api(http), ids)
         read = {index: self._recorder.page(page, self._hub_limit) for index, page in pages.items()}
         if self._archive:
-            articles = {index: page for index, page in pages.items() if not page.is_redirect}
+            articles = {index: page.facts for index, page in pages.items() if not page.is_redirect}
             texts = await self._archive.texts_in(list(articles.values()))
             for index, text in zip(articles, texts, strict=True):
                 read[index].text = text
@@ -117,7 +118,7 @@ class MediaWikiSource(Source):
         if "words" not in self._site:  # a run of format 1 or 2
             answer = await self._api(http).query(discovery.SITE_QUERY)
             self._site["words"] = words_in(answer["query"])
-        archive = WikiArchive(self._site["api"], self._site["words"], self._recorder.facts)
+        archive = self.archive_type(self._site["api"], self._site["words"], self._recorder.facts)
         if with_pages:
             self._archive = archive
         return archive
@@ -159,33 +160,12 @@ class MediaWikiSource(Source):
         found |= dict.fromkeys(int(index) for index in random.permutation(sorted(first)))
         return list(found)[:count]
 
-    async def draw(self, random: np.random.Generator, http: Http) -> Draws | None:
-        drawer, place = Drawer(self._api(http), self._recorder, random), self._site.get("draws")
-        articles = self._site["statistics"].get("articles", 0)
-        draws, self._site["draws"] = await (
-            drawer.following(place) if place else drawer.first(articles)
-        )
-        return draws
-
-    async def draw_arc(self, arc: Arc, random: np.random.Generator, http: Http) -> Draws | None:
-        return await Drawer(self._api(http), self._recorder, random).on(arc)
-
-    def listing_price(self, nodes: float, links: float) -> float:
-        return pricing.listing_price(nodes, links) + len(self._namespaces) - 1
-
-    async def list_nodes(self, http: Http) -> Draws:
-        outline = self._site.get("draws", {})
-        pages = await listing.all_pages(self._api(http), self._recorder.params(), outline)
-        return self._recorder.draws(list(pages.values()), 1.0)
-
-    async def list_links(self, http: Http) -> Mapping[Key, Page]:
-        outline = self._site.get("draws", {})
-        pages = await listing.all_links(self._api(http), self._recorder, outline)
-        return {index: self._recorder.page(pages.pop(index), None) for index in sorted(pages)}
+    @property
+    def frame(self) -> Frame:
+        return RandomPages(self._site, self._namespaces, self._recorder)
 
     def describe(self) -> dict[str, Any]:
         script = self._site["api"].removesuffix("api.php") + "index.php"
-        labels = self._fact_labels()
         empty = [
             {"code": "no_members", "message": why, "serious": False}
             for why in self._site.get("empty", ())
@@ -197,8 +177,7 @@ class MediaWikiSource(Source):
             "marks_disambiguation": self._site["marks_disambiguation"],
             "hub_limit": self._hub_limit,
             "page_url": script + "?curid={key}&redirect=no",
-            "facts": self._recorder.facts.are_flags | {n: n != AGE for n in labels},
-            "fact_labels": labels,
+            **self._recorder.facts.describe(),
             "notes": self._notes,
             "cautions": empty + self._recorder.facts.cautions(),
         }
@@ -214,8 +193,12 @@ class MediaWikiSource(Source):
     @cached_property
     def _recorder(self) -> Recorder:
         site = self._site
-        facts = Facts(self._named_facts, site.get("extensions", ()), site.get("templates"))
-        return Recorder(site["categories"], self._last_edit, facts)
+        chosen = [
+            *starmap(in_category, site["categories"].items()),
+            *starmap(uses_template, site.get("templates", {}).items()),
+            *(LAST_EDIT if self._last_edit else ()),
+        ]
+        return Recorder(Facts(self._named_facts, site.get("extensions", ()), chosen))
 
     @cached_property
     def _batches(self) -> BatchReader:
@@ -224,12 +207,6 @@ class MediaWikiSource(Source):
 
     def _api(self, http: Http) -> Api:
         return Api(self._site["api"], http, self._namespaces)
-
-    def _fact_labels(self) -> dict[str, str]:
-        categories, templates = self._site["categories"], self._site.get("templates", {})
-        labels = {name: f"Articles directly in {title}" for title, name in categories.items()}
-        labels |= {name: f"Articles that use {title}" for title, name in templates.items()}
-        return labels | ({AGE: "Days since an article's last edit"} if self._last_edit else {})
 
     async def _discover(self, saved: dict[str, Any], http: Http) -> Json:
         found = await discovery.first_api(self._candidates, saved, http)

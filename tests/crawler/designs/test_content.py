@@ -9,14 +9,14 @@ from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pytest
+from crawler.designs.content.choosing import Chooser
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walkcensus
-from crawler.designs.content.choosing import Chooser
 from crawler.fetching.journal import Journal
 from crawler.sources.mediawiki import archive
-from storage import phases
+from storage.network import HISTORY, TEXT
 from storage.observations import DrawBatch
 from storage.reading import read_run
 from storage.records import Snapshot
@@ -24,7 +24,7 @@ from storage.state import RunState, Settings
 from tests.support import ROOT, killed_once, page, query, sample_of, scripted, visits
 from walkcensus.analysis.pooling import load_runs
 from walkcensus.lab.models.wiki import as_wiki
-from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 DATES = ["2010-01-01", "2018-01-01"]
 
@@ -78,7 +78,7 @@ def test_a_text_run_draws_and_reads_text_and_no_links(server, wiki, db):
     assert query(db, "SELECT value FROM settings WHERE name = 'population'") == [("all",)]
 
 
-def chooser_of(sizes, seed, phase=phases.TEXT):
+def chooser_of(sizes, seed, phase=TEXT):
     columns = {"bytes": sizes, "redirect": [size < 50 for size in sizes]}
     batch = DrawBatch(np.arange(len(sizes)), None, columns, 1.0, 0)
     journal = Journal(Snapshot(RunState(Settings("", seed)), draws=[batch]))
@@ -99,14 +99,14 @@ def test_each_article_is_chosen_at_its_stratums_rate():
 @given(
     st.lists(st.integers(0, 10**6), min_size=1, max_size=60),
     st.integers(0, 60),
-    st.sampled_from([phases.TEXT, phases.HISTORY]),
+    st.sampled_from([TEXT, HISTORY]),
 )
 def test_a_restart_goes_on_in_the_same_order(sizes, count, phase):
     journal, chooser = chooser_of(sizes, 1, phase)
     order = chooser.waiting.tolist()
     journal.add_chosen(phase, order[:count])
     assert chooser.waiting.tolist() == Chooser(journal, phase).waiting.tolist() == order[count:]
-    assert len(order) == sum(size >= 50 or phase == phases.HISTORY for size in sizes)
+    assert len(order) == sum(size >= 50 or phase == HISTORY for size in sizes)
 
 
 @pytest.mark.parametrize("text", [False, True])
@@ -301,7 +301,7 @@ def test_a_resume_adds_questions_to_a_finished_run(small, db):
 
 def test_a_simulated_wiki_gives_the_same_histories_at_the_same_price(small, small_wiki, tmp_path):
     found = []
-    for first_id, target in enumerate([SimulatedWiki(small_wiki, None).source, small.api_url]):
+    for first_id, target in enumerate([ModelWikiSource(small_wiki, None), small.api_url]):
         path = tmp_path / f"{first_id}.db"
         walkcensus.census(target, db=path, text=True, as_of=DATES, seed=1)
         histories = query(path, f"SELECT page - {first_id}, created, edits, editors FROM histories")
@@ -312,7 +312,7 @@ def test_a_simulated_wiki_gives_the_same_histories_at_the_same_price(small, smal
 
 
 def test_a_run_stops_once_a_figure_about_text_is_precise(wiki):
-    source = SimulatedWiki(wiki, None).source
+    source = ModelWikiSource(wiki, None)
     found = walkcensus.census(source, text=True, precision="4%", precision_of="mean_words", seed=1)
     assert (found.stopped, found["mean_words"].precision <= 0.04) == ("precision", True)
     assert found.requests < 40

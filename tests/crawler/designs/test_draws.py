@@ -17,13 +17,13 @@ from inference.subsample import Subsample
 from storage.errors import NetworkError
 from tests.networks import Drawable, wiki_of, wiki_of_works, wiki_with_islands
 from tests.support import killed_once, query, sample_of
-from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 def census(wiki, **options):
     """Without HTTP, at a wiki's prices."""
-    return walkcensus.census(simulated(wiki, {}).source, **{"seed": 1, **options})
+    return walkcensus.census(ModelWikiSource(wiki), **{"seed": 1, **options})
 
 
 def codes(result, serious=True):
@@ -138,7 +138,7 @@ def test_the_first_draws_are_few_enough_to_place_on_a_huge_sparse_wiki(monkeypat
     monkeypatch.setattr("crawler.sources.mediawiki.pricing.ROWS_PER_REPLY", 50)
     monkeypatch.setattr("walkcensus.lab.simulation.wiki.ROWS_PER_REPLY", 50)
     wiki = walkcensus.model("wiki:links=0.8,boxed=0.2,box_size=3,cap=0.0005", nodes="150k")
-    source, size = simulated(wiki, {}).source, len(component_of(wiki))
+    source, size = ModelWikiSource(wiki), len(component_of(wiki))
 
     def is_placed(seed):
         result = walkcensus.census(source, max_requests=250, seed=seed)
@@ -176,7 +176,7 @@ def test_a_stop_after_draws_are_placed_does_not_place_more(islands, tmp_path, mo
 
 
 def test_pages_deleted_between_their_draw_and_a_listing_are_not_counted(islands):
-    source, kept = simulated(islands, {}).source, np.flatnonzero(np.arange(len(islands)) % 100)
+    source, kept = ModelWikiSource(islands), np.flatnonzero(np.arange(len(islands)) % 100)
 
     async def list_nodes(http):
         return source._draws(kept, 1.0)
@@ -188,7 +188,7 @@ def test_pages_deleted_between_their_draw_and_a_listing_are_not_counted(islands)
 
 def test_draws_of_several_requests_end_alike_however_fast_each_is(islands, tmp_path):
     def sample(name, turns):
-        source = simulated(islands, {}).source
+        source = ModelWikiSource(islands)
         draw_arc = source.draw_arc
 
         async def in_two_requests(arc, chance, http):

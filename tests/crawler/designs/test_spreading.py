@@ -22,7 +22,7 @@ from tests.networks import wiki_with_islands
 from tests.support import query, sample_of
 from walkcensus.lab.mock.wiki_lists import renumber
 from walkcensus.lab.models.numbering import Numbering
-from walkcensus.lab.simulation.study import simulated
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 DOSES = [Numbering(), Numbering(crowded=0.2), Numbering(at_zero=0.06)]
 
@@ -121,7 +121,7 @@ def test_a_census_weights_the_old_pages_rightly(numbering):
     is_old = np.arange(len(wiki)) < 0.06 * len(wiki)
     sizes = np.where(is_old, 10_000, 1000)
     wiki = replace(wiki, properties=wiki.properties | {"bytes": sizes}, numbering=numbering)
-    source = simulated(wiki, {}).source
+    source = ModelWikiSource(wiki)
     result = walkcensus.census(source, max_requests=60, seed=1, population="all")
     result = walkcensus.estimate(result, confidence=0.99)
     assert result.reliable
@@ -163,7 +163,7 @@ def test_a_long_arc_of_format_2_is_resumed_by_spreading(tmp_path):
 
 @pytest.mark.parametrize("budget", [45, 70])
 def test_draws_go_beside_other_work_and_leave_the_sample_as_it_was(tmp_path, budget):
-    source, busy, most = simulated(islands(60_000), {}).source, [], []
+    source, busy, most = ModelWikiSource(islands(60_000)), [], []
     plain = source.draw_arc
 
     async def late(arc, random, http):

@@ -25,7 +25,7 @@ def test_stored_lists_are_the_graphs(wiki, wiki_run):
 
 def test_estimates_hold_the_truth(wiki, wiki_run):
     result = walkcensus.estimate(wiki_run, confidence=0.999)
-    with_bins = true_values(wiki, "mediawiki", Query())
+    with_bins = true_values(wiki, Query())
     truth = {name: value for name, value in with_bins.items() if not name.startswith("degree_")}
     assert set(result.estimates) == set(truth)
     assert [name for name, value in truth.items() if not result[name].holds(value)] == []

@@ -21,7 +21,7 @@ from storage.arcs import TIED_SPAN
 from tests.crawler.sources.wiki_support import drawing, keys_of, opened, rows_of, through
 from tests.support import read_pages, with_http
 from walkcensus.lab.models.numbering import Numbering
-from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 SIZE = 1300
 
@@ -189,7 +189,7 @@ def test_listed_links_equal_read_pages_at_the_price_named(mock, sparse_wiki):
 
 
 def test_the_priced_wiki_reads_and_pays_as_the_source_does(mock, sparse_wiki):
-    source, ids = SimulatedWiki(sparse_wiki, 20).source, sparse_wiki.ids
+    source, ids = ModelWikiSource(sparse_wiki, 20), sparse_wiki.ids
     for work in (drawing(), lambda s, http: s.list_nodes(http), lambda s, http: s.list_links(http)):
         assert priced(source, work)[1] == pytest.approx(opened(mock.api_url, work)[1], abs=1)
     nodes = np.argsort(-np.diff(sparse_wiki.indptr))[: 26 * 50 : 26].tolist()
@@ -201,7 +201,7 @@ def test_the_priced_wiki_reads_and_pays_as_the_source_does(mock, sparse_wiki):
 
 
 def test_the_priced_wiki_gives_each_run_its_own_order_with_the_true_noise(wiki):
-    source, size = SimulatedWiki(wiki, None).source, len(wiki)
+    source, size = ModelWikiSource(wiki, None), len(wiki)
     whole, _ = priced(source, drawing())
     assert sorted(keys_of(whole)) == list(range(size))
     assert sum(draws.share for draws in whole) == 1

@@ -14,7 +14,7 @@ from crawler.web.reply import Reply
 from tests.crawler.sources.wiki_support import drawing, keys_of, opened, through, walk
 from tests.support import scripted, stored_pages
 from walkcensus.lab.mock.routes import route
-from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 SIZE = 600
 CHALLENGE = 403, {"cf-mitigated": "challenge"}, "Just a moment..."
@@ -65,7 +65,7 @@ def test_known_hubs_are_never_asked_for_with_linkshere(server, wiki, monkeypatch
     asked = [request.target for request in server.log]
     assert any(f"blpageid={keys[0]}&" in target for target in asked)
     assert not any("linkshere" in target and str(keys[0]) in target for target in asked)
-    assert requests == SimulatedWiki(wiki, hub_limit).price(np.array(keys) - 1)
+    assert requests == ModelWikiSource(wiki, hub_limit).price(np.array(keys) - 1)
     server.pages.gone.add(keys[0] - 1)
     saved = {}
     opened(server.api_url, _reading([1]), saved)

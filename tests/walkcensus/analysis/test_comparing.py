@@ -13,6 +13,7 @@ from walkcensus.analysis.comparing import contrast
 from walkcensus.cli.main import app
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.result import analyse
 
 LARGER = walkcensus.model("erdos-renyi", nodes=10_000)
@@ -73,12 +74,12 @@ def test_runs_that_are_not_independent_are_refused(runs):
 
 def test_one_seed_may_serve_two_unrelated_wikis():
     wikis = (walkcensus.model("wiki", nodes=5000, seed=seed) for seed in (1, 2))
-    runs = [walkcensus.census(simulated(w, {}).source, max_requests=40, seed=1) for w in wikis]
+    runs = [walkcensus.census(ModelWikiSource(w), max_requests=40, seed=1) for w in wikis]
     assert walkcensus.compare(*runs)["size"].ratio.holds(1)
 
 
 def test_it_says_what_is_unlike(runs, wiki):
-    wiki_run = walkcensus.census(simulated(wiki, {}).source, max_requests=20, seed=9)
+    wiki_run = walkcensus.census(ModelWikiSource(wiki), max_requests=20, seed=9)
     assert codes(walkcensus.compare(runs[0], wiki_run)) >= {"populations_differ", "not_in_both"}
     by_paper = walkcensus.estimate(runs[1], method="paper")
     assert "methods_differ" in codes(walkcensus.compare(runs[0], by_paper))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import walkcensus
 from inference.contrasts import difference
 from walkcensus.lab.models.wiki import as_wiki
-from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.options.dates import parse_dates
 
 DATES = EARLY, LATE = "2014-01-01", "2015-01-01"
@@ -20,7 +20,7 @@ def small():
 
 @pytest.fixture(scope="module")
 def whole(small):
-    source = SimulatedWiki(small, 2000).source
+    source = ModelWikiSource(small, 2000)
     return walkcensus.census(source, text=True, as_of=DATES, seed=1, match="ball=football")
 
 
@@ -81,7 +81,7 @@ def test_each_page_has_its_creation_edits_and_editors(small, whole):
 
 def test_a_paired_change_holds_the_truth_in_a_far_narrower_interval():
     wiki, size = as_wiki(walkcensus.model("erdos-renyi", nodes=20_000)), "mean_bytes"
-    source, (early, late) = SimulatedWiki(wiki, 2000).source, (state(wiki, d) for d in DATES)
+    source, (early, late) = ModelWikiSource(wiki, 2000), (state(wiki, d) for d in DATES)
     series = walkcensus.census(source, as_of=DATES, max_requests=400, seed=1).series
     paired = series.changes[0].whole[size]
     apart = difference(*(series.by_date[date][size] for date in DATES))

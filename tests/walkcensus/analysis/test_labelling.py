@@ -12,7 +12,7 @@ import walkcensus
 from inference.labelling.drawing import START, Moment
 from walkcensus.analysis.labelling.records import Draw, Series
 from walkcensus.cli.main import app
-from walkcensus.lab.simulation.study import simulated
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 GRAPH = walkcensus.model("preferential-attachment", nodes=8000)
 DEGREE = np.diff(GRAPH.indptr)
@@ -117,7 +117,7 @@ def test_a_later_sheet_needs_the_earlier(run, tmp_path):
 
 @pytest.mark.parametrize("design", ["walk", "draws"])
 def test_a_sheet_outlives_its_run(design, wiki, db, tmp_path):
-    trait, source = ~wiki.properties["redirect"], simulated(wiki, {}).source
+    trait, source = ~wiki.properties["redirect"], ModelWikiSource(wiki)
     walkcensus.census(
         source, db=db, max_requests=150 if design == "walk" else 60, seed=1, design=design
     )

@@ -11,7 +11,7 @@ from benchmarks.sparse_network import Circulant
 from walkcensus import display
 from walkcensus.analysis.live import RunningEstimates
 from walkcensus.job import CrawlJob
-from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.options.given import Given
 from walkcensus.questions.question import Query
 from walkcensus.result import analyse
@@ -59,7 +59,7 @@ def test_running_sums_agree_with_a_pass(described, method, walkers):
 
 
 def test_running_sums_count_redirects_and_cut_hubs(wiki):
-    source = SimulatedWiki(wiki, hub_limit=100).source
+    source = ModelWikiSource(wiki, hub_limit=100)
     result = walkcensus.census(source, design="walk", steps=1200, seed=1)
     _, running, [(live, full)] = followed(result, "census", [800, 1200])
     assert full.diagnostics["hubs_cut"]

@@ -8,8 +8,8 @@ import pytest
 
 import walkcensus
 from tests.networks import wiki_with_islands
-from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def islands():
 
 @pytest.fixture(scope="module", params=[{"max_requests": 90}, {"steps": 640}], ids=str)
 def result(request, islands):
-    return walkcensus.census(simulated(islands, {}).source, seed=1, **request.param)
+    return walkcensus.census(ModelWikiSource(islands), seed=1, **request.param)
 
 
 def cautious(page):

@@ -9,7 +9,7 @@ from inference.designs.walk.size import fit_size
 from tests.networks import Drawable
 from tests.oracles.cliques import Cliques, filled_sheet, noise, standard_error
 from tests.support import codes, page, scripted
-from walkcensus.lab.simulation.study import simulated
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 def rests_on_the_walk(estimate):
@@ -120,7 +120,7 @@ def test_the_variance_of_a_walks_size_has_the_part_that_walkers_share(sparse_gra
 
 
 def test_the_gaps_between_uneven_arcs_add_to_the_error():
-    source = simulated(walkcensus.model("wiki:nodes=60k,links=0.1,crowded=0.9"), {}).source
+    source = ModelWikiSource(walkcensus.model("wiki:nodes=60k,links=0.1,crowded=0.9"))
     sizes = [
         walkcensus.census(source, max_requests=14, population="all", seed=seed)["size"]
         for seed in range(20)

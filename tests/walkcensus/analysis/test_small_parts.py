@@ -16,7 +16,7 @@ from inference.distributions import quantile
 from inference.subsample import Subsample
 from inference.variance import COUNT, FLAG, Range
 from walkcensus.analysis import expressions
-from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 def drawn(count, weight=100.0):
@@ -115,7 +115,7 @@ def test_a_strict_bound_on_a_count_is_the_next_whole_number():
 
 @pytest.fixture(scope="module")
 def sampled():
-    source = SimulatedWiki(walkcensus.model("wiki", nodes=6000), 2000).source
+    source = ModelWikiSource(walkcensus.model("wiki", nodes=6000), 2000)
     return walkcensus.census(source, text=True, as_of="2014-01-01", seed=1, max_requests=60)
 
 
@@ -146,7 +146,7 @@ def test_a_larger_budget_is_advised_only_where_it_can_help(sampled, tmp_path):
     impossible = part(sampled, "bytes > 9 and bytes < 5")
     assert limits(impossible["size"]) == (0, 0)
     assert "budget" not in impossible["mean_bytes"].doubt
-    whole = walkcensus.census(SimulatedWiki(walkcensus.model("wiki", nodes=60), 2000).source)
+    whole = walkcensus.census(ModelWikiSource(walkcensus.model("wiki", nodes=60), 2000))
     assert part(whole, "bytes > 1e9")["mean_degree"].doubt.endswith("There are no others.")
     with pytest.raises(walkcensus.InputError, match="No page is in that subpopulation"):
         walkcensus.sample(whole, tmp_path / "sheet.csv", 10, where="bytes > 1e9")

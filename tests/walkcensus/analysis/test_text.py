@@ -12,7 +12,7 @@ from crawler import patterns
 from tests.support import page, static_site
 from walkcensus.analysis.content import asking
 from walkcensus.lab.models.wiki import as_wiki
-from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 ASKED = {"match": {"ball": "football", "refs": "count:<ref>"}, "template": "box=infobox*"}
 MEANS = ("words", "references", "sections", "files", "templates", "categories", "external_links")
@@ -26,13 +26,13 @@ def small():
 
 @pytest.fixture(scope="module")
 def whole(small):
-    return walkcensus.census(SimulatedWiki(small, 2000).source, text=True, seed=1)
+    return walkcensus.census(ModelWikiSource(small, 2000), text=True, seed=1)
 
 
 @pytest.fixture(scope="module")
 def large():
     wiki = as_wiki(walkcensus.model("erdos-renyi", nodes=20_000))
-    return wiki, SimulatedWiki(wiki, 2000).source
+    return wiki, ModelWikiSource(wiki, 2000)
 
 
 @pytest.fixture(scope="module")

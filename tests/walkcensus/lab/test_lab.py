@@ -9,6 +9,7 @@ from walkcensus.lab.simulation.epidemic import largest_component, simulate
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import neighbour_columns
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.result import analyse
 
 
@@ -120,7 +121,7 @@ def test_the_epidemic_dies_below_its_threshold():
 
 def test_a_study_prices_draws_and_their_links_as_http_does(wiki, server):
     crawled = walkcensus.census(server.api_url, max_requests=90, seed=3)
-    source = simulated(wiki, {}).source
+    source = ModelWikiSource(wiki)
     ids = [pick.page - 1 for pick in crawled.analysis.run.picks[0] if pick.role == "drawn"]
     spent = crawled.analysis.run.states[0].traffic.spent_on
     studied = walkcensus.census(source, max_requests=90, seed=3).analysis.run.states[0]

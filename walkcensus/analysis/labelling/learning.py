@@ -9,7 +9,7 @@ from inference.data.units import Phases
 from inference.learning.guessing import guess
 from inference.learning.likeness import MOST_CHARACTERS, Likeness
 from storage.errors import lacking
-from storage.phases import TEXT
+from storage.network import TEXT
 from walkcensus.analysis.labelling.predictions import Prediction
 from walkcensus.dataset.dataset import Dataset
 

@@ -12,7 +12,7 @@ from inference.data.arrays import Array
 from inference.labelling.drawing import START, Frame, Moment, draw_order, expected_precision
 from inference.sample import Sample
 from storage.errors import InputError
-from storage.phases import TEXT
+from storage.network import TEXT
 from walkcensus.analysis.labelling.records import Draw, Series, page_codes
 from walkcensus.dataset.dataset import Dataset
 from walkcensus.wording import percent

@@ -1,13 +1,25 @@
 """The served graph, with the edits, moves and deletions made since it was loaded."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crawler.graph import IN, OUT, Array
 from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
+
+
+class RandomOrder(NamedTuple):
+    """The nodes in the order of their `page_random`, and those numbers."""
+
+    nodes: Array
+    numbers: Array
+
+    @classmethod
+    def of(cls, page_random: Array) -> "RandomOrder":
+        nodes = np.argsort(page_random, kind="stable")
+        return cls(nodes, page_random[nodes])
 
 
 class Pages:
@@ -39,8 +51,30 @@ class Pages:
     def exists(self, node: int) -> bool:
         return 0 <= node < len(self.wiki) and node not in self.gone
 
+    def named(self, nodes: Sequence[int]) -> list[dict[str, Any]]:
+        """The id, the namespace and the title of each, as the API begins to describe a page."""
+        namespace, ids = self.namespaces.get, self.ids[nodes].tolist()
+        return [
+            {"pageid": page_id, "ns": namespace(node, 0), "title": title}
+            for node, page_id, title in zip(nodes, ids, self.titles(nodes), strict=True)
+        ]
+
+    def titles(self, nodes: Sequence[int]) -> list[str]:
+        loaded, moved = self._titles[nodes].tolist(), self._moved
+        return list(map(moved.get, nodes, loaded)) if moved else loaded
+
+    def values(self, nodes: Sequence[int], name: str) -> list[Any]:
+        found: list[Any] = self.wiki.properties[name][nodes].tolist()
+        return found
+
+    def of_namespaces(self, nodes: list[int], wanted: Collection[int] | None) -> list[int]:
+        """Those in the wanted namespaces, or with None all."""
+        if wanted is None or (0 in wanted and not self.namespaces):
+            return nodes
+        return [node for node in nodes if self.namespaces.get(node, 0) in wanted]
+
     def title(self, node: int) -> str:
-        return self._moved.get(node) or self.wiki.title(node).replace("_", " ")
+        return self._moved.get(node) or self._titles.item(node)
 
     def node_of(self, title: str) -> int | None:
         moved = [node for node, new in self._moved.items() if new == title]
@@ -114,24 +148,46 @@ class Pages:
         title = self.title(node)
         return (title.partition(":")[2] if self.namespace(node) else title).replace(" ", "_")
 
+    def in_title_order(self, nodes: list[int]) -> list[int]:
+        """Sorted by namespace, and then by the title as the database holds it."""
+        if self.namespaces or self._moved or self.wiki.names:
+            return sorted(nodes, key=lambda node: (self.namespace(node), self.sort_key(node), node))
+        return sorted(nodes)  # a model's titles are numbered
+
     def by_title(self) -> list[int]:
         if self._title_order[0] != (changes := (len(self.namespaces), dict(self._moved))):
             self._title_order = changes, sorted(range(len(self)), key=self.sort_key)
         return self._title_order[1]
+
+    def number_afresh(self, random: np.random.Generator) -> None:
+        """Give every page a new `page_random`, and a second one if the numbering changes."""
+        numbering = self.wiki.numbering
+        self.page_random = numbering.numbers(len(self), random)
+        changed = [numbering.changed(self.page_random, random)] if numbering.changing else []
+        self.random_orders = list(map(RandomOrder.of, [self.page_random, *changed]))
 
     @cached_property
     def page_random(self) -> Array:
         return self.wiki.numbering.numbers(len(self), np.random.default_rng(len(self)))
 
     @cached_property
-    def by_page_random(self) -> Array:
-        return np.argsort(self.page_random, kind="stable")
+    def random_orders(self) -> list[RandomOrder]:
+        return [RandomOrder.of(self.page_random)]
+
+    @cached_property
+    def ids(self) -> Array:
+        return np.arange(1, len(self) + 1) if self.wiki.ids is None else self.wiki.ids
 
     @cached_property
     def in_link_counts(self) -> Array:
         """As they were when the wiki was loaded."""
         assert self.wiki.direction is not None
         return np.bincount(self.wiki.indices[self.wiki.direction & OUT > 0], minlength=len(self))
+
+    @cached_property
+    def _titles(self) -> Array:
+        titles = map(self.wiki.title, range(len(self)))
+        return np.array([title.replace("_", " ") for title in titles], object)
 
     @cached_property
     def _by_title(self) -> dict[str, int]:

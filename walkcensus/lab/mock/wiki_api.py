@@ -2,7 +2,8 @@
 
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import compress
 from typing import Any
 
 from walkcensus.lab.mock.pages import Pages
@@ -10,18 +11,18 @@ from walkcensus.lab.mock.wiki_facts import (
     EXTENSION_OF,
     ROW_PROPS,
     Rows,
-    info,
-    page_props,
+    add_info,
+    add_page_props,
     site_info,
 )
-from walkcensus.lab.mock.wiki_lists import ApiError, Paged, RandomList, most_linked
+from walkcensus.lab.mock.wiki_lists import ApiError, Block, Paged, RandomList, most_linked
 from walkcensus.lab.mock.wiki_revisions import Revisions
 
 Json = dict[str, Any]
 
 MOST_PAGES = 50
 _PAGED_PROPS = {"links": "pl", "linkshere": "lh", "redirects": "rd"}
-_PLAIN_PROPS = {"info": info, "pageprops": page_props}
+_PLAIN_PROPS = {"info": add_info, "pageprops": add_page_props}
 _KNOWN = re.compile(
     r"action|format|formatversion|maxlag|continue|prop|list|meta|generator|titles|pageids|redirects"
     r"|(pl|lh|rd|gpl|bl|gap|ap|g?rn|g?qp|rc|cl|tl|ll|co|pa|rv|pwp)(namespace|limit|continue|prop)|ppprop|siprop|inprop"
@@ -62,7 +63,7 @@ class _Query:
         nodes = [] if self._pages_are_done else self._asked_nodes()
         if "generator" in params and not self._pages_are_done:
             nodes, generator = self._generate(nodes)
-        described = {node: self._basics(node) for node in nodes}
+        described = dict(zip(nodes, self._basics(nodes), strict=True))
         for module in self._unfinished("prop"):
             self._add_property(module, described)
         pages_are_whole = not self._tokens
@@ -191,23 +192,24 @@ class _Query:
         paged = Paged(self._pages, self._params, "gpl" if name == "links" else "gap")
         self._others.clear()
         rows = paged.take(paged.out_links(nodes) if name == "links" else paged.all_pages())
-        return list(dict.fromkeys(other for _, other in rows)), paged
+        return list(dict.fromkeys(other for _, others in rows for other in others)), paged
 
-    def _basics(self, node: int) -> Json:
-        pages = self._pages
-        named = {"ns": pages.namespaces.get(node, 0), "title": pages.title(node)}
-        return (
-            {"pageid": pages.wiki.page_id(node), **named}
-            if pages.exists(node)
-            else {**named, "missing": True}
-        )
+    def _basics(self, nodes: list[int]) -> list[Json]:
+        found, gone = self._pages.named(nodes), self._pages.gone
+        for node, page in zip(nodes, found, strict=True) if gone else ():
+            if node in gone:
+                del page["pageid"]
+                page["missing"] = True
+        return found
 
     def _add_property(self, module: str, described: dict[int, Json]) -> None:
         pages = self._pages
-        nodes = [node for node in described if pages.exists(node)]
+        existing = described
+        if not pages.gone.isdisjoint(described):
+            existing = {node: page for node, page in described.items() if node not in pages.gone}
+        nodes = list(existing)
         if module in _PLAIN_PROPS:
-            for node in nodes:
-                described[node] |= _PLAIN_PROPS[module](pages, node, self._params)
+            _PLAIN_PROPS[module](pages, existing, self._params)
         elif module in ROW_PROPS:
             rows = Rows(pages, self._params, module)
             rows.add_to(described)
@@ -231,41 +233,47 @@ class _Query:
                 time.sleep(pages.hub_row_seconds * paged.rows_to_sort(nodes))
             usual = "pageid|title" if module == "redirects" else "pageid|title|redirect"
             fields = self._params.get(f"{_PAGED_PROPS[module]}prop", usual).split("|")
-        for node, other in paged.take(rows):
-            described[node].setdefault(module, []).append(self._mention(other, fields))
+        for node, others in paged.take(rows):
+            described[node][module] = self._mentions(others, fields)
         self._note_token(module, paged)
 
-    def _mention(self, node: int, fields: list[str]) -> Json:
-        found: Json = {"pageid": self._pages.wiki.page_id(node)} if "pageid" in fields else {}
+    def _mentions(self, nodes: list[int], fields: list[str]) -> list[Json]:
+        """The rows of a list, with only the fields that were asked for."""
+        pages = self._pages
+        found: list[Json]
         if "title" in fields:
-            found |= {"ns": self._pages.namespaces.get(node, 0), "title": self._pages.title(node)}
+            found = pages.named(nodes)
+            for row in () if "pageid" in fields else found:
+                del row["pageid"]
+        else:
+            found = [{"pageid": page_id} for page_id in pages.ids[nodes].tolist()]
         if "redirect" in fields:
-            found["redirect"] = bool(self._pages.value(node, "redirect"))
+            for row, is_redirect in zip(found, pages.values(nodes, "redirect"), strict=True):
+                row["redirect"] = is_redirect
         return found
 
     def _list(self, module: str) -> list[Json] | Json:
         pages, params = self._pages, self._params
         if module == "pageswithprop":
-            return [
-                self._basics(int(n))
-                for n in pages.wiki.properties["disambiguation"].nonzero()[0][:1]
-            ]
+            return self._basics(pages.wiki.properties["disambiguation"].nonzero()[0][:1].tolist())
         if module == "random":
             run = RandomList(pages, params, "rn")
             nodes = run.take()
             self._note_token(module, run)
-            return [{"id": pages.wiki.page_id(n), **self._mention(n, ["title"])} for n in nodes]
+            return [{"id": page.pop("pageid"), **page} for page in pages.named(nodes)]
         if module == "querypage":
             results = [
-                {"value": str(pages.in_link_counts[node]), **self._mention(node, ["title"])}
+                {"value": str(pages.in_link_counts[node]), **self._mentions([node], ["title"])[0]}
                 for node in most_linked(pages, params.get("qplimit", "10"))
             ]
             return {"name": "Mostlinked", "cached": True, "results": results}
         if module == "recentchanges":
             return []  # as on a wiki that was imported
         paged = Paged(pages, params, "bl" if module == "backlinks" else "ap")
-        rows = paged.all_pages()
-        if module == "backlinks":
+        rows: Iterable[Block]
+        if module == "allpages":
+            rows = paged.all_pages()
+        else:
             asked = params.get("blpageid", "")
             node = (
                 pages.wiki.node_with_id(int(asked))
@@ -275,15 +283,12 @@ class _Query:
             if node is None or not pages.exists(node):
                 raise ApiError("nosuchpageid", f"There is no page with ID {asked}.")
             rows = paged.in_links([node])
-        found = [
-            self._basics(other)
-            | (
-                {"redirect": True}
-                if module == "backlinks" and pages.value(other, "redirect")
-                else {}
-            )
-            for _, other in paged.take(rows)
-        ]
+        nodes = [other for _, others in paged.take(rows) for other in others]
+        found = self._basics(nodes)
+        for page in (
+            compress(found, pages.values(nodes, "redirect")) if module == "backlinks" else ()
+        ):
+            page["redirect"] = True
         self._note_token(module, paged)
         return found
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 from walkcensus.lab.mock.pages import Pages
@@ -22,33 +23,31 @@ _LANGUAGES = ("de", "en", "es", "et", "fi", "fr", "ja", "ru")
 _NAMESPACES = {"file": 6, "template": 10, "category": 14}
 
 
-def info(pages: Pages, node: int, params: Mapping[str, str]) -> Json:
-    asked = params.get("inprop", "").split("|")
-    found: Json = {
-        "contentmodel": pages.content_model(node),
-        "lastrevid": pages.revision_id(node, -1),
-        "length": pages.value(node, "bytes"),
-    }
-    if pages.value(node, "redirect"):
-        found["redirect"] = True
-    if "protection" in asked:
-        rule = {"type": "edit", "level": "autoconfirmed", "expiry": "infinity"}
-        found["protection"] = [rule] if pages.wiki.facts["protected"][node] else []
-    if "talkid" in asked and pages.wiki.facts["talk"][node]:
-        found["talkid"] = 10**9 + node
-    return found
+def add_info(pages: Pages, described: dict[int, Json], params: Mapping[str, str]) -> None:
+    nodes, asked = list(described), params.get("inprop", "").split("|")
+    sizes, model = pages.values(nodes, "bytes"), pages.content_models.get
+    for (node, page), size in zip(described.items(), sizes, strict=True):
+        page["contentmodel"], page["length"] = model(node, "wikitext"), size
+    for node in compress(nodes, pages.values(nodes, "redirect")):
+        described[node]["redirect"] = True
+    rule = {"type": "edit", "level": "autoconfirmed", "expiry": "infinity"}
+    for node in nodes if "protection" in asked else ():
+        described[node]["protection"] = [rule] if pages.wiki.facts["protected"][node] else []
+    for node in compress(nodes, pages.wiki.facts["talk"][nodes]) if "talkid" in asked else ():
+        described[node]["talkid"] = 10**9 + node
 
 
-def page_props(pages: Pages, node: int, params: Mapping[str, str]) -> Json:
-    found = {"disambiguation": ""} if pages.value(node, "disambiguation") else {}
+def add_page_props(pages: Pages, described: dict[int, Json], params: Mapping[str, str]) -> None:
+    nodes = list(described)
+    for node in compress(nodes, pages.values(nodes, "disambiguation")):
+        described[node]["pageprops"] = {"disambiguation": ""}
     for name, extension, fact, value in (
-        ("wikibase_item", "WikibaseClient", "wikidata", f"Q{node + 1}"),
-        ("page_image_free", "PageImages", "lead_image", f"Lead_{node}.jpg"),
+        ("wikibase_item", "WikibaseClient", "wikidata", "Q{}"),
+        ("page_image_free", "PageImages", "lead_image", "Lead_{}.jpg"),
     ):
-        is_asked = name in params.get("ppprop", name).split("|")
-        if is_asked and extension in pages.extensions and pages.wiki.facts[fact][node]:
-            found[name] = value
-    return {"pageprops": found} if found else {}
+        if name in params.get("ppprop", name).split("|") and extension in pages.extensions:
+            for node in compress(nodes, pages.wiki.facts[fact][nodes]):
+                described[node].setdefault("pageprops", {})[name] = value.format(node + 1)
 
 
 class Rows:

@@ -4,19 +4,27 @@ import json
 import random
 import re
 from base64 import urlsafe_b64decode, urlsafe_b64encode
-from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Mapping
-from itertools import chain, islice
-from typing import Any
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
 
-from crawler.graph import IN, OUT
+from crawler.graph import IN, OUT, Array
 from walkcensus.lab.mock.pages import Pages
 from walkcensus.lab.models.numbering import Numbering
 
 MOST_ROWS = 500
-Row = tuple[list[Any], int, int]  # its place in the order, the page asked about, the other page
+
+
+class Block(NamedTuple):
+    """The rows that belong to one page that was asked about, in the order of the wiki's index."""
+
+    page: int
+    others: Sequence[int]
+    place: Callable[[int], list[Any]]  # of one of the others, in the whole order
 
 
 class ApiError(Exception):
@@ -34,47 +42,54 @@ class Paged:
         self._limit = _limit(params.get(f"{prefix}limit", "10"))
         self._range = [params.get(prefix + end, "").replace(" ", "_") for end in ("from", "to")]
         asked = params.get(f"{prefix}namespace", "0" if prefix in ("ap", "gap") else None)
-        self._namespaces = None if asked is None else asked.split("|")
+        self._namespaces = None if asked is None else _numbers(asked)
         try:
             given = self.this_token
             self._from: list[Any] = list(json.loads(urlsafe_b64decode(given))) if given else []
         except (ValueError, TypeError):
             raise ApiError("badcontinue", "Invalid continue param.") from None
 
-    def take(self, rows: Iterable[Row]) -> list[tuple[int, int]]:
-        namespaces, wanted = self._pages.namespaces, self._namespaces
-        kept = (
-            row
-            for row in rows
-            if row[0] >= self._from and (wanted is None or str(namespaces.get(row[2], 0)) in wanted)
-        )
-        taken = list(islice(kept, self._limit + 1))
-        if len(taken) > self._limit:
-            self.token = urlsafe_b64encode(json.dumps(taken.pop()[0]).encode()).decode()
-        return [(page, other) for _, page, other in taken]
+    def take(self, blocks: Iterable[Block]) -> list[tuple[int, list[int]]]:
+        """Each page with those of its rows that fit the reply."""
+        taken, room = [], self._limit
+        for page, others, place in blocks:
+            first = bisect_left(others, self._from, key=place) if self._from else 0
+            rows: list[int] = []
+            while len(rows) <= room and first < len(others):
+                part, first = list(others[first : first + room + 1]), first + room + 1
+                rows += self._pages.of_namespaces(part, self._namespaces)
+            if rows[:room]:
+                taken.append((page, rows[:room]))
+            if len(rows) > room:
+                self.token = urlsafe_b64encode(json.dumps(place(rows[room])).encode()).decode()
+                break
+            room -= len(rows)
+        return taken
 
-    def out_links(self, nodes: Iterable[int]) -> Iterator[Row]:
+    def out_links(self, nodes: Iterable[int]) -> Iterator[Block]:
         pages = self._pages
+
+        def place(node: int, other: int) -> list[Any]:
+            return [node, pages.namespace(other), pages.sort_key(other), other]
+
         for node in sorted(nodes):
             if [node] >= self._from[:1]:
-                places: Iterable[list[Any]] = (
-                    [node, pages.namespace(o), pages.sort_key(o), o] for o in pages.links(node, OUT)
+                yield Block(
+                    node, pages.in_title_order(pages.links(node, OUT)), partial(place, node)
                 )
-                yield from ((place, node, place[-1]) for place in sorted(places))
 
-    def in_links(self, nodes: Iterable[int], *, redirects_only: bool = False) -> Iterator[Row]:
+    def in_links(self, nodes: Iterable[int], *, redirects_only: bool = False) -> Iterator[Block]:
         pages = self._pages
+        is_by_namespace = len(self._namespaces or ()) > 1 and not redirects_only
+
+        def place(target: list[Any], other: int) -> list[Any]:
+            return [*target, pages.namespace(other) if is_by_namespace else 0, other]
+
         for *target, node in sorted((pages.namespace(n), pages.sort_key(n), n) for n in nodes):
             if target >= self._from[:2]:
                 others = pages.redirects_to(node) if redirects_only else pages.links(node, IN)
-
-                def place(other: int, target: list[Any] = target) -> list[Any]:
-                    is_by_namespace = len(self._namespaces or ()) > 1 and not redirects_only
-                    return [*target, pages.namespace(other) if is_by_namespace else 0, other]
-
-                others = sorted(others, key=place) if pages.namespaces else others
-                first = bisect_left(others, self._from, key=place)
-                yield from ((place(other), node, other) for other in islice(others, first, None))
+                own = partial(place, target)
+                yield Block(node, sorted(others, key=own) if is_by_namespace else others, own)
 
     def rows_to_sort(self, nodes: Iterable[int]) -> int:
         """Current MediaWiki reads all the in-links still to come, to give the next few."""
@@ -82,15 +97,14 @@ class Paged:
         left = [n for n in nodes if [pages.namespace(n), pages.sort_key(n)] >= self._from[:2]]
         return int(pages.in_link_counts[left].sum())
 
-    def all_pages(self) -> Iterator[Row]:
-        pages, order = self._pages, self._pages.by_title()
-        least, most = self._range
+    def all_pages(self) -> list[Block]:
+        pages, order, (least, most) = self._pages, self._pages.by_title(), self._range
         first = bisect_left(order, max(self._from, [least]), key=lambda n: [pages.sort_key(n)])
-        for node in islice(order, first, None):
-            if most and pages.sort_key(node) > most:
-                return
-            if pages.exists(node):
-                yield [pages.sort_key(node)], node, node
+        end = bisect_right(order, most, key=pages.sort_key) if most else len(order)
+        if not pages.namespaces:  # or any number of them may lie in others
+            end = min(end, first + self._limit + 1 + len(pages.gone))
+        existing = [node for node in order[first:end] if node not in pages.gone]
+        return [Block(0, existing, lambda node: [pages.sort_key(node)])]
 
 
 class RandomList:
@@ -101,7 +115,7 @@ class RandomList:
         self.token_name = f"{prefix}continue"
         self.token: str | None = None
         self._limit = _limit(params.get(f"{prefix}limit", "1"))
-        self._namespaces = params.get(f"{prefix}namespace", "").split("|")
+        self._namespaces = _numbers(params.get(f"{prefix}namespace", "")) or None
         self._kind = params.get(f"{prefix}filterredir", "nonredirects")
         anywhere = f"{random.random():.12f}"
         self.this_token = params.get(self.token_name, f"{anywhere}|{anywhere}|0|0")
@@ -109,35 +123,39 @@ class RandomList:
             raise ApiError("badcontinue", "Invalid continue param.")
 
     def take(self) -> list[int]:
-        pages, origin = self._pages, self.this_token.partition("|")[0]
-        taken = list(islice(filter(self._is_wanted, self._circle()), self._limit + 1))
-        if len(taken) > self._limit:
-            node = taken.pop()
-            number = pages.page_random.item(node)  # like PHP, it writes a small one as 1e-05
-            self.token = f"{origin}|{number}|{pages.wiki.page_id(node)}|{number < float(origin):d}"
-        return taken
-
-    def _circle(self) -> Iterator[int]:
-        pages, order = self._pages, self._pages.by_page_random
+        pages, written = self._pages, self.this_token.partition("|")[0]
         origin, number, page_id, wrapped = map(float, self.this_token.split("|"))
-        first, end = (
-            bisect_left(order, at, key=lambda n: (pages.page_random[n], pages.wiki.page_id(n)))
-            for at in ((number, page_id), (origin, 0))
-        )
-        return map(int, order[first:end] if wrapped else chain(order[first:], order[:end]))
+        # Where pages get new numbers all the time, a request may meet either.
+        order = pages.random_orders[crc32(self.this_token.encode()) % len(pages.random_orders)]
+        first, past_ties = (order.numbers.searchsorted(number, side) for side in ("left", "right"))
+        first += pages.ids[order.nodes[first:past_ties]].searchsorted(page_id)
+        end, count = order.numbers.searchsorted(origin), len(pages)
+        last = end if wrapped else count + end
+        taken: list[int] = []
+        while len(taken) <= self._limit and first < last:
+            places = np.arange(first, first := min(first + self._limit + 1, last)) % count
+            taken += self._wanted(order.nodes[places])
+        if len(taken) > self._limit:
+            node = taken[self._limit]
+            number = order.numbers.item(places[order.nodes[places] == node][0])
+            # Like PHP, it writes a small number as 1e-05.
+            self.token = f"{written}|{number}|{pages.ids[node]}|{number < origin:d}"
+        return taken[: self._limit]
 
-    def _is_wanted(self, node: int) -> bool:
+    def _wanted(self, nodes: Array) -> list[int]:
         pages = self._pages
-        kind = "redirects" if pages.value(node, "redirect") else "nonredirects"
-        is_inside = self._namespaces == [""] or str(pages.namespace(node)) in self._namespaces
-        return pages.exists(node) and is_inside and self._kind in ("all", kind)
+        if self._kind != "all":
+            nodes = nodes[pages.wiki.properties["redirect"][nodes] == (self._kind == "redirects")]
+        found: list[int] = nodes.tolist()
+        found = [node for node in found if node not in pages.gone] if pages.gone else found
+        return pages.of_namespaces(found, self._namespaces)
 
 
 def renumber(pages: Pages, nodes: Iterable[int], seed: int = 0) -> None:
     """Give these pages a new `page_random`, as MediaWiki 1.43 may when one is touched."""
     chosen = list(nodes)
     pages.page_random[chosen] = Numbering().numbers(len(chosen), np.random.default_rng(seed))
-    vars(pages).pop("by_page_random", None)
+    vars(pages).pop("random_orders", None)
 
 
 def most_linked(pages: Pages, limit: str) -> list[int]:
@@ -146,6 +164,10 @@ def most_linked(pages: Pages, limit: str) -> list[int]:
     top = np.argsort(-counts, kind="stable")[: _limit(limit)]
     found: list[int] = top[counts[top] > 1].tolist()
     return found
+
+
+def _numbers(given: str) -> list[int]:
+    return [int(each) for each in given.split("|") if each.isdecimal()]
 
 
 def _limit(given: str) -> int:

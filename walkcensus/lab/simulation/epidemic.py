@@ -14,7 +14,7 @@ from inference.intervals import Estimate
 from storage.errors import InputError
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.network import SimulatedNetwork
+from walkcensus.lab.simulation.network import GraphInArrays
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.truth import component_of
 from walkcensus.options.declaring import declared, parsed
@@ -87,7 +87,7 @@ def epidemic(graph: Any = "hidden-metric", **options: Unpack[EpidemicOptions]) -
     seeds = range(first_seed * units, (first_seed + 1) * units)
     # Only means are estimated, so pseudotargets would be wasted reads.
     runs = repeated_runs(
-        SimulatedNetwork(network), replace(settings, pseudotargets=64), Limits(steps=length), seeds
+        GraphInArrays(network), replace(settings, pseudotargets=64), Limits(steps=length), seeds
     )
     moments = []
     for time, (run, (infected, held)) in enumerate(zip(runs, history, strict=True), 1):

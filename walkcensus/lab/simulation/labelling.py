@@ -18,6 +18,8 @@ from walkcensus.analysis.analyse import Analysis
 from walkcensus.analysis.labelling.planning import plan_sheet
 from walkcensus.analysis.labelling.records import series_of
 from walkcensus.dataset.dataset import PageView
+from walkcensus.lab.mock.pages import Pages
+from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.questions.question import Query
 from walkcensus.wording import wrapped
 
@@ -45,17 +47,18 @@ def invented_traits(graph: Graph, seed: int = 0) -> dict[str, Array]:
     return {name: random.random(len(graph)) < p for name, p in zip(TRAITS, chances, strict=True)}
 
 
-def _of_page(flags: Array, page: PageView) -> bool:
-    return bool(flags[page["key"]])
+def _of_page(keys: Array, flags: Array, page: PageView) -> bool:
+    return bool(flags[keys.searchsorted(page["key"])])
 
 
 @dataclass(frozen=True)
 class Rehearsal:
-    """`flags` and `guesses` are indexed by a node's key."""
+    """`flags` and `guesses` have a value for each node, and `keys` rise with the nodes."""
 
     pages: int
     flags: dict[str, Array]
     guesses: dict[str, Array]
+    keys: Array
 
     @classmethod
     def of(cls, graph: Graph, pages: int | None, accuracy: float | None) -> "Rehearsal | None":
@@ -69,7 +72,8 @@ class Rehearsal:
             for name in TRAITS:
                 flags[f"{name}_predicted"] = flags[name]
                 guesses[f"{name}_predicted"] = flags[name] ^ (random.random(len(graph)) > accuracy)
-        return cls(pages, flags, guesses)
+        keys = Pages(graph).ids if isinstance(graph, WikiGraph) else np.arange(len(graph))
+        return cls(pages, flags, guesses, keys)
 
     def with_traits(self, graph: Graph) -> Graph:
         """The graph whose true values include those of the traits."""
@@ -87,18 +91,18 @@ class Rehearsal:
         run, frames, asked = analysis.run, analysis.evidence.frames(), analysis.query
         series = series_of(run, asked, seed)
         plan = plan_sheet(frames, analysis.dataset, [], series, self.pages, None)
-        keys = analysis.dataset.plain("key", plan.units)
+        nodes = self.keys.searchsorted(analysis.dataset.plain("key", plan.units))
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "sheet.csv")
             with path.open("w", newline="") as file:
-                labels = (flags[keys].astype(int).tolist() for flags in self.flags.values())
+                labels = (flags[nodes].astype(int).tolist() for flags in self.flags.values())
                 rows = zip(map(str, plan.draws), *labels, strict=True)
                 csv.writer(file).writerows([["draw", *self.flags], *rows])
             asked = replace(
                 asked,
                 labels=[path],
                 properties={
-                    f"guess_{name}": partial(_of_page, guesses)
+                    f"guess_{name}": partial(_of_page, self.keys, guesses)
                     for name, guesses in self.guesses.items()
                 },
                 predicted={name: f"guess_{name}" for name in self.guesses},

@@ -1,7 +1,6 @@
 """A graph as a crawl would list it, in arrays, so that many walks can run at once."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from inference.data.nodes import NO_NODE, NodeBatch
 from walkcensus.lab.simulation.truth import flag_names, node_columns, plain_roles
 
 
-class SimulatedNetwork:
+class GraphInArrays:
     """Node i lists `links[first[i]:first[i + 1], 0]`.
 
     Column 1 is i's place in that neighbour's own list, or -1 if it is not there.
@@ -36,15 +35,8 @@ class SimulatedNetwork:
             live=np.ones(len(ids), bool),
             same_as=np.full(len(ids), NO_NODE),
             properties={name: values[ids] for name, values in self.columns.items()},
-            **self.roles(ids),
+            **plain_roles(len(ids)),
         )
-
-    def roles(self, ids: Array) -> dict[str, Any]:
-        return plain_roles(len(ids))
-
-    def prices(self, fresh: Array, rounds: Array, length: int) -> Array:
-        """The requests of each round, given the nodes first read and the round of each."""
-        return np.bincount(rounds, minlength=length)
 
     def _lists(self) -> tuple[Array, Array]:
         graph = self.graph
@@ -64,7 +56,7 @@ class Lanes:
     """Many walkers in numpy. Given the same draws, each takes the steps of a crawl's Walker."""
 
     def __init__(
-        self, network: SimulatedNetwork, starts: Sequence[int] | Array, *, backtracks: bool
+        self, network: GraphInArrays, starts: Sequence[int] | Array, *, backtracks: bool
     ) -> None:
         self._network = network
         self._backtracks = backtracks

@@ -13,6 +13,7 @@ from crawler.designs.walk.sweep import may_be_complete, sweep_allowance
 from crawler.fetching.journal import Journal
 from crawler.graph import Array
 from crawler.randomness import step_draws
+from crawler.sources.base import Source
 from crawler.web.budget import NoMoreRequests
 from storage.records import NO_NODE, Snapshot
 from storage.state import Limits, Politeness, Settings
@@ -20,15 +21,23 @@ from walkcensus.analysis.analyse import is_narrow
 from walkcensus.analysis.run import Run
 from walkcensus.crawling import run_blocking
 from walkcensus.job import PRODUCT, CrawlJob, first_state
-from walkcensus.lab.simulation.network import Lanes, SimulatedNetwork
+from walkcensus.lab.simulation.network import GraphInArrays, Lanes
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.options.given import Given
 
 LANES = 1024
 
 
+Simulated = GraphInArrays | ModelWikiSource
+
+
 def repeated_runs(
-    network: SimulatedNetwork, settings: Settings, limits: Limits, seeds: Sequence[int]
+    network: Simulated, settings: Settings, limits: Limits, seeds: Sequence[int]
 ) -> Iterator[Run]:
+    """A run for each seed. Walks on a plain graph are replayed in numpy, many at once."""
+    if isinstance(network, ModelWikiSource):
+        yield from (_crawled(network, replace(settings, seed=seed), limits) for seed in seeds)
+        return
     together = max(1, LANES // settings.walkers)
     for first in range(0, len(seeds), together):
         each = [replace(settings, seed=seed) for seed in seeds[first : first + together]]
@@ -39,7 +48,7 @@ def repeated_runs(
             run = None
             if start:
                 run, lane = _replay(network, *start, paths, lane, limits), lane + 1
-            yield run or _crawled(network, own, limits)
+            yield run or _crawled(network.source, own, limits)
 
 
 def starts_in(run: Run) -> list[int]:
@@ -50,7 +59,7 @@ def starts_in(run: Run) -> list[int]:
 class Paths:
     """The walks of several runs, side by side, lengthened on demand."""
 
-    def __init__(self, network: SimulatedNetwork, runs: Sequence[Run]) -> None:
+    def __init__(self, network: GraphInArrays, runs: Sequence[Run]) -> None:
         self._seeds = [run.settings.seed for run in runs]
         starts = [start for run in runs for start in starts_in(run)]
         backtracks = any(run.settings.method == "paper" for run in runs)
@@ -76,7 +85,7 @@ class Paths:
 
 
 def _seed_all(
-    network: SimulatedNetwork, each: list[Settings], limits: Limits
+    network: GraphInArrays, each: list[Settings], limits: Limits
 ) -> Sequence[tuple[Run, Array] | None]:
     """Seeding is the crawler's own. Gives each run and the nodes that it has read."""
 
@@ -101,7 +110,7 @@ def _seed_all(
 
 
 def _replay(
-    network: SimulatedNetwork, run: Run, read: Array, paths: Paths, lane: int, limits: Limits
+    network: GraphInArrays, run: Run, read: Array, paths: Paths, lane: int, limits: Limits
 ) -> Run | None:
     """Apply a crawl's limits to a ready-made path. None where only a crawl knows what happens."""
     traffic, walkers = run.states[0].traffic, run.tally.walkers
@@ -123,7 +132,7 @@ def _replay(
         )
         first_seen = np.sort(np.unique(tried, return_index=True)[1])
         first_seen = first_seen[~np.isin(tried[first_seen], read)]
-        spent = np.cumsum(network.prices(tried[first_seen], first_seen // walkers, end - rounds))
+        spent = np.cumsum(np.bincount(first_seen // walkers, minlength=end - rounds))
         affordable = int(spent.searchsorted(most_requests - traffic.requests, "right"))
         steps = min(affordable * walkers, len(visited))
         fresh = tried[first_seen[first_seen < steps]].astype(np.int64)
@@ -149,7 +158,7 @@ def _may_have_swept(run: Run) -> bool:
     return len(unread) <= 2 * sweep_allowance(len(tried))  # twice, for the checks in between
 
 
-def _crawled(network: SimulatedNetwork, settings: Settings, limits: Limits) -> Run:
+def _crawled(source: Source, settings: Settings, limits: Limits) -> Run:
     chosen = {
         name: value
         for name, value in vars(settings).items()
@@ -160,6 +169,6 @@ def _crawled(network: SimulatedNetwork, settings: Settings, limits: Limits) -> R
         del chosen["walkers"]
     if settings.method == "paper" and not limits.precision:
         del chosen["precision_of"]
-    job = CrawlJob(network.source, None, Given(chosen))
+    job = CrawlJob(source, None, Given(chosen))
     run_blocking(job.run)
     return job.current_run()

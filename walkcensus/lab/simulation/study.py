@@ -17,9 +17,9 @@ from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.lab.simulation import truth as exact
 from walkcensus.lab.simulation.executors import cores, map_with_shared
 from walkcensus.lab.simulation.labelling import Rehearsal, labelling_note
-from walkcensus.lab.simulation.network import SimulatedNetwork
-from walkcensus.lab.simulation.repeats import LANES, repeated_runs, starts_in
-from walkcensus.lab.simulation.wiki import SimulatedWiki
+from walkcensus.lab.simulation.network import GraphInArrays
+from walkcensus.lab.simulation.repeats import LANES, Simulated, repeated_runs, starts_in
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.options.applying import OF_A_STUDY, refuse_unused
 from walkcensus.options.declaring import declared, parsed
 from walkcensus.options.files import Files
@@ -153,19 +153,19 @@ def _study(known: Graph, given: Given, asked: Query, chosen: Mapping[str, Any]) 
     )
 
 
-def simulated(graph: Graph, options: Mapping[str, Any]) -> SimulatedNetwork:
+def simulated(graph: Graph, options: Mapping[str, Any]) -> Simulated:
     if isinstance(graph, WikiGraph):
-        return SimulatedWiki(
+        return ModelWikiSource(
             graph, None if options.get("full_hubs") else options.get("hub_limit", DEFAULT_HUB_LIMIT)
         )
     if options:
         raise InputError("Hubs are cut on the model wiki only. Leave the hub options out.")
-    return SimulatedNetwork(graph)
+    return GraphInArrays(graph)
 
 
 def _truth(
     graph: Graph,
-    network: SimulatedNetwork,
+    network: Simulated,
     settings: Settings,
     asked: Query,
 ) -> dict[str, float]:
@@ -173,12 +173,13 @@ def _truth(
     if settings.start:
         alone = replace(settings, neighbours=0, design="walk", population="component")
         start = starts_in(next(repeated_runs(network, alone, Limits(steps=1), [0])))[0]
+        start = graph.node_with_id(start) if isinstance(graph, WikiGraph) else start
     whole = exact.with_neighbour_columns(graph) if settings.neighbours else graph
     asked = replace(asked, population=settings.population)
-    return exact.true_values(whole, network.source.kind, asked, start)
+    return exact.true_values(whole, asked, start)
 
 
-def _repeat(network: SimulatedNetwork, task: _Task) -> list[_Outcome]:
+def _repeat(network: Simulated, task: _Task) -> list[_Outcome]:
     outcomes = []
     for run in repeated_runs(network, task.settings, task.limits, task.seeds):
         result = analyse(run, task.asked)

@@ -13,6 +13,7 @@ from inference.data.units import AllNodes
 from inference.distributions import fit_power_law
 from inference.sample import Census
 from walkcensus.analysis.run import column_of
+from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.questions.question import Query
 
 
@@ -79,9 +80,7 @@ def with_neighbour_columns(graph: Graph) -> Graph:
     return replace(graph, properties=graph.properties | neighbour_columns(graph))
 
 
-def true_values(
-    graph: Graph, kind: str, asked: Query, start: int | None = None
-) -> dict[str, float]:
+def true_values(graph: Graph, asked: Query, start: int | None = None) -> dict[str, float]:
     """Each named estimate's true value, from the graph itself.
 
     No definition is shared with the estimates, so that a wrong one there cannot cancel out.
@@ -99,7 +98,7 @@ def true_values(
     for name, values in columns.items():
         if values.dtype != object and not np.isnan(values).all():
             found[f"{name}_fraction" if name in flags else f"mean_{name}"] = np.nanmean(values)
-    if kind == "mediawiki":
+    if isinstance(graph, WikiGraph):
         is_article = columns["redirect"] == 0
         in_articles = columns["bytes"][is_article].sum()
         found |= {"articles": is_article.sum(), "redirects": (~is_article).sum()}
