@@ -11,9 +11,9 @@ import pickle
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any, TypeVar
@@ -32,14 +32,18 @@ def isolated(subject: object, work: Callable[..., Outcome], *arguments: Any) -> 
 
     Past a limit it raises OverLimitError, whose message begins with `subject`.
     """
-    with _parser(os.getpid()).asked(subject, partial(work, *arguments)) as answer:
-        return answer.result()
+    outcome: Outcome = _parser(os.getpid()).do(_Job(subject, partial(work, *arguments)))
+    return outcome
 
 
 async def isolated_async(subject: object, work: Callable[..., Outcome], *arguments: Any) -> Outcome:
     """Return what `isolated` does, while other tasks go on. Cancelling it ends the work at once."""
-    with _parser(os.getpid()).asked(subject, partial(work, *arguments)) as answer:
-        return await asyncio.wrap_future(answer)
+    parser, job = _parser(os.getpid()), _Job(subject, partial(work, *arguments))
+    try:
+        outcome: Outcome = await asyncio.wrap_future(parser.thread.submit(parser.do, job))
+    finally:
+        parser.abandon(job)
+    return outcome
 
 
 @dataclass
@@ -51,37 +55,27 @@ class _Job:
 
 
 class _Parser:
-    """The child, and the one thread that talks to it."""
+    """The child, and a thread that waits on it for the event loop."""
 
     def __init__(self) -> None:
-        self._thread = ThreadPoolExecutor(1, "walkcensus-parser")
+        self.thread = ThreadPoolExecutor(1, "walkcensus-parser")
         self._child: subprocess.Popen[bytes] | None = None
-        self._handing_over = threading.Lock()
+        self._turn, self._handing_over = threading.Lock(), threading.Lock()
         atexit.register(self._end_child)
 
-    @contextmanager
-    def asked(self, subject: object, call: Callable[[], Outcome]) -> Iterator[Future[Outcome]]:
-        """Yield the call's future. If it is not waited for to the end, the work is stopped."""
-        job = _Job(subject, call)
-        try:
-            yield self._thread.submit(self._do, job)
-        finally:
-            with self._handing_over:
-                job.is_abandoned = True
-                if job.child:
-                    job.child.kill()
-
-    def _do(self, job: _Job) -> Any:
-        child = self._ready_child()
-        with self._handing_over:
-            if job.is_abandoned:
-                return None
-            job.child = child
-        answer = _exchange(child, (job.call, MOST_SECONDS))
-        with self._handing_over:
-            job.child = None
-            if answer is None or job.is_abandoned:
-                self._end_child()
+    def do(self, job: _Job) -> Any:
+        with self._turn:
+            answer = None
+            try:
+                child = self._ready_child()
+                with self._handing_over:
+                    job.child = None if job.is_abandoned else child
+                answer = _exchange(child, (job.call, MOST_SECONDS)) if job.child else (None, None)
+            finally:
+                with self._handing_over:
+                    if answer is None or (job.child and job.is_abandoned):
+                        self._end_child()
+                    job.child = None
         if answer is None:
             raise OverLimitError(
                 f"{job.subject} cannot be parsed within {MOST_SECONDS:g} s and"
@@ -91,6 +85,12 @@ class _Parser:
         if error:
             raise error
         return outcome
+
+    def abandon(self, job: _Job) -> None:
+        with self._handing_over:
+            job.is_abandoned = True
+            if job.child:
+                job.child.kill()
 
     def _ready_child(self) -> subprocess.Popen[bytes]:
         if self._child is None or self._child.poll() is not None:
