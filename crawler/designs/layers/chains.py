@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from crawler.designs.layers.shapes import Shape, form_of
+from crawler.sources.site.series import Shape, form_of
 from storage.layers import ENDED, ENDLESS, IMPLIED, LONG, OPEN
 
 MOST_PAGES = 100_000  # in one list; beyond that it is called endless

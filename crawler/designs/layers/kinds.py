@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crawler.designs.layers.shapes import ANY, LARGE_SHARE, Shape, Shapes, pattern_of
+from crawler.designs.layers.shapes import LARGE_SHARE, Shapes, pattern_of
+from crawler.sources.site.series import ANY, Shape
 
 Array = NDArray[Any]
 

@@ -3,70 +3,24 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
-ANY, NUMBER, DEEPER, COMBINED = "*", "{n}", "**", "…"
-_DEEPEST = 9  # segments, with the empty one before the first slash
+from crawler.sources.site.series import (
+    ANY,
+    COMBINED,
+    DEEPER,
+    NUMBER,
+    Address,
+    Shape,
+    Words,
+    address_of,
+)
+
 _FEWEST_ALIKE, _MOST_WORDS = 3, 12
 LARGE_SHARE = 0.1
-_DIGITS = re.compile(r"\d+")
-_ENDING = re.compile(r"(?:/|\.(?:[sx]?html?|php|aspx?|jsp))?$")
 _NO_NAME = re.compile(r"page|(?:page|index)?[-_]?\{n}")  # so it is never one of many names
-_COMMA, _SPACE = re.compile(r",|%2C"), re.compile(r"[+]|%20")
 
-Words = tuple[str, ...]
 Key = TypeVar("Key")
-
-
-class Address(NamedTuple):
-    segments: Words
-    words: Words  # the same, with their numbers blanked
-    ending: str  # a slash, an extension or nothing
-    keys: Words  # of the query, one for each value
-
-
-class Shape(NamedTuple):
-    words: Words
-    ending: str
-    keys: Words
-
-    @property
-    def multiplies(self) -> bool:
-        """Whether its addresses are made by adding to others, which can go on for ever."""
-        return self.keys == (COMBINED,) or self.words[-1] == DEEPER
-
-    @property
-    def opened(self) -> "Shape":
-        return self._replace(words=(ANY,) * len(self.words))
-
-    def covers(self, other: "Shape") -> bool:
-        """Whether the other's addresses all fit this too."""
-        return (len(self.words), *self[1:]) == (len(other.words), *other[1:]) and all(
-            word in (ANY, its) for word, its in zip(self.words, other.words, strict=True)
-        )
-
-
-@lru_cache(maxsize=2**15)
-def address_of(url: str) -> Address:
-    """
-    >>> address_of("http://a.test/tag/b2/?size=1,2")[1:]
-    (('', 'tag', 'b{n}'), '/', ('size', 'size'))
-    """
-    path, _, query = url[url.find("/", 8) :].partition("?")
-    cut = next(_ENDING.finditer(path, max(len(path) - 6, 0))).start()
-    segments = path[:cut].split("/", _DEEPEST)
-    words = _DIGITS.sub(NUMBER, path[:cut]).split("/", _DEEPEST)
-    words[_DEEPEST:] = [DEEPER] * (len(words) > _DEEPEST)
-    pairs = [pair.partition("=") for pair in query.split("&")] if query else []
-    pairs = [pair if pair[1] or pair[0].isalpha() else ("", "", pair[0]) for pair in pairs]
-    keys = [_DIGITS.sub(NUMBER, key) for key, _, value in pairs for _ in _values(value)]
-    return Address(tuple(segments), tuple(words), path[cut:], tuple(keys))
-
-
-def form_of(url: str) -> Shape:
-    """The narrowest shape: all that it leaves open is numbers and a query's values."""
-    return Shape(*address_of(url)[1:])
 
 
 class Shapes:
@@ -154,10 +108,6 @@ def expression_for(pattern: str) -> str:
     if query == COMBINED:
         return rf"://[^/]*{text}\?.*(&|,|%2C)"
     return f"://[^/]*{text}" + (rf"\?{'[^&]*&'.join(keys)}" if query else "$")
-
-
-def _values(text: str) -> list[str]:
-    return [text] if _SPACE.search(text) else _COMMA.split(text)
 
 
 def _common(counts: Mapping[Key, int]) -> list[Key]:
