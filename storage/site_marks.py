@@ -2,6 +2,17 @@
 
 NEXT = "_next"  # the URL that its first rel=next names, if that may be followed
 CONTENT = "_content"  # a digest of its title and main content: equal ones mean one page
+LIKENESS = "_likeness"  # by which pages are nearly the same: these fields, in base 64
+SKETCH_SLOTS = 32
+LIKENESS_FIELDS = [
+    ("heading", "<u4"),  # a digest of it, of the first picture and of the page's number in a list
+    ("title", "<u4"),
+    ("prose", "<u4"),  # of the text outside links, less its numbers
+    ("link_text", "<u4"),
+    ("has_prose", "?"),
+    ("sketch", "<u2", SKETCH_SLOTS),  # pages agree in about the share of prose that they share
+]
+GIST = 16  # its first characters, which hold the heading, the title and the prose
 SHELL = "_shell"  # it has nothing to read until its scripts have run: 1, or ONE_SHELL
 ONE_SHELL = 2  # the start is that shell, and so is an address that cannot exist
 

@@ -3,15 +3,17 @@
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
+from itertools import takewhile
+from typing import Any
 
 from crawler.fetching.cache import PageCache
 from crawler.sources.site.urls import stem_of
 from storage.layers import CANONICAL
 from storage.records import PageRecord
-from storage.site_marks import CONTENT
+from storage.site_marks import CONTENT, GIST, LIKENESS
 
 _EXTENSION = re.compile(r"\.(?:html?|php|aspx?)(?=\?|$)")
-_MOST_NAMESAKES = 8  # a name that more URLs end in is a template's, such as "summary"
+_MOST_NAMESAKES = 8  # further ones are compared with the first alone
 _COMMON, _TRIALS = 20, 4  # pairs of URLs
 
 Move = tuple[str, str]  # the folders in which two URLs differ, such as "v1" and "latest"
@@ -22,6 +24,7 @@ class Twins:
 
     Suspects are the respellings of a page's URL, its canonical, and the first URL with its path.
     So is its namesake in another folder, where many have one, until a few of those have differed.
+    Folders that share few names each, as a shop's collections do, are judged together.
     """
 
     def __init__(self, cache: PageCache) -> None:
@@ -40,14 +43,14 @@ class Twins:
 
     def note_names(self, ids: list[int]) -> None:
         for index in ids:
-            stem = _stem(str(self._cache.names.key_of(index)))
+            stem = spelling_of(str(self._cache.names.key_of(index)))
             spellings = self._named.setdefault(stem, [])
             spellings.append(index)
             if stem in self._suspected:
                 self._unchecked.append(index)
             if "?" in stem:
                 self._first_query.setdefault(stem.partition("?")[0], index)
-            elif len(spellings) == 1:
+            elif len(spellings) == 1 and ending_of(stem):
                 self._note_namesakes(index, stem)
 
     def note_read(self, page: PageRecord) -> None:
@@ -56,10 +59,10 @@ class Twins:
         url = str(self._cache.names.key_of(page.id))
         urls = [url, url.partition("?")[0]] if "?" in url else [url]
         urls += [page.facts()[CANONICAL]] if f'"{CANONICAL}":' in page.properties else []
-        for stem in map(_stem, urls):
+        for stem in map(spelling_of, urls):
             self._suspected.add(stem)
             self._unchecked += [each for each in self._named.get(stem, ()) if each != page.id]
-        if "?" in url and (first := self._first_query.get(_stem(urls[1]))) is not None:
+        if "?" in url and (first := self._first_query.get(spelling_of(urls[1]))) is not None:
             self._unchecked.append(first)
         self._picked.add(page.id)
         for other, move in self._namesakes.pop(page.id, ()):
@@ -74,8 +77,10 @@ class Twins:
             pairs, outcomes = self._untried[move], self._outcomes[move]
             while pairs and len(outcomes) < _TRIALS:
                 await self._cache.need(pairs[0], "duplicates")
-                contents = {self._cache.pages[each].facts().get(CONTENT) for each in pairs.pop(0)}
-                outcomes.append(len(contents) == 1)
+                one, other = (self._cache.pages[each].facts() for each in pairs.pop(0))
+                outcomes.append(
+                    one.get(CONTENT) == other.get(CONTENT) or _gist(one) == _gist(other) != ""
+                )
             self._unchecked += [other for _, other in pairs] if any(outcomes) else []
             del self._untried[move], self._due[move]
         if self._unchecked:
@@ -85,15 +90,21 @@ class Twins:
     def _note_namesakes(self, index: int, stem: str) -> None:
         folder, _, ending = stem.rpartition("/")
         earlier = self._endings[ending]
-        if len(earlier) < _MOST_NAMESAKES:
-            for other, other_folder in earlier:
-                move = _move(folder, other_folder)
-                self._pairs[move] += 1
-                self._namesakes[index].append((other, move))
+        is_full = len(earlier) == _MOST_NAMESAKES
+        for other, other_folder in earlier[:1] if is_full else earlier:
+            move = _move(folder, other_folder)
+            self._pairs[move] += 1
+            moves = [move]
+            if self._pairs[move] < _COMMON:
+                moves.append(wide := _widened(move))
+                self._pairs[wide] += 1
+            self._namesakes[index] += [(other, each) for each in moves]
+            for each in () if is_full else moves:
                 if other in self._picked:
-                    self._suspect(other, index, move)
+                    self._suspect(other, index, each)
                 else:
-                    self._namesakes[other].append((index, move))
+                    self._namesakes[other].append((index, each))
+        if not is_full:
             earlier.append((index, folder))
 
     def _suspect(self, picked: int, other: int, move: Move) -> None:
@@ -102,8 +113,33 @@ class Twins:
             self._due[move] = None
 
 
-def _stem(url: str) -> str:
+def spelling_of(url: str) -> str:
+    """What is left of a URL without an extension, a final slash or index.html."""
     return _EXTENSION.sub("", stem_of(url))
+
+
+def ending_of(spelling: str) -> str:
+    """The name by which it has namesakes, or "" if it ends in a query or a page's number."""
+    folder, _, ending = spelling.rpartition("/")
+    return "" if "?" in spelling or (folder.endswith("/page") and ending.isdigit()) else ending
+
+
+def _gist(facts: dict[str, Any]) -> str:
+    return str(facts.get(LIKENESS) or "")[:GIST]
+
+
+def _widened(move: Move) -> Move:
+    """The moves between any folders as deep as these, below the one that holds both.
+
+    >>> _widened(("a.test/shop/hats/all", "a.test/shop/sale"))
+    ('a.test/shop/*/*', 'a.test/shop/*')
+    """
+    first, second = (each.split("/") for each in move)
+    depth = len([*takewhile(bool, map(str.__eq__, first, second))])
+    one, other = sorted(
+        "/".join(each[:depth] + ["*" for _ in each[depth:]]) for each in (first, second)
+    )
+    return other, one
 
 
 def _move(folder: str, other: str) -> Move:

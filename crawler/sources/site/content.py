@@ -1,14 +1,20 @@
 """What a reader sees on a page, less its menus. That decides whether two pages are one."""
 
 import re
+from base64 import b64encode
+from collections.abc import Iterator
 from functools import cached_property
 from hashlib import blake2b
 from urllib.parse import parse_qsl
+from zlib import crc32
 
+import numpy as np
+from numpy.typing import NDArray
 from selectolax.lexbor import LexborNode
 
 from crawler.sources.site.document import Document
 from crawler.sources.site.urls import stem_of
+from storage.site_marks import LIKENESS_FIELDS, SKETCH_SLOTS
 
 _UNSEEN = "script, style, noscript, template"
 _AROUND = "nav, aside, footer, header"
@@ -21,6 +27,14 @@ _NOT_FOUND = re.compile(  # in lower case
 )
 _CLOCK = re.compile(rb":\d\d:\d\d(?:\.\d+)?")  # less its hour, which would slow the search
 _BRIEF = 400  # characters, with no white space
+_FURTHER_PAGE = re.compile(
+    r"\b(?:(?:page[ds]?|pg|pagina|seite|strona)(?:[-_]?n[a-z]*)?[-_=/]?(?![01]\b)"
+    r"|(?:start|offset|skip|limitstart)=(?!0\b))(\d+)",
+    re.IGNORECASE,
+)
+_COUNTERS, _COUNTERS_SHARE = 30, 1 / 5  # digits; where there are more, numbers are the content
+_LIKENESS = np.dtype(LIKENESS_FIELDS)
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 class Content:
@@ -46,7 +60,8 @@ class Content:
                     around.append(node)
                 case _:
                     main = main or node
-        self.headings = f"{document.title or ''} {heading.text() if heading else ''}".strip()
+        self._title, self._heading = document.title or "", heading.text() if heading else ""
+        self.headings = f"{self._title} {self._heading}".strip()
         self._around = around
         for node in around:
             node.decompose(recursive=False)
@@ -54,15 +69,8 @@ class Content:
         if not self.text or self.text.isspace():
             self._main = tree.body or tree.root
             self.text = self._main.text() if self._main else ""
-        self._packed = self.text.encode(errors="replace").translate(None, b" \t\r\n")
-        shown = (
-            node.attributes for node in self._select("img, object, [src]") if node.tag in _MEDIA
-        )
-        self.media = [
-            said.get("data-src") or said.get("src") or said.get("data") or ""
-            for said in shown
-            if said.get("height") not in ("0", "1")  # a counter, whose address changes
-        ]
+        self._packed = _packed(self.text)
+        self.media = list(_media_in(self._main)) if self._main else []
 
     @cached_property
     def digest(self) -> int:
@@ -81,6 +89,24 @@ class Content:
         hashed = blake2b("\n".join(parts).encode(errors="replace"), digest_size=6)
         hashed.update(packed)
         return int.from_bytes(hashed.digest())
+
+    @cached_property
+    def likeness(self) -> str | None:
+        """What shows two pages to be nearly the same. It needs a text, and a title or heading."""
+        if not (self.headings and self._packed and self._main):
+            return None
+        unlinked = self._main.clone()
+        unlinked.strip_tags(["a", "h1"], recursive=True)
+        written = _packed(unlinked.text())
+        prose = written.translate(None, b"0123456789")
+        if len(written) - len(prose) > max(_COUNTERS, _COUNTERS_SHARE * len(written)):
+            prose = written
+        picture = next(_media_in(unlinked), "").lstrip("./") if self.media else ""
+        heading = [self._heading or self._title, picture, *_FURTHER_PAGE.findall(self._url)]
+        link_text = "".join([link.text() for link in self._select("a")])
+        texts = _packed("|".join(heading)), _packed(self._title), prose, _packed(link_text)
+        fields = *map(crc32, texts), bool(prose), _sketch(prose)
+        return b64encode(np.array(fields, _LIKENESS).tobytes()).decode()
 
     @cached_property
     def words(self) -> set[str]:
@@ -123,6 +149,26 @@ class Content:
 
     def _select(self, selector: str) -> list[LexborNode]:
         return self._main.css(selector) if self._main else []
+
+
+def _packed(text: str) -> bytes:
+    return text.encode(errors="replace").translate(None, b" \t\r\n")
+
+
+def _media_in(part: LexborNode) -> Iterator[str]:
+    for said in (node.attributes for node in part.css("img, object, [src]") if node.tag in _MEDIA):
+        if said.get("height") not in ("0", "1"):  # a counter, whose address changes
+            yield said.get("data-src") or said.get("src") or said.get("data") or ""
+
+
+def _sketch(text: bytes) -> NDArray[np.uint64]:
+    """Each run of 8 bytes is hashed to a slot, which keeps 16 bits of its largest (a MinHash)."""
+    hashes = np.ndarray(max(len(text) - 7, 0), "<u8", text, strides=1) * _MIXER
+    hashes ^= hashes >> np.uint64(32)
+    hashes *= _MIXER
+    largest = np.zeros(SKETCH_SLOTS, np.uint64)
+    np.maximum.at(largest, (hashes // np.uint64(2**64 // SKETCH_SLOTS)).view(np.int64), hashes)
+    return largest >> np.uint64(16) & np.uint64(0xFFFF)
 
 
 def _heads_a_part(header: LexborNode) -> bool:

@@ -25,6 +25,7 @@ class Gist(NamedTuple):
     """What a page's `Content` comes to."""
 
     digest: int
+    likeness: str | None
     headings: str
     has_scripts: bool
     is_shell: bool
@@ -84,6 +85,7 @@ def _gist(content: Content, with_words: bool) -> Gist:
     in_full = with_words or says_not_found
     return Gist(
         content.digest,
+        content.likeness,
         content.headings,
         content.has_scripts,
         content.is_shell,

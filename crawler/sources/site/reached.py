@@ -16,7 +16,7 @@ from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply, RequestFailedError
 from storage.errors import OverLimitError
 from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, STEM, TEXT
-from storage.site_marks import CONTENT, NEXT, ONE_SHELL, SHELL, SOFT_404
+from storage.site_marks import CONTENT, LIKENESS, NEXT, ONE_SHELL, SHELL, SOFT_404
 
 
 class ReachedSite(Site):
@@ -103,7 +103,8 @@ class ReachedSite(Site):
             properties[SHELL] = 1
         elif await self._absence.is_dead(url, content, http):
             return Missing(SOFT_404)
-        return Page(inside, properties | {CONTENT: content.digest}, text=document.html)
+        properties |= {CONTENT: content.digest, LIKENESS: content.likeness}
+        return Page(inside, properties, text=document.html)
 
     async def _followed(self, document: Parsed, http: Http) -> tuple[list[Link], dict[str, str]]:
         """The page's links, and the marks that say which comes next and which were withheld."""

@@ -82,6 +82,7 @@ class Explored:
 
         self.kind: Array = np.zeros(len(self), np.int64)
         self.endless: Array = np.zeros(len(self), bool)
+        self.likely_copy: Array = np.zeros(len(self), bool)  # by its address; set before weights
 
     def sort_into(self, kind: Array, endless: Array) -> None:
         """Each place's kind, and whether that has no end. They must come before any weights."""
@@ -111,16 +112,15 @@ class Explored:
     def strata(self) -> Array:
         """For each place that is unread or stands in, a number shared by those as likely read.
 
-        Kinds are sampled apart, and so is what a list leaves out of them. A node named later has
-        been through fewer draws, so the share read can only fall with the time of naming. The
-        steps of that fall (an isotonic regression) are strata too.
+        Kinds are sampled apart, and so is what a list leaves out of them. Likely copies are counted
+        apart. A node named later has been through fewer draws, so the share read can only fall
+        with the time of naming. The steps of that fall (an isotonic regression) are strata too.
         """
         pool, strata = self.unread.copy(), np.full(len(self), -1)
         pool[self.read[self.stands_in]] = True
         for kind in np.unique(self.kind[self.read[self.stands_in]]):
-            own = pool & (self.kind == kind)
-            parts = [own & self.from_list, own & ~self.from_list]
-            for part in parts if all((part & ~self.unread).sum() > 1 for part in parts) else [own]:
+            own = self._split(pool & (self.kind == kind), self.from_list)
+            for part in (each for half in own for each in self._split(half, self.likely_copy)):
                 _, cohort = np.unique(self.named_at[part], return_inverse=True)
                 strata[part] = strata.max() + 1 + _falling_steps(cohort, ~self.unread[part])[cohort]
         # A kind of which nothing is read yet goes with the largest stratum.
@@ -160,6 +160,11 @@ class Explored:
             target = self._ways_from(self.read_number[layer][~self.unread[layer]])
             layer = np.unique(target[depth[target] < 0])
         return depth
+
+    def _split(self, places: Array, by: Array) -> list[Array]:
+        """In two, if each part has enough reads."""
+        parts = [places & by, places & ~by]
+        return parts if all((part & ~self.unread).sum() > 1 for part in parts) else [places]
 
     def _ways_from(self, reads: Array) -> Array:
         ways: Array = self._ways[spans(self._firsts[reads], self._counts[reads])]

@@ -10,11 +10,12 @@ import numpy as np
 from inference.data.arrays import Array
 from inference.designs.layers.duplicates import Duplicates
 from inference.designs.layers.explored import Explored
+from inference.designs.layers.overlap import Novelty, novelty_of
 from inference.designs.layers.recapture import Recapture
 from inference.designs.layers.sample import LayersSample, members_of
 from inference.designs.layers.unseen import FEW_NAMES, Unseen, extrapolate, in_open_chains
 from inference.sample import Census, Sample
-from inference.variance import Fit
+from inference.variance import Error, Fit
 
 FEWEST_SAMPLED = 20
 LARGEST_GROWTH = 1 / 3
@@ -47,7 +48,18 @@ class LayersFit:
     @property
     def known(self) -> int:
         """The nodes known by name: all names, less the share that is dead or a second name."""
-        return len(self.explored) - round(float(self.explored.expansion @ ~self.counts))
+        lost = self.explored.expansion @ (1 - self._pages_a_name)
+        return len(self.explored) - round(float(lost))
+
+    @cached_property
+    def _novelty(self) -> Novelty:
+        return novelty_of(self.explored, self.duplicates, self.counts, self._confidence)
+
+    @cached_property
+    def _pages_a_name(self) -> Array:
+        """For each read, over itself and the names that it stands for."""
+        expansion = self.explored.expansion
+        return np.asarray((self.counts + (expansion - 1) * self._novelty.value) / expansion)
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -65,7 +77,7 @@ class LayersFit:
 
     @cached_property
     def sample(self) -> Sample:
-        return self._sample_of(self.counts)
+        return self._sample_of(self.counts, self._novelty)
 
     def among_names(self, values: Array) -> Fit:
         """A total that leaves out the unseen nodes, from a value of 0 or more for each read."""
@@ -73,10 +85,25 @@ class LayersFit:
             return self.sample.named(values.astype(float))
         return Fit(values.sum())
 
-    def share_of_names(self, flags: Array) -> Fit:
-        """Of all names, the unseen too, from a flag for each read. A wrong guess is no name."""
-        names = self._sample_of(self.counts | ~self.guessed)
-        return names.mean(1.0 * flags[self.counts | ~self.guessed])
+    def share_of_names(self, flags: Array, *, fills_indexes: bool = False) -> Fit:
+        """Of all names, the unseen too, from a flag for each read. A wrong guess is no name.
+
+        With `fills_indexes`, each link of an unread index may be a further name with the flag.
+        """
+        members = self.counts | ~self.guessed
+        names = self._sample_of(members, Novelty.known(members))
+        share = names.mean(1.0 * flags[members])
+        if not (fills_indexes and isinstance(names, LayersSample)):
+            return share
+        more = (1 - share.value) * names.in_indexes / (names.in_indexes + names.weights.sum())
+        return replace(share, error=share.error + Error(arms=(0, float(more))))
+
+    def share_of_copies_listed(self) -> Fit:
+        """Of the listed names, those that are a page's second name."""
+        seen = self.share_of_list(self.live & ~self.counts)
+        names = self.listed * (self.explored.expansion - 1) / self.explored.listed.sum()
+        value = seen.value + float(names @ (self.counts - self._novelty.value))
+        return replace(seen, value=value, error=seen.error + self._novelty.error(-names))
 
     def share_of_list(self, flags: Array) -> Fit:
         """Of the listed names, from a flag for each read."""
@@ -114,14 +141,14 @@ class LayersFit:
             origin[both], target[both], shares[both], extreme=float(extreme), returned=False
         )
 
-    def _sample_of(self, members: Array) -> Sample:
+    def _sample_of(self, members: Array, novelty: Novelty) -> Sample:
         if self.complete:
             return Census(members_of(self.explored, members), self._confidence)
         parts = [
             replace(unseen, low=0, high=math.inf) if reasons or self._is_cut else unseen
             for unseen, reasons in self.parts
         ]
-        return LayersSample(self.explored, members, parts, self._confidence)
+        return LayersSample(self.explored, members, novelty, parts, self._confidence)
 
     def _divided(self, part: Part) -> list[Part]:
         """Where a part has no upper limit, its kinds that have ceased to grow may have one."""

@@ -10,6 +10,8 @@ import numpy as np
 from inference.data.arrays import Array
 from inference.data.units import Units
 from inference.designs.layers.explored import Explored
+from inference.designs.layers.indexes import links_of_unread_indexes
+from inference.designs.layers.overlap import Novelty
 from inference.designs.layers.unseen import Unseen
 from inference.sample import Sample
 from inference.subsample import stratum_means
@@ -32,24 +34,53 @@ class LayersSample(Sample):
 
     The unseen nodes of each part are taken to be like its singletons, which were nearly unseen.
     `counts` says for each read whether it is a member, rather than dead or another's second name.
+    `novelty` allows for the names that are copies of each other.
     """
 
     def __init__(
-        self, explored: Explored, counts: Array, parts: Sequence[Unseen], confidence: float
+        self,
+        explored: Explored,
+        counts: Array,
+        novelty: Novelty,
+        parts: Sequence[Unseen],
+        confidence: float,
     ) -> None:
         super().__init__(members_of(explored, counts), confidence)
         self._explored, self._counts, self._kind = explored, counts, explored.kind[explored.read]
         self._parts = [(part, part.among[explored.read], self._likeness(part)) for part in parts]
         self._for_unseen = np.sum([part.count * like for part, _, like in self._parts], axis=0)
+        self._novelty, self._others = novelty, explored.expansion - 1 + self._for_unseen
+        # The pages that each name is, over a read and the names that it stands for.
+        self._worth = (counts + self._others * novelty.value) / (1 + self._others)
 
     @cached_property
     def weights(self) -> Array:
-        return np.asarray((self._explored.expansion + self._for_unseen)[self._counts])
+        return np.asarray((1 + self._others * self._novelty.value)[self._counts])
+
+    @cached_property
+    def in_indexes(self) -> float:
+        """The most links that the unread nodes are likely to have beyond the estimate."""
+        return links_of_unread_indexes(self._explored, self._for_unseen.sum(), self.confidence)
 
     def size(self) -> Fit:
         """What is unseen can only add to the names."""
-        floor = self.estimate(self.named(self._counts * 1.0)).low
+        names = self.named(self._worth)
+        names = replace(
+            names, error=names.error + self._novelty.error(self._explored.expansion - 1)
+        )
+        floor = self.estimate(names).low
         return replace(super().size(), least=floor or len(self.units))
+
+    def mean(self, values: Array, possible: Range | None = None) -> Fit:
+        return self._allowing_for_indexes(super().mean(values, possible), values, is_total=False)
+
+    def total(
+        self, values: Array, inside: Array | None = None, possible: Range | None = None
+    ) -> Fit:
+        within = values if inside is None else np.where(inside == 1, values, np.nan)
+        return self._allowing_for_indexes(
+            super().total(values, inside, possible), within, is_total=True
+        )
 
     def range_of_total(self, within: Array, inside: Array | None, possible: Range) -> Range:
         """It is no less than what was read."""
@@ -72,7 +103,10 @@ class LayersSample(Sample):
         within = np.isin(self._kind, self._kind[concerned])
         if not concerned.any() or (within & self._counts & ~concerned).any():
             within[:] = True
-        return self._error(Linearised(of.value, values, rows, of.extremes), within)
+        error = self._error(Linearised(of.value, values * self._worth, rows, of.extremes), within)
+        shift = float(self._novelty.shift @ values)
+        error += Error(bias=(max(-shift, 0), max(shift, 0)))
+        return error + self._novelty.error(values * self._others)
 
     def mean_over_links(
         self, origin: Array, target: Array, values: Array, *, extreme: float, returned: bool
@@ -85,15 +119,24 @@ class LayersSample(Sample):
         have a sum of 1: a link, or all of its links where they count as shares.
         """
         expansion, sampled = self._explored.expansion, self._explored.stands_in
-        sources = expansion if returned else expansion + self._for_unseen
+        sources = self._worth * (expansion if returned else expansion + self._for_unseen)
         terms, size = values * sources[origin] * expansion[target], float(self.weights.sum())
         value = float(terms.sum()) / size
         owed = sum(np.bincount(end, terms, len(sampled)) for end in (origin, target))
-        each = sampled * (owed / expansion - value * self._counts)
+        each = sampled * (owed / expansion - value * self._worth)
         total = Linearised(value, each, sampled, (-each.min(), max(each.max(), 1)))
         error = self._error(total, np.ones(len(each), bool), value)
         error += Error((Variance(LAYERS, 0, unseen=(0, extreme / 2)),))
         return Fit(value, error * (1 / size), least=0)
+
+    def _allowing_for_indexes(self, fit: Fit, values: Array, *, is_total: bool) -> Fit:
+        """If the values are degrees. An unread node is as likely an index in any part of them."""
+        rows, weights = ~np.isnan(values), self.weights
+        unread = float((weights - 1) @ rows)
+        if not unread or (values != self.units.values_of("degree"))[rows].any():
+            return fit
+        more = self.in_indexes * unread / (weights - 1).sum() / (1 if is_total else weights @ rows)
+        return replace(fit, error=fit.error + Error(arms=(0, float(more))))
 
     def _likeness(self, part: Unseen) -> Array:
         """Each read's share of the unseen. Unread singletons tell of their kinds, too."""

@@ -258,7 +258,7 @@ def test_a_webmasters_shares_allow_for_the_addresses_that_nothing_has_named():
     for name in ("redirect_share", "error_share", "broken_link_share"):
         assert whole[name].value > 0
         assert part[name].holds(whole[name].value), name
-    assert (part["redirect_share"].high < 0.5, part["error_share"].high) == (True, None)
+    assert part["redirect_share"].high < 0.5 < part["error_share"].high < 1
 
 
 def test_no_guess_goes_where_the_user_forbade():

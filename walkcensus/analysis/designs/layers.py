@@ -1,7 +1,6 @@
 """What a crawl that read outwards from its start says."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.units import Units
-from inference.designs.layers.duplicates import find_duplicates
 from inference.designs.layers.fit import LayersFit
 from inference.designs.paper.sample import PaperSample
 from inference.intervals import Estimate
@@ -21,7 +19,7 @@ from walkcensus.analysis.designs import layers_checks
 from walkcensus.analysis.designs.layers_kinds import layout_of
 from walkcensus.analysis.evidence import Estimates, Evidence
 from walkcensus.analysis.sites.broken import is_error, is_redirect
-from walkcensus.analysis.sites.copies import digests_of
+from walkcensus.analysis.sites.copies import duplicates_of
 from walkcensus.wording import percent
 
 _OF_A_SITE = (
@@ -41,7 +39,7 @@ class LayersEvidence(Evidence):
         explored = layout_of(self.run).explored if len(self.run.tally) else None
         if explored is None:
             return None
-        duplicates = find_duplicates(explored, digests_of(self.run))
+        duplicates = duplicates_of(self.run, explored, layout_of(self.run).urls)
         self._cuts = list(layers_checks.kept_from_the_crawl(self.run, explored, duplicates))
         return LayersFit(explored, self.asked.confidence, duplicates, is_cut=self._is_cut)
 
@@ -74,16 +72,13 @@ class LayersEvidence(Evidence):
             fits["mean_mutual_degree"] = fit.mean_returned_links()
             read = fit.explored.nodes, fit.explored.rows
             fits["broken_link_share"] = fit.mean_share_of_links_to(is_error(*read))
-            for name, flags in (("redirect", is_redirect(*read)), ("error", is_error(*read))):
-                fits[f"{name}_share"] = fit.share_of_names(flags)
+            fits["redirect_share"] = fit.share_of_names(is_redirect(*read))
+            fits["error_share"] = fit.share_of_names(is_error(*read), fills_indexes=True)
         if fit.explored.listed.any():
             fits["listed_dead_share"] = fit.share_of_list(~fit.live)
-            fits["listed_duplicate_share"] = fit.share_of_list(fit.live & ~fit.counts)
+            fits["listed_duplicate_share"] = fit.share_of_copies_listed()
             fits["unlisted"] = sample.total(1.0 - fit.listed[fit.counts])
-        found |= {name: sample.estimate(each) for name, each in fits.items()}
-        if "error_share" in found and not fit.complete:  # one unread page can name hundreds
-            found["error_share"] = replace(found["error_share"], high=None)
-        return found
+        return found | {name: sample.estimate(each) for name, each in fits.items()}
 
     def warnings(self, estimates: Estimates) -> list[Caution]:
         run, fit = self.run, self.fit

@@ -74,7 +74,8 @@ def of_the_unread(run: Run, fit: LayersFit) -> Iterator[Caution]:
         yield Caution(code, f"{said[code]} {MORE}")
     # Real sites have sections with a single way in, which a small sample seldom finds.
     finite = ~explored.endless
-    share = finite[explored.read].sum() / (finite.sum() + fit.unseen)
+    is_read = np.isin(fit.duplicates.proper, fit.duplicates.proper[explored.read])  # or its copy
+    share = finite[is_read].sum() / (finite.sum() + fit.unseen)
     is_exposed = run.network.kind == "site" and not (reasons or explored.listed.any())
     if is_exposed and share < LEAST_SHARE_READ:
         yield Caution(

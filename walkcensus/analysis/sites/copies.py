@@ -1,13 +1,16 @@
 """The digests by which a site's pages are found to be one."""
 
-from collections.abc import Iterator
+from base64 import b64decode
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from crawler.designs.layers.twins import ending_of, spelling_of
 from inference.data.arrays import Array
-from inference.designs.layers.duplicates import Digests, Duplicates
+from inference.designs.layers.duplicates import Digests, Duplicates, Suspects, find_duplicates
+from inference.designs.layers.explored import Explored
 from storage.layers import BARE_STEM, BODY, CLAIMED_STEM, STEM, TEXT
-from storage.site_marks import CONTENT
+from storage.site_marks import CONTENT, LIKENESS, LIKENESS_FIELDS
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.run import Run
 from walkcensus.wording import counting
@@ -15,7 +18,35 @@ from walkcensus.wording import counting
 _ODD = 2**20 + 7  # folds two 32-bit digests into one that a float holds
 
 
-def digests_of(run: Run) -> Digests | None:
+def duplicates_of(run: Run, explored: Explored, urls: Sequence[str]) -> Duplicates:
+    """The names that are one node. It also tells `explored` which unread ones may be copies."""
+    digests = _digests_of(run)
+    found = find_duplicates(explored, (digests, _suspects(urls)) if digests else None)
+    if found.later_namesakes is not None:
+        explored.likely_copy = found.later_namesakes
+    return found
+
+
+def _suspects(urls: Sequence[str]) -> Suspects:
+    """Those that `Twins` reads."""
+    spelt: dict[str, int] = {}
+    queries: dict[str, int] = {}
+    endings: dict[str | int, int] = {}
+    stems = list(map(spelling_of, urls))
+    same = [spelt.setdefault(stem, place) for place, stem in enumerate(stems)]
+    bare, first_query = np.arange(len(urls)), np.arange(len(urls))
+    for place, stem in enumerate(stems):
+        if "?" in stem:
+            path = stem.partition("?")[0]
+            bare[place], first_query[place] = (
+                spelt.get(path, place),
+                queries.setdefault(path, place),
+            )
+    namesake = [endings.setdefault(ending_of(stem) or at, at) for at, stem in enumerate(stems)]
+    return Suspects(np.array(same), (bare, first_query), np.array(namesake))
+
+
+def _digests_of(run: Run) -> Digests | None:
     nodes = run.tally.nodes
     if run.network.kind != "site" or STEM not in nodes.property_names:
         return None
@@ -29,7 +60,10 @@ def digests_of(run: Run) -> Digests | None:
     if TEXT in nodes.property_names:  # release 0.2.0's digests serve only between related URLs
         for digest, home in ((TEXT, stem), (TEXT, claimed), (BODY, bare)):
             contents.append(np.where(np.isnan(home), stem, home) * _ODD + mark(digest))
-    return Digests(tuple(contents), stem, claimed, ~np.isnan(bare))
+    texts = mark(LIKENESS)
+    has_likeness = np.array([isinstance(text, str) for text in texts], bool)
+    likeness = np.frombuffer(b64decode("".join(texts[has_likeness])), np.dtype(LIKENESS_FIELDS))
+    return Digests(tuple(contents), stem, claimed, bare, likeness, has_likeness)
 
 
 def canonical_remarks(duplicates: Duplicates) -> Iterator[Caution]:
