@@ -137,9 +137,10 @@ class LayersFit:
         extreme = max(
             stakes.max() / explored.expansion.max(), stakes @ stakes / max(stakes.sum(), 1)
         )
-        return self.sample.mean_over_links(
+        found = self.sample.mean_over_links(
             origin[both], target[both], shares[both], extreme=float(extreme), returned=False
         )
+        return replace(found, most=1)
 
     def _sample_of(self, members: Array, novelty: Novelty) -> Sample:
         if self.complete:
