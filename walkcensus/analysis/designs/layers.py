@@ -9,7 +9,6 @@ import numpy as np
 
 from inference.data.arrays import Array
 from inference.data.units import Units
-from inference.designs.layers.duplicates import find_duplicates
 from inference.designs.layers.fit import LayersFit
 from inference.designs.paper.sample import PaperSample
 from inference.intervals import Estimate
@@ -23,7 +22,7 @@ from walkcensus.analysis.designs import layers_checks
 from walkcensus.analysis.designs.layers_kinds import Layout, layout_of
 from walkcensus.analysis.evidence import Evidence
 from walkcensus.analysis.sites.broken import is_error, is_redirect
-from walkcensus.analysis.sites.copies import digests_of
+from walkcensus.analysis.sites.copies import duplicates_of
 from walkcensus.dataset.estimator import Answers
 from walkcensus.questions.question import (
     EDGES,
@@ -53,7 +52,7 @@ class LayersEvidence(Evidence):
         explored = self._layout.explored if len(self.run.tally) else None
         if explored is None:
             return None
-        duplicates = find_duplicates(explored, digests_of(self.run))
+        duplicates = duplicates_of(self.run, explored, self._layout.urls)
         self._cuts = list(layers_checks.kept_from_the_crawl(self, explored, duplicates))
         return LayersFit(explored, self.asked.confidence, duplicates, is_cut=self._is_cut)
 
@@ -81,10 +80,7 @@ class LayersEvidence(Evidence):
     def answer(self, question: Question, usual: Callable[[], Estimate]) -> Estimate:
         if question not in self._own_fits:
             return usual()
-        found = self.sample.estimate(self._own_fits[question]())
-        if question == ERROR_SHARE and self.fit and not self.fit.complete:
-            return replace(found, high=None)  # one unread page can name hundreds
-        return found
+        return self.sample.estimate(self._own_fits[question]())
 
     @cached_property
     def _own_fits(self) -> dict[Question, Callable[[], Fit]]:
@@ -97,10 +93,10 @@ class LayersEvidence(Evidence):
             fits[MEAN_MUTUAL_DEGREE] = fit.mean_returned_links
             fits[BROKEN_LINK_SHARE] = lambda: fit.mean_share_of_links_to(is_error(*read))
             fits[REDIRECT_SHARE] = lambda: fit.share_of_names(is_redirect(*read))
-            fits[ERROR_SHARE] = lambda: fit.share_of_names(is_error(*read))
+            fits[ERROR_SHARE] = lambda: fit.share_of_names(is_error(*read), fills_indexes=True)
         if fit.explored.listed.any():
             fits[LISTED_DEAD_SHARE] = lambda: fit.share_of_list(~fit.live)
-            fits[LISTED_DUPLICATE_SHARE] = lambda: fit.share_of_list(fit.live & ~fit.counts)
+            fits[LISTED_DUPLICATE_SHARE] = fit.share_of_copies_listed
             fits[UNLISTED] = lambda: sample.total(1.0 - fit.listed[fit.counts])
         return fits
 
