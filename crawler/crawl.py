@@ -9,15 +9,15 @@ from crawler.designs.registry import DESIGNS, choose_design
 from crawler.designs.stopping import StoppingRule
 from crawler.fetching.cache import PageCache
 from crawler.fetching.journal import Journal
-from crawler.rechecking import pause_of, recheck
+from crawler.rechecking import OutdatedRunError, pause_of, recheck
 from crawler.sources.base import Source
-from crawler.sources.local.source import earlier_source
 from crawler.sources.registry import choose_source
 from crawler.web.budget import Budget, NoMoreRequests
 from crawler.web.client import Http
 from crawler.web.reply import BrokenReadError
 from crawler.web.session import Web
 from storage.errors import InputError
+from storage.marks import UNTIL_RESUMED
 from storage.network import Network
 from storage.records import Snapshot
 from storage.state import part_of
@@ -76,8 +76,7 @@ class Crawl:
     async def open(self) -> PageCache:
         state, http = self.state, Http(self.web, "set-up")
         try:
-            source = self._source or earlier_source(state)
-            source = source or await choose_source(state.settings, state.source, http)
+            source = self._source or await choose_source(state.settings, state.source, http)
             await source.open(state.source, http)
         except (InputError, BrokenReadError):
             http.forget()
@@ -89,9 +88,13 @@ class Crawl:
             state.design, state.network = choose_design(source, state.settings), network
         elif state.network.identity != network.identity:
             raise InputError(
-                f"This run is of {state.network.name}, and the target has changed or is"
-                " another network. Give the original, or start a new run file."
+                f"This run is of {state.network.name}, and the target has changed, is another"
+                f" network, or was read otherwise by release {state.version}. The run cannot go on"
+                " with it, and `estimate` still opens the run. Give the original, or start a new"
+                " run file."
             )
+        if any(each["code"] == UNTIL_RESUMED for each in state.network.cautions):
+            raise OutdatedRunError("This run's pages cannot be compared with those read today")
         self.on_open()
         self.cache = PageCache(source, self.web, self.journal, self._snapshot)
         return self.cache

@@ -41,7 +41,7 @@ Properties = Mapping[str, Any]
 
 
 class OutdatedRunError(Exception):
-    """The network has changed, and the run's limits leave room to read it afresh."""
+    """The run must be read afresh. The message says why."""
 
 
 async def recheck(cache: PageCache, pause: float) -> None:
@@ -64,7 +64,7 @@ async def recheck(cache: PageCache, pause: float) -> None:
             " much, start a new run file."
         )
     if _is_worth_reading_afresh(state, drift, drift.checked == len(held), pause):
-        raise OutdatedRunError
+        raise OutdatedRunError("The network has changed since this run stopped")
     state.drift = max(drift, state.drift or drift, key=lambda each: each.share)
 
 

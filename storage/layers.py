@@ -19,11 +19,8 @@ BEFORE_READS = (START, SITEMAP, LISTED)  # in their stage
 # Digests, by which two URLs are found to be one page.
 STEM = "_stem"  # of the URL, less any final slash or index.html
 CLAIMED_STEM = "_claimed_stem"  # of the URL that rel=canonical names, where that is another
-TEXT = "_text"
 BARE_STEM = "_bare_stem"  # of the URL without its query, where it has one
-BODY = "_body"
 
 CANONICAL = "_canonical"  # that URL itself
-WITHHELD = "_withheld"  # robots.txt or nofollow forbids some of the page's links
 
 SITEMAPS_UNREAD = "sitemaps_unread"  # the code of a caution

@@ -57,7 +57,7 @@ def read_run(path: Path) -> Snapshot:
         (verdict,) = database.execute("PRAGMA quick_check(1)").fetchone()
         if verdict != "ok":
             raise damaged(path, verdict.splitlines()[-1])
-        if all(each.is_of_state for each in schema.MIGRATIONS[version:]):
+        if not any(database.execute(m.is_needed).fetchone() for m in schema.MIGRATIONS[version:]):
             return _sound_snapshot(database, path)
         with closing(sqlite3.connect(":memory:")) as copy:
             database.backup(copy)
@@ -225,7 +225,7 @@ def _state(database: sqlite3.Connection) -> RunState:
     with closing(sqlite3.connect(":memory:")) as copy:
         copy.execute("CREATE TABLE state (name TEXT PRIMARY KEY, value TEXT NOT NULL)")
         copy.executemany("INSERT INTO state VALUES (?, ?)", database.execute("SELECT * FROM state"))
-        copy.executescript("".join(each.script for each in schema.MIGRATIONS[version:]))
+        copy.executescript("".join(each.of_state for each in schema.MIGRATIONS[version:]))
         return RunState.from_rows(dict(copy.execute("SELECT * FROM state")))
 
 

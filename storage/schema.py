@@ -8,7 +8,10 @@ APPLICATION_ID = 0x57414C4B  # "WALK"
 class Migration(NamedTuple):
     name: str
     script: str
-    is_of_state: bool = False  # it touches no table but `state`
+    # A reader need not copy a large file to upgrade it, if this query finds nothing for `script` to
+    # do. It then runs only `of_state`, which touches no table but `state`.
+    is_needed: str = "SELECT 1"
+    of_state: str = ""
 
 
 # Format version n is the first n of these. A released one is never edited: add the next.
@@ -159,8 +162,58 @@ MIGRATIONS = [
         """,
     ),
     Migration(
-        "give the population fields, and a run one plan",
+        "give the population fields, a run one plan, and the marks of 0.2.0 today's form",
         """
+        -- Draws that followed one cursor round the random list lie on arcs, end to end.
+        UPDATE draw_batch SET arc = json_array(start, start + share, json('false'), 0)
+            FROM (
+                SELECT id AS batch, before - CAST(before AS INTEGER) AS start FROM (
+                    SELECT id, origin + sum(share) OVER (ORDER BY id) - share AS before
+                    FROM draw_batch, (
+                        SELECT json_extract(value, '$.draws.cursor[0]') AS origin
+                        FROM state WHERE name = 'source')
+                    WHERE origin IS NOT NULL AND (SELECT sum(share) FROM draw_batch) < 1 - 1e-9))
+            WHERE id = batch;
+        UPDATE state SET value = json_set(value, '$.draws', json('{"cuts": []}'))
+            WHERE name = 'source' AND json_extract(value, '$.draws.cursor') IS NOT NULL;
+
+        -- A digest of a page's text served only between an address and its canonical.
+        UPDATE page SET properties = json_set(properties, '$._content', 1048583 * coalesce(
+                json_extract(properties, '$._claimed_stem'), json_extract(properties, '$._stem')
+            ) + json_extract(properties, '$._text'))
+            WHERE json_extract(properties, '$._text') IS NOT NULL
+                AND json_extract(properties, '$._content') IS NULL;
+
+        CREATE TEMP TABLE caution AS
+            SELECT json_object('code', 'links_withheld', 'serious', json('false'),
+                'omits', 'links that robots.txt or nofollow forbids',
+                'message', 'Some pages have links that robots.txt or nofollow forbids.') AS entry
+            WHERE EXISTS (SELECT 1 FROM page WHERE json_extract(properties, '$._withheld'))
+            UNION ALL
+            SELECT json_object('code', 'resume_advised', 'serious', json('true'),
+                'message', 'Release 0.2.0 did not seek the ends of lists, so size has no upper'
+                    || ' limit. A resume with a larger budget reads the site afresh.')
+            WHERE EXISTS (SELECT 1 FROM page WHERE json_extract(properties, '$._text') IS NOT NULL)
+                AND NOT EXISTS (SELECT 1 FROM state
+                    WHERE name = 'progress' AND json_extract(value, '$.stopped') = 'complete');
+        UPDATE state SET value = json_set(value, '$.cautions', json((
+            SELECT json_group_array(json(entry)) FROM (
+                SELECT item.value AS entry FROM json_each(state.value, '$.cautions') AS item
+                UNION ALL SELECT entry FROM caution)
+            ))) WHERE name = 'network';
+        DROP TABLE caution;
+        UPDATE state SET value = json_set(value, '$.notes', json_insert(
+                coalesce(json_extract(value, '$.notes'), '[]'), '$[#]',
+                'The release that began this run cut selected text at 500 characters.'))
+            WHERE name = 'network' AND EXISTS (
+                SELECT 1 FROM page, json_each(page.properties) AS item
+                WHERE item.type = 'text' AND length(item.value) = 500 AND item.key NOT GLOB '_*'
+                    AND (SELECT value FROM state WHERE name = 'version') IN ('"0.1.0"', '"0.2.0"'));
+        """,
+        is_needed="""
+        SELECT 1 FROM state WHERE name = 'version' AND value IN ('"0.1.0"', '"0.2.0"')
+        """,
+        of_state="""
         UPDATE state SET value = json_set(value, '$.population', CASE
             WHEN json_extract(value, '$.kind') = 'mediawiki' THEN json_object(
                 'members', replace(json_extract(value, '$.population'),
@@ -182,14 +235,13 @@ MIGRATIONS = [
         INSERT OR IGNORE INTO state
             SELECT 'content', '{"text": false}' FROM state WHERE name = 'settings';
         """,
-        is_of_state=True,
     ),
 ]
 
 
 def upgrade_script(version: int) -> str:
     """One transaction that takes a file from `version` to the current format."""
-    scripts = "".join(migration.script for migration in MIGRATIONS[version:])
+    scripts = "".join(migration.script + migration.of_state for migration in MIGRATIONS[version:])
     return (
         f"BEGIN IMMEDIATE; {scripts} PRAGMA application_id = {APPLICATION_ID};"
         f" PRAGMA user_version = {len(MIGRATIONS)}; COMMIT;"

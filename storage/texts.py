@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from storage.errors import RunFileError
 
 if sys.version_info >= (3, 14):
-    from compression import zstd
+    from compression import zstd as zstd
 else:
-    from backports import zstd
+    from backports import zstd as zstd
 
 # Why a page has no text. The last is never stored: it is said of a page that has no row.
 HIDDEN, HUGE, NOT_WIKITEXT, TOO_SLOW = "hidden", "huge", "not_wikitext", "too_slow"

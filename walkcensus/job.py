@@ -177,12 +177,12 @@ class CrawlJob:
         state.limits, state.politeness = limits, self.given.politeness(state.politeness)
         try:
             await self._go_on(writer)
-        except OutdatedRunError:
+        except OutdatedRunError as why:
             assert writer  # only a file can be resumed
             kept = await writer.start_over(state.afresh())
             notices.warning(
-                "The network has changed since this run stopped, so it is read afresh with what is"
-                f" left of the limits. The earlier sample is kept in {kept}."
+                f"{why}, so the network is read afresh with what is left of the limits."
+                f" The earlier sample is kept in {kept}."
             )
             self._snapshot, self._run = read_run(writer.path), None
             await self._go_on(writer)
@@ -209,7 +209,7 @@ def _suit(state: RunState, given: Given) -> None:
     assert state.network
     profile_of(state.network).refuse_unsuited(state.questions)
     state.content = _suited_content(state)
-    given.refuse_unused(state)
+    given.refuse_unused(_facts_of(state))
 
 
 def _suited_content(state: RunState) -> Content:
@@ -260,3 +260,21 @@ def _reached(state: RunState, steps: int) -> list[str]:
         for name, limit in asdict(state.limits).items()
         if name == progress.stopped or (name in used and limit and used[name] >= limit)
     ]
+
+
+def _facts_of(state: RunState) -> dict[str, object]:
+    """What `OF_A_CRAWL` asks of a run whose network is known."""
+    settings, network = state.settings, state.network
+    assert network
+    profile = profile_of(network)
+    keeps_text = profile.may_have_text and not profile.text_costs_requests
+    return {
+        state.design: True,
+        "lags": profile.reports_lag,
+        "fetched": profile.is_fetched,
+        "keeps_text": keeps_text,
+        "has_text": keeps_text if state.content.text is None else state.content.text,
+        "file": any(Path(each or "").is_absolute() for each in (settings.target, settings.seeds)),
+        "precision": state.limits.precision,
+        "content": state.content.is_asked and state.design == "draws",
+    }

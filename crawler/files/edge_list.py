@@ -67,7 +67,7 @@ def table_links(lines: list[str], receipt: Receipt, options: FileOptions) -> Lin
         rows, alone = one_edge_a_row(rows, chosen[:2], mark, receipt)
         columns = _of_rows(columns, rows, receipt)
         source, target = columns[chosen.source], columns[chosen.target]
-    if options.missing_ends and (missing := missing_names((source, target), rows, table)):
+    if missing := missing_names((source, target), rows, table):
         alone = (alone | source.values | target.values) - missing
         rows = [r for r in rows if missing.isdisjoint(map(r.cell, chosen[:2]))]
         columns = _of_rows(columns, rows, receipt)

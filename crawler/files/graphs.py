@@ -63,7 +63,7 @@ def _links(receipt: Receipt, options: FileOptions) -> Links:
     by_name = not options.columns  # whoever names columns has a table, whatever it is called
     if by_name:
         formats.refuse_by_name(path)
-    with open_binary(path, receipt) as stream:
+    with open_binary(path) as stream:
         formats.refuse_binary(path, opening_bytes(stream))
         content = _graph_member(stream, receipt) if is_tar(stream) else stream
         lines = lines_of(content, receipt, options.encoding)

@@ -28,7 +28,6 @@ class FileOptions:
     first_row: str | None = None  # "header" or "edge"
     hash_rows: str | None = None  # "comments" or "edges"
     split: str | None = None  # what parts the names in a cell, or "none"
-    missing_ends: bool = True  # False to read NA as a name, as releases up to 0.2.0 did
 
     @property
     def weighted(self) -> bool:
@@ -125,7 +124,7 @@ def number_nodes(cells: Sequence[str], receipt: Receipt) -> tuple[list[str], Arr
         names = sorted(set(plain.values()), key=lambda name: (len(name), name))
     else:
         plain = {cell: tidy(_decoded(cell)) or cell for cell in distinct}
-        # Stored runs know nodes by number, so the order is that of the spelling of 0.1.0.
+        # Stored runs know nodes by number, so this order is part of the format.
         order = {
             plain[cell]: unicodedata.normalize("NFC", unquote(cell, errors="backslashreplace"))
             for cell in sorted(distinct)

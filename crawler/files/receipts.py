@@ -18,14 +18,12 @@ class Receipt:
     file: Path
     role: str = ""  # graph, labels or seeds
     format: str = "text"
-    compression: str | None = None
     encoding: str | None = None  # None for a binary format
     columns: list[dict[str, Any]] = field(default_factory=list)
     rows_read: int = 0
     skipped: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     cautions: list[dict[str, Any]] = field(default_factory=list)  # become the result's warnings
-    is_encoding_guessed: bool = False
 
     def column(self, name: str, use: str, position: int | None = None, **more: Any) -> None:
         self.columns.append({"name": name, "position": position, "used_as": use, **more})
@@ -45,7 +43,6 @@ class Receipt:
 
     def to_dict(self, **more: Any) -> dict[str, Any]:
         entries = asdict(self) | {"file": str(self.file)}
-        del entries["is_encoding_guessed"]
         return entries | {"rows_skipped": sum(each["rows"] for each in self.skipped), **more}
 
 
@@ -60,7 +57,7 @@ def counted(count: int, noun: str) -> str:
 
 def receipt_lines(receipt: Mapping[str, Any]) -> list[str]:
     """A receipt, as `to_dict` gave it, in words."""
-    form = ", ".join(filter(None, (receipt[key] for key in ("format", "compression", "encoding"))))
+    form = ", ".join(filter(None, (receipt[key] for key in ("format", "encoding"))))
     rows = counted(receipt["rows_read"], "row")
     if "nodes" in receipt:
         rows += f", giving {counted(receipt['nodes'], 'node')}"

@@ -5,6 +5,7 @@ import tarfile
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain, islice, repeat, zip_longest
 from pathlib import Path
 from typing import IO, Any
@@ -15,7 +16,7 @@ from crawler.files import html_dumps, sql_dumps
 from crawler.files.receipts import Receipt, counted
 from crawler.files.sitemap_formats import is_xml_sitemap, listed_in
 from crawler.files.tables import is_noise
-from crawler.files.text import decode, is_tar, line_batches, open_binary, truncated
+from crawler.files.text import CHUNK, as_text, is_tar, line_batches, open_binary, truncated
 from crawler.files.title_lists import choose_reader
 from crawler.files.xml_dumps import XmlNames
 from crawler.web.url_tokens import without_tokens
@@ -172,7 +173,7 @@ def _files_in(folder: Path) -> Iterator[Path]:
 def _batches_of(
     path: Path, receipt: Receipt, encoding: str | None
 ) -> Generator[_Batch, None, None]:
-    with open_binary(path, receipt) as stream:
+    with open_binary(path) as stream:
         if not is_tar(stream):
             yield from _text_batches(stream, path, receipt, encoding)
             return
@@ -186,9 +187,9 @@ def _batches_of(
 def _text_batches(
     stream: IO[bytes], path: Path, receipt: Receipt, encoding: str | None
 ) -> Iterator[_Batch]:
-    rest = decode(stream, path, encoding, receipt)
-    head = next(rest, "")
-    chunks, opening = chain([head], rest), head.lstrip()
+    text = as_text(stream, receipt, encoding, "replace")  # old dumps hold some broken letters
+    head = text.read(CHUNK)
+    chunks, opening = chain([head], iter(partial(text.read, CHUNK), "")), head.lstrip()
     if opening.startswith("<") and _HTML.search(opening[:1000]):
         receipt.format = "saved HTML"
         page = _joined(chunks, html_dumps.MOST_PAGE_CHARACTERS)
@@ -204,14 +205,14 @@ def _text_batches(
             yield _Batch(names)
     elif opening.startswith(("{", '["', "[{")):
         receipt.format = "Enterprise HTML dump"
-        for lines in line_batches(chunks, path):
+        for lines in line_batches(text, path, head):
             yield _Batch([t for line in lines if (t := html_dumps.enterprise_title(line, path))])
     elif _SQL.search(head):
-        for titles in sql_dumps.title_batches(line_batches(chunks, path), path):
+        for titles in sql_dumps.title_batches(line_batches(text, path, head), path):
             receipt.format = "SQL dump"
             yield _Batch(titles, sql_dumps.unescape)
     else:
-        yield from _list_batches(line_batches(chunks, path), receipt)
+        yield from _list_batches(line_batches(text, path, head), receipt)
 
 
 def _sitemap_batch(text: str, path: Path) -> _Batch:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from crawler.files.receipts import Receipt
-from crawler.files.text import unknown_code_page
 from storage.errors import InputError
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
@@ -67,10 +66,6 @@ class Table:
         self.skip([row for row in self.marked if row.line not in kept], "comments")
         if data:
             self.rows = sorted([*self.rows, *data])
-        if self.receipt.is_encoding_guessed:
-            for row in self.rows:
-                if any("\ufffd" in cell for cell in row.cells):
-                    raise unknown_code_page(f"{self.receipt.file}, line {row.line}")
 
 
 def is_noise(line: str) -> bool:

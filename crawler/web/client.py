@@ -16,8 +16,6 @@ from crawler.web.session import StandIn, Web
 from storage.errors import NetworkError
 from storage.records import SavedReply
 
-__all__ = ["MOST_REDIRECTS", "Http", "Web"]
-
 MOST_REDIRECTS = 10
 _KEPT_HEADERS = ("content-type", "content-language", "link", "location", "refresh", "x-robots-tag")
 

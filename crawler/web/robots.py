@@ -4,15 +4,15 @@ import time
 from functools import lru_cache
 from typing import Any
 
+from w3lib.encoding import html_to_unicode
+
 from crawler.notices import notices
 from crawler.web.addresses import PrivateAddressError
 from crawler.web.blocks import BlockedError, quoted
 from crawler.web.client import Http
 from crawler.web.reply import RequestFailedError
-from crawler.web.robots_rules import AGENT, Robots
+from crawler.web.robots_rules import Robots
 from storage.errors import NetworkError
-
-__all__ = ["AGENT", "Robots", "UnavailableRobotsError", "is_stale", "load_robots"]
 
 _FRESH_SECONDS = 24 * 3600
 _MOST_BYTES = 512 * 1024
@@ -71,5 +71,4 @@ async def _fetch(url: str, http: Http, tries: int | None) -> str:
             " Try again later."
         )
     body = reply.body[:_MOST_BYTES] if 200 <= reply.status < 300 else b""
-    encoding = "utf-16" if body.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig"
-    return body.decode(encoding, "replace")
+    return html_to_unicode(None, body)[1]

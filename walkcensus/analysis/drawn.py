@@ -46,7 +46,7 @@ class _OneRun:
 
     @property
     def has_all(self) -> bool:
-        """Format 2 may have gone once round a list that changed. Its listing is a long batch."""
+        """Whether it holds every node. Draws that repeat one went round a list that changed."""
         ends_in_a_listing = len(self.batches[-1].ids) > len(self.batches[0].ids)
         is_sure = ends_in_a_listing or not (self.has_repeats and self.has_share.all())
         return is_listed(self.share, self.batches) and is_sure

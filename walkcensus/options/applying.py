@@ -4,11 +4,9 @@ A source refuses the options of other sources by its signature, and needs no row
 """
 
 from collections.abc import Collection, Mapping
-from pathlib import Path
 from typing import NamedTuple
 
 from storage.errors import InputError
-from storage.state import RunState
 from walkcensus.options.declaring import flag_of
 
 
@@ -25,7 +23,7 @@ _OF_REQUESTS = Need("fetched", "a network that is read by requests")
 _OF_WALKS = Need("walk draws", "a walk, as with --design walk")
 OF_A_CRAWL: Needs = {
     **dict.fromkeys(("rate", "concurrency", "timeout", "patience"), _OF_REQUESTS),
-    "maxlag": Need("mediawiki", "a wiki"),
+    "maxlag": Need("lags", "a wiki"),
     "encoding": Need("file", "a file, as the target or in --seeds"),
     "walkers": _OF_WALKS,
     "pseudotargets": _OF_WALKS,
@@ -72,20 +70,3 @@ def refuse_unused(given: Collection[str], needs: Needs, facts: Mapping[str, obje
 def refuse_others(given: Collection[str], used: Collection[str], what: str) -> None:
     for name in sorted(set(given) - set(used)):
         raise InputError(f"{flag_of(name)} does not apply to {what}. Leave it out.")
-
-
-def crawl_facts(state: RunState) -> dict[str, object]:
-    """What `OF_A_CRAWL` asks of a run whose network is known."""
-    settings, network = state.settings, state.network
-    assert network
-    keeps_text = network.kind not in ("edges", "api", "mediawiki")
-    return {
-        state.design: True,
-        network.kind: True,
-        "fetched": network.kind != "edges",
-        "keeps_text": keeps_text,
-        "has_text": keeps_text if state.content.text is None else state.content.text,
-        "file": any(Path(each or "").is_absolute() for each in (settings.target, settings.seeds)),
-        "precision": state.limits.precision,
-        "content": state.content.is_asked and state.design == "draws",
-    }

@@ -13,7 +13,7 @@ from crawler.web.hosts import origin_of
 from crawler.web.url_tokens import UrlToken, UrlTokens, refuse_password, tokens_in, without_tokens
 from storage.errors import InputError
 from storage.state import Limits, Politeness, RunState, Settings
-from walkcensus.options.applying import OF_A_CRAWL, crawl_facts, refuse_unused
+from walkcensus.options.applying import OF_A_CRAWL, refuse_unused
 from walkcensus.options.content import Keeping, Reading, wanted_content
 from walkcensus.options.crawling import CrawlOptions
 from walkcensus.options.declaring import declared, flag_of, parsed
@@ -104,9 +104,9 @@ class Given:
             given[option] = kept | given.get(option, {})
         state.questions = {option: value for option, value in (questions | given).items() if value}
 
-    def refuse_unused(self, state: RunState) -> None:
+    def refuse_unused(self, facts: Mapping[str, object]) -> None:
         """Once the network and the design are known."""
-        refuse_unused(self._values, OF_A_CRAWL, crawl_facts(state))
+        refuse_unused(self._values, OF_A_CRAWL, facts)
 
     def refuse_changes(self, state: RunState, target: str | None, path: Path) -> None:
         settings = state.settings

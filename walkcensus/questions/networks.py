@@ -36,6 +36,8 @@ class Profile:
     minor_flag = ""  # of the nodes that are not articles, and have no text worth reading
     has_addresses = False  # its nodes are URLs, and a link to one that is dead is broken
     lists_only_live_nodes = False  # so a link that cannot be crossed shows a change
+    is_fetched = True  # by requests
+    reports_lag = False
     # How the user's files name them.
     names_are_the_users = False  # so a column `id` holds titles, and not our keys
     titles_are_normal = False  # the network has given each title its one spelling
@@ -183,4 +185,5 @@ class ApiProfile(Profile):
 
 class GraphProfile(Profile):
     may_have_text = False
+    is_fetched = False
     names_are_the_users = True

@@ -78,6 +78,7 @@ SAME_AMONG_ARTICLES = (SIZE, SIZE_OF_A_PART, SHARE, ARTICLES, REDIRECTS, REDIREC
 class WikiProfile(Profile):
     minor_flag = REDIRECT.name
     lists_only_live_nodes = True
+    reports_lag = True
     titles_are_normal = True
     text_costs_requests = True
     has_history = True

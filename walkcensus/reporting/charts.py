@@ -157,7 +157,7 @@ def write_figures(figures: Mapping[str, Figure], folder: Path, kinds: Sequence[s
         )
 
 
-def _is_plain_figure(existing: Path, _: Path) -> bool:
+def _is_plain_figure(existing: Path) -> bool:
     """Matplotlib signs a figure, and a drawing program adds its own name or drops that."""
     data = existing.read_bytes()
     return b"Matplotlib v" in data and not re.search(rb"(?i)inkscape|illustrator", data)

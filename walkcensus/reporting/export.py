@@ -1,6 +1,5 @@
 """Visits with their sampling weights, and the explored subgraph, as tables."""
 
-import io
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import compress, repeat
 from pathlib import Path
@@ -19,9 +18,8 @@ from walkcensus.analysis.analyse import Analysis
 from walkcensus.analysis.run import Run
 from walkcensus.dataset.dataset import profile_of
 from walkcensus.dataset.history import not_of_the_past
-from walkcensus.reporting.output import Recogniser
 from walkcensus.reporting.page_export import page_table
-from walkcensus.reporting.rows import data_frame, write_rows, write_text
+from walkcensus.reporting.rows import data_frame, write_rows
 
 _EDGE_COLUMNS = ("source", "target")
 _WEIGHT_COLUMNS = {LINKS: "link_weight", VISITS: "visit_weight"}
@@ -125,14 +123,8 @@ def _table(analysis: Analysis, units: Units) -> dict[str, list[Any]]:
 
 
 def write_edges(analysis: Analysis, output: Path | None) -> Any:
-    def is_by_key(existing: Path, _: Path) -> bool:
-        """Whether it holds just these edges as release 0.1.0 wrote them."""
-        text = io.StringIO()
-        write_text(text, existing, _EDGE_COLUMNS, _edges(analysis, analysis.run.keys))
-        return existing.read_bytes() == text.getvalue().encode()
-
     edges = _edges(analysis, _namer(analysis.run))
-    return _written(analysis, output, _EDGE_COLUMNS, edges, is_by_key)
+    return _written(analysis, output, _EDGE_COLUMNS, edges)
 
 
 def _written(
@@ -140,12 +132,11 @@ def _written(
     output: Path | None,
     header: Sequence[str],
     rows: Iterable[Sequence[Any]],
-    recognise: Recogniser | None = None,
 ) -> Any:
     """The path, or without one a DataFrame."""
     if output is None:
         return data_frame(header, rows)
-    return write_rows(output, header, rows, inputs=analysis.query.labels, recognise=recognise)
+    return write_rows(output, header, rows, inputs=analysis.query.labels)
 
 
 def _edges(analysis: Analysis, name: Callable[[Array], list[Any]]) -> Iterator[tuple[Any, Any]]:
@@ -181,8 +172,8 @@ def _namer(run: Run) -> Callable[[Array], list[Any]]:
     names = stored_names(run.states[0])
     if names is None:
         notices.warning(
-            "This run file does not hold its graph's names, and the graph's file is gone or has"
-            " changed, so the edges are written by key."
+            "This run file does not hold its graph's names, so the edges are written by key. A"
+            " resume with a larger budget stores them."
         )
         return run.keys
     return lambda ids: [names[index] for index in ids.tolist()]

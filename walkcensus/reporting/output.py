@@ -15,19 +15,13 @@ from storage.reading import format_version
 from walkcensus.options.declaring import FilePath
 
 _DEVICES = (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
-# Whether a file of which there is no record is ours and untouched, given the one to replace it.
-Recogniser = Callable[[Path, Path], bool]
-
-
-def _is_report(existing: Path, _: Path) -> bool:
-    with existing.open("rb") as file:
-        head = file.read(600)
-    return b"\r" not in head and b'"data:,">\n<title>Census of ' in head
+# Whether a file of which there is no record is ours and untouched, as one from another machine is.
+Recogniser = Callable[[Path], bool]
 
 
 @contextmanager
 def writing(
-    path: Path, *, inputs: Sequence[FilePath] = (), recognise: Recogniser = _is_report
+    path: Path, *, inputs: Sequence[FilePath] = (), recognise: Recogniser | None = None
 ) -> Iterator[TextIO]:
     with (
         replacing(path, inputs=inputs, recognise=recognise) as draft,
@@ -38,7 +32,7 @@ def writing(
 
 @contextmanager
 def replacing(
-    path: Path, *, inputs: Sequence[FilePath] = (), recognise: Recogniser
+    path: Path, *, inputs: Sequence[FilePath] = (), recognise: Recogniser | None = None
 ) -> Iterator[Path]:
     """A draft, which takes the place of `path` unless that holds what we did not write there."""
     try:
@@ -78,11 +72,11 @@ def _refuse_input(path: Path, inputs: Sequence[FilePath]) -> None:
     raise InputError(f"{path} is a run file, and would be lost. Choose another output name.")
 
 
-def _refuse_work(path: Path, draft: Path, recognise: Recogniser) -> None:
+def _refuse_work(path: Path, draft: Path, recognise: Recogniser | None) -> None:
     if not path.exists() or not path.stat().st_size or filecmp.cmp(path, draft, shallow=False):
         return
     written = {record.read_text() for record in _records(path) if os.path.isfile(record)}
-    if _digest(path) in written if written else recognise(path, draft):
+    if _digest(path) in written if written else recognise and recognise(path):
         return
     why = "has been changed since walkcensus wrote it" if written else "exists already"
     raise InputError(

@@ -46,7 +46,7 @@ def write_report(
         methods=methods_paragraph(*of),
         citation=CITATION,
     )
-    with writing(output, inputs=of.analysis.query.labels) as file:
+    with writing(output, inputs=of.analysis.query.labels, recognise=_is_report) as file:
         file.write(page)
     _save([*by_date, *make_up, *of_sample], figures, kinds)
 
@@ -69,7 +69,7 @@ def write_comparison(
             methods=[*(methods_paragraph(*each) for each in sides), COMPARING],
             citation=CITATION,
         )
-        with writing(output) as file:
+        with writing(output, recognise=_is_report) as file:
             file.write(page)
     _save(drawn, figures, kinds)
 
@@ -99,3 +99,9 @@ def _embedded(panels: Sequence[Panel]) -> list[tuple[Panel, str]]:
         encoded = base64.b64encode(image.getvalue()).decode()
         found.append((panel, f"data:image/svg+xml;base64,{encoded}"))
     return found
+
+
+def _is_report(existing: Path) -> bool:
+    with existing.open("rb") as file:
+        head = file.read(600)
+    return b"\r" not in head and b'"data:,">\n<title>Census of ' in head

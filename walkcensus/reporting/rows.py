@@ -3,15 +3,14 @@
 import csv
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial
+from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, TextIO
 
 from storage.errors import InputError
 from walkcensus.options.declaring import FilePath
-from walkcensus.reporting.output import Recogniser, writing
+from walkcensus.reporting.output import writing
 from walkcensus.reporting.workbook import write_workbook
 from walkcensus.wording import printable
 
@@ -31,7 +30,6 @@ def write_rows(
     rows: Iterable[Sequence[Any]],
     *,
     inputs: Sequence[FilePath] = (),
-    recognise: Recogniser | None = None,
     marked: bool = False,
 ) -> Path:
     """In the format that the output's ending names. No file of `inputs` is replaced.
@@ -43,8 +41,7 @@ def write_rows(
         return write_workbook(output, header, rows, inputs=inputs)
     if kind not in (*_DELIMITERS, ".jsonl", ".ndjson"):
         raise InputError(f"{output} names no known format. End it in .csv, .tsv, .jsonl or .xlsx.")
-    recognise = recognise or partial(_is_earlier_export, kind)
-    with writing(output, inputs=inputs, recognise=recognise) as file:
+    with writing(output, inputs=inputs) as file:
         file.write("\ufeff" * marked)
         write_text(file, output, header, rows)
     return output
@@ -91,24 +88,3 @@ def _cell(value: Any) -> Any:
         )
         return f"'{text}" if _FORMULA.match(text) else text
     return int(value) if isinstance(value, bool) else value
-
-
-def _is_earlier_export(kind: str, existing: Path, draft: Path) -> bool:
-    """Whether it lists visits, and the draft repeats every one of them but for its weight."""
-
-    def visits(file: TextIO) -> Iterator[dict[str, Any]]:
-        is_table = kind in _DELIMITERS
-        rows = (
-            csv.DictReader(file, delimiter=_DELIMITERS[kind]) if is_table else map(json.loads, file)
-        )
-        return ({**row, "weight": None} for row in rows)
-
-    try:
-        with existing.open(encoding="utf-8") as old, draft.open(encoding="utf-8") as new:
-            later = visits(new)
-            is_repeated = (
-                "walker" in row and row.items() <= next(later, {}).items() for row in visits(old)
-            )
-            return next(is_repeated, False) and all(is_repeated)
-    except (ValueError, TypeError, csv.Error):
-        return False

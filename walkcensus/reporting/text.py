@@ -7,8 +7,6 @@ from inference.intervals import Estimate
 from walkcensus.analysis.caution import Caution
 from walkcensus.wording import exact_number, number, wrapped
 
-__all__ = ["interval_text", "is_exact", "value_text", "warning_lines", "wrapped"]
-
 _MOST_DIGITS = 9
 
 

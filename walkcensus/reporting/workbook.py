@@ -57,7 +57,7 @@ def write_workbook(
     if lists := {header.index(name): each for name, each in (choices or {}).items() if each}:
         _add_lists(book, tab, lists, len(body))
     book.close()
-    with replacing(output, inputs=inputs, recognise=lambda *_: False) as draft:
+    with replacing(output, inputs=inputs) as draft:
         draft.write_bytes(content.getvalue())
     return output
 

@@ -14,6 +14,7 @@ from crawler.designs.stopping import StoppingRule
 from crawler.designs.walk.neighbourhood import describe_neighbourhoods
 from crawler.fetching.cache import PageCache
 from crawler.sources.base import Missing, Source
+from crawler.sources.site.base import Site
 from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.series import SERIES
 from storage.layers import BEFORE_READS, LISTED, PROBED, READS, START
@@ -43,7 +44,7 @@ class Layers(Design):
         self._frontier = Frontier(
             self.settings.seed,
             cache.names,
-            has_kinds=cache.source.kind == "site",
+            has_kinds=isinstance(cache.source, Site),
             admits=site.admits if site else None,
         )
         self._twins = Twins(cache)

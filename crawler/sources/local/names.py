@@ -7,7 +7,6 @@ import zlib
 from collections.abc import Sequence
 from typing import Any
 
-from crawler.sources.local.earlier import earlier_graph
 from storage.state import RunState
 
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
@@ -21,16 +20,11 @@ def pack_names(names: list[str]) -> dict[str, Any]:
 
 
 def stored_names(state: RunState) -> Sequence[str | int] | None:
-    """By node number; integers if all of them are. A run of 0.1.0 needs its graph's file."""
-    stored = state.source.get("names") or _from_file(state)
+    """The names by node number, as integers if all are; None if the run holds none."""
+    stored = state.source.get("names")
     if stored is None:
         return None
     if "first" in stored:
         return range(stored["first"], stored["first"] + stored["count"])
     names: list[str] = json.loads(zlib.decompress(base64.b64decode(stored["packed"])))
     return list(map(int, names)) if all(map(_INTEGER.fullmatch, names)) else names
-
-
-def _from_file(state: RunState) -> dict[str, Any] | None:
-    found = earlier_graph(state)
-    return pack_names(found[0].names) if found and found[0].names else None

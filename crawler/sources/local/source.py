@@ -9,16 +9,13 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from crawler.files.names import tidy
-from crawler.files.receipts import announce
 from crawler.frames import Page
 from crawler.graph import Graph
 from crawler.sources.base import Reading, Source
-from crawler.sources.local.earlier import earlier_graph
 from crawler.sources.local.names import pack_names
 from crawler.web.client import Http
 from storage.errors import InputError
 from storage.records import Key
-from storage.state import RunState
 
 _START_CANDIDATES = 8
 
@@ -90,22 +87,6 @@ class GraphSource(Source):
     @cached_property
     def _loose_numbers(self) -> dict[str, int]:
         return {_plain(name): number for name, number in self._numbers.items()}
-
-
-def earlier_source(state: RunState) -> GraphSource | None:
-    """The source of a run that an earlier release began on a graph file; None for any other run."""
-    found = earlier_graph(state)
-    if found is None or state.network is None:
-        return None
-    graph, was_misread = found
-    announce(graph.receipts)
-    if was_misread and all(each["code"] != "file_misread" for each in state.network.cautions):
-        message = (
-            f"This run goes on with {graph.name} as an earlier release read it, and a new run would"
-            " find another graph in that file. Start a new run, and check its receipt."
-        )
-        state.network.cautions.append({"code": "file_misread", "message": message, "serious": True})
-    return GraphSource(graph)
 
 
 def default_start(graph: Graph) -> int:

@@ -16,7 +16,7 @@ from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, Json, listed
 from crawler.sources.mediawiki.pages import Recorder, merge_into
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY, listing_price, share_of, summable
 from crawler.sources.mediawiki.random_ids import id_bound, shuffled_id
-from crawler.sources.mediawiki.random_list import Cursor, Run
+from crawler.sources.mediawiki.random_list import Run
 from crawler.web.client import Http
 from storage.arcs import Arc
 from storage.records import Key
@@ -90,10 +90,6 @@ class _Draw:
 
     async def following(self, place: Place) -> Drawn:
         """Beside random ids, every other draw is from the list, if that gives pages at all."""
-        if "cursor" in place:  # a run of format 2, which read one long arc
-            cursor = Cursor(*place["cursor"])
-            draws = await self.on(Arc(cursor.next, cursor.origin if cursor.wrapped else 1))
-            return (draws, {"cuts": []}) if draws else (await self._plain(has_arcs=False), place)
         if "bound" not in place:
             return None if place == _ENDED else await self._plain(has_arcs=True), place
         if place.get("list_is_due"):

@@ -103,7 +103,7 @@ class Site(Source, ABC):
         elif saved.pop("needs_cookie", False):  # release 0.3.0 stored no gates
             await landing_page(self._url, saved, http)
         self.start = start = saved["start"]
-        usual = saved.get("scope") or folder_of(start)  # release 0.1.0 stored none
+        usual = saved.get("scope") or folder_of(start)
         prefix = self._key(self._prefix, start) if self._prefix else usual
         if prefix is None or origin_of(prefix) != origin_of(start):
             raise InputError(f"--scope must be a path on {origin_of(start)}, such as /docs/.")

@@ -15,7 +15,7 @@ from storage.site_marks import SHELL
 
 
 class MutualSite(Site):
-    """Its rules for URLs are those of release 0.1.0, whose stored walks depend on them."""
+    """A site as a walk sees it. Stored walks depend on its rules for URLs."""
 
     population = "only those in-scope HTML pages that mutual links join to the start"
     mutual = True

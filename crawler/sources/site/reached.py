@@ -16,7 +16,7 @@ from crawler.web.client import Http
 from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply, RequestFailedError
 from storage.errors import OverLimitError
-from storage.layers import BARE_STEM, BODY, CANONICAL, CLAIMED_STEM, STEM, TEXT
+from storage.layers import BARE_STEM, CANONICAL, CLAIMED_STEM, STEM
 from storage.site_marks import CONTENT, LIKENESS, NEXT, ONE_SHELL, SHELL, SOFT_404
 
 
@@ -39,7 +39,6 @@ class ReachedSite(Site):
             self._other_names[f"{other}/"] = f"{origin}/"
         if is_new:
             saved["absent"] = {}
-        self._began_in_0_2 = "absent" not in saved
         self._absence = Absence(
             saved.get("absent", {}), start, folder_of(prefix), self._may_request, self._visitor
         )
@@ -87,16 +86,12 @@ class ReachedSite(Site):
         return super()._moved(link, base)
 
     async def _page(self, url: str, reply: Reply, http: Http) -> Reading:
-        document = await self._parsed(
-            url, reply, text=self._began_in_0_2, words=self._absence.compares_words
-        )
+        document = await self._parsed(url, reply, words=self._absence.compares_words)
         if (target := document.forwards_to) and self._key(target, url) != url:
             return self._moved(target, url)
         links, marks = await self._followed(document, http)
         inside, properties = self._properties(url, reply, document, links)
         properties |= marks | self._names(url, document)
-        if self._began_in_0_2:  # its earlier pages can be compared only by these
-            properties |= {TEXT: _digest(document.text), BODY: crc32(reply.body)}
         content = document.gist
         if self.is_one_shell and self._absence.is_shell(content):
             properties[SHELL] = ONE_SHELL

@@ -16,7 +16,7 @@ from inference.designs.layers.explored import Explored
 class Digests:
     """For each row of the nodes, or NaN. Equal digests mean equal things."""
 
-    contents: tuple[Array, ...]  # two nodes are one if any of these is equal
+    content: Array  # two nodes are one if this is equal
     stem: Array  # of its URL, less what often makes no difference
     claimed_stem: Array  # of the URL that it says it is a copy of
     bare_stem: Array  # of its URL without the query, if it has one
@@ -60,7 +60,7 @@ def find_duplicates(explored: Explored, site: tuple[Digests, Suspects] | None = 
     stem, claimed = digests.stem[rows], digests.claimed_stem[rows]
     claims = ~np.isnan(claimed)
     rank[seen] += 2 * claims + ~np.isnan(digests.bare_stem[rows])
-    pairs += [(seen, seen[first_alike(content[rows])]) for content in digests.contents]
+    pairs += [(seen, seen[first_alike(digests.content[rows])])]
     by_rank = seen[np.argsort(rank[seen], kind="stable")]
     pairs.append(_near_copies(explored, by_rank, digests, suspects.namesake))
     proper = _best_joined(pairs, rank)

@@ -15,9 +15,9 @@ import walkcensus
 from crawler.files.graphs import read_graph
 from crawler.files.links import FileOptions
 from crawler.files.seeds import draw_seed_names
-from crawler.files.text import zstd
 from crawler.sources.mediawiki.titles import title_in
 from fixtures.awkward_wiki import dump
+from storage.texts import zstd
 from tests.support import ROOT
 
 TITLES = ["Émile Zola", "007", "NaN", "Rock 'n' roll", "AC/DC & co, Ltd", "Star Wars: A Story"]

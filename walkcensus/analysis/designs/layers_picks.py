@@ -5,7 +5,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from crawler.designs.layers.chains import Chains
 from inference.data.arrays import Array
 from inference.designs.layers.explored import ChainStates, Picks
 from storage import layers as roles
@@ -33,9 +32,6 @@ def picks_of(run: Run) -> Picks:
             states[page] = max(states.get(page, 0), roles.CHAIN_STATES.index(role))
         elif role in (*roles.READS, roles.PROMOTED):
             sampled[page] = role == roles.RANDOM and sampled.get(page, True)
-    if not states and roles.TEXT in run.tally.nodes.property_names:
-        untraced = _untraced(run, [*starts, *listed], list(sampled))
-        states = dict.fromkeys(untraced, roles.CHAIN_STATES.index(roles.LONG))
     state, lengths = _array(states.values()), Counter(first for _, first in implied.values())
     flags = (state == each for each in range(len(roles.CHAIN_STATES)))
     return Picks(
@@ -46,18 +42,6 @@ def picks_of(run: Run) -> Picks:
         *_columns(implied),
         ChainStates(_array(states), _array(lengths[first] for first in states), *flags),
     )
-
-
-def _untraced(run: Run, given: list[int], read: list[int]) -> list[int]:
-    """The first pages of the chains that release 0.2.0, which did not trace them, left open."""
-    nodes, chains = run.tally.nodes, Chains(bool)
-    named = {str(run.names[page]): page for page in given}
-    for page, row in zip(read, nodes.rows(_array(read)), strict=True):
-        ids = nodes.links_of(np.array([row])).tolist()
-        links = {str(run.names[each]): each for each in ids}
-        chains.note(str(run.names[page]), [*links].copy, [u for u in links if u not in named], "")
-        named |= links
-    return [named[chain.first] for chain in chains.awaited.values()]
 
 
 def _timed(picks: list[Pick], most_reads: int) -> list[tuple[float, Pick, int]]:

@@ -116,7 +116,7 @@ def read_label_files(source: TableSource, encoding: str | None) -> list[LabelFil
     if isinstance(source, FrameText):
         return [_label_file(source.lines, receipt, "pandas")]
     if not is_workbook(source):
-        with open_binary(source, receipt) as stream:
+        with open_binary(source) as stream:
             return [_label_file(lines_of(stream, receipt, encoding), receipt)]
     tabs = workbook_tabs(source) or {"": []}
     used = [name for name, lines in tabs.items() if any(f"{MARK}:" in line for line in lines)]

@@ -9,13 +9,11 @@ from crawler.designs.layers.twins import ending_of, spelling_of
 from inference.data.arrays import Array
 from inference.designs.layers.duplicates import Digests, Duplicates, Suspects, find_duplicates
 from inference.designs.layers.explored import Explored
-from storage.layers import BARE_STEM, BODY, CLAIMED_STEM, STEM, TEXT
+from storage.layers import BARE_STEM, CLAIMED_STEM, STEM
 from storage.site_marks import CONTENT, LIKENESS, LIKENESS_FIELDS
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.run import Run
 from walkcensus.wording import counting
-
-_ODD = 2**20 + 7  # folds two 32-bit digests into one that a float holds
 
 
 def duplicates_of(run: Run, explored: Explored, urls: Sequence[str]) -> Duplicates:
@@ -56,14 +54,10 @@ def _digests_of(run: Run) -> Digests | None:
         return nodes.values_of(name) if is_there else np.full(len(nodes), np.nan)
 
     stem, claimed, bare = map(mark, (STEM, CLAIMED_STEM, BARE_STEM))
-    contents = [mark(CONTENT)]
-    if TEXT in nodes.property_names:  # release 0.2.0's digests serve only between related URLs
-        for digest, home in ((TEXT, stem), (TEXT, claimed), (BODY, bare)):
-            contents.append(np.where(np.isnan(home), stem, home) * _ODD + mark(digest))
     texts = mark(LIKENESS)
     has_likeness = np.array([isinstance(text, str) for text in texts], bool)
     likeness = np.frombuffer(b64decode("".join(texts[has_likeness])), np.dtype(LIKENESS_FIELDS))
-    return Digests(tuple(contents), stem, claimed, bare, likeness, has_likeness)
+    return Digests(mark(CONTENT), stem, claimed, bare, likeness, has_likeness)
 
 
 def canonical_remarks(duplicates: Duplicates) -> Iterator[Caution]:

@@ -6,7 +6,6 @@ import numpy as np
 
 from crawler.frames import Page
 from inference.data.arrays import Array
-from storage.layers import WITHHELD
 from storage.site_marks import ACTION, FORBIDDEN, NOFOLLOW, ONE_SHELL, SHELL, SOFT_404
 from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.run import Run
@@ -137,6 +136,3 @@ def _withheld(pages: _Pages) -> Iterator[Caution]:
             is_serious = len(new_paths) > LARGEST_SHARE_NOFOLLOW * len(names)
         if urls:
             yield _not_read(why, urls, is_serious)
-    if count := len(pages.marks(WITHHELD)):  # all that release 0.2.0 stored
-        omits = "links that robots.txt or nofollow forbids"
-        yield Caution("links_withheld", f"{count:,} of the pages read have {omits}.", False, omits)

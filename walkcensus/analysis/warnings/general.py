@@ -56,6 +56,11 @@ KINDS = [
         serious=False,
         no_upper_limit=(MEAN_DEGREE,),
     ),
+    WarningKind(
+        "resume_advised",
+        "An unfinished run of a site was begun by 0.2.0, and a resume would read it afresh.",
+        no_upper_limit=(SIZE, EDGES),
+    ),
     WarningKind("endless_urls", "A series of URLs met its limit.", leaves_unread=True),
     WarningKind(
         "unavailable_nodes",

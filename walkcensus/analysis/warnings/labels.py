@@ -21,9 +21,6 @@ _NOTES = {
     "learnt_without_text": "`--learn` had only titles and properties.",
 }
 KINDS = [
-    WarningKind(
-        "file_misread", "An earlier release read its graph file otherwise than a new run would."
-    ),
     WarningKind("labels_not_random", "The labelled pages differ from the rest."),
     WarningKind("few_labels", "Under 20 labels count."),
     WarningKind("earlier_sheet_missing", "A sheet continues one that was not given."),
