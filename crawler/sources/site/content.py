@@ -90,20 +90,23 @@ class Content:
         hashed.update(packed)
         return int.from_bytes(hashed.digest())
 
-    @cached_property
-    def likeness(self) -> str | None:
-        """What shows two pages to be nearly the same. It needs a text, and a title or heading."""
+    def take_likeness(self) -> str | None:
+        """Return what shows two pages to be nearly the same, if it has a text and a heading.
+
+        Ask for it last: it takes the links out of the tree, as a copy would be slow.
+        """
         if not (self.headings and self._packed and self._main):
             return None
-        unlinked = self._main.clone()
-        unlinked.strip_tags(["a", "h1"], recursive=True)
-        written = _packed(unlinked.text())
+        links = self._select("a")
+        link_text = "".join([link.text() for link in links])
+        for node in links + self._select("h1"):
+            node.decompose(recursive=False)
+        written = _packed(self._main.text())
         prose = written.translate(None, b"0123456789")
         if len(written) - len(prose) > max(_COUNTERS, _COUNTERS_SHARE * len(written)):
             prose = written
-        picture = next(_media_in(unlinked), "").lstrip("./") if self.media else ""
+        picture = next(_media_in(self._main), "").lstrip("./") if self.media else ""
         heading = [self._heading or self._title, picture, *_FURTHER_PAGE.findall(self._url)]
-        link_text = "".join([link.text() for link in self._select("a")])
         texts = _packed("|".join(heading)), _packed(self._title), prose, _packed(link_text)
         fields = *map(crc32, texts), bool(prose), _sketch(prose)
         return b64encode(np.array(fields, _LIKENESS).tobytes()).decode()

@@ -25,7 +25,6 @@ class Gist(NamedTuple):
     """What a page's `Content` comes to."""
 
     digest: int
-    likeness: str | None
     headings: str
     has_scripts: bool
     is_shell: bool
@@ -35,6 +34,7 @@ class Gist(NamedTuple):
     words: set[str]
     links: int
     has_empty_mount: bool
+    likeness: str | None  # last, since finding it prunes the tree
 
 
 class Parsed(NamedTuple):
@@ -85,7 +85,6 @@ def _gist(content: Content, with_words: bool) -> Gist:
     in_full = with_words or says_not_found
     return Gist(
         content.digest,
-        content.likeness,
         content.headings,
         content.has_scripts,
         content.is_shell,
@@ -94,4 +93,5 @@ def _gist(content: Content, with_words: bool) -> Gist:
         content.words if in_full else set(),
         content.links if in_full else 0,
         in_full and content.has_empty_mount,
+        content.take_likeness(),
     )
