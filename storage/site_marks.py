@@ -9,7 +9,8 @@ LIKENESS_FIELDS = [
     ("title", "<u4"),
     ("prose", "<u4"),  # of the text outside links, less its numbers
     ("link_text", "<u4"),
-    ("has_prose", "?"),
+    ("has_prose", "<u2"),  # these two are wide, so that base 64 needs no padding
+    ("has_heading", "<u2"),
     ("sketch", "<u2", SKETCH_SLOTS),  # pages agree in about the share of prose that they share
 ]
 GIST = 16  # its first characters, which hold the heading, the title and the prose

@@ -108,7 +108,7 @@ class Content:
         picture = next(_media_in(self._main), "").lstrip("./") if self.media else ""
         heading = [self._heading or self._title, picture, *_FURTHER_PAGE.findall(self._url)]
         texts = _packed("|".join(heading)), _packed(self._title), prose, _packed(link_text)
-        fields = *map(crc32, texts), bool(prose), _sketch(prose)
+        fields = *map(crc32, texts), bool(prose), bool(self._heading), _sketch(prose)
         return b64encode(np.array(fields, _LIKENESS).tobytes()).decode()
 
     @cached_property

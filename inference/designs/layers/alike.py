@@ -43,8 +43,12 @@ class Pages:
         claimed = self._near(each[claims], first[claims], _SHARED_IF_CLAIMED, claims[claims])
 
         first = first_alike(like["title"], like["heading"])
+        # With only a title in common, nothing but numbers may differ.
+        is_same = like[["prose", "link_text"]] == like[["prose", "link_text"]][first]
+        is_namesake = self.name == self.name[first]
         others = (first != each) & is_rare & is_rare[first]
-        are_namesakes = (self.name == self.name[first])[others]
+        others &= is_same | is_namesake | (like["has_heading"] > 0)
+        are_namesakes = is_namesake[others]
         return np.hstack([claimed, self._near(each[others], first[others], _SHARED, are_namesakes)])
 
     def _is_identifying(self, headings: Array) -> Array:

@@ -84,6 +84,14 @@ def test_pages_of_one_template_stay_apart(by, canonical):
     assert size_of(pages) == 13
 
 
+@pytest.mark.parametrize(("around", "size"), [("Viewed {} times", 7), ("In folder {:c}", 13)])
+def test_with_only_a_title_in_common_nothing_but_numbers_may_differ(around, size):
+    def file(n):
+        return lambda: f"<title>File {n // 2}</title>{around.format(97 + n)} {prose(n // 2)}"
+
+    assert size_of({f"/file/{n}": file(n) for n in range(12)}) == size
+
+
 @pytest.mark.parametrize("further", ["?page={}", "/page/{}", "?p={}"])
 def test_the_pages_of_a_list_stay_apart_although_they_name_the_first_as_canonical(further):
     addresses = ["/list", *(f"/list{further.format(n)}" for n in (2, 3))]
