@@ -9,7 +9,7 @@ from typing import Any
 from crawler.fetching.cache import PageCache
 from crawler.sources.site.urls import stem_of
 from storage.layers import CANONICAL
-from storage.records import PageRecord
+from storage.records import NO_NODE, PageRecord
 from storage.site_marks import CONTENT, GIST, LIKENESS
 
 _EXTENSION = re.compile(r"\.(?:html?|php|aspx?)(?=\?|$)")
@@ -54,7 +54,8 @@ class Twins:
                 self._note_namesakes(index, stem)
 
     def note_read(self, page: PageRecord) -> None:
-        if page.id in self._picked:
+        # A redirect is no copy. It may be an action, whose kind is tried in the order of the plan.
+        if page.id in self._picked or page.same_as != NO_NODE:
             return
         url = str(self._cache.names.key_of(page.id))
         urls = [url, url.partition("?")[0]] if "?" in url else [url]

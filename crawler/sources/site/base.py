@@ -202,11 +202,14 @@ class Site(Source, ABC):
             resolve(link, root)
             if link.startswith(("/", "http://", "https://"))
             else resolve(link, folder if link.strip()[:1] not in ("", "?") else base)
-            for link in written
+            for link in self._as_sent(document, written)
         ]
         if not (signs := document.written.signs) or self._allows_actions:
             return links
         return list(map(self._heeding, map(signs.get, written), links))
+
+    def _as_sent(self, document: Parsed, written: list[str]) -> list[str]:
+        return written
 
     def _heeding(self, sign: Sign | None, link: Link) -> Link:
         if sign and link.key and link.key != self.start and is_borne_out(sign, path_of(link.key)):

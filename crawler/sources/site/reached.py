@@ -32,9 +32,9 @@ class ReachedSite(Site):
         self._sessions = Sessions(saved.setdefault("sessions", {}))
         await super().open(saved, http)
         start, prefix = str(self.start), self._scope.prefix
-        # These lead to the site's own origin, as the target did, so links to them are inside.
+        # Links to the target as typed, to the other scheme or across "www." are meant for here.
         origin = origin_of(start)
-        for other in {origin_of(self._url), origin.replace("https:", "http:", 1)} - {origin}:
+        for other in {origin_of(self._url), *_spellings_of(origin)} - {origin}:
             self._other_names[f"{other}/"] = f"{origin}/"
         if is_new:
             saved["absent"] = {}
@@ -121,10 +121,10 @@ class ReachedSite(Site):
             marks[NEXT] = str(following.key)
         return links, marks
 
-    def _links(self, document: Parsed, written: list[str]) -> list[Link]:
-        if not document.encoding.startswith("utf"):
-            written = [with_query_in(link, document.encoding) for link in written]
-        return super()._links(document, written)
+    def _as_sent(self, document: Parsed, written: list[str]) -> list[str]:
+        if document.encoding.startswith("utf"):
+            return written
+        return [with_query_in(link, document.encoding) for link in written]
 
     def _names(self, url: str, document: Parsed) -> dict[str, Any]:
         """What decides under which of its addresses a page counts."""
@@ -136,6 +136,11 @@ class ReachedSite(Site):
         if canonical and stem_of(canonical) != stem:
             found |= {CANONICAL: canonical, CLAIMED_STEM: _digest(stem_of(canonical))}
         return found
+
+
+def _spellings_of(origin: str) -> list[str]:
+    host = origin.partition("://")[2].removeprefix("www.")
+    return [f"{scheme}://{www}{host}" for scheme in ("http", "https") for www in ("", "www.")]
 
 
 def _digest(text: str) -> int:

@@ -82,6 +82,12 @@ def test_markup_and_text_show_an_action(design):
     assert allowed["size"].value == 1 + len(MARKED + UNMARKED)
 
 
+def test_a_mark_holds_on_a_page_in_an_old_encoding():
+    home = "<meta charset=windows-1252><a href=a>A</a><a href='x?q=é' data-confirm=Oui>Aller</a>"
+    _, asked = crawl({"/docs/": (200, {}, home.encode("cp1252")), "/docs/a": page()})
+    assert ("/docs/a" in asked, "/docs/x?q=%E9" in asked) == (True, False)
+
+
 def test_a_marked_link_to_a_page_that_is_read_anyway_hides_nothing():
     pages = {"/docs/": page("a", "b"), "/docs/a": page(), "/docs/b": "<a href=a data-method=put>x"}
     assert counted(crawl(pages)[0]) == 3
@@ -141,9 +147,10 @@ def test_a_kind_that_only_redirects_or_has_pages_is_read(answer, size):
     assert counted(result) == size
 
 
-def test_what_is_learnt_survives_a_resume_and_does_not_depend_on_timing(tmp_path):
+@pytest.mark.parametrize("form", ["/note/{}/zap", "/x.php?n={}"])
+def test_what_is_learnt_survives_a_resume_and_does_not_depend_on_timing(tmp_path, form):
     chance = random.Random(1)
-    respond, acts = notes(redirect("/"), "/note/{}/zap", lambda: chance.random() / 100)
+    respond, acts = notes(redirect("/"), form, lambda: chance.random() / 100)
     with scripted(respond) as site:
         walkcensus.census(site.url, db=tmp_path / "a", seed=1, concurrency=8)
         tried = [path for path in site.asked if path in acts]

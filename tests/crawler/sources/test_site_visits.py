@@ -91,3 +91,13 @@ def test_what_a_service_adds_is_neither_requested_nor_a_link(design):
     result, asked = crawl(pages, start="/", design=design)
     assert (counted(result), result.broken_links, result["mean_external_links"].value) == (2, [], 0)
     assert not [path for path in asked if "cgi" in path or "Resource" in path]
+
+
+def test_links_by_another_scheme_or_with_www_are_the_sites_own():
+    def respond(path):
+        host = f"localhost:{site.server_port}"
+        pages = {"/": titled("Home", f"https://{host}/a", f"http://www.{host}/b")}
+        return (pages | {"/a": titled("A"), "/b": titled("B")}).get(path)
+
+    with scripted(respond) as site:
+        assert counted(walkcensus.census(f"http://localhost:{site.server_port}/")) == 3
