@@ -7,6 +7,7 @@ from itertools import takewhile
 from typing import Any
 
 from crawler.fetching.cache import PageCache
+from crawler.sources.site.trials import DONE
 from crawler.sources.site.urls import stem_of
 from storage.layers import CANONICAL
 from storage.records import NO_NODE, PageRecord
@@ -54,8 +55,9 @@ class Twins:
                 self._note_namesakes(index, stem)
 
     def note_read(self, page: PageRecord) -> None:
-        # A redirect is no copy. It may be an action, whose kind is tried in the order of the plan.
-        if page.id in self._picked or page.same_as != NO_NODE:
+        # A redirect or a message may be an action's, whose kind is tried in the order of the plan.
+        may_act = page.same_as != NO_NODE or f'"{DONE}":' in page.properties
+        if may_act or page.id in self._picked:
             return
         url = str(self._cache.names.key_of(page.id))
         urls = [url, url.partition("?")[0]] if "?" in url else [url]

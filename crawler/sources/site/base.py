@@ -15,7 +15,7 @@ from crawler.sources.site.landing import default_scope, find_start, landing_page
 from crawler.sources.site.parsed import Parsed, Wanted, parse_page
 from crawler.sources.site.selecting import Selection, check_selector
 from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
-from crawler.sources.site.trials import Trials
+from crawler.sources.site.trials import DONE, Trials
 from crawler.sources.site.urls import (
     Link,
     Scope,
@@ -228,6 +228,8 @@ class Site(Source, ABC):
             ),
             **document.properties,
         }
+        if document.gist.says_done:
+            properties[DONE] = True
         if self.series.is_in_series(url, inside):
             properties[SERIES] = True
         return inside, properties

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from crawler.sources.site.action_words import says_done
 from crawler.sources.site.content import Content
 from crawler.sources.site.directives import Refresh
 from crawler.sources.site.document import Document, Written
@@ -30,6 +31,7 @@ class Gist(NamedTuple):
     is_shell: bool
     says_not_found: bool
     is_headed_not_found: bool
+    says_done: bool
     # These three are slow to find, so they are empty unless words are wanted.
     words: set[str]
     links: int
@@ -90,6 +92,7 @@ def _gist(content: Content, with_words: bool) -> Gist:
         content.is_shell,
         says_not_found,
         content.is_headed_not_found,
+        says_done(content.text),
         content.words if in_full else set(),
         content.links if in_full else 0,
         in_full and content.has_empty_mount,

@@ -17,9 +17,9 @@ from crawler.web.reply import Reply
 from storage.site_marks import ACTION, SOFT_404
 
 TRIALS = 3
+DONE = "_says_done"  # a page's mark: it is no more than a message that something was done
 _ACTED = ""  # in place of a redirect's target, where the reply speaks for itself
 _CURT = 40  # bytes, as of {"ok": true}
-_BRIEF = 2000  # bytes, of a page that is only a message
 _NUMBERED = re.compile(r"(?<=/)[^/?]*\d[^/?]*?(?=(?:\.[a-z]+)?(?:/|$))")
 _SIGNING_IN = re.compile(r"log-?[io]n|sign.?in|auth|anmeld|connexion|session|acce(?:so|di)", re.I)
 
@@ -96,7 +96,7 @@ class Trials:
 def _outcome(url: str, reading: Reading, reply: Reply) -> str | None:
     """Return _ACTED, or the target of a redirect that may be an action's, or None for a page."""
     if isinstance(reading, Page):
-        return _ACTED if _is_a_message(reply) else None
+        return _ACTED if DONE in reading.properties or not reply.body.strip() else None
     target = str(reading.to) if isinstance(reading, Moved) else reply.redirect_target
     if not target:
         length = reply.headers.get("content-length", "")
@@ -114,13 +114,6 @@ def _outcome(url: str, reading: Reading, reply: Reply) -> str | None:
     if (leads_back and not query) or reply.status == 303 or says_done(unquote(query)):
         return _ACTED
     return target
-
-
-def _is_a_message(reply: Reply) -> bool:
-    if len(reply.body) > _BRIEF:
-        return False
-    text = re.sub("<[^<>]*>", " ", reply.body.decode(errors="replace"))
-    return not reply.body.strip() or says_done(text)
 
 
 def _is_bare(url: str) -> bool:

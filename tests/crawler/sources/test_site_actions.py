@@ -120,7 +120,7 @@ def redirect(target, status=302):
         redirect("/note/0?gone={}", 303),
         lambda n: (204, {}, ""),
         lambda n: (200, {"Content-Type": "text/plain", "Content-Length": "2"}, "OK"),
-        lambda n: f"<p>Note {n} was deleted.",
+        lambda n: f"<nav>{'Menu ' * 500}</nav><p>Note {n} was deleted.",
     ],
 )
 def test_a_kind_whose_first_replies_act_is_left_alone(answer, form):
