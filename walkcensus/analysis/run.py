@@ -15,6 +15,7 @@ from inference.data.units import Units
 from storage.observations import DrawBatch, Pick
 from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageTable, Snapshot
 from storage.state import Network, RunState, Settings, Starts
+from walkcensus.analysis.caution import MORE
 from walkcensus.analysis.contents import Contents, Held
 
 _RESERVED = ("degree", "title", "key")
@@ -134,6 +135,12 @@ class Run:
             steps = slice(len(prefix.tally), length)
             prefix.add_visits(tally.node.values[steps], tally.refused.values[steps])
             yield prefix
+
+    @property
+    def remedy(self) -> str:
+        """What to say of too small a sample. A complete run cannot be extended."""
+        is_complete = all(each.progress.stopped == "complete" for each in self.states)
+        return "A resume has nothing left to read." if is_complete and not self.is_prefix else MORE
 
     def spent(self) -> tuple[int, int]:
         """Pages read and requests made."""

@@ -190,5 +190,7 @@ class Survey:
             for name, phase in self.columns.further.items():
                 if name in phases:
                     sample, whose, remedy = phase.subsample(sample), f" {phase.whose}", phase.remedy
-            self._bases[phases] = Basis(sample, self.columns.run.network.noun, whose, remedy)
+            run = self.columns.run
+            remedy = remedy if run.remedy == MORE else run.remedy
+            self._bases[phases] = Basis(sample, run.network.noun, whose, remedy)
         return self._bases[phases]

@@ -2,6 +2,7 @@
 
 import math
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -150,3 +151,10 @@ def test_a_larger_budget_is_advised_only_where_it_can_help(sampled, tmp_path):
     assert part(whole, "bytes > 1e9")["mean_degree"].doubt.endswith("There are no others.")
     with pytest.raises(walkcensus.InputError, match="No page is in that subpopulation"):
         walkcensus.sample(whole, tmp_path / "sheet.csv", 10, where="bytes > 1e9")
+
+
+def test_a_run_that_cannot_be_extended_advises_no_budget():
+    for steps, can_go_on in ((None, False), (40, True)):
+        found = walkcensus.census(nx.karate_club_graph(), method="paper", seed=1, steps=steps)
+        said = [each.message for each in found.warnings] + [found["mean_degree"].doubt]
+        assert any("larger budget" in each for each in said) == can_go_on

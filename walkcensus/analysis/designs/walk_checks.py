@@ -12,7 +12,7 @@ from inference.designs.walk import mixing
 from inference.designs.walk.fit import Walk
 from inference.designs.walk.sample import WalkSample
 from inference.intervals import FEWEST_PAGES, Estimate
-from walkcensus.analysis.caution import MORE, Caution
+from walkcensus.analysis.caution import Caution
 from walkcensus.analysis.designs.walk_structure import (
     degree_r_hat,
     share_under_two_names,
@@ -67,7 +67,7 @@ class Checks:
                 if len(self._run.tally)
                 else "There are no visits yet."
             )
-            return [Caution("too_short", f"{why} {MORE}")]
+            return [Caution("too_short", f"{why} {self._run.remedy}")]
         sampling = (
             [] if self._fit.complete else [*self._amount(estimates), *self._mixing(estimates)]
         )
@@ -79,13 +79,14 @@ class Checks:
         if len(sample) < FEWEST_ROUNDS * sample.tally.groups:
             wanted = FEWEST_ROUNDS * sample.tally.groups
             yield Caution(
-                "too_short", f"Only {len(sample):,} visits count; intervals need {wanted}. {MORE}"
+                "too_short",
+                f"Only {len(sample):,} visits count; intervals need {wanted}. {self._run.remedy}",
             )
         elif ess is not None and ess < FEWEST_PAGES:
             yield Caution(
                 "too_short",
                 f"The visits are worth only {ess:.0f} independent ones, as each is much like the"
-                f" last. {MORE}",
+                f" last. {self._run.remedy}",
             )
         if isinstance(estimator, PaperSample) and estimator.posterior.hits < GAUSSIAN_HITS:
             yield Caution(
@@ -98,7 +99,7 @@ class Checks:
             yield Caution(
                 "few_overlaps",
                 f"The walkers have {estimator.overlaps:.0f} independent overlaps, so size is little"
-                f" more than a lower bound; {FEWEST_OVERLAPS} are needed. {MORE}",
+                f" more than a lower bound; {FEWEST_OVERLAPS} are needed. {self._run.remedy}",
             )
         if isinstance(estimator, PaperSample):
             yield Caution(
@@ -108,7 +109,9 @@ class Checks:
                 " both.",
             )
         elif self.census and self.census.unvisited_redirects:
-            yield Caution("too_short", f"No visit has yet shown what redirects are like. {MORE}")
+            yield Caution(
+                "too_short", f"No visit has yet shown what redirects are like. {self._run.remedy}"
+            )
 
     def _mixing(self, estimates: Mapping[str, Estimate]) -> Iterator[Caution]:
         census, sample = self.census, self._fit.visits
@@ -162,7 +165,7 @@ class Checks:
                 f"Of the {finds.counts.sum():,} {self._noun} that only one walker came upon, the"
                 f" same walker found {finds.counts.max():,}. They come in clumps, as navigation"
                 " boxes make, so size and totals rest on a few lucky finds and may lie outside"
-                f" their intervals. {MORE}",
+                f" their intervals. {self._run.remedy}",
             )
         twice = share_under_two_names(census.visits)
         # Half of the interval's lower arm is about one standard error.
