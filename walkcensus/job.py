@@ -209,7 +209,7 @@ def _suit(state: RunState, given: Given) -> None:
     assert state.network
     profile_of(state.network).refuse_unsuited(state.questions)
     state.content = _suited_content(state)
-    given.refuse_unused(_facts_of(state))
+    given.refuse_unused(crawl_facts(state))
 
 
 def _suited_content(state: RunState) -> Content:
@@ -262,7 +262,7 @@ def _reached(state: RunState, steps: int) -> list[str]:
     ]
 
 
-def _facts_of(state: RunState) -> dict[str, object]:
+def crawl_facts(state: RunState) -> dict[str, object]:
     """What `OF_A_CRAWL` asks of a run whose network is known."""
     settings, network = state.settings, state.network
     assert network

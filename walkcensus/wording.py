@@ -62,10 +62,6 @@ def number(value: float | None, digits: int = 4, *, missing: str = "unknown") ->
     return text.rstrip("0").rstrip(".") if "." in text and digits > 6 else text
 
 
-def exact_number(value: float | None) -> str:
-    return number(value, 15 if value is not None and float(value).is_integer() else 5)
-
-
 def in_words(value: float) -> str:
     """
     >>> in_words(13_412_345), in_words(4589), in_words(12.4)

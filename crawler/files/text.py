@@ -105,9 +105,8 @@ def as_text(
     ).best()
     if found is None or "\0" in str(found)[:CHUNK]:
         raise InputError(
-            f"{receipt.file} is not a text file in UTF-8{f' or {encoding}' if encoding else ''}, plain or"
-            " compressed. Save it as UTF-8, or name its encoding with --encoding, such as cp1251,"
-            " gbk or utf-16-le."
+            f"{receipt.file} is not a text file in {encoding or 'UTF-8'}, plain or compressed. Save"
+            " it as UTF-8, or name its encoding with --encoding, such as cp1251, gbk or utf-16-le."
         )
     name = codecs.lookup(found.encoding).name
     receipt.encoding = f"{name} with a byte-order mark" if found.bom else name

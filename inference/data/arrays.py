@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 Array = NDArray[Any]
 
@@ -73,3 +75,13 @@ def is_missing(values: Array) -> Array:
     """Numbers are missing as NaN, and text as None."""
     missing: Array = values == None if values.dtype == object else np.isnan(values)  # noqa: E711
     return missing
+
+
+def component_labels(first: Array, second: Array, count: int) -> Array:
+    """For `count` nodes that these pairs join, a label that only those of one component share.
+
+    >>> component_labels(np.array([0, 3]), np.array([2, 4]), 5).tolist()
+    [0, 1, 0, 2, 2]
+    """
+    joined = sparse.coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
+    return np.asarray(connected_components(joined, directed=False)[1])

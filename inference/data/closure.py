@@ -7,9 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from inference.data.arrays import Array, passes, sum_per_list
+from inference.data.arrays import Array, component_labels, passes, sum_per_list
 from inference.data.nodes import NO_NODE, Nodes
 from inference.data.tally import Tally
 
@@ -71,8 +70,7 @@ def _components(nodes: Nodes, is_open: Array) -> Array:
     # A fraction of the links joins nearly everything, and leaves few of the rest to be held.
     for thinning in sorted({1, nodes["lengths"].sum() // _LINKS_AT_ONCE | 1}, reverse=True):
         first, second = _returned_links(nodes, partial(joins, thinning)).nonzero()
-        joined = _matrix(label[first], label[second], len(nodes)).astype(np.int8)
-        label = connected_components(joined, directed=False)[1][label]
+        label = component_labels(label[first], label[second], len(nodes))[label]
     return label.take(identity)
 
 

@@ -15,9 +15,7 @@ from inference.designs.draws.recapture import Recaptures, recaptures
 from storage.arcs import TIED_SPAN, placed
 from storage.observations import DRAWN, DrawBatch
 from storage.strata import UNLISTED, is_listed, kinds_of, large_from, with_shares
-from walkcensus.analysis.run import Run, column_of
-
-_RESERVED = ("degree", "title", "key")
+from walkcensus.analysis.run import Run, column_of, stored_name
 
 
 @dataclass(frozen=True)
@@ -141,7 +139,7 @@ class Batches:
         batches, columns = [batch for batch in self._batches if len(batch.ids)], {}
         for name in batches[0].properties if batches else ():
             if all(name in batch.properties for batch in batches):
-                columns[f"own_{name}" if name in _RESERVED else name] = _column(batches, name)
+                columns[stored_name(name)] = _column(batches, name)
         if batches and all(batch.titles for batch in batches):
             columns["title"] = np.array([*chain(*(b.titles or () for b in batches))], object)
         return columns

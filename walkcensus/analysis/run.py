@@ -16,9 +16,10 @@ from storage.network import Network
 from storage.observations import DrawBatch, Pick
 from storage.records import HUB, NO_NODE, OK, WEIGHT, Key, PageTable, Snapshot
 from storage.state import RunState, Settings, Starts
+from walkcensus.analysis.caution import MORE
 from walkcensus.analysis.contents import Contents, Held
 
-_RESERVED = ("degree", "title", "key")
+RESERVED = ("degree", "title", "key")  # every node has these, whatever its source calls so
 
 
 class Run:
@@ -62,7 +63,7 @@ class Run:
         """The properties that hold booleans, among the pages read or drawn."""
         firsts = (next((b.properties for b in each if len(b.ids)), {}) for each in self.draws)
         return self._flags | {
-            f"own_{name}" if name in _RESERVED else name
+            stored_name(name)
             for columns in firsts
             for name, values in columns.items()
             if isinstance(values[0], bool | np.bool_)
@@ -136,6 +137,12 @@ class Run:
             prefix.add_visits(tally.node.values[steps], tally.refused.values[steps])
             yield prefix
 
+    @property
+    def remedy(self) -> str:
+        """What to say of too small a sample. A complete run cannot be extended."""
+        is_complete = all(each.progress.stopped == "complete" for each in self.states)
+        return "A resume has nothing left to read." if is_complete and not self.is_prefix else MORE
+
     def spent(self) -> tuple[int, int]:
         """Pages read and requests made."""
         nodes, tally = self.tally.nodes, self.tally
@@ -182,7 +189,7 @@ class Run:
         columns = {}
         for name in dict.fromkeys(name for page in pages for name in page):
             values = [page.get(name) for page in pages]
-            name = f"own_{name}" if name in _RESERVED else name
+            name = stored_name(name)
             columns[name] = column_of(values)
             if bool in set(map(type, values)):
                 self._flags.add(name)
@@ -194,3 +201,8 @@ def column_of(values: Sequence[Any]) -> Array:
     if not any(issubclass(kind, str) for kind in set(map(type, values))):
         return np.array(values, float)
     return np.array([None if v is None or v != v else str(v) for v in values], object)
+
+
+def stored_name(name: str) -> str:
+    """The name under which a source's property is asked about."""
+    return f"own_{name}" if name in RESERVED else name

@@ -117,7 +117,7 @@ class _Seen:
                 omits="the rest of an endless series",
             )
         for status, what in (
-            ("too_large", "were over the limit on size or nesting"),
+            ("too_large", "were over the limit on size, nesting or parsing time"),
             ("redirect_loop", "redirect in a loop"),
         ):
             if len(rows := self._with_status(status)):

@@ -25,7 +25,7 @@ from storage.errors import InputError
 from storage.network import Network, Property
 from walkcensus.analysis import expressions
 from walkcensus.analysis.caution import MORE, Caution
-from walkcensus.analysis.run import Run, column_of
+from walkcensus.analysis.run import RESERVED, Run, column_of
 from walkcensus.questions.networks import ApiProfile, GraphProfile, Profile
 from walkcensus.questions.question import Question
 from walkcensus.questions.sites import SiteProfile
@@ -184,7 +184,7 @@ class Dataset:
         self.flags = set(self.run.flags)
         listed = [name for name in units.property_names if not name.startswith("_")]
         # Sorted, because the order in which properties first appear depends on timing.
-        self.stored = sorted(set(listed) - {"title", "degree"})
+        self.stored = sorted(set(listed) - set(RESERVED))
         self.measured: dict[str, Array] = {}  # from text, history and addresses
         self.own: dict[str, Array] = {}  # from the user's labels and functions
         self.declared = dict(self.profile.properties)
@@ -215,7 +215,7 @@ class Dataset:
     @property
     def reserved(self) -> frozenset[str]:
         """The names that a file of labels cannot add, because the run or its export has them."""
-        return frozenset(["degree", *self.names, *self.units.property_names, *EXPORT_COLUMNS])
+        return frozenset([*RESERVED, *self.names, *self.units.property_names, *EXPORT_COLUMNS])
 
     def __getitem__(self, name: str) -> Array:
         if name in self.own:
@@ -307,6 +307,7 @@ class Dataset:
             for name, phase in self.further.items():
                 if name in phases:
                     sample, whose, remedy = phase.subsample(sample), phase.whose, phase.remedy
+            remedy = remedy if self.run.remedy == MORE else self.run.remedy
             self._bases[phases] = Basis(sample, self.run.network.noun, whose, remedy)
         return self._bases[phases]
 

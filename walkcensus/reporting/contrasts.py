@@ -9,10 +9,10 @@ from walkcensus.questions.question import SIZE
 from walkcensus.questions.wiki import ALL_ARTICLES, ARTICLES, NO_REFERENCES_FRACTION
 from walkcensus.reporting.choosing import in_brief, in_full, quantity_of
 from walkcensus.reporting.opening import verdict
-from walkcensus.reporting.quantity import Quantity
+from walkcensus.reporting.quantity import Quantity, is_exact
 from walkcensus.reporting.tables import Doubts, Line, Table
 from walkcensus.reporting.terminal import paragraphs, table_text
-from walkcensus.reporting.text import is_exact, warning_lines
+from walkcensus.reporting.text import warning_lines
 from walkcensus.wording import percent
 
 _RATIO = Quantity("", "ratio")

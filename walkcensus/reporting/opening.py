@@ -9,9 +9,8 @@ from walkcensus.findings import Findings
 from walkcensus.questions import wiki
 from walkcensus.questions.question import OUTSIDE_SHARE, SHARE, SIZE
 from walkcensus.reporting.choosing import in_brief, kinds_of, quantity_of
-from walkcensus.reporting.quantity import Quantity
+from walkcensus.reporting.quantity import Quantity, is_exact
 from walkcensus.reporting.tables import Doubts
-from walkcensus.reporting.text import is_exact
 from walkcensus.wording import listed, percent
 
 _COUNT, _SHARE = Quantity("", "", Unit.COUNT), Quantity("", "", Unit.SHARE)

@@ -15,9 +15,9 @@ from walkcensus.reporting.charts import DATA, MODEL, new_chart
 from walkcensus.reporting.choosing import Section, in_brief
 from walkcensus.reporting.histograms import histograms
 from walkcensus.reporting.panel import Panel
-from walkcensus.reporting.text import interval_text
+from walkcensus.reporting.quantity import Quantity
 from walkcensus.reporting.walk_panels import walk_panels
-from walkcensus.wording import number, percent
+from walkcensus.wording import percent
 
 MOST_BARS = 20
 _AXES = {Unit.SHARE: charts.percentages, Unit.BYTES: charts.byte_sizes}
@@ -118,7 +118,7 @@ def _degree_tail(result: Findings, analysis: Analysis) -> Panel | None:
         )
         caption = (
             f"From degree {tail.start:,} on, the best power law has exponent"
-            f" {number(tail.exponent.value, 3)} ({interval_text(tail.exponent, 3)}). A fit does not"
+            f" {Quantity().brief(tail.exponent)}. A fit does not"
             " show that the tail is one."
         )
     charts.legend(axes)

@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 
 from inference.intervals import Estimate
 from storage.network import Unit
-from walkcensus.reporting.text import is_exact
 from walkcensus.wording import number, percent
 
 _BYTES = ((1e12, " TB"), (1e9, " GB"), (1e6, " MB"), (1e3, " kB"), (0, " B"))
 _MOST_DIGITS = 9
+
+
+def is_exact(estimate: Estimate) -> bool:
+    return estimate.value is not None and estimate.low == estimate.high == estimate.value
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,8 @@ class Quantity:
     'about 17.5% (95% interval 15.1% to 20.2%)'
     """
 
-    key: str  # in the JSON; empty for a bin or a group
-    name: str
+    key: str = ""  # in the JSON; empty for a bin or a group
+    name: str = ""
     unit: Unit = Unit.PLAIN
     is_change: bool = False
     has_signs: bool = True  # if it is a change

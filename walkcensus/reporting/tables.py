@@ -8,8 +8,7 @@ from inference.intervals import Estimate
 from storage.network import Unit
 from walkcensus.analysis.caution import Caution
 from walkcensus.reporting.choosing import Row, Section
-from walkcensus.reporting.quantity import Quantity
-from walkcensus.reporting.text import is_exact
+from walkcensus.reporting.quantity import Quantity, is_exact
 from walkcensus.wording import percent
 
 _COUNT = re.compile(r"(\d(?:[\d,]*\d)?)")

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Iterable
 from pathlib import Path
 
+from crawler.designs.walk.seeding import named_starts
 from crawler.fetching.cache import PageCache
 from crawler.files.seeds import draw_seed_names
 from crawler.randomness import stream
@@ -24,20 +25,7 @@ _FIRST_FILES, _EARLY_FILES, _FIRST_URLS, _URLS_PER_READ = 16, 128, 500_000, 200
 
 async def choose_starts(cache: PageCache) -> Starts:
     source, state, http = cache.source, cache.journal.state, Http(cache.web, "seeds")
-    names = state.settings.start or [str(source.start)]
-    if not state.settings.start and source.start is None:
-        raise InputError("This network offers no node to start from. Name one with --start.")
-    keys = await source.find_starts(names, http) if state.settings.start else [source.start]
-    starts = _ids(cache, keys)
-    await cache.need(starts, "seeds")
-    for key, name in zip(keys, names, strict=True):
-        page = None if key is None else cache.pages[cache.names.id_of(key)]
-        if page is None or not page.live:
-            why = page.status.replace("_", " ") if page else "missing"
-            raise InputError(
-                f"The start {name!r} is not part of this network ({why})."
-                " Check its spelling, or name another with --start."
-            )
+    starts = await named_starts(cache, http)
     seeds = await source.find(_seed_names(cache), http)
     if state.seeding.sitemaps:
         if not isinstance(source, ReachedSite):

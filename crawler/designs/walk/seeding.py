@@ -64,7 +64,9 @@ async def _choose_starts(
 ) -> Starts:
     """Depends only on the seed and the network, so after a restart it simply runs again."""
     http, random = Http(cache.web, "seeds"), stream(settings.seed, "seeds")
-    named = await _named_starts(cache, settings, http)
+    named = (
+        await _under_proper_names(cache, await named_starts(cache, http)) if settings.start else []
+    )
     seeds, skipped = await _read_seeds(cache, wanted, seed_names, random, http)
     if seed_names is not None and wanted and not seeds:
         raise InputError(
@@ -72,9 +74,7 @@ async def _choose_starts(
             " Check that the file is from this network, or leave --seeds out."
         )
     if not seeds and not named:
-        if cache.source.start is None:
-            raise InputError("This network offers no node to start from. Name one with --start.")
-        named = await _existing(cache, [cache.source.start], [str(cache.source.start)])
+        named = await _under_proper_names(cache, await named_starts(cache, http))
 
     links = [link_at(seed, int(random.random() * seed.length)) for seed in seeds]
     chosen = [] if named else _choose_seeds(seeds, settings, random)
@@ -110,29 +110,29 @@ def _choose_seeds(
     return chosen
 
 
-async def _named_starts(cache: PageCache, settings: Settings, http: Http) -> list[int]:
-    if not settings.start:
-        return []
-    return await _existing(
-        cache, list(await cache.source.find_starts(settings.start, http)), settings.start
-    )
-
-
-async def _existing(cache: PageCache, keys: list[Key | None], names: list[str]) -> list[int]:
+async def named_starts(cache: PageCache, http: Http) -> list[int]:
+    """The nodes of --start, or else the source's own start. Each is read, and must exist."""
+    source, names = cache.source, cache.journal.state.settings.start
+    if not names and source.start is None:
+        raise InputError("This network offers no node to start from. Name one with --start.")
+    keys = await source.find_starts(names, http) if names else [source.start]
     ids = [None if key is None else cache.names.id_of(key) for key in keys]
-    await cache.need([index for index in ids if index is not None], "seeds")
-    starts = []
-    for index, name in zip(ids, names, strict=True):
+    starts = [index for index in ids if index is not None]
+    await cache.need(starts, "seeds")
+    for index, name in zip(ids, names or [str(source.start)], strict=True):
         if index is None or not cache.pages[index].live:
             why = "missing" if index is None else cache.pages[index].status.replace("_", " ")
             raise InputError(
                 f"The start {name!r} is not part of this network ({why})."
                 " Check its spelling, or name another with --start."
             )
-        proper = cache.identity(index)
-        await cache.need([proper], "seeds")
-        starts.append(proper if cache.pages[proper].live else index)
     return starts
+
+
+async def _under_proper_names(cache: PageCache, ids: list[int]) -> list[int]:
+    proper = list(map(cache.identity, ids))
+    await cache.need(proper, "seeds")
+    return [own if cache.pages[own].live else given for own, given in zip(proper, ids, strict=True)]
 
 
 async def _read_seeds(

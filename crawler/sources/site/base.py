@@ -15,7 +15,7 @@ from crawler.sources.site.landing import default_scope, find_start, landing_page
 from crawler.sources.site.parsed import Parsed, Wanted, parse_page
 from crawler.sources.site.selecting import Selection, check_selector
 from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
-from crawler.sources.site.trials import Trials
+from crawler.sources.site.trials import DONE, Trials
 from crawler.sources.site.urls import (
     Link,
     Scope,
@@ -208,11 +208,14 @@ class Site(Source, ABC):
             resolve(link, root)
             if link.startswith(("/", "http://", "https://"))
             else resolve(link, folder if link.strip()[:1] not in ("", "?") else base)
-            for link in written
+            for link in self._as_sent(document, written)
         ]
         if not (signs := document.written.signs) or self._allows_actions:
             return links
         return list(map(self._heeding, map(signs.get, written), links))
+
+    def _as_sent(self, document: Parsed, written: list[str]) -> list[str]:
+        return written
 
     def _heeding(self, sign: Sign | None, link: Link) -> Link:
         if sign and link.key and link.key != self.start and is_borne_out(sign, path_of(link.key)):
@@ -231,6 +234,8 @@ class Site(Source, ABC):
             ),
             **document.properties,
         }
+        if document.gist.says_done:
+            properties[DONE] = True
         if self.series.is_in_series(url, inside):
             properties[SERIES] = True
         return inside, properties

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from crawler.sources.site.action_words import says_done
 from crawler.sources.site.content import Content
 from crawler.sources.site.directives import Refresh
 from crawler.sources.site.document import Document, Written
@@ -25,16 +26,17 @@ class Gist(NamedTuple):
     """What a page's `Content` comes to."""
 
     digest: int
-    likeness: str | None
     headings: str
     has_scripts: bool
     is_shell: bool
     says_not_found: bool
     is_headed_not_found: bool
+    says_done: bool
     # These three are slow to find, so they are empty unless words are wanted.
     words: set[str]
     links: int
     has_empty_mount: bool
+    likeness: str | None  # last, since finding it prunes the tree
 
 
 class Parsed(NamedTuple):
@@ -85,13 +87,14 @@ def _gist(content: Content, with_words: bool) -> Gist:
     in_full = with_words or says_not_found
     return Gist(
         content.digest,
-        content.likeness,
         content.headings,
         content.has_scripts,
         content.is_shell,
         says_not_found,
         content.is_headed_not_found,
+        says_done(content.text),
         content.words if in_full else set(),
         content.links if in_full else 0,
         in_full and content.has_empty_mount,
+        content.take_likeness(),
     )

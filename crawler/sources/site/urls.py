@@ -3,10 +3,9 @@
 import re
 from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
-from urllib.parse import quote, urljoin, urlsplit
+from urllib.parse import quote
 
 from ada_url import join_url
-from w3lib.url import safe_url_string
 
 from crawler.patterns import AddressPattern, UserPattern, name_pattern
 from crawler.web.hosts import origin_of
@@ -15,7 +14,6 @@ MOST_URL_LENGTH = 2000
 MOST_PATH_DEPTH = 25
 MOST_SEGMENT_REPEATS = 3
 
-_PLAIN_PATH = re.compile(r"(?:/[\w~-][\w.~-]*)*/?", re.ASCII)
 _INDEX_PAGE = re.compile(r"/index\.html?$")
 _SESSION_IN_PATH = re.compile(r";(?:jsessionid|phpsessid)=[^/]*", re.IGNORECASE)
 _NEVER_CONTENT = re.compile(
@@ -119,25 +117,15 @@ def with_query_in(link: str, encoding: str) -> str:
 
 
 def normalise(link: str, base: str = "") -> str | None:
-    """A looser key than `page_key`, for the walk and for what people type; None unless http(s).
+    """The `page_key` without an index page or any likely session, for a walk and typed URLs.
 
     >>> normalise("../A/%7euser/index.html?b=2&utm_source=x&a=1#top", "HTTP://Example.org:80/d/e")
     'http://example.org/A/~user/?a=1&b=2'
     """
-    try:
-        url = urljoin(base, link.strip().partition("#")[0])
-        parts = urlsplit(url)
-        if parts.scheme not in ("http", "https") or not parts.hostname:
-            return None
-        if not parts.query and parts.netloc.isascii() and _PLAIN_PATH.fullmatch(parts.path):
-            return origin_of(url) + _INDEX_PAGE.sub("/", parts.path or "/")
-        url = _ESCAPE.sub(_plain_escape, safe_url_string(url))
-        parts = urlsplit(url)
-    except ValueError:
+    if (key := page_key(link, base or link)) is None:
         return None
-    path = urlsplit(urljoin("http://host/", "./" + parts.path.lstrip("/"))).path
-    path = _INDEX_PAGE.sub("/", _SESSION_IN_PATH.sub("", path))
-    return origin_of(url) + path + _query(parts.query, _MAYBE_SESSION.match)
+    path, _, query = path_of(key).partition("?")
+    return origin_of(key) + _INDEX_PAGE.sub("/", path) + _query(query, _MAYBE_SESSION.match)
 
 
 def _query(query: str, is_session: Callable[[str], object]) -> str:

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from inference.data.arrays import Array
+from inference.data.arrays import Array, component_labels
 from inference.data.drawn import IN_DOUBT
 from inference.data.nodes import Nodes
 
@@ -32,9 +30,7 @@ def find_membership(nodes: Nodes, starts: Array) -> Membership:
     exists = is_unread | nodes["live"][far]
     far[is_unread] = len(nodes) + place
     count = len(nodes) + len(unread)
-    ends = np.repeat(rows, lengths)[exists], far[exists]
-    joined = sparse.coo_array((np.ones(len(ends[0]), bool), ends), shape=(count, count))
-    label = connected_components(joined, directed=False)[1]
+    label = component_labels(np.repeat(rows, lengths)[exists], far[exists], count)
 
     is_open = np.zeros(label.max(initial=0) + 1, bool)
     is_open[label[len(nodes) :]] = is_open[label[rows[nodes["cut"][rows]]]] = True

@@ -70,7 +70,7 @@ KINDS = [
     ),
     WarningKind(
         "too_large",
-        "A page was over the limit on size or nesting.",
+        "A page was over the limit on size, nesting or parsing time.",
         serious=False,
         leaves_unread=True,
     ),

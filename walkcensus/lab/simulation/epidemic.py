@@ -19,7 +19,7 @@ from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.truth import component_of
 from walkcensus.options.declaring import declared, parsed
 from walkcensus.options.lab import EpidemicOptions
-from walkcensus.reporting.text import interval_text
+from walkcensus.reporting.quantity import Quantity
 from walkcensus.wording import number, table
 
 _TICKS_PER_UNIT = 20
@@ -61,7 +61,7 @@ class Epidemic:
             for row, moment in zip(rows, self.moments, strict=True):
                 each = moment.estimates[name]
                 row += [
-                    f"{number(each.value, 3)} ({interval_text(each, 3)})",
+                    Quantity().brief(each),
                     number(moment.exact[name], 3),
                 ]
         return (
