@@ -19,7 +19,7 @@ from storage.layers import SITEMAPS_UNREAD
 from storage.state import Limits, Politeness, RunState
 from walkcensus.analysis.sites.omissions import seen_in
 from walkcensus.crawling import run_blocking
-from walkcensus.job import IN_MEMORY, PRODUCT
+from walkcensus.job import IN_MEMORY, PRODUCT, crawl_facts
 from walkcensus.options.checking import CheckOptions
 from walkcensus.options.given import DEFAULT_REQUESTS, Given
 from walkcensus.reporting.check import Check
@@ -45,7 +45,8 @@ def check(target: Any, **options: Unpack[CheckOptions]) -> Check:
     probe.web.url_tokens = given.url_tokens(settings)
     run_blocking(probe.run)
     if probe.network and probe.design:
-        given.refuse_unused(RunState(settings, network=probe.network, design=probe.design))
+        state = RunState(settings, network=probe.network, design=probe.design)
+        given.refuse_unused(crawl_facts(state))
     return _findings(probe, given.limits(Limits()).max_requests or DEFAULT_REQUESTS)
 
 

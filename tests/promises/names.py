@@ -1,4 +1,4 @@
-"""The public names of the release at hand. To record them: `python -m tests.promises.names`."""
+"""The names that users may rely on. To record a release's: `python -m tests.promises.names`."""
 
 import dataclasses
 import inspect
@@ -75,7 +75,17 @@ def _members(kind):
     fields = (
         [each.name for each in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     )
-    return sorted(name for name in {*dir(kind), *fields} - {"analysis"} if name[0] != "_")
+    return sorted(name for name in {*dir(kind), *fields} if name[0] != "_")
+
+
+def shown_by_the_manual(names):
+    """The names, less the members that no page of the manual has in its code."""
+    root = Path(walkcensus.__file__).parents[1]
+    pages = {root / "README.md", *root.glob("docs/**/*.md")} - {root / "docs/architecture.md"}
+    code = re.findall(r"(?s)```.*?```|`[^`]+`", "".join(page.read_text() for page in pages))
+    words = set(re.findall(r"(?<=[`.])\w+|(?<=def )\w+|\w+(?= ?=)", " ".join(code)))
+    members = {kind: sorted(words & set(own)) for kind, own in names["members"].items()}
+    return names | {"members": members}
 
 
 def paths(found, prefix=""):
@@ -141,6 +151,6 @@ def _views(db):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        names = declared_names() | written_names(Path(scratch))
+        names = shown_by_the_manual(declared_names()) | written_names(Path(scratch))
     lines = (f"{json.dumps(part)}: {json.dumps(each)}" for part, each in names.items())
     print("{\n" + ",\n".join(lines) + "\n}")

@@ -1,4 +1,4 @@
-"""Every name of every release, as recorded in `fixtures/names-*.json`, is still there."""
+"""Every name that the last release showed its users is still there."""
 
 import json
 from urllib.request import urlopen
@@ -9,10 +9,7 @@ import walkcensus
 from tests.promises import names
 from tests.support import ROOT
 
-FIRST, SECOND = (
-    json.loads((ROOT / "fixtures" / f"names-{release}.json").read_text())
-    for release in ("0.1.0", "0.2.0")
-)
+RELEASED = json.loads((ROOT / "fixtures" / "names-0.3.0.json").read_text())
 IN_ORDER = ("positional", "views")
 ROUTES = [
     "/",
@@ -45,23 +42,8 @@ def lost(released, now, in_order=False):
     return [name for name in released if name not in now]
 
 
-def test_the_names_of_the_second_release_are_kept(now):
-    assert lost(SECOND, now) == []
-
-
-def test_the_names_of_the_first_release_are_kept(now):
-    """They were recorded in a simpler form."""
-    keys = {
-        kind: [f"{part}/{key}".removeprefix("top/") for part in parts for key in parts[part]]
-        for kind, parts in FIRST["json"].items()
-    }
-    columns = {kind: sorted({*each} - {"hub_credit"}) for kind, each in FIRST["export"].items()}
-    same = {part: FIRST[part] for part in ("__all__", "flags", "members", "views")}
-    assert lost(same | {"keys": keys, "columns": columns, "keywords": FIRST["options"]}, now) == []
-    for name, released in FIRST["arguments"].items():
-        assert lost(released, now["keywords"][name]) == [], name
-        in_order = now["positional"][name]
-        assert in_order[: len(released)] == released[: len(in_order)], name
+def test_the_released_names_are_kept(now):
+    assert lost(RELEASED, now) == []
 
 
 def test_a_lost_or_moved_name_is_noticed():
@@ -72,7 +54,7 @@ def test_a_lost_or_moved_name_is_noticed():
 
 def test_functions_take_their_options(server, db):
     def unset(name, *but):
-        return dict.fromkeys({*SECOND["keywords"][name]} - {*SECOND["positional"][name], *but})
+        return dict.fromkeys({*RELEASED["keywords"][name]} - {*RELEASED["positional"][name], *but})
 
     walkcensus.census(server.api_url, db=db, **unset("census", "db") | {"steps": 32})
     assert walkcensus.resume(db, **unset("resume")).steps == 32

@@ -70,13 +70,6 @@ class Document:
         return declared.strip().lower() if declared else None
 
     @property
-    def text(self) -> str:
-        """What a reader sees. Finding it removes the scripts from `tree`."""
-        self.tree.strip_tags(["script", "style"])
-        body = self.tree.body
-        return body.text() if body else ""
-
-    @property
     def headings(self) -> str:
         first = self.tree.css_first("h1")
         return f"{self.title or ''} {first.text() if first else ''}".strip()

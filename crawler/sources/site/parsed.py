@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from crawler.files.markup import text_shown
 from crawler.sources.site.action_words import says_done
 from crawler.sources.site.content import Content
 from crawler.sources.site.directives import Refresh
@@ -77,7 +78,7 @@ def parse_page(reply: Reply, url: str, wanted: Wanted) -> Parsed:
         written,
         properties,
         document.headings if wanted.text else "",
-        document.text if wanted.text else "",  # it prunes the tree, as Content does
+        text_shown(document.html) if wanted.text else "",
         _gist(Content(document, url), wanted.words),
     )
 

@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from inference.data.arrays import Array
+from inference.data.arrays import Array, component_labels
 from inference.data.nodes import NO_NODE
 from inference.designs.layers.alike import Pages, first_alike
 from inference.designs.layers.explored import Explored
@@ -116,8 +114,7 @@ def _near_copies(
 def _best_joined(pairs: list[tuple[Array, Array]], rank: Array) -> Array:
     """For each place, the first of the lowest rank among those that the pairs join it to."""
     ends = np.concatenate([np.array(pair) for pair in pairs], axis=1)
-    joins = sparse.coo_array((np.ones(ends.shape[1], bool), tuple(ends)), shape=(len(rank),) * 2)
-    node = connected_components(joins.tocsr(), directed=False)[1]
+    node = component_labels(ends[0], ends[1], len(rank))
     by_rank = np.argsort(rank, kind="stable")
     best: Array = by_rank[np.unique(node[by_rank], return_index=True)[1]][node]
     return best

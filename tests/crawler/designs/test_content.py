@@ -5,15 +5,16 @@ import sqlite3
 import zlib
 from collections import Counter
 from contextlib import closing, contextmanager
+from types import SimpleNamespace
 from urllib.parse import parse_qs, urlsplit
 
 import numpy as np
 import pytest
-from crawler.designs.content.choosing import Chooser
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walkcensus
+from crawler.designs.draws.content import HistoryPhase, TextPhase
 from crawler.fetching.journal import Journal
 from crawler.sources.mediawiki import archive
 from storage.network import HISTORY, TEXT
@@ -78,11 +79,16 @@ def test_a_text_run_draws_and_reads_text_and_no_links(server, wiki, db):
     assert query(db, "SELECT value FROM settings WHERE name = 'population'") == [("all",)]
 
 
+def phase_of(journal, name):
+    draws = SimpleNamespace(cache=SimpleNamespace(journal=journal))
+    return {TEXT: TextPhase, HISTORY: HistoryPhase}[name](draws, reader=None)
+
+
 def chooser_of(sizes, seed, phase=TEXT):
     columns = {"bytes": sizes, "redirect": [size < 50 for size in sizes]}
     batch = DrawBatch(np.arange(len(sizes)), None, columns, 1.0, 0)
     journal = Journal(Snapshot(RunState(Settings("", seed)), draws=[batch]))
-    return journal, Chooser(journal, phase)
+    return journal, phase_of(journal, phase)
 
 
 def test_each_article_is_chosen_at_its_stratums_rate():
@@ -105,7 +111,7 @@ def test_a_restart_goes_on_in_the_same_order(sizes, count, phase):
     journal, chooser = chooser_of(sizes, 1, phase)
     order = chooser.waiting.tolist()
     journal.add_chosen(phase, order[:count])
-    assert chooser.waiting.tolist() == Chooser(journal, phase).waiting.tolist() == order[count:]
+    assert chooser.waiting.tolist() == phase_of(journal, phase).waiting.tolist() == order[count:]
     assert len(order) == sum(size >= 50 or phase == HISTORY for size in sizes)
 
 

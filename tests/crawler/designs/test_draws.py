@@ -7,13 +7,13 @@ import random
 
 import numpy as np
 import pytest
-from crawler.designs.draws.planner import Planner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walkcensus
+from crawler.designs.draws.links import LinksPhase
+from crawler.designs.draws.subsample import LinkReader
 from crawler.web.budget import NoMoreRequests
-from inference.subsample import Subsample
 from storage.errors import NetworkError
 from tests.networks import Drawable, wiki_of, wiki_of_works, wiki_with_islands
 from tests.support import killed_once, query, sample_of
@@ -136,7 +136,7 @@ def test_a_small_budget_still_places_some_draws_where_links_are_dear():
 def test_the_first_draws_are_few_enough_to_place_on_a_huge_sparse_wiki(monkeypatch):
     """With replies a tenth as long, 150,000 pages are as dear to place as 15 million."""
     monkeypatch.setattr("crawler.sources.mediawiki.pricing.ROWS_PER_REPLY", 50)
-    monkeypatch.setattr("walkcensus.lab.simulation.wiki.ROWS_PER_REPLY", 50)
+    monkeypatch.setattr("walkcensus.lab.mock.wiki_lists.MOST_ROWS", 50)
     wiki = walkcensus.model("wiki:links=0.8,boxed=0.2,box_size=3,cap=0.0005", nodes="150k")
     source, size = ModelWikiSource(wiki), len(component_of(wiki))
 
@@ -145,7 +145,7 @@ def test_the_first_draws_are_few_enough_to_place_on_a_huge_sparse_wiki(monkeypat
         return result.reliable and result["size"].holds(size) and result["size"].precision < 0.05
 
     assert all(map(is_placed, range(5)))
-    monkeypatch.setattr(Planner, "_most_to_place_at_first", lambda _: math.inf)
+    monkeypatch.setattr(LinksPhase, "_most_to_place_at_first", lambda *_: math.inf)
     assert not all(map(is_placed, range(5)))
 
 
@@ -153,7 +153,7 @@ def test_a_budget_that_ends_while_draws_are_placed_still_gives_a_size(islands, m
     def spend_the_rest(subsample, starts):
         raise NoMoreRequests
 
-    monkeypatch.setattr(Subsample, "_to_follow", spend_the_rest)
+    monkeypatch.setattr(LinkReader, "_to_follow", spend_the_rest)
     result, size = census(islands, max_requests=60), len(component_of(islands))
     assert 0 < result["size"].low < size < result["size"].high < 1.2 * len(islands)
     assert "membership_in_doubt" in codes(result)
@@ -164,11 +164,11 @@ def test_a_stop_after_draws_are_placed_does_not_place_more(islands, tmp_path, mo
 
     async def extend_and_fail(*arguments):
         monkeypatch.undo()
-        await Subsample.extend(*arguments)
+        await LinkReader.extend(*arguments)
         raise NetworkError("The host is down.")
 
     census(islands, db=tmp_path / "calm.db", steps=40)
-    monkeypatch.setattr(Subsample, "extend", extend_and_fail)
+    monkeypatch.setattr(LinkReader, "extend", extend_and_fail)
     with pytest.raises(NetworkError):
         census(islands, db=tmp_path / "rough.db", steps=40)
     census(islands, db=tmp_path / "rough.db", steps=40)

@@ -11,12 +11,8 @@ import pytest
 from scipy import sparse
 
 import walkcensus
-from crawler.files.graphs import load_graph, read_graph
-from crawler.files.links import FileOptions
-from crawler.sources.local.earlier import earlier_graph
-from crawler.sources.local.source import GraphSource, earlier_source
-from storage.network import Network
-from storage.state import RunState, Settings
+from crawler.files.graphs import load_graph
+from crawler.sources.local.source import GraphSource
 
 RING = nx.circulant_graph(9, [1, 3])
 WORDS = ["ann", "bob", "cat", "dan", "eve", "fay", "gus", "hal", "ivy"]
@@ -242,25 +238,6 @@ def test_names_that_are_respelt_keep_their_numbers(read):
     assert read("a\u00a0a,a b\na b,50%de\n").names == ["50%de", "a b", "a a"]
 
 
-@pytest.mark.parametrize(
-    ("text", "columns", "is_misread"),
-    [
-        ("0,1,2\n1,2,5\n2,3,1\n3,4,4\n4,0,3\n", ["1", "2", "3"], False),  # now ambiguous
-        (READ["seconds"], ["1", "2", "3"], False),
-        (READ["SNAP"], ["1", "2"], False),
-        (READ["pandas"], ["1", "2", "3"], True),
-    ],
-)
-def test_a_run_of_the_first_release_keeps_its_reading(read, tmp_path, text, columns, is_misread):
-    then = read(text, columns=columns)
-    state = RunState(Settings(str(tmp_path / "graph"), 1))
-    state.network = Network("graph", then.identity, "edges")
-    assert earlier_source(state).identity == then.identity
-    assert [each["code"] for each in state.network.cautions] == ["file_misread"] * is_misread
-    (tmp_path / "graph").write_text("a b\n")
-    assert earlier_graph(state) is None
-
-
 @pytest.mark.parametrize("form", ["{a},{b}", "{x},{y}", '"{x}","{y}"'])
 @pytest.mark.parametrize("word", ["NA", "NULL", "None", "nan", "\\N"])
 def test_a_missing_end_is_no_node(read, form, word):
@@ -274,13 +251,3 @@ def test_na_is_a_node_in_quotes_or_among_codes(read):
     for text in ('"ann","bob"\n"bob","NA"\n"NA","ann"\n', "ZA,BW\nBW,NA\nNA,ZA\n"):
         assert "NA" in read("from,to\n" + text).names
     assert read("from,to\nann,bob\ncat,NA\n").names == ["ann", "bob", "cat"]
-
-
-def test_a_run_that_took_na_for_a_node_goes_on_and_says_so(tmp_path):
-    (path := tmp_path / "graph").write_text(rows("{x},{y}", "from,to\n") + "ann,NA\n")
-    then = read_graph(path, FileOptions(missing_ends=False))
-    note = "'NA' is read as a node's name, not as a missing value."
-    state = RunState(Settings(str(path), 1))
-    state.network = Network("graph", then.identity, "edges", receipts=[{"notes": [note]}])
-    assert earlier_source(state).identity == then.identity != read_graph(path).identity
-    assert [each["code"] for each in state.network.cautions] == ["file_misread"]

@@ -10,7 +10,7 @@ import pytest
 import walkcensus
 from crawler import patterns
 from tests.support import page, static_site
-from walkcensus.analysis.content import asking
+from walkcensus.dataset import text as asking
 from walkcensus.lab.models.wiki import as_wiki
 from walkcensus.lab.simulation.wiki import ModelWikiSource
 
