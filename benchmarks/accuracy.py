@@ -11,8 +11,7 @@ from benchmarks.common_neighbours import common_neighbour_size
 from benchmarks.tables import chosen, publish, shared_file, shared_graph
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.network import GraphInArrays
-from walkcensus.lab.simulation.repeats import repeated_runs
+from walkcensus.lab.simulation.repeats import GraphInArrays, repeated_runs
 
 SEED = 100_000  # clear of the seeds that the method was developed on
 REPEATS, FEWER_REPEATS = 200, 100

@@ -11,18 +11,17 @@ import numpy as np
 from benchmarks.learning import learning_time, learnt
 from benchmarks.tables import chosen, publish, shared_graph
 from benchmarks.workbooks import large_workbooks
-from inference.views import Domain
 from storage.state import Limits, Settings
 from tests.support import SHARED
-from walkcensus.analysis.analyse import prepare
-from walkcensus.analysis.comparing import contrast
-from walkcensus.analysis.labelling.checks import label_warnings
+from walkcensus.analysis import Analysis
+from walkcensus.comparing import contrast
+from walkcensus.dataset.estimator import Subset
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.labelling import TRAITS, Rehearsal, invented_traits
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
-from walkcensus.questions.question import Query
+from walkcensus.questions import Query
 from walkcensus.result import analyse
 
 RUNS, PAGES, SHEETS_PER_RUN = 60, 200, 3
@@ -46,30 +45,30 @@ def rehearsal_on(graph):
 
 
 def answers(analysis):
-    catalogue = analysis.catalogue
-    inside = Domain(analysis.traits.columns["by_degree"], frozenset(["by_degree"]))
-    found = {name: catalogue.variable(name).mean() for name in (*TRAITS, *MODELS)}
+    estimator = analysis.estimator
+    inside = Subset(analysis.dataset["by_degree"], frozenset(["by_degree"]))
+    found = {name: estimator.variable(name).estimate() for name in (*TRAITS, *MODELS)}
     return found | {
-        "total": catalogue.variable("by_community").total(),
-        "within": catalogue.variable("by_community", inside).mean(),
+        "total": estimator.variable("by_community").estimate(TOTAL),
+        "within": estimator.variable("by_community", inside).estimate(),
     }
 
 
 def chosen_elsewhere(analysis, flags, choice, random):
     """Whether labels that someone chose this way are flagged, and their estimate."""
-    frame = analysis.traits.pages.frame
-    degree = np.nan_to_num(analysis.columns["degree"])
+    frame = Candidates.of(analysis.evidence.sample)
+    degree = np.nan_to_num(analysis.dataset["degree"])
     if choice == "best-linked":
         at = np.argsort(-np.maximum.reduceat(*_by_page(degree, frame.which)))[:PAGES]
     else:
         exported = np.bincount(frame.which, analysis.evidence.sample.weights)
         weights = exported / exported.sum() if choice == "by weight" else None
         at = random.choice(len(frame.ids), PAGES, replace=False, p=weights)
-    known = {key: bool(flags[key]) for key in analysis.columns.plain("key", frame.first[at])}
+    known = {key: bool(flags[key]) for key in analysis.dataset.plain("key", frame.first[at])}
     asked = Query(properties={"trait": lambda page: known.get(page.key)})
-    found = prepare(analysis.run, asked)
-    is_flagged = any(each.serious for each in label_warnings(found.traits))
-    return is_flagged, found.catalogue.variable("trait").mean()
+    found = Analysis(analysis.run, asked)
+    is_flagged = any(each.serious for each in found.label_warnings)
+    return is_flagged, found.estimator.variable("trait").estimate()
 
 
 def _by_page(values, which):

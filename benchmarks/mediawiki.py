@@ -15,10 +15,10 @@ from benchmarks.filled_wiki import filled_wiki, renumber, sql_truth
 from benchmarks.tables import chosen, publish, shared_file
 from benchmarks.virtual_clock import timed_census
 from benchmarks.wikis import DOSES
-from crawler.sources.mediawiki import hubs
+from crawler.sources.mediawiki import batch
 from tests.support import cli_json, launch, links, query, stored_pages, visits, wait_until
 from walkcensus.lab.demo import LIFELIKE_WIKI
-from walkcensus.lab.mock.pages import Pages
+from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.models.registry import known_graph
 
 REQUESTS, KILLS = 300, 8
@@ -149,7 +149,7 @@ def _mwclient_requests(api, pages):
 def slow_hubs():
     """One walk at Wikimedia's pace, four ways. They mostly wait, so they run side by side."""
     wiki = walkcensus.model("wiki:nodes=1m,links=2.5,cap=0.02")
-    price = SLOWEST_REPLY / Pages(wiki).in_link_counts.max()
+    price = SLOWEST_REPLY / ServedPages(wiki).in_link_counts.max()
     ways = {
         "`linkshere` is free": (0, True, True),
         "priced by rows": (price, True, True),
@@ -172,7 +172,7 @@ def slow_hubs():
 
 def _timed_walk(queue, wiki, row_seconds, lists_hubs, splits):
     if not splits:
-        hubs.SLOW_SECONDS = float("inf")
+        batch.SLOW_SECONDS = float("inf")
     outcome = None
     try:
         with walkcensus.serve(wiki) as server, tempfile.TemporaryDirectory() as scratch:

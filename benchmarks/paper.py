@@ -10,9 +10,8 @@ from storage.state import Limits, Settings
 from tests.support import ROOT
 from walkcensus.lab.simulation import truth as exact
 from walkcensus.lab.simulation.epidemic import largest_component
-from walkcensus.lab.simulation.network import GraphInArrays, Lanes
-from walkcensus.lab.simulation.repeats import repeated_runs
-from walkcensus.questions.question import Query
+from walkcensus.lab.simulation.repeats import GraphInArrays, Lanes, repeated_runs
+from walkcensus.questions import Query
 from walkcensus.reporting import charts
 from walkcensus.result import analyse
 from walkcensus.wording import number

@@ -24,11 +24,11 @@ from scipy.sparse.csgraph import breadth_first_order
 import walkcensus
 from benchmarks.tables import chosen, publish
 from crawler.files.graphs import load_graph
-from crawler.sources.local.source import default_start
+from crawler.sources.local import default_start
 from tests.layers_replay import Replay, site_with_a_sitemap
 from tests.site_truth import MANUALS, link_graph
 from tests.support import ROOT, SHARED, static_site
-from walkcensus.analysis.pooling import load_runs
+from walkcensus.run import load_runs
 
 REPEATS = int(os.environ.get("SITES_REPEATS", "20"))
 SET_UP = 8  # requests for robots.txt, sitemaps and a page that does not exist

@@ -13,18 +13,16 @@ from scipy import sparse
 import walkcensus
 from benchmarks.tables import best_time, chosen, measured, measured_command, publish
 from storage.state import Limits, Settings
-from walkcensus.analysis.live import RunningEstimates
-from walkcensus.display import Status
+from walkcensus.display import RunningEstimates, Status
 from walkcensus.lab.models.registry import MODELS
-from walkcensus.lab.simulation.network import GraphInArrays
-from walkcensus.lab.simulation.repeats import LANES, Paths, repeated_runs
-from walkcensus.questions.question import Query
+from walkcensus.lab.simulation.repeats import LANES, GraphInArrays, Paths, repeated_runs
+from walkcensus.questions import Query
 from walkcensus.result import analyse
 
 EXIT_AT_FIRST_READ = """
 import os
-from crawler.sources.local.source import GraphSource
-from walkcensus.cli.main import main
+from crawler.sources.local import GraphSource
+from walkcensus.cli import main
 
 GraphSource.price = lambda *_: (atexit._run_exitfuncs(), os._exit(0))
 main()

@@ -11,9 +11,9 @@ import walkcensus
 from benchmarks.tables import chosen, measured, measured_command, publish, shared_file
 from tests.site_truth import MANUALS
 from tests.support import query, static_site
-from walkcensus.analysis.pooling import load_runs
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.run import load_runs
 
 PAGES = 1000
 PATTERN = r"\b(19|20)\d\d\b.*Venäma"

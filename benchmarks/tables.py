@@ -71,4 +71,4 @@ def measured(*arguments):
 
 
 def measured_command(*arguments):
-    return measured("from walkcensus.cli.main import main; main()", *map(str, arguments))
+    return measured("from walkcensus.cli import main; main()", *map(str, arguments))

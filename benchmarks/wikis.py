@@ -9,8 +9,8 @@ import numpy as np
 import walkcensus
 from benchmarks.tables import chosen, publish, shared_file
 from walkcensus.lab.demo import LIFELIKE_WIKI
-from walkcensus.lab.models.numbering import Numbering
 from walkcensus.lab.models.registry import known_graph
+from walkcensus.lab.models.wiki import Numbering
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
 

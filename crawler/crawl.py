@@ -4,23 +4,46 @@ import asyncio
 from collections.abc import Callable
 from dataclasses import replace
 
-from crawler.designs.content.reading import open_text
-from crawler.designs.registry import DESIGNS, choose_design
-from crawler.designs.stopping import StoppingRule
+from crawler.designs.base import Design, StoppingRule
+from crawler.designs.content import open_text
+from crawler.designs.draws.design import DrawsAndWalk
+from crawler.designs.layers.design import Layers
+from crawler.designs.walk.design import RandomWalk
 from crawler.fetching.cache import PageCache
 from crawler.fetching.journal import Journal
 from crawler.rechecking import OutdatedRunError, pause_of, recheck
 from crawler.sources.base import Source
 from crawler.sources.registry import choose_source
-from crawler.web.budget import Budget, NoMoreRequests
 from crawler.web.client import Http
 from crawler.web.reply import BrokenReadError
-from crawler.web.session import Web
+from crawler.web.session import Budget, NoMoreRequests, Web
 from storage.errors import InputError
 from storage.marks import UNTIL_RESUMED
 from storage.network import Network
 from storage.records import Snapshot
-from storage.state import part_of
+from storage.state import Settings, part_of
+
+DESIGNS: dict[str, type[Design]] = {"layers": Layers, "draws": DrawsAndWalk, "walk": RandomWalk}
+
+
+def choose_design(source: Source, settings: Settings) -> str:
+    """The design that was asked for, or else the first that suits the source."""
+    suitable = [name for name, design in DESIGNS.items() if design.suits(source, settings)]
+    asked = settings.design
+    if asked == "auto":
+        asked = "walk" if settings.method == "paper" else suitable[0]
+    if settings.method == "paper" and asked != "walk":
+        raise InputError("--method paper is the paper's walk. Leave --design out.")
+    if asked not in suitable:
+        why = f"needs {DESIGNS[asked].needs}" if asked in DESIGNS else "does not exist"
+        raise InputError(f"--design {asked} {why}. Here it can be {' or '.join(suitable)}.")
+    if settings.population == "all" and asked != "draws":
+        raise InputError(
+            f"--population all needs random nodes, and the design {asked} reaches only those that"
+            " links lead to. Leave it out, or use the default design on a wiki."
+        )
+    return asked
+
 
 _GRACE_SECONDS = 1.0  # for replies that are on their way when a run is cut off
 

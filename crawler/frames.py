@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from crawler.web.client import Http
-from storage.arcs import Arc
-from storage.records import Key
+from storage.records import Arc, Key
 from storage.texts import Revision
 
 

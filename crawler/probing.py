@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from crawler.designs.registry import choose_design
+from crawler.crawl import choose_design
 from crawler.fetching.reader import Reader
 from crawler.frames import Draws, Page
 from crawler.randomness import stream
@@ -15,10 +15,8 @@ from crawler.sources.registry import choose_source
 from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.sitemaps import Sitemap
 from crawler.sources.site.urls import stem_of
-from crawler.web.budget import Budget, NoMoreRequests
 from crawler.web.client import MOST_REDIRECTS, Http
-from crawler.web.session import Web
-from crawler.web.stored import StoredReplies
+from crawler.web.session import Budget, NoMoreRequests, StoredReplies, Web
 from storage.errors import InputError, NetworkError
 from storage.network import Network
 from storage.records import Key

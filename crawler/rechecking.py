@@ -14,19 +14,16 @@ from typing import Any
 import numpy as np
 
 from crawler.fetching.cache import PageCache
-from crawler.fetching.recording import plain_value
+from crawler.fetching.reader import plain_value
 from crawler.frames import Page
 from crawler.randomness import stream
 from crawler.sources.base import Missing, Present, Reading
-from crawler.web.budget import Budget, NoMoreRequests
 from crawler.web.client import Http
-from crawler.web.session import Web
-from crawler.web.stored import StoredReplies
+from crawler.web.session import Budget, NoMoreRequests, StoredReplies, Web
 from storage.errors import NetworkError
 from storage.marks import FAILED
-from storage.records import NO_NODE, OK, Key
+from storage.records import NO_NODE, OK, UNLISTED, Key, is_listed
 from storage.state import Drift, RunState, Traffic
-from storage.strata import UNLISTED, is_listed
 
 _PURPOSE = "recheck"
 _MOST_REQUESTS = 32

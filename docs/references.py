@@ -7,11 +7,11 @@ from pathlib import Path
 import typer
 
 import walkcensus
-from walkcensus.analysis.warnings.registry import FAMILIES
-from walkcensus.cli.main import app
+from walkcensus.cautions import FAMILIES
+from walkcensus.cli import app
 from walkcensus.options.crawling import CrawlOptions
 from walkcensus.options.declaring import declared
-from walkcensus.options.mock import ServeOptions
+from walkcensus.options.lab import ServeOptions
 from walkcensus.options.questions import QuestionOptions
 
 NOTICE = "<!-- Written by docs/references.py from the code. -->"

@@ -9,8 +9,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from inference.intervals import Estimate, critical_value
-from inference.variance import Error
+from inference.arrays import Array
+from inference.intervals import Error, Estimate, critical_value
 
 
 def with_pooled_freedom(pair: Sequence[Estimate], confidence: float) -> Sequence[Estimate]:
@@ -88,3 +88,6 @@ def _least_ratio(top: float, below: float, bottom: float, above: float) -> float
     if room <= 0 or math.isinf(above):
         return 0.0
     return room / (top * bottom + math.sqrt((below * bottom) ** 2 + room * above**2))
+
+
+Side = tuple[Array, Array]  # the values at a date, and 1 for the rows in its domain

@@ -7,10 +7,9 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from inference.data.arrays import Array, is_missing
-from inference.intervals import Estimate
+from inference.arrays import Array, is_missing
+from inference.intervals import Estimate, Fit, Range
 from inference.sample import Sample
-from inference.variance import Fit, Range
 
 Scale = Literal["auto", "values", "linear", "log"]
 

@@ -13,10 +13,19 @@ from operator import mul
 
 import numpy as np
 
-from inference.data.arrays import Array
-from inference.data.units import Units
-from inference.intervals import Estimate, allowing_for_few, interval
-from inference.variance import Error, Fit, Linearised, Range, effective_number
+from inference.arrays import Array
+from inference.contrasts import Side
+from inference.intervals import (
+    Error,
+    Estimate,
+    Fit,
+    Linearised,
+    Range,
+    allowing_for_few,
+    effective_number,
+    interval,
+)
+from inference.units import Units
 
 Factor = tuple[Array, float]
 
@@ -253,3 +262,49 @@ def is_flag(values: Array) -> bool:
 def _whole_if_near(number: float) -> float:
     is_near = math.isfinite(number) and abs(number - round(number)) < 1e-12 * abs(number)
     return float(round(number)) if is_near else number
+
+
+def change(
+    sample: Sample,
+    start: Side,
+    end: Side,
+    possible: Range,
+    *,
+    is_total: bool,
+    among: Array | None = None,
+) -> Fit:
+    """The two share their errors, so the difference is taken row by row, before the variance.
+
+    `among` flags the rows to keep to. Of those, only the ones with both values count.
+    `possible` is the range of a page's value at either date.
+    """
+    found = _linearised(sample, start, end, possible, is_total, among)
+    span = possible.most - possible.least
+    if is_total:  # a page that enters the domain or leaves it brings all of its value
+        most = max(span, abs(possible.least), abs(possible.most))
+        span = most and most * sample.most_pages
+    fit = sample.fit(found).within(Range(-span, span))
+    return fit if possible.is_flag else sample.of_numbers(fit, found.rows)
+
+
+def _linearised(
+    sample: Sample, start: Side, end: Side, possible: Range, is_total: bool, among: Array | None
+) -> Linearised:
+    if among is not None:
+        inside = (among & (start[1] == 1) & (end[1] == 1)) * 1.0
+        within = np.where(inside == 1, end[0] - start[0], np.nan)
+        found = (
+            sample.linearised_total(within, inside) if is_total else sample.linearised_mean(within)
+        )
+        # Where no page was seen to change, one still may have, by as much as pages differ.
+        apart = sample.linearised_mean(np.where(inside == 1, end[0], np.nan), possible)
+        reach = max(apart.extremes) * (float(sample.weights @ apart.rows) if is_total else 1)
+        extremes = tuple(each or reach for each in found.extremes)
+        return replace(found, extremes=(extremes[0], extremes[1]), rows=apart.rows)
+    first, second = (
+        sample.linearised_total(values, inside)
+        if is_total
+        else sample.linearised_mean(np.where(inside == 1, values, np.nan), possible)
+        for values, inside in (start, end)
+    )
+    return second - first

@@ -1,16 +1,19 @@
-"""Reading a run file, also while a crawl writes to it."""
+"""Opening a run file and reading it, also while a crawl writes to it, and the files beside it."""
 
 import json
 import os
+import re
 import shutil
 import sqlite3
+import subprocess
+import sys
 import tempfile
 import zlib
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, count, islice
 from pathlib import Path, PurePath
 from urllib.parse import quote
 
@@ -18,12 +21,93 @@ import numpy as np
 
 from storage import schema
 from storage.errors import RunFileError
-from storage.histories import History, Past
-from storage.observations import DrawBatch, Pick
-from storage.records import LINK, PageRecord, PageTable, SavedReply, Snapshot
-from storage.side_files import refuse_others_files
+from storage.records import LINK, DrawBatch, PageRecord, PageTable, Pick, SavedReply, Snapshot
 from storage.state import RunState
-from storage.texts import TextRecord, Texts
+from storage.texts import History, Past, TextRecord, Texts
+
+LOG, INDEX, JOURNAL = "-wal", "-shm", "-journal"
+# SQLite fixes those names. It leaves each file empty, or begins it with zeros or with one of these.
+_OPENINGS = {
+    LOG: (b"\x37\x7f\x06\x82", b"\x37\x7f\x06\x83"),
+    INDEX: ((3007000).to_bytes(4, sys.byteorder),),
+    JOURNAL: (b"\xd9\xd5\x05\xf9",),
+}
+
+
+def side_files(path: Path) -> list[Path]:
+    """Those that exist, of the files that SQLite would overwrite or delete beside this database."""
+    named = (Path(f"{path.resolve()}{ending}") for ending in _OPENINGS)
+    return [each for each in named if each.exists()]
+
+
+def refuse_others_files(path: Path) -> None:
+    found = {each.name.removeprefix(path.resolve().name): each for each in side_files(path)}
+    if LOG in found:
+        found.pop(INDEX, None)  # it may be in use, and closing it would drop this process's locks
+    for ending, side in found.items():
+        with suppress(FileNotFoundError, PermissionError):  # SQLite says what it cannot open
+            if side.is_dir() or not _is_sqlites(side, _OPENINGS[ending]):
+                raise RunFileError(
+                    f"{side} is not a part of {path}, but SQLite needs that name and would"
+                    " overwrite it. Rename one of the two."
+                )
+
+
+def _is_sqlites(side: Path, openings: tuple[bytes, ...]) -> bool:
+    with side.open("rb") as file:
+        opening = file.read(4)
+    return any(each.startswith(opening) for each in (*openings, bytes(4)))
+
+
+def lock_file(path: Path) -> Path:
+    return path.with_name(f".{path.name}.walkcensus-lock")
+
+
+def new_database(path: Path, purpose: str) -> Path:
+    """Create an empty file such as run-PURPOSE-1.db, with the first number that harms nothing."""
+    for number in count(1):
+        name = path.with_stem(f"{path.stem}-{purpose}-{number}")
+        with suppress(FileExistsError):
+            if not side_files(name):
+                name.touch(exist_ok=False)
+                break
+    return name
+
+
+_NETWORK_KINDS = re.compile(
+    r"nfs\d?|cifs|smb\w*|afs|afpfs|9p|lustre|gpfs|beegfs|ceph|davfs|webdav|vboxsf"
+    r"|fuse\.(sshfs|rclone|glusterfs|s3fs|gcsfuse|gvfsd-fuse)"
+)
+_DRIVE_REMOTE = 4
+
+
+def network_kind(path: PurePath, mounts: Iterable[tuple[str, str]] | None = None) -> str | None:
+    """The kind of network file system that holds the path. `mounts` pairs folders with kinds."""
+    if path.drive.startswith("\\\\") or _is_mapped_drive(path):
+        return "a Windows share"
+    holding = [each for each in mounts or _mounts() if path.is_relative_to(each[0])]
+    # The deepest mount holds it, and of those at one folder, the last.
+    _, kind = max(reversed(holding), key=lambda each: len(each[0]), default=("", ""))
+    return kind if _NETWORK_KINDS.fullmatch(kind) else None
+
+
+def _mounts() -> list[tuple[str, str]]:
+    with suppress(OSError, subprocess.SubprocessError):
+        if sys.platform == "darwin":
+            listed = subprocess.run(["/sbin/mount"], capture_output=True, text=True, timeout=2)
+            return re.findall(r" on (.+) \((\w+)", listed.stdout)
+        rows = (line.split() for line in Path("/proc/mounts").read_bytes().splitlines())
+        return [(os.fsdecode(row[1]).replace("\\040", " "), os.fsdecode(row[2])) for row in rows]
+    return []
+
+
+def _is_mapped_drive(path: PurePath) -> bool:
+    if sys.platform == "win32":
+        import ctypes
+
+        return bool(ctypes.windll.kernel32.GetDriveTypeW(path.anchor) == _DRIVE_REMOTE)
+    return False
+
 
 BUSY_SECONDS = 30
 _CANNOT_MAKE_INDEX = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.SQLITE_IOERR)

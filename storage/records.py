@@ -1,21 +1,112 @@
-"""The rows of a run file, one at a time and as columns."""
+"""The rows of a run file: pages, visits, draws and picks, and the strata that draws fall in.
+
+The crawler chooses by arcs and strata, and the analysis weights by them, so they are part of the
+format.
+"""
 
 import json
+import math
 import sys
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
+from itertools import accumulate, islice, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.dtypes import StringDType
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from storage.histories import History, Past
-from storage.observations import DrawBatch, Pick
 from storage.state import RunState
-from storage.texts import TextRecord, Texts
+from storage.texts import History, Past, TextRecord, Texts
+
+TIED_SPAN = 2**31  # nodes that share the number 0 have a circle of their own, at id / TIED_SPAN
+
+
+class Arc(NamedTuple):
+    """Every node from `start` up to `end` was met. An arc that passes 0 ends above 1."""
+
+    start: float
+    end: float
+    tied: bool = False  # on the circle of the nodes at 0
+    repeats: int = 0  # nodes met here that an earlier batch holds, since their number changed
+
+
+def placed(arcs: Sequence[Arc | None], shares: Sequence[float | None]) -> list[Arc]:
+    """Batches that have only a share were drawn end to end, up to the first that has an arc.
+
+    >>> [arc[:2] for arc in placed([None, None, Arc(0.5, 0.6)], [0.125, 0.25, 0.1])]
+    [(0.125, 0.25), (0.25, 0.5), (0.5, 0.6)]
+    """
+    unplaced = sum(share or 0 for arc, share in zip(arcs, shares, strict=True) if not arc)
+    start = next((arc.start - unplaced for arc in arcs if arc), 0.0)
+    found = []
+    for arc, share in zip(arcs, shares, strict=True):
+        found.append(arc or Arc(start % 1, start % 1 + (share or 0)))
+        start += 0 if arc else share or 0
+    return found
+
+
+# Picks of the design "draws": a drawn node whose links were read, and one read only to place it.
+DRAWN, FOLLOWED = "drawn", "followed"
+_ROWS_AT_ONCE = 2000  # a listing is one batch, and as Python's objects would take much memory
+
+
+class Pick(NamedTuple):
+    """A page that a design chose, when, and why. The design gives `stage` and `role` meaning."""
+
+    page: int
+    stage: int
+    role: str
+
+
+@dataclass(frozen=True, eq=False)
+class DrawBatch:
+    """Nodes drawn uniformly, as columns. A column is a list of JSON values, or an array."""
+
+    ids: NDArray[np.int64]
+    titles: Sequence[str | None] | None
+    properties: Mapping[str, Any]
+    share: float | None  # each node's chance of being among them, where that is known
+    drawn_at: float
+    arc: Arc | None = None
+
+    def rows(self) -> Iterator[tuple[int, str | None, str]]:
+        columns = {
+            name: values.tolist() if isinstance(values, np.ndarray) else values
+            for name, values in self.properties.items()
+        }
+        encode = json.JSONEncoder(separators=(",", ":")).encode
+        for row, page in enumerate(self.ids.tolist()):
+            properties = {name: values[row] for name, values in columns.items()}
+            yield page, self.titles[row] if self.titles else None, encode(properties)
+
+    @classmethod
+    def from_rows(
+        cls,
+        rows: Iterator[tuple[int, str | None, str]],
+        share: float | None,
+        drawn_at: float,
+        arc: str | None,
+    ) -> "DrawBatch":
+        ids, titles, lists = array("q"), list[str | None](), dict[str, list[Any]]()
+        while part := list(islice(rows, _ROWS_AT_ONCE)):
+            pages, named, texts = zip(*part, strict=True)
+            ids.extend(pages)
+            titles += named
+            described = json.loads(f"[{','.join(texts)}]")
+            for name in described[0]:
+                lists.setdefault(name, []).extend([each[name] for each in described])
+        columns = {name: compact(values) for name, values in lists.items()}
+        place = Arc(*json.loads(arc)) if arc else None
+        return cls(np.array(ids), titles if any(titles) else None, columns, share, drawn_at, place)
+
+
+def compact(values: list[Any]) -> Any:
+    """The values as an array, if all are booleans or all are integers that fit one."""
+    is_plain = set(map(type, values)) in ({bool}, {int}) and max(map(abs, values)) < 2**63
+    return np.array(values) if is_plain else values
+
 
 Key = str | int
 
@@ -160,3 +251,79 @@ class Snapshot:
     texts: Texts = field(default_factory=Texts)
     histories: dict[int, History] = field(default_factory=dict)
     pasts: dict[tuple[int, str], Past] = field(default_factory=dict)  # by page and date
+
+
+REDIRECT, LARGE, ORDINARY = range(3)
+UNLISTED = "unlisted"  # the role of a drawn node that a later listing of all nodes lacks
+_LARGE_QUANTILE = 0.9
+
+
+def is_listed(share: float, draws: list[DrawBatch]) -> bool:
+    """Whether these draws, with this share in all, are sure to hold every node."""
+    return share >= 1 - 1e-9 and draws[-1].arc is None and draws[-1].share is not None
+
+
+def with_shares(draws: Sequence[DrawBatch]) -> list[DrawBatch]:
+    """The batches that can count the nodes. The others only describe them."""
+    return [batch for batch in draws if batch.arc or batch.share is not None]
+
+
+def large_from(draws: list[DrawBatch]) -> float:
+    """The size above which a node is large: a power of two, so that runs mostly agree on it."""
+    first = next((batch for batch in draws if len(batch.ids)), draws[0])
+    sizes = _column(first, "bytes")[_column(first, "redirect") != 1]
+    return (
+        2.0 ** round(math.log2(np.quantile(sizes, _LARGE_QUANTILE) + 1)) if len(sizes) else math.inf
+    )
+
+
+def kinds_of(batch: DrawBatch, large: float) -> NDArray[Any]:
+    by_size = np.where(_column(batch, "bytes") > large, LARGE, ORDINARY)
+    return np.where(_column(batch, "redirect") == 1, REDIRECT, by_size)
+
+
+def _column(batch: DrawBatch, name: str) -> NDArray[np.float64]:
+    try:
+        values = np.array(batch.properties.get(name, 0), float)
+    except ValueError:
+        values = np.zeros(1)
+    return np.broadcast_to(np.nan_to_num(values).clip(0), len(batch.ids))
+
+
+OUTSIDE = -1  # the stratum of a page that the phase never reads
+SHORT, LONG = 1, 2  # a history stratum is one of these or REDIRECT, times AGES, plus an age
+AGES = 5
+_LEAST_POWER, _MOST_POWER = 8, 17
+_LONG_QUANTILE = 0.8
+
+Integers = NDArray[np.int64]
+
+
+def text_strata(sizes: ArrayLike, redirects: ArrayLike) -> Integers:
+    """Articles by the power of two below their bytes.
+
+    >>> text_strata([20, 20, 1024, 2047, 10**6], [True, False, False, False, False]).tolist()
+    [-1, 8, 10, 10, 17]
+    """
+    powers = np.log2(_numbers(sizes).clip(2**_LEAST_POWER, 2**_MOST_POWER)).astype(np.int64)
+    return np.where(_numbers(redirects) == 1, OUTSIDE, powers)
+
+
+def history_strata(
+    ids: ArrayLike, sizes: ArrayLike, redirects: ArrayLike, draws: Sequence[DrawBatch]
+) -> Integers:
+    """By kind, and by id, which stands in for age. The first of a run's `draws` set the lines.
+
+    Redirects are among them, since some were once articles.
+    """
+    first = next(batch for batch in draws if len(batch.ids))
+    articles = _numbers(first.properties["bytes"])[_numbers(first.properties["redirect"]) != 1]
+    long = np.quantile(articles, _LONG_QUANTILE) if len(articles) else np.inf
+    kinds = np.where(_numbers(sizes) > long, LONG, SHORT)
+    kinds[_numbers(redirects) == 1] = REDIRECT
+    ages = np.quantile(first.ids, np.arange(1, AGES) / AGES).searchsorted(np.asarray(ids))
+    return np.asarray(kinds * AGES + ages, np.int64)
+
+
+def _numbers(values: ArrayLike) -> NDArray[np.float64]:
+    return np.asarray(np.nan_to_num(np.array(values, float)))

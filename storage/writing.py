@@ -17,10 +17,18 @@ from filelock import FileLock, Timeout
 
 from storage import schema
 from storage.errors import RunFileError, RunInUseError, SaveError
-from storage.folders import network_kind
-from storage.reading import BUSY_SECONDS, damaged, format_version, read_run
+from storage.reading import (
+    BUSY_SECONDS,
+    damaged,
+    format_version,
+    lock_file,
+    network_kind,
+    new_database,
+    read_run,
+    refuse_others_files,
+    side_files,
+)
 from storage.records import Changes, PageRecord, pack_links
-from storage.side_files import lock_file, new_database, refuse_others_files, side_files
 from storage.state import RunState
 
 _PAGE_SLOTS = ", ".join("?" * len(PageRecord._fields))

@@ -7,7 +7,7 @@ from hypothesis import settings
 
 import walkcensus
 from tests.support import SHARED
-from walkcensus.lab.simulation.executors import cores
+from walkcensus.lab.simulation.study import cores
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=80, database=None)
 settings.load_profile("seeded")

@@ -3,16 +3,15 @@
 import numpy as np
 
 from crawler.designs.layers.frontier import Frontier
-from crawler.fetching.recording import Names
-from inference.data.nodes import NO_NODE, NodeBatch, Nodes
-from storage.layers import BEFORE_READS, LISTED, PROBED, READS, START
+from crawler.fetching.reader import NodeNumbers
+from inference.tally import NO_NODE, NodeBatch, Nodes
+from storage.marks import BEFORE_READS, LISTED, NEXT, PROBED, READS, START
 from storage.network import Network
-from storage.observations import Pick
-from storage.site_marks import NEXT
+from storage.records import Pick
 from storage.state import RunState, Settings
-from walkcensus.analysis.run import Run
-from walkcensus.questions.question import Query
+from walkcensus.questions import Query
 from walkcensus.result import analyse
+from walkcensus.run import Run
 
 
 class Replay:
@@ -22,7 +21,7 @@ class Replay:
         self.nodes, self.start, self.keys = nodes, start, list(keys)
         self.listed = [each if isinstance(each, Pick) else Pick(each, 1, LISTED) for each in listed]
         self.network, self.flags = network or Network("replay", directed=True), set(flags)
-        self.names = Names(self.keys, not self.keys, lambda *_: None)
+        self.names = NodeNumbers(self.keys, not self.keys, lambda *_: None)
         rows = nodes.current_rows()
         ids, lengths = nodes["ids"][rows].tolist(), nodes["lengths"][rows]
         lists = np.split(nodes.links_of(rows), np.cumsum(lengths)[:-1])

@@ -23,10 +23,8 @@ from pathlib import Path
 import numpy as np
 
 import walkcensus
-from crawler.web.budget import Budget
 from crawler.web.client import Http
-from crawler.web.session import Web
-from crawler.web.stored import StoredReplies
+from crawler.web.session import Budget, StoredReplies, Web
 from storage.reading import read_run
 from storage.state import Politeness, Traffic
 
@@ -94,7 +92,7 @@ def _forked(work, *arguments):
 
 
 def _command(words, cwd, environment, limits, outputs):
-    from walkcensus.cli.main import main
+    from walkcensus.cli import main
 
     os.chdir(cwd)
     os.environ.clear()

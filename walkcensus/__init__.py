@@ -21,14 +21,13 @@ if TYPE_CHECKING:
         WalkcensusError,
     )
     from walkcensus.checking import check
-    from walkcensus.comparison import Comparison
     from walkcensus.crawling import Interrupted, acensus, aresume, census, resume
     from walkcensus.lab.mock.server import serve
     from walkcensus.lab.models.registry import model
     from walkcensus.lab.simulation.epidemic import epidemic
     from walkcensus.lab.simulation.study import study
     from walkcensus.offline import compare, estimate, export, report, sample
-    from walkcensus.result import Result
+    from walkcensus.result import Comparison, Result
     from walkcensus.sheet import Sheet
 
 __all__ = [
@@ -75,7 +74,7 @@ _HOMES = {
     "storage.errors": (
         "InputError NetworkError RunFileError RunInUseError SaveError WalkcensusError"
     ),
-    "walkcensus.result": "Result",
+    "walkcensus.result": "Comparison Result",
     "walkcensus.checking": "check",
     "walkcensus.crawling": "Interrupted acensus aresume census resume",
     "walkcensus.lab.simulation.epidemic": "epidemic",
@@ -83,7 +82,6 @@ _HOMES = {
     "walkcensus.lab.models.registry": "model",
     "walkcensus.lab.simulation.study": "study",
     "walkcensus.offline": "compare estimate export report sample",
-    "walkcensus.comparison": "Comparison",
     "walkcensus.sheet": "Sheet",
 }
 
@@ -92,7 +90,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         for module, names in _HOMES.items():
             if name in names.split():
-                from walkcensus.options.signatures import spell_out
+                from walkcensus.options.declaring import spell_out
 
                 spell_out(found := getattr(importlib.import_module(module), name))
                 return found

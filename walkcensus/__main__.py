@@ -1,4 +1,4 @@
-from walkcensus.cli.main import main
+from walkcensus.cli import main
 
 if __name__ == "__main__":
     main()

@@ -8,19 +8,19 @@ from typing import Any, Unpack
 from crawler.graph import graph_of
 from crawler.probing import Probe
 from crawler.sources.base import Source
-from crawler.sources.local.source import GraphSource
+from crawler.sources.local import GraphSource
 from crawler.sources.registry import refuse_unknown_options
 from crawler.sources.site.base import Site
-from crawler.sources.site.listing import alias_note
 from crawler.sources.site.reached import ReachedSite
+from crawler.sources.site.sitemaps import alias_note
 from crawler.web.hosts import origin_of
-from crawler.web.robots_rules import Robots
-from storage.layers import SITEMAPS_UNREAD
+from crawler.web.robots import Robots
+from storage.marks import SITEMAPS_UNREAD
 from storage.state import Limits, Politeness, RunState
-from walkcensus.analysis.sites.omissions import seen_in
 from walkcensus.crawling import run_blocking
 from walkcensus.job import IN_MEMORY, PRODUCT, crawl_facts
-from walkcensus.options.checking import CheckOptions
+from walkcensus.networks.site import seen_in
+from walkcensus.options.crawling import CheckOptions
 from walkcensus.options.given import DEFAULT_REQUESTS, Given
 from walkcensus.reporting.check import Check
 

@@ -5,11 +5,13 @@ import logging
 import sys
 import time
 from collections import deque
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager
 from dataclasses import replace
 from html import escape
+from operator import methodcaller
 
+import numpy as np
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
 from rich.progress_bar import ProgressBar
@@ -17,14 +19,84 @@ from rich.text import Text
 
 from crawler.crawl import Crawl
 from crawler.notices import notices
-from inference.intervals import Estimate
+from inference.arrays import Array
+from inference.intervals import Estimate, Fit, interval
+from inference.tally import NO_GROUP, NO_NODE
+from inference.units import Visits
+from inference.walk.paper import PaperMean, PaperSample, size_estimate, with_visits
+from inference.walk.sample import RunningMean
 from walkcensus import wording
-from walkcensus.analysis.live import RunningEstimates
+from walkcensus.analysis import Analysis
+from walkcensus.findings import Findings
 from walkcensus.job import CrawlJob
-from walkcensus.reporting.choosing import in_brief, main_keys, quantity_of
-from walkcensus.reporting.tables import Doubts, estimate_tables
-from walkcensus.reporting.terminal import table_text
+from walkcensus.questions import MEAN_DEGREE
+from walkcensus.reporting.tables import Doubts, estimate_tables, in_brief, main_keys, quantity_of
+from walkcensus.reporting.view import table_text
 from walkcensus.result import Result
+
+Values = Callable[[Visits], Array]
+
+
+class RunningEstimates:
+    """Goes on from an analysis, with its burn-in and its walkers, as its tally grows.
+
+    `running` names what it keeps up to date: for a walk, mean degree, the mean or share of each
+    stored property, and the paper's size on drawn pseudotargets. The rest needs a pass.
+    """
+
+    def __init__(self, analysis: Analysis, findings: Findings) -> None:
+        self._estimates = dict(findings.estimates)
+        self._tally = tally = analysis.run.tally
+        self._steps, self._confidence = len(tally), findings.confidence
+        self._means: dict[str, tuple[Values, RunningMean | PaperMean]] = {}
+        self._posterior = None
+        sample = analysis.evidence.stepwise
+        if sample is None or (sample.visits["same_as"] != NO_NODE).any():
+            return  # a node's next alias changes the weight of its earlier visits
+        visits = sample.visits
+        self._walkers, self._skips_gaps = np.unique(visits.walker), findings.method == "census"
+        for name, values in _quantities(analysis):
+            # Where the analysis withheld a limit, its word stands.
+            if (found := findings[name]).fit and None not in (found.low, found.high):
+                self._means[name] = values, sample.running_mean(values(visits), found.fit)
+        if isinstance(sample, PaperSample) and len(tally.pseudotargets) and len(visits):
+            is_kept = sample.estimate(sample.size()).high == findings["size"].high
+            self._posterior = sample.posterior if is_kept else None
+
+    @property
+    def running(self) -> list[str]:
+        return [*(["size"] if self._posterior else []), *self._means]
+
+    def refresh(self) -> dict[str, Estimate]:
+        """Every estimate of the analysis. The cost follows the visits since the last call."""
+        tally = self._tally
+        steps, self._steps = np.arange(self._steps, len(tally)), len(tally)
+        if not (len(steps) and self.running):
+            return self._estimates
+        counted = np.isin(tally.walker.values[steps], self._walkers)
+        if self._skips_gaps:
+            counted &= tally.group.values[steps] != NO_GROUP
+        sample = Visits(tally, steps[counted])
+        for name, (values, mean) in self._means.items():
+            if (numbers := values(sample)).dtype != object:  # a property can turn out to be text
+                mean.add(sample, numbers)
+                self._renew(name, mean.fit())
+        if self._posterior:
+            self._posterior = with_visits(self._posterior, sample, tally.pseudotargets)
+            self._renew("size", size_estimate(self._posterior, self._confidence))
+        return self._estimates
+
+    def _renew(self, name: str, fit: Fit) -> None:
+        found = interval(fit, self._confidence)
+        self._estimates[name] = replace(found, doubt=self._estimates[name].doubt)
+
+
+def _quantities(analysis: Analysis) -> Iterator[tuple[str, Values]]:
+    yield MEAN_DEGREE.key, Visits.full_degree
+    for name, question in analysis.estimator.of_properties.items():
+        if name in analysis.dataset.stored and not question.subject.unless:
+            yield question.key, methodcaller("values_of", name)
+
 
 _TICK_SECONDS, _LINE_SECONDS, _RATE_SECONDS = 0.25, 5.0, 20.0
 _REFRESH_SECONDS, _ANALYSIS_SECONDS = 0.5, 2.0

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from inference.distributions import Bin
 from inference.intervals import Estimate
 from storage.network import Population, Unit
-from walkcensus.analysis.caution import Caution
+from walkcensus.cautions import Caution
 
 Estimates = dict[str, Estimate]  # by the keys of their questions
 

@@ -11,28 +11,28 @@ from typing import Any
 import numpy as np
 
 from crawler.crawl import Crawl
-from crawler.designs.stopping import StoppingRule
-from crawler.designs.walk.seeding import plan_seeding
+from crawler.designs.base import StoppingRule
+from crawler.designs.walk.walkers import plan_seeding
+from crawler.fetching.cache import PAGES_PER_TABLE
 from crawler.fetching.journal import Journal
-from crawler.fetching.pages import PAGES_PER_TABLE
 from crawler.files.graphs import load_graph
 from crawler.notices import notices
 from crawler.rechecking import OutdatedRunError
 from crawler.sources.base import Source
-from crawler.sources.local.source import GraphSource
+from crawler.sources.local import GraphSource
 from crawler.sources.registry import refuse_unknown_options
 from storage.errors import InputError, NetworkError
 from storage.reading import format_version, read_run
 from storage.records import Changes, PageRecord, PageTable, Snapshot
 from storage.state import Content, Limits, Politeness, RunState, Settings
 from storage.writing import RunWriter, is_new, open_writer
-from walkcensus.analysis.analyse import Analysis, is_narrow, variances
-from walkcensus.analysis.run import Run
+from walkcensus.analysis import Analysis, is_narrow, variances
 from walkcensus.dataset.dataset import profile_of
 from walkcensus.options.declaring import FilePath
 from walkcensus.options.given import Given
-from walkcensus.questions.question import OF_LINKS, Query
+from walkcensus.questions import OF_LINKS, Query
 from walkcensus.result import Result
+from walkcensus.run import Run
 from walkcensus.version import __version__
 
 IN_MEMORY = "(given in Python)"

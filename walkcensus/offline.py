@@ -10,28 +10,44 @@ from typing import Any, Unpack, overload
 from crawler.files.receipts import announce
 from crawler.notices import notices
 from storage.errors import InputError
-from walkcensus.analysis.analyse import Analysed, Analysis, side_by_side, suited
-from walkcensus.analysis.comparing import refuse_dependent, with_own_sheets
-from walkcensus.analysis.labelling.merging import labelled_dataset
-from walkcensus.analysis.labelling.planning import frames_of, has_redirects, plan_sheet
-from walkcensus.analysis.labelling.records import series_of
-from walkcensus.analysis.labelling.sheets import about_their_part, label_files
-from walkcensus.analysis.pooling import load_runs
-from walkcensus.analysis.run import Run
-from walkcensus.comparison import Comparison
+from walkcensus.analysis import Analysed, Analysis, side_by_side, suited
+from walkcensus.comparing import refuse_dependent, with_own_sheets
+from walkcensus.labels.merging import labelled_dataset
+from walkcensus.labels.planning import (
+    about_their_part,
+    frames_of,
+    has_redirects,
+    label_files,
+    plan_sheet,
+)
+from walkcensus.labels.records import series_of
 from walkcensus.options import amounts
-from walkcensus.options.applying import OF_A_SHEET, OF_QUESTIONS, refuse_others, refuse_unused
-from walkcensus.options.declaring import FilePath, declared, is_given, parsed
-from walkcensus.options.questions import ComparingOptions, Drawing, Estimating, QuestionOptions
-from walkcensus.questions.question import Query, parse_query
+from walkcensus.options.declaring import (
+    OF_A_SHEET,
+    OF_QUESTIONS,
+    FilePath,
+    declared,
+    is_given,
+    parsed,
+    refuse_others,
+    refuse_unused,
+)
+from walkcensus.options.questions import (
+    ComparingOptions,
+    EstimateOptions,
+    QuestionOptions,
+    SampleOptions,
+)
+from walkcensus.questions import Query, parse_query
 from walkcensus.reporting.export import write_export
-from walkcensus.result import Result, analyse
+from walkcensus.result import Comparison, Result, analyse
+from walkcensus.run import Run, load_runs
 from walkcensus.sheet import FORMATS, Sheet, frame_of, notes_on, rows_of, write_sheet
 
 Runs = FilePath | Result | Sequence[FilePath]
 USUAL_SHEET = 200
 _FIGURE_FORMATS = ("svg", "png", "pdf")
-_OF_ROWS = declared(Estimating).keys() - {"confidence"}
+_OF_ROWS = declared(EstimateOptions).keys() - {"confidence"}
 
 
 def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -> Result:
@@ -47,30 +63,34 @@ def _estimated(run: Run, questions: Mapping[str, Any], **more: object) -> Result
     asked = parse_query(questions)
     _refuse_unused(run, {**questions, **more})
     result = analyse(run, asked)
-    announce(result.analysis.dataset.receipts)
+    for receipt in result.analysis.dataset.receipts:
+        announce(receipt)
     return result
 
 
 @overload
 def sample(
-    run: Runs, output: FilePath, n: amounts.Amount | None = None, **options: Unpack[Drawing]
+    run: Runs, output: FilePath, n: amounts.Amount | None = None, **options: Unpack[SampleOptions]
 ) -> Sheet: ...
 @overload
 def sample(
-    run: Runs, output: None = None, n: amounts.Amount | None = None, **options: Unpack[Drawing]
+    run: Runs,
+    output: None = None,
+    n: amounts.Amount | None = None,
+    **options: Unpack[SampleOptions],
 ) -> Any: ...
 def sample(
     run: Runs,
     output: FilePath | None = None,
     n: amounts.Amount | None = None,
-    **options: Unpack[Drawing],
+    **options: Unpack[SampleOptions],
 ) -> Any:
     """Draw `n` distinct pages to label, or 200, and write them as a sheet for `labels`.
 
     `precision` chooses `n` instead. Earlier sheets that are given as `labels` are extended.
     Without `output`, the sheet is returned as a DataFrame.
     """
-    chosen, path = parsed(options, declared(Drawing)), _path(output)
+    chosen, path = parsed(options, declared(SampleOptions)), _path(output)
     traits = chosen.pop("traits", {})
     precision, seed = chosen.pop("precision", None), chosen.pop("seed", secrets.randbelow(10**6))
     if n is not None and precision:
@@ -85,7 +105,8 @@ def sample(
     analysis = Analysis(loaded, Query(population=asked.population, as_of=asked.as_of))
     files = label_files(loaded, asked)
     dataset = labelled_dataset(analysis.sampling, asked, analysis.dataset.units, files)
-    announce(dataset.receipts)
+    for receipt in dataset.receipts:
+        announce(receipt)
     asked = about_their_part(asked, files)
     earlier = [draw for file in files for draw in file.draws]
     refuse_unused(chosen, OF_A_SHEET, {"sheets": earlier})
@@ -134,7 +155,8 @@ def compare(
     first, second = map(Result.of, analyses, side_by_side(analyses))
     comparison = Comparison(first, second, (_name(a, first), _name(b, second)))
     refuse_dependent(comparison, *(each.run for each in analyses))
-    announce([*first.analysis.dataset.receipts, *second.analysis.dataset.receipts])
+    for receipt in [*first.analysis.dataset.receipts, *second.analysis.dataset.receipts]:
+        announce(receipt)
     if output is not None or figures is not None:
         from walkcensus.reporting.page import write_comparison  # matplotlib is slow to import
 
@@ -232,7 +254,7 @@ def _answered(run: Runs, questions: QuestionOptions, **more: object) -> Result:
 
 
 def _refuse_unused(run: Run, options: Mapping[str, Any]) -> None:
-    chosen = parsed({n: options.get(n) for n in ("method", "design")}, declared(Estimating))
+    chosen = parsed({n: options.get(n) for n in ("method", "design")}, declared(EstimateOptions))
     if chosen.get("method") == "paper" and chosen.get("design", "walk") != "walk":
         raise InputError("--method paper is the paper's walk. Leave --design out.")
     facts = {

@@ -1,4 +1,4 @@
-"""The answer to a census."""
+"""The answer to a census, and to a comparison of two."""
 
 from __future__ import annotations
 
@@ -6,16 +6,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from inference.designs.paper.posterior import RatePosterior, SizePosterior
-from inference.designs.paper.returns import ReturnTimes, return_times
 from inference.intervals import Estimate
+from inference.walk.paper import RatePosterior, ReturnTimes, SizePosterior, return_times
 from storage.errors import InputError
-from walkcensus.analysis.analyse import Analysed, Analysis
-from walkcensus.analysis.run import Run
+from walkcensus.analysis import Analysed, Analysis
+from walkcensus.comparing import Compared
 from walkcensus.findings import Findings, Series
-from walkcensus.questions.question import Query
-from walkcensus.reporting.terminal import summary
-from walkcensus.reporting.view import View
+from walkcensus.questions import Query
+from walkcensus.reporting import contrasts
+from walkcensus.reporting.view import View, summary
+from walkcensus.run import Run
 
 if TYPE_CHECKING:
     import pandas
@@ -69,7 +69,7 @@ class Result(Findings):
 
         The name of a property, or an expression, gives its distribution.
         """
-        from walkcensus.reporting.plotting import plot  # matplotlib is slow to import
+        from walkcensus.reporting.panels import plot  # matplotlib is slow to import
 
         return plot(Analysed(self, self.analysis), what)
 
@@ -94,7 +94,7 @@ class Result(Findings):
         return summary(self)
 
     def _repr_html_(self) -> str:
-        from walkcensus.reporting.templates import render
+        from walkcensus.reporting.output import render
 
         return render("summary.html", view=View(self, details=False))
 
@@ -111,3 +111,47 @@ def _dated_rows(series: Series) -> Iterator[dict[str, Any]]:
     for date, population, table in tables:
         for name, estimate in table.items():
             yield {"quantity": name, **estimate.to_dict(), "population": population, "date": date}
+
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Comparison(Compared):
+    """Two results, `a` and `b`. `comparison["size"]` has their `difference` and `ratio`."""
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each shared estimate, by its name; `population` says what it is of."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_pandas needs pandas: pip install pandas") from None
+        return pandas.DataFrame(self._rows()).set_index("quantity")
+
+    def _rows(self) -> Iterator[dict[str, Any]]:
+        for title, table in self.tables.items():
+            for name, contrast in table.items():
+                row = {"quantity": name, "population": title or "all"}
+                figures = {
+                    f"{part}{suffix}": figure
+                    for part, each in vars(contrast).items()
+                    for suffix, figure in (
+                        ("", each.value),
+                        ("_low", each.low),
+                        ("_high", each.high),
+                    )
+                }
+                doubt = contrast.a.doubt or contrast.b.doubt
+                yield row | figures | {"significant": contrast.significant, "doubt": doubt}
+
+    def details(self) -> str:
+        """Every shared figure under its key, with the ratios: what `--details` prints."""
+        return contrasts.summary(self, details=True)
+
+    def __repr__(self) -> str:
+        return contrasts.summary(self)
+
+    def _repr_html_(self) -> str:
+        from walkcensus.reporting.output import render
+
+        return render("contrasts.html", view=contrasts.ComparisonView(self, details=False))

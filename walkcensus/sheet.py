@@ -8,14 +8,13 @@ from typing import Any
 
 from crawler.files.names import property_name
 from storage.errors import InputError
-from walkcensus.analysis.caution import Caution
-from walkcensus.analysis.labelling.planning import Plan
+from walkcensus.cautions import Caution
 from walkcensus.dataset.dataset import Dataset
+from walkcensus.labels.planning import LabellingPlan
 from walkcensus.options.declaring import FilePath
-from walkcensus.questions.question import selection_label
-from walkcensus.reporting.rows import data_frame, write_rows
-from walkcensus.reporting.text import warning_lines
-from walkcensus.reporting.workbook import write_workbook
+from walkcensus.questions import selection_label
+from walkcensus.reporting.rows import data_frame, write_rows, write_workbook
+from walkcensus.reporting.tables import warning_lines
 from walkcensus.wording import percent, wrapped
 
 FORMATS = (".csv", ".tsv", ".xlsx")
@@ -64,7 +63,7 @@ class Sheet(os.PathLike[str]):
 
 
 def rows_of(
-    plan: Plan, dataset: Dataset, traits: Choices, date: str | None = None
+    plan: LabellingPlan, dataset: Dataset, traits: Choices, date: str | None = None
 ) -> list[dict[str, Any]]:
     run, ids = dataset.run, dataset.units["ids"][plan.units].tolist()
     titles, keys = (dataset.plain(name, plan.units) for name in ("title", "key"))
@@ -103,7 +102,7 @@ def _excerpt(text: str) -> str:
 
 
 def notes_on(
-    plan: Plan, path: Path | None, noun: str, wanted: int | None, traits: Choices
+    plan: LabellingPlan, path: Path | None, noun: str, wanted: int | None, traits: Choices
 ) -> Iterator[str]:
     count, series = len(plan.draws), plan.draws[0].series
     part = f" where {label}" if (label := selection_label(*series.part)) else ""

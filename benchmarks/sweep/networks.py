@@ -14,14 +14,14 @@ from benchmarks.sweep.applications import blog, by_cursor, html_of, in_the_name,
 from benchmarks.sweep.archives import DATES, NOW, KnownArchive, dated_facts, state_at
 from crawler.files.graphs import load_graph
 from crawler.graph import from_edges
-from crawler.sources.local.source import GraphSource
+from crawler.sources.local import GraphSource
 from tests.networks import wiki_of, wiki_with_islands
 from tests.site_truth import MANUALS, link_graph
 from tests.support import SHARED
 from walkcensus.lab.demo import LIFELIKE_WIKI
-from walkcensus.lab.models.numbering import Numbering
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from walkcensus.lab.models.wiki import Numbering
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 
 WIKI_PAGES = "40k"  # more than the largest budget can list
 VEPS = SHARED / "texts" / "vepwiki.jsonl.xz"

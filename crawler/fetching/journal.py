@@ -5,10 +5,9 @@ import time
 from array import array
 from collections.abc import Callable, Sequence
 
-from crawler.web.stored import StoredReplies
-from storage.histories import History, Past
-from storage.observations import DrawBatch, Pick
-from storage.records import Changes, Key, PageRecord, Snapshot
+from crawler.web.session import StoredReplies
+from storage.records import Changes, DrawBatch, Key, PageRecord, Pick, Snapshot
+from storage.texts import History, Past
 from storage.writing import RunWriter
 
 SAVE_SECONDS = 0.25

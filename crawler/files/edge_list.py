@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -11,13 +12,121 @@ from crawler.files.edge_columns import Chosen, Column, inferred, named_by_user
 from crawler.files.edge_rows import commented_header, hashtag_rows, split_header, usual_width
 from crawler.files.links import WHOLE, FileOptions, Links, number_nodes, two_readings, two_sides
 from crawler.files.matrices import table_matrix
-from crawler.files.missing_ends import MISSING, missing_names
-from crawler.files.name_lists import WHOLE_CELLS, list_mark, one_edge_a_row
 from crawler.files.names import property_name
 from crawler.files.receipts import Receipt, shortened
 from crawler.files.tables import Row, Table, is_noise, parse_numbers, split_table
 from crawler.graph import Array
 from storage.errors import InputError
+
+MISSING = frozenset({"NA", "NaN", "nan", "NULL", "None", "<NA>", "#N/A", "\\N"})
+_ALSO_WORDS = ("nan", "None")
+
+
+def missing_names(ends: Sequence[Column], rows: Sequence[Row], table: Table) -> set[str]:
+    """Such a word is a name if it is in quotes, or among codes like it, as NA is Namibia."""
+    names = ends[0].values | ends[1].values
+    others, missing = names - MISSING, set()
+    for word in sorted(names & MISSING):
+        using = [row for row in rows if any(row.cell(end.position) == word for end in ends)]
+        codes = sum(len(name) == len(word) and name.isupper() and name.isalpha() for name in others)
+        is_word = word in _ALSO_WORDS and ends[0].kind == "text" and word in ends[0].values
+        is_quoted = any(f'"{word}"' in table.text(row) for row in using)
+        if is_quoted or is_word or (word.isupper() and 2 * codes > len(others)):
+            reading = "is read as a node's name. If it means that there is none, delete"
+        else:
+            missing.add(word)
+            table.skip(using, "having no node at one end")
+            reading = "is read as no node. If it is a name, put it in quotes in"
+        table.receipt.doubt(
+            "file_missing_node",
+            f"In {table.receipt.file.name}, {word} {reading} its rows ({len(using):,}, from line"
+            f" {using[0].line:,}).",
+        )
+    return missing
+
+
+WHOLE_CELLS = "none"
+_SPELT = {"line": "\n", "space": " ", "and": " and "}
+# Names seldom hold the first kind, and often the second: "Paris, Texas", "AC/DC".
+_LIST_MARKS = (";", "|", "line", "；", "、")
+_NAME_MARKS = (",", "，", "/", "&", "+", "and", "space")
+_BRACKETED = re.compile(r"(?s)\[(.*)\]|\{(.*)\}|c\((.*)\)")  # as Python, SQL and R print a list
+_NO_MARK = re.compile(r"&#?\w+;|\w+://[^\s;|,]*")  # an entity, and an address
+
+
+def names_in(cell: str, mark: str) -> list[str]:
+    """
+    >>> names_in("Cork; Elm;", ";"), names_in("['Cork', 'Elm']", ","), names_in("[]", ",")
+    (['Cork', 'Elm'], ['Cork', 'Elm'], [])
+    """
+    listed = _BRACKETED.fullmatch(cell)
+    text, quotes = (listed[listed.lastindex or 0], "'\"") if listed else (cell, "")
+    parts = re.split(f"({_NO_MARK.pattern})|{re.escape(_SPELT.get(mark, mark))}", text)
+    names = [parts[0]]
+    for kept, following in zip(parts[1::2], parts[2::2], strict=True):
+        if kept:
+            names[-1] += kept + following
+        else:
+            names.append(following)
+    return [name for each in names if (name := each.strip().strip(quotes))]
+
+
+def list_mark(source: Column, target: Column, rows: Sequence[Row], receipt: Receipt) -> str | None:
+    """The mark that parts the names in a cell, if any does. A doubt is refused.
+
+    A list shows itself in that its parts are whole cells elsewhere, while it is at one end only.
+    """
+    if source.kind == target.kind == "id":
+        return None
+    cells, at_both_ends = source.values | target.values, source.values & target.values
+    for mark in (*_LIST_MARKS, *_NAME_MARKS):
+        spelt = _SPELT.get(mark, mark)
+        split = ((cell, names_in(cell, mark)) for cell in cells if spelt in cell)
+        lists = {cell: names for cell, names in split if len(names) > 1}
+        if not lists:
+            continue
+        at_one_end = [names for cell, names in lists.items() if cell not in at_both_ends]
+        known = sum(name in cells for names in at_one_end for name in names)
+        are_nodes = 2 * known > sum(map(len, lists.values()))
+        is_marked = mark in _LIST_MARKS or all(map(_BRACKETED.fullmatch, lists))
+        if are_nodes and is_marked and len(lists) > 1:
+            return mark
+        is_common = 10 * len(at_one_end) > len(cells)
+        if are_nodes or (mark in _LIST_MARKS and (is_common or 2 * known >= len(lists))):
+            line, cell = next((r.line, c) for r in rows for c in r.cells if c in lists)
+            raise two_readings(
+                receipt,
+                f"line {line} has {shortened(cell)!r} in one cell",
+                (f"that names {len(lists[cell])} nodes", f"add --split {mark!r}"),
+                ("it is one name", f"add --split {WHOLE_CELLS}"),
+            )
+    return None
+
+
+def one_edge_a_row(
+    rows: Sequence[Row], ends: tuple[int, int], mark: str, receipt: Receipt
+) -> tuple[list[Row], set[str]]:
+    """A row for each pair of a source and a target, and the names beside an empty list."""
+    edges, alone, listing = [], set[str](), []
+    for row in rows:
+        sources, targets = (names_in(row.cell(end), mark) for end in ends)
+        if [*sources, *targets] == [row.cell(end) for end in ends]:
+            edges.append(row)
+            continue
+        listing.append(row)
+        if not (sources and targets):
+            alone.update(sources, targets)
+        for pair in product(sources, targets):
+            named = dict(zip(ends, pair, strict=True))
+            edges.append(row._replace(cells=[named.get(*each) for each in enumerate(row.cells)]))
+    if not listing:
+        raise InputError(f"No node's cell in {receipt.file} holds {mark!r}. Leave --split out.")
+    receipt.notes.append(
+        f"Rows that list nodes in a cell, parted by {mark!r}: {len(listing):,}, from line"
+        f" {listing[0].line:,}. Each node gets an edge, with any weight of its row."
+    )
+    return edges, alone
+
 
 _ATTRIBUTES = re.compile(r"""[ \t,;]+"?(\{(?:['"].*)?\})"?\s*$""")  # NetworkX's third column
 _WEIGHT_ATTRIBUTE = re.compile(r"""['"]weight['"]+: *(?:np\.\w+\()?([^,)}]+)""")

@@ -7,12 +7,19 @@ from io import BytesIO
 from pathlib import Path
 from typing import IO, Any
 
-from crawler.files import graph_formats as formats
-from crawler.files.attributed_graphs import attributed_links
 from crawler.files.edge_list import sif_links, table_links
+from crawler.files.formats import (
+    MATRIX_MARKET,
+    PAJEK,
+    SIF,
+    attributed_links,
+    pajek_links,
+    refuse_binary,
+    refuse_by_name,
+    text_format,
+)
 from crawler.files.links import FileOptions, Links, graph_from
 from crawler.files.matrices import matrix_market_links, npz_links
-from crawler.files.pajek import pajek_links
 from crawler.files.receipts import Receipt, announce
 from crawler.files.text import is_tar, lines_of, open_binary, opening_bytes
 from crawler.files.workbooks import is_workbook, workbook_tabs
@@ -44,7 +51,8 @@ def load_graph(
         )
         return graph_of(target, unweighted=unweighted, directed=directed)
     graph = read_graph(Path(target).expanduser(), options)
-    announce(graph.receipts)
+    for receipt in graph.receipts:
+        announce(receipt)
     return graph
 
 
@@ -62,22 +70,22 @@ def _links(receipt: Receipt, options: FileOptions) -> Links:
         return _workbook_links(receipt, options)
     by_name = not options.columns  # whoever names columns has a table, whatever it is called
     if by_name:
-        formats.refuse_by_name(path)
+        refuse_by_name(path)
     with open_binary(path) as stream:
-        formats.refuse_binary(path, opening_bytes(stream))
+        refuse_binary(path, opening_bytes(stream))
         content = _graph_member(stream, receipt) if is_tar(stream) else stream
         lines = lines_of(content, receipt, options.encoding)
-    form = formats.text_format(path, lines, by_name=by_name)
+    form = text_format(path, lines, by_name=by_name)
     if form is None:
         return table_links(lines, receipt, options)
     receipt.format = form.name
     _refuse_options(options, _OF_TABLES, f"a {form.name} file")
-    if form is formats.MATRIX_MARKET:
+    if form is MATRIX_MARKET:
         return matrix_market_links(lines, receipt, options)
     _refuse_options(options, ["bipartite"], f"a {form.name} file")
-    if form is formats.SIF:
+    if form is SIF:
         return sif_links(lines, receipt)
-    if form is formats.PAJEK:
+    if form is PAJEK:
         return pajek_links(lines, receipt, options)
     return attributed_links(form, "\n".join(lines), receipt, options)
 

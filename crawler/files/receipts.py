@@ -1,12 +1,12 @@
 """What was made of a user's file, so that a misreading can be seen."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from crawler.notices import notices
-from crawler.web.url_tokens import without_tokens
+from crawler.web.credentials import without_tokens
 
 _LONGEST_EXAMPLE = 60
 
@@ -87,7 +87,6 @@ def _column_words(column: Mapping[str, Any]) -> str:
     return f"{name} {use}{kind}" if use.startswith("not used") else f"{name} as {use}{kind}"
 
 
-def announce(receipts: Iterable[Mapping[str, Any]]) -> None:
-    for receipt in receipts:
-        for line in receipt_lines(receipt):
-            notices.warning(line)
+def announce(receipt: Mapping[str, Any]) -> None:
+    for line in receipt_lines(receipt):
+        notices.warning(line)

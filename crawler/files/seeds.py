@@ -1,5 +1,7 @@
 """Seed names from the opening of a dump, whatever its format, in constant memory."""
 
+import csv
+import html
 import re
 import tarfile
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -12,15 +14,99 @@ from typing import IO, Any
 
 import numpy as np
 
-from crawler.files import html_dumps, sql_dumps
+from crawler.files.dumps import (
+    MOST_PAGE_CHARACTERS,
+    OtherTableError,
+    XmlNames,
+    enterprise_title,
+    is_xml_sitemap,
+    listed_in,
+    saved_page_title,
+    title_batches,
+    unescape,
+)
 from crawler.files.receipts import Receipt, counted
-from crawler.files.sitemap_formats import is_xml_sitemap, listed_in
-from crawler.files.tables import is_noise
+from crawler.files.tables import SEPARATORS, is_noise
 from crawler.files.text import CHUNK, as_text, is_tar, line_batches, open_binary, truncated
-from crawler.files.title_lists import choose_reader
-from crawler.files.xml_dumps import XmlNames
-from crawler.web.url_tokens import without_tokens
+from crawler.web.credentials import without_tokens
 from storage.errors import InputError
+
+_HEADER = re.compile(r"(page[_ ]?)?(titles?|urls?|names?|pages?|articles?|nodes?|seeds?|loc)", re.I)
+_INDEX_LINE = re.compile(r"-?\d+:\d+:(.+)")
+_NAMESPACED = re.compile(r"(\d+)\t(.+)")
+_MOST_LINES_ABOVE = 5
+_ALL_TITLES = "list of namespaces and titles"
+
+LineReader = Callable[[str], str | None]
+
+
+def choose_reader(lines: list[str], receipt: Receipt) -> tuple[int, LineReader]:
+    """How many opening lines to skip, and how to read a name from each of the rest."""
+    receipt.format = "list of names"
+    content = [
+        (index, line.strip()) for index, line in enumerate(lines[:200]) if not is_noise(line)
+    ]
+    body = [line for _, line in content[min(len(content) // 2, _MOST_LINES_ABOVE) :]]
+    if body and all(_INDEX_LINE.fullmatch(line) for line in body):
+        receipt.format = "multistream index"
+        return 0, _index_title
+    if content and content[0][1] == "page_namespace\tpage_title":
+        receipt.format = _ALL_TITLES
+        return 0, _main_namespace_title
+    for index, line in content[:_MOST_LINES_ABOVE]:
+        for separator in "\t;,|":
+            cells = _cells(line, separator)
+            named = [column for column, cell in enumerate(cells) if _HEADER.fullmatch(cell)]
+            if named and len(cells) > 1:
+                receipt.format = f"table separated by {SEPARATORS[separator]}"
+                receipt.columns.clear()
+                receipt.column(cells[named[0]], "the seed", named[0] + 1)
+                return index + 1, _column_reader(separator, named[0])
+        # "Title" and "Name" are articles too, so only the first line can be a bare header.
+        if _HEADER.fullmatch(line.strip('"')) and (index == content[0][0] or line.islower()):
+            return index + 1, _plain_name
+    if body and all(_NAMESPACED.fullmatch(line) for line in body):
+        receipt.format = _ALL_TITLES
+        return 0, _main_namespace_title
+    return 0, _plain_name
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator), [])]
+    except csv.Error:
+        return []
+
+
+def _column_reader(separator: str, column: int) -> LineReader:
+    def read(line: str) -> str | None:
+        cells = [] if is_noise(line) else _cells(line, separator)
+        return cells[column] if column < len(cells) else None
+
+    return read
+
+
+def _index_title(line: str) -> str | None:
+    found = _INDEX_LINE.fullmatch(line.strip())
+    return html.unescape(found[1]) if found else None
+
+
+def _main_namespace_title(line: str) -> str | None:
+    found = _NAMESPACED.fullmatch(line.strip())
+    return found[2] if found and found[1] == "0" else None
+
+
+def _plain_name(line: str) -> str | None:
+    if line.isidentifier():  # most lines of a dump, and much quicker to see
+        return line
+    if is_noise(line):
+        return None
+    name = line.strip().partition("\t")[0].rstrip(";,").strip()
+    # Dumps write spaces as underscores and quote nothing; a spreadsheet does the opposite.
+    if len(name) > 2 and name[0] == name[-1] == '"' and "_" not in name:
+        return name[1:-1].replace('""', '"')
+    return name
+
 
 FEWEST_RECORDS = 2000
 RECORDS_PER_NAME = 4
@@ -158,7 +244,7 @@ def _shard_batches(
             names = filter(None, (b.name_in(record) for b in pages for record in b.records))
             while some := list(islice(names, size)):
                 yield _Batch(some)
-    except sql_dumps.OtherTableError:
+    except OtherTableError:
         receipt.skip("files of another kind", None, path.name)
 
 
@@ -192,8 +278,8 @@ def _text_batches(
     chunks, opening = chain([head], iter(partial(text.read, CHUNK), "")), head.lstrip()
     if opening.startswith("<") and _HTML.search(opening[:1000]):
         receipt.format = "saved HTML"
-        page = _joined(chunks, html_dumps.MOST_PAGE_CHARACTERS)
-        title = html_dumps.saved_page_title(page, path)
+        page = _joined(chunks, MOST_PAGE_CHARACTERS)
+        title = saved_page_title(page, path)
         yield _Batch([title] if title else [])
     elif is_xml_sitemap(opening) and opening.startswith("<"):
         receipt.format = "sitemap"
@@ -206,11 +292,11 @@ def _text_batches(
     elif opening.startswith(("{", '["', "[{")):
         receipt.format = "Enterprise HTML dump"
         for lines in line_batches(text, path, head):
-            yield _Batch([t for line in lines if (t := html_dumps.enterprise_title(line, path))])
+            yield _Batch([t for line in lines if (t := enterprise_title(line, path))])
     elif _SQL.search(head):
-        for titles in sql_dumps.title_batches(line_batches(text, path, head), path):
+        for titles in title_batches(line_batches(text, path, head), path):
             receipt.format = "SQL dump"
-            yield _Batch(titles, sql_dumps.unescape)
+            yield _Batch(titles, unescape)
     else:
         yield from _list_batches(line_batches(text, path, head), receipt)
 

@@ -1,5 +1,6 @@
 """A source only describes nodes. Limits, retries, the cache and resuming are not its concern."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +8,41 @@ from typing import Any
 import numpy as np
 
 from crawler.frames import Frame, Page
-from crawler.sources.archive import Archive
+from crawler.notices import notices
 from crawler.web.client import Http
-from storage.network import Population
+from storage.marks import FAILED
+from storage.network import HISTORY, Population, Property
 from storage.records import Key
+from storage.texts import History, Revision
+
+PAGES_PER_REQUEST = 50
+MOST_REQUESTS_TO_LIST = 4  # for one page's history; past that, each date costs one more
+
+CREATED = Property("created", phase=HISTORY)
+CREATED_YEAR = Property("created_year", phase=HISTORY, least=0, is_quantity=False)
+EDITS = Property("edits", phase=HISTORY, least=1)
+EDITORS = Property("editors", phase=HISTORY, least=1)
+OF_HISTORY = (CREATED, CREATED_YEAR, EDITS, EDITORS)
+
+
+class Archive(ABC):
+    names: dict[str, Any]  # the wiki's own words, for `Network.wiki_names`
+
+    @abstractmethod
+    async def texts(self, pages: Sequence[int], http: Http) -> list[Revision]:
+        """Today's, one for each of up to PAGES_PER_REQUEST pages."""
+
+    @abstractmethod
+    async def revisions(self, ids: Sequence[int], http: Http) -> list[Revision]:
+        """As `texts`, by the ids of revisions."""
+
+    @abstractmethod
+    async def history(self, page: int, http: Http) -> History: ...
+
+    @abstractmethod
+    async def revision_at(self, page: int, date: str, http: Http) -> tuple[int, int] | None:
+        """The id and size of the one that stood at a date which `history` did not list."""
+
 
 DEFAULT_HUB_LIMIT = 2_000
 MOST_NODE_NUMBER = 2**30  # a list holds each id in four bytes
@@ -121,3 +153,9 @@ class Source(Frame):
             "mutual": self.mutual,
             "directed": self.directed,
         }
+
+
+def left_out(key: Key, cause: str) -> Missing:
+    """For a node that always fails. The result names it."""
+    notices.warning(f"{key} is left out: it gave {cause}, while the rest of the host works.")
+    return Missing(FAILED)

@@ -10,18 +10,25 @@ from crawler.files.graphs import load_graph
 from crawler.sources.api.description import PRESETS, description_text, parse_description
 from crawler.sources.api.source import ApiSource
 from crawler.sources.base import Source
-from crawler.sources.local.source import GraphSource
+from crawler.sources.local import GraphSource
 from crawler.sources.mediawiki import discovery
 from crawler.sources.mediawiki.source import MediaWikiSource
-from crawler.sources.site.landing import landing_page
+from crawler.sources.site.base import MutualSite, Site
+from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.sitemaps import is_url
-from crawler.sources.site.source import site_for
 from crawler.sources.site.urls import normalise
-from crawler.web.blocks import BlockedError
+from crawler.sources.site.visitor import landing_page
 from crawler.web.client import Http
 from crawler.web.hosts import host_of, is_loopback
+from crawler.web.reply import BlockedError
 from storage.errors import InputError
 from storage.state import Settings
+
+
+def site_for(settings: Settings) -> type[Site]:
+    is_walk = settings.design == "walk" or settings.method == "paper"
+    return MutualSite if is_walk else ReachedSite
+
 
 KINDS = ("mediawiki", "site", "api", "edges")
 _SINGULAR_FLAGS = {"categories": "category", "namespaces": "namespace"}

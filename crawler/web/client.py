@@ -6,11 +6,10 @@ from typing import Any
 from urllib.parse import unquote, urlencode, urlsplit
 
 from crawler.notices import notices
-from crawler.web.blocks import REFUSALS, BlockedError, quoted
 from crawler.web.credentials import Credential
 from crawler.web.health import Check, CookieOwner, Request
 from crawler.web.hosts import origin_of
-from crawler.web.reply import MOST_REPLY_BYTES, Reply, WantsBody
+from crawler.web.reply import MOST_REPLY_BYTES, REFUSALS, BlockedError, Reply, WantsBody, quoted
 from crawler.web.retries import Retries, ask_witness
 from crawler.web.session import StandIn, Web
 from storage.errors import NetworkError

@@ -7,16 +7,18 @@ from dataclasses import replace
 import tenacity
 
 from crawler.notices import notices
-from crawler.web import headers as server_says
-from crawler.web.blocks import REFUSALS, BlockedError, challenger, quoted
-from crawler.web.health import Request
+from crawler.web.health import Request, quota_wait, retry_after
 from crawler.web.hosts import host_of, origin_of
 from crawler.web.reply import (
+    REFUSALS,
     AlwaysFailsError,
+    BlockedError,
     Reply,
     RequestFailedError,
     TransientError,
     UnreachableError,
+    challenger,
+    quoted,
 )
 from crawler.web.session import Web
 from storage.errors import NetworkError
@@ -173,5 +175,5 @@ def _only_sets_a_cookie(reply: Reply) -> bool:
 
 
 def _names_a_time(reply: Reply) -> bool:
-    waits = server_says.retry_after(reply.headers, 0), server_says.quota_wait(reply.headers, 0)
+    waits = retry_after(reply.headers, 0), quota_wait(reply.headers, 0)
     return waits != (None, None)

@@ -8,21 +8,63 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from crawler.notices import notices
-from crawler.web import headers as server_says
 from crawler.web import hosts
 from crawler.web.addresses import Destinations
-from crawler.web.budget import Budget
-from crawler.web.contact import usual_form
-from crawler.web.credentials import Credential
-from crawler.web.health import CookieOwner, Health, Request
-from crawler.web.hosts import Pace, host_of, is_loopback, limit_group, pace_for
-from crawler.web.limiter import Limiter
+from crawler.web.credentials import Credential, UrlTokens
+from crawler.web.health import CookieOwner, Health, Request, quota_wait, retry_after
+from crawler.web.hosts import Pace, host_of, is_loopback, limit_group, pace_for, usual_form
+from crawler.web.limiter import Limiter, SharedLimit
 from crawler.web.reply import Reply
-from crawler.web.shared_limit import SharedLimit
-from crawler.web.stored import StoredReplies
-from crawler.web.url_tokens import UrlTokens
 from storage.errors import InputError, NetworkError
-from storage.state import Politeness
+from storage.records import SavedReply
+from storage.state import Politeness, Traffic
+
+
+class NoMoreRequests(Exception):  # noqa: N818  (a signal, not a fault)
+    """The budget is spent, or the run is closing."""
+
+
+class Budget:
+    def __init__(self, traffic: Traffic, most: int | None = None) -> None:
+        self.traffic = traffic
+        self.closing = False
+        self.in_flight = 0
+        self.most = most or math.inf
+        # Requests set aside for work that goes on beside other work, by purpose. So which of the
+        # two the budget cuts off does not depend on timing.
+        self.reserved: dict[str, int] = {}
+
+    @property
+    def left(self) -> float:
+        return self.most - self.traffic.requests - self.in_flight - sum(self.reserved.values())
+
+    def require(self, requests: int = 1, purpose: str = "") -> None:
+        if self.closing or self.left + self.reserved.get(purpose, 0) < requests:
+            raise NoMoreRequests
+
+    def take(self, requests: int, purpose: str) -> None:
+        """As `require`, for requests that are made at once."""
+        self.require(requests, purpose)
+        if purpose in self.reserved:
+            self.reserved[purpose] = max(self.reserved[purpose] - requests, 0)
+
+    def count(self, purpose: str, requests: int = 1) -> None:
+        """Requests count once they end, so a kill in mid-request leaves the total as it was."""
+        self.traffic.requests += requests
+        self.traffic.spent_on[purpose] = self.traffic.spent_on.get(purpose, 0) + requests
+
+
+class StoredReplies(dict[str, SavedReply]):
+    def __init__(self, saved: Mapping[str, SavedReply]) -> None:
+        super().__init__(saved)
+        self._on_disk = dict(saved)
+
+    def take_changes(self) -> dict[str, SavedReply | None]:
+        """What the run file must add, or with None remove, to hold the same."""
+        before, self._on_disk = self._on_disk, dict(self)
+        requests = before.keys() | self.keys()
+        return {each: self.get(each) for each in requests if self.get(each) is not before.get(each)}
+
 
 if TYPE_CHECKING:
     from crawler.web.transport import Transport
@@ -175,10 +217,10 @@ class Web:
 
     def _obey(self, url: str, reply: Reply) -> None:
         now = time.time()
-        wait = server_says.quota_wait(reply.headers, now, self.budget.in_flight)
+        wait = quota_wait(reply.headers, now, self.budget.in_flight)
         if wait is not None and (self.trusts_quota or reply.status == 429):
             self.pause(url, wait + 0.1, "the quota is used up", quota=True)
-        wait = server_says.retry_after(reply.headers, now)
+        wait = retry_after(reply.headers, now)
         if wait is not None:
             self.pause(url, wait, "the server sent Retry-After")
         if reply.headers.get("x-wmf-ratelimit-class") == "anon":

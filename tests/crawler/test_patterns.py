@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import walkcensus
 from crawler import patterns
-from crawler.designs.layers.shapes import expression_for
+from crawler.designs.layers.kinds import expression_for
 from crawler.patterns import AddressPattern, UserPattern, glob_expression
 from storage.errors import InputError
 from tests.crawler.sources.test_sites import crawl

@@ -8,12 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crawler import isolation
-from crawler.wikitext.measures import MEASURES, measure
-from crawler.wikitext.names import Names
-from crawler.wikitext.words import count_words
+from crawler.wikitext import MEASURES, WikiNames, count_words, measure
 from storage.errors import OverLimitError
 
-RUSSIAN = Names.from_siteinfo(
+RUSSIAN = WikiNames.from_siteinfo(
     {
         "general": {"case": "first-letter"},
         "namespaces": {
@@ -68,7 +66,7 @@ def test_names_are_spelled_as_the_wiki_spells_them():
     assert found["category_names"] == ["Реки Азии"]
     assert RUSSIAN.is_redirect("#ПЕРЕНАПРАВЛЕНИЕ [[А]]")
     assert not RUSSIAN.is_redirect("#Первый [[А]]")
-    assert not Names().is_redirect("#ПЕРЕНАПРАВЛЕНИЕ [[А]]")
+    assert not WikiNames().is_redirect("#ПЕРЕНАПРАВЛЕНИЕ [[А]]")
 
 
 @pytest.mark.parametrize(
@@ -92,7 +90,7 @@ PIECES = "{{ }} [[ ]] | = == <ref> </ref> <b> </b> {| |} [ ] http://a.b &amp; {{
 @settings(max_examples=150)
 @given(st.lists(st.sampled_from([*PIECES.split(" "), " "]), max_size=25).map("".join))
 def test_the_pass_over_tokens_agrees_with_the_library_s_tree(text):
-    tree, found = mwparserfromhell.parse(text, skip_style_tags=True), measure(text, Names())
+    tree, found = mwparserfromhell.parse(text, skip_style_tags=True), measure(text, WikiNames())
     assert found["references"] == sum(tag.tag == "ref" for tag in tree.filter_tags())
     assert found["sections"] == len(tree.filter_headings())
     assert found["external_links"] == len(tree.filter_external_links())
@@ -103,7 +101,7 @@ def test_real_articles_agree_with_plain_patterns(shared):
     with bz2.open(dump, "rt", encoding="utf-8") as file:
         texts = re.findall(r"(?s)<text[^>]*>(.*?)</text>", file.read(600_000))
     for text in map(html.unescape, texts):
-        found, plain = measure(text, Names()), re.sub(r"(?s)<!--.*?-->", "", text)
+        found, plain = measure(text, WikiNames()), re.sub(r"(?s)<!--.*?-->", "", text)
         assert found["references"] == len(re.findall(r"<ref[\s>]", plain))
         assert found["sections"] == len(re.findall(r"(?m)^=.+= *$", plain))
     assert len(texts) > 20

@@ -4,9 +4,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from inference.data import arrays, closure
-from inference.data.nodes import NO_NODE, NodeBatch
-from inference.data.tally import Tally
+from inference import arrays, units
+from inference.tally import NO_NODE, NodeBatch, Tally
 
 
 def tally_of(graph, read, starts):
@@ -24,7 +23,7 @@ def tally_of(graph, read, starts):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_components_and_unreturned_links_are_those_of_networkx(seed, monkeypatch):
-    monkeypatch.setattr(closure, "_LINKS_AT_ONCE", 40)
+    monkeypatch.setattr(units, "_LINKS_AT_ONCE", 40)
     monkeypatch.setattr(arrays, "ITEMS_PER_PASS", 25)
     graph = nx.gnm_random_graph(120, 90, seed=seed).to_directed()
     graph.add_edges_from(nx.gnm_random_graph(120, 25, seed=seed + 99, directed=True).edges)
@@ -33,7 +32,7 @@ def test_components_and_unreturned_links_are_those_of_networkx(seed, monkeypatch
     tally = tally_of(graph, sorted(set(graph) - unread), starts)
     homes = [nx.node_connected_component(mutual.subgraph(set(graph) - unread), s) for s in starts]
     shut_in = [not any(unread & set(graph[node]) for node in home) for home in homes]
-    found = closure.find_closure(tally)
+    found = units.find_closure(tally)
     if all(shut_in):
         largest = max(homes, key=len)
         assert set(tally.nodes["ids"][found.complete]) == largest
@@ -41,7 +40,7 @@ def test_components_and_unreturned_links_are_those_of_networkx(seed, monkeypatch
     else:
         assert (found.complete, found.stranded.tolist()) == (None, shut_in)
     even = tally.nodes["ids"] % 2 == 0
-    assert closure.unreturned_counts(tally.nodes, even).tolist() == [
+    assert units.unreturned_counts(tally.nodes, even).tolist() == [
         sum(other % 2 == 0 for other in set(graph[node]) - set(mutual[node]) - unread)
         for node in tally.nodes["ids"]
     ]

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import walkcensus
-from inference.designs.walk.fit import fit
 from inference.intervals import rests_on_too_few
+from inference.walk.sample import fit
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.repeats import repeated_runs

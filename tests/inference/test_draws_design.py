@@ -7,11 +7,11 @@ import pytest
 
 import walkcensus
 from benchmarks.sweep.networks import wiki_with_index_pages
-from inference.designs.draws import members
+from inference import draws as links
 from tests.networks import wiki_with_islands
-from walkcensus.analysis.designs import draws
+from walkcensus.designs import draws
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 from walkcensus.lab.simulation.truth import component_of
-from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 @pytest.fixture(scope="module")
@@ -33,14 +33,14 @@ def test_intervals_hold_for_the_component_and_for_all_pages(islands):
 
 
 def test_taking_every_draw_to_be_inside_would_fail(islands, monkeypatch):
-    monkeypatch.setattr(draws, "two_phases", lambda *given: members.two_phases(*given[:2], None))
+    monkeypatch.setattr(draws, "two_phases", lambda *given: links.two_phases(*given[:2], None))
     assert study(islands, repeats=10)["size"]["coverage"] < 0.2
 
 
 @pytest.mark.parametrize("is_allowed_for", [True, False])
 def test_outsiders_too_rare_to_be_seen_are_allowed_for(monkeypatch, is_allowed_for):
     if not is_allowed_for:
-        monkeypatch.setattr(members.Members, "_unseen_outsider", lambda *_: (0, 0))
+        monkeypatch.setattr(links.Members, "_unseen_outsider", lambda *_: (0, 0))
     found = study(wiki_with_islands(12_000, outside=0.006), repeats=30)
     assert (found["size"]["coverage"] >= 0.9) == is_allowed_for
 
@@ -56,7 +56,7 @@ def test_a_trait_of_the_outsiders_is_not_credited_to_the_component(islands, monk
     wiki = replace(islands, properties=islands.properties | {"disambiguation": trait})
     results, truth = runs(wiki, 10, 80), trait[~is_outside].mean()
     assert sum(each["disambiguation_fraction"].holds(truth) for each in results) >= 9
-    monkeypatch.setattr(members.Members, "error", lambda self, of: self.parent.error(of))
+    monkeypatch.setattr(links.Members, "error", lambda self, of: self.parent.error(of))
     again = map(walkcensus.estimate, results)
     assert sum(each["disambiguation_fraction"].holds(truth) for each in again) <= 6
 

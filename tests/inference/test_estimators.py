@@ -9,17 +9,16 @@ from scipy import sparse, stats
 
 import walkcensus
 from crawler.graph import from_edges
-from inference.designs.paper.posterior import RatePosterior, SizePosterior
-from inference.designs.walk import mixing
-from inference.designs.walk.means import jackknife_variance
 from inference.distributions import fit_power_law
 from inference.intervals import critical_value
 from inference.sample import Census
+from inference.walk import mixing
+from inference.walk.paper import RatePosterior, SizePosterior
+from inference.walk.sample import jackknife_variance
 from storage.state import Limits, Settings
 from tests.support import SHARED, codes
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.network import GraphInArrays
-from walkcensus.lab.simulation.repeats import repeated_runs
+from walkcensus.lab.simulation.repeats import GraphInArrays, repeated_runs
 from walkcensus.lab.simulation.truth import component_of, neighbour_columns
 from walkcensus.result import analyse
 

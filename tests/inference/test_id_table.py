@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from inference.data.id_table import IdTable
+from inference.arrays import IdTable
 
 IDS = st.integers(0, 40) | st.integers(0, 2**22) | st.integers(0, 2**32 - 2)
 

@@ -10,12 +10,11 @@ from scipy import stats
 
 from inference import intervals
 from inference.contrasts import difference, ratio, with_pooled_freedom
-from inference.data.units import Units
-from inference.designs.draws.drawn import DrawnSample
 from inference.distributions import quantile
-from inference.intervals import Estimate, interval, rests_on_too_few
+from inference.draws import DrawnSample
+from inference.intervals import Error, Estimate, Fit, Variance, interval, rests_on_too_few
 from inference.sample import Census
-from inference.variance import Error, Fit, Variance
+from inference.units import Units
 
 
 def drawn(count, weight=1000.0):

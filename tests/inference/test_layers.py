@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from inference.designs.layers import unseen
-from storage.layers import PROMOTED
+from inference.layers import unseen
+from storage.marks import PROMOTED
 from storage.network import Network
 from tests.layers_replay import Replay, site_with_a_sitemap
 

@@ -3,11 +3,10 @@
 import numpy as np
 import pytest
 
-from inference.data.nodes import Nodes
-from inference.designs.layers import indexes
-from storage.layers import READS, STEM
+from inference.layers import unseen
+from inference.tally import Nodes
+from storage.marks import CONTENT, READS, STEM
 from storage.network import Network
-from storage.site_marks import CONTENT
 from tests.layers_replay import Replay
 
 SITE = Network("http://a.test/", kind="site")
@@ -74,5 +73,5 @@ def test_limits_allow_for_a_few_unread_indexes(are_dead, monkeypatch):
         return max(sum(not each[name].holds(truth[name]) for each in results) for name in truth)
 
     assert misses() <= 1
-    monkeypatch.setattr(indexes, "LARGEST_INDEX", 0)
+    monkeypatch.setattr(unseen, "LARGEST_INDEX", 0)
     assert misses() >= 3

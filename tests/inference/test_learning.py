@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from inference.learning.guessing import guess
-from inference.learning.likeness import Likeness
+from inference.learning import Likeness, guess
 
 pytest.importorskip("sklearn")
 PAGES, LABELS = 300, 90

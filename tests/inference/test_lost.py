@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from inference.lost import Lost
-from inference.variance import Fit
+from inference.allowances import Lost
+from inference.intervals import Fit
 
 
 def mean(values, inside):

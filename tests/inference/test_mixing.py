@@ -6,7 +6,7 @@ from arviz_stats.base import array_stats as arviz
 from scipy import signal
 
 import walkcensus
-from inference.designs.walk.mixing import convergence
+from inference.walk.mixing import convergence
 
 WALKERS, ROUNDS = 16, 400
 

@@ -13,7 +13,7 @@ from pathlib import Path
 import typer
 
 import walkcensus
-from walkcensus.cli.main import app
+from walkcensus.cli import app
 from walkcensus.options.declaring import declared
 from walkcensus.options.lab import STUDY
 

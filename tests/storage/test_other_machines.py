@@ -9,8 +9,9 @@ import networkx as nx
 import pytest
 
 import walkcensus
-from storage import folders, reading
-from walkcensus.cli.crawling import shell_word
+from storage import reading
+from storage import reading as side_files
+from walkcensus.cli import shell_word
 
 
 def test_a_killed_run_opens_where_no_index_can_be_made(db, tmp_path):
@@ -42,10 +43,10 @@ def test_a_path_becomes_a_uri_without_a_host(path, uri):
 
 @pytest.mark.parametrize("kind", ["nfs4", "ext4"])
 def test_a_network_folder_gets_a_warning(db, monkeypatch, caplog, kind):
-    monkeypatch.setattr(folders, "_mounts", lambda: [("/", "cifs"), (str(db.parent), kind)])
+    monkeypatch.setattr(side_files, "_mounts", lambda: [("/", "cifs"), (str(db.parent), kind)])
     walkcensus.census(nx.cycle_graph(9), db=db)
     assert ("network folder (nfs4)" in caplog.text) == (kind == "nfs4")
-    assert folders.network_kind(PureWindowsPath(r"\\server\share\a.db"))
+    assert side_files.network_kind(PureWindowsPath(r"\\server\share\a.db"))
 
 
 @pytest.mark.parametrize(
@@ -64,7 +65,7 @@ def test_the_resume_command_is_quoted_for_its_shell(path, platform, word):
 def test_a_spawned_study_without_a_guard_explains_itself(tmp_path, guard):
     (tmp_path / "script.py").write_text(
         "import multiprocessing, operator\n"
-        "from walkcensus.lab.simulation.executors import map_with_shared\n"
+        "from walkcensus.lab.simulation.study import map_with_shared\n"
         "multiprocessing.set_start_method('spawn', force=True)\n"
         f"if {guard}: print(*map_with_shared(operator.add, 1, [1, 2], 2, None))"
     )

@@ -10,7 +10,7 @@ import walkcensus
 from storage import schema
 from storage.texts import HUGE, MOST_BYTES, UNREAD, Revision, Texts
 from tests.support import ROOT, query
-from walkcensus.analysis.pooling import load_runs
+from walkcensus.run import load_runs
 
 
 class Ring(walkcensus.Source):

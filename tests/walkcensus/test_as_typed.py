@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from walkcensus import InputError
-from walkcensus.analysis.expressions import evaluate
+from walkcensus.dataset.expressions import evaluate
 from walkcensus.options.amounts import duration
 
 

@@ -5,7 +5,7 @@ from typer.testing import CliRunner
 
 import walkcensus
 from tests.support import page, scripted
-from walkcensus.cli.main import app
+from walkcensus.cli import app
 
 
 def test_a_wiki_is_described_in_thirty_requests_and_nothing_is_kept(server, tmp_path, monkeypatch):

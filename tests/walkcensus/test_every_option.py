@@ -12,7 +12,7 @@ import pytest
 import typer.main
 
 import walkcensus
-from walkcensus.cli.main import app
+from walkcensus.cli import app
 from walkcensus.reporting import page
 
 COMMANDS = typer.main.get_command(app).commands

@@ -16,7 +16,7 @@ import typer
 import walkcensus
 from docs import references
 from tests.support import COMMAND, ROOT, cli, cli_json, launch
-from walkcensus.cli.main import app
+from walkcensus.cli import app
 
 DOCS = {path.name: path.read_text() for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
 

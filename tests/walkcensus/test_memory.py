@@ -7,7 +7,7 @@ import pytest
 
 import walkcensus
 from benchmarks.sparse_network import Circulant
-from crawler.fetching import pages
+from crawler.fetching import cache
 from walkcensus import job as jobs
 from walkcensus.options.given import Given
 
@@ -39,7 +39,7 @@ def test_inference_shares_the_crawlers_lists_also_after_a_resume(db):
 def test_moving_pages_into_columns_changes_nothing(sparse_graph, monkeypatch):
     options = {"steps": 320, "neighbours": 2, **OPTIONS}  # --neighbours rewrites pages
     whole = walkcensus.census(sparse_graph, **options)
-    monkeypatch.setattr(pages, "MANY_LINKS", 0)
-    for module in (pages, jobs):
+    monkeypatch.setattr(cache, "MANY_LINKS", 0)
+    for module in (cache, jobs):
         monkeypatch.setattr(module, "PAGES_PER_TABLE", 37)
     assert walkcensus.census(sparse_graph, **options).to_dict() == whole.to_dict()

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 
-from inference.data.units import Units
+from inference.units import Units
 from walkcensus.dataset.dataset import Dataset, Sampling
 from walkcensus.dataset.history import add_history
 from walkcensus.dataset.text import add_text
-from walkcensus.questions.question import Query
+from walkcensus.questions import Query
 
 
 def with_columns(

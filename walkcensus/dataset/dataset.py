@@ -14,22 +14,21 @@ from urllib.parse import quote
 
 import numpy as np
 
-from inference.data.arrays import Array, is_missing
-from inference.data.units import LINKS, VISITS, Phases, Units
-from inference.intervals import Estimate, rests_on_too_few
-from inference.lost import Lost, allowing, matters
+from inference.allowances import Lost, allowing, matters
+from inference.arrays import Array, is_missing
+from inference.intervals import Estimate, Fit, Range, Sides, rests_on_too_few
 from inference.sample import Sample
-from inference.variance import Fit, Range, Sides
-from inference.views import padded
+from inference.subsample import padded
+from inference.units import LINKS, VISITS, Phases, Units
 from storage.errors import InputError
 from storage.network import Network, Property
-from walkcensus.analysis import expressions
-from walkcensus.analysis.caution import MORE, Caution
-from walkcensus.analysis.run import RESERVED, Run, column_of
-from walkcensus.questions.networks import ApiProfile, GraphProfile, Profile
-from walkcensus.questions.question import Question
-from walkcensus.questions.sites import SiteProfile
-from walkcensus.questions.wiki import WikiProfile
+from walkcensus.cautions import MORE, Caution
+from walkcensus.dataset import expressions
+from walkcensus.networks.profile import ApiProfile, GraphProfile, Profile
+from walkcensus.networks.site import SiteProfile
+from walkcensus.networks.wiki import WikiProfile
+from walkcensus.questions import Question
+from walkcensus.run import RESERVED, Run, column_of
 from walkcensus.wording import counting, number
 
 EXPORT_COLUMNS = ("step", "walker", "weight", "link_weight", "hub_credit", "refused", "selected")

@@ -8,29 +8,39 @@ from typing import Any
 
 import numpy as np
 
-from inference.data.arrays import Array, is_missing
-from inference.designs.walk.hubs import uncut_degrees
+from inference.allowances import Lost
+from inference.arrays import Array, is_missing
 from inference.distributions import Bin, choose_bins
-from inference.intervals import Estimate
-from inference.lost import Lost
+from inference.intervals import FLAG, Error, Estimate, Fit, Range, Sides
 from inference.sample import Sample, is_flag
-from inference.variance import FLAG, Error, Fit, Range, Sides
+from inference.walk.sample import uncut_degrees
 from storage.errors import InputError
 from storage.network import TEXT
-from walkcensus.analysis.caution import Verdict
-from walkcensus.analysis.expressions import ranges
+from walkcensus.cautions import Verdict
 from walkcensus.dataset.dataset import NO_OTHERS, UNREAD, Basis, Dataset
+from walkcensus.dataset.expressions import ranges
 from walkcensus.findings import Share
-from walkcensus.questions import question as standard
-from walkcensus.questions.question import (
+from walkcensus.questions import (
+    DEGREE,
+    EDGES,
+    EPIDEMIC_THRESHOLD,
     FRACTION,
     MEAN,
+    MEAN_DEGREE,
+    MEAN_DEGREE_OF_A_PART,
     MEAN_OF_A_CONDITION,
+    MEAN_SQUARE_DEGREE,
+    MEMBERSHIP,
+    SHARE,
+    SIZE,
+    SIZE_OF_A_PART,
     Derived,
     Query,
     Question,
     Statistic,
     Values,
+    degree_exponent,
+    epidemic_threshold,
 )
 
 CUT_HUBS = "hubs cut short"
@@ -141,9 +151,9 @@ class Estimator:
     @cached_property
     def of_the_whole(self) -> list[Question]:
         """The standard questions, and then the user's."""
-        dataset, questions = self.dataset, [standard.SIZE]
+        dataset, questions = self.dataset, [SIZE]
         if dataset.has_links:
-            questions.append(standard.MEAN_DEGREE)
+            questions.append(MEAN_DEGREE)
         if not self.query.date:  # a fact that was asked for keeps its key, even if it is unknown
             facts = (name for name, is_flag in self._network.facts.items() if is_flag)
             questions += [Question(FRACTION, dataset.property_of(name)) for name in facts]
@@ -152,8 +162,8 @@ class Estimator:
 
     @cached_property
     def of_a_part(self) -> list[Question]:
-        of_links = [standard.MEAN_DEGREE_OF_A_PART] if self.dataset.has_links else []
-        sizes = [standard.SIZE_OF_A_PART, standard.SHARE]
+        of_links = [MEAN_DEGREE_OF_A_PART] if self.dataset.has_links else []
+        sizes = [SIZE_OF_A_PART, SHARE]
         return _distinct([*sizes, *of_links, *self.of_properties.values(), *self.asked])
 
     @cached_property
@@ -265,7 +275,7 @@ class Estimator:
     def variable_of(self, question: Question, subset: Subset | None) -> Variable:
         """What a question's statistic is taken of."""
         subject, dataset = question.subject, self.dataset
-        if subset and subject == standard.MEMBERSHIP:
+        if subset and subject == MEMBERSHIP:
             member = self.of(subset.inside, subset.names)
             return replace(member, rests_on=subset.inside == 1, is_fixed=subset.is_empty)
         if isinstance(subject, Derived):
@@ -310,19 +320,19 @@ class Estimator:
         if self._network.mutual:
             questions += profile.questions_of_mutual_links()
         elif self.dataset.has_links:
-            questions.append(standard.EDGES)
+            questions.append(EDGES)
         if self.query.extended:
             questions += [
-                standard.MEAN_SQUARE_DEGREE,
-                standard.epidemic_threshold(self.query.packets),
-                standard.degree_exponent(self.largest_whole_degree),
+                MEAN_SQUARE_DEGREE,
+                epidemic_threshold(self.query.packets),
+                degree_exponent(self.largest_whole_degree),
             ]
         return questions
 
     def _named_apart(self, question: Question) -> Question:
         """The question, under `own_…` if the user's name for it gives a standard figure's key."""
         name, dataset = question.subject.name, self.dataset
-        taken = {standard.MEAN_DEGREE.key, *(each.key for each in self._standard)}
+        taken = {MEAN_DEGREE.key, *(each.key for each in self._standard)}
         if question.key in taken and (name in dataset.own or name in self.query.of_text):
             return replace(question, own_key=f"own_{question.key}")
         return question
@@ -364,7 +374,7 @@ class Estimator:
         return self._hubs_were_cut and not self._units.phases_of("degree")
 
     def _is_degree(self, text: str) -> bool:
-        return self.dataset.property_of(text) == standard.DEGREE
+        return self.dataset.property_of(text) == DEGREE
 
     def _is_fixed(self, name: str, where: str, inside: Array) -> bool:
         """Whether no page would meet the condition with another value than all of them have."""
@@ -377,9 +387,9 @@ class Estimator:
 
 def without_the_hubs(question: Question, found: Estimate) -> Estimate:
     """The estimate of a sample that lacks the largest degrees, which decide two of the figures."""
-    if question == standard.MEAN_SQUARE_DEGREE:
+    if question == MEAN_SQUARE_DEGREE:
         return replace(found, high=None)
-    return replace(found, low=0.0) if question == standard.EPIDEMIC_THRESHOLD else found
+    return replace(found, low=0.0) if question == EPIDEMIC_THRESHOLD else found
 
 
 def bins_for(variables: Sequence[Variable], **binning: Any) -> list[Bin]:

@@ -6,19 +6,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from crawler.sources.archive import CREATED, CREATED_YEAR, EDITORS, EDITS, OF_HISTORY
-from inference.data.arrays import Array
-from inference.data.units import Units
+from crawler.sources.base import CREATED, CREATED_YEAR, EDITORS, EDITS, OF_HISTORY
+from inference.arrays import Array
 from inference.sample import Sample
-from inference.subsample import Subsample
-from inference.views import Domain, Padded
+from inference.subsample import Domain, Padded, Subsample
+from inference.units import Units
 from storage.errors import InputError
 from storage.network import HISTORY, Property
-from walkcensus.analysis.caution import MORE, Caution
-from walkcensus.analysis.run import Run, column_of
+from walkcensus.cautions import MORE, Caution
 from walkcensus.dataset.dataset import Dataset, FurtherPhase, Sampling, profile_of
 from walkcensus.options.dates import NOW, YEARLY
-from walkcensus.questions.question import Query
+from walkcensus.questions import Query
+from walkcensus.run import Run, column_of
 
 WHOSE = "whose history was read"
 

@@ -13,22 +13,20 @@ import numpy as np
 from crawler.isolation import isolated
 from crawler.patterns import SlowPatternError
 from crawler.sources.site.selecting import Selection, selected
-from inference.data.arrays import Array
+from inference.arrays import Array
 from inference.intervals import Estimate
 from inference.sample import Sample
-from inference.subsample import Subsample
-from inference.views import Domain
+from inference.subsample import Domain, Subsample
 from storage.errors import InputError, OverLimitError
 from storage.network import HISTORY, TEXT, Property, Unit
 from storage.texts import TOO_SLOW, UNREAD
-from walkcensus.analysis.caution import MORE, Caution
-from walkcensus.analysis.contents import Contents, Text
-from walkcensus.analysis.run import Run, column_of
+from walkcensus.cautions import MORE, Caution
 from walkcensus.dataset.dataset import Dataset, FurtherPhase, PageTexts, profile_of
 from walkcensus.dataset.estimator import Estimator, Subset
 from walkcensus.findings import Estimates, Example, TextFindings
-from walkcensus.options.text import COUNT, LISTS, match_pattern
-from walkcensus.questions.question import Query
+from walkcensus.options.questions import COUNT, LISTS, match_pattern
+from walkcensus.questions import Query
+from walkcensus.run import Contents, Run, Text, column_of
 
 EXAMPLES = 5  # on each side of a flag
 _AROUND = 40  # characters, in an example

@@ -12,10 +12,8 @@ from walkcensus.lab.models.wiki import WikiGraph, as_wiki
 from walkcensus.lab.simulation.truth import true_values
 from walkcensus.offline import estimate
 from walkcensus.options import amounts
-from walkcensus.questions.question import Query
-from walkcensus.reporting.choosing import quantity_of
-from walkcensus.reporting.tables import Doubts
-from walkcensus.reporting.text import warning_lines
+from walkcensus.questions import Query
+from walkcensus.reporting.tables import Doubts, quantity_of, warning_lines
 from walkcensus.result import Result
 from walkcensus.wording import percent, table, wrapped
 

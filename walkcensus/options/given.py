@@ -9,15 +9,13 @@ from typing import Any
 
 from crawler.sources.registry import settled_target
 from crawler.sources.site.sitemaps import is_url
+from crawler.web.credentials import UrlToken, UrlTokens, refuse_password, tokens_in, without_tokens
 from crawler.web.hosts import origin_of
-from crawler.web.url_tokens import UrlToken, UrlTokens, refuse_password, tokens_in, without_tokens
 from storage.errors import InputError
 from storage.state import Limits, Politeness, RunState, Settings
-from walkcensus.options.applying import OF_A_CRAWL, refuse_unused
-from walkcensus.options.content import Keeping, Reading, wanted_content
-from walkcensus.options.crawling import CrawlOptions
-from walkcensus.options.declaring import declared, flag_of, parsed
-from walkcensus.options.text import TextProperties, TextQuestions
+from walkcensus.options.crawling import CrawlOptions, Keeping, Reading, wanted_content
+from walkcensus.options.declaring import OF_A_CRAWL, declared, flag_of, parsed, refuse_unused
+from walkcensus.options.questions import TextProperties, TextQuestions
 
 DEFAULT_REQUESTS = 10_000
 _SETTINGS, _LIMITS, _POLITENESS = (

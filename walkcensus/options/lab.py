@@ -1,5 +1,6 @@
-"""The options of a study and of the epidemic."""
+"""The options of a study, of the epidemic and of the mock server."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Annotated, TypedDict
 
@@ -9,6 +10,7 @@ from walkcensus.options.crawling import CrawlOptions
 from walkcensus.options.declaring import (
     Names,
     Option,
+    as_dict,
     as_list,
     counting,
     declared,
@@ -89,3 +91,34 @@ class EpidemicOptions(Model, total=False):
     ]
     method: Annotated[str | None, _epidemic("NAME", "census (default) or paper.", one_of(*METHODS))]
     seed: Annotated[Amount | None, _epidemic("N", "The random seed. Default: 0.", counting(0))]
+
+
+_wait = partial(amounts.duration, zero=True)
+
+_server = partial(Option, "The server")
+
+
+class ServeOptions(Model, Files, total=False):
+    port: Annotated[Amount | None, _server("N", "Default: any free one.", counting(0, 65535))]
+    latency: Annotated[
+        Amount | None, _server("TIME", "Delay before each reply, such as 200ms.", _wait)
+    ]
+    faults: Annotated[
+        Mapping[str, Amount] | None,
+        _server(
+            "KIND=SHARE…",
+            "429, 5xx, maxlag, cut, html, hang, drip, endless, change, vanish, 401, 403, 406,"
+            " cloudflare, anubis, bom, cookie, deflate, quota, bad-gzip, brotli, elsewhere or"
+            " remote.",
+            as_dict,
+            "fault",
+        ),
+    ]
+    always: Annotated[
+        Mapping[str, str] | None,
+        _server("KIND=REGEX…", "A fault for every request whose path and query match.", as_dict),
+    ]
+    retry_after: Annotated[
+        Amount | None, _server("TIME", "What 429 and maxlag ask for. Default: 1s.", _wait)
+    ]
+    seed: Annotated[Amount | None, _server("N", "The random seed of the faults.", counting(0))]

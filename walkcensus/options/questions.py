@@ -1,23 +1,224 @@
-"""What may be asked of a stored sample."""
+"""What may be asked of a stored sample: of its properties, its text and its labels."""
 
+import keyword
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Annotated, Any, TypedDict
+from pathlib import Path
+from typing import Annotated, Any, Protocol, TypedDict
 
+from crawler.files.workbooks import FrameText, TableSource
+from crawler.patterns import UserPattern
+from crawler.sources.site.selecting import Selection
+from storage.errors import InputError
 from walkcensus.options import amounts
 from walkcensus.options.amounts import Amount
 from walkcensus.options.dates import Dates, parse_dates
 from walkcensus.options.declaring import (
+    FilePath,
     Names,
     Option,
     as_dict,
     as_list,
+    by_name,
     counting,
     one_of,
 )
-from walkcensus.options.labels import LabelOptions, SheetOptions, SideOptions
 from walkcensus.options.sampling import METHODS, POPULATIONS
-from walkcensus.options.text import TextProperties, TextQuestions
+
+COUNT = "count:"
+LISTS = {"templates": "template_names", "categories": "category_names"}
+_TAKEN = frozenset(
+    ("key", "title", "degree", "bytes", "redirect", "text", "step", "walker", "weight", "selected")
+)
+Named = Mapping[str, str] | Names
+
+
+def match_pattern(written: str) -> UserPattern:
+    return UserPattern(written.removeprefix(COUNT), "--match", written)
+
+
+def _check_pattern(pattern: str) -> None:
+    found = match_pattern(pattern)
+    # A test for absence, such as \A(?!.*x), fits an empty text but not at every place in another.
+    if found.search("") and (anywhere := found.search("\0\0", 1)) and anywhere.span() == (1, 1):
+        raise InputError(
+            f"--match: {pattern!r} fits between any two letters, so every page would have it."
+            " Write + for *, or \\| for a bar."
+        )
+
+
+def _check_glob(glob: str) -> None:
+    if glob.startswith(COUNT) or set(glob) & set("{}<>"):
+        raise InputError(
+            f"--template takes a template's name, such as infobox=Infobox*, not {glob!r}. To count"
+            " calls or to look inside them, use --match."
+        )
+
+
+def _named(check: Callable[[str], object], example: str) -> Callable[[Any, str], dict[str, str]]:
+    def parse(value: Any, option: str) -> dict[str, str]:
+        split = (each.partition("=")[::2] for each in as_list(value))
+        found: dict[str, str] = {}
+        for written, given in value.items() if isinstance(value, Mapping) else split:
+            name = unicodedata.normalize("NFC", str(written).strip())
+            if not (given and isinstance(given, str)):
+                raise InputError(f"--{option} takes a name, = and text, such as {example}.")
+            if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
+                raise InputError(
+                    f"--{option}: {name!r} cannot be a property's name. Use letters, digits and"
+                    f" underscores, as in {example}."
+                )
+            if name in _TAKEN or found.setdefault(name, given) != given:
+                raise InputError(f"There is a property {name!r} already. Give yours another name.")
+            check(given)
+        return found
+
+    return parse
+
+
+def _lists(value: object, option: str) -> list[str]:
+    return [amounts.choice(each, option, allowed=tuple(LISTS)) for each in as_list(value)]
+
+
+_text = partial(Option, "Questions about the text")
+
+
+class TextProperties(TypedDict, total=False):
+    match: Annotated[
+        Named,
+        _text(
+            "NAME=REGEX…",
+            "Whether the text has a pattern, or with NAME=count:REGEX how often.",
+            _named(_check_pattern, "dated='[0-9]{4}'"),
+        ),
+    ]
+    template: Annotated[
+        Named,
+        _text(
+            "NAME=GLOB…",
+            "Whether an article calls such a template, as in infobox=Infobox*.",
+            _named(_check_glob, "infobox='Infobox*'"),
+        ),
+    ]
+    select: Annotated[
+        Named,
+        _text(
+            "NAME=CSS…",
+            "A property of a site's pages, such as tables=count:table.",
+            _named(Selection, "tables=count:table"),
+        ),
+    ]
+
+
+class TextQuestions(TextProperties, total=False):
+    commonest: Annotated[
+        Names, _text("WHAT…", "templates or categories: list them with their shares.", _lists)
+    ]
+    examples: Annotated[
+        Names, _text("FLAG…", "Show a few random pages on either side of a flag.", as_list)
+    ]
+
+
+class DataFrame(Protocol):
+    def to_csv(self, *args: Any, **kwargs: Any) -> Any: ...
+
+
+Tables = FilePath | DataFrame | Sequence[FilePath | DataFrame] | None
+_YES_OR_NO = ("yes", "no")
+
+
+def tables(value: Any, option: str) -> list[TableSource]:
+    given = list(value) if isinstance(value, list | tuple | set) else [value]
+    return [
+        _table(each, f"{option}[{at}]" if len(given) > 1 else option)
+        for at, each in enumerate(given)
+    ]
+
+
+def _table(value: Any, name: str) -> TableSource:
+    if isinstance(value, FrameText):
+        return value
+    if hasattr(value, "reset_index"):
+        return FrameText.of(value, name)
+    try:
+        return Path(value).expanduser()
+    except TypeError:
+        raise InputError(
+            f"{name} is a {type(value).__name__}. Give a file's name or a pandas DataFrame."
+        ) from None
+
+
+def _predictions(value: Any, option: str) -> dict[str, str]:
+    if isinstance(value, Mapping):
+        return {str(trait): str(column) for trait, column in value.items()}
+    pairs = [each.partition("=") for each in as_list(value)]
+    if not all(trait.strip() and column.strip() for trait, _, column in pairs):
+        raise InputError(f"--{option} takes TRAIT=COLUMN, such as woman=guess. Name both.")
+    return by_name(((trait.strip(), column.strip()) for trait, _, column in pairs), option)
+
+
+def _choices(value: Any, option: str) -> dict[str, list[str]]:
+    """
+    >>> _choices(["stale", "topic=art, sport", "year="], "")
+    {'stale': ['yes', 'no'], 'topic': ['art', 'sport'], 'year': []}
+    """
+    if not isinstance(value, Mapping):
+        pairs = (each.partition("=") for each in as_list(value))
+        value = by_name(((name, a if equals else None) for name, equals, a in pairs), option)
+    found = {}
+    for name, listed in value.items():
+        choices = listed.split(",") if isinstance(listed, str) else listed
+        stripped = (str(each).strip() for each in (_YES_OR_NO if listed is None else choices))
+        found[str(name).strip()] = list(dict.fromkeys(filter(None, stripped)))
+    return found
+
+
+_label = partial(Option, "Labels")
+_ENCODING = "The encoding of that file, where it is not UTF-8 or marked."
+
+
+class LabelOptions(TypedDict, total=False):
+    labels: Annotated[
+        Tables,
+        _label("FILE…", "A sheet from `sample`, or a table with a title or key column.", tables),
+    ]
+    encoding: Annotated[str | None, _label("NAME", _ENCODING)]
+    learn: Annotated[
+        Names,
+        _label("TRAIT…", "Guess it for every page from its labels, which correct that.", as_list),
+    ]
+    predicted: Annotated[
+        Mapping[str, str] | Names,
+        _label("TRAIT=COLUMN…", "Your own model's guess at it, for every page.", _predictions),
+    ]
+
+
+_draw = partial(Option, "The sheet")
+
+
+class SheetOptions(TypedDict, total=False):
+    traits: Annotated[
+        Mapping[str, Sequence[object] | None] | Names,
+        _draw(
+            "NAME[=A,B]…",
+            "A column to fill in: yes or no, one of A and B, or with NAME= anything.",
+            _choices,
+            "trait",
+        ),
+    ]
+    labels: Annotated[
+        Tables, _draw("FILE…", "An earlier sheet to extend, or labels that --where needs.", tables)
+    ]
+    encoding: Annotated[str | None, _draw("NAME", _ENCODING)]
+
+
+_side = partial(Option, "Labels of one run only")
+
+
+class SideOptions(TypedDict, total=False):
+    labels_a: Annotated[Tables, _side("FILE…", "Labels for the first run.", tables)]
+    labels_b: Annotated[Tables, _side("FILE…", "Labels for the second run.", tables)]
 
 
 def _burn_in(value: Amount, option: str) -> float:
@@ -65,7 +266,7 @@ class Dating(TypedDict, total=False):
     ]
 
 
-class Estimating(LabelOptions, TextProperties, Dating, total=False):
+class EstimateOptions(LabelOptions, TextProperties, Dating, total=False):
     method: Annotated[
         str | None, _how("NAME", "census or paper. Default: that of the run.", one_of(*METHODS))
     ]
@@ -100,7 +301,7 @@ class Estimating(LabelOptions, TextProperties, Dating, total=False):
 _ask = partial(Option, "More questions (a property's name, or an expression)")
 
 
-class QuestionOptions(Estimating, TextQuestions, total=False):
+class QuestionOptions(EstimateOptions, TextQuestions, total=False):
     mean: Annotated[Names, _ask("EXPR…", "Its mean.", as_list)]
     total: Annotated[Names, _ask("EXPR…", "Its total over the network.", as_list)]
     distribution: Annotated[Names, _ask("EXPR…", "Its distribution.", as_list)]
@@ -134,10 +335,7 @@ class QuestionOptions(Estimating, TextQuestions, total=False):
     ]
 
 
-_draw = partial(Option, "The sheet")
-
-
-class Drawing(SheetOptions, TextProperties, Dating, total=False):
+class SampleOptions(SheetOptions, TextProperties, Dating, total=False):
     precision: Annotated[
         Amount | None,
         _draw("SHARE", "Enough pages to know a share within this many points.", amounts.share),

@@ -45,7 +45,7 @@ class Stopping(TypedDict, total=False):
 _sample = partial(Option, "The sample")
 
 
-class Sampling(TypedDict, total=False):
+class SamplingOptions(TypedDict, total=False):
     source: Annotated[
         str | None, _sample("KIND", "mediawiki, site, api or edges. Default: guessed from TARGET.")
     ]

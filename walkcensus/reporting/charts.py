@@ -2,27 +2,93 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 from matplotlib.ticker import EngFormatter, FuncFormatter, NullFormatter
 from rich.cells import cell_len, set_cell_size
 
 from crawler.notices import notices
-from inference.data.arrays import Array
-from inference.designs.paper.returns import ReturnTimes
+from inference.arrays import Array
 from inference.intervals import Estimate
+from inference.walk.paper import ReturnTimes
 from walkcensus.findings import Share
-from walkcensus.reporting import fonts
 from walkcensus.reporting.output import cannot_write, replacing
 from walkcensus.wording import percent, printable
+
+_USUAL = "DejaVu Sans"
+_CAN_SHAPE = mpl.__version_info__[:2] >= (3, 11)  # join letters, and run from right to left
+
+
+def needs_care(label: str) -> bool:
+    return not label.isascii() and bool(_lacking(label) or _needs_shaping(label))
+
+
+def equip(text: Text) -> bool:
+    """Gives it installed fonts for its letters. False if it will still not be readable."""
+    lacking, families = _lacking(text.get_text()), [_USUAL]
+    for path in _installed() if lacking else ():
+        if lacking and (found := lacking & _letters(path)):
+            with suppress(RuntimeError, OSError, ValueError, NotImplementedError):
+                families.append(_family(path))
+                lacking -= found
+    text.set_fontfamily([*families, "sans-serif"])
+    return not lacking and (_CAN_SHAPE or not _needs_shaping(text.get_text()))
+
+
+def _lacking(label: str) -> set[int]:
+    visible = {ord(c) for c in label if unicodedata.category(c) not in ("Cc", "Cf")}
+    return visible - _letters(str(font_manager.findfont(_USUAL)))
+
+
+def _needs_shaping(label: str) -> bool:
+    return any(
+        unicodedata.bidirectional(c) in ("R", "AL") or unicodedata.category(c) == "Mc"
+        for c in label
+    )
+
+
+@cache
+def _installed() -> list[str]:
+    """Asked of the system, as matplotlib's own list misses fonts installed since it was made."""
+    paths = [path for path in font_manager.findSystemFonts() if "lastresort" not in path.lower()]
+    return sorted(paths, key=lambda p: ("Sans" not in p, "Regular" not in p, len(p), p))
+
+
+@cache
+def _letters(path: str) -> frozenset[int]:
+    try:
+        return frozenset(FT2Font(path).get_charmap())
+    except (RuntimeError, OSError):
+        return frozenset()
+
+
+@cache
+def _family(path: str) -> str:
+    font_manager.fontManager.addfont(path)
+    return FT2Font(path).family_name
+
+
+@dataclass(frozen=True)
+class Panel:
+    name: str
+    title: str
+    caption: str
+    figure: Figure
+
 
 DATA, MODEL, GREY = "#1f5fa8", "#c2510f", "#77828f"
 _LONGEST_LABEL = 32
@@ -125,8 +191,8 @@ def save(figure: Figure, target: str | IO[bytes], kind: str) -> list[str]:
     # No dates or random ids, so that one run always gives the same bytes.
     metadata = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
     style: dict[Any, Any] = {"svg.hashsalt": "walkcensus"}
-    texts = [text for text in figure.findobj(Text) if fonts.needs_care(text.get_text())]
-    unreadable = [text.get_text() for text in texts if not fonts.equip(text)]
+    texts = [text for text in figure.findobj(Text) if needs_care(text.get_text())]
+    unreadable = [text.get_text() for text in texts if not equip(text)]
     if texts:
         # Left as text, it is shaped by the reader's browser, with the reader's fonts.
         style["svg.fonttype"] = "none"

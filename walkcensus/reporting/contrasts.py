@@ -3,16 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from walkcensus.analysis.comparing import Compared, Contrast
+from walkcensus.comparing import Compared, Contrast
 from walkcensus.findings import title_of
-from walkcensus.questions.question import SIZE
-from walkcensus.questions.wiki import ALL_ARTICLES, ARTICLES, NO_REFERENCES_FRACTION
-from walkcensus.reporting.choosing import in_brief, in_full, quantity_of
-from walkcensus.reporting.opening import verdict
-from walkcensus.reporting.quantity import Quantity, is_exact
-from walkcensus.reporting.tables import Doubts, Line, Table
-from walkcensus.reporting.terminal import paragraphs, table_text
-from walkcensus.reporting.text import warning_lines
+from walkcensus.networks.wiki import ALL_ARTICLES, ARTICLES, NO_REFERENCES_FRACTION
+from walkcensus.questions import SIZE
+from walkcensus.reporting.tables import (
+    Doubts,
+    EstimateTable,
+    Line,
+    Quantity,
+    in_brief,
+    in_full,
+    is_exact,
+    quantity_of,
+    warning_lines,
+)
+from walkcensus.reporting.view import paragraphs, table_text, verdict
 from walkcensus.wording import percent
 
 _RATIO = Quantity("", "ratio")
@@ -66,7 +72,7 @@ class ComparisonView:
             " by chance. An interval that holds 0 does not show that there is no difference."
         )
 
-    def _tables(self) -> Iterator[Table]:
+    def _tables(self) -> Iterator[EstimateTable]:
         comparison = self.result
         level = f"{percent(comparison.a.confidence, 4)} interval"
         header = ["A", "B", "B − A", level, *["B / A", level] * self.details]
@@ -76,7 +82,7 @@ class ComparisonView:
                 for row in section.rows
                 if (found := comparison.tables.get(row.place[0], {}).get(row.place[1]))
             ]
-            yield Table(section.title, header, lines)
+            yield EstimateTable(section.title, header, lines)
 
     def _line(self, quantity: Quantity, found: Contrast) -> Line:
         self._shown.append(found)

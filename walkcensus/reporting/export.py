@@ -8,18 +8,51 @@ from typing import Any
 import numpy as np
 
 from crawler.notices import notices
-from crawler.sources.local.names import stored_names
-from inference.data.arrays import Array, passes
-from inference.data.closure import identities
-from inference.data.units import LINKS, VISITS, Units, Visits
+from crawler.sources.local import stored_names
+from inference.arrays import Array, passes
+from inference.subsample import page_weights
+from inference.units import LINKS, VISITS, Units, Visits, identities
 from storage.errors import InputError
+from storage.network import TEXT
 from storage.records import NO_NODE
-from walkcensus.analysis.analyse import Analysis
-from walkcensus.analysis.run import Run
+from walkcensus.analysis import Analysis
 from walkcensus.dataset.dataset import profile_of
 from walkcensus.dataset.history import not_of_the_past
-from walkcensus.reporting.page_export import page_table
-from walkcensus.reporting.rows import data_frame, write_rows
+from walkcensus.dataset.text import no_text
+from walkcensus.reporting.rows import Lines, data_frame, write_rows
+from walkcensus.run import Run
+
+
+def page_table(
+    analysis: Analysis, output: Path | None, *, text: bool
+) -> tuple[list[str], Iterator[list[Any]]]:
+    """The weights sum to the estimated number of such pages. The text is streamed."""
+    dataset, asked = analysis.dataset, analysis.query
+    if text and TEXT not in dataset.further:
+        raise no_text(analysis.run, "--text")
+    if text and output and output.suffix.lower() == ".xlsx":
+        raise InputError(
+            "A workbook's cells are too small for text. End the name in .jsonl or .csv."
+        )
+    phases = dataset.text_phases if text else frozenset()
+    weights = page_weights(dataset.basis_in(phases).sample)
+    known = np.flatnonzero((weights != 0) & dataset.known_in(phases))
+    ids, first = np.unique(dataset.units["ids"][known], return_index=True)
+    rows, allowed = known[first], phases | (dataset.text_phases if asked.date else frozenset())
+    names = [name for name in dataset.names if dataset.phases_of(name) <= allowed]
+    own = {"weight": weights[rows].round(12).tolist(), "url": dataset.urls(rows, asked.past)}
+    table = own | {f"own_{n}" if n in (*own, "text") else n: dataset.plain(n, rows) for n in names}
+    if (inside := dataset.selection(asked.where, asked.title)) is not None:
+        table["selected"] = [None if np.isnan(flag) else bool(flag) for flag in inside[rows]]
+    if not text:
+        return list(table), map(list, zip(*table.values(), strict=True))
+    cells = (
+        [*(column[place] for column in table.values()), Lines(texts["text"]) if texts else None]
+        for page, texts in dataset.texts(ids)
+        for place in [int(ids.searchsorted(page))]
+    )
+    return [*table, "text"], cells
+
 
 _EDGE_COLUMNS = ("source", "target")
 _WEIGHT_COLUMNS = {LINKS: "link_weight", VISITS: "visit_weight"}

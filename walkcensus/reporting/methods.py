@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from storage.network import TEXT
-from walkcensus.analysis.analyse import Analysis
-from walkcensus.analysis.contents import Contents
+from walkcensus.analysis import Analysis
 from walkcensus.findings import Findings
 from walkcensus.options.crawling import CrawlOptions
 from walkcensus.options.declaring import as_list, declared
-from walkcensus.reporting.notes import labellings
+from walkcensus.reporting.view import labellings
+from walkcensus.run import Contents
 from walkcensus.version import __version__
 
 CITATION = (

@@ -7,12 +7,34 @@ import secrets
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
 
 from storage.errors import InputError, RunFileError, SaveError
 from storage.reading import format_version
 from walkcensus.options.declaring import FilePath
+from walkcensus.wording import printable
+
+
+@cache
+def _environment() -> Environment:
+    return Environment(
+        loader=PackageLoader("walkcensus.reporting", "html"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        finalize=lambda value: value if isinstance(value, Markup) else printable(value),
+    )
+
+
+def render(name: str, **values: Any) -> str:
+    return _environment().get_template(name).render(**values)
+
 
 _DEVICES = (Path("/dev"), Path("/dev/fd"), Path("/proc/self/fd"))
 # Whether a file of which there is no record is ours and untouched, as one from another machine is.

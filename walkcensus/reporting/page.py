@@ -7,18 +7,17 @@ from pathlib import Path
 
 from crawler.files.receipts import receipt_lines
 from storage.errors import InputError
-from walkcensus.analysis.analyse import Analysed, Analysis
-from walkcensus.analysis.comparing import Compared
+from walkcensus.analysis import Analysed, Analysis
+from walkcensus.comparing import Compared
 from walkcensus.options import amounts
 from walkcensus.options.declaring import as_list
 from walkcensus.reporting import charts
-from walkcensus.reporting.choosing import in_brief
+from walkcensus.reporting.charts import Panel
 from walkcensus.reporting.contrasts import ComparisonView
 from walkcensus.reporting.methods import CITATION, COMPARING, methods_paragraph
-from walkcensus.reporting.output import writing
-from walkcensus.reporting.panel import Panel
+from walkcensus.reporting.output import render, writing
 from walkcensus.reporting.panels import curves, has_figures, make_up_panels, sample_panels
-from walkcensus.reporting.templates import render
+from walkcensus.reporting.tables import in_brief
 from walkcensus.reporting.view import View
 
 FORMATS = ("svg", "png", "pdf")

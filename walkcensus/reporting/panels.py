@@ -2,22 +2,98 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
+from itertools import chain, pairwise
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
-from inference.distributions import fit_power_law
+from inference.distributions import Bin, fit_power_law
 from inference.intervals import Estimate
+from storage.errors import InputError
 from storage.network import Unit
-from walkcensus.analysis.analyse import Analysed, Analysis
+from walkcensus.analysis import Analysed, Analysis
+from walkcensus.dataset.estimator import Subset, bins_for
 from walkcensus.findings import Findings
-from walkcensus.reporting import charts, past
-from walkcensus.reporting.charts import DATA, MODEL, new_chart
-from walkcensus.reporting.choosing import Section, in_brief
-from walkcensus.reporting.histograms import histograms
-from walkcensus.reporting.panel import Panel
-from walkcensus.reporting.quantity import Quantity
+from walkcensus.reporting import charts
+from walkcensus.reporting.charts import DATA, MODEL, Panel, new_chart
+from walkcensus.reporting.tables import EstimateRow, Quantity, Section, in_brief
+from walkcensus.reporting.view import quantities
 from walkcensus.reporting.walk_panels import walk_panels
 from walkcensus.wording import percent
+
+_MOST_BINS = 13
+_LEAST_SHOWN = 0.001  # bins at either end with a smaller share would be invisible
+
+
+def histograms(sides: Sequence[Analysed]) -> Iterator[Panel]:
+    """Of one run, or of two side by side."""
+    results, analyses = [each.found for each in sides], [each.analysis for each in sides]
+    noun = results[0].network["noun"]
+    has_articles = all(each.dataset.profile.minor_flag for each in analyses)
+    pages = results[0].outline.words["articles"] if has_articles else noun
+    for name, file, title, axis in (
+        ("bytes", "page-sizes", f"Sizes of {pages}", "size"),
+        ("words", "words", f"Lengths of {pages}", "words"),
+        (
+            "degree",
+            "degrees",
+            "Degree distribution" + "s" * (len(results) > 1),
+            "degree: the number of linked " + noun,
+        ),
+    ):
+        means = [each.estimates.get(f"mean_{name}") for each in results]
+        if all(mean and mean.value for mean in means):
+            of_articles = has_articles and name != "degree"
+            figure, axes = charts.new_chart(axis, f"share of {pages if of_articles else noun}")
+            _draw(axes, name, analyses, of_articles)
+            caption = "Each bar spans a wider range than the last. The lines are intervals."
+            if name == "degree" and any(each.diagnostics.get("hubs_cut") for each in results):
+                caption += " Hubs that were cut short are not drawn."
+            yield Panel(file, title, caption, figure)
+
+
+def _articles(analysis: Analysis) -> Subset:
+    return analysis.estimator.group(analysis.dataset.profile.minor_flag, Bin("0", 0.0), None)
+
+
+def round_edges(least: float, most: float) -> list[int]:
+    """
+    >>> round_edges(0, 40), round_edges(320, 6000)
+    ([0, 1, 2, 5, 10, 20, 50], [200, 500, 1000, 2000, 5000, 10000])
+    """
+    for steps in ((1, 2, 5), (1, 3), (1,)):
+        edges = [0, *(step * 10**power for power in range(16) for step in steps)]
+        edges = edges[np.searchsorted(edges, least, "right") - 1 : np.searchsorted(edges, most) + 1]
+        if len(edges) <= _MOST_BINS + 1:
+            break
+    return edges
+
+
+def _draw(axes: Axes, name: str, analyses: Sequence[Analysis], of_articles: bool) -> None:
+    sides = [(each.estimator, _articles(each) if of_articles else None) for each in analyses]
+    seen = bins_for([each.to_bin(name, domain) for each, domain in sides], scale="linear", count=1)
+    if not seen:
+        return
+    edges = round_edges(seen[0].start or 0, seen[-1].end or (seen[-1].start or 0) + 1)
+    bins = [Bin("", start, end) for start, end in pairwise(edges)]
+    limits = np.array(
+        [
+            charts.limits_of(
+                [share.estimate for share in each.shares(name, bins, domain)[: len(bins)]]
+            )
+            for each, domain in sides
+        ]
+    )
+    shown = np.flatnonzero((limits[:, 0] >= _LEAST_SHOWN).any(axis=0))
+    first, end = (shown[0], shown[-1] + 1) if len(shown) else (0, len(bins))
+    charts.bars(axes, np.arange(first, end) + 0.5, limits[:, :, first:end], upright=True)
+    short = EngFormatter(unit="B") if name == "bytes" else EngFormatter(sep="")
+    axes.set_xticks(range(first, end + 1), map(short, edges[first : end + 1]), fontsize=8)
+    axes.tick_params("x", labelrotation=45 * (name == "bytes"))
+    charts.percentages(axes.yaxis)
+
 
 MOST_BARS = 20
 _AXES = {Unit.SHARE: charts.percentages, Unit.BYTES: charts.byte_sizes}
@@ -54,7 +130,7 @@ def curves(result: Findings) -> Iterator[Panel]:
         return
     now = (result.account.days or [datetime.now(UTC).date()])[-1].isoformat()
     dates = np.array([now if each == "now" else each for each in series.by_date], "datetime64[D]")
-    for quantity in past.quantities(result, series):
+    for quantity in quantities(result, series):
         found = [table.get(quantity.key, Estimate()) for table in series.by_date.values()]
         value, low, high = charts.limits_of(found)
         doubted = np.array([bool(each.doubt) for each in found])
@@ -138,3 +214,33 @@ def _requests(analysis: Analysis) -> Panel:
     charts.short_numbers(axes.xaxis)
     caption = f"{sum(spent.values()):,} requests in the whole run."
     return Panel("requests", "Where the requests went", caption, figure)
+
+
+_PANEL_OF = {"bytes": "page-sizes", "degree": "degrees"}
+
+
+def plot(of: Analysed, what: str | None) -> Figure:
+    drawn = chain(curves(of.found), make_up_panels(of), sample_panels(*of))
+    names = []
+    for panel in drawn:
+        if what is None or panel.name in (
+            _PANEL_OF.get(what, what),
+            f"series-{what}".replace("_", "-"),
+        ):
+            return _titled(panel)
+        names.append(panel.name)
+    if what is None:
+        raise InputError("The run is too short for figures. Resume it with a larger budget.")
+    try:
+        shares = {s.bin.label: s.estimate for s in of.analysis.estimator.distribution(what)}
+    except InputError as error:
+        raise InputError(f"{error} The figures: {', '.join(names)}.") from None
+    rows = [
+        EstimateRow(Quantity("", label, Unit.SHARE), shares[label], ("", label)) for label in shares
+    ]
+    return _titled(bar_chart("", Section(f"Distribution of {what}", rows), [{"": shares}]))
+
+
+def _titled(panel: Panel) -> Figure:
+    panel.figure.suptitle(panel.title, parse_math=False)
+    return panel.figure

@@ -1,12 +1,325 @@
-"""All that is shown of a result, ready for the terminal or for HTML."""
+"""A result in words: the answer first, then its tables, and what it rests on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
-from walkcensus.findings import Example, Findings
-from walkcensus.reporting import notes, opening
-from walkcensus.reporting.choosing import Row, Section, in_brief, in_full, ordered_keys, quantity_of
-from walkcensus.reporting.past import past_tables
-from walkcensus.reporting.tables import Doubts, estimate_tables
+from inference.intervals import Estimate
+from storage.network import Unit
+from walkcensus.comparing import Compared
+from walkcensus.findings import Example, Findings, Series
+from walkcensus.networks.wiki import (
+    ALL_ARTICLES,
+    ALL_REDIRECTS,
+    ARTICLES,
+    NO_REFERENCES_FRACTION,
+    REDIRECTS,
+)
+from walkcensus.questions import OUTSIDE_SHARE, SHARE, SIZE
+from walkcensus.reporting.tables import (
+    Doubts,
+    EstimateRow,
+    EstimateTable,
+    Line,
+    Quantity,
+    Section,
+    estimate_tables,
+    in_brief,
+    in_full,
+    is_exact,
+    kinds_of,
+    marked,
+    ordered_keys,
+    quantity_of,
+    warning_lines,
+)
+from walkcensus.wording import counting, listed, percent, printable, table, wrapped
+
+_COUNT, _SHARE = Quantity("", "", Unit.COUNT), Quantity("", "", Unit.SHARE)
+_MOSTLY_OUTSIDE = 1 / 3
+_NAMED_KINDS, _NOTABLE_KIND = 2, 0.01  # how many, and the least share of one
+
+
+def headline(result: Findings) -> str:
+    if any(warning.code == "needs_browser" for warning in result.warnings):
+        return "No count: this site needs a browser, as scripts fill in its pages."
+    sentence = _Opening(result).sentence()
+    if date := result.as_of:
+        sentence = f"On {date}, {sentence[0].lower()}{sentence[1:]}"
+    if omitted := [warning.omits for warning in result.warnings if warning.omits]:
+        sentence += f"; left out: {listed(omitted)}"
+    return f"{sentence[0].upper()}{sentence[1:]}."
+
+
+def verdict(result: Findings | Compared, doubts: Doubts) -> str:
+    if not result.reliable:
+        return "Not reliable: do not quote these figures without the warnings below."
+    if doubts and not doubts.spares_some:
+        return "In doubt: do not quote these figures without their footnotes."
+    if doubts:
+        return "Reliable, except for the figures with a footnote: do not quote those."
+    return "Reliable: no check found a reason for doubt."
+
+
+class _Opening:
+    def __init__(self, result: Findings) -> None:
+        self._result, self._outline, self._noun = result, result.outline, result.network["noun"]
+        self._level: float | None = result.confidence
+
+    def sentence(self) -> str:
+        return (
+            self._of_the_past() or self._of_the_question() or self._of_a_wiki() or self._of_size()
+        )
+
+    def _say(self, estimate: Estimate, quantity: Quantity = _COUNT, noun: str = "") -> str:
+        """The estimate as a phrase. Only the first interval names its level."""
+        remark = "in doubt" if estimate.doubt and self._result.reliable else ""
+        phrase = quantity.phrase(estimate, self._level, noun, remark=remark)
+        if quantity.has_both_limits(estimate):
+            self._level = None
+        return phrase
+
+    def _of_the_past(self) -> str | None:
+        series = self._result.series
+        if not (series and self._outline.is_of_the_past):
+            return None
+        key = next((key for key in self._outline.of_parts if key in series.main), series.main[0])
+        quantity = quantity_of(self._result, key, of_part=True)
+        found = {d: t[key] for d, t in series.by_date.items() if key in t and t[key].value}
+        if len(found) < 2:
+            return None
+        sound = [date for date, each in found.items() if not each.doubt]
+        first, *_, last = sound if len(sound) > 1 else found
+        if last == "now":  # from the whole sample, and not only from the histories
+            now = (self._result.subpopulation or self._result).estimates
+            found[last] = now.get(self._outline.headings[key].for_all_nodes or key) or now.get(
+                key, found[last]
+            )
+        where = "" if series.population == "all" else f", where {series.population}"
+        then, later = (self._say(found[date], quantity) for date in (first, last))
+        when = last if last == "now" else f"on {last}"
+        return f"{quantity.name}{where}: {then} on {first}, and {later} {when}"
+
+    def _of_the_question(self) -> str | None:
+        result, outline, part = self._result, self._outline, self._result.subpopulation
+        estimates = part.estimates if part else result.estimates
+        key = next((key for key in outline.of_parts if key in estimates), None)
+        has_lists = result.distributions or (result.text and result.text.commonest)
+        is_listing = outline.group_by or (has_lists and not key)
+        if not outline.is_a_count and is_listing and (sentence := self._of_a_table()):
+            return sentence
+        if not outline.is_a_count and key:
+            quantity = quantity_of(result, key)
+            name = outline.headings[key].label_with_the_part if part else quantity.name
+            return f"{name}: {self._say(estimates[key], quantity)}"
+        if part:
+            share = estimates[SHARE.key].value
+            of_all = f", or {percent(share, 3)} of {outline.words['whole']}" if share else ""
+            return f"{self._noun} where {part.label}: {self._say(estimates[SIZE.key])}{of_all}"
+        return None
+
+    def _of_a_table(self) -> str | None:
+        """By groups, that of the first figure asked for, or else of their sizes."""
+        outline, text = self._outline, self._result.text
+        tables = [each for each in in_brief(self._result) if each.is_a_list]
+        if outline.group_by:
+            tables = [each for each in tables if each.is_by_group]
+        is_a_figure = bool(outline.group_by and outline.asks_statistics and tables[1:])
+        is_a_ranking = is_a_figure or (text and text.commonest)
+        for ranked in tables[is_a_figure:][:1]:
+            row = max(ranked.rows, key=lambda row: row.estimate.value or 0)
+            if row.estimate.value:
+                most = "highest for" if is_a_ranking else "the largest part is"
+                said = self._say(row.estimate, row.quantity)
+                return f"{ranked.title}: {most} “{row.quantity.name}”, with {said}"
+        return None
+
+    def _of_a_wiki(self) -> str | None:
+        estimates = self._result.estimates
+        is_of_all = ALL_ARTICLES.key in estimates
+        counts = (ALL_ARTICLES, ALL_REDIRECTS) if is_of_all else (ARTICLES, REDIRECTS)
+        articles, redirects = (estimates.get(each.key, Estimate()) for each in counts)
+        if articles.value is None or articles.high is None or self._result.method == "paper":
+            return None
+        counted = ("exactly " if is_exact(articles) else "") + self._say(articles, noun="articles")
+        bare = estimates.get(NO_REFERENCES_FRACTION.key)
+        if bare and bare.value is not None:
+            return f"{counted}, of which {self._say(bare, _SHARE)} have no reference"
+        sentence = f"{counted} and {self._say(redirects, noun='redirects')}"
+        outside = estimates.get(OUTSIDE_SHARE.key, Estimate()).value or 0
+        if outside > _MOSTLY_OUTSIDE and self._outline.has_outside:
+            share = percent(min(outside, 0.9999), 4 if outside > 0.99 else 2)
+            return f"{sentence}; {share} of all these lie outside the part joined to the start"
+        return sentence if is_of_all else f"{sentence} are joined to the start by links"
+
+    def _of_size(self) -> str:
+        result, noun, size = self._result, self._outline.words["counted"], self._result["size"]
+        if size.low is None:
+            return "No estimate yet: the run is too short"
+        if size.high is None:
+            size = replace(size, value=size.low)
+        sentence = ("exactly " if result.exact else "") + self._say(size, noun=noun)
+        least = _NOTABLE_KIND * (size.low or 0)
+        bounded = [each for each in kinds_of(result) if (each.estimates["size"].high or 0) > least]
+        kinds = [each for each in bounded if each.label != "other"][:_NAMED_KINDS]
+        if named := [f"{_COUNT.value(each.estimates['size'])} like {each.label}" for each in kinds]:
+            return f"{sentence}, among them {'' if result.exact else 'about '}{listed(named)}"
+        if result.exact:
+            return f"{sentence}: every one that can be reached has been read"
+        is_open = size.high is None and not any(warning.omits for warning in result.warnings)
+        return f"{sentence}; the run so far gives no upper limit" if is_open else sentence
+
+
+_FEW_BROKEN = 3
+
+
+def effort(result: Findings, *, details: bool) -> str:
+    noun = result.network["noun"]
+    read = counting(f"{result.pages_read:,}", noun) + " read"
+    requests = counting(f"{result.requests:,}", "requests")
+    if details:
+        return f"{', '.join(result.account.effort)}; method {result.method}."
+    text, drawn = result.text, result.diagnostics.get("draws")
+    if not drawn:
+        return f"From {read}, in {requests}."
+    parts = {"links": result.pages_read, "text": text.read if text else 0}
+    parts["history"] = result.account.histories
+    further = listed([f"{count:,} with their {part}" for part, count in parts.items() if count])
+    return f"From {', '.join(filter(None, [f'{drawn:,} {noun}', further]))}, in {requests}."
+
+
+def counted(result: Findings) -> str:
+    population = result.network["population"]
+    if ALL_ARTICLES.key in result.estimates and result.outline.has_outside:
+        return f"Articles and redirects include the unlinked. Other figures are of {population}."
+    return f"Counted: {population}."
+
+
+def notes(result: Findings, *, details: bool) -> Iterator[str]:
+    yield from _of_labels(result)
+    yield from result.account.source_notes
+    if text := result.text:
+        yield text.note
+    if days := result.read_between:
+        yield f"The {result.network['noun']} were read from {days[0]} to {days[1]} (UTC)."
+    if result.stopped == "stalled":
+        yield "The run stopped before its limit, because it could get nothing new to read."
+    if not details:
+        return
+    if statistics := result.site_statistics:
+        counts = " and ".join(f"{count:,} {name}" for name, count in statistics.items())
+        yield (
+            f"The wiki itself reports {counts}. Its pages cover every namespace, and its articles"
+            " only content pages that have a link, so they count other things than we do."
+        )
+    yield from result.account.design_notes
+    for key, meaning in (text.asked | text.measures).items() if text else ():
+        yield f"{key}: {meaning}."
+
+
+def broken_links(result: Findings, *, details: bool) -> list[str]:
+    links = result.broken_links
+    shown = links if details else links[:_FEW_BROKEN]
+    lines = []
+    for link in shown:
+        pages = link["pages"]
+        where = f", on {len(pages):,} pages, such as " if len(pages) > 1 else ", on " * len(pages)
+        lines.append(f"{link['url']} ({link['status']}){where}{''.join(pages[:1])}")
+    return lines + [f"and {len(links) - len(shown):,} more"] * (len(links) > len(shown))
+
+
+def labellings(result: Findings) -> dict[tuple[int, bool, str | None], list[str]]:
+    """The labelled traits, by how many labels they have, whether from a sheet, and their guess."""
+    alike: dict[tuple[int, bool, str | None], list[str]] = {}
+    for each in result.labels:
+        how = each["labelled"], each["from_sheet"], each["predicted_by"]
+        alike.setdefault(how, []).append(each["trait"])
+    return alike
+
+
+def _of_labels(result: Findings) -> Iterator[str]:
+    for (count, from_sheet, guess), traits in labellings(result).items():
+        yield (
+            f"Estimates of {', '.join(traits)} rest on {count:,} labels"
+            + " from a sheet" * from_sheet
+            + (f", which correct the guesses in {guess}" if guess else "")
+            + ". Their intervals allow for both the crawl and the labelling."
+        )
+    for each in filter(lambda each: each["worth"], result.labels):
+        yield _of_guesses(each)
+    if remarks := result.account.remarks:
+        yield f"Taken as remarks, and estimated only on request: {', '.join(remarks)}."
+
+
+def _of_guesses(record: Mapping[str, Any]) -> str:
+    learnt, trait = record["learnt_from"], record["trait"]
+    guesses = f"a classifier of {learnt}" if learnt else "those guesses"
+    sentence = (
+        f"With {guesses}, the {record['labelled']:,} labels for {trait} are worth about"
+        f" {round(record['worth'], -1):,} plain ones."
+    )
+    if record["accuracy"] is None:
+        return sentence
+    return (
+        f"{sentence} {'It was' if learnt else 'They were'} right for {percent(record['accuracy'])}"
+        f" of the labelled pages{', without seeing their own label' if learnt else ''}; the"
+        f" commonest label would be for {percent(record['commonest'])}."
+    )
+
+
+_WIDTH, _ROOMY_WIDTH = 80, 110  # characters: a terminal's, and the report's
+
+
+def quantities(result: Findings, series: Series) -> list[Quantity]:
+    outline = result.outline
+    shown = (key for key in series.main if key in outline.of_parts or key not in outline.asked)
+    keys = sorted(shown, key=lambda key: key not in outline.asked)
+    return [quantity_of(result, key, of_part=True) for key in keys]
+
+
+def past_tables(
+    result: Findings, doubts: Doubts, *, details: bool, roomy: bool
+) -> Iterator[EstimateTable]:
+    if not (series := result.series):
+        return
+    where = "" if series.population == "all" else f", where {series.population}"
+    shown = quantities(result, series)
+    tables = partial(_tables, _ROOMY_WIDTH if roomy else _WIDTH)
+    columns = {
+        each.name: _cells([(each, table) for table in series.by_date.values()], doubts)
+        for each in shown
+    }
+    yield from tables(f"By date{where}", list(series.by_date), columns)
+    for change in series.changes if details else series.changes[-1:]:
+        sides = {"whole wiki": change.whole, "articles at both dates": change.both}
+        changes = [replace(each, is_change=True) for each in shown]
+        columns = {name: _cells([(q, t) for q in changes], doubts) for name, t in sides.items()}
+        yield from tables(f"From {change.start} to {change.end}", [q.name for q in shown], columns)
+
+
+def _cells(rows: Sequence[tuple[Quantity, Mapping[str, Estimate]]], doubts: Doubts) -> list[str]:
+    return marked([(quantity.brief, table.get(quantity.key)) for quantity, table in rows], doubts)
+
+
+def _tables(
+    most: int, title: str, names: list[str], columns: Mapping[str, list[str]]
+) -> Iterator[EstimateTable]:
+    """With as many columns abreast as fit in `most` characters."""
+    groups: list[list[str]] = []
+    room = 0
+    for header, cells in columns.items():
+        width = 2 + max(map(len, [header, *cells]))
+        if width > room:
+            groups.append([])
+            room = most - max(map(len, names))
+        groups[-1].append(header)
+        room -= width
+    for headers in groups:
+        rows = zip(names, *map(columns.__getitem__, headers), strict=True)
+        lines = [Line(name, cells) for name, *cells in rows if any(map(str.strip, cells))]
+        yield EstimateTable(title, headers, lines)
+
 
 _FEWEST_STEPS_ALONE = 100  # fewer give figures that only confuse
 
@@ -24,11 +337,11 @@ class View:
             sections = [each if each.title else _now(each, result, roomy) for each in sections]
         now = estimate_tables(sections, result.confidence, self.doubts, checks=details)
         self.tables = [*past, *now]
-        self.headline, self.verdict = opening.headline(result), opening.verdict(result, self.doubts)
-        self.counted, self.effort = notes.counted(result), notes.effort(result, details=details)
-        self.notes = list(notes.notes(result, details=details))
+        self.headline, self.verdict = headline(result), verdict(result, self.doubts)
+        self.counted, self.effort = counted(result), effort(result, details=details)
+        self.notes = list(notes(result, details=details))
         is_aside = outline.is_focused and not details
-        self.broken_links = [] if is_aside else notes.broken_links(result, details=details)
+        self.broken_links = [] if is_aside else broken_links(result, details=details)
         text = result.text
         self.examples: dict[str, list[Example]] = {
             f"Random pages {'with' if side == 'yes' else 'without'} “{flag}”": pages
@@ -52,5 +365,48 @@ def _alone(result: Findings) -> Iterator[Section]:
         shared = [
             key for key in ordered_keys(result, estimates) if estimates[key].value is not None
         ]
-        rows = [Row(quantity_of(result, key), estimates[key], ("", key)) for key in shared]
+        rows = [EstimateRow(quantity_of(result, key), estimates[key], ("", key)) for key in shared]
         yield Section(f"The {sample} alone", rows)
+
+
+def summary(result: Findings, *, details: bool = False) -> str:
+    view = View(result, details=details)
+    more = "" if details else " More with --details."
+    blocks = [
+        paragraphs([result.network["name"], view.headline, view.verdict]),
+        *(table_text(each, keys=details) for each in view.tables),
+        paragraphs(view.doubts.notes()),
+        *(
+            "\n".join([printable(title), *map(_example, pages)])
+            for title, pages in view.examples.items()
+        ),
+        _list("Broken links", view.broken_links) * bool(view.broken_links),
+        paragraphs([view.counted, *view.notes, view.effort + more]),
+        *warning_lines(view.doubts.other_warnings()),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def paragraphs(lines: Iterable[str]) -> str:
+    return "\n".join(map(wrapped, lines))
+
+
+def table_text(shown: EstimateTable, *, keys: bool = False) -> str:
+    """`keys` names each row as the JSON does. A short title stands in the header."""
+    names = [line.key or line.name if keys else line.name for line in shown.lines]
+    rows = [[name, *line.cells, line.marks] for name, line in zip(names, shown.lines, strict=True)]
+    fits = len(shown.title) <= max([*map(len, names), 20])
+    header, rule, *body = table([shown.title * fits, *shown.header, ""], rows).split("\n")
+    lines = [wrapped(shown.title) * (not fits), header, rule]
+    for text, line in zip(body, shown.lines, strict=True):
+        lines += [text, wrapped(f"as {line.example}", indent=2) * bool(line.example)]
+    return "\n".join(filter(None, lines))
+
+
+def _example(page: Example) -> str:
+    words = f"\n{wrapped(page.words, indent=4)}" if page.words else ""
+    return wrapped(f"{page.title}  {page.url}", indent=2) + words
+
+
+def _list(title: str, items: Iterable[str]) -> str:
+    return "\n".join([printable(title), *(wrapped(item, indent=2) for item in items)])

@@ -5,15 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from inference.designs.paper.posterior import BOUNDED_HITS
-from inference.designs.paper.returns import return_times
-from inference.designs.walk.fit import fit
 from inference.intervals import normal_quantile
-from walkcensus.analysis.analyse import Analysis
+from inference.walk.paper import BOUNDED_HITS, return_times
+from inference.walk.sample import fit
+from walkcensus.analysis import Analysis
 from walkcensus.findings import Findings
 from walkcensus.reporting import charts
-from walkcensus.reporting.charts import DATA, GREY, MODEL, new_chart
-from walkcensus.reporting.panel import Panel
+from walkcensus.reporting.charts import DATA, GREY, MODEL, Panel, new_chart
 from walkcensus.wording import percent
 
 _TRACE_POINTS = 24

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from crawler.designs.content.reading import ContentReader
+from crawler.designs.content import ContentReader
 from crawler.designs.draws.scheduler import DrawsPhase, Outlook, Phase, Shares, Stage
 from crawler.fetching.cache import batches
 from crawler.randomness import lots
-from crawler.sources.archive import PAGES_PER_REQUEST
+from crawler.sources.base import PAGES_PER_REQUEST
 from storage.network import DRAWS, HISTORY, TEXT
-from storage.phases import AGES, LONG, OUTSIDE, REDIRECT, SHORT, history_strata, text_strata
+from storage.records import AGES, LONG, OUTSIDE, REDIRECT, SHORT, history_strata, text_strata
 
 # Of the requests. A history costs one or more, for which 50 texts or 500 draws can be had, so
 # beside histories a few of those are plenty.

@@ -2,17 +2,15 @@
 
 from dataclasses import replace
 
-from crawler.designs.base import Design
-from crawler.designs.content.reading import ContentReader
+from crawler.designs.base import Design, StoppingRule
+from crawler.designs.content import ContentReader
 from crawler.designs.draws.content import HistoryPhase, TextPhase
 from crawler.designs.draws.links import LinksPhase, WalkPhase
 from crawler.designs.draws.scheduler import DrawsPhase, Phase, Scheduler
-from crawler.designs.stopping import StoppingRule
-from crawler.designs.walk.design import Walk
-from crawler.designs.walk.seeding import starts_of
+from crawler.designs.walk.design import RandomWalk
+from crawler.designs.walk.walkers import starts_of
 from crawler.notices import notices
-from crawler.sources.archive import Archive
-from crawler.sources.base import Source
+from crawler.sources.base import Archive, Source
 from storage.errors import InputError
 from storage.network import DRAWS, LINKS
 from storage.state import Settings
@@ -43,7 +41,7 @@ class DrawsAndWalk(Design):
             )
         if not draws.has_begun:
             notices.warning("This network gave no random nodes, so the run is a walk alone.")
-            return await Walk(self.cache).run(stopping)
+            return await RandomWalk(self.cache).run(stopping)
         phases = self._of_content(draws, archive) if archive else []
         if reads_links:
             links = LinksPhase(draws, stopping)

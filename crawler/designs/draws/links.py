@@ -3,7 +3,9 @@
 import math
 from contextlib import suppress
 
+from crawler.designs.base import StoppingRule
 from crawler.designs.draws.drawing import FEWEST_ARCS
+from crawler.designs.draws.link_reading import PURPOSE, LinkReader
 from crawler.designs.draws.scheduler import (
     CAREFUL_GROWTH,
     SAFE,
@@ -14,10 +16,8 @@ from crawler.designs.draws.scheduler import (
     Shares,
     Stage,
 )
-from crawler.designs.draws.subsample import PURPOSE, LinkReader
-from crawler.designs.stopping import StoppingRule
-from crawler.designs.walk.design import Walk
-from crawler.designs.walk.seeding import starts_of
+from crawler.designs.walk.design import RandomWalk
+from crawler.designs.walk.walkers import starts_of
 from storage.errors import InputError
 from storage.network import DRAWS, LINKS
 from storage.state import Starts
@@ -208,7 +208,7 @@ class WalkPhase(Phase):
     def __init__(self, links: LinksPhase, stopping: StoppingRule) -> None:
         super().__init__(links.cache)
         self._links, self._stopping, self._limits = links, stopping, stopping.limits
-        self._walk, self._walkers = Walk(self.cache), self.journal.state.settings.walkers
+        self._walk, self._walkers = RandomWalk(self.cache), self.journal.state.settings.walkers
 
     @property
     def can_go_on(self) -> bool:

@@ -11,10 +11,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from crawler.designs.draws.drawing import FEWEST_ARCS, Drawing
-from crawler.designs.stopping import StoppingRule
+from crawler.designs.base import StoppingRule
+from crawler.designs.draws.drawing import FEWEST_ARCS, FrameSampler
 from crawler.fetching.cache import PageCache
-from crawler.web.budget import NoMoreRequests
+from crawler.web.session import NoMoreRequests
 from storage.network import DRAWS
 
 ALL_NODES = "all nodes"  # the stage that lists the frame
@@ -132,7 +132,7 @@ class DrawsPhase(Phase):
 
     def __init__(self, cache: PageCache, stopping: StoppingRule) -> None:
         super().__init__(cache)
-        self.drawing, self._limits = Drawing(cache), stopping.limits
+        self.drawing, self._limits = FrameSampler(cache), stopping.limits
 
     @property
     def has_ended(self) -> bool:

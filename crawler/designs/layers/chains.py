@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from crawler.sources.site.series import Shape, form_of
-from storage.layers import ENDED, ENDLESS, IMPLIED, LONG, OPEN
+from storage.marks import ENDED, ENDLESS, IMPLIED, LONG, OPEN
 
 MOST_PAGES = 100_000  # in one list; beyond that it is called endless
 _WALKED = 3  # pages that are read in turn before any address is guessed

@@ -9,9 +9,8 @@ from typing import Any
 from crawler.fetching.cache import PageCache
 from crawler.sources.site.trials import DONE
 from crawler.sources.site.urls import stem_of
-from storage.layers import CANONICAL
+from storage.marks import CANONICAL, CONTENT, GIST, LIKENESS
 from storage.records import NO_NODE, PageRecord
-from storage.site_marks import CONTENT, GIST, LIKENESS
 
 _EXTENSION = re.compile(r"\.(?:html?|php|aspx?)(?=\?|$)")
 _MOST_NAMESAKES = 8  # further ones are compared with the first alone

@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationErr
 
 from crawler.files.text import read_small_text
 from crawler.patterns import UserPattern
-from crawler.web.url_tokens import is_secret, refuse_password, tokens_in
+from crawler.web.credentials import is_secret, refuse_password, tokens_in
 from storage.errors import InputError
 
 PRESETS = ("bluesky", "github", "mastodon", "openalex")
@@ -82,7 +82,7 @@ class Ranked(_Table):
         return self
 
 
-class Listing(_Table):
+class ListEndpoint(_Table):
     url: Template | None = None  # without one, the list is in the node's own reply
     neighbours: Expression
     weights: Expression | None = None
@@ -131,8 +131,8 @@ class Description(_Table):
     auth: Auth | None = None
     lookup: Lookup | None = None
     node: Node = Node()
-    out: Listing
-    in_: Listing | None = Field(None, alias="in")
+    out: ListEndpoint
+    in_: ListEndpoint | None = Field(None, alias="in")
 
     @model_validator(mode="before")
     @classmethod

@@ -8,9 +8,15 @@ from contextlib import suppress
 from typing import Any
 
 from crawler.notices import notices
-from crawler.web.blocks import REFUSALS, BlockedError
 from crawler.web.client import Http
-from crawler.web.reply import AlwaysFailsError, BrokenReadError, Reply, TransientError
+from crawler.web.reply import (
+    REFUSALS,
+    AlwaysFailsError,
+    BlockedError,
+    BrokenReadError,
+    Reply,
+    TransientError,
+)
 from storage.errors import InputError
 
 TOKEN_VARIABLE = "WALKCENSUS_TOKEN"
@@ -64,7 +70,7 @@ def answer_in(reply: Reply) -> Json | None:
     return None
 
 
-class Check:
+class ReplyCheck:
     """Raises for a reply that must not be kept. One for each request, over all its tries."""
 
     def __init__(self, http: Http) -> None:
@@ -176,7 +182,7 @@ class Api:
     async def query(self, params: Params, **options: Any) -> Json:
         """`options` are those of `Http.get`."""
         asked = {**ALWAYS, "maxlag": self.http.maxlag, **params}
-        reply = await self.http.get(self.url, asked, check=Check(self.http), **options)
+        reply = await self.http.get(self.url, asked, check=ReplyCheck(self.http), **options)
         self.seconds = reply.seconds
         return accepted(reply)
 

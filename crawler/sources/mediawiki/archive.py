@@ -10,19 +10,27 @@ from typing import Any
 
 from crawler.isolation import isolated_async
 from crawler.notices import notices
-from crawler.sources.archive import MOST_REQUESTS_TO_LIST, Archive
+from crawler.sources.base import MOST_REQUESTS_TO_LIST, Archive
 from crawler.sources.mediawiki.api import Api, Json, flag, listed, merged, pages_in
-from crawler.sources.mediawiki.facts import Facts
-from crawler.sources.mediawiki.pages import merge_into
+from crawler.sources.mediawiki.pages import Facts, merge_into
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
 from crawler.web.client import Http
 from crawler.web.reply import AlwaysFailsError
-from crawler.wikitext.measures import measure
-from crawler.wikitext.names import Names
+from crawler.wikitext import WikiNames, measure
 from storage.errors import OverLimitError
-from storage.histories import NO_SIZE, UNLISTED, History
 from storage.marks import FAILED
-from storage.texts import GONE, HIDDEN, HUGE, MOST_WIKI_BYTES, NOT_WIKITEXT, TOO_SLOW, Revision
+from storage.texts import (
+    GONE,
+    HIDDEN,
+    HUGE,
+    MOST_WIKI_BYTES,
+    NO_SIZE,
+    NOT_WIKITEXT,
+    TOO_SLOW,
+    UNLISTED,
+    History,
+    Revision,
+)
 
 _FIRST_WITH_SLOTS = (1, 32)
 
@@ -31,7 +39,7 @@ def words_in(site: Json) -> Json:
     """What an archive must know of its wiki, from siteinfo."""
     version = re.findall(r"\d+", site.get("general", {}).get("generator", ""))[:2]
     has_slots = not version or tuple(map(int, version)) >= _FIRST_WITH_SLOTS
-    return {"names": asdict(Names.from_siteinfo(site)), "has_slots": has_slots}
+    return {"names": asdict(WikiNames.from_siteinfo(site)), "has_slots": has_slots}
 
 
 class WikiArchive(Archive):
@@ -40,7 +48,7 @@ class WikiArchive(Archive):
         self._url, self._facts = url, facts
         self._content = {"prop": "revisions", "rvprop": "ids|content|contentmodel"}
         self._content |= {"rvslots": "main"} if words["has_slots"] else {}
-        self._words = Names(**self.names)
+        self._words = WikiNames(**self.names)
 
     @property
     def params(self) -> list[Mapping[str, str]]:

@@ -11,17 +11,16 @@ from crawler.isolation import isolated_async
 from crawler.sources.mediawiki.api import (
     ALWAYS,
     TOKEN_VARIABLE,
-    Check,
     Json,
     Params,
+    ReplyCheck,
     accepted,
     answer_in,
 )
-from crawler.web.blocks import REFUSALS, BlockedError
 from crawler.web.client import Http
 from crawler.web.credentials import Credential, token_from
 from crawler.web.hosts import host_of, is_wikimedia, origin_of
-from crawler.web.reply import Reply, TransientError
+from crawler.web.reply import REFUSALS, BlockedError, Reply, TransientError
 from crawler.web.robots import load_robots
 
 SITE_QUERY: Params = {
@@ -129,7 +128,7 @@ async def first_api(
 
 async def ask_site(api: str, http: Http) -> tuple[str, Json] | None:
     """The API's final URL and what it says of the wiki, or None if there is no API here."""
-    check, tries = Check(http), 0
+    check, tries = ReplyCheck(http), 0
 
     def check_if_api(reply: Reply) -> None:
         nonlocal tries

@@ -3,23 +3,85 @@
 Random ids count the pages only where the list cannot.
 """
 
-from collections.abc import Mapping, Sequence
+import asyncio
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import pairwise
+from typing import Any, TypeVar
 
 import numpy as np
 
 from crawler.frames import Draws, Frame, Page
 from crawler.notices import notices
-from crawler.sources.mediawiki import listing, random_list
-from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, Json, listed
-from crawler.sources.mediawiki.pages import Recorder, merge_into
+from crawler.sources.mediawiki import pricing, random_list
+from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, Json, RefusedQueryError, listed
+from crawler.sources.mediawiki.batch import IN_LINK_FIELDS, REDIRECT_FIELDS
+from crawler.sources.mediawiki.pages import Recorder, WikiPage, absorb_into, merge_into
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY, listing_price, share_of, summable
-from crawler.sources.mediawiki.random_ids import id_bound, shuffled_id
-from crawler.sources.mediawiki.random_list import Run
+from crawler.sources.mediawiki.random_list import RandomStretch, id_bound, shuffled_id
 from crawler.web.client import Http
-from storage.arcs import Arc
-from storage.records import Key
+from storage.records import Arc, Key
+
+Record = TypeVar("Record")
+Gather = Callable[[dict[int, Record], Iterable[Json]], None]
+
+
+def outline(drawn: Iterable[Json], share: float) -> dict[str, Any]:
+    """From random pages: titles that cut the main namespace into equal lanes, and its size."""
+    titles = sorted(page["title"].replace(" ", "_") for page in drawn if not page["ns"])
+    cuts = [titles[len(titles) * n // pricing.LANES] for n in range(1, pricing.LANES) if titles]
+    return {"cuts": list(dict.fromkeys(cuts)), "pages": len(titles) / share}
+
+
+async def all_pages(
+    api: Api, params: dict[str, str], known: Mapping[str, Any], gather: Gather[Record]
+) -> dict[int, Record]:
+    """Every page, as `gather` records it from the replies.
+
+    `known` may hold an outline. Its lanes cover every title, however the wiki sorts them.
+    """
+    is_long = pricing.lanes(known.get("pages", 0), "linkshere" in params["prop"]) > 1
+    lanes = [
+        {"generator": "allpages", "gapnamespace": str(namespace), "gaplimit": "max"}
+        | {name: title for name, title in (("gapfrom", first), ("gapto", last)) if title}
+        for namespace in api.namespaces
+        for first, last in pairwise(["", *(known["cuts"] if is_long and not namespace else ()), ""])
+    ]
+    # All are left to finish, so that a reply once paid for is kept whatever the others do.
+    read = await asyncio.gather(
+        *(_lane(api, each | params, gather) for each in lanes), return_exceptions=True
+    )
+    pages: dict[int, Record] = {}
+    for lane in read:
+        if isinstance(lane, RefusedQueryError):
+            api.http.forget()  # the stored replies would lead to the same refusal
+        if isinstance(lane, BaseException):
+            raise lane
+        pages |= lane
+    return pages
+
+
+async def _lane(api: Api, params: dict[str, str], gather: Gather[Record]) -> dict[int, Record]:
+    pages: dict[int, Record] = {}
+    async for answer in api.chain(params):
+        gather(pages, api.nodes_in(answer))
+    return pages
+
+
+async def all_links(api: Api, recorder: Recorder, known: Mapping[str, Any]) -> dict[int, WikiPage]:
+    """From in-links, which come with ids. Out-links would cost a row for each red link too."""
+    params = recorder.params("redirects", "linkshere") | api.rows("rd", "lh")
+    pages = await all_pages(api, params | IN_LINK_FIELDS | REDIRECT_FIELDS, known, absorb_into)
+    for page_id, page in pages.items():
+        # A page that was made or moved while the listing ran may be missing from it.
+        page.in_links = {other: kind for other, kind in page.in_links.items() if other in pages}
+        page.redirects = {other for other in page.redirects if other in pages}
+        for other in page.in_links:
+            pages[other].out_links[page_id] = page.is_redirect
+        for other in page.redirects:
+            pages[other].points_at_article = not page.is_redirect
+    return pages
+
 
 Place = dict[str, Any]  # where the draws have got to, as it is stored
 Drawn = tuple[Draws | None, Place]
@@ -50,12 +112,12 @@ class RandomPages(Frame):
 
     async def list_nodes(self, http: Http) -> Draws:
         outline, params = self._site.get("draws", {}), self._recorder.params()
-        pages = await listing.all_pages(self._api(http), params, outline, merge_into)
+        pages = await all_pages(self._api(http), params, outline, merge_into)
         return self._recorder.draws(list(pages.values()), 1.0)
 
     async def list_links(self, http: Http) -> Mapping[Key, Page]:
         outline = self._site.get("draws", {})
-        pages = await listing.all_links(self._api(http), self._recorder, outline)
+        pages = await all_links(self._api(http), self._recorder, outline)
         return {index: self._recorder.page(pages.pop(index), None) for index in sorted(pages)}
 
     def _api(self, http: Http) -> Api:
@@ -74,11 +136,11 @@ class _Draw:
         plain = None
         for _ in range(_PLAIN_TRIES):
             if not run and (plain := await random_list.plain_run(self._api, self._recorder)):
-                run = plain[1] and Run(plain[0], plain[1])
+                run = plain[1] and RandomStretch(plain[0], plain[1])
         if run:
             is_small = run.arc.end > 1 and articles <= len(run.pages) < ROWS_PER_REPLY
             if is_small or await random_list.random_ids_agree(self._api, run, self._random):
-                return self._of(run), listing.outline(run.pages.values(), share_of(run.arc))
+                return self._of(run), outline(run.pages.values(), share_of(run.arc))
         why = "disagrees with its page ids" if run else "is missing or of an unknown form"
         bound = await id_bound(self._api)
         outcome = "random ids count its pages, more slowly" if bound else "no pages are drawn"
@@ -109,7 +171,9 @@ class _Draw:
             notices.warning("The wiki's list of random pages broke off.")
             return None
         pages, arc = plain
-        return self._of(Run(pages, arc)) if arc and has_arcs else self._shuffled(pages, None)
+        return (
+            self._of(RandomStretch(pages, arc)) if arc and has_arcs else self._shuffled(pages, None)
+        )
 
     async def _by_ids(self, place: Place) -> Drawn:
         bound, tried = place["bound"], place["tried"]
@@ -123,7 +187,7 @@ class _Draw:
         onward = place | {"tried": end, "list_is_due": place.get("has_list", False)}
         return draws, onward if end < bound else _ENDED
 
-    def _of(self, run: Run) -> Draws:
+    def _of(self, run: RandomStretch) -> Draws:
         return replace(self._shuffled(run.pages, share_of(run.arc)), arc=run.arc)
 
     def _shuffled(self, pages: dict[int, Json], share: float | None) -> Draws:

@@ -3,7 +3,7 @@
 import math
 import sys
 
-from storage.arcs import Arc
+from storage.records import Arc
 
 ROWS_PER_REPLY = 500
 LANES = 6  # ranges of titles that a long listing reads side by side

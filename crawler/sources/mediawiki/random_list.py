@@ -5,6 +5,8 @@ for an arc of the circle, since a list that has wrapped stops at its origin. Rea
 gives how much of that arc it covers. A wiki that refuses ours still lists from a place of its own.
 """
 
+import hashlib
+import math
 import re
 from contextlib import aclosing
 from typing import NamedTuple
@@ -12,18 +14,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, bdtrc
 
-from crawler.sources.mediawiki import pricing
+from crawler.sources.base import MOST_NODE_NUMBER
 from crawler.sources.mediawiki.api import (
     IDS_PER_REQUEST,
     Api,
     Json,
     RefusedQueryError,
+    exists,
     listed,
     only_continues,
+    pages_in,
 )
 from crawler.sources.mediawiki.pages import Recorder, merge_into
+from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY, summable
 from crawler.web.reply import AlwaysFailsError
-from storage.arcs import TIED_SPAN, Arc
+from storage.records import TIED_SPAN, Arc
 
 _DIGITS = 12  # as MediaWiki's own random numbers have
 _LEAST = 10**-_DIGITS
@@ -42,7 +47,7 @@ class Cursor(NamedTuple):
 
     @property
     def covered(self) -> float:
-        return pricing.summable(self.next - self.origin + self.wrapped)
+        return summable(self.next - self.origin + self.wrapped)
 
     @property
     def token(self) -> str:
@@ -59,7 +64,7 @@ class Cursor(NamedTuple):
         return later if later.origin == self.origin and is_ahead and later.covered < 1 else None
 
 
-class Run(NamedTuple):
+class RandomStretch(NamedTuple):
     pages: dict[int, Json]
     arc: Arc
 
@@ -67,10 +72,12 @@ class Run(NamedTuple):
 def random_pages(api: Api) -> dict[str, str]:
     """The limit is fixed, so that an account with higher limits draws the same sample."""
     asked = {"generator": "random", "grnfilterredir": "all", **api.rows("grn")}
-    return asked | {"grnlimit": str(pricing.ROWS_PER_REPLY)}
+    return asked | {"grnlimit": str(ROWS_PER_REPLY)}
 
 
-async def first_run(api: Api, recorder: Recorder, random: np.random.Generator) -> Run | None:
+async def first_run(
+    api: Api, recorder: Recorder, random: np.random.Generator
+) -> RandomStretch | None:
     """From anywhere. It may go through 0 only if one reply holds the whole wiki."""
     start = int(random.integers(1, 10**_DIGITS)) / 10**_DIGITS
     if not (reply := await _reply(api, recorder, Cursor(start, start))):
@@ -78,10 +85,10 @@ async def first_run(api: Api, recorder: Recorder, random: np.random.Generator) -
     pages, then = reply
     if then and then.wrapped:
         return await run_on(api, recorder, Arc(start, 1))
-    return Run(pages, Arc(start, max(then.next, start + _LEAST) if then else start + 1))
+    return RandomStretch(pages, Arc(start, max(then.next, start + _LEAST) if then else start + 1))
 
 
-async def run_on(api: Api, recorder: Recorder, arc: Arc) -> Run | None:
+async def run_on(api: Api, recorder: Recorder, arc: Arc) -> RandomStretch | None:
     """The first pages of an arc that does not go through 0."""
     if arc.tied:
         cursor = Cursor(_LEAST, 0, round(arc.start * TIED_SPAN), wrapped=True)
@@ -91,10 +98,12 @@ async def run_on(api: Api, recorder: Recorder, arc: Arc) -> Run | None:
         return None
     pages, then = reply
     if not arc.tied:
-        return Run(pages, Arc(arc.start, max(then.next, arc.start + _LEAST) if then else arc.end))
+        return RandomStretch(
+            pages, Arc(arc.start, max(then.next, arc.start + _LEAST) if then else arc.end)
+        )
     end = min(then.page_id / TIED_SPAN if then else 1, arc.end)
     kept = {index: page for index, page in pages.items() if index < end * TIED_SPAN}
-    return Run(kept, arc._replace(end=end))
+    return RandomStretch(kept, arc._replace(end=end))
 
 
 async def plain_run(api: Api, recorder: Recorder) -> tuple[dict[int, Json], Arc | None] | None:
@@ -140,7 +149,7 @@ async def _first_pages(
     return pages, str(answer["continue"].get("grncontinue")) if "continue" in answer else None
 
 
-async def random_ids_agree(api: Api, run: Run, random: np.random.Generator) -> bool:
+async def random_ids_agree(api: Api, run: RandomStretch, random: np.random.Generator) -> bool:
     """Whether ids exist about as often as the run implies. Ids up to its largest are tried."""
     if not run.pages:
         return run.arc.end == 1  # it may have been cut off there before its first page
@@ -163,3 +172,52 @@ def is_likely(hits: int, tries: int, pages: int, ids_covered: float) -> bool:
     least, most = pages / ids_covered / _MOST_UNEVEN, min(pages / ids_covered * _MOST_UNEVEN, 1)
     chance = min(bdtr(hits, tries, least), bdtrc(hits - 1, tries, most)) if least < 1 else 0
     return bool(chance > _FALSE_ALARM)
+
+
+_ROUNDS = 6
+_MARGIN = 1.05  # ids that are too large only cost requests, while those left out are a bias
+
+
+async def id_bound(api: Api) -> int | None:
+    """A number that no page's id passes, or None if the wiki gives no grounds for one.
+
+    The grounds are its newest pages, or 500 random ones, beyond whose largest id lie 0.2% of pages.
+    Its count of pages is no guide, since deletions and imports leave gaps of any size.
+    """
+    created = {"list": "recentchanges", "rctype": "new", "rcprop": "ids", "rclimit": "50"}
+    newest = (await api.query_if_offered(created)).get("query", {}).get("recentchanges", [])
+    grounds = [change["pageid"] for change in newest if change.get("pageid")]
+    grounds += [page["pageid"] for page in pages_in(await api.query_if_offered(random_pages(api)))]
+    if not grounds:
+        return None
+    # Imported pages are no recent change, and may share one random number.
+    largest = max(grounds)
+    while beyond := await _ids_beyond(api, largest):
+        largest = max(beyond)
+    # A coarse step, so that the bound seldom depends on which random pages came.
+    return math.ceil(2 ** (math.ceil(4 * math.log2(largest * _MARGIN)) / 4))
+
+
+async def _ids_beyond(api: Api, largest: int) -> list[int]:
+    """Those that exist of fifty, from just past `largest` to many times it."""
+    ladder = largest + np.ceil(np.geomspace(largest / 100, largest * 8, IDS_PER_REQUEST))
+    answer = await api.query({"pageids": listed({int(min(i, MOST_NODE_NUMBER)) for i in ladder})})
+    ids = [page["pageid"] for page in pages_in(answer) if exists(page, None)]
+    return [index for index in ids if index > largest]
+
+
+def shuffled_id(place: int, bound: int, key: int) -> int:
+    """The id at this place of a shuffle of 1 to `bound`, by a Feistel cipher that needs no memory.
+
+    >>> sorted(shuffled_id(place, 9, 1) for place in range(9))
+    [1, 2, 3, 4, 5, 6, 7, 8, 9]
+    """
+    side = math.isqrt(bound) + 1
+    while True:
+        left, right = divmod(place, side)
+        for turn in range(_ROUNDS):
+            noise = hashlib.blake2b(f"{key} {turn} {right}".encode(), digest_size=8).digest()
+            left, right = right, (left + int.from_bytes(noise)) % side
+        place = left * side + right
+        if place < bound:
+            return place + 1

@@ -1,6 +1,6 @@
 """Nodes are the existing pages of some namespaces; neighbours are out-links and in-links."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import starmap
@@ -12,7 +12,6 @@ from crawler.frames import Frame
 from crawler.notices import notices
 from crawler.sources.base import DEFAULT_HUB_LIMIT, Present, Reading, Source
 from crawler.sources.mediawiki import discovery, pricing
-from crawler.sources.mediawiki import namespaces as spaces
 from crawler.sources.mediawiki.api import (
     IDS_PER_REQUEST,
     MAIN,
@@ -21,20 +20,127 @@ from crawler.sources.mediawiki.api import (
     RefusedQueryError,
     exists,
     flag,
+    listed,
 )
 from crawler.sources.mediawiki.archive import WikiArchive, words_in
-from crawler.sources.mediawiki.batch import BatchReader
-from crawler.sources.mediawiki.draws import RandomPages
-from crawler.sources.mediawiki.facts import LAST_EDIT, Facts, in_category, uses_template
-from crawler.sources.mediawiki.hubs import known_hubs
-from crawler.sources.mediawiki.pages import Recorder
-from crawler.sources.mediawiki.present import present
-from crawler.sources.mediawiki.templates import find_categories, find_templates
-from crawler.sources.mediawiki.titles import article_paths, named_pages, title_in
+from crawler.sources.mediawiki.batch import BatchReader, known_hubs
+from crawler.sources.mediawiki.draws import RandomPages, all_pages
+from crawler.sources.mediawiki.pages import (
+    AGE,
+    LAST_EDIT,
+    Facts,
+    Recorder,
+    in_category,
+    merge_into,
+    uses_template,
+)
+from crawler.sources.mediawiki.pricing import listing_price
+from crawler.sources.mediawiki.titles import (
+    article_paths,
+    find_categories,
+    find_templates,
+    named_pages,
+    title_in,
+)
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
+from crawler.web.reply import AlwaysFailsError
 from storage.errors import InputError
+from storage.network import Population
 from storage.records import Key
+
+_MAIN_NAMES = ("main", "(main)", "article", "articles")
+
+
+def names_in(site: Json) -> dict[int, str]:
+    """From siteinfo. Special and Media, which are negative, hold no pages."""
+    spaces = site.get("namespaces", {}).values()
+    named = {space["id"]: space.get("name", space.get("*")) for space in spaces}
+    return {0: "Main"} | {number: name for number, name in named.items() if number > 0}
+
+
+def content_in(site: Json) -> list[int]:
+    spaces = site.get("namespaces", {}).values()
+    return sorted(space["id"] for space in spaces if flag(space, "content")) or [*MAIN]
+
+
+def chosen(wanted: Sequence[str], site: Json) -> list[int]:
+    """By number, by the wiki's name, the English one or an alias, or as `content`, the default."""
+    names = names_in(site)
+    known = {name: [*MAIN] for name in _MAIN_NAMES}
+    for each in [*site.get("namespacealiases", []), *site.get("namespaces", {}).values()]:
+        for name in filter(None, map(each.get, ("alias", "canonical", "name", "*"))):
+            if each["id"] in names:
+                known[_plain(name)] = [each["id"]]
+    known |= {str(number): [number] for number in names} | {"content": content_in(site)}
+    for name in wanted:
+        if _plain(name) not in known:
+            offered = ", ".join(f"{name} ({number})" for number, name in names.items())
+            raise InputError(
+                f"This wiki has no namespace {name!r} with pages. Give `content`, or a name or"
+                f" number of these: {offered}."
+            )
+    numbers = sorted({number for name in wanted for number in known[_plain(name)]})
+    if len(numbers) > IDS_PER_REQUEST:
+        raise InputError(f"A wiki takes at most {IDS_PER_REQUEST} namespaces. Name fewer.")
+    return numbers or content_in(site)
+
+
+def in_words(numbers: Collection[int], names: Mapping[int, str]) -> str:
+    """
+    >>> in_words([0, 6, 14], {0: "Main", 6: "File", 14: "Category"})
+    'the namespaces Main, File and Category'
+    """
+    *others, last = (names.get(number, str(number)) for number in numbers)
+    return f"the namespaces {', '.join(others)} and {last}" if others else f"the namespace {last}"
+
+
+def population(numbers: Collection[int], names: Mapping[int, str]) -> Population:
+    if tuple(numbers) == MAIN:
+        return Population("main-namespace pages", includes="redirects")
+    return Population(f"pages of {in_words(numbers, names)}", includes="redirects")
+
+
+def _plain(name: str) -> str:
+    return name.replace("_", " ").strip().removesuffix(":").casefold()
+
+
+_CHEAP_LISTING = 12  # requests
+
+
+async def present(
+    api: Api, recorder: Recorder, ids: Sequence[int], site: Mapping[str, Any]
+) -> Present | None:
+    """`site` is what the run stored when it began. None if the wiki will not say."""
+    answer = await api.query_if_offered({"meta": "siteinfo", "siprop": "statistics"})
+    totals, before = answer.get("query", {}).get("statistics", {}), site["statistics"].get("pages")
+    count = totals.get("pages", before)
+    is_whole = bool(count) and listing_price(count, 0) <= _CHEAP_LISTING
+    params = recorder.params()
+    try:
+        pages = await (
+            all_pages(api, params, {}, merge_into) if is_whole else _named(api, params, ids)
+        )
+    except (AlwaysFailsError, RefusedQueryError):
+        return None
+    now = recorder.draws(list(pages.values()), None)
+    columns = {name: values for name, values in now.properties.items() if name != AGE}
+    return Present(
+        {key: {name: columns[name][row] for name in columns} for row, key in enumerate(now.keys)},
+        is_whole=is_whole,
+        growth=max(count / before - 1, 0) if before else 0,
+        is_edited=count != before or site.get("edits") not in (None, totals.get("edits")),
+    )
+
+
+async def _named(api: Api, params: dict[str, str], ids: Sequence[int]) -> dict[int, Json]:
+    pages: dict[int, Json] = {}
+    for first in range(0, len(ids), IDS_PER_REQUEST):
+        batch = {"pageids": listed(ids[first : first + IDS_PER_REQUEST])}
+        async for answer in api.chain(batch | params, skippable=True):
+            merge_into(pages, api.nodes_in(answer))
+    return pages
+
 
 _MOST_ID_DRAWS = 20
 _IDS_PER_PAGE = 1.25  # deleted pages leave gaps, so ids run past the number of pages
@@ -136,8 +242,8 @@ class MediaWikiSource(Source):
             if page and not exists(page, self._namespaces):
                 own = {page["ns"]: page["title"].partition(":")[0]} | self._namespace_names
                 raise InputError(
-                    f"The start {name!r} is in {spaces.in_words([page['ns']], own)}, and only"
-                    f" {spaces.in_words(self._namespaces, own)} would be counted. Begin a run with"
+                    f"The start {name!r} is in {in_words([page['ns']], own)}, and only"
+                    f" {in_words(self._namespaces, own)} would be counted. Begin a run with"
                     f" --namespace {page['ns']}, or name another start."
                 )
         return [page["pageid"] if page else None for page in pages]
@@ -172,7 +278,7 @@ class MediaWikiSource(Source):
         ]
         return super().describe() | {
             "name": f"{self._site['name']} ({host_of(self._site['api'])})",
-            "population": vars(spaces.population(self._namespaces, self._namespace_names)),
+            "population": vars(population(self._namespaces, self._namespace_names)),
             "site_statistics": self._site["statistics"],
             "marks_disambiguation": self._site["marks_disambiguation"],
             "hub_limit": self._hub_limit,
@@ -216,7 +322,7 @@ class MediaWikiSource(Source):
                 " or give the api.php URL that the wiki's Special:Version page shows."
             )
         url, site = found
-        api = Api(url, http, spaces.chosen(self._wanted_namespaces, site))
+        api = Api(url, http, chosen(self._wanted_namespaces, site))
         general, statistics = site["general"], site.get("statistics", {})
         extensions = {extension.get("name") for extension in site.get("extensions", [])}
         # Outside miser mode no list of hubs is stored, and asking would count every link.
@@ -233,7 +339,7 @@ class MediaWikiSource(Source):
             or bool(site.get("pageswithprop")),
             "paths": paths,
             "namespaces": api.namespaces,
-            "namespace_names": list(spaces.names_in(site).items()),
+            "namespace_names": list(names_in(site).items()),
             "categories": categories.properties,
             "extensions": sorted(filter(None, extensions)) if self._named_facts else [],
             "templates": templates.properties,

@@ -1,4 +1,4 @@
-"""What both ways of reading a site share: its scope, its robots.txt, and a page's properties."""
+"""What both ways of reading a site share, and the walk's way, which keeps only mutual links."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -6,13 +6,13 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
+from crawler.frames import Page
 from crawler.isolation import isolated_async
 from crawler.notices import notices
 from crawler.sources.base import Missing, Moved, Reading, Source
 from crawler.sources.site.actions import Sign, is_action, is_borne_out
+from crawler.sources.site.content import Parsed, Wanted, parse_page
 from crawler.sources.site.document import is_html
-from crawler.sources.site.landing import default_scope, find_start, landing_page
-from crawler.sources.site.parsed import Parsed, Wanted, parse_page
 from crawler.sources.site.selecting import Selection, check_selector
 from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
 from crawler.sources.site.trials import DONE, Trials
@@ -22,19 +22,19 @@ from crawler.sources.site.urls import (
     folder_of,
     is_of_a_service,
     names_a_file,
+    normalise,
     page_key,
     path_of,
 )
-from crawler.sources.site.visitor import Visitor
+from crawler.sources.site.visitor import Visitor, default_scope, find_start, landing_page
 from crawler.web.client import Http
 from crawler.web.hosts import host_of, origin_of
 from crawler.web.reply import Reply, ReplyTooLargeError
-from crawler.web.robots import is_stale, load_robots
-from crawler.web.robots_rules import Robots
+from crawler.web.robots import Robots, is_stale, load_robots
 from storage.errors import InputError, OverLimitError
+from storage.marks import ACTION, FORBIDDEN, NOFOLLOW, SHELL
 from storage.network import Property, Unit
 from storage.records import Key
-from storage.site_marks import ACTION, FORBIDDEN, NOFOLLOW
 
 HTML_BYTES = Property("bytes", "Mean size of a page's HTML", Unit.BYTES, least=0)
 EXTERNAL_LINKS = Property("external_links", "External links per page")
@@ -281,3 +281,51 @@ def _folder_named(text: str) -> str:
     if url is None or "?" in url:
         raise InputError(f"--alias cannot be {text!r}. Give a host or a URL, such as example.org.")
     return url.removesuffix("/") + "/"
+
+
+class MutualSite(Site):
+    """A site as a walk sees it. Stored walks depend on its rules for URLs."""
+
+    population = "only those in-scope HTML pages that mutual links join to the start"
+    mutual = True
+
+    def recall(self, key: Key, properties: str) -> None:
+        super().recall(key, properties)
+        if properties != "{}":
+            self.series.note(str(key), f'"{SERIES}":' in properties)
+
+    async def read(self, key: Key, http: Http) -> Reading:
+        if self.series.refuses(str(key)):
+            return Missing("endless_series")
+        return await super().read(key, http)
+
+    def describe(self) -> dict[str, Any]:
+        described = super().describe()
+        described["notes"].append(
+            "That may be a small part of the site. Without --design walk or --method paper, all"
+            " that links reach is counted."
+        )
+        return described
+
+    def _key(self, link: str, base: str) -> str | None:
+        return self._on_this_site(normalise(link, base))
+
+    async def _fetch(self, url: str, http: Http) -> Reply:
+        reply, index = await super()._fetch(url, http), url + "index.html"
+        if reply.status in (403, 404) and url.endswith("/") and self._robots.allows(index):
+            # Keys drop index.html, and not every server supplies it.
+            return await http.get(index, wants_body=is_html)
+        return reply
+
+    async def _page(self, url: str, reply: Reply, http: Http) -> Page:
+        document = await self._parsed(url, reply)
+        written = document.written
+        links = self._links(document, written.followed)
+        inside, properties = self._properties(url, reply, document, links)
+        properties |= self._withheld_marks(document, links, written.nofollow)
+        if document.gist.is_shell:
+            properties[SHELL] = 1
+        canonical = document.canonical and self._resolve(document.canonical, document.base).key
+        self.series.note(url, SERIES in properties)
+        same_as = canonical if canonical and canonical != url else None
+        return Page(inside, properties, same_as=same_as, text=document.html)

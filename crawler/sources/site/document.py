@@ -1,10 +1,12 @@
 """What one HTML page says: its links, its proper name and its properties."""
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 from urllib.parse import urljoin
 
 from selectolax.lexbor import LexborNode
@@ -12,11 +14,57 @@ from w3lib.encoding import html_to_unicode
 
 from crawler.files.markup import parse_html
 from crawler.sources.site.actions import Sign, sign_on
-from crawler.sources.site.directives import Refresh, directives_in, refresh_in
 from crawler.sources.site.urls import page_key
-from crawler.web.headers import next_link
+from crawler.web.health import next_link
 from crawler.web.reply import Reply
-from crawler.web.robots_rules import AGENT
+from crawler.web.robots import AGENT
+
+_TAKE_A_VALUE = ("max-snippet", "max-image-preview", "max-video-preview", "unavailable_after")
+_NAME = re.compile(r"\s*([a-z][\w-]*)\s*:(.*)", re.DOTALL)
+# The HTML standard's "shared declarative refresh steps".
+_REFRESH = re.compile(
+    r"""\s*(?:(\d+)|\.)[\d.]*(?:\s*[;,]|\s)\s*(?:url\s*=\s*)?(?:"([^"]*)|'([^']*)|(.*))""",
+    re.IGNORECASE | re.DOTALL,
+)
+
+
+class Refresh(NamedTuple):
+    link: str
+    at_once: bool  # for every browser, with scripts or without
+
+
+def directives_in(text: str) -> set[str]:
+    """Reads a robots meta tag or header. After `agent:`, directives are for that agent alone.
+
+    >>> [sorted(directives_in(text)) for text in ("noindex, NOFOLLOW", "max-image-preview: none")]
+    [['nofollow', 'noindex'], ['max-image-preview:none']]
+    >>> [directives_in(f"{agent}: none") for agent in ("googlebot", "walkcensus")]
+    [set(), {'none'}]
+    """
+    found = set()
+    for line in text.lower().splitlines():
+        for_us = True
+        for part in re.split("[,;]", line):
+            named = _NAME.match(part)
+            if named and named[1] not in _TAKE_A_VALUE:
+                for_us, part = named[1] in (AGENT, "robots"), named[2]
+            if for_us:
+                found.update(re.sub(r":\s*", ":", part).split())
+    return found
+
+
+def refresh_in(text: str, without_scripts: bool = False) -> Refresh | None:
+    """None also for a page that only reloads itself.
+
+    >>> refresh_in("0; URL='/en/'"), refresh_in("30")
+    (Refresh(link='/en/', at_once=True), None)
+    """
+    found = _REFRESH.match(text)
+    link = (found[2] or found[3] or found[4] or "").strip() if found else ""
+    if not found or not link:
+        return None
+    return Refresh(link, float(found[1] or 0) <= 1 and not without_scripts)
+
 
 _LINKS = "a[href], area[href]"
 _ALL_LINKS = f'{_LINKS}, frame[src], iframe[src], link[href][rel~="next" i]'

@@ -1,23 +1,112 @@
 """A site as a browser without scripts can reach it, from the start and from its sitemaps."""
 
+import asyncio
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 from zlib import crc32
 
 from crawler.frames import Page
+from crawler.isolation import isolated_async
 from crawler.sources.base import Missing, Moved, Reading
-from crawler.sources.site.absence import Absence
 from crawler.sources.site.base import Site
-from crawler.sources.site.listing import Listing
-from crawler.sources.site.parsed import Gist, Parsed
-from crawler.sources.site.sessions import Sessions
-from crawler.sources.site.urls import Link, folder_of, page_key, stem_of, with_query_in
+from crawler.sources.site.content import Gist, Parsed, Wanted, parse_page
+from crawler.sources.site.document import is_html
+from crawler.sources.site.sitemaps import SitemapListing
+from crawler.sources.site.urls import (
+    Link,
+    folder_of,
+    page_key,
+    session_kind,
+    stem_of,
+    with_query_in,
+)
+from crawler.sources.site.visitor import Absence
 from crawler.web.client import Http
 from crawler.web.hosts import origin_of
-from crawler.web.reply import Reply, RequestFailedError
+from crawler.web.reply import Reply, ReplyTooLargeError, RequestFailedError
+from crawler.web.robots import Robots
 from storage.errors import OverLimitError
-from storage.layers import BARE_STEM, CANONICAL, CLAIMED_STEM, STEM
-from storage.site_marks import CONTENT, LIKENESS, NEXT, ONE_SHELL, SHELL, SOFT_404
+from storage.marks import (
+    BARE_STEM,
+    CANONICAL,
+    CLAIMED_STEM,
+    CONTENT,
+    LIKENESS,
+    NEXT,
+    ONE_SHELL,
+    SHELL,
+    SOFT_404,
+    STEM,
+)
+
+_TRIALS, _MOST_URLS_TRIED = 3, 10
+_SHARED_WORDS = 0.9  # not all, as a page may show the time
+
+
+class Sessions:
+    """Each kind of parameter is tried once, on a few URLs with it and without."""
+
+    def __init__(self, saved: dict[str, bool]) -> None:
+        self._is_session = saved
+        self._trying = asyncio.Lock()
+        self.confirmed = {kind for kind, is_session in saved.items() if is_session}
+
+    async def learn(self, urls: Sequence[str], robots: Robots, http: Http) -> bool:
+        """Try the new kinds among these. Returns whether any of the URLs holds a session."""
+        holding: dict[str, list[str]] = {}
+        for url in urls:
+            for pair in url.partition("?")[2].split("&") if "?" in url else ():
+                if kind := session_kind(pair):
+                    holding.setdefault(kind, []).append(url)
+        for kind in holding.keys() - self._is_session.keys():
+            async with self._trying:
+                if kind not in self._is_session:
+                    await self._try(kind, list(dict.fromkeys(holding[kind])), robots, http)
+        return not self.confirmed.isdisjoint(holding)
+
+    def notes(self) -> list[str]:
+        return [
+            f"URLs that differ only in a {kind.partition('=')[2]} `{kind.partition('=')[0]}`"
+            " parameter count as one page: those tried were the same without it."
+            for kind in sorted(self.confirmed)
+        ]
+
+    async def _try(self, kind: str, urls: list[str], robots: Robots, http: Http) -> None:
+        alike: list[bool] = []
+        for url in reversed(urls[-_MOST_URLS_TRIED:]):
+            if whole := await _content(url, robots, http):
+                bare = await _content(page_key(url, url, [kind]) or url, robots, http)
+                alike.append(bare is not None and _alike(whole, bare))
+            if len(alike) == _TRIALS or not all(alike):
+                break
+        self._is_session[kind] = bool(alike) and all(alike)
+        if self._is_session[kind]:
+            self.confirmed.add(kind)
+
+
+async def _content(url: str, robots: Robots, http: Http) -> tuple[str, set[str]] | None:
+    if not robots.allows(url):
+        return None
+    path = url.partition("?")[0]
+    try:
+        reply = await http.follow(
+            url,
+            allowed=lambda target: target.partition("?")[0] == path and robots.allows(target),
+            wants_body=is_html,
+        )
+        if reply.status != 200 or not reply.body:
+            return None
+        document = await isolated_async(url, parse_page, reply, url, Wanted(text=True))
+    except (RequestFailedError, ReplyTooLargeError, OverLimitError):
+        return None
+    return document.headings, set(document.text.split())
+
+
+def _alike(one: tuple[str, set[str]], other: tuple[str, set[str]]) -> bool:
+    (headings, words), (other_headings, other_words) = one, other
+    shared = len(words & other_words) >= _SHARED_WORDS * len(words | other_words)
+    return headings == other_headings and shared
 
 
 class ReachedSite(Site):
@@ -25,7 +114,7 @@ class ReachedSite(Site):
 
     population = "in-scope HTML pages that links reach from the start"
     directed = True
-    listing: Listing
+    listing: SitemapListing
     is_one_shell = False  # the start is a shell, and every address gives it
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
@@ -47,7 +136,9 @@ class ReachedSite(Site):
             await self._absence.learn(front, http)
             saved["one_shell"] = bool(front and self._absence.is_shell(front))
         self.is_one_shell = saved.get("one_shell", False)
-        self.listing = Listing(saved, prefix, lambda url: self._resolve(url, start), self._is_page)
+        self.listing = SitemapListing(
+            saved, prefix, lambda url: self._resolve(url, start), self._is_page
+        )
         if not self._no_sitemaps and not self.is_one_shell:
             self.listing.begin(self._robots.sitemaps)
 

@@ -10,12 +10,12 @@ from urllib.parse import unquote
 from crawler.frames import Page
 from crawler.notices import notices
 from crawler.sources.base import Missing, Moved, Reading
-from crawler.sources.site.action_words import says_done
+from crawler.sources.site.actions import says_done
 from crawler.sources.site.document import is_html
 from crawler.sources.site.urls import path_of, stem_of
 from crawler.web.hosts import origin_of
 from crawler.web.reply import Reply
-from storage.site_marks import ACTION, SOFT_404
+from storage.marks import ACTION, SOFT_404
 
 TRIALS = 3
 DONE = "_says_done"  # a page's mark: it is no more than a message that something was done

@@ -18,14 +18,13 @@ from crawler.designs.draws.content import HistoryPhase, TextPhase
 from crawler.fetching.journal import Journal
 from crawler.sources.mediawiki import archive
 from storage.network import HISTORY, TEXT
-from storage.observations import DrawBatch
 from storage.reading import read_run
-from storage.records import Snapshot
+from storage.records import DrawBatch, Snapshot
 from storage.state import RunState, Settings
 from tests.support import ROOT, killed_once, page, query, sample_of, scripted, visits
-from walkcensus.analysis.pooling import load_runs
 from walkcensus.lab.models.wiki import as_wiki
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.run import load_runs
 
 DATES = ["2010-01-01", "2018-01-01"]
 

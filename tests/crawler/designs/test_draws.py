@@ -11,14 +11,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walkcensus
+from crawler.designs.draws.link_reading import LinkReader
 from crawler.designs.draws.links import LinksPhase
-from crawler.designs.draws.subsample import LinkReader
-from crawler.web.budget import NoMoreRequests
+from crawler.web.session import NoMoreRequests
 from storage.errors import NetworkError
 from tests.networks import Drawable, wiki_of, wiki_of_works, wiki_with_islands
 from tests.support import killed_once, query, sample_of
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 from walkcensus.lab.simulation.truth import component_of
-from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 def census(wiki, **options):
@@ -135,7 +135,7 @@ def test_a_small_budget_still_places_some_draws_where_links_are_dear():
 
 def test_the_first_draws_are_few_enough_to_place_on_a_huge_sparse_wiki(monkeypatch):
     """With replies a tenth as long, 150,000 pages are as dear to place as 15 million."""
-    monkeypatch.setattr("crawler.sources.mediawiki.pricing.ROWS_PER_REPLY", 50)
+    monkeypatch.setattr("crawler.sources.mediawiki.api.ROWS_PER_REPLY", 50)
     monkeypatch.setattr("walkcensus.lab.mock.wiki_lists.MOST_ROWS", 50)
     wiki = walkcensus.model("wiki:links=0.8,boxed=0.2,box_size=3,cap=0.0005", nodes="150k")
     source, size = ModelWikiSource(wiki), len(component_of(wiki))

@@ -14,9 +14,8 @@ from hypothesis import strategies as st
 
 import walkcensus
 from crawler.designs.layers.chains import Chains
-from crawler.designs.layers.kinds import Kinds
-from crawler.designs.layers.shapes import expression_for
-from storage.layers import ENDED, ENDLESS, IMPLIED
+from crawler.designs.layers.kinds import Kinds, expression_for
+from storage.marks import ENDED, ENDLESS, IMPLIED
 from tests.support import codes, page, sample_of, scripted
 
 SITE = "http://a.test"

@@ -13,16 +13,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walkcensus
-from crawler.designs.draws.spreading import Spreading
+from crawler.designs.draws.drawing import Spreading
 from crawler.sources.mediawiki.random_list import Cursor
-from inference.designs.draws.arcs import Arcs
-from storage.arcs import TIED_SPAN, Arc, placed
-from storage.observations import DrawBatch
+from inference.draws import Arcs
+from storage.records import TIED_SPAN, Arc, DrawBatch, placed
 from tests.networks import wiki_with_islands
 from tests.support import query, sample_of
 from walkcensus.lab.mock.wiki_lists import renumber
-from walkcensus.lab.models.numbering import Numbering
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from walkcensus.lab.models.wiki import Numbering
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 
 DOSES = [Numbering(), Numbering(crowded=0.2), Numbering(at_zero=0.06)]
 

@@ -1,7 +1,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crawler.designs.stopping import StoppingRule
+from crawler.designs.base import StoppingRule
 from storage.state import Checks, Limits
 
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import walkcensus
 from crawler.files.graphs import load_graph
-from crawler.sources.local.source import GraphSource
+from crawler.sources.local import GraphSource
 
 RING = nx.circulant_graph(9, [1, 3])
 WORDS = ["ann", "bob", "cat", "dan", "eve", "fay", "gus", "hal", "ivy"]

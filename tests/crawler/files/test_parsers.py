@@ -16,23 +16,23 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import walkcensus
-from crawler.files import markup, sql_dumps
+from crawler.files import dumps, markup
+from crawler.files.dumps import XmlNames
 from crawler.files.graphs import read_graph
 from crawler.files.receipts import Receipt
 from crawler.files.seeds import draw_seed_names
 from crawler.files.tables import parse_numbers, split_table
 from crawler.files.text import line_batches
-from crawler.files.xml_dumps import XmlNames
 from crawler.sources.api.description import description_text, parse_description
 from crawler.sources.mediawiki.titles import title_in
 from crawler.sources.site.urls import normalise
-from crawler.web import headers
+from crawler.web import health
 from fixtures.awkward_wiki import dump
 from tests.crawler.files.test_files import EDGE_LISTS, SEED_FILES
 from tests.crawler.files.test_graph_files import READ
 from tests.crawler.sources.test_apis import PLAIN
 from tests.support import cli, scripted
-from walkcensus.analysis.expressions import evaluate
+from walkcensus.dataset.expressions import evaluate
 from walkcensus.options import amounts
 
 HERE = Path("file")
@@ -153,7 +153,7 @@ def test_titles_survive_sql_xml_and_urls(titles):
         + ";"
     )
     assert [
-        sql_dumps.unescape(t) for batch in sql_dumps.title_batches([[insert]], HERE) for t in batch
+        dumps.unescape(t) for batch in dumps.title_batches([[insert]], HERE) for t in batch
     ] == titles
     assert [
         t for batch in XmlNames(HERE).batches(dump(dict.fromkeys(titles, ""))) for t in batch
@@ -174,9 +174,9 @@ def test_a_normal_url_stays_as_it_is(link):
     mangled(["120", "Thu, 01 Jan 2026 00:01:00 GMT", "2026-01-01T00:00:00.5Z", '<a>; rel="next"'])
 )
 def test_any_header(text):
-    wait = headers.retry_after({"retry-after": text}, 0)
+    wait = health.retry_after({"retry-after": text}, 0)
     assert wait is None or 0 <= wait < float("inf")
-    assert (headers.next_link({"link": text}) or "") in text
+    assert (health.next_link({"link": text}) or "") in text
 
 
 @given(st.integers(1, 10**6))

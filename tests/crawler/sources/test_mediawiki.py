@@ -13,7 +13,7 @@ from crawler.web.reply import BrokenReadError, Reply
 from tests.crawler.sources.wiki_support import through, walk
 from tests.support import links, query, read_pages, scripted, stored_pages, with_http
 from walkcensus.lab.simulation.truth import true_values
-from walkcensus.questions.question import Query
+from walkcensus.questions import Query
 
 
 def test_stored_lists_are_the_graphs(wiki, wiki_run):

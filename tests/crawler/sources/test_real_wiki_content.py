@@ -9,9 +9,9 @@ import walkcensus
 from crawler.sources.mediawiki import archive
 from crawler.sources.mediawiki.source import MediaWikiSource
 from fixtures.awkward_wiki import PAST, awkward_pages
-from storage.histories import UNLISTED
+from storage.texts import UNLISTED
 from tests.support import query, with_http
-from walkcensus.analysis.pooling import load_runs
+from walkcensus.run import load_runs
 
 API, DATABASE = os.environ.get("REAL_WIKI_API"), os.environ.get("REAL_WIKI_DATABASE")
 pytestmark = pytest.mark.skipif(not API, reason="needs the real MediaWiki that .ci/run starts")

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import walkcensus
+from crawler.files.dumps import Listed, listed_in
 from crawler.files.seeds import draw_seed_names
-from crawler.files.sitemap_formats import Listed, listed_in
 from crawler.web.addresses import Destinations, Zone
 from tests.crawler.sources.test_sites import moved
 from tests.support import codes, page, scripted

@@ -12,16 +12,15 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import walkcensus
-from crawler.sources.mediawiki.random_ids import shuffled_id
-from crawler.sources.mediawiki.random_list import Cursor, is_likely
+from crawler.sources.mediawiki.random_list import Cursor, is_likely, shuffled_id
 from crawler.sources.mediawiki.source import MediaWikiSource
-from crawler.web.budget import Budget, NoMoreRequests
 from crawler.web.client import Http
-from storage.arcs import TIED_SPAN
+from crawler.web.session import Budget, NoMoreRequests
+from storage.records import TIED_SPAN
 from tests.crawler.sources.wiki_support import drawing, keys_of, opened, rows_of, through
 from tests.support import read_pages, with_http
-from walkcensus.lab.models.numbering import Numbering
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from walkcensus.lab.models.wiki import Numbering
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 
 SIZE = 1300
 

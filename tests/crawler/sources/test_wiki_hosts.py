@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import walkcensus
-from crawler.sources.mediawiki import discovery, hubs, pricing
+from crawler.sources.mediawiki import batch, discovery, pricing
 from crawler.sources.mediawiki.api import answer_in
 from crawler.sources.mediawiki.pages import WikiPage
 from crawler.web.reply import Reply
 from tests.crawler.sources.wiki_support import drawing, keys_of, opened, through, walk
 from tests.support import scripted, stored_pages
-from walkcensus.lab.mock.routes import route
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from walkcensus.lab.mock.server import route
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 
 SIZE = 600
 CHALLENGE = 403, {"cf-mitigated": "challenge"}, "Just a moment..."
@@ -85,8 +85,8 @@ def test_a_batch_that_is_slow_or_fails_is_split_and_gives_the_same_pages(
 
     keys = _with_hubs(wiki)
     usual, _ = opened(server.api_url, _reading(keys), hub_limit=700)
-    monkeypatch.setattr(hubs, "SLOW_SECONDS", 0.4)
-    monkeypatch.setattr(hubs, "_SLOW_RATIO", 0)
+    monkeypatch.setattr(batch, "SLOW_SECONDS", 0.4)
+    monkeypatch.setattr(batch, "_SLOW_RATIO", 0)
     with through(server, respond) as troubled:
         assert opened(f"{troubled.url}/api.php", _reading(keys), hub_limit=700)[0] == usual
     assert sum("linkshere" in path for path in troubled.asked) == (3 if trouble == "fails" else 1)
@@ -251,7 +251,7 @@ def test_a_wrong_namespace_is_named(lore):
 
 
 def test_after_a_slow_reply_pages_that_many_link_to_are_taken_for_hubs():
-    suspects = hubs.Hubs([9])
+    suspects = batch.Hubs([9])
     for page_id in range(100, 103):
         links = dict.fromkeys([1, 2, page_id], False)
         suspects.count_links(WikiPage(out_links=links, in_links={2: False}))

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 
 import walkcensus
-from crawler.designs.draws.spreading import Spreading
+from crawler.designs.draws.drawing import Spreading
 from crawler.sources.mediawiki.source import MediaWikiSource
-from storage.observations import DrawBatch
+from storage.records import DrawBatch
 from tests.support import scripted, with_http
-from walkcensus.lab.mock.routes import route
+from walkcensus.lab.mock.server import route
 
 walk = partial(walkcensus.census, design="walk")
 

@@ -11,7 +11,7 @@ import walkcensus
 from crawler.web import addresses
 from crawler.web.addresses import Destinations, PrivateAddressError, Zone, zone_of
 from crawler.web.credentials import token_from
-from crawler.web.proxies import proxy_for
+from crawler.web.transport import proxy_for
 from tests.support import scripted
 
 NAMES = {"wiki.example": ["93.184.216.34"], "inner.example": ["93.184.216.34", "10.0.0.7"]}

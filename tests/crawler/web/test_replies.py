@@ -9,11 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import walkcensus
-from crawler.web.blocks import challenger, quoted
-from crawler.web.bodies import read_body
-from crawler.web.headers import quota_wait
-from crawler.web.reply import Reply, ReplyTooLargeError, RequestFailedError
-from crawler.web.robots_rules import Robots
+from crawler.web.health import quota_wait
+from crawler.web.reply import Reply, ReplyTooLargeError, RequestFailedError, challenger, quoted
+from crawler.web.robots import Robots
+from crawler.web.transport import read_body
 from tests.support import scripted, with_http
 
 PACKERS = [

@@ -6,8 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from crawler.web.robots import load_robots
-from crawler.web.robots_rules import Robots
+from crawler.web.robots import Robots, load_robots
 from tests.support import scripted, with_http
 
 

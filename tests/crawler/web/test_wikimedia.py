@@ -9,8 +9,8 @@ from itertools import pairwise
 import pytest
 
 from crawler.web import hosts
-from crawler.web.contact import usual_form
-from crawler.web.shared_limit import SharedLimit
+from crawler.web.hosts import usual_form
+from crawler.web.limiter import SharedLimit
 from storage.state import Politeness
 from tests.support import scripted, with_http
 

@@ -3,19 +3,19 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from inference.data.units import Units
-from inference.labelling.drawing import (
+from inference.labelling import (
     START,
-    Frame,
+    Candidates,
     Moment,
     chances_by,
     chances_for,
     chances_of_a_label,
     draw_order,
+    unlike_properties,
 )
-from inference.labelling.selection import unlike_properties
 from inference.sample import Census
 from inference.subsample import Subsample
+from inference.units import Units
 
 NODES = 2000
 RANDOM = np.random.default_rng(0)
@@ -33,7 +33,7 @@ class Numbered(Units):
 
 
 CRAWL = Census(Numbered(None, np.arange(NODES)), 0.95)
-FRAME = Frame.of(CRAWL)
+FRAME = Candidates.of(CRAWL)
 
 
 def labelled(seed, values, count=200, **more):

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from typer.testing import CliRunner
 
 import walkcensus
-from inference.labelling.drawing import START, Moment
-from walkcensus.analysis.labelling.records import Draw, Series
-from walkcensus.cli.main import app
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from inference.labelling import START, Moment
+from walkcensus.cli import app
+from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.labels.records import DrawOrder, SheetRecord
 
 GRAPH = walkcensus.model("preferential-attachment", nodes=8000)
 DEGREE = np.diff(GRAPH.indptr)
@@ -26,7 +26,7 @@ def run():
 
 def fill(sheet, rows=slice(None), trait=TRAIT, **columns):
     frame = pd.DataFrame(sheet.rows)
-    frame["trait"] = pd.Series(trait[frame["key"]] * 1, dtype="Int64")[rows]
+    frame["trait"] = pd.DrawOrder(trait[frame["key"]] * 1, dtype="Int64")[rows]
     frame.assign(**columns).to_csv(sheet, index=False)
     return sheet
 
@@ -269,9 +269,13 @@ def test_damaged_and_foreign_sheets_are_refused(run, sheet):
 
 @given(st.none() | st.text('a:%" é漢\n', min_size=1), st.floats(1e-12, 1), st.integers(0, 2**48))
 def test_a_draw_survives_as_plain_text(where, weight, page):
-    series = Series(7, ("abc123",), (10, 0, 0), None, where, None)
-    draw = Draw(series, (START, Moment(9, float("inf"))), 3, 4, page, float(f"{weight:.5g}"))
-    assert (Draw.parse(str(draw)), str(draw).isascii(), " " in str(draw)) == (draw, True, False)
+    series = DrawOrder(7, ("abc123",), (10, 0, 0), None, where, None)
+    draw = SheetRecord(series, (START, Moment(9, float("inf"))), 3, 4, page, float(f"{weight:.5g}"))
+    assert (SheetRecord.parse(str(draw)), str(draw).isascii(), " " in str(draw)) == (
+        draw,
+        True,
+        False,
+    )
 
 
 def test_the_command_gives_urls_to_click(server, db, tmp_path):

@@ -9,11 +9,11 @@ import pytest
 import walkcensus
 from benchmarks.sparse_network import Circulant
 from walkcensus import display
-from walkcensus.analysis.live import RunningEstimates
+from walkcensus.display import RunningEstimates
 from walkcensus.job import CrawlJob
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 from walkcensus.options.given import Given
-from walkcensus.questions.question import Query
+from walkcensus.questions import Query
 from walkcensus.result import analyse
 
 

@@ -8,8 +8,8 @@ import pytest
 
 import walkcensus
 from tests.networks import wiki_with_islands
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 from walkcensus.lab.simulation.truth import component_of
-from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 @pytest.fixture(scope="module")

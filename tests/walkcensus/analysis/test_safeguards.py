@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import walkcensus
-from inference.designs.walk.means import jackknife_variance
-from inference.designs.walk.size import fit_size
+from inference.walk.sample import jackknife_variance
+from inference.walk.size import fit_size
 from tests.networks import Drawable
 from tests.oracles.cliques import Cliques, filled_sheet, noise, standard_error
 from tests.support import codes, page, scripted
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 
 
 def rests_on_the_walk(estimate):

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 import walkcensus
 from tests.support import ROOT
-from walkcensus.analysis.labelling.blanks import long_runs
-from walkcensus.analysis.labelling.raters import Vote, settled
+from walkcensus.labels.merging import Vote, settled
+from walkcensus.labels.values import long_runs
 
 NAMES = ["007", "=1+1", "# é", "3-Jan", "1e5", *(f"né{n}" for n in range(5, 600))]
 ROW = np.arange(200)

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 
 import walkcensus
 from inference import intervals
-from inference.changes import change
-from inference.data.units import Units
-from inference.designs.draws.drawn import DrawnSample
 from inference.distributions import quantile
+from inference.draws import DrawnSample
+from inference.intervals import COUNT, FLAG, Range
+from inference.sample import change
 from inference.subsample import Subsample
-from inference.variance import COUNT, FLAG, Range
-from walkcensus.analysis import expressions
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from inference.units import Units
+from walkcensus.dataset import expressions
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 
 
 def drawn(count, weight=100.0):

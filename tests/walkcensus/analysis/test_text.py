@@ -12,7 +12,7 @@ from crawler import patterns
 from tests.support import page, static_site
 from walkcensus.dataset import text as asking
 from walkcensus.lab.models.wiki import as_wiki
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from walkcensus.lab.simulation.repeats import ModelWikiSource
 
 ASKED = {"match": {"ball": "football", "refs": "count:<ref>"}, "template": "box=infobox*"}
 MEANS = ("words", "references", "sections", "files", "templates", "categories", "external_links")

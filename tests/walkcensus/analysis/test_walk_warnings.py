@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import walkcensus
 from tests.support import ROOT, page, scripted
-from walkcensus.analysis.designs.walk_structure import SoleFinds
+from walkcensus.designs.walk import SoleFinds
 
 NODES = 3000
 NEVER = 10**9

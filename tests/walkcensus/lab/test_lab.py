@@ -6,10 +6,9 @@ import walkcensus
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import MODELS
 from walkcensus.lab.simulation.epidemic import largest_component, simulate
-from walkcensus.lab.simulation.repeats import repeated_runs
+from walkcensus.lab.simulation.repeats import ModelWikiSource, repeated_runs
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import neighbour_columns
-from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.result import analyse
 
 

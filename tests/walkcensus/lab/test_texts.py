@@ -5,7 +5,7 @@ import mwparserfromhell
 import numpy as np
 import pytest
 
-from walkcensus.lab.mock.pages import Pages
+from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.mock.wiki_api import answer_query
 from walkcensus.lab.models.model_texts import ModelTexts
 from walkcensus.lab.models.registry import known_graph, model
@@ -14,7 +14,7 @@ from walkcensus.lab.models.texts import seconds
 
 @pytest.fixture
 def pages():
-    return Pages(model("wiki", nodes=600))
+    return ServedPages(model("wiki", nodes=600))
 
 
 def replies(pages, **params):

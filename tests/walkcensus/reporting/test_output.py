@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import walkcensus
-from walkcensus.reporting import charts, fonts
+from walkcensus.reporting import charts
 from walkcensus.wording import table
 
 
@@ -94,7 +94,7 @@ def figure_with(text):
 def test_a_label_without_a_font_stays_text_or_is_pointed_out(
     tmp_path, caplog, monkeypatch, text, lacks_font
 ):
-    monkeypatch.setattr(fonts, "_installed", list)
+    monkeypatch.setattr(charts, "_installed", list)
     charts.save(figure_with(text), image := io.BytesIO(), "svg")
     assert (f">{text}</text>" in image.getvalue().decode()) == lacks_font
     charts.write_figures({"topics": figure_with(text)}, tmp_path, ["png"])

@@ -17,12 +17,11 @@ from typer.testing import CliRunner
 import walkcensus
 from storage.network import Unit
 from walkcensus import Estimate
-from walkcensus.analysis.caution import Caution
-from walkcensus.cli.helping import HELP
-from walkcensus.cli.main import app
+from walkcensus.cautions import Caution
+from walkcensus.cli import HELP, app
 from walkcensus.reporting.methods import methods_paragraph
-from walkcensus.reporting.opening import headline
-from walkcensus.reporting.quantity import Quantity
+from walkcensus.reporting.tables import Quantity
+from walkcensus.reporting.view import headline
 
 LONG = {"long": lambda page: page.bytes > 5000}
 

@@ -22,7 +22,7 @@ class RandomOrder(NamedTuple):
         return cls(nodes, page_random[nodes])
 
 
-class Pages:
+class ServedPages:
     """Nodes are numbered from 0, in the order of their page ids."""
 
     def __init__(self, wiki: WikiGraph) -> None:

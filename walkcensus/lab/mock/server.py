@@ -1,5 +1,6 @@
 """The mock graph server, on a real socket."""
 
+import re
 import sys
 import threading
 import time
@@ -9,24 +10,46 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, Unpack
+from urllib.parse import parse_qsl, urlsplit
 
 from storage.errors import InputError
-from walkcensus.lab.mock.answer import Answer
-from walkcensus.lab.mock.faults import Faults
-from walkcensus.lab.mock.oddities import odd_answer
-from walkcensus.lab.mock.pages import Pages
-from walkcensus.lab.mock.routes import API_PATHS, route
+from walkcensus.lab.mock.faults import Answer, Faults, html_answer, json_answer, odd_answer
+from walkcensus.lab.mock.pages import ServedPages
+from walkcensus.lab.mock.shapes import ROUTES, Call, blog_answer, site_answer
+from walkcensus.lab.mock.wiki_api import answer_query
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import as_wiki
 from walkcensus.options.declaring import declared, parsed
 from walkcensus.options.files import file_options
-from walkcensus.options.mock import ServeOptions
+from walkcensus.options.lab import ServeOptions
+
+API_PATHS = ("/w/api.php", "/api.php")
+_WIKI_PAGE = (
+    '<!DOCTYPE html><title>Mock wiki</title><link rel="EditURI" href="/w/api.php?action=rsd">'
+    '<p>The API is at /w/api.php, and the same graph is <a href="/site/">a website</a>.'
+)
+
+
+def route(pages: ServedPages, origin: str, target: str) -> Answer:
+    parts = urlsplit(target)
+    path, params = parts.path, dict(parse_qsl(parts.query, keep_blank_values=True))
+    if path in API_PATHS:
+        return json_answer(answer_query(pages, params))
+    if path == "/" or path.startswith("/wiki/"):
+        return html_answer(_WIKI_PAGE)
+    if answer := site_answer(pages, origin, path) or blog_answer(pages, origin, path):
+        return answer
+    for pattern, respond in ROUTES.items():
+        if found := re.fullmatch(pattern, path):
+            return respond(Call(pages, origin + path, params), *found.groups())
+    return html_answer("<h1>Not found</h1>", 404)
+
 
 _HANG_SECONDS, _DRIP_SECONDS = 300.0, 0.5
 
 
 @dataclass(frozen=True)
-class Request:
+class LoggedRequest:
     time: float
     target: str
     headers: dict[str, str]
@@ -39,13 +62,13 @@ class MockServer(ThreadingHTTPServer):
     request_queue_size = 256
 
     def __init__(
-        self, port: int, pages: Pages, faults: Faults, latency: float, keep_log: bool
+        self, port: int, pages: ServedPages, faults: Faults, latency: float, keep_log: bool
     ) -> None:
         self.pages = pages
         self.faults = faults
         self.latency = latency
         self.robots = "User-agent: *\nDisallow:\n"
-        self.log: list[Request] = []
+        self.log: list[LoggedRequest] = []
         self.closing = threading.Event()
         self._keep_log = keep_log
         self._lock = threading.Lock()
@@ -68,7 +91,7 @@ class MockServer(ThreadingHTTPServer):
         with self._lock:
             fault = self.faults.next(target)
             if self._keep_log:
-                self.log.append(Request(arrived, target, headers, fault))
+                self.log.append(LoggedRequest(arrived, target, headers, fault))
             self.faults.disturb(fault, self.pages)
             to_site = path.startswith(("/site/", "/wiki/", "/robots.txt")) or path == "/"
             answer = self.faults.answer(fault, to_wiki=path in API_PATHS, to_site=to_site)
@@ -125,7 +148,7 @@ def serve(
         given.get("always", {}),
     )
     delay, number = given.get("latency", 0), given.get("port", 0)
-    pages = Pages(as_wiki(known_graph(graph, given.get("nodes"), **file_options(given))))
+    pages = ServedPages(as_wiki(known_graph(graph, given.get("nodes"), **file_options(given))))
     try:
         server = MockServer(number, pages, failing, delay, keep_log)
     except OSError as error:

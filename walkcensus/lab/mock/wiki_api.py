@@ -6,17 +6,17 @@ from collections.abc import Iterable, Mapping
 from itertools import compress
 from typing import Any
 
-from walkcensus.lab.mock.pages import Pages
-from walkcensus.lab.mock.wiki_facts import (
+from walkcensus.lab.mock.pages import ServedPages
+from walkcensus.lab.mock.wiki_lists import ApiError, Block, Paged, RandomList, most_linked
+from walkcensus.lab.mock.wiki_properties import (
     EXTENSION_OF,
     ROW_PROPS,
+    Revisions,
     Rows,
     add_info,
     add_page_props,
     site_info,
 )
-from walkcensus.lab.mock.wiki_lists import ApiError, Block, Paged, RandomList, most_linked
-from walkcensus.lab.mock.wiki_revisions import Revisions
 
 Json = dict[str, Any]
 
@@ -37,7 +37,7 @@ _MODULES = {
 }
 
 
-def answer_query(pages: Pages, params: Mapping[str, str]) -> Json:
+def answer_query(pages: ServedPages, params: Mapping[str, str]) -> Json:
     try:
         if params.get("action") != "query":
             raise ApiError("badvalue", 'The mock knows only "action=query".')
@@ -47,7 +47,7 @@ def answer_query(pages: Pages, params: Mapping[str, str]) -> Json:
 
 
 class _Query:
-    def __init__(self, pages: Pages, params: Mapping[str, str]) -> None:
+    def __init__(self, pages: ServedPages, params: Mapping[str, str]) -> None:
         self._pages = pages
         self._params = params
         generator_part, _, finished = params.get("continue", "").partition("||")

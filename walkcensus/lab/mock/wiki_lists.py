@@ -13,8 +13,8 @@ from zlib import crc32
 import numpy as np
 
 from crawler.graph import IN, OUT, Array
-from walkcensus.lab.mock.pages import Pages
-from walkcensus.lab.models.numbering import Numbering
+from walkcensus.lab.mock.pages import ServedPages
+from walkcensus.lab.models.wiki import Numbering
 
 MOST_ROWS = 500
 
@@ -34,7 +34,7 @@ class ApiError(Exception):
 class Paged:
     """One module's rows. The token names the next row, so edits do not shift the paging."""
 
-    def __init__(self, pages: Pages, params: Mapping[str, str], prefix: str) -> None:
+    def __init__(self, pages: ServedPages, params: Mapping[str, str], prefix: str) -> None:
         self._pages = pages
         self.token_name = f"{prefix}continue"
         self.token: str | None = None
@@ -110,7 +110,7 @@ class Paged:
 class RandomList:
     """Pages in the order of `page_random`, once round from a random place."""
 
-    def __init__(self, pages: Pages, params: Mapping[str, str], prefix: str) -> None:
+    def __init__(self, pages: ServedPages, params: Mapping[str, str], prefix: str) -> None:
         self._pages = pages
         self.token_name = f"{prefix}continue"
         self.token: str | None = None
@@ -151,14 +151,14 @@ class RandomList:
         return pages.of_namespaces(found, self._namespaces)
 
 
-def renumber(pages: Pages, nodes: Iterable[int], seed: int = 0) -> None:
+def renumber(pages: ServedPages, nodes: Iterable[int], seed: int = 0) -> None:
     """Give these pages a new `page_random`, as MediaWiki 1.43 may when one is touched."""
     chosen = list(nodes)
     pages.page_random[chosen] = Numbering().numbers(len(chosen), np.random.default_rng(seed))
     vars(pages).pop("random_orders", None)
 
 
-def most_linked(pages: Pages, limit: str) -> list[int]:
+def most_linked(pages: ServedPages, limit: str) -> list[int]:
     """As in miser mode, from a list that was stored earlier."""
     counts = pages.in_link_counts
     top = np.argsort(-counts, kind="stable")[: _limit(limit)]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from crawler.graph import Array, Graph, from_edges
-from inference.data.arrays import spans
+from inference.arrays import spans
 
 _RING_GROWTH = 8
 

@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from crawler.graph import Array, from_edges
 from storage.errors import InputError
-from walkcensus.lab.models.stored_texts import StoredTexts, holds_texts, link_tables, read_records
+from walkcensus.lab.models.texts import StoredTexts, holds_texts, link_tables, read_records
 from walkcensus.lab.models.wiki import NO_TARGET, WikiGraph
 
 Tables = dict[str, Array]

@@ -8,10 +8,48 @@ import numpy as np
 from numpy.random import Generator
 
 from crawler.graph import IN, OUT, Array, Graph, from_edges
-from walkcensus.lab.models.facts import facts
-from walkcensus.lab.models.model_texts import ModelTexts
-from walkcensus.lab.models.numbering import Numbering
-from walkcensus.lab.models.texts import Texts
+from walkcensus.lab.models.model_texts import ModelTexts, uniform
+from walkcensus.lab.models.texts import KnownTexts
+
+_CLASSES = ("Stub", "Start", "C", "B", "GA")
+_SHARES = {"wikidata": 0.9, "lead_image": 0.5, "coordinates": 0.2, "protected": 0.01, "talk": 0.4}
+
+
+def facts(sizes: Array, redirect: Array) -> dict[str, Array]:
+    """Longer articles have more of everything. A `quality` of "" is no assessment."""
+    nodes = np.arange(len(sizes))
+    standing = np.where(redirect, 0, 2 * sizes / (sizes + 3000))
+    found = {name: uniform(nodes, name) < share * standing for name, share in _SHARES.items()}
+    grade = np.array(_CLASSES)[(standing * uniform(nodes, "quality") * 2.5).astype(int)]
+    return found | {
+        "languages": (standing / uniform(nodes, "languages") ** 0.7).clip(0, 300).astype(int),
+        "quality": np.where(found["talk"], grade, ""),
+    }
+
+
+@dataclass(frozen=True)
+class Numbering:
+    """Each is a share of the pages. The faults go to the oldest, in this order."""
+
+    at_zero: float = 0.0
+    products: float = 0.0  # of two uniform numbers, as pages made in 2004 and 2005 have
+    crowded: float = 0.0  # into the lower half
+    changing: float = 0.0  # have another number for half of a simulated run's requests
+
+    def numbers(self, pages: int, random: np.random.Generator) -> Array:
+        numbers = random.integers(10**12, size=pages) / 10**12
+        ends = np.cumsum([self.at_zero, self.products, self.crowded]) * pages
+        at_zero, products, crowded, _ = np.split(numbers, ends.astype(int))
+        at_zero[:] = 0
+        products[:] = (products * random.random(len(products))).round(12)
+        crowded[:] = (crowded / 2).round(12)
+        return numbers
+
+    def changed(self, numbers: Array, random: np.random.Generator) -> Array:
+        """As from MediaWiki 1.43, where a page that is touched may get a new number."""
+        fresh = Numbering().numbers(len(numbers), random)
+        return np.where(random.random(len(numbers)) < self.changing, fresh, numbers)
+
 
 NO_TARGET = -1
 _ARTICLE_SHARE = 0.4
@@ -31,10 +69,10 @@ class WikiGraph(Graph):
     other_pages: int = 0  # in other namespaces; only the site's statistics show them
     marks_disambiguation: bool = True
     numbering: Numbering = field(default_factory=Numbering)
-    stored_texts: Texts | None = None
+    stored_texts: KnownTexts | None = None
 
     @cached_property
-    def texts(self) -> Texts:
+    def texts(self) -> KnownTexts:
         def links(node: int) -> list[str]:
             assert self.direction is not None
             row = self.row(node)

@@ -9,17 +9,16 @@ from numpy.random import Generator
 
 from crawler.graph import Array, Graph
 from crawler.randomness import stream
-from inference.designs.walk.fit import fit
 from inference.intervals import Estimate
+from inference.walk.sample import fit
 from storage.errors import InputError
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.network import GraphInArrays
-from walkcensus.lab.simulation.repeats import repeated_runs
+from walkcensus.lab.simulation.repeats import GraphInArrays, repeated_runs
 from walkcensus.lab.simulation.truth import component_of
 from walkcensus.options.declaring import declared, parsed
 from walkcensus.options.lab import EpidemicOptions
-from walkcensus.reporting.quantity import Quantity
+from walkcensus.reporting.tables import Quantity
 from walkcensus.wording import number, table
 
 _TICKS_PER_UNIT = 20
@@ -28,7 +27,7 @@ _TITLES = {"infected_fraction": "ρ(t)", "packets_per_node": "W/N", "epidemic_th
 
 
 @dataclass(frozen=True)
-class Moment:
+class Checkpoint:
     time: int
     estimates: dict[str, Estimate]
     exact: dict[str, float]
@@ -41,7 +40,7 @@ class Epidemic:
     beta: float
     steps: int
     method: str
-    moments: list[Moment]
+    moments: list[Checkpoint]
 
     def to_dict(self) -> dict[str, Any]:
         moments = [
@@ -104,7 +103,7 @@ def epidemic(graph: Any = "hidden-metric", **options: Unpack[EpidemicOptions]) -
         exact = dict(
             zip(estimates, (float(infected.mean()), count / len(network), threshold), strict=True)
         )
-        moments.append(Moment(time, estimates, exact))
+        moments.append(Checkpoint(time, estimates, exact))
     return Epidemic(len(network), count, chance, length, settings.method, moments)
 
 

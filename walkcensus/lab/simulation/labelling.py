@@ -14,13 +14,13 @@ import numpy as np
 from crawler.graph import Array, Graph
 from inference.intervals import Estimate, normal_quantile
 from storage.errors import InputError
-from walkcensus.analysis.analyse import Analysis
-from walkcensus.analysis.labelling.planning import plan_sheet
-from walkcensus.analysis.labelling.records import series_of
+from walkcensus.analysis import Analysis
 from walkcensus.dataset.dataset import PageView
-from walkcensus.lab.mock.pages import Pages
+from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.models.wiki import WikiGraph
-from walkcensus.questions.question import Query
+from walkcensus.labels.planning import plan_sheet
+from walkcensus.labels.records import series_of
+from walkcensus.questions import Query
 from walkcensus.wording import wrapped
 
 TRAITS = ("by_degree", "by_community")
@@ -72,7 +72,7 @@ class Rehearsal:
             for name in TRAITS:
                 flags[f"{name}_predicted"] = flags[name]
                 guesses[f"{name}_predicted"] = flags[name] ^ (random.random(len(graph)) > accuracy)
-        keys = Pages(graph).ids if isinstance(graph, WikiGraph) else np.arange(len(graph))
+        keys = ServedPages(graph).ids if isinstance(graph, WikiGraph) else np.arange(len(graph))
         return cls(pages, flags, guesses, keys)
 
     def with_traits(self, graph: Graph) -> Graph:

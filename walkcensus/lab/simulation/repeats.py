@@ -1,29 +1,201 @@
 """Many censuses of one network. Each has the visits that a real crawl with its seed would have."""
 
+import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
 from crawler.crawl import Crawl
-from crawler.designs.stopping import StoppingRule
-from crawler.designs.walk.seeding import starts_of
-from crawler.designs.walk.sweep import may_be_complete, sweep_allowance
+from crawler.designs.base import StoppingRule
+from crawler.designs.walk.design import may_be_complete, sweep_allowance
+from crawler.designs.walk.walkers import starts_of
 from crawler.fetching.journal import Journal
-from crawler.graph import Array
+from crawler.graph import Array, Graph
 from crawler.randomness import step_draws
-from crawler.sources.base import Source
-from crawler.web.budget import NoMoreRequests
-from storage.records import NO_NODE, Snapshot
+from crawler.sources.base import DEFAULT_HUB_LIMIT, Source
+from crawler.sources.local import GraphSource
+from crawler.sources.mediawiki.archive import WikiArchive
+from crawler.sources.mediawiki.source import MediaWikiSource
+from crawler.web.client import Http
+from crawler.web.reply import Reply
+from crawler.web.session import NoMoreRequests
+from crawler.wikitext import WikiNames, measure
+from inference.arrays import spans
+from inference.tally import NO_NODE, NodeBatch
+from storage.records import Snapshot
 from storage.state import Limits, Politeness, Settings
-from walkcensus.analysis.analyse import is_narrow
-from walkcensus.analysis.run import Run
+from storage.texts import Revision
+from walkcensus.analysis import is_narrow
 from walkcensus.crawling import run_blocking
 from walkcensus.job import PRODUCT, CrawlJob, first_state
-from walkcensus.lab.simulation.network import GraphInArrays, Lanes
-from walkcensus.lab.simulation.wiki import ModelWikiSource
+from walkcensus.lab.mock.pages import ServedPages
+from walkcensus.lab.mock.wiki_api import answer_query
+from walkcensus.lab.models.wiki import WikiGraph
+from walkcensus.lab.simulation.truth import flag_names, node_columns, plain_roles
 from walkcensus.options.given import Given
+from walkcensus.run import Run
+
+
+class GraphInArrays:
+    """Node i lists `links[first[i]:first[i + 1], 0]`.
+
+    Column 1 is i's place in that neighbour's own list, or -1 if it is not there.
+    """
+
+    def __init__(self, graph: Graph) -> None:
+        self.graph = graph
+        self.columns = node_columns(graph)
+        self.flags = flag_names(graph)
+        self.first, self.links = self._lists()
+        self.source: GraphSource = GraphSource(graph)
+
+    def node_batch(self, ids: Array, *, follow_weights: bool) -> NodeBatch:
+        lengths = self.first[ids + 1] - self.first[ids]
+        weighted = follow_weights and self.graph.weights is not None
+        return NodeBatch(
+            ids=ids,
+            lengths=lengths,
+            links=self.links[spans(self.first[ids], lengths), 0],
+            weight=self.columns["strength"][ids] if weighted else lengths,
+            live=np.ones(len(ids), bool),
+            same_as=np.full(len(ids), NO_NODE),
+            properties={name: values[ids] for name, values in self.columns.items()},
+            **plain_roles(len(ids)),
+        )
+
+    def _lists(self) -> tuple[Array, Array]:
+        graph = self.graph
+        slot = np.arange(len(graph.indices)) - np.repeat(graph.indptr[:-1], np.diff(graph.indptr))
+        slot = slot.astype(np.int32)
+        return graph.indptr.astype(np.int64), np.stack(
+            [graph.indices, self._at_far_end(slot)], axis=1
+        )
+
+    def _at_far_end(self, values: Array) -> Array:
+        """For each link i→j, the value that belongs to j→i."""
+        flipped: Array = self.graph.matrix(values).T.tocsr().data
+        return flipped
+
+
+class Lanes:
+    """Many walkers in numpy. Given the same draws, each takes the steps of a crawl's Walker."""
+
+    def __init__(
+        self, network: GraphInArrays, starts: Sequence[int] | Array, *, backtracks: bool
+    ) -> None:
+        self._network = network
+        self._backtracks = backtracks
+        self._here = np.array(starts, np.int64)
+        self._came_by = np.full(len(self._here), -1)
+        weights = network.graph.weights if backtracks else None
+        self._running = None if weights is None else np.concatenate([[0], np.cumsum(weights)])
+
+    def advance(self, draws: Array) -> tuple[Array, Array]:
+        """One round for each row of draws: the nodes visited, and those tried."""
+        first, links = self._network.first, self._network.links
+        visited, tried = np.empty(draws.shape, np.int32), np.empty(draws.shape, np.int32)
+        here, came_by = self._here, self._came_by
+        for index, draw in enumerate(draws):
+            start, end = first.take(here), first.take(here + 1)
+            slot = self._choose(start, end, came_by, draw)
+            tried[index], way_back = links.take(start + slot, axis=0).T
+            refused = way_back < 0
+            if refused.any():
+                here, came_by = (
+                    np.where(refused, here, tried[index]),
+                    np.where(refused, slot, way_back),
+                )
+            else:
+                here, came_by = tried[index], way_back
+            visited[index] = here
+        self._here, self._came_by = here, came_by
+        return visited, tried
+
+    def _choose(self, start: Array, end: Array, came_by: Array, draw: Array) -> Array:
+        length = end - start
+        slot: Array
+        if self._running is not None:
+            low, high = self._running[start], self._running[end]
+            slot = self._running.searchsorted(low + draw * (high - low), "right") - 1 - start
+            slot = np.minimum(slot, length - 1)
+        elif self._backtracks:
+            slot = (draw * length).astype(np.int64)
+        else:
+            slot = (draw * (length - (came_by >= 0))).astype(np.int64) + came_by + 1
+            slot -= length * (slot >= length)
+        return np.asarray(slot)
+
+
+_API = "http://127.0.0.1/w/api.php"  # a name only: nothing is sent there
+_TEXTS_REMEMBERED = 100_000
+
+
+@lru_cache(_TEXTS_REMEMBERED)
+def _measured(text: str, names: str) -> dict[str, Any]:
+    return measure(text, _names_from(names))
+
+
+@cache
+def _names_from(written: str) -> WikiNames:
+    return WikiNames(**json.loads(written))
+
+
+class _TrustingArchive(WikiArchive):
+    """A model's texts are harmless, and recur from run to run."""
+
+    @cached_property
+    def _key(self) -> str:
+        return json.dumps(self.names)
+
+    async def _with_measures(self, revision: Revision) -> Revision:
+        if revision.text is None:
+            return revision
+        return replace(revision, measures=_measured(revision.text, self._key))
+
+
+class ModelWikiSource(MediaWikiSource):
+    """Its batching and prices are those of a crawl over HTTP, since the same code makes both.
+
+    Runs take turns on it, and each meets the wiki as if every page had just been numbered afresh.
+    """
+
+    can_change = False
+    archive_type: type[WikiArchive] = _TrustingArchive
+
+    def __init__(self, wiki: WikiGraph, hub_limit: int | None = DEFAULT_HUB_LIMIT) -> None:
+        self.wiki, self.hub_limit, self.pages = wiki, hub_limit, ServedPages(wiki)
+
+    @property
+    def identity(self) -> str:
+        return self.wiki.identity
+
+    async def open(self, saved: dict[str, Any], http: Http) -> None:
+        for cached in ("_recorder", "_batches"):
+            vars(self).pop(cached, None)
+        super().__init__([_API], hub_limit=self.hub_limit or 0, full_hubs=not self.hub_limit)
+        self._is_numbered = False
+        http.answer_from(self._reply)
+        await super().open(saved, http)
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"name": self.wiki.name, "page_url": None}
+
+    def _reply(self, url: str, params: Mapping[str, str | int]) -> Reply:
+        if url != _API:
+            return Reply(url, 404, {}, b"")
+        if not self._is_numbered and (token := params.get("grncontinue")):
+            # The first place that a run asks for follows from its seed.
+            seed = self._site.setdefault("numbering", str(token))
+            self.pages.number_afresh(np.random.default_rng(list(seed.encode())))
+            self._is_numbered = True
+        reply = Reply(url, 200, {}, b"")
+        reply.json = answer_query(self.pages, {name: str(each) for name, each in params.items()})
+        return reply
+
 
 LANES = 1024
 

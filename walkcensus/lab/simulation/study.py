@@ -1,34 +1,137 @@
 """Repeat a census on a known graph, and measure error, bias and coverage."""
 
 import math
-from collections.abc import Mapping
+import multiprocessing
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from crawler.graph import Graph
 from crawler.sources.base import DEFAULT_HUB_LIMIT
 from inference.intervals import FEWEST_PAGES, Estimate
-from storage.errors import InputError
+from storage.errors import InputError, NetworkError, WalkcensusError, lacking
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import WikiGraph
-from walkcensus.lab.simulation import truth as exact
-from walkcensus.lab.simulation.executors import cores, map_with_shared
 from walkcensus.lab.simulation.labelling import Rehearsal, labelling_note
-from walkcensus.lab.simulation.network import GraphInArrays
-from walkcensus.lab.simulation.repeats import LANES, Simulated, repeated_runs, starts_in
-from walkcensus.lab.simulation.wiki import ModelWikiSource
-from walkcensus.options.applying import OF_A_STUDY, refuse_unused
-from walkcensus.options.declaring import declared, parsed
+from walkcensus.lab.simulation.repeats import (
+    LANES,
+    GraphInArrays,
+    ModelWikiSource,
+    Simulated,
+    repeated_runs,
+    starts_in,
+)
+from walkcensus.lab.simulation.truth import degree_bins, true_values, with_neighbour_columns
+from walkcensus.options.declaring import OF_A_STUDY, declared, parsed, refuse_unused
 from walkcensus.options.files import Files
 from walkcensus.options.given import Given
 from walkcensus.options.lab import STUDY, STUDY_CRAWL, STUDY_QUESTIONS
 from walkcensus.options.sampling import METHODS
-from walkcensus.questions.question import Query
+from walkcensus.questions import Query
 from walkcensus.result import analyse
 from walkcensus.wording import number, table
+
+Outcome = TypeVar("Outcome")
+_shared: list[Any] = []
+_GUARD = (
+    "Where processes are spawned, as on Windows and macOS, each worker runs your script again. Put"
+    ' the call under `if __name__ == "__main__":`, or give jobs=1.'
+)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def map_with_shared(
+    work: Callable[[Any, Any], Outcome],
+    shared: object,
+    tasks: Sequence[Any],
+    jobs: int,
+    scheduler: str | None,
+) -> Iterator[Outcome]:
+    """`work(shared, task)` for each task, in order. `shared` is sent to each worker once."""
+    if scheduler:
+        yield from _on_dask(work, shared, tasks, scheduler)
+    elif jobs == 1 or len(tasks) == 1:
+        yield from (work(shared, task) for task in tasks)
+    else:
+        # A forked worker shares the graph's memory. It runs only numpy, so the warning about
+        # forking beside threads does not apply.
+        chosen = multiprocessing.get_start_method(allow_none=True)
+        method = "fork" if sys.platform == "linux" and chosen != "spawn" else "spawn"
+        yield from _on_processes(work, shared, tasks, jobs, method)
+
+
+def _on_processes(
+    work: Callable[[Any, Any], Outcome],
+    shared: object,
+    tasks: Sequence[Any],
+    jobs: int,
+    method: str,
+) -> Iterator[Outcome]:
+    if getattr(multiprocessing.current_process(), "_inheriting", False):
+        raise SystemExit(1)  # a worker is running an unguarded script, and its parent will say so
+    context = multiprocessing.get_context(method)
+    if method == "spawn":
+        _require_a_guard()
+    executor = ProcessPoolExecutor(jobs, context, _keep, (shared,))
+    try:
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            outcomes = executor.map(partial(_with_kept, work), tasks)
+        yield from outcomes
+    except BrokenProcessPool:
+        raise WalkcensusError(
+            "A worker process died, probably for lack of memory. Give a smaller --jobs."
+        ) from None
+    finally:
+        executor.shutdown(cancel_futures=True)
+
+
+def _require_a_guard() -> None:
+    """Try an idle worker first: sending a large graph to one that has died would hang."""
+    trial = multiprocessing.get_context("spawn").Process()
+    trial.start()
+    trial.join()
+    if trial.exitcode:
+        raise InputError(f"A worker process could not start. {_GUARD}")
+
+
+def _keep(shared: object) -> None:
+    _shared[:] = [shared]
+
+
+def _with_kept(work: Callable[[Any, Any], Outcome], task: object) -> Outcome:
+    return work(_shared[0], task)
+
+
+def _on_dask(
+    work: Callable[[Any, Any], Outcome], shared: object, tasks: Sequence[Any], scheduler: str
+) -> Iterator[Outcome]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise lacking("distributed", "dask", "--scheduler") from None
+    try:
+        client = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise NetworkError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Check it."
+        ) from None
+    with client:
+        (sent,) = client.scatter([shared], broadcast=True, hash=False)
+        futures = [client.submit(work, sent, task, pure=False) for task in tasks]
+        yield from (future.result() for future in futures)
+
 
 _WIKI_REQUESTS = 12_000
 
@@ -128,9 +231,7 @@ def _study(known: Graph, given: Given, asked: Query, chosen: Mapping[str, Any]) 
     usual = _WIKI_REQUESTS if is_wiki else min(max(len(known) // 10, 800), 5000)
     limits = given.limits(Limits(max_requests=usual), reached=["max_requests"])
 
-    bins = exact.degree_bins(
-        getattr(network, "hub_limit", None) or 2 * int(np.diff(known.indptr).max())
-    )
+    bins = degree_bins(getattr(network, "hub_limit", None) or 2 * int(np.diff(known.indptr).max()))
     rehearsal = Rehearsal.of(known, chosen.get("label"), chosen.get("model_accuracy"))
     with_traits = rehearsal.with_traits(known) if rehearsal else known
     truth, tasks = _truth(with_traits, network, walks[0], asked), []
@@ -174,9 +275,9 @@ def _truth(
         alone = replace(settings, neighbours=0, design="walk", population="component")
         start = starts_in(next(repeated_runs(network, alone, Limits(steps=1), [0])))[0]
         start = graph.node_with_id(start) if isinstance(graph, WikiGraph) else start
-    whole = exact.with_neighbour_columns(graph) if settings.neighbours else graph
+    whole = with_neighbour_columns(graph) if settings.neighbours else graph
     asked = replace(asked, population=settings.population)
-    return exact.true_values(whole, asked, start)
+    return true_values(whole, asked, start)
 
 
 def _repeat(network: Simulated, task: _Task) -> list[_Outcome]:

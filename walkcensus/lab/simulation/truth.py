@@ -6,15 +6,15 @@ import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from crawler.graph import Array, Graph
-from crawler.sources.local.source import default_start
-from inference.data.arrays import passes, sum_per_list
-from inference.data.nodes import Nodes
-from inference.data.units import AllNodes
+from crawler.sources.local import default_start
+from inference.arrays import passes, sum_per_list
 from inference.distributions import fit_power_law
 from inference.sample import Census
-from walkcensus.analysis.run import column_of
+from inference.tally import Nodes
+from inference.units import AllNodes
 from walkcensus.lab.models.wiki import WikiGraph
-from walkcensus.questions.question import Query
+from walkcensus.questions import Query
+from walkcensus.run import column_of
 
 
 def component_of(graph: Graph, start: int | None = None) -> Array:

@@ -1,1 +1,0 @@
-"""Text and history, as further phases on a design."""

@@ -1,1 +1,0 @@
-"""A graph held in memory."""

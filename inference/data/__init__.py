@@ -1,1 +1,0 @@
-"""Nodes, observations and their running sums."""

@@ -1,1 +1,0 @@
-"""Each design's weights and replicate groups."""

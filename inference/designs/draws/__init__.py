@@ -1,1 +1,0 @@
-"""What uniformly drawn nodes stand for."""

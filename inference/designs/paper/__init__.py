@@ -1,1 +1,0 @@
-"""The method of Kion-Crosby and Morozov (2018), as published."""

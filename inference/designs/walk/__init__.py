@@ -1,1 +1,0 @@
-"""What a random walk's visits stand for."""

@@ -1,1 +1,0 @@
-"""A second phase of sampling: traits that are known for only some of the nodes of a crawl."""

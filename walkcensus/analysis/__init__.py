@@ -1,1 +1,0 @@
-"""From a run and some questions to a Result."""

@@ -1,1 +1,0 @@
-"""Questions about the text that a run has stored."""

@@ -1,1 +1,0 @@
-"""What only a website has: copies, withheld links, shells and broken links."""

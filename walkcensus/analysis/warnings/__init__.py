@@ -1,1 +1,0 @@
-"""Every kind of warning, and what follows from it."""

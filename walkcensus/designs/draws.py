@@ -1,0 +1,579 @@
+"""What uniform draws and a walk say together, and the reasons to doubt the draws."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from crawler.designs.walk.design import OF_NEIGHBOURS
+from inference.arrays import Array
+from inference.contrasts import gap
+from inference.draws import (
+    Arcs,
+    ArcSample,
+    DrawnSample,
+    Membership,
+    PartlyCounted,
+    Recaptures,
+    WithUnreadHubs,
+    edge_ends,
+    find_membership,
+    outside_share,
+    recaptures,
+    two_phases,
+)
+from inference.intervals import FEWEST_PAGES, Estimate, normal_quantile
+from inference.sample import Census, Sample
+from inference.subsample import Padded, padded
+from inference.two_frames import SharedSize, TwoFrames
+from inference.units import IN_DOUBT, LINKS, VISITS, AllNodes, DrawnNodes, Joined, Phases, Units
+from storage.network import Population
+from storage.records import (
+    DRAWN,
+    TIED_SPAN,
+    UNLISTED,
+    DrawBatch,
+    is_listed,
+    kinds_of,
+    large_from,
+    placed,
+    with_shares,
+)
+from walkcensus.cautions import MORE, Caution
+from walkcensus.dataset.dataset import Dataset, Sampling
+from walkcensus.dataset.estimator import Answers, Estimator, without_the_hubs
+from walkcensus.designs.evidence import Evidence
+from walkcensus.designs.walk import FEWEST_OVERLAPS, WalkEvidence
+from walkcensus.questions import (
+    ALL_PAGES,
+    EDGES,
+    EXTENDED,
+    MEAN_DEGREE,
+    OUTSIDE_SHARE,
+    SIZE,
+    Derived,
+    Query,
+    Question,
+)
+from walkcensus.run import Run, column_of, stored_name
+from walkcensus.wording import number, percent
+
+
+@dataclass(frozen=True)
+class _OneRun:
+    batches: list[DrawBatch]
+    read: Array  # the ids of those whose links were read
+
+    @cached_property
+    def ids(self) -> Array:
+        return np.concatenate([batch.ids for batch in self.batches])
+
+    @property
+    def share(self) -> float:
+        return sum(batch.share or 0 for batch in self.batches)
+
+    @cached_property
+    def has_share(self) -> Array:
+        """For each draw, whether its batch has one."""
+        known = [batch.share is not None for batch in self.batches]
+        return np.repeat(known, [len(batch.ids) for batch in self.batches])
+
+    @cached_property
+    def has_repeats(self) -> bool:
+        """Batches with arcs hold no node twice."""
+        return self.batches[0].arc is None and not np.diff(np.sort(self.ids)).all()
+
+    @property
+    def has_all(self) -> bool:
+        """Whether it holds every node. Draws that repeat one went round a list that changed."""
+        ends_in_a_listing = len(self.batches[-1].ids) > len(self.batches[0].ids)
+        is_sure = ends_in_a_listing or not (self.has_repeats and self.has_share.all())
+        return is_listed(self.share, self.batches) and is_sure
+
+    def arcs(self) -> Arcs:
+        batches = with_shares(self.batches)
+        arcs = placed([batch.arc for batch in batches], [batch.share for batch in batches])
+        places = [
+            (b.ids.min() / TIED_SPAN, b.ids.max() / TIED_SPAN)
+            if arc.tied and len(b.ids)
+            else (0, 0)
+            for arc, b in zip(arcs, batches, strict=True)
+        ]
+        return Arcs(arcs, [len(batch.ids) for batch in batches], places)
+
+
+class Batches:
+    """Pooled runs may draw a node more than once, and it then counts as often."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self._batches = [batch for batches in run.draws for batch in batches]
+        self._runs = [
+            _OneRun(batches, np.array([p.page for p in picks if p.role == DRAWN], np.int64))
+            for batches, picks in zip(run.draws, run.picks, strict=True)
+            if batches
+        ]
+        self.knows_share = all(with_shares(each.batches) for each in self._runs)
+        self.share = sum(each.share for each in self._runs)
+        self.has_all = any(each.has_all for each in self._runs)
+        ids = np.concatenate([each.ids for each in self._runs])
+        self.count = len(ids)
+        self._first: Array | slice = slice(None)
+        self._rows: list[Array | slice] = [slice(None)]  # of each run's draws
+        if len(self._runs) > 1 or self._runs[0].has_repeats:
+            self._first, rows = _distinct(ids)
+            self._rows = [*np.split(rows, np.cumsum([len(each.ids) for each in self._runs[:-1]]))]
+        if gone := [p.page for picks in run.picks for p in picks if p.role == UNLISTED]:
+            self._first = np.arange(len(ids))[self._first][~np.isin(ids[self._first], gone)]
+            self.count -= len(gone)
+        ids, nodes = ids[self._first], run.tally.nodes
+        is_read = np.isin(ids, np.concatenate([each.read for each in self._runs]))
+        if self.has_all and len(nodes) >= len(ids) and (nodes.rows(ids) >= 0).all():
+            is_read[:] = True
+        # Found only for visited nodes, so the read draws that have them are no random sample.
+        unknown = frozenset(each.name for each in OF_NEIGHBOURS)
+        columns = self._described()
+        described = {name: values[self._first] for name, values in columns.items()}
+        read = np.flatnonzero(is_read)
+        self.units = DrawnNodes(nodes, ids, described, self._kinds(columns), read, unknown)
+
+    def sample(self, confidence: float) -> DrawnSample:
+        if self.has_all:
+            return DrawnSample(self.units, np.ones(len(self.units)), confidence)
+        if not self.knows_share:
+            return DrawnSample.recaptured(self.units, self.recaptures, confidence)
+        if all(each.has_share.all() for each in self._runs):
+            return ArcSample(self.units, list(zip(self.arcs, self._rows, strict=True)), confidence)
+        every = np.arange(len(self.units))
+        rows = [every[r][each.has_share] for r, each in zip(self._rows, self._runs, strict=True)]
+        counted = ArcSample(self.units, list(zip(self.arcs, rows, strict=True)), confidence)
+        return PartlyCounted(counted)
+
+    @cached_property
+    def arcs(self) -> list[Arcs]:
+        return [each.arcs() for each in self._runs]
+
+    @cached_property
+    def recaptures(self) -> Recaptures:
+        distinct = [e.ids[_distinct(e.ids)[0]] if e.has_repeats else e.ids for e in self._runs]
+        read = [
+            np.flatnonzero(np.isin(i, e.read)) for i, e in zip(distinct, self._runs, strict=True)
+        ]
+        return recaptures(self._run.tally.nodes, list(zip(distinct, read, strict=True)))
+
+    def _kinds(self, columns: dict[str, Array]) -> Array:
+        """Where pooled runs drew the line for large pages differently, each line makes a kind.
+
+        Pages at 0 are drawn early, so more of them are read, and they make kinds of their own.
+        """
+        lines = sorted({large_from(batches) for batches in self._run.draws if batches})
+        lengths = [len(batch.ids) for batch in self._batches]
+        joined = DrawBatch(np.empty(sum(lengths), int), None, columns, None, 0)
+        is_joined = all(name in columns for name in ("bytes", "redirect"))
+        batches = [joined] if is_joined else self._batches
+        kinds = [np.concatenate([kinds_of(batch, line) for batch in batches]) for line in lines]
+        tied = [bool(batch.arc and batch.arc.tied) for batch in self._batches]
+        apart = np.repeat(tied, lengths) * (2 * len(lines) + 1)
+        return np.asarray(sum(kinds) + apart * (not self.has_all))[self._first]
+
+    def _described(self) -> dict[str, Array]:
+        batches, columns = [batch for batch in self._batches if len(batch.ids)], {}
+        for name in batches[0].properties if batches else ():
+            if all(name in batch.properties for batch in batches):
+                columns[stored_name(name)] = _column(batches, name)
+        if batches and all(batch.titles for batch in batches):
+            columns["title"] = np.array([*chain(*(b.titles or () for b in batches))], object)
+        return columns
+
+
+def _column(batches: list[DrawBatch], name: str) -> Array:
+    parts = [batch.properties[name] for batch in batches]
+    if all(isinstance(part, np.ndarray) for part in parts):
+        return np.concatenate(parts, dtype=float)
+    return column_of([*chain(*parts)])
+
+
+def _distinct(ids: Array) -> tuple[Array, Array]:
+    """The place of each node's first draw, in order, and for each draw its node's row in those."""
+    _, first, node = np.unique(ids, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    return first[order], np.argsort(order)[node]
+
+
+MUCH_OUTSIDE, MOST_OUTSIDE = 0.25, 0.5
+LARGEST_DOUBT = 0.02
+LARGEST_GAP, LARGEST_SURPRISE = 4.0, 4.5  # standard errors
+_UNEVEN_LEEWAY = 0.15
+
+
+def of_the_population(estimates: Answers, doubt: float, noun: str) -> Iterator[Caution]:
+    outside = estimates[OUTSIDE_SHARE].value or 0
+    if outside > MUCH_OUTSIDE:
+        yield Caution(
+            "much_outside",
+            f"{percent(outside, 3)} of the {noun} are not joined to the start by links,"
+            " and only all_pages counts them. For estimates of them all, use --population all.",
+            serious=outside > MOST_OUTSIDE,
+        )
+    if doubt > LARGEST_DOUBT:
+        yield Caution(
+            "membership_in_doubt",
+            f"For {percent(doubt)} of the {noun}, following links led neither to the"
+            " start nor to an end: the run stopped too soon, or there are several large components."
+            " The intervals allow for either. Resume it with more requests, or use"
+            " --population all, which does not depend on links.",
+        )
+
+
+def of_the_amount(sample: Batches, noun: str, *, needs_links: bool) -> Iterator[Caution]:
+    units = sample.units
+    if needs_links and len(units.read) < min(FEWEST_PAGES, len(units)):
+        yield Caution(
+            "too_short",
+            f"The links of only {len(units.read)} drawn {noun} were read; intervals need"
+            f" {FEWEST_PAGES}. {MORE}",
+        )
+    elif not sample.knows_share:
+        hits = int(sample.recaptures.hit.sum())
+        if hits < FEWEST_OVERLAPS:
+            yield Caution(
+                "few_overlaps",
+                f"{hits} draws were {noun} that earlier ones link to, so size is little"
+                f" more than a lower bound; {FEWEST_OVERLAPS} are needed. {MORE}",
+            )
+
+
+def of_the_draws(sample: Batches, noun: str) -> Iterator[Caution]:
+    if not sample.knows_share or sample.has_all or not sample.count:
+        return
+    size = float(sample.sample(0.95).weights.sum())
+    # Pages of one age may link mostly to each other, and be drawn at a rate of their own.
+    leeway = 0 if all(arcs.is_even for arcs in sample.arcs) else _UNEVEN_LEEWAY
+    if any(arcs.is_doubtful for arcs in sample.arcs):
+        yield Caution(
+            "uneven_draws",
+            f"The random numbers by which the {noun} are listed are uneven, and the draws so far"
+            f" cannot tell by how much. {MORE} One that covers a listing does not depend on them.",
+        )
+    elif abs(sample.recaptures.surprise(size, 1 / sample.count + leeway**2)) > LARGEST_SURPRISE:
+        hits, expected = sample.recaptures.hit.sum(), sample.recaptures.expected(size)
+        yield Caution(
+            "uneven_draws",
+            f"{hits:,} draws were {noun} that earlier ones link to, where uniform draws"
+            f" would give {expected:,.0f}. The source's random order is uneven, so its counts"
+            " are off. Use --design walk, or a budget that covers a listing.",
+        )
+
+
+def of_agreement(
+    drawn: Answers, walked: Answers, size_too: bool, confidence: float
+) -> Iterator[Caution]:
+    compared = [each for each in drawn if each.statistic.is_mean or (size_too and each == SIZE)]
+    gaps = {each: gap(drawn[each], walked[each]) for each in compared if each in walked}
+    worst = max(gaps, key=gaps.__getitem__)
+    if gaps[worst] * normal_quantile(confidence) > LARGEST_GAP:
+        yield Caution(
+            "samples_disagree",
+            f"The draws put {worst.key} at {number(drawn[worst].value)}, and the walk at"
+            f" {number(walked[worst].value)}. Either the walk has missed part of the network or"
+            " the draws are not uniform. The estimates follow the draws.",
+        )
+
+
+class DrawsEvidence(Evidence):
+    design = "draws"
+
+    def __init__(self, run: Run, asked: Query) -> None:
+        super().__init__(run, asked)
+        self.batches = Batches(run)
+        self._walk = WalkEvidence(run, replace(asked, population=None))
+        self._is_of_a_subject = not run.network.population.is_linked
+        self._of_all = (
+            self._is_of_a_subject or (asked.population or run.settings.population) == "all"
+        )
+        self._noun = run.network.noun
+
+    @property
+    def sample(self) -> Sample:
+        return self._samples[None]
+
+    def sample_in(self, phases: Phases) -> Sample:
+        if LINKS in phases and phases - {LINKS, VISITS} and self._whole is None:
+            return padded(self._phases[1], self._units)  # later phases choose among the draws alone
+        latest = VISITS if VISITS in phases else LINKS if LINKS in phases else None
+        return self._samples.get(latest, self.sample)
+
+    def frames(self) -> list[Sample]:
+        """Only a page whose links were read is known to be in the start's component."""
+        if not self.sample.outside_chances.any():
+            return [self.sample]
+        return [padded(self._phases[1], self.sample.units), self.sample]
+
+    @cached_property
+    def edge_ends(self) -> Array:
+        if self._whole is not None:
+            return self.sample.units.full_degree()
+        return edge_ends(self._phases[1], self._units)
+
+    @property
+    def exact(self) -> bool:
+        return self.batches.has_all if self.skips_links else super().exact and self._listed
+
+    @property
+    def population(self) -> Population:
+        return replace(self.run.network.population, is_linked=not self._of_all)
+
+    def offered(self, standard: list[Question]) -> list[Question]:
+        questions = [SIZE, *self._of_all_nodes, *standard]
+        if self.skips_links:
+            return [each for each in questions if each not in (OUTSIDE_SHARE, MEAN_DEGREE, EDGES)]
+        return questions
+
+    def answer(self, question: Question, usual: Callable[[], Estimate]) -> Estimate:
+        if question in self._of_all_nodes:
+            return self._of_all_nodes[question]
+        found = usual()
+        if self._is_unplaced and found.fit and found.fit.is_total:
+            found = Estimate(high=found.high)  # it is of all the nodes, and so only a ceiling
+        if question in EXTENDED and self._whole is None and not self._has_sound_walk:
+            found = without_the_hubs(question, found)  # draws seldom meet them
+        wider = self.profile.for_all_nodes.get(question)
+        most = wider and self._of_all_nodes[wider].high
+        return found.at_most(most) if most else found
+
+    def alone(self, estimator: Estimator) -> dict[str, Answers]:
+        if not self._has_walk:
+            return {}
+        walked = self._walk_alone
+        if self._uses_walk:
+            return {"draws": self._draws_alone, "walk": walked}
+        same = [each for each in walked if each in estimator.of_the_whole]
+        return {"draws": {each: estimator.sampled(each) for each in same}, "walk": walked}
+
+    def warnings(self, estimates: Answers) -> Iterator[Caution]:
+        batches, noun = self.batches, self._noun
+        if not self._of_all:
+            share = estimates[OUTSIDE_SHARE].fit
+            yield from of_the_population(estimates, sum(share.error.bias) if share else 0, noun)
+        if self._whole is None:
+            yield from of_the_amount(batches, noun, needs_links=not self._of_all)
+        if self._has_sound_walk:
+            size_too = not self._walk_doubts
+            yield from of_agreement(
+                self._draws_alone, self._walk_alone, size_too, self.asked.confidence
+            )
+        yield from of_the_draws(batches, noun)
+        only_walked = bool(self.run.settings.neighbours) and self._whole is None
+        for each in self._walk_warnings if len(self.run.tally) else ():
+            if each.kind.of_the_network:
+                yield each
+            elif each.serious and only_walked:
+                yield replace(each, message=f"For the --neighbours properties: {each.message}")
+
+    def diagnostics(self) -> dict[str, Any]:
+        sample, units = self.batches, self.batches.units
+        return (
+            {"overlaps": 0.0}
+            | self._walk.diagnostics()
+            | {
+                "draws": sample.count,
+                "draws_read": len(units.read),
+                "draws_in_doubt": int((self._of_read == IN_DOUBT).sum()),
+                "share_drawn": min(sample.share, 1.0) if sample.knows_share else None,
+            }
+        )
+
+    def effort(self, spent: str) -> list[str]:
+        sample, tally = self.batches, self.run.tally
+        drawn = f"{sample.count:,} {self._noun} {'listed' if sample.has_all else 'drawn at random'}"
+        links = f"the links of {len(sample.units.read):,} of them"
+        if self.skips_links:
+            return [drawn, spent]
+        return [drawn, links, f"{len(tally):,} steps by {tally.walkers} walkers", spent]
+
+    def notes(self) -> Iterator[str]:
+        if self._has_walk and self._walk_doubts:
+            yield (
+                f"The walk alone would not be reliable yet"
+                f" ({', '.join(sorted(self._walk_doubts))}), so it counts for little here."
+            )
+        if self._whole is None and self.run.tally.nodes["cut"].any():
+            yield (
+                f"Hubs were cut short at {self.run.network.hub_limit or 0:,} links. That hides no"
+                " page from the draws, but the largest degrees are lower bounds."
+            )
+
+    def methods(self, spent: str) -> list[str]:
+        if self._whole is not None:
+            return [f"read all of that population, {spent}.", "The values are therefore counts."]
+        tally, read = self.run.tally, len(self.batches.units.read)
+        if self.skips_links:
+            return [f"drew {self.batches.count:,} {self._noun} uniformly at random, {spent}."]
+        return [
+            f"drew {self.batches.count:,} {self._noun} uniformly at random, read the links of"
+            f" {read:,} of them, and ran {tally.walkers} non-backtracking random walkers"
+            f" (Kion-Crosby and Morozov 2018) for {len(tally):,} steps in all, {spent}.",
+            "The draws were analysed as a stratified two-phase sample, in which following links"
+            " showed which of them are joined to the start, with"
+            f" {percent(self.asked.confidence, 4)} score intervals.",
+            "Where the walk passed its own checks, the two were combined as samples from two"
+            " frames.",
+        ]
+
+    @cached_property
+    def _membership(self) -> Membership:
+        starts = [
+            each for state in self.run.states if state.starts for each in state.starts.walkers
+        ]
+        nodes = self.run.tally.nodes
+        # Pooled runs of named nodes are renumbered, and then only their visits can be matched.
+        is_renumbered = len(self.run.states) > 1 and self.run.names
+        ids = self.run.tally.node.values if is_renumbered else np.array(starts, np.int64)
+        return find_membership(nodes, ids)
+
+    @cached_property
+    def _of_read(self) -> Array:
+        units = self.batches.units
+        return np.asarray(self._membership.outside[units.rows[units.read]])
+
+    @cached_property
+    def _is_gone(self) -> Array:
+        units = self.batches.units
+        return np.asarray(~units.nodes["live"][units.rows[units.read]])
+
+    @property
+    def _outside(self) -> Array | None:
+        if self._of_all or self._is_unplaced:
+            return self._is_gone.astype(float) if self._is_gone.any() else None
+        return self._of_read
+
+    @cached_property
+    def _has_walk(self) -> bool:
+        """Whether there is one that is of the same population."""
+        if self._of_all or self._whole is not None or self._is_unplaced:
+            return False
+        return bool(len(self._walk.walk.visits)) and not self._walk.is_complete
+
+    @property
+    def _uses_walk(self) -> bool:
+        return self._has_sound_walk or (self._has_walk and bool(self.run.settings.neighbours))
+
+    @property
+    def _has_sound_walk(self) -> bool:
+        return self._has_walk and all(each.kind.spares_means for each in self._walk_doubts.values())
+
+    @property
+    def skips_links(self) -> bool:
+        may_skip = self._is_of_a_subject or self.run.states[0].content.is_asked
+        return self._of_all and may_skip and not len(self._of_read)
+
+    @property
+    def _is_unplaced(self) -> bool:
+        """Whether nothing yet says how many of the draws lie in the population."""
+        return not (self._of_all or len(self.batches.units.read)) and self._whole is None
+
+    @property
+    def _listed(self) -> bool:
+        """Whether `all_pages` is a count too, or is beside the point."""
+        return self.batches.has_all or not self.batches.knows_share
+
+    @cached_property
+    def _whole(self) -> Array | None:
+        """The rows of the population, if all of it was read."""
+        units = self.batches.units
+        if not self._of_all:
+            return self._membership.whole
+        is_read = self.batches.has_all and len(units.read) == len(units)
+        return units.rows[~self._is_gone] if is_read else None
+
+    @cached_property
+    def _drawn(self) -> Sample:
+        return self.batches.sample(self.asked.confidence)
+
+    @cached_property
+    def _phases(self) -> tuple[Sample, Sample]:
+        """The population by all the draws, and by those whose links were read."""
+        return two_phases(self._drawn, self.batches.units, self._outside)
+
+    @cached_property
+    def _units(self) -> Units:
+        drawn = self.batches.units
+        return Joined(drawn, [(self._walk.sample.units, slice(None))]) if self._uses_walk else drawn
+
+    @cached_property
+    def _samples(self) -> dict[str | None, Sample]:
+        """By phase. A walk that failed its own checks counts only for what it alone has seen."""
+        if (whole := self._whole) is not None:
+            return {None: Census(AllNodes(self.run.tally.nodes, whole), self.asked.confidence)}
+        (drawn, read), walk = self._phases, self._walk.sample
+        drawn, read = padded(drawn, self._units), padded(read, self._units)
+        if not self._uses_walk:
+            return {None: drawn, LINKS: WithUnreadHubs(read, self.edge_ends), VISITS: read}
+        walked = Padded(walk, self._units, len(self.batches.units))
+        read = TwoFrames(read, walked, self.edge_ends) if self._has_sound_walk else read
+        samples = {None: drawn, LINKS: WithUnreadHubs(read, self.edge_ends)}
+        if not self._walk_doubts:
+            sizes = drawn.size(), walk.size(), self._of_all_nodes[ALL_PAGES].high or math.inf
+            samples = {phase: SharedSize(each, *sizes) for phase, each in samples.items()}
+        return samples | {VISITS: walked}
+
+    @cached_property
+    def _of_all_nodes(self) -> dict[Question, Estimate]:
+        """The estimates that are about every node, linked or not."""
+        units, whole = self.batches.units, self._membership.whole
+        gone = self._is_gone.astype(float) if self._is_gone.any() else None
+        drawn, read = self._phases if self._of_all else two_phases(self._drawn, units, gone)
+        size, outside = drawn.estimate(drawn.size()), Estimate()
+        if whole is not None:
+            size = size.mapped(lambda count: max(count, len(whole)))
+            outside = size.mapped(lambda count: 1 - len(whole) / count)
+        elif len(units.read):
+            outside = drawn.estimate(outside_share(read, units, self._of_read))
+        found = {ALL_PAGES: size, OUTSIDE_SHARE: outside}
+        for question in self.profile.for_all_nodes.values():
+            subject = question.subject
+            if question not in found and isinstance(subject, Derived) and subject.values:
+                found[question] = drawn.estimate(drawn.total(subject.values(units)))
+        return found
+
+    def _by_itself(self, sampling: Sampling) -> Answers:
+        asked = self.asked
+        query = Query(confidence=asked.confidence, extended=asked.extended, packets=asked.packets)
+        estimator = Estimator(Dataset(sampling), query)
+        return {each: estimator.sampled(each) for each in estimator.of_the_whole}
+
+    @cached_property
+    def _draws_alone(self) -> Answers:
+        ends = self.edge_ends[: len(self.batches.units)]
+        return self._by_itself(_DrawsAlone(self.run, self._phases, ends))
+
+    @cached_property
+    def _walk_alone(self) -> Answers:
+        return self._by_itself(self._walk)
+
+    @cached_property
+    def _walk_warnings(self) -> list[Caution]:
+        return self._walk.checks.all(self._walk_alone)
+
+    @cached_property
+    def _walk_doubts(self) -> dict[str, Caution]:
+        return {each.code: each for each in self._walk_warnings if each.serious}
+
+
+class _DrawsAlone(Sampling):
+    """All the draws, and those whose links were read, without the walk beside them."""
+
+    def __init__(self, run: Run, phases: tuple[Sample, Sample], edge_ends: Array) -> None:
+        super().__init__(run)
+        self._phases, self.edge_ends = phases, edge_ends
+
+    @property
+    def sample(self) -> Sample:
+        return self._phases[0]
+
+    def sample_in(self, phases: Phases) -> Sample:
+        return self._phases[bool(phases)]

@@ -1,1 +1,0 @@
-"""What can be asked of a run, and what is particular to each kind of network."""

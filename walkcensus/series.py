@@ -1,0 +1,111 @@
+"""The estimates at each date, and their changes, which pair each page with itself."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+
+from inference.sample import change
+from storage.errors import InputError
+from walkcensus.cautions import MORE
+from walkcensus.dataset.building import with_columns
+from walkcensus.dataset.dataset import NO_OTHERS, Basis, Sampling
+from walkcensus.dataset.estimator import Estimator
+from walkcensus.dataset.history import WHOSE, AtADate, pages_at
+from walkcensus.findings import Change, Estimates, Series
+from walkcensus.networks.wiki import SAME_AMONG_ARTICLES, SERIES_FIRST, SERIES_LAST
+from walkcensus.options.dates import NOW, YEARLY
+from walkcensus.questions import SIZE, Query, Question
+
+
+def series_of(today: Estimator) -> tuple[Series | None, list[Question]]:
+    """The series, if the run has read a history, and the questions that it answers.
+
+    All its dates, "now" too, rest on the same pages, so that a step in it is a change.
+    """
+    query, sampling, run = today.query, today.dataset.sampling, today.dataset.run
+    held = [day for day in run.contents.dates if pages_at(run, day)[0]]
+    if not held:
+        return None, []
+    dates = {day for each in query.as_of for day in (held if each == YEARLY else [each])}
+    dates |= {*held, NOW} if not dates else {NOW} if YEARLY in query.as_of else set()
+    own = replace(query, labels=(), predicted={}, learn=(), extended=False)
+    own = own if query.as_of else _of_the_past(sampling, replace(own, as_of=held[-1:]))
+    moments = [_Moment(today, own, date) for date in sorted(dates)]
+    pairs = list(pairwise(moments))
+    if len(moments) > 2:
+        pairs.append((moments[0], moments[-1]))
+    series = Series(
+        by_date={each.sampling.date: each.estimator.table(each.subset) for each in moments},
+        changes=[_change(*pair) for pair in pairs],
+        main=[key for key in dict.fromkeys(_main(moments[-1])) if key in moments[-1].questions],
+        population=own.part_label or "all",
+    )
+    return series, [question for each in moments for question in each.questions.values()]
+
+
+class _Moment:
+    """The wiki at one date. The verdict is today's, since the sample was drawn today."""
+
+    def __init__(self, today: Estimator, query: Query, date: str) -> None:
+        query = replace(query, as_of=[date])
+        self.sampling = AtADate(today.dataset.sampling, date)
+        dataset = with_columns(self.sampling, query)
+        self.estimator = estimator = Estimator(dataset, query, lambda _: today.verdict)
+        self.subset = subset = estimator.subpopulation
+        questions = estimator.of_a_part if subset else estimator.of_the_whole
+        self.questions = {each.key: each for each in questions}
+        self.variables = {each.key: estimator.variable_of(each, subset) for each in questions}
+        is_article = dataset.units.values_of(dataset.profile.minor_flag) == 0
+        self.articles = is_article & (subset.inside == 1) if subset else is_article
+
+
+def _of_the_past(today: Sampling, query: Query) -> Query:
+    """The query without the questions that only today can answer."""
+    dataset = with_columns(AtADate(today, query.as_of[0]), replace(query, properties={}))
+    functions, known = {}, set()
+    for name, function in query.properties.items():
+        with suppress(InputError, AttributeError, KeyError):  # the last two: it needs labels
+            dataset.add_function(name, function)
+            functions[name] = function
+    for text in (query.where, *query.expressions):
+        with suppress(InputError):
+            dataset.names_in(text)
+            known.add(text)
+    where = query.where if query.where in known else None
+    unanswerable = frozenset(query.expressions) - known
+    return replace(query, properties=functions, where=where, unanswerable=unanswerable)
+
+
+def _main(moment: _Moment) -> Iterator[str]:
+    """The keys of the figures to show first, in order."""
+    estimator, query = moment.estimator, moment.estimator.query
+    own = map(estimator.of_properties.get, (*query.of_text, *query.properties))
+    size = [estimator.of_properties.get("bytes")] if moment.subset else []
+    count = [SIZE] if moment.subset else []
+    shown = [*count, *SERIES_FIRST, *own, *estimator.asked, *size, *SERIES_LAST]
+    return (each.key for each in shown if each)
+
+
+def _change(start: _Moment, end: _Moment) -> Change:
+    sample = end.sampling.histories(start.sampling.listed & end.sampling.listed)
+    basis = Basis(sample, "pages", WHOSE, NO_OTHERS if sample.has_every_page else MORE)
+    supported = end.estimator.verdict.supported
+    unchanging = {each.key for each in SAME_AMONG_ARTICLES}
+    whole: Estimates = {}
+    both: Estimates = {}
+    for key, question in end.questions.items():
+        statistic = question.statistic
+        if key not in start.questions or not (statistic.is_mean or statistic.is_total):
+            continue
+        pair = start.variables[key], end.variables[key]
+        possible = pair[0].range | pair[1].range
+        first, second = ((each.values, each.domain) for each in pair)
+        (down_0, up_0), (down_1, up_1) = (each.shift(statistic) for each in pair)
+        fit = change(sample, first, second, possible, is_total=statistic.is_total)
+        whole[key] = supported(basis.estimate(fit, (down_1 + up_0, up_1 + down_0)))
+        if key not in unchanging:
+            among = start.articles & end.articles
+            fit = change(sample, first, second, possible, is_total=statistic.is_total, among=among)
+            both[key] = supported(basis.estimate(fit))
+    return Change(start.sampling.date, end.sampling.date, whole, both)
