@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.learning import learning_time, learnt
 from benchmarks.tables import chosen, publish, shared_graph
 from benchmarks.workbooks import large_workbooks
+from inference.labelling import Candidates
 from storage.state import Limits, Settings
 from tests.support import SHARED
 from walkcensus.analysis import Analysis
@@ -21,7 +22,7 @@ from walkcensus.lab.simulation.labelling import TRAITS, Rehearsal, invented_trai
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
-from walkcensus.questions import Query
+from walkcensus.questions import TOTAL, Query
 from walkcensus.result import analyse
 
 RUNS, PAGES, SHEETS_PER_RUN = 60, 200, 3

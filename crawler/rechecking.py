@@ -83,7 +83,7 @@ def _is_worth_reading_afresh(state: RunState, drift: Drift, is_whole: bool, paus
 
 @contextmanager
 def _apart(web: Web) -> Iterator[None]:
-    """With a budget of its own, and without the replies that unfinished work has stored."""
+    """Give the web a budget of its own for a while, and hide its stored replies."""
     budget, replies = web.budget, web.replies
     web.budget, web.replies = Budget(Traffic(), _MOST_REQUESTS), StoredReplies({})
     try:

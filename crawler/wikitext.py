@@ -89,7 +89,7 @@ class WikiNames:
         return bool(re.match(rf"\s*(?:{words})\s*:?\s*\[\[[^\n]+?\]\]", text, re.IGNORECASE))
 
     def title(self, written: str) -> str:
-        """As the wiki spells it. Title case, unlike upper case, leaves Georgian alone."""
+        """The title as the wiki spells it. Title case, unlike upper case, leaves Georgian alone."""
         title = tidy(written.replace("_", " "))
         first = title[:1].title()
         return first + title[1:] if self.capitalises and len(first) == 1 else title
@@ -202,7 +202,7 @@ class _Page:
 
     def prose(self, text: str) -> str:
         shown = _STYLE.sub("", self.read(_COMMENT.sub(r"\1", text)))
-        return _SWITCH.sub(lambda it: it[0] * (it[0].lower() not in self._names.switches), shown)
+        return _SWITCH.sub(lambda it: "" if it[0].lower() in self._names.switches else it[0], shown)
 
     def read(self, text: str) -> str:
         # Bold and italics stay text: one that is never closed would hide the markup after it.

@@ -16,6 +16,8 @@ _LEAST_OF_ARM, _LEAST_OF_VALUE = 1 / 3, 0.005  # a shift that is under either do
 
 @dataclass(frozen=True)
 class Lost:
+    """The sampled pages whose values could not be read."""
+
     rows: Array  # flags
     sizes: Array  # of all the rows' pages, where known
 

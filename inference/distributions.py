@@ -117,6 +117,8 @@ def quantile(
 
 @dataclass(frozen=True)
 class PowerLaw:
+    """A power law fitted to the tail of a distribution."""
+
     exponent: Estimate
     start: int  # the tail begins at this value
     share: float  # of nodes that lie in the fitted range

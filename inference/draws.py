@@ -26,7 +26,9 @@ _STEP = 1e-12  # between two of MediaWiki's numbers
 
 
 class Arcs:
-    """`arcs` has a row for each batch: start, end, whether it is tied, and its repeats.
+    """One run's batches of draws, as arcs of the circle on which each node has a random number.
+
+    `arcs` has a row for each batch: start, end, whether it is tied, and its repeats.
 
     Tied nodes share the number 0. They have a circle of their own, on which `places` gives the
     first and last node of each batch. Repeats are nodes that were met again and not kept.
@@ -119,8 +121,10 @@ def _is_even(met: Array, width: Array) -> bool:
 
 @dataclass(frozen=True)
 class Recaptures:
-    """For each new node drawn: how many were drawn before, how many others those list, and whether
-    it is one of them.
+    """Mark and recapture among the draws.
+
+    For each new node drawn: how many were drawn before, how many others those list, and whether it
+    is one of them.
     """
 
     drawn: Array
@@ -147,14 +151,17 @@ class Recaptures:
         return low, float((chance * (1 - chance)).sum() / (low * (chance / undrawn).sum()) ** 2)
 
     def surprise(self, size: float, relative_variance: float) -> float:
-        """By how many standard deviations the hits differ from those that this size predicts."""
+        """The z-score of the hits, against the number that this size predicts."""
         expected = self.expected(size)
         variance = max(expected, self.hit.sum()) + expected**2 * relative_variance
         return float((self.hit.sum() - expected) / math.sqrt(variance)) if variance else 0.0
 
 
 def recaptures(nodes: Nodes, runs: Sequence[tuple[Array, Array]]) -> Recaptures:
-    """Each run gives its distinct draws in order, and the places of those that were read."""
+    """The recaptures among the draws of some runs.
+
+    Each run gives its distinct draws in order, and the places of those that were read.
+    """
     parts = [_of_one_run(nodes, ids, read) for ids, read in runs]
     return Recaptures(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
@@ -179,10 +186,12 @@ DRAWS = "draws"
 
 
 class DrawnSample(Sample):
-    """Each node was drawn independently, with a chance of 1 over its weight.
+    """A Poisson sample of nodes.
 
-    Where those chances are unknown, the weights add up to an estimate of N, and `count_variance`
-    is its variance relative to N².
+    Each node was drawn independently, with a chance of 1 over its weight.
+
+    Where those chances are unknown, the weights add up to an estimate of N, and `count_variance` is
+    its variance relative to N².
     """
 
     _count_phase = LINKS
@@ -218,7 +227,9 @@ class DrawnSample(Sample):
 
 
 class ArcSample(DrawnSample):
-    """Runs whose draws have known shares. Each has its arcs, and the row of each of its draws.
+    """The draws of runs whose arcs have known lengths.
+
+    Each has its arcs, and the row of each of its draws.
 
     Every run's weights stand for all nodes, so they are averaged, by how much each run drew.
     """
@@ -240,7 +251,10 @@ class ArcSample(DrawnSample):
 
 
 class PartlyCounted(DrawnSample):
-    """Draws with known shares count the nodes, and the other draws help to describe them."""
+    """A sample in which only some batches have known inclusion probabilities.
+
+    Draws with known shares count the nodes, and the other draws help to describe them.
+    """
 
     _count_phase = DRAWS
 
@@ -255,12 +269,16 @@ class PartlyCounted(DrawnSample):
 
 @dataclass(frozen=True)
 class Membership:
+    """Which nodes lie in the start's component."""
+
     outside: Array  # for each row of the nodes: 0, 1, or IN_DOUBT
     whole: Array | None  # the rows of the start's component, if all of it was read
 
 
 def find_membership(nodes: Nodes, starts: Array) -> Membership:
-    """A node is inside once links join it to the start, and outside once all joined to it is read.
+    """Each node's place inside or outside the start's component.
+
+    A node is inside once links join it to the start, and outside once all joined to it is read.
 
     Where the starts lie apart, the largest piece that may go on is the population, or else the
     largest of all. With no starts, any node may be one.
@@ -291,7 +309,7 @@ _SIZE_QUANTILES = (0.9, 0.75, 0.5, 0.25)
 
 
 def link_strata(units: DrawnNodes) -> Array:
-    """The kinds that were read at different rates, each cut by size where enough are read.
+    """The stratum of each draw in the phase of links: its kind, cut by size where enough are read.
 
     A page's size says much about its links. A kind of which none was read joins the commonest.
     """
@@ -329,7 +347,7 @@ def two_phases(drawn: Sample, units: DrawnNodes, outside: Array | None) -> tuple
 
 
 def outside_share(read: Sample, units: DrawnNodes, outside: Array) -> Fit:
-    """Of all the nodes, from those whose links were read."""
+    """The share of all nodes outside the component, from the draws whose links were read."""
     flags = np.full(len(units), np.nan)
     flags[units.read] = outside == 1
     surely = read.mean(flags)
@@ -340,6 +358,8 @@ def outside_share(read: Sample, units: DrawnNodes, outside: Array) -> Fit:
 
 
 class ReadMembers(Domain):
+    """The draws whose links were read, as a sample of the component."""
+
     @cached_property
     def outside_chances(self) -> Array:
         return np.where(self.inside == IN_DOUBT, IN_DOUBT, 0.0)
@@ -349,11 +369,13 @@ class ReadMembers(Domain):
 
 
 class Members(SampleView):
-    """A draw whose links are unread counts for the share of its stratum that lies inside.
+    """All the draws, as a sample of the component.
+
+    A draw whose links are unread counts for the share of its stratum that lies inside.
 
     The read draws show what that gets wrong for the question at hand, as in the difference
-    estimator (Särndal, Swensson and Wretman 1992, chapter 9). Their correction is applied as far
-    as it stands out from its own noise, and the rest of it widens the limits.
+    estimator (Särndal, Swensson and Wretman 1992, chapter 9). Their correction is applied as far as
+    it stands out from its own noise, and the rest of it widens the limits.
     """
 
     def __init__(self, drawn: Sample, read: Array, strata: Array, outside: Array) -> None:
@@ -376,7 +398,7 @@ class Members(SampleView):
 
     @cached_property
     def outside_chances(self) -> Array:
-        """On the high side, since few outsiders were read, or none."""
+        """Each row's chance of lying outside. It errs high, as few outsiders were read."""
         seen = max(float(self._outside.sum()), 1)
         chances = self._rates[self._strata] * (1 + 2 / seen**0.5) + 1 / len(self._read)
         chances = np.minimum(chances, 1 - self._inside / 2)  # 1 is for those known to be outside
@@ -406,7 +428,7 @@ class Members(SampleView):
 
     @cached_property
     def _variances_by_chance(self) -> Array:
-        """Were outsiders like the rest of their stratum. No read draw need have shown it."""
+        """Each unread row's variance, were outsiders like the rest of their stratum."""
         variances = (self._expansion - 1).clip(0) * self._rates * (1 - self._rates)
         return np.asarray(self.parent.weights**2 * variances[self._strata] * self._is_unread)
 
@@ -417,7 +439,7 @@ class Members(SampleView):
         return unread
 
     def _unseen_outsider(self, values: Array) -> Sides:
-        """One more read draw outside, among those that raise the total, or that lower it.
+        """How far one more read draw that lay outside could lower the total, and raise it.
 
         A small part of a stratum may hold its share of the stratum's outsiders, or all of them. It
         is allowed the geometric mean of the two, and never more than it has pages.
@@ -439,7 +461,7 @@ class Members(SampleView):
 
 
 def _either_way(halves: Array) -> Error:
-    """Nodes that could not be placed count half, and the limits allow for none or all."""
+    """The error from nodes that could not be placed. They count half, and may be none or all."""
     doubt = float(np.abs(halves).sum())
     return Error(bias=(doubt, doubt))
 
@@ -449,7 +471,9 @@ _TIMES_OF_AN_INDEX = 10  # its degree, over the most ends that any page counts
 
 
 def edge_ends(read: Sample, units: Units) -> Array:
-    """For each of `units`, which begin with those of `read`.
+    """A value for each of `units` that has the mean of the degree, with less variance.
+
+    The units begin with those of `read`.
 
     Where links have a direction they are counted where they start, since few pages have very many
     out-links. Some unread pages may, such as indexes. Then counting at the other end, or at the end
@@ -471,7 +495,9 @@ def edge_ends(read: Sample, units: Units) -> Array:
 
 
 class WithUnreadHubs(SampleView):
-    """Where the degrees that were read fall short of the edges' ends, unread hubs hold the rest.
+    """A sample whose limits allow for hubs that no draw met.
+
+    Where the degrees that were read fall short of the edges' ends, unread hubs hold the rest.
 
     A figure's limit on that side moves by the shortfall, times its slope on degree. An index that
     was read counts as unread, since it says nothing of which subpopulations hold the others.
@@ -502,7 +528,9 @@ class WithUnreadHubs(SampleView):
         return error + Error(bias=(max(-shift, 0), max(shift, 0))) if error else error
 
     def _slope(self, values: Array) -> float:
-        """With the ends held fixed, so that a figure made of them does not move.
+        """The regression slope of the values on degree.
+
+        The edges' ends are held fixed, so that a figure made of them does not move.
 
         Ends and degrees are often nearly equal. Then that slope is noise, and gives way to the
         slope on degree alone.
@@ -517,7 +545,10 @@ class WithUnreadHubs(SampleView):
 
 
 def _away_from_hubs(read: Sample, units: Units) -> Array:
-    """An edge between a hub and another node counts twice at that node, and any other once."""
+    """The ends of edges, counted for each node.
+
+    An edge between a hub and another node counts twice at that node, and any other once.
+    """
     nodes, is_read = units.nodes, units.rows >= 0
     drawn = read.units.rows[read.weights != 0]
     named, times = np.unique(nodes.links_of(drawn), return_counts=True)

@@ -86,7 +86,7 @@ class Error:
 
     @property
     def freedom(self) -> float:
-        """Satterthwaite's, of the summed variance."""
+        """The degrees of freedom of the summed variance, by Satterthwaite's formula."""
         total = self.variance
         if not 0 < total < math.inf:
             return math.inf
@@ -119,7 +119,10 @@ class Error:
 
 @dataclass(frozen=True)
 class Fit:
-    """The answer to a question. Without a value, `least` and `most` are all that is known."""
+    """A point estimate with its sources of error, before it has limits.
+
+    Without a value, `least` and `most` are all that is known.
+    """
 
     value: float = math.nan
     error: Error = Error()
@@ -131,7 +134,7 @@ class Fit:
     effective_pages: float = math.inf  # Kish's: fewer, where their weights differ
 
     def between(self, low: float | None, high: float | None) -> "Fit":
-        """With these limits in place of its error. None leaves that side open."""
+        """The same fit, with these limits in place of its error. None leaves that side open."""
         below = math.inf if low is None else max(self.value - low, 0)
         above = math.inf if high is None else max(high - self.value, 0)
         error = Error(arms=(below, above), ess=self.error.ess, r_hat=self.error.r_hat)
@@ -139,14 +142,17 @@ class Fit:
         return replace(self, error=error, least=least)
 
     def within(self, possible: Range) -> "Fit":
-        """With the range that its limits keep to. A figure without a value gets no limits."""
+        """The same fit, with a range that its limits must keep to.
+
+        A figure without a value gets no limits.
+        """
         if math.isnan(self.value):
             return replace(self, least=-math.inf, most=math.inf)
         error = self.error if possible.least < possible.most else Error()
         return replace(self, error=error, least=possible.least, most=possible.most)
 
     def __mul__(self, factor: float) -> "Fit":
-        """For a positive factor."""
+        """The fit times a positive factor."""
         scaled = {name: getattr(self, name) * factor for name in ("value", "least", "most")}
         return replace(self, error=self.error * factor, is_count=False, **scaled)
 
@@ -194,7 +200,9 @@ class Linearised:
 
 
 def independent(phase: str, of: Linearised, effects: Array, residuals: Array) -> Variance:
-    """Σ (c·e)² over rows that were sampled independently, where c is each one's `effects`.
+    """The variance of a total over rows that were sampled independently.
+
+    It is Σ (c·e)², where c is each row's `effects` and e its residual.
 
     For a row that was taken with chance 1/w, c² is w·(w − 1) (Horvitz and Thompson 1952).
 
@@ -233,7 +241,7 @@ def unseen(of: Linearised, weights: Array, terms: Array) -> Sides:
 
 
 def effective_number(weights: Array) -> float:
-    """Kish's (Σ w)² / Σ w².
+    """Kish's effective sample size, (Σ w)² / Σ w².
 
     >>> effective_number(np.array([1.0, 1, 0, 2]))
     2.6666666666666665
@@ -311,7 +319,9 @@ class Estimate:
 
 
 def interval(fit: Fit, confidence: float) -> Estimate:
-    """Each source's arms add in quadrature, side by side (Zou and Donner 2008), and then any bias.
+    """The confidence interval of a fit.
+
+    Each source's arms add in quadrature, side by side (Zou and Donner 2008), and then any bias.
 
     >>> from inference.intervals import Error
     >>> found = interval(Fit(100, Error((Variance("", 9), Variance("", 16)))), 0.95)
@@ -368,12 +378,13 @@ def normal_quantile(confidence: float) -> float:
 
 
 def _arm(source: Variance, critical: float) -> float:
-    """The one rule for few observations. It gives the upper arm, over the critical value.
+    """The distance from an estimate to its upper limit, over the critical value.
 
-    A sum that missed its large terms is low, and so is its variance. So half an unseen observation
-    is added, and the limit is the θ with (θ − θ̂)² = t²·(V + s·(θ − θ̂)), where s is the third
-    cumulant over V. For a count that is the score limit (Wilson 1927). A sample's own skewness
-    never shortens an arm, since one stray term would then cut off the values without it.
+    This is the one rule for few observations. A sum that missed its large terms is low, and so is
+    its variance. So half an unseen observation is added, and the limit is the θ with (θ − θ̂)² =
+    t²·(V + s·(θ − θ̂)), where s is the third cumulant over V. For a count that is the score limit
+    (Wilson 1927). A sample's own skewness never shortens an arm, since one stray term would then
+    cut off the values without it.
 
     >>> round(1.96 * _arm(Variance("", 25, 25), 1.96), 2)
     11.91

@@ -63,13 +63,15 @@ class Labelling(NamedTuple):
     chances: Array
 
     def where(self, kept: Array, factors: Array | float = 1.0) -> "Labelling":
-        """Those that a further choice kept, each standing for its factor."""
+        """The pages that a further choice kept, each weighted up by its factor."""
         own = (self.rows, self.weights * factors, self.chances / np.maximum(factors, 1))
         return Labelling(*(each[kept] for each in own))
 
 
 def pooled(series: Sequence[tuple[Labelling, Array]], weights: Array) -> Labelling:
-    """Each series comes with flags for the rows that it was drawn from; `weights` are the crawl's.
+    """Several series of draws as one labelling.
+
+    Each series comes with flags for the rows that it was drawn from; `weights` are the crawl's.
 
     Where several could have drawn a page, each counts as densely as it is labelled.
     """
@@ -107,7 +109,7 @@ def chances_by(weights: Array, time: float) -> Array:
 
 
 def chances_for(weights: Array, count: float) -> Array:
-    """The chances under which `count` distinct nodes are expected."""
+    """The inclusion probabilities under which `count` distinct nodes are expected."""
     positive = weights > 0
     if count >= positive.sum():
         return positive * 1.0
@@ -121,7 +123,9 @@ def chances_for(weights: Array, count: float) -> Array:
 
 
 def chances_of_a_label(weights: Array, spans: Sequence[Span], labelled: Array) -> Array:
-    """Each sheet is a span of one series, shuffled, so its labelled rows are a random part of it.
+    """Each labelled node's probability of having got a label.
+
+    Each sheet is a span of one series, shuffled, so its labelled rows are a random part of it.
 
     `labelled` holds the places in the series of the nodes that got a label.
 

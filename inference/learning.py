@@ -99,6 +99,8 @@ _ROWS_AT_ONCE = 2000
 
 @dataclass(frozen=True)
 class Guesses:
+    """A classifier's output for every page."""
+
     classes: list[Any]  # 0 and 1 for a flag; none for a number
     scores: Array  # for each page, the chance of each class, or the number
 

@@ -31,9 +31,12 @@ Factor = tuple[Array, float]
 
 
 class Sample(ABC):
-    """Values hold one number for each of `units`. NaN marks one that is left out of a mean, and
-    that a total takes to be like the rest. `possible` is the range of any page's value. Without it
-    the range is guessed from these values, and a few 0s and 1s pass for a flag.
+    """Rows with design weights.
+
+    A design supplies `weights` and `error`, and the rest follows. Values hold one number for each
+    of `units`. NaN marks one that is left out of a mean, and that a total takes to be like the
+    rest. `possible` is the range of any page's value. Without it the range is guessed from these
+    values, and a few 0s and 1s pass for a flag.
     """
 
     is_clustered = False  # whether pages were sampled because their neighbours were
@@ -49,11 +52,14 @@ class Sample(ABC):
 
     @abstractmethod
     def error(self, of: Linearised) -> Error:
-        """That of Σ weights · values."""
+        """The sampling error of the estimated total Σ weights · values."""
 
     @property
     def lone_size(self) -> Fit | None:
-        """The size, where it has no upper limit. The weights then count only against each other."""
+        """The fit of the size if it has no upper limit, and else None.
+
+        The weights then count only against each other.
+        """
         return None
 
     @cached_property
@@ -126,11 +132,11 @@ class Sample(ABC):
         return Range(least, max(most, least))
 
     def of_numbers(self, fit: Fit, rows: Array) -> Fit:
-        """The fit of anything but flags, widened if these rows are too few to show their tail."""
+        """The fit of a mean or total, widened if these rows are too few to show a tail."""
         return allowing_for_few(fit, float(self.weights @ rows))
 
     def product(self, factors: Sequence[Factor]) -> Fit:
-        """Of positive means, each raised to a power."""
+        """The fit of a product of positive means, each raised to a power."""
         means = [(self.linearised_mean(values), power) for values, power in factors]
         if not all(mean.value > 0 for mean, _ in means):
             return Fit()
@@ -232,7 +238,10 @@ class Sample(ABC):
         return self.most_pages == _whole_if_near(self._weight)
 
     def _of_flags(self, fit: Fit, flags: Array) -> Fit:
-        """Where pages come in clusters, a rare flag may be common in one that was not met."""
+        """The fit of a share or a count.
+
+        Where pages come in clusters, a rare flag may be common in one that was not met.
+        """
         if not self.is_clustered or math.isnan(fit.value):
             return fit
         rarer = min(self.pages_among(flags == side) for side in (0, 1))
@@ -273,10 +282,12 @@ def change(
     is_total: bool,
     among: Array | None = None,
 ) -> Fit:
-    """The two share their errors, so the difference is taken row by row, before the variance.
+    """The paired difference in a mean or a total between two dates.
 
-    `among` flags the rows to keep to. Of those, only the ones with both values count.
-    `possible` is the range of a page's value at either date.
+    The two share their errors, so the difference is taken row by row, before the variance.
+
+    `among` flags the rows to keep to. Of those, only the ones with both values count. `possible` is
+    the range of a page's value at either date.
     """
     found = _linearised(sample, start, end, possible, is_total, among)
     span = possible.most - possible.least

@@ -12,6 +12,8 @@ from inference.units import Units
 
 
 class SampleView(Sample):
+    """A sample whose weights and errors derive from those of its `parent`."""
+
     def __init__(self, parent: Sample, units: Units | None = None) -> None:
         super().__init__(parent.units if units is None else units, parent.confidence)
         self.parent = parent
@@ -53,7 +55,10 @@ class Domain(SampleView):
 
 
 class Padded(SampleView):
-    """Over more units, of which its own lie together from `start` on. The others weigh nothing."""
+    """A sample set among more rows, with its own together from `start` on.
+
+    The others weigh nothing.
+    """
 
     def __init__(self, parent: Sample, units: Units, start: int = 0) -> None:
         super().__init__(parent, units)
@@ -126,7 +131,7 @@ class Subsample(SampleView):
         strata: Array,
         predictors: Sequence[Array] = (),
     ) -> "Subsample":
-        """Where the pages of one stratum were equally likely to be `chosen`, which flags rows.
+        """A stratified subsample of the rows that `chosen` flags.
 
         Number the strata so that neighbours are alike: one with too few chosen joins the next.
         """
@@ -248,7 +253,10 @@ class Subsample(SampleView):
 
 
 def _surprises(seen: Linearised, fitted: Array) -> Linearised:
-    """A flag is rare as far as it is seldom other than predicted, however common it is."""
+    """The values, with the extremes that an error of prediction could have.
+
+    A flag is rare as far as it is seldom other than predicted, however common it is.
+    """
     down, up = seen.extremes
     at_an_extreme = np.isclose(np.where(seen.values > 0, up, -down), seen.values, 1e-6, 0)
     if not (seen.rows.any() and at_an_extreme[seen.rows].all()):

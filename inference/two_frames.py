@@ -48,7 +48,9 @@ class SharedSize(SampleView):
 
 
 class TwoFrames(SampleView):
-    """Each page is shared between the draws and the walk by how likely each was to meet it.
+    """A dual-frame estimator.
+
+    Each page is shared between the draws and the walk by how likely each was to meet it.
 
     So draws speak for poorly linked pages, and the walk for the hubs that draws seldom meet. The
     walk's scale is the one at which both give the same total of links for the draws' part. This is
@@ -81,7 +83,7 @@ class TwoFrames(SampleView):
 
 
 def _relative_variance(sample: Sample, size: Fit) -> float:
-    """With all that widens its limits, on the log scale."""
+    """The variance of log size that would give an interval as wide as this size has."""
     found = sample.estimate(size)
     if not (found.low and found.high):
         return 1e9

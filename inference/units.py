@@ -19,6 +19,8 @@ Matrix: TypeAlias = "sparse.csr_array[np.bool_]"
 
 @dataclass(frozen=True)
 class Closure:
+    """What is known of a walk's components from those that were read to their last link."""
+
     complete: Array | None  # the rows of the whole population, once all of it has been read
     stranded: Array  # for each walker, whether it is shut in an island outside the population
 
@@ -153,6 +155,8 @@ Phases = frozenset[str]
 
 
 class Units:
+    """The rows of a sample, each of which is a node. A node may fill several rows."""
+
     repeats_pages = False
 
     def __init__(self, nodes: Nodes, rows: Array) -> None:
@@ -188,11 +192,11 @@ class Units:
         return np.arange(len(self))
 
     def by_page(self, values: Array) -> Array:
-        """Summed over the units of each page."""
+        """The values, summed over the rows of each page."""
         return np.bincount(self.page, values) if self.repeats_pages else values
 
     def refused_share(self, by: Array) -> Array:
-        """Unbiased for the share of a unit's links that are refused by the rows flagged in `by`."""
+        """For each row, the unbiased share of its links that nodes flagged in `by` refuse."""
         return np.zeros(len(self))
 
     def full_degree(self) -> Array:
@@ -270,7 +274,10 @@ class Visits(Units):
 
     @cached_property
     def portion(self) -> Array:
-        """A node that was visited under m names counts 1/m under each."""
+        """The share of its node that each visit counts for.
+
+        A node that was visited under m names counts 1/m under each.
+        """
         if (self["same_as"] == NO_NODE).all():
             return np.ones(len(self))
         rows, which = self.distinct
@@ -300,7 +307,10 @@ class Visits(Units):
 
     @cached_property
     def weights(self) -> Array:
-        """They sum to 1. The visits to redirects share the weight that their targets count."""
+        """Each visit's design weight.
+
+        The weights sum to 1. The visits to redirects share the weight that their targets count.
+        """
         own, redirects, visited = self.weight_parts
         weights = own + visited * (redirects.sum() / visited.sum()) if visited.any() else own
         return weights / weights.sum() if weights.any() else weights

@@ -9,6 +9,8 @@ DRAWS, LINKS, VISITS, TEXT, HISTORY = "draws", "links", "visits", "text", "histo
 
 
 class Unit(Enum):
+    """What a figure is measured in, which decides how it is printed."""
+
     PLAIN = auto()
     COUNT = auto()
     SHARE = auto()

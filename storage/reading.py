@@ -35,7 +35,7 @@ _OPENINGS = {
 
 
 def side_files(path: Path) -> list[Path]:
-    """Those that exist, of the files that SQLite would overwrite or delete beside this database."""
+    """The files beside this database that SQLite would overwrite or delete, if they exist."""
     named = (Path(f"{path.resolve()}{ending}") for ending in _OPENINGS)
     return [each for each in named if each.exists()]
 

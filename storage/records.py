@@ -118,6 +118,8 @@ _LISTS_AT_ONCE = 1000
 
 
 class PageRecord(NamedTuple):
+    """A node that was read, as the run file holds it."""
+
     id: int
     status: str
     title: str | None
@@ -264,7 +266,10 @@ def is_listed(share: float, draws: list[DrawBatch]) -> bool:
 
 
 def with_shares(draws: Sequence[DrawBatch]) -> list[DrawBatch]:
-    """The batches that can count the nodes. The others only describe them."""
+    """The batches with a known share of the nodes, which can count them.
+
+    The others only describe them.
+    """
     return [batch for batch in draws if batch.arc or batch.share is not None]
 
 
@@ -300,7 +305,7 @@ Integers = NDArray[np.int64]
 
 
 def text_strata(sizes: ArrayLike, redirects: ArrayLike) -> Integers:
-    """Articles by the power of two below their bytes.
+    """Each page's stratum in the phase of text: for an article, the power of two below its bytes.
 
     >>> text_strata([20, 20, 1024, 2047, 10**6], [True, False, False, False, False]).tolist()
     [-1, 8, 10, 10, 17]
@@ -312,7 +317,9 @@ def text_strata(sizes: ArrayLike, redirects: ArrayLike) -> Integers:
 def history_strata(
     ids: ArrayLike, sizes: ArrayLike, redirects: ArrayLike, draws: Sequence[DrawBatch]
 ) -> Integers:
-    """By kind, and by id, which stands in for age. The first of a run's `draws` set the lines.
+    """Each page's stratum in the phase of history: by kind, and by id, which stands in for age.
+
+    The first of a run's `draws` set the lines.
 
     Redirects are among them, since some were once articles.
     """

@@ -6,6 +6,8 @@ APPLICATION_ID = 0x57414C4B  # "WALK"
 
 
 class Migration(NamedTuple):
+    """The SQL that takes a run file from one format to the next."""
+
     name: str
     script: str
     # A reader need not copy a large file to upgrade it, if this query finds nothing for `script` to

@@ -13,7 +13,10 @@ Part = TypeVar("Part")
 
 @dataclass(frozen=True)
 class Settings:
-    """These and the network decide the sample, so they are fixed for the life of a run."""
+    """The settings that decide the sample, with the network.
+
+    They are fixed for the life of a run.
+    """
 
     target: str
     seed: int
@@ -48,6 +51,8 @@ class Limits:
 
 @dataclass(frozen=True)
 class Politeness:
+    """How gently a run treads. A resume may change it."""
+
     contact: str | None = None
     rate: float | None = None
     concurrency: int | None = None
@@ -88,6 +93,8 @@ class Seeding:
 
 @dataclass(frozen=True)
 class Starts:
+    """The ids of the nodes where the walkers begin, and of their seeds and pseudotargets."""
+
     walkers: list[int]
     seeds: list[int]
     pseudotargets: list[int]
@@ -113,6 +120,8 @@ class Plan:
 
 @dataclass
 class Traffic:
+    """The requests made so far, and the pauses that hosts have asked for."""
+
     requests: int = 0
     spent_on: dict[str, int] = field(default_factory=dict)
     pauses: dict[str, tuple[float, bool]] = field(default_factory=dict)  # until, is a quota
@@ -121,6 +130,8 @@ class Traffic:
 
 @dataclass
 class Progress:
+    """How long a run has gone on, and why it last stopped."""
+
     seconds: float = 0.0
     began_at: float = field(default_factory=time.time)
     stopped: str | None = None
@@ -144,12 +155,16 @@ class Drift:
 
 @dataclass
 class Checks:
+    """How far a run is in testing whether it has reached its precision."""
+
     checked_round: int = 0
     narrow_checks: int = 0  # successive checkpoints at which the wanted precision was met
 
 
 @dataclass
 class RunState:
+    """All that a run file holds besides pages and observations."""
+
     # Written by whoever starts or resumes the run.
     settings: Settings
     limits: Limits = field(default_factory=Limits)

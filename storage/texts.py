@@ -53,7 +53,10 @@ Rows = Callable[[int], Iterable[TextRecord]]
 
 
 class Texts:
-    """Those of one run. Only the ones that are not yet in a file are held in memory."""
+    """The compressed texts of one run.
+
+    Only the ones that are not yet in a file are held in memory.
+    """
 
     def __init__(self, saved: int = 0, rows: Rows | None = None) -> None:
         """`rows` streams the first so many from the run file."""
@@ -127,6 +130,8 @@ _ENTRY = np.dtype("<i8")
 
 
 class History(NamedTuple):
+    """The revisions of one page, in summary."""
+
     page: int
     created: int | None  # in seconds since 1970; None if the page has gone since it was drawn
     edits: int

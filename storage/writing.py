@@ -35,6 +35,8 @@ _PAGE_SLOTS = ", ".join("?" * len(PageRecord._fields))
 
 
 class RunWriter:
+    """The one connection that writes a run file."""
+
     def __init__(self, path: Path, database: aiosqlite.Connection) -> None:
         self.path = path
         self._database = database

@@ -415,7 +415,7 @@ class _Outliner:
         yield from filter(None, map(estimator.of_properties.get, (*query.of_text, *own)))
 
     def _facts(self) -> list[Question]:
-        """Those of --facts, which are the question only where no other is put."""
+        """The questions of --facts, which lead the answer only where no other is put."""
         known = filter(
             None, map(self._estimator.of_properties.get, self._dataset.run.network.facts)
         )

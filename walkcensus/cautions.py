@@ -9,6 +9,7 @@ from inference.intervals import Estimate
 from storage.network import Property
 from storage.state import Drift
 from walkcensus.questions import ALL_PAGES, EDGES, MEAN_DEGREE, SIZE, Question
+from walkcensus.wording import number
 
 Figures = tuple[Question | Property, ...]  # a property stands for every statistic of it
 EVERY: Figures = (Property("every figure"),)
@@ -373,6 +374,44 @@ class Caution:
 
     def to_dict(self) -> dict[str, Any]:
         return {"code": self.code, "message": self.message, "serious": self.serious}
+
+
+class Doubt(str):
+    """Why one figure is in doubt: a sentence that keeps its words and its numbers apart.
+
+    >>> doubt = Doubt("It rests on ", 1200, " pages.")
+    >>> doubt, doubt.words, doubt.numbers
+    ('It rests on 1,200 pages.', ('It rests on ', ' pages.'), (1200,))
+    """
+
+    parts: tuple[Any, ...]  # words and numbers in turn, with words first and last
+
+    def __new__(cls, *parts: str | float) -> "Doubt":
+        made = super().__new__(cls, "".join(map(spelt, parts)))
+        made.parts = parts
+        return made
+
+    @classmethod
+    def of(cls, sentence: str) -> "Doubt":
+        return sentence if isinstance(sentence, Doubt) else cls(sentence)
+
+    @property
+    def words(self) -> tuple[str, ...]:
+        return self.parts[::2]
+
+    @property
+    def numbers(self) -> tuple[float, ...]:
+        return self.parts[1::2]
+
+    def after(self, opening: str) -> "Doubt":
+        return Doubt(opening + self.parts[0], *self.parts[1:])
+
+
+def spelt(part: str | float) -> str:
+    """A part of a doubt: words as they are, a count in full, and any other number to two digits."""
+    if isinstance(part, str):
+        return part
+    return f"{part:,}" if isinstance(part, int) else number(part, 2)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from inference.arrays import Array
 from inference.contrasts import difference, ratio, with_pooled_freedom
 from inference.intervals import Estimate
 from storage.errors import InputError
-from walkcensus.cautions import Caution
+from walkcensus.cautions import Caution, Doubt
 from walkcensus.findings import Findings
 from walkcensus.labels.files import read_label_files
 from walkcensus.labels.planning import is_of
@@ -60,7 +60,10 @@ class Compared:
 
     @cached_property
     def tables(self) -> dict[str, dict[str, Contrast]]:
-        """By the titles of `estimate`'s tables. The first, for the whole population, has none."""
+        """The contrasts, under the titles of `estimate`'s tables.
+
+        The first, for the whole population, has none.
+        """
         theirs = dict(self.b.sections())
         return {
             title: {
@@ -109,7 +112,9 @@ class Compared:
 
 def contrast(a: Estimate, b: Estimate, confidence: float) -> Contrast:
     pair = with_pooled_freedom((a, b), confidence)
-    doubts = (f"{name}: {each.doubt}" for name, each in (("A", a), ("B", b)) if each.doubt)
+    doubts = (
+        Doubt.of(each.doubt).after(name) for name, each in (("A: ", a), ("B: ", b)) if each.doubt
+    )
     pages = min((each.pages for each in pair if each.pages is not None), default=None)
     doubt, found = next(doubts, None), (difference(*pair), ratio(*pair))
     return Contrast(a, b, *(replace(each, pages=pages, doubt=doubt) for each in found))

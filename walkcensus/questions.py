@@ -268,7 +268,7 @@ class Query:
 
     @property
     def past(self) -> str | None:
-        """That date, unless it is now."""
+        """The one date that is asked about, unless it is now."""
         return None if self.date == NOW else self.date
 
     @property
@@ -277,7 +277,7 @@ class Query:
         return selection_label(self.where, self.title)
 
     def after(self, kept: Mapping[str, Any]) -> "Query":
-        """With the questions that a run keeps from its crawl, but for the names given anew."""
+        """The query with the questions that a run keeps, but for names given anew."""
         named: dict[str, Any] = {
             option: {n: v for n, v in kept.get(option, {}).items() if n not in self.of_text}
             | dict(getattr(self, option))

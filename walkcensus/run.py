@@ -86,7 +86,7 @@ class Contents:
         return np.unique(np.array(ids, np.int64))
 
     def strata(self, phase: str, ids: Array, sizes: Array, redirects: Array) -> Array:
-        """For draws, from their ids and their stored `bytes` and `redirect`."""
+        """Each draw's stratum in a phase, from its id, `bytes` and `redirect`."""
         if phase == TEXT:
             return text_strata(sizes, redirects)
         # Pooled runs drew their own lines, and each crossing of those is a stratum.
@@ -95,7 +95,7 @@ class Contents:
         return np.asarray(np.unique(each_run, axis=1, return_inverse=True)[1]).ravel()
 
     def texts(self, ids: Iterable[int], as_of: str | None = None) -> Iterator[Text]:
-        """One for each distinct id, streamed in the order of the files."""
+        """The text of each distinct id, streamed in the order of the files."""
         left = set(map(int, ids))
         if as_of is not None:
             past = self.past(as_of)
@@ -115,7 +115,10 @@ class Contents:
 
     @property
     def dates(self) -> list[str]:
-        """In order. Those of `yearly` begin once a chosen page exists."""
+        """The dates of the run's history, in order.
+
+        Those of `yearly` begin once a chosen page exists.
+        """
         wanted = [each.state.content for each, _ in self.held]
         created = [each.created for each in self.histories().values() if each.created is not None]
         first = datetime.fromtimestamp(min(created), UTC).isoformat() if created else "9999"
@@ -123,7 +126,7 @@ class Contents:
         return sorted(yearly.union(*(each.dates for each in wanted)))
 
     def histories(self) -> dict[int, History]:
-        """Of the pages that the history phase chose."""
+        """The histories of the pages that the history phase chose."""
         return {
             page: each.histories[page]
             for each, _ in self.held
@@ -155,7 +158,7 @@ RESERVED = ("degree", "title", "key")  # every node has these, whatever its sour
 
 
 class Run:
-    """`states` has one entry for each run that was pooled into this one."""
+    """A stored run, or several pooled. `states` has one entry for each of them."""
 
     def __init__(self, state: RunState, names: list[Key] | None = None) -> None:
         self.states = [state]

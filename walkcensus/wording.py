@@ -34,7 +34,7 @@ def wrapped(line: str, indent: int = 0) -> str:
         printable(line),
         min(shutil.get_terminal_size().columns, _WIDTH),
         initial_indent=" " * indent,
-        subsequent_indent=" " * max(indent, 4) * bool(indent),
+        subsequent_indent=" " * max(indent, 4) if indent else "",
         break_long_words=False,
         break_on_hyphens=False,
     )
@@ -78,7 +78,11 @@ def counting(figure: str, plural: str) -> str:
     >>> counting("1", "pages"), counting("1,001", "pages")
     ('1 page', '1,001 pages')
     """
-    return f"{figure} {plural.removesuffix('s') if figure == '1' else plural}"
+    return f"{figure} {noun_for(1, plural) if figure == '1' else plural}"
+
+
+def noun_for(count: float | None, plural: str) -> str:
+    return plural.removesuffix("s") if count == 1 else plural
 
 
 def percent(share: float, digits: int = 2) -> str:

@@ -31,7 +31,10 @@ Stood = dict[tuple[int, str], tuple[int, int] | None]  # a revision and its size
 
 
 class ContentReader:
-    """It asks for nothing that the journal holds, so work that was cut short is simply redone."""
+    """Reads the texts and histories that pages lack.
+
+    It asks for nothing that the journal holds, so work that was cut short is simply redone.
+    """
 
     def __init__(self, cache: PageCache, archive: Archive) -> None:
         self._web, self._journal, self._archive = cache.web, cache.journal, archive

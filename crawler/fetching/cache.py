@@ -19,7 +19,10 @@ MANY_LINKS = 20_000_000  # below this, the room saved is not worth the time
 
 
 class HeldPages(Mapping[int, PageRecord]):
-    """In a long run only recent pages are records. The rest lie in columns, to save room."""
+    """The pages that a run has read, by id.
+
+    In a long run only recent pages are records. The rest lie in columns, to save room.
+    """
 
     def __init__(self, tables: Sequence[PageTable]) -> None:
         self._tables: list[PageTable] = []

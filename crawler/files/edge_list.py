@@ -306,7 +306,7 @@ def _columns(table: Table, header: Row | None, rows: list[Row], *, is_loose: boo
         least = min(width, max(len(row.cells) for row in rows[:300]))
     for row in rows if not is_loose else ():
         if len(row.cells) > width or 1 < row.width < least:
-            if_first = " If it is no edge, add --first-row header." * (row is table.rows[0])
+            if_first = " If it is no edge, add --first-row header." if row is table.rows[0] else ""
             raise InputError(
                 f"{table.receipt.file}, line {row.line} has {row.width} cells, and"
                 f" {'the header has' if header else 'other rows have'} {width}:"

@@ -233,8 +233,6 @@ def _numeric_header(table: Table, uses: Counter[str]) -> str | None:
 
 def _style(name: str) -> str:
     """Its runs of capitals, small letters, digits and letters without case."""
-    kinds = (
-        "0" if c.isdigit() else "A" if c.isupper() else "a" if c.islower() else "x" * c.isalpha()
-        for c in name
-    )
+    tests = {"0": str.isdigit, "A": str.isupper, "a": str.islower, "x": str.isalpha}
+    kinds = (next((kind for kind, holds in tests.items() if holds(c)), "") for c in name)
     return re.sub(r"(.)\1+", r"\1", "".join(kinds))

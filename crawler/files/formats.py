@@ -126,7 +126,7 @@ def refuse_binary(path: Path, head: bytes) -> None:
 
 
 def text_format(path: Path, lines: list[str], *, by_name: bool) -> Format | None:
-    """By how the file begins, or else by its name. None for a plain table."""
+    """The format of a text file, by how it begins or else by its name. None for a plain table."""
     text = "\n".join(line[:2000] for line in lines[:100]) + "\n"
     found = next((each for each in _TEXT if _opens(text, each)), None)
     found = found or next((each for each in _TEXT if by_name and _is_named(path, each)), None)
@@ -202,7 +202,8 @@ def _names(
 ) -> list[str]:
     """GML's ids, and those that igraph writes, only count the nodes; an attribute names them."""
     is_counted = form is GML or ids == [f"n{number}" for number in range(len(ids))]
-    for attribute in ("label", "name") if form is GML else ("name",) * is_counted:
+    naming = ("label", "name") if form is GML else ("name",) if is_counted else ()
+    for attribute in naming:
         names = [tidy(str(node.get(attribute, ""))) for node in nodes]
         if all(names) and len(set(names)) == len(names):
             receipt.column(attribute, "the nodes' names")

@@ -112,7 +112,10 @@ class Source(Frame):
         """On a resume, hear of a node read earlier, with its properties as JSON."""
 
     async def look_again(self, keys: Sequence[Key], http: Http) -> Present | None:
-        """On a resume, where describing nodes is cheaper than reading them. None has them read."""
+        """What the network says of these nodes now, for a resume.
+
+        With None they are read again instead.
+        """
         return None
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
@@ -139,7 +142,10 @@ class Source(Frame):
         return type(self.frame).draw is not Frame.draw
 
     async def open_archive(self, http: Http, *, with_pages: bool) -> Archive | None:
-        """Where text costs requests of its own. `with_pages` has `read` bring it from now on."""
+        """The source's texts and histories, where they cost requests of their own.
+
+        `with_pages` has `read` bring it from now on.
+        """
         return None
 
     def describe(self) -> dict[str, Any]:
@@ -156,6 +162,6 @@ class Source(Frame):
 
 
 def left_out(key: Key, cause: str) -> Missing:
-    """For a node that always fails. The result names it."""
+    """The reading of a node that always fails. The result names it."""
     notices.warning(f"{key} is left out: it gave {cause}, while the rest of the host works.")
     return Missing(FAILED)

@@ -30,7 +30,7 @@ class PrivateAddressError(BrokenReadError):
 
 
 def zone_of(host: str, addresses: Iterable[str] = ()) -> Zone:
-    """By the host's spelling, or by the innermost of the addresses that it resolves to.
+    """The host's zone, by its spelling or by the innermost of the addresses that it resolves to.
 
     >>> zone_of("0x7f.1").name, zone_of("wiki.example", ["10.0.0.7"]).name
     ('LOOPBACK', 'PRIVATE')

@@ -135,7 +135,10 @@ class Http:
         return self._web.credential is not None
 
     def use_token(self, credential: Credential | None) -> None:
-        """It is withheld unless the user named its origin: a page or a redirect cannot."""
+        """Send this token from now on, if the user named its origin.
+
+        A page or a redirect cannot name one.
+        """
         if credential and not self._web.destinations.may_get_token(credential.origin):
             notices.warning(
                 f"The token is not sent to {credential.origin}, which you did not name. To send"
@@ -145,7 +148,7 @@ class Http:
         self._web.credential = credential
 
     def redact(self, unpacked: bytes) -> bytes:
-        """Without the tokens that compression hid in a reply."""
+        """The bytes without the tokens that compression hid in a reply."""
         return self._web.url_tokens.redact_bytes(unpacked)
 
     def name_origin(self, url: str, *, for_token: bool = True) -> None:

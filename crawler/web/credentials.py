@@ -75,7 +75,7 @@ class UrlToken:
     value: str = field(repr=False)  # as typed
 
     def goes_to(self, url: str) -> bool:
-        """To its own origin, also with or without www, or after a move to https."""
+        """Whether the URL is of the token's origin, allowing for www and a move to https."""
         own, other = (each.replace("//www.", "//", 1) for each in (self.origin, origin_of(url)))
         return other in (own, own.replace("http:", "https:", 1))
 

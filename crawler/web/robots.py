@@ -79,7 +79,10 @@ class _Rule:
         self._first, *self._rest = spelt.split("*")
 
     def matches(self, path: str) -> bool:
-        """Not by a regular expression, which many stars could keep busy for ever."""
+        """Whether the rule covers the path.
+
+        A regular expression of many stars could take for ever.
+        """
         if not path.startswith(self._first):
             return False
         end = len(self._first)

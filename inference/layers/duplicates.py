@@ -18,7 +18,10 @@ _BREADCRUMBS, _SUGGESTIONS = 3, 12  # links
 
 @dataclass(frozen=True)
 class ComparablePages:
-    """Those that have a likeness, with the ones that a page should count under first."""
+    """The pages that have a sketch of their text.
+
+    Those that copies should count under come first.
+    """
 
     nodes: Nodes
     rows: Array
@@ -107,7 +110,7 @@ def first_alike(*columns: Array) -> Array:
 
 @dataclass(frozen=True)
 class Digests:
-    """For each row of the nodes, or NaN. Equal digests mean equal things."""
+    """Hashes of each page's content and names, by row, or NaN. Equal digests mean equal things."""
 
     content: Array  # two nodes are one if this is equal
     stem: Array  # of its URL, less what often makes no difference
@@ -128,6 +131,8 @@ class Suspects:
 
 @dataclass(frozen=True)
 class Duplicates:
+    """Which of the names that a crawl knows are the same node."""
+
     proper: Array  # for each place, the place that its node counts under
     refused_claims: int = 0  # claims to be a copy that the content contradicts
     sought: Array | None = None  # `proper`, without the copies that were met by chance
@@ -135,7 +140,9 @@ class Duplicates:
 
 
 def find_duplicates(explored: Explored, site: tuple[Digests, Suspects] | None = None) -> Duplicates:
-    """A node counts under its first name, but redirects, declared copies and queries come last.
+    """The names that are one node.
+
+    A node counts under its first name, but redirects, declared copies and queries come last.
 
     That does not depend on which of its names were sampled, so the sample stays unbiased.
     """
@@ -179,7 +186,7 @@ def find_duplicates(explored: Explored, site: tuple[Digests, Suspects] | None = 
 def _near_copies(
     explored: Explored, places: Array, digests: Digests, namesake: Array
 ) -> tuple[Array, Array]:
-    """Pairs among these places, which are in the order of their rank."""
+    """Each near copy and its original, among these places, which are in the order of their rank."""
     nodes = explored.nodes
     places = places[digests.has_likeness[nodes.rows(explored.ids[places])]]
     if not len(places):

@@ -26,7 +26,7 @@ class ChainStates:
 
 @dataclass(frozen=True)
 class Picks:
-    """Ids, in the order of the crawl."""
+    """The ids of the nodes that a crawl started from, read and found listed, in its own order."""
 
     starts: Array
     read: Array
@@ -170,7 +170,7 @@ class Explored:
         return ways
 
     def _named_without_link(self, ids: Array, at: Array, by: Array | int) -> tuple[Array, Array]:
-        """Flags for these places, and for those of them that no link had named before."""
+        """Two masks: of these places, and of those of them that no link had named before."""
         places, (every, first) = self.places(ids), np.zeros((2, len(self)), bool)
         every[places], first[places] = True, at < self.named_at[places]
         self.namer[places] = np.where(first[places], by, self.namer[places])

@@ -30,7 +30,10 @@ LAYERS = "layers"
 
 
 def members_of(explored: Explored, counts: Array) -> Units:
-    """A name that redirects is described by the node that it leads to."""
+    """The nodes that describe the names that were read.
+
+    A name that redirects is described by the node that it leads to.
+    """
     nodes, rows = explored.nodes, explored.rows[counts]
     targets = nodes.rows(
         np.where(nodes["same_as"][rows] < 0, nodes["ids"][rows], nodes["same_as"][rows])
@@ -39,7 +42,9 @@ def members_of(explored: Explored, counts: Array) -> Units:
 
 
 class LayersSample(Sample):
-    """A chosen node stands for itself, and a sampled one for its stratum's unread names too.
+    """A stratified sample of the names that a crawl knows, extended to the nodes that it does not.
+
+    A chosen node stands for itself, and a sampled one for its stratum's unread names too.
 
     The unseen nodes of each part are taken to be like its singletons, which were nearly unseen.
     `counts` says for each read whether it is a member, rather than dead or another's second name.
@@ -72,7 +77,7 @@ class LayersSample(Sample):
         return links_of_unread_indexes(self._explored, self._for_unseen.sum(), self.confidence)
 
     def size(self) -> Fit:
-        """What is unseen can only add to the names."""
+        """The number of nodes. The unseen ones can only add to those known by name."""
         names = self.named(self._worth)
         names = replace(
             names, error=names.error + self._novelty.error(self._explored.expansion - 1)
@@ -92,7 +97,7 @@ class LayersSample(Sample):
         )
 
     def range_of_total(self, within: Array, inside: Array | None, possible: Range) -> Range:
-        """It is no less than what was read."""
+        """The values that a total can have: no less than what was read."""
         return Range(float(np.nansum(within)) if possible.least >= 0 else -math.inf)
 
     def named(self, values: Array) -> Fit:
@@ -139,7 +144,10 @@ class LayersSample(Sample):
         return Fit(value, error * (1 / size), least=0)
 
     def _allowing_for_indexes(self, fit: Fit, values: Array, *, is_total: bool) -> Fit:
-        """If the values are degrees. An unread node is as likely an index in any part of them."""
+        """The fit with room for unread indexes, if the values are degrees.
+
+        An unread node is as likely an index in any part of them.
+        """
         rows, weights = ~np.isnan(values), self.weights
         unread = float((weights - 1) @ rows)
         if not unread or (values != self.units.values_of("degree"))[rows].any():
@@ -157,7 +165,9 @@ class LayersSample(Sample):
         return _shares(likeness if likeness.any() else named, 0 * kind)
 
     def _error(self, of: Linearised, within: Array, unlike: float = 0) -> Error:
-        """By sampling, and by what is unseen. The values are for each read.
+        """The error of a total, from sampling and from the unseen nodes.
+
+        The values are for each read.
 
         The nodes beyond those expected may be as unlike the singletons as nodes are each other.
         """
@@ -182,7 +192,7 @@ class LayersSample(Sample):
         return float(np.average(deviations, weights=weights))
 
     def _sampling(self, of: Linearised, within: Array) -> Variance:
-        """That of a stratified sample of the names."""
+        """The variance of a total over the names, as a stratified sample of them."""
         explored, each = self._explored, of.values
         sampled, expansion = explored.stands_in, explored.expansion
         if sampled.sum() < 2:
@@ -213,7 +223,7 @@ def _sides(count: float, ends: Array) -> Sides:
 
 
 def _shares(weights: Array, groups: Array) -> Array:
-    """Of each in its group."""
+    """Each weight's share of its group's."""
     return np.asarray(weights / np.maximum(np.bincount(groups, weights), 1e-300)[groups])
 
 
@@ -224,12 +234,17 @@ LARGEST_DEPTH = 9  # or, in a large network, nearly that of a binary tree
 
 
 class LayerPart(NamedTuple):
+    """Some kinds of node, with the estimate of how many of them are unseen."""
+
     unseen: Unseen
     reasons: dict[str, float]  # why it has no upper limit, each with the figure that shows it
 
 
 class LayersFit:
-    """It needs at least one read. If `is_cut`, some names are known to have been kept from it."""
+    """The estimates of a crawl that read outwards.
+
+    It needs at least one read. If `is_cut`, some names are known to have been kept from it.
+    """
 
     def __init__(
         self, explored: Explored, confidence: float, duplicates: Duplicates, *, is_cut: bool
@@ -257,7 +272,7 @@ class LayersFit:
 
     @cached_property
     def _pages_a_name(self) -> Array:
-        """For each read, over itself and the names that it stands for."""
+        """For each read, the distinct pages per name among the names that it stands for."""
         expansion = self.explored.expansion
         return np.asarray((self.counts + (expansion - 1) * self._novelty.value) / expansion)
 
@@ -269,7 +284,7 @@ class LayersFit:
         finite = [among for each in (listed, ~listed) if (among := each & ~endless).any()]
         without_end = LayerPart(Unseen(0, 0, math.inf, endless, 0.0 * endless), {})
         parts = [each for among in finite for each in self._divided(self._part(among))]
-        return [*parts, *[without_end] * bool(endless.any())]
+        return [*parts, without_end] if endless.any() else [*parts]
 
     @property
     def unseen(self) -> float:
@@ -286,7 +301,9 @@ class LayersFit:
         return Fit(values.sum())
 
     def share_of_names(self, flags: Array, *, fills_indexes: bool = False) -> Fit:
-        """Of all names, the unseen too, from a flag for each read. A wrong guess is no name.
+        """The share of all names, the unseen too, that have a flag, which is given for each read.
+
+        A wrong guess is no name.
 
         With `fills_indexes`, each link of an unread index may be a further name with the flag.
         """
@@ -299,14 +316,14 @@ class LayersFit:
         return replace(share, error=share.error + Error(arms=(0, float(more))))
 
     def share_of_copies_listed(self) -> Fit:
-        """Of the listed names, those that are a page's second name."""
+        """The share of the listed names that are a page's second name."""
         seen = self.share_of_list(self.live & ~self.counts)
         names = self.listed * (self.explored.expansion - 1) / self.explored.listed.sum()
         value = seen.value + float(names @ (self.counts - self._novelty.value))
         return replace(seen, value=value, error=seen.error + self._novelty.error(-names))
 
     def share_of_list(self, flags: Array) -> Fit:
-        """Of the listed names, from a flag for each read."""
+        """The share of the listed names that have a flag, which is given for each read."""
         names = int(self.explored.listed.sum())
         return replace(self.among_names(flags & self.listed) * (1 / names), most=1)
 
@@ -324,7 +341,7 @@ class LayersFit:
         )
 
     def mean_share_of_links_to(self, flags: Array) -> Fit:
-        """From a flag for each read."""
+        """The mean, over pages, of the share of their links that lead to a flagged read."""
         explored = self.explored
         origin, target = explored.origin, explored.read_number[explored.target]
         shares = self.counts[origin] / explored.lengths[origin]

@@ -23,7 +23,7 @@ _LUMPINESS = 2.5  # the least that held on every manual that the design was deve
 
 @dataclass(frozen=True)
 class Unseen:
-    """Those of some kinds."""
+    """The estimated number of nodes of some kinds that nothing has named yet."""
 
     count: float
     low: float
@@ -40,7 +40,7 @@ class Unseen:
 
 
 def extrapolate(explored: Explored, among: Array, confidence: float) -> Unseen:
-    """From the share q that was sampled, to all: f/(q/(1 − q) + b) more names.
+    """The unseen nodes: f/(q/(1 − q) + b) more names, where a share q was sampled.
 
     That is Chao and Lin's (2012) formula, where f counts the names seen once and b is twice the
     ratio to them of those seen twice. Here one sampled node may lead to another, so both come from
@@ -70,7 +70,10 @@ def extrapolate(explored: Explored, among: Array, confidence: float) -> Unseen:
 
 
 def in_open_chains(explored: Explored, among: Array) -> Unseen:
-    """An open chain is like those that have ended: of its kind if there are enough, else of any."""
+    """The unseen pages of lists whose end is not known yet.
+
+    An open chain is like those that have ended: of its kind if there are enough, else of any.
+    """
     chains, count, squares = explored.picks.chains, 0.0, 0.0
     first, singletons = explored.places(chains.first), np.zeros(len(explored))
     kind, is_open = explored.kind[first], (chains.is_open | chains.is_long) & among[first]
@@ -89,7 +92,9 @@ def in_open_chains(explored: Explored, among: Array) -> Unseen:
 
 
 def gamma_limits(mean: float, variance: float, one_more: float, confidence: float) -> list[float]:
-    """Of a sum of counts. The upper has one more fruitful term added (Fay and Feuer 1997).
+    """The limits of a weighted sum of counts.
+
+    The upper has one more fruitful term added (Fay and Feuer 1997).
 
     >>> [round(limit, 2) for limit in gamma_limits(10, 10, 1, 0.95)]  # Garwood's, for a count
     [4.8, 18.39]
@@ -140,7 +145,7 @@ def _overlaps(lost: Array, given: Array) -> tuple[float, float, float]:
 
 
 def _factor(odds: float, overlap: float) -> float:
-    """From the odds (1 − q)/q.
+    """The unseen names for each singleton, from the odds (1 − q)/q and the overlap b.
 
     >>> _factor(4, 0), _factor(4, 0.25), _factor(4, -1)
     (4.0, 2.0, 12.0)
@@ -181,7 +186,7 @@ class Novelty:
         return cls(value, value, value, np.zeros(len(value)))
 
     def error(self, stakes: Array) -> Error:
-        """That of the sum of `value` times these."""
+        """The error of Σ `value` · stakes."""
         value, *limits = (float(stakes @ each) for each in (self.value, self.low, self.high))
         sides = value - min(value, *limits), max(value, *limits) - value
         # A sample that met too few pairs has too many singles as well, so those errors add up.
@@ -191,11 +196,13 @@ class Novelty:
 def novelty_of(
     explored: Explored, duplicates: Duplicates, counts: Array, confidence: float
 ) -> Novelty:
-    """Only a page that was read once stands for new ones (Good and Turing).
+    """How many distinct pages the unread names are.
+
+    Only a page that was read once stands for new ones (Good and Turing).
 
     If it has X unread copies, it does so for 1/(1 + X) a name. The pages that were sampled twice
-    give the mean of X, and those sampled three times its second moment. Copies that the crawl
-    looks for are no such evidence, since it finds them all. `counts` flags the pages.
+    give the mean of X, and those sampled three times its second moment. Copies that the crawl looks
+    for are no such evidence, since it finds them all. `counts` flags the pages.
     """
     if duplicates.sought is None:
         return Novelty.known(counts)
@@ -275,9 +282,10 @@ _CLUSTERED = 0.25  # excess share of their new links that lead to other omission
 
 
 class Recapture:
-    """Among the nodes that just one link names, the unlisted stand to the listed in some ratio.
+    """The nodes that a sitemap leaves out, by mark and recapture (Lincoln and Petersen).
 
-    The nodes that no link has named are taken to stand in the same.
+    Among the nodes that just one link names, the unlisted stand to the listed in some ratio. The
+    nodes that no link has named are taken to stand in the same.
     """
 
     def __init__(self, explored: Explored, among: Array) -> None:
@@ -291,7 +299,10 @@ class Recapture:
 
     @property
     def is_usable(self) -> bool:
-        """Not where unlisted nodes lead mostly to each other, as in a section without a sitemap."""
+        """Whether the ratio can be trusted.
+
+        It cannot where unlisted nodes lead mostly to each other, as in a section without a sitemap.
+        """
         listed = self._explored.listed[self._explored.read]
         unmarked, marked = (np.bincount(listed, x, 2) for x in (self._unmarked, self._marked))
         shares = unmarked / np.maximum(unmarked + marked, 1)
@@ -299,7 +310,10 @@ class Recapture:
         return bool(marked.sum() >= max(FEW_NAMES, unmarked.sum()) and not keep_apart)
 
     def unseen(self, live_share: float, confidence: float) -> Unseen:
-        """`live_share` is that of the listed names which are alive."""
+        """The unlisted nodes that no link has named.
+
+        `live_share` is the share of listed names that are alive.
+        """
         explored, among, weights = self._explored, self._among, self._explored.expansion
         marked, unmarked = weights * self._marked, weights * self._unmarked
         ratio = float(unmarked.sum() / marked.sum())
@@ -321,10 +335,10 @@ LARGEST_INDEX = 5000  # links, unless a longer list was read
 
 
 def links_of_unread_indexes(explored: Explored, unseen: float, confidence: float) -> float:
-    """An upper limit for them, where `unseen` nodes have no name yet.
+    """An upper limit for the links of unread indexes, where `unseen` nodes have no name yet.
 
-    An index need not look like one, and may link to every node. A sample of a share q misses k
-    of them with chance (1 − q)^k, so the limit allows the k for which that is 1 − confidence.
+    An index need not look like one, and may link to every node. A sample of a share q misses k of
+    them with chance (1 − q)^k, so the limit allows the k for which that is 1 − confidence.
     """
     finite = ~explored.endless
     sampled = int((explored.stands_in & finite[explored.read]).sum())

@@ -121,6 +121,8 @@ class SizePosterior:
 
 @dataclass(frozen=True)
 class ReturnTimes:
+    """The times between a walk's hits on the pseudotargets."""
+
     times: Array  # steps between one walker's successive hits
     rate: float  # hits per step
     walk_length: int  # no longer return can be seen
@@ -279,7 +281,7 @@ class PaperSample(Sample):
         return PaperMean(self.visits, values, self.confidence)
 
     def error(self, of: Linearised) -> Error:
-        """For a further phase, which the paper does not have."""
+        """The error of a total, for a further phase, which the paper does not have."""
         size, total = self.size(), float(self.weights @ of.values)
         centred = of.values - total / self.weights.sum()
         error = Error((independent("walk", of, self.weights, centred),))

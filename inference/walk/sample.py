@@ -124,7 +124,9 @@ WALK = "walk"
 
 
 class WalkSample(Sample):
-    """Means are `ratio_mean`'s and size is `recapture_size`'s. A total is their product.
+    """A walk's visits, weighted by 1/w.
+
+    Means are `ratio_mean`'s and size is `recapture_size`'s. A total is their product.
 
     Leaving out one group of walkers at a time allows for the correlation along a walk. It assumes
     that walkers are independent and have mixed.
@@ -155,7 +157,7 @@ class WalkSample(Sample):
 
     @cached_property
     def unvisited_redirects(self) -> float:
-        """Their share of the nodes, while no visit has shown what they are like."""
+        """The redirects' share of the nodes, while no visit has shown what they are like."""
         own, redirects, visited = (float(part.sum()) for part in self.visits.weight_parts)
         return redirects / (own + redirects) if redirects and not visited else 0.0
 
@@ -186,7 +188,10 @@ class WalkSample(Sample):
         return self.lone_size or replace(super().size(), least=self._known)
 
     def pages_among(self, rows: Array) -> int:
-        """What holds of every redirect that was visited is known of all whose targets were."""
+        """The number of pages that a figure about these rows rests on.
+
+        What holds of every redirect that was visited is known of all whose targets were.
+        """
         owned = self.visits.counted_by_target
         is_of_all = owned.any() and rows[owned].all()
         return super().pages_among(rows | (self.visits.redirects > 0) if is_of_all else rows)
@@ -303,6 +308,8 @@ class RunningMean:
 
 @dataclass(frozen=True)
 class WalkFit:
+    """A walk as a sample, with the visits that were dropped from it."""
+
     sample: Sample
     visits: Visits  # those that count
     stranded: int  # walkers left out because they began on an island
@@ -322,7 +329,10 @@ def fit(
     largest_size: float = DEFAULT_LARGEST_SIZE,
     may_be_complete: bool = True,
 ) -> WalkFit:
-    """`burn_in` is a share of each walk if below 1, else its steps; None lets the data decide."""
+    """The sample that a walk's visits make.
+
+    `burn_in` is a share of each walk if below 1, else its steps; None lets the data decide.
+    """
     closure = find_closure(tally)
     if not may_be_complete:
         closure = replace(closure, complete=None)

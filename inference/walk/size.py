@@ -25,6 +25,8 @@ class _Sum(IntEnum):
 
 @dataclass(frozen=True)
 class SizeFit:
+    """A walk's estimate of size, with the parts of its variance."""
+
     value: float
     replicates: Array  # log size with each group's visits left out
     cross_variance: float  # of log size, from walkers sharing marks: no replicate shows it
@@ -51,7 +53,7 @@ def recapture_size(
 
 
 def nodes_known(overlap: Overlap) -> float:
-    """Nodes that certainly exist: those listed, unless some listed ones proved not to."""
+    """How many nodes surely exist: those listed, unless some listed ones proved not to."""
     sample = overlap.sample
     if sample.tally.one_way or sample.refused_share(~sample.nodes["live"]).any():
         _, which = sample.distinct

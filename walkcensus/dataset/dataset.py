@@ -22,14 +22,14 @@ from inference.subsample import padded
 from inference.units import LINKS, VISITS, Phases, Units
 from storage.errors import InputError
 from storage.network import Network, Property
-from walkcensus.cautions import MORE, Caution
+from walkcensus.cautions import MORE, Caution, Doubt
 from walkcensus.dataset import expressions
 from walkcensus.networks.profile import ApiProfile, GraphProfile, Profile
 from walkcensus.networks.site import SiteProfile
 from walkcensus.networks.wiki import WikiProfile
 from walkcensus.questions import Question
 from walkcensus.run import RESERVED, Run, column_of
-from walkcensus.wording import counting, number
+from walkcensus.wording import noun_for
 
 EXPORT_COLUMNS = ("step", "walker", "weight", "link_weight", "hub_credit", "refused", "selected")
 UNREAD, NO_OTHERS = "could not be read", "There are no others."
@@ -119,20 +119,19 @@ class Basis:
         """
         found = self.sample.estimate(fit)
         if any(shift):
-            doubt = (
-                f"Some {self.noun} {gap}, and might move it by up to"
-                f" {number(max(shift), 2)}. Its interval allows for that."
-            )
+            might_move = f"Some {self.noun} {gap}, and might move it by up to "
+            doubt = Doubt(might_move, float(max(shift)), ". Its interval allows for that.")
             widened = self.sample.estimate(allowing(fit, shift))
             found = replace(widened, doubt=doubt if matters(shift, found) else None)
         if not rests_on_too_few(fit):
             return found
-        count = fit.pages or 0
-        pages = f"{counting(f'{count:,}', self.noun)} {self.whose}".strip()
-        if fit.effective_pages < count / 2:
-            pages += f", of which {fit.effective_pages:.0f} carry nearly all the weight"
-        only = "only " if count else ""
-        return replace(found, doubt=f"It rests on {only}{pages}. {self.remedy}".rstrip())
+        count, remedy = int(fit.pages or 0), f". {self.remedy}".rstrip()
+        opening = "It rests on only " if count else "It rests on "
+        pages = f" {noun_for(count, self.noun)} {self.whose}".rstrip()
+        if fit.effective_pages >= count / 2:
+            return replace(found, doubt=Doubt(opening, count, pages + remedy))
+        heavy = round(fit.effective_pages), f" carry nearly all the weight{remedy}"
+        return replace(found, doubt=Doubt(opening, count, f"{pages}, of which ", *heavy))
 
 
 class Labels(Protocol):
@@ -171,7 +170,9 @@ class PageView(Mapping[str, Any]):
 
 
 class Dataset:
-    """It begins with what the run stores. Phases, labels and the user's functions add columns.
+    """A run's columns, with a sample for each phase.
+
+    It begins with what the run stores. Phases, labels and the user's functions add columns.
 
     `units` are the sample's rows, unless others are given: more for labels, or all for an export.
     """
@@ -287,7 +288,7 @@ class Dataset:
         return np.asarray(np.any([self.lost, *(each for each in lost if each is not None)], axis=0))
 
     def lost_from(self, phases: Phases) -> Lost | None:
-        """Those of them that have weight, with their sizes; None if there are none."""
+        """The rows with weight that these phases could not read; None if there are none."""
         rows = self.lost_in(phases)
         if not rows.any() or not (rows := rows & (self.basis_in(phases).sample.weights != 0)).any():
             return None

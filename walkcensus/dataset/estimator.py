@@ -177,7 +177,7 @@ class Estimator:
 
     @cached_property
     def asked(self) -> list[Question]:
-        """Those of --mean, --total and --quantiles."""
+        """The questions of --mean, --total and --quantiles."""
         return [self.question(*each) for each in self.query.statistics]
 
     def question(self, statistic: Statistic, text: str) -> Question:

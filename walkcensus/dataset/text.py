@@ -74,7 +74,7 @@ def _in_context(text: str, start: int, end: int) -> str:
     first, last, found = max(start - _AROUND, 0), end + _AROUND, text[start:end]
     found = found if len(found) <= 2 * _AROUND else f"{found[:_AROUND]}…{found[-_AROUND:]}"
     shown = " ".join(f"{text[first:start]}«{found}»{text[end:last]}".split())
-    return "…" * (first > 0) + shown + "…" * (last < len(text))
+    return ("…" if first > 0 else "") + shown + ("…" if last < len(text) else "")
 
 
 class Asker:
@@ -290,9 +290,8 @@ def text_warnings(dataset: Dataset, query: Query) -> Iterator[Caution]:
         )
     if dataset.left_out:
         counts = (f"{n:,} {_REASONS.get(gap, gap)}" for gap, n in sorted(dataset.left_out.items()))
-        slow = " A simpler pattern may be faster." * bool(
-            query.match and dataset.left_out["too_slow"]
-        )
+        is_slow = query.match and dataset.left_out["too_slow"]
+        slow = " A simpler pattern may be faster." if is_slow else ""
         yield Caution(
             "text_left_out",
             f"Some {run.network.noun} are left out of the figures about text:"

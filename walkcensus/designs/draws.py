@@ -107,7 +107,10 @@ class _OneRun:
 
 
 class Batches:
-    """Pooled runs may draw a node more than once, and it then counts as often."""
+    """A run's batches of draws, as the rows of one sample.
+
+    Pooled runs may draw a node more than once, and it then counts as often.
+    """
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -285,6 +288,8 @@ def of_agreement(
 
 
 class DrawsEvidence(Evidence):
+    """Uniform draws in two phases, combined with a walk if that passes its checks."""
+
     design = "draws"
 
     def __init__(self, run: Run, asked: Query) -> None:
@@ -308,7 +313,10 @@ class DrawsEvidence(Evidence):
         return self._samples.get(latest, self.sample)
 
     def frames(self) -> list[Sample]:
-        """Only a page whose links were read is known to be in the start's component."""
+        """The samples that pages to label can be drawn from.
+
+        Only a page whose links were read is known to be in the start's component.
+        """
         if not self.sample.outside_chances.any():
             return [self.sample]
         return [padded(self._phases[1], self.sample.units), self.sample]
@@ -453,7 +461,7 @@ class DrawsEvidence(Evidence):
 
     @cached_property
     def _has_walk(self) -> bool:
-        """Whether there is one that is of the same population."""
+        """Whether there is a walk of the same population as the draws."""
         if self._of_all or self._whole is not None or self._is_unplaced:
             return False
         return bool(len(self._walk.walk.visits)) and not self._walk.is_complete
@@ -506,7 +514,10 @@ class DrawsEvidence(Evidence):
 
     @cached_property
     def _samples(self) -> dict[str | None, Sample]:
-        """By phase. A walk that failed its own checks counts only for what it alone has seen."""
+        """The sample for each phase.
+
+        A walk that failed its own checks counts only for what it alone has seen.
+        """
         if (whole := self._whole) is not None:
             return {None: Census(AllNodes(self.run.tally.nodes, whole), self.asked.confidence)}
         (drawn, read), walk = self._phases, self._walk.sample

@@ -127,7 +127,10 @@ def verdict_on(evidence: Evidence, estimates: Answers, others: Iterable[Caution]
 
 
 def _changed(drift: Drift, noun: str, estimates: Answers) -> Iterator[Caution]:
-    """A busy network always changes a little, which matters only to a count of all of it."""
+    """The warning that the network changed before a resume.
+
+    A busy network always changes a little, which matters only to a count of all of it.
+    """
     is_counted = any(each.value and each.low == each.high for each in estimates.values())
     if drift.changed or drift.share > LARGEST_CHANGED_SHARE or is_counted:
         new = f", and about {percent(drift.growth)} more were new" if drift.growth else ""

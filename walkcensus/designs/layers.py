@@ -64,7 +64,7 @@ def duplicates_of(run: Run, explored: Explored, urls: Sequence[str]) -> Duplicat
 
 
 def _suspects(urls: Sequence[str]) -> Suspects:
-    """Those that `Twins` reads."""
+    """The URLs that the crawl read side by side, in case they were the same page."""
     spelt: dict[str, int] = {}
     queries: dict[str, int] = {}
     endings: dict[str | int, int] = {}
@@ -114,7 +114,7 @@ LEAST_SHARE_READ = 0.15
 def kept_from_the_crawl(
     of: Sampling, explored: Explored, duplicates: Duplicates
 ) -> Iterator[Caution]:
-    """After either, size is only a lower bound, however much is read."""
+    """Warnings of what was kept from the crawl. After any, size is only a lower bound."""
     run, proper, nodes = of.run, duplicates.proper, explored.nodes
     leads_to = explored.target[np.isin(explored.read, explored.starts)[explored.origin]]
     is_alone = of.profile.has_addresses and (proper[leads_to] == proper[explored.starts[0]]).all()
@@ -149,7 +149,7 @@ def of_endless_kinds(layout: Layout) -> Iterator[Caution]:
 
 
 def of_the_unread(of: Sampling, fit: LayersFit) -> Iterator[Caution]:
-    """Why it has no upper limit, or else whether that is to be trusted."""
+    """Warnings about the unread part: why it has no upper limit, or why that is in doubt."""
     explored, noun = fit.explored, of.run.network.noun
     reasons = {code: figure for part in fit.parts for code, figure in part.reasons.items()}
     for code, figure in reasons.items():
@@ -199,13 +199,15 @@ _OF_A_SITE = (
 
 
 class LayersEvidence(Evidence):
+    """A crawl that read outwards from its start, and sampled among the names that it met."""
+
     design = "layers"
     follows_one_way = True
     _cuts: Sequence[Caution] = ()
 
     @cached_property
     def fit(self) -> LayersFit | None:
-        """None before the first read."""
+        """The design's estimates; None before the first read."""
         explored = self._layout.explored if len(self.run.tally) else None
         if explored is None:
             return None

@@ -103,6 +103,8 @@ LARGEST_SHARE_OUTSIDE = 1 / 3
 
 
 class WalkChecks:
+    """A walk's diagnostics, and the warnings that follow from them."""
+
     def __init__(self, run: Run, profile: Profile, fit: WalkFit) -> None:
         self._run, self._profile = run, profile
         self._fit = fit
@@ -358,6 +360,8 @@ class WalkChecks:
 
 
 class WalkEvidence(Evidence):
+    """Independent random walkers, analysed by the default method or by the paper's."""
+
     design = "walk"
     is_a_walk = True
 

@@ -112,7 +112,7 @@ def _seen(result: Result, wiki: WikiGraph) -> str:
 
 
 def _dump(wiki: WikiGraph, folder: Path) -> Path:
-    """In the form of Wikimedia's lists of titles."""
+    """Write the wiki's titles in the form of Wikimedia's lists, and return the path."""
     path = folder / "all-titles-in-ns0.gz"
     titles = "\n".join(["page_title", *map(wiki.title, range(len(wiki)))]).replace(" ", "_")
     path.write_bytes(gzip.compress(titles.encode(), 1))

@@ -113,7 +113,7 @@ def is_summary(cell: str) -> bool:
 
 
 def read_label_files(source: TableSource, encoding: str | None) -> list[LabelFile]:
-    """One, but for a workbook with a sheet on each of several tabs, as for several raters."""
+    """The labels in a file: one table, or one for each tab that holds a rater's sheet."""
     receipt = Receipt(Path(source), "labels")
     if isinstance(source, FrameText):
         return [_label_file(source.lines, receipt, "pandas")]
@@ -177,7 +177,7 @@ def _repeats(row: Row, top: Row) -> bool:
 
 
 def _separator(lines: Sequence[str]) -> str | None:
-    """That of a header which names the pages. Excerpts and remarks may hold any other."""
+    """The separator of a header that names the pages. Excerpts and remarks may hold any other."""
     for line in lines[:_MOST_ROWS_ABOVE]:
         for separator in "\t;,":
             with suppress(csv.Error):

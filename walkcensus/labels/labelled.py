@@ -37,7 +37,10 @@ class Labelled:
 
 
 class LabelledPages:
-    """`partial` are the traits that only some pages have."""
+    """The pages that have labels, and how they were drawn.
+
+    `partial` are the traits that only some have.
+    """
 
     def __init__(
         self,
@@ -89,7 +92,10 @@ class LabelledPages:
         return set.intersection(*found) if found else set()
 
     def of_rows(self, flags: Array) -> Array:
-        """From the frame's pages. Those that the crawl has dropped count as flagged."""
+        """A flag for each row, from one for each page.
+
+        Pages that the crawl has dropped count as flagged.
+        """
         dropped = len(self._dataset.units) - len(self._crawl.units)
         return np.pad(flags[self.frame.which], (0, dropped), constant_values=True)
 

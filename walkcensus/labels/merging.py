@@ -40,7 +40,10 @@ Votes = Mapping[str, Mapping[int, Vote]]  # by rater, and then by page
 
 
 def votes_on(name: str, sheets: Sequence[LabelFile]) -> Votes:
-    """Each sheet is a rater. So is each repeat of its rows, where sheets were pasted together."""
+    """Each rater's label for each page.
+
+    Each sheet is a rater. So is each repeat of its rows, where sheets were pasted together.
+    """
     votes: dict[str, dict[int, Vote]] = {}
     names = [sheet.path.name for sheet in sheets]
     for sheet in sheets:
@@ -48,7 +51,7 @@ def votes_on(name: str, sheets: Sequence[LabelFile]) -> Votes:
         times: Counter[int] = Counter()
         for draw, row, value in zip(sheet.draws, sheet.body, sheet.values[name], strict=True):
             times[draw.page] += 1
-            rater = called + f" (copy {times[draw.page]})" * (times[draw.page] > 1)
+            rater = f"{called} (copy {times[draw.page]})" if times[draw.page] > 1 else called
             if value is not None:
                 vote = Vote(value, row.line, row.cell(sheet.own[0]))
                 votes.setdefault(rater, {})[draw.page] = vote
@@ -56,7 +59,9 @@ def votes_on(name: str, sheets: Sequence[LabelFile]) -> Votes:
 
 
 def settled(votes: Votes) -> dict[int, Any]:
-    """Numbers are averaged. Otherwise the majority decides, and ties go each way in turn.
+    """One label for each page.
+
+    Numbers are averaged. Otherwise the majority decides, and ties go each way in turn.
 
     Leaving ties out would be biased, since doubtful pages are not like the rest.
     """
@@ -75,7 +80,7 @@ def settled(votes: Votes) -> dict[int, Any]:
 
 
 def agreements(votes: Votes) -> Iterator[dict[str, Any]]:
-    """For each pair of raters that share pages."""
+    """How far each pair of raters agrees on the pages that they share."""
     for (first, of_first), (second, of_second) in combinations(votes.items(), 2):
         if pairs := [(vote, of_second[p]) for p, vote in of_first.items() if p in of_second]:
             differences = [
@@ -95,7 +100,9 @@ def agreements(votes: Votes) -> Iterator[dict[str, Any]]:
 
 
 def kappa(first: Sequence[Any], second: Sequence[Any]) -> float | None:
-    """Cohen's: 1 − disagreement / that of chance. Numbers disagree by their squared difference.
+    """Cohen's kappa: 1 − the disagreement over that expected by chance.
+
+    Numbers disagree by their squared difference.
 
     >>> round(kappa([*"yyyyynnnnn"], [*"yyyynyynnn"]), 9)
     0.4
@@ -127,9 +134,9 @@ def agreement_note(name: str, pair: Mapping[str, Any]) -> Caution:
     return Caution(
         "raters_differ",
         f"{message} They differ on {', '.join(listed)}"
-        + f" and {more:,} more, which --json lists" * (more > 0)
+        + (f" and {more:,} more, which --json lists" if more > 0 else "")
         + ". Each rater counts equally there. "
-        + "The answer depends on who labels, so agree on a definition. " * is_poor
+        + ("The answer depends on who labels, so agree on a definition. " if is_poor else "")
         + "To settle a row, give it the same label in both.",
         serious=is_poor,
     )

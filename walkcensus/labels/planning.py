@@ -26,6 +26,8 @@ _MOST_UNDECIDED = 0.02  # of the network
 
 @dataclass(frozen=True)
 class LabellingPlan:
+    """The pages of a sheet, and the precision to expect of them."""
+
     draws: list[SheetRecord]  # in the order of the sheet
     units: Array  # one of each draw's page
     precision: float  # half the interval of a share near 50%, with any earlier sheets

@@ -34,6 +34,8 @@ class DrawOrder(NamedTuple):
 
 
 class SheetRecord(NamedTuple):
+    """How one row of a sheet was drawn."""
+
     series: DrawOrder
     span: Span
     row: int  # in the shuffled sheet, counted on from the earlier sheets
@@ -77,7 +79,7 @@ def series_of(run: Run, asked: Query, seed: int) -> DrawOrder:
 
 
 def population_of(run: Run, asked: Query) -> str | None:
-    """As the value of --population, with --as-of after it for the past."""
+    """The population as a sheet records it: --population, and --as-of for the past."""
     name = "all" if (asked.population or run.settings.population) == "all" else None
     return f"{name or 'component'} --as-of {asked.date}" if asked.date else name
 

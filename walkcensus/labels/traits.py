@@ -58,7 +58,7 @@ def predicted(dataset: Dataset, trait: str, text: str) -> Prediction:
 
 
 def spread(predictors: list[Array], rows: Array) -> Iterator[Array]:
-    """Those whose slope would rest on more than a few of the rows.
+    """The predictors whose slope would rest on more than a few of the rows.
 
     >>> len(list(spread([np.arange(50) % 2, np.arange(50) < 2], np.arange(50))))
     1
@@ -74,14 +74,20 @@ def spread(predictors: list[Array], rows: Array) -> Iterator[Array]:
 
 
 class Learner:
-    """It does not see the `hidden` columns, which hold labels or may have been made from them."""
+    """Guesses a trait from its labels.
+
+    It does not see the `hidden` columns, which hold labels or may have been made from them.
+    """
 
     def __init__(self, dataset: Dataset, hidden: Collection[str], date: str | None) -> None:
         self._dataset, self._hidden, self._date = dataset, {"key", "title", *hidden}, date
         self._likenesses: dict[tuple[bytes, bool], Likeness] = {}
 
     def learn(self, trait: str, labelled: Array, scope: Array) -> Prediction:
-        """For the rows in `scope`. Text counts only if it was read for all the `labelled` rows."""
+        """The guesses for the rows in `scope`.
+
+        Text counts only if it was read for all the `labelled` rows.
+        """
         dataset, (first, which) = self._dataset, self._dataset.distinct
         # Where no pages were chosen for it, the text came with whatever was read.
         phases = dataset.text_phases - (set() if len(dataset.run.contents.chosen(TEXT)) else {TEXT})
@@ -131,7 +137,10 @@ _MOST_UNGUESSED = 0.02  # of the labels' population
 
 
 class Traits:
-    """`columns` are of the crawl's units, followed by any labelled pages that it has dropped."""
+    """The traits that only some pages have, and the sample for a question about them.
+
+    Its rows are the crawl's, followed by any labelled pages that the crawl has dropped.
+    """
 
     def __init__(self, sampling: Sampling, asked: Query, dataset: Dataset | None = None) -> None:
         """`dataset` is given where it is made already, as there is no file to add to it."""
@@ -196,7 +205,7 @@ class Traits:
     def basis_for(
         self, names: frozenset[str], values: Array, inside: Array | None, *, is_helped: bool = True
     ) -> Basis:
-        """For values that depend on these properties, where `inside` is 1, 0 or unknown.
+        """The sample for values that depend on these properties, where `inside` is 1, 0 or unknown.
 
         What the labels do not tell of the whole population is asked of the part that they are of.
         """
@@ -236,7 +245,10 @@ class Traits:
         return Basis(sample, before.noun, f"{before.whose} with a label".strip(), remedy)
 
     def _known_in(self, phases: Phases, pages: Labelling) -> Labelling:
-        """They were drawn within the phases that have them all. Any other keeps only some."""
+        """The labelled pages that are in these phases, reweighted.
+
+        They were drawn within the phases that have them all. Any other phase keeps only some.
+        """
         within = frozenset(
             p for p in phases if self.dataset.known_in(frozenset([p]))[pages.rows].all()
         )

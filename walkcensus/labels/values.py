@@ -97,7 +97,7 @@ def _numbers(cells: list[str | None], file: LabelFile) -> list[float | None]:
 
 
 def note_slips(name: str, files: Sequence[LabelFile]) -> None:
-    """Of a column of text."""
+    """Add a note to each file for the likely slips in a column of text."""
     counts = Counter(cell for file in files for cell in file.values[name] if cell is not None)
     strays = [cell for cell in counts if plain_mark(cell) not in {*_TRUTH, *TICKS}]
     if strays and sum(counts[cell] for cell in strays) <= counts.total() / 2:
@@ -156,7 +156,7 @@ def long_runs(is_usual: Sequence[bool], closing: float = _BEYOND_CHANCE) -> Iter
 
 
 def _chance(length: int, count: int, others: int) -> float:
-    """That given rows, `length` of the `count`, hold none of the `others`."""
+    """The chance that given rows, `length` of the `count`, hold none of the `others`."""
     ways = gammaln(np.array([count - length, count]) + 1)
     ways -= gammaln(np.array([count - length, count]) - others + 1)
     return float(np.exp(ways[0] - ways[1]))

@@ -34,6 +34,7 @@ from walkcensus.questions import (
     Question,
 )
 from walkcensus.run import Run
+from walkcensus.wording import noun_for
 
 Figure = Question | Property  # a property stands for its mean or share
 _WHOLE = re.compile(r"(-?\d+)\.0+")  # as pandas writes ids in a column with gaps
@@ -86,7 +87,7 @@ class Profile:
 
     @cached_property
     def properties(self) -> dict[str, Property]:
-        """Those that its source and the designs declare, by name."""
+        """The properties that the source and the designs declare, by name."""
         declared = (DEGREE, BYTES, STRENGTH, *OF_NEIGHBOURS, *self._own_properties())
         return {each.name: each for each in declared}
 
@@ -105,7 +106,7 @@ class Profile:
     def words(self) -> dict[str, str]:
         """What a label may hold in braces."""
         nouns = self.network.noun
-        noun = nouns.removesuffix("s")
+        noun = noun_for(1, nouns)
         return {
             "noun": noun,
             "nouns": nouns,
@@ -120,7 +121,7 @@ class Profile:
         return []
 
     def questions_of_mutual_links(self) -> list[Question]:
-        """Those that take the place of `edges` where only returned links are walked."""
+        """The questions that take the place of `edges` where only returned links are walked."""
         return [MEAN_MUTUAL_DEGREE]
 
     def unknown(self, units: Units) -> set[str]:
@@ -136,11 +137,11 @@ class Profile:
         return []
 
     def warnings(self, run: Run) -> Iterable[Caution]:
-        """About what the source left out."""
+        """The warnings about what the source left out."""
         return ()
 
     def notes_on(self, units: Units) -> Iterable[Caution]:
-        """About today's properties."""
+        """The notes about today's properties."""
         return ()
 
     def broken_links(self, run: Run) -> list[dict[str, Any]]:

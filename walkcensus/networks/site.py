@@ -144,7 +144,7 @@ class _Pages:
         self.origin = "/".join(run.network.name.split("/")[:3])
 
     def marks(self, name: str) -> Array:
-        """Its values, on the pages that have one."""
+        """The values of a mark, on the pages that have one."""
         if name not in self.nodes.property_names:
             return np.empty(0)
         values = self.nodes.values_of(name)[self.rows]

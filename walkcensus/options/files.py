@@ -64,5 +64,5 @@ class Files(TypedDict, total=False):
 
 
 def file_options(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the given options that `crawler.files.graphs.load_graph` takes."""
+    """The given options that `crawler.files.graphs.load_graph` takes."""
     return {name: given[name] for name in given.keys() & declared(Files)}

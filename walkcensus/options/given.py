@@ -46,7 +46,7 @@ class Given:
         return settled_target(self._plain(typed, "The target"))
 
     def url_tokens(self, settings: Settings, path: Path | None = None) -> UrlTokens:
-        """Those that were typed. A run that began with one needs it again."""
+        """The tokens in the addresses that were typed. A run that began with one needs it again."""
         if lacking := sorted({*settings.url_tokens} - {name for _, name, _ in self._tokens}):
             raise InputError(
                 f"This run needs its {lacking[0]}, which a run file never holds. To continue it,"

@@ -84,7 +84,7 @@ class Check:
         return "".join(
             [
                 f"{pace}, {limits['concurrency']} in flight",
-                ", shared with your other runs" * limits["shared"],
+                ", shared with your other runs" if limits["shared"] else "",
                 f", and {limits['rest_after_slow']:g} s of rest after a slow reply"
                 * bool(limits["rest_after_slow"]),
                 ". A token is sent." if limits["token"] else ". No token is sent.",
@@ -97,9 +97,10 @@ class Check:
         for each in self.robots:
             rules = each["rules"][:_MOST_RULES]
             rules += [f"{len(each['rules']) - len(rules)} more"] * (each["rules"] != rules)
-            rules += [f"Crawl-delay: {each['crawl_delay'] or 0:g} s"] * bool(each["crawl_delay"])
+            if each["crawl_delay"]:
+                rules.append(f"Crawl-delay: {each['crawl_delay']:g} s")
             said = "; ".join(rules) or "no rules for walkcensus"
-            maps = f" Sitemaps named: {len(each['sitemaps'])}." * bool(each["sitemaps"])
+            maps = f" Sitemaps named: {len(each['sitemaps'])}." if each["sitemaps"] else ""
             yield f"{each['url']}: {said}.{maps}"
 
     def _links(self) -> str:
@@ -132,7 +133,7 @@ class Check:
             else f"A census stops at {self.budget:,} requests, unless all is read before"
         )
         if self.census_seconds is None:
-            return f"{what}." + " That takes seconds." * (self.kind == "edges")
+            return f"{what}. That takes seconds." if self.kind == "edges" else f"{what}."
         seconds = span(max(self.census_seconds, 1))
         sooner = "" if is_whole else " --precision or --max-time ends it sooner."
         return f"{what}: roughly {seconds}.{sooner}"

@@ -88,10 +88,10 @@ class ComparisonView:
         self._shown.append(found)
         change = replace(quantity, is_change=True)
         cells = [quantity.value(found.a), quantity.value(found.b), change.value(found.difference)]
-        cells.append(change.interval(found.difference).removesuffix(" points"))
+        cells.append(change.bare_interval(found.difference))
         if self.details:
             cells += [_RATIO.value(found.ratio), _RATIO.interval(found.ratio)]
-        marks = "*" * found.significant + self.doubts.marks(found.a, found.b)
+        marks = ("*" if found.significant else "") + self.doubts.marks(found.a, found.b)
         return Line(quantity.name, cells, quantity.key, marks)
 
 

@@ -39,7 +39,7 @@ def histograms(sides: Sequence[Analysed]) -> Iterator[Panel]:
         (
             "degree",
             "degrees",
-            "Degree distribution" + "s" * (len(results) > 1),
+            "Degree distributions" if len(results) > 1 else "Degree distribution",
             "degree: the number of linked " + noun,
         ),
     ):
@@ -142,7 +142,7 @@ def curves(result: Findings) -> Iterator[Panel]:
         axes.tick_params("x", labelrotation=30)
         _AXES.get(quantity.unit, charts.short_numbers)(axes.yaxis)
         caption = f"The band is the {percent(result.confidence, 4)} interval."
-        caption += " Hollow points are in doubt." * bool(doubted.any())
+        caption += " Hollow points are in doubt." if doubted.any() else ""
         name = "".join(c if c.isalnum() else "-" for c in quantity.key)
         yield Panel(f"series-{name}", f"{quantity.name}, by date", caption, figure)
 

@@ -128,7 +128,7 @@ def write_rows(
     if kind not in (*_DELIMITERS, ".jsonl", ".ndjson"):
         raise InputError(f"{output} names no known format. End it in .csv, .tsv, .jsonl or .xlsx.")
     with writing(output, inputs=inputs) as file:
-        file.write("\ufeff" * marked)
+        file.write("\ufeff" if marked else "")
         write_text(file, output, header, rows)
     return output
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 from inference.intervals import Estimate
 from storage.network import Unit
-from walkcensus.cautions import Caution
+from walkcensus.cautions import Caution, Doubt, spelt
 from walkcensus.findings import Findings, KindOfPage, Listing, Part, listings, title_of
 from walkcensus.questions import ALL_PAGES, EDGES, SHARE, SIZE
-from walkcensus.wording import number, percent, wrapped
+from walkcensus.wording import noun_for, number, percent, wrapped
 
 _BYTES = ((1e12, " TB"), (1e9, " GB"), (1e6, " MB"), (1e3, " kB"), (0, " B"))
 _MOST_DIGITS = 9
@@ -22,7 +22,8 @@ def is_exact(estimate: Estimate) -> bool:
 
 @dataclass(frozen=True)
 class Quantity:
-    """
+    """What an estimate measures, and so how its value and its limits are written.
+
     >>> size, share = Quantity("", "", Unit.BYTES), Quantity("", "", Unit.SHARE)
     >>> size.value(found := Estimate(6484, 6210, 6791)), size.interval(found), size.brief(found)
     ('6.48 kB', '6.21 to 6.79 kB', '6.48 kB (6.21 to 6.79)')
@@ -55,6 +56,11 @@ class Quantity:
         unsigned = replace(self, has_signs=(estimate.low or 0) <= 0)
         return f"{self.value(estimate)} ({unsigned._limits(estimate, '')})"
 
+    def bare_interval(self, estimate: Estimate) -> str:
+        """The interval of a change, without the word "points" that its value has beside it."""
+        is_points = self.unit is Unit.SHARE and not is_exact(estimate)
+        return self._limits(estimate, "") if is_points else self.interval(estimate)
+
     def phrase(
         self,
         estimate: Estimate,
@@ -66,7 +72,7 @@ class Quantity:
     ) -> str:
         """For a sentence. The interval's level is named if `confidence` is given."""
         value, unit = self.value(estimate), self._scale(estimate)[1]
-        noun = f" {noun.removesuffix('s') if estimate.value == 1 else noun}".rstrip()
+        noun = f" {noun_for(estimate.value, noun)}".rstrip()
         aside = [remark] if remark else []
         if self.has_both_limits(estimate):
             level = f"{percent(confidence, 4)} interval " if confidence else ""
@@ -101,7 +107,7 @@ class Quantity:
         return next((max(scale, 1), unit) for scale, unit in _BYTES if size >= scale)
 
     def _digits(self, value: float, estimate: Estimate) -> str:
-        """To two digits of the interval's width, so that all three figures end at one place."""
+        """The value to two digits of its interval's width, so that it ends as its limits do."""
         scale, low, high = self._scale(estimate)[0], estimate.low, estimate.high
         shown = abs(value) / scale
         if low is not None and high is not None and high > low:
@@ -271,7 +277,6 @@ def warning_lines(warnings: Iterable[Caution]) -> list[str]:
     ]
 
 
-_COUNT = re.compile(r"(\d(?:[\d,]*\d)?)")
 _IN_BYTES = Quantity("", "", Unit.BYTES)
 
 
@@ -297,21 +302,22 @@ class Doubts:
     A serious warning's doubt gets none, since the verdict and the warning say it already.
 
     >>> doubts = Doubts()
-    >>> [doubts.marks(Estimate(doubt=f"It rests on {n} pages.")) for n in (12, 3)], doubts.notes()
+    >>> few = [Estimate(doubt=Doubt("It rests on ", n, " pages.")) for n in (12, 3)]
+    >>> [doubts.marks(each) for each in few], doubts.notes()
     (['[1]', '[1]'], ['[1] It rests on 3 to 12 pages.'])
     """
 
     def __init__(self, warnings: Sequence[Caution] = ()) -> None:
         self._warnings, self._said = warnings, {each.message for each in warnings if each.serious}
-        self._alike: dict[tuple[str, ...], list[list[str]]] = {}
+        self._alike: dict[tuple[str, ...], list[tuple[float, ...]]] = {}
         self.spares_some = False  # whether any figure has no footnote
 
     def marks(self, *estimates: Estimate) -> str:
         places = set()
         for doubt in (each.doubt for each in estimates if each.doubt not in self._said):
             if doubt:
-                parts = _COUNT.split(doubt)
-                self._alike.setdefault(words := tuple(parts[::2]), []).append(parts[1::2])
+                words, numbers = Doubt.of(doubt).words, Doubt.of(doubt).numbers
+                self._alike.setdefault(words, []).append(numbers)
                 places.add(list(self._alike).index(words) + 1)
         self.spares_some |= not places
         return "".join(f"[{place}]" for place in sorted(places))
@@ -324,15 +330,15 @@ class Doubts:
         ]
 
     def other_warnings(self) -> list[Caution]:
-        """Those that no footnote repeats."""
-        return [w for w in self._warnings if tuple(_COUNT.split(w.message)[::2]) not in self._alike]
+        """The warnings that no footnote repeats."""
+        return [w for w in self._warnings if (w.message,) not in self._alike]
 
     def __bool__(self) -> bool:
         return bool(self._alike)
 
 
-def _span(counts: Sequence[str]) -> str:
-    least, *_, most = sorted([*counts, counts[0]], key=lambda count: int(count.replace(",", "")))
+def _span(numbers: Sequence[float]) -> str:
+    least, most = spelt(min(numbers)), spelt(max(numbers))
     return least if least == most else f"{least} to {most}"
 
 
@@ -376,7 +382,7 @@ def marked(
 
 
 def _size(estimate: Estimate) -> str:
-    """To three digits, as no interval stands beside it."""
+    """A size in bytes, to three digits, as no interval stands beside it."""
     return _IN_BYTES.value(Estimate(estimate.value))
 
 

@@ -120,7 +120,7 @@ class _Opening:
         return None
 
     def _of_a_table(self) -> str | None:
-        """By groups, that of the first figure asked for, or else of their sizes."""
+        """A sentence on the first table: of the first figure by groups, or else of sizes."""
         outline, text = self._outline, self._result.text
         tables = [each for each in in_brief(self._result) if each.is_a_list]
         if outline.group_by:
@@ -224,9 +224,11 @@ def broken_links(result: Findings, *, details: bool) -> list[str]:
     lines = []
     for link in shown:
         pages = link["pages"]
-        where = f", on {len(pages):,} pages, such as " if len(pages) > 1 else ", on " * len(pages)
+        where = (
+            f", on {len(pages):,} pages, such as " if len(pages) > 1 else ", on " if pages else ""
+        )
         lines.append(f"{link['url']} ({link['status']}){where}{''.join(pages[:1])}")
-    return lines + [f"and {len(links) - len(shown):,} more"] * (len(links) > len(shown))
+    return [*lines, f"and {len(links) - len(shown):,} more"] if len(links) > len(shown) else lines
 
 
 def labellings(result: Findings) -> dict[tuple[int, bool, str | None], list[str]]:
@@ -242,7 +244,7 @@ def _of_labels(result: Findings) -> Iterator[str]:
     for (count, from_sheet, guess), traits in labellings(result).items():
         yield (
             f"Estimates of {', '.join(traits)} rest on {count:,} labels"
-            + " from a sheet" * from_sheet
+            + (" from a sheet" if from_sheet else "")
             + (f", which correct the guesses in {guess}" if guess else "")
             + ". Their intervals allow for both the crawl and the labelling."
         )
@@ -305,7 +307,7 @@ def _cells(rows: Sequence[tuple[Quantity, Mapping[str, Estimate]]], doubts: Doub
 def _tables(
     most: int, title: str, names: list[str], columns: Mapping[str, list[str]]
 ) -> Iterator[EstimateTable]:
-    """With as many columns abreast as fit in `most` characters."""
+    """The columns as tables, with as many abreast as fit in `most` characters."""
     groups: list[list[str]] = []
     room = 0
     for header, cells in columns.items():
@@ -380,7 +382,7 @@ def summary(result: Findings, *, details: bool = False) -> str:
             "\n".join([printable(title), *map(_example, pages)])
             for title, pages in view.examples.items()
         ),
-        _list("Broken links", view.broken_links) * bool(view.broken_links),
+        _list("Broken links", view.broken_links) if view.broken_links else "",
         paragraphs([view.counted, *view.notes, view.effort + more]),
         *warning_lines(view.doubts.other_warnings()),
     ]
@@ -396,10 +398,10 @@ def table_text(shown: EstimateTable, *, keys: bool = False) -> str:
     names = [line.key or line.name if keys else line.name for line in shown.lines]
     rows = [[name, *line.cells, line.marks] for name, line in zip(names, shown.lines, strict=True)]
     fits = len(shown.title) <= max([*map(len, names), 20])
-    header, rule, *body = table([shown.title * fits, *shown.header, ""], rows).split("\n")
-    lines = [wrapped(shown.title) * (not fits), header, rule]
+    header, rule, *body = table([shown.title if fits else "", *shown.header, ""], rows).split("\n")
+    lines = ["" if fits else wrapped(shown.title), header, rule]
     for text, line in zip(body, shown.lines, strict=True):
-        lines += [text, wrapped(f"as {line.example}", indent=2) * bool(line.example)]
+        lines += [text, wrapped(f"as {line.example}", indent=2) if line.example else ""]
     return "\n".join(filter(None, lines))
 
 

@@ -55,7 +55,7 @@ class SubsamplePhase(Phase):
 
     @abstractmethod
     def _pages_for_a_stage(self, left: float) -> int:
-        """Few beside those read, so that the phases keep to their shares and little is lost."""
+        """How many to read next: few beside those read, so that the shares are kept."""
 
     @abstractmethod
     async def _read(self, pages: list[int]) -> None: ...
@@ -135,6 +135,8 @@ class SubsamplePhase(Phase):
 
 
 class TextPhase(SubsamplePhase):
+    """Reads the wikitext of some drawn articles, the long ones more often."""
+
     name = TEXT
 
     def usual_shares(self, goal: float) -> Shares:
@@ -160,6 +162,8 @@ class TextPhase(SubsamplePhase):
 
 
 class HistoryPhase(SubsamplePhase):
+    """Reads the revisions of some drawn pages, by strata of kind and age."""
+
     name = HISTORY
 
     def usual_shares(self, goal: float) -> Shares:

@@ -64,6 +64,8 @@ class _Gap(NamedTuple):
 
 
 class Spreading:
+    """Chooses the arcs to draw next, so that they are spread evenly round the circle."""
+
     def __init__(self, batches: Sequence[DrawBatch]) -> None:
         """`batches` grows as they are drawn."""
         self._batches = batches
@@ -89,7 +91,7 @@ class Spreading:
 
     @property
     def is_sizing_the_pile(self) -> bool:
-        """Whether it is not yet known where the nodes at 0 end."""
+        """Whether it is still counting the pile: an old wiki's nodes whose random number is 0."""
         return bool(_look_at_the_pile(_seen(self._batches)))
 
     @property
@@ -106,7 +108,10 @@ def _seen(batches: Sequence[DrawBatch]) -> list[_Seen]:
 
 
 def _look_at_the_pile(seen: list[_Seen]) -> list[Arc]:
-    """Until it is known where the nodes at 0 end. One reply with all nodes holds those too."""
+    """The arcs to draw until the last node of the pile is known.
+
+    One reply with all nodes holds it too.
+    """
     if not any(each.arc.tied or each.arc.end > 1 for each in seen):
         return [Arc(0, 1, tied=True)]
     return [gap.ask for gap in _of_the_pile(seen) if gap.ask.end == 1]
@@ -161,7 +166,10 @@ def _of_the_pile(seen: list[_Seen]) -> Iterator[_Gap]:
 
 
 def _doubt(left: _Seen, right: _Seen, density: float) -> float:
-    """For each unit of a gap. A step that chance could make must not steer the sample."""
+    """How much a unit of this gap is worth drawing.
+
+    A step that chance could make must not steer the sample.
+    """
     step = abs(left.met / left.width - right.met / right.width)
     by_chance = 3 * math.sqrt(density / left.width + density / right.width)
     return density + _WORTH_OF_A_STEP * max(step - by_chance, 0)
@@ -178,6 +186,8 @@ Ids = np.ndarray[Any, Any]
 
 
 class FrameSampler:
+    """Draws or lists a frame's nodes, and prices the rest from what it has drawn."""
+
     def __init__(self, cache: PageCache) -> None:
         self._cache = cache
         self._journal, self._frame = cache.journal, cache.source.frame
@@ -225,7 +235,7 @@ class FrameSampler:
         return max((self.spent - 1) / max(len(self._batches), 1), 1)
 
     def requests_for(self, batches: int) -> int:
-        """At most, if some batches take one request and others several."""
+        """The most requests that these batches take, if some take one and others several."""
         return batches * math.ceil(2 * self.unit_cost - 1)
 
     def price_of_the_rest(self) -> float:
@@ -262,7 +272,7 @@ class FrameSampler:
         return await self.draw_up_to(len(self._batches) + 1)
 
     async def draw_up_to(self, batches: int) -> bool:
-        """False if the source had too few."""
+        """Draw until there are so many batches. Returns False if the frame had too few."""
         while len(self._batches) < batches:
             if self.has_all:
                 return False
@@ -324,7 +334,7 @@ class FrameSampler:
         return any(len(each.ids) or each.share for each in self._batches[-_MOST_IN_VAIN:])
 
     async def _draw_arcs(self, arcs: list[Arc]) -> None:
-        """Side by side, but recorded in order. Replies are stored until then."""
+        """Draw the arcs side by side, and record them in order. Replies are stored until then."""
         web, waiting = self._cache.web, deque(enumerate(arcs, len(self._batches)))
         asked: deque[tuple[Http, asyncio.Task[Draws | None]]] = deque()
         try:

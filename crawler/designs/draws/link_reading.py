@@ -43,6 +43,8 @@ class Piece:
 
 
 class Components:
+    """The connected pieces that the pages read so far make, kept up as more are read."""
+
     def __init__(self) -> None:
         self.open: list[Piece] = []  # those that may go on beyond what was read
         self._closed: dict[int, Piece] = {}  # by member
@@ -90,7 +92,7 @@ class Components:
         return max(pieces, key=lambda each: (len(each.members), _first_read(each)), default=None)
 
     def unread(self, piece: Piece, most: int) -> list[int]:
-        """Those of the best linked page first: they are the likeliest to lead far."""
+        """A piece's unread nodes, first those of its best linked page, which lead furthest."""
         found: dict[int, None] = {}
         for page in sorted(piece.read, key=lambda page: (-page.length, page.id)):
             links = page.linked_ids()
@@ -104,7 +106,7 @@ class Components:
 
 
 def _first_read(piece: Piece) -> int:
-    """To break ties in a way that a restart repeats."""
+    """The lowest id that was read in a piece, which breaks ties in a way that a restart repeats."""
     return min(page.id for page in piece.read)
 
 
@@ -114,10 +116,12 @@ _MOST_FOLLOWED = 64  # for one piece; if that does not place it, it stays in dou
 
 
 class LinkReader:
-    """The draws of the lowest ranks are read, which are a random sample of them.
+    """Reads the links of a subsample of the draws.
 
-    Redirects and large pages are read more often than their numbers would have it. Redirects have
-    a share outside the start's component of their own, and large pages hold much of every total.
+    The draws of the lowest ranks are read, which are a random sample of them.
+
+    Redirects and large pages are read more often than their numbers would have it. Redirects have a
+    share outside the start's component of their own, and large pages hold much of every total.
     """
 
     def __init__(self, cache: PageCache, drawing: FrameSampler) -> None:
@@ -145,7 +149,7 @@ class LinkReader:
         return len(self.read) < len(self._drawing.distinct)
 
     def _upcoming(self, count: int, batches: int, peeked: list[int]) -> list[int]:
-        """About `count`, with all that were `peeked` at, which are paid for."""
+        """About `count` draws to read next, with all that were `peeked` at and so paid for."""
         ids, ranks = self._drawing.ranks(batches)
         ranks[np.isin(ids, peeked)] = 0
         kinds, is_unread = self._kinds_of(ids, batches), ~np.isin(ids, list(self.read))
@@ -166,7 +170,9 @@ class LinkReader:
         await self._cache.need(self._peeked(count), PURPOSE, together=True)
 
     async def extend(self, count: int, stage: int, batches: int) -> None:
-        """They are recorded together, so that those hard to place are not left out.
+        """Read and place `count` more draws.
+
+        They are recorded together, so that those hard to place are not left out.
 
         That waits until all are placed. The first do not wait: they give the only size there is,
         and its limits allow for any that the budget leaves in doubt.
@@ -191,7 +197,7 @@ class LinkReader:
         self.read.update(drawn)
 
     def starts(self, peeked: int) -> Starts | None:
-        """Among the drawn nodes, by degree: nearly where a walk that had settled would be."""
+        """The walkers' starts, drawn by degree: nearly where a settled walk would be."""
         settings = self._journal.state.settings
         linked = [page for page in self._pages(peeked) if page.length]
         if not linked:

@@ -30,6 +30,8 @@ Shares = dict[str, float]  # of the requests, by phase
 
 
 class Stage(NamedTuple):
+    """A piece of one phase's work, which is stored before it is done."""
+
     doing: str
     until: int = 0  # how far, in the phase's own count: batches, nodes or steps
 
@@ -176,7 +178,10 @@ class DrawsPhase(Phase):
 
 
 class Scheduler:
-    """Every choice follows from the journal and the limits, so timing cannot change a sample."""
+    """Shares the budget among the phases.
+
+    Every choice follows from the journal and the limits, so timing cannot change a sample.
+    """
 
     def __init__(self, draws: DrawsPhase, others: Sequence[Phase], stopping: StoppingRule) -> None:
         self._draws, self._others, self._stopping = draws, others, stopping
@@ -354,7 +359,7 @@ class Scheduler:
         return Outlook(self._total, left, affordable, shares, self._has_an_end, self._is_aimed)
 
     def _shares(self) -> Shares:
-        """Those of the phases that can go on."""
+        """The shares of the phases that can go on."""
         shares = self._plan.shares or self._usual_shares()
         return {name: share for name, share in shares.items() if self._phases[name].can_go_on}
 
@@ -379,7 +384,10 @@ class Scheduler:
 
     @property
     def _affordable(self) -> float:
-        """With no end in sight, a listing is worth its price once as much has been spent."""
+        """The requests that a listing may take.
+
+        With no end in sight, a listing is worth its price once as much has been spent.
+        """
         left = self._budget.left
         return left if self._has_an_end else min(left, max(self._total, self._first_goal))
 

@@ -38,6 +38,8 @@ class Template(NamedTuple):
 
 @dataclass
 class Chain:
+    """The further pages of one list, such as ?page=2 and on."""
+
     first: str
     template: Template | None  # None where it can only be walked
     tip: int = 0  # the highest number that a page of it links to
@@ -197,7 +199,8 @@ class Chains:
                 continue  # items that are numbered from 1
             self._tried.add(template)
             yield (chain := Chain(link, template, int(parts[at]), step=step, steady=bool(step)))
-            self._glued += [chain] * is_glued
+            if is_glued:
+                self._glued.append(chain)
 
     def _may_glue(self, url: str, link: str) -> bool:
         """Numbers that are not set off, as in "ana2", get a few tries to prove to be pages'."""

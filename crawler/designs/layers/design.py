@@ -52,7 +52,7 @@ async def choose_starts(cache: PageCache) -> Starts:
 
 
 def sitemaps_due(listing: SitemapListing, reads: int, *, idle: bool) -> list[str]:
-    """Those to read now. If the crawl is `idle`, there is nothing else to read."""
+    """The sitemaps to read now. If the crawl is `idle`, there is nothing else to read."""
     allowed = min(_FIRST_FILES + 2 * reads, _EARLY_FILES + reads // 4) - listing.files_read
     if listing.urls_read > _FIRST_URLS + _URLS_PER_READ * reads:
         allowed = 0

@@ -35,6 +35,8 @@ _DIGITS = re.compile(r"\d+")
 
 
 class Promise:
+    """How many new names an unread node may give, judged by the nodes like it that were read."""
+
     def __init__(self) -> None:
         self._families: dict[str, int] = {}
         self._looks: Array = np.zeros((0, 3), np.int64)

@@ -248,7 +248,7 @@ class Kinds:
                 number[each] for each in narrowest if each[1] == file and each[0].covers(shape)
             )
             number[shape, file] = next(wider, len(largest))
-        self._kinds = [*largest, *[None] * (len(largest) in number.values())]
+        self._kinds = [*largest, None] if len(largest) in number.values() else [*largest]
         self.of_name = np.array([number[kind] for kind in kinds], np.int64)[coded]
 
 

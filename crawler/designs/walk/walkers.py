@@ -269,7 +269,10 @@ def parties(cache: PageCache, walkers: int) -> list[range]:
 
 
 class Prefetcher:
-    """They read only pages that the walk itself will need, so they cannot change it."""
+    """Copies of the walkers that run ahead to fill the cache.
+
+    They read only pages that the walk itself will need, so they cannot change it.
+    """
 
     def __init__(
         self, cache: PageCache, walkers: Sequence[Walker], seed: int, steps: int, last_step: float

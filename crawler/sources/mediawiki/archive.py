@@ -66,7 +66,7 @@ class WikiArchive(Archive):
         return await self.texts_in([found.get(page, {}) for page in pages])
 
     async def texts_in(self, pages: Sequence[Json]) -> list[Revision]:
-        """Of pages that were asked for with `params`."""
+        """The revisions of pages that were asked for with `params`."""
         read = await self._measured([(page.get("revisions") or [{}])[0] for page in pages])
         return [
             replace(each, measures={**each.measures, **self._facts.of_subsample(page)})

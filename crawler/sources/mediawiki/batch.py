@@ -33,7 +33,7 @@ _LEAST_MENTIONS, _LEAST_SHARE = 2, 0.005  # of the pages counted, for a page to 
 
 
 async def known_hubs(api: Api) -> list[int]:
-    """From the wiki's stored list of its most linked pages."""
+    """The ids in the wiki's stored list of its most linked pages."""
     with suppress(RefusedQueryError, RequestFailedError):
         asked = {"list": "querypage", "qppage": "Mostlinked"}
         answer = await api.query({**asked, "qplimit": ROWS_PER_REPLY}, tries=_TRIES)
@@ -47,7 +47,7 @@ async def known_hubs(api: Api) -> list[int]:
 
 
 class Hubs:
-    """Those that the wiki named; and once it has been slow, those that many pages link to."""
+    """The pages taken for hubs: those the wiki named, and after a slow reply any well linked."""
 
     def __init__(self, known: Collection[int]) -> None:
         self._known = set(known)

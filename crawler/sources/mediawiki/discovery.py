@@ -86,7 +86,10 @@ async def apis_at(
 
 
 async def open_apis(url: str, saved: dict[str, Any], http: Http, *, is_wiki: bool) -> list[str]:
-    """For a page that cannot be had. Fandom challenges readers, and keeps its API open to tools."""
+    """The wiki APIs that answer, beside a page that cannot be had.
+
+    Fandom challenges readers, and keeps its API open to tools.
+    """
     if is_wiki or re.search(r"://[^/]+/$|/wiki/|/index\.php", url):
         with suppress(BlockedError):
             if found := await first_api(usual_apis(url), saved, http):

@@ -32,7 +32,10 @@ def share_of(arc: Arc) -> float:
 
 
 def listing_price(pages: float, links: float) -> float:
-    """At most. A link that is returned counts as two."""
+    """The most requests that listing so many pages and links takes.
+
+    A link that is returned counts as two.
+    """
     return max(1, math.ceil((pages + links) / ROWS_PER_REPLY)) + lanes(pages, bool(links)) - 1
 
 

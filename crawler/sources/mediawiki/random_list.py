@@ -199,7 +199,7 @@ async def id_bound(api: Api) -> int | None:
 
 
 async def _ids_beyond(api: Api, largest: int) -> list[int]:
-    """Those that exist of fifty, from just past `largest` to many times it."""
+    """The ids that exist among fifty, from just past `largest` to many times it."""
     ladder = largest + np.ceil(np.geomspace(largest / 100, largest * 8, IDS_PER_REQUEST))
     answer = await api.query({"pageids": listed({int(min(i, MOST_NODE_NUMBER)) for i in ladder})})
     ids = [page["pageid"] for page in pages_in(answer) if exists(page, None)]

@@ -53,7 +53,10 @@ _MAIN_NAMES = ("main", "(main)", "article", "articles")
 
 
 def names_in(site: Json) -> dict[int, str]:
-    """From siteinfo. Special and Media, which are negative, hold no pages."""
+    """The namespaces' names by number, from siteinfo.
+
+    Special and Media, which are negative, hold no pages.
+    """
     spaces = site.get("namespaces", {}).values()
     named = {space["id"]: space.get("name", space.get("*")) for space in spaces}
     return {0: "Main"} | {number: name for number, name in named.items() if number > 0}
@@ -65,7 +68,7 @@ def content_in(site: Json) -> list[int]:
 
 
 def chosen(wanted: Sequence[str], site: Json) -> list[int]:
-    """By number, by the wiki's name, the English one or an alias, or as `content`, the default."""
+    """The namespaces' numbers, from numbers, any of their names, or `content`, the default."""
     names = names_in(site)
     known = {name: [*MAIN] for name in _MAIN_NAMES}
     for each in [*site.get("namespacealiases", []), *site.get("namespaces", {}).values()]:

@@ -133,7 +133,7 @@ class MainContent:
 
     @property
     def is_shell(self) -> bool:
-        """It has scripts, and nothing to read until they have run."""
+        """Whether the page has scripts, and nothing to read until they have run."""
         if not self.has_scripts or len(self._packed) > _BRIEF or self.says_not_found:
             return False
         # A menu that is never closed takes in the whole page.

@@ -110,7 +110,10 @@ def _alike(one: tuple[str, set[str]], other: tuple[str, set[str]]) -> bool:
 
 
 class ReachedSite(Site):
-    """It merges no URLs on a guess. Each page carries digests by which an analysis can tell."""
+    """A site as a browser without scripts can reach it.
+
+    It merges no URLs on a guess. Each page carries digests by which an analysis can tell.
+    """
 
     population = "in-scope HTML pages that links reach from the start"
     directed = True

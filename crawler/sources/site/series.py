@@ -60,7 +60,8 @@ def address_of(url: str) -> Address:
     cut = next(_ENDING.finditer(path, max(len(path) - 6, 0))).start()
     segments = path[:cut].split("/", _DEEPEST)
     words = _DIGITS.sub(NUMBER, path[:cut]).split("/", _DEEPEST)
-    words[_DEEPEST:] = [DEEPER] * (len(words) > _DEEPEST)
+    if len(words) > _DEEPEST:
+        words[_DEEPEST:] = [DEEPER]
     pairs = [pair.partition("=") for pair in query.split("&")] if query else []
     pairs = [pair if pair[1] or pair[0].isalpha() else ("", "", pair[0]) for pair in pairs]
     keys = [_DIGITS.sub(NUMBER, key) for key, _, value in pairs for _ in _values(value)]

@@ -167,7 +167,7 @@ class SitemapListing:
         return int(self._saved["urls"])
 
     def begin(self, declared: Sequence[str]) -> None:
-        """With those that robots.txt declares, on any host, and the usual addresses."""
+        """Queue the sitemaps that robots.txt declares, on any host, and the usual addresses."""
         if "scope" not in self._saved:
             self._saved["scope"] = scope = self._scope
             self.insist_on(declared, scope)

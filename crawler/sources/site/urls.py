@@ -95,7 +95,7 @@ def stem_of(url: str) -> str:
 
 
 def path_of(url: str) -> str:
-    """With its query."""
+    """The path of a URL, with its query."""
     return url[url.index("/", 8) :] if "/" in url[8:] else "/"
 
 

@@ -209,8 +209,8 @@ def test_draws_are_those_of_the_mock_and_give_every_page_once(twin, namespaces):
 def test_drawn_and_listed_pages_are_as_they_are_read(truth):
     options = {"categories": ["Towns"], "last_edit": True}
     read = read_pages(MediaWikiSource([API], **options), sorted(truth))
-    assert opened(API, lambda source, http: source.list_links(http), **options)[0] == read
-    listed, _ = opened(API, lambda source, http: source.list_nodes(http), **options)
+    assert opened(API, lambda source, http: source.frame.list_links(http), **options)[0] == read
+    listed, _ = opened(API, lambda source, http: source.frame.list_nodes(http), **options)
     facts = {key: (page.title, page.properties) for key, page in read.items()}
     assert rows_of([listed]) == rows_of(opened(API, drawing(), **options)[0]) == facts
     assert sum(page.link_ends for page in read.values()) == 2 * truth.size()

@@ -67,7 +67,7 @@ def test_draws_give_each_page_once_as_a_visit_would(mock, sparse_wiki):
     visited = read_pages(MediaWikiSource([mock.api_url], **options), keys_of(batches)[::26])
     drawn = rows_of(batches)
     assert all(drawn[key] == (page.title, page.properties) for key, page in visited.items())
-    listed, _ = opened(mock.api_url, lambda source, http: source.list_nodes(http), **options)
+    listed, _ = opened(mock.api_url, lambda source, http: source.frame.list_nodes(http), **options)
     assert (rows_of([listed]), listed.share) == (drawn, 1)
 
 
@@ -184,7 +184,7 @@ def test_listed_links_equal_read_pages_at_the_price_named(mock, sparse_wiki):
     assert listed == read_pages(source, np.delete(sparse_wiki.ids, 5).tolist())
     degrees = sum(len(page.neighbours) for page in listed.values())
     assert sum(page.link_ends for page in listed.values()) == degrees
-    assert requests <= source.listing_price(SIZE, (sparse_wiki.direction & 1).sum())
+    assert requests <= source.frame.listing_price(SIZE, (sparse_wiki.direction & 1).sum())
 
 
 def test_the_priced_wiki_reads_and_pays_as_the_source_does(mock, sparse_wiki):
@@ -222,7 +222,7 @@ def test_the_priced_wiki_gives_each_run_its_own_order_with_the_true_noise(wiki):
 @pytest.mark.parametrize("cuts", [["Page_0300", "Page_0900"], ["Page_0900", "Nothing", "Zero"]])
 def test_a_listing_in_lanes_holds_the_same_however_they_are_cut(mock, cuts):
     def work(source, http):
-        return source.list_links(http)
+        return source.frame.list_links(http)
 
     in_lanes, more = opened(mock.api_url, work, {"draws": {"cuts": cuts, "pages": 10**6}})
     whole, fewer = opened(mock.api_url, work)

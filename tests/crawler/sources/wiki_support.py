@@ -45,9 +45,9 @@ def drawing(seed=1, most=10**6, earlier=()):
                     DrawBatch(np.array(b.keys, int), [], {}, b.share, 0, b.arc) for b in batches
                 ]
                 arcs = Spreading(stored).upcoming()
-                draws = await source.draw_arc(arcs[0], random, http) if arcs else None
+                draws = await source.frame.draw_arc(arcs[0], random, http) if arcs else None
             else:
-                draws = await source.draw(random, http)
+                draws = await source.frame.draw(random, http)
             if draws is None:
                 break
             batches.append(draws)

@@ -17,7 +17,7 @@ from typer.testing import CliRunner
 import walkcensus
 from storage.network import Unit
 from walkcensus import Estimate
-from walkcensus.cautions import Caution
+from walkcensus.cautions import Caution, Doubt
 from walkcensus.cli import HELP, app
 from walkcensus.reporting.methods import methods_paragraph
 from walkcensus.reporting.tables import Quantity
@@ -73,7 +73,7 @@ def test_a_doubt_is_said_once_and_changes_the_verdict(result):
     clear = {key: replace(each, doubt=None) for key, each in result.estimates.items()}
     assert "no check found" in prose(replace(result, estimates=clear))
     doubted = {
-        key: replace(clear[key], doubt=f"It rests on {pages} pages.")
+        key: replace(clear[key], doubt=Doubt("It rests on ", pages, " pages."))
         for key, pages in (("mean_degree", 12), ("size", 7))
     }
     shown = replace(result, estimates=clear | doubted)

@@ -68,7 +68,7 @@ class ServedPages:
         return found
 
     def of_namespaces(self, nodes: list[int], wanted: Collection[int] | None) -> list[int]:
-        """Those in the wanted namespaces, or with None all."""
+        """The nodes in the wanted namespaces, or with None all."""
         if wanted is None or (0 in wanted and not self.namespaces):
             return nodes
         return [node for node in nodes if self.namespaces.get(node, 0) in wanted]
@@ -112,7 +112,10 @@ class ServedPages:
         return None if target == NO_TARGET else target
 
     def links(self, node: int, direction: int) -> list[int]:
-        """In order of node. Out-links may be red; a page that is gone links to nothing."""
+        """The nodes at the other ends of a page's links, in order.
+
+        Out-links may be red; a page that is gone links to nothing.
+        """
         found = self._edited.get((node, direction))
         if found is None:
             row, ways = self.wiki.row(node), self.wiki.direction
@@ -180,7 +183,7 @@ class ServedPages:
 
     @cached_property
     def in_link_counts(self) -> Array:
-        """As they were when the wiki was loaded."""
+        """Each page's number of in-links when the wiki was loaded."""
         assert self.wiki.direction is not None
         return np.bincount(self.wiki.indices[self.wiki.direction & OUT > 0], minlength=len(self))
 

@@ -55,7 +55,7 @@ def blog_answer(pages: ServedPages, origin: str, path: str) -> Answer | None:
         listed = (posts[int(found[2]) :: _TAGS] if found[2] else posts)[::-1]
         number = int(found[3] or 1)
         if shown := listed[(number - 1) * _LISTED : number * _LISTED]:
-            older = [f"{found[1]}page/{number + 1}/"] * (len(listed) > number * _LISTED)
+            older = [f"{found[1]}page/{number + 1}/"] if len(listed) > number * _LISTED else []
             return _page(f"Posts from {shown[0]}", "", [*map(address, shown), *older])
     return None
 

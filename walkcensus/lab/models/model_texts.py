@@ -120,7 +120,7 @@ def _frame(node: int, state: State) -> tuple[str, str]:
         f"{{{{Infobox {_KINDS[node % 4]}\n| code = {node}\n| year = {1800 + node % 220}\n}}}}\n"
     )
     lines = [
-        *["<references />"] * (state["references"] > 0 or state["bytes"] > 2000),
+        *(["<references />"] if state["references"] > 0 or state["bytes"] > 2000 else []),
         *(f"* [https://example.com/{index}]" for index in range(state["further_links"])),
         *["{{Stub}}"] * state["stub"],
         *(f"[[Category:{name}]]" for name in categories(node, state)),

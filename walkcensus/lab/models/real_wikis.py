@@ -33,7 +33,10 @@ def holds_a_wiki(path: Path) -> bool:
 
 
 def real_wiki(path: Path, nodes: int | None = None) -> WikiGraph:
-    """With enough copies for at least `nodes` pages. Ids are sparse, and in no order of title."""
+    """The wiki in a file, copied until it has at least `nodes` pages.
+
+    Ids are sparse, and in no order of title.
+    """
     records = read_records(path) if holds_texts(path) else []
     original = tables = link_tables(records) if records else _read(path)
     random = np.random.default_rng(0)

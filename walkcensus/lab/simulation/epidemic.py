@@ -108,7 +108,7 @@ def epidemic(graph: Any = "hidden-metric", **options: Unpack[EpidemicOptions]) -
 
 
 def largest_component(graph: Graph) -> Graph:
-    """Without weights or loops."""
+    """The largest component, without weights or loops."""
     nodes = component_of(graph)
     matrix = graph.matrix()[nodes][:, nodes]
     matrix.setdiag(False)

@@ -87,7 +87,7 @@ class Rehearsal:
         return {f"{name}_fraction": estimator.variable(name).estimate() for name in self.flags}
 
     def labelled(self, analysis: Analysis, seed: int) -> Analysis:
-        """With a sheet that is written, filled in and read back, as a user's is."""
+        """The analysis with a sheet that is written, filled in and read back, as a user's is."""
         run, frames, asked = analysis.run, analysis.evidence.frames(), analysis.query
         series = series_of(run, asked, seed)
         plan = plan_sheet(frames, analysis.dataset, [], series, self.pages, None)
