@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice, repeat, zip_longest
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TextIO
 
 import numpy as np
 
@@ -267,13 +267,19 @@ def _batches_of(
             for member in iter(archive.next, None):
                 is_read = re.search(r"\.(html?|ndjson|jsonl|xml)$", member.name)
                 if is_read and member.isfile() and (content := archive.extractfile(member)):
+                    vars(content)["seekable"] = lambda: False  # its own fails on a streamed tar
                     yield from _text_batches(content, path, receipt, encoding)
 
 
 def _text_batches(
     stream: IO[bytes], path: Path, receipt: Receipt, encoding: str | None
 ) -> Iterator[_Batch]:
-    text = as_text(stream, receipt, encoding, "replace")  # old dumps hold some broken letters
+    # Old dumps hold some broken letters.
+    with as_text(stream, receipt, encoding, errors="replace") as text:
+        yield from _decoded_batches(text, path, receipt)
+
+
+def _decoded_batches(text: TextIO, path: Path, receipt: Receipt) -> Iterator[_Batch]:
     head = text.read(CHUNK)
     chunks, opening = chain([head], iter(partial(text.read, CHUNK), "")), head.lstrip()
     if opening.startswith("<") and _HTML.search(opening[:1000]):

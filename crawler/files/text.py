@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
 import charset_normalizer
+from charset_normalizer.utils import iana_name
 from xopen import xopen
 
 from crawler.files.receipts import Receipt
@@ -41,7 +42,9 @@ def open_binary(path: Path) -> Iterator[IO[bytes]]:
             if path.is_file() and zipfile.is_zipfile(path):
                 stream = _only_member(stack.enter_context(zipfile.ZipFile(raw)), path)
             else:
-                stream = xopen(raw, "rb", threads=0)
+                # Without its name, which a browser leaves as .gz when it unpacks a download.
+                nameless = stack.enter_context(open(raw.fileno(), "rb", closefd=False))
+                stream = xopen(nameless, "rb", threads=0)
             yield io.BufferedReader(stack.enter_context(stream), CHUNK)
     except (EOFError, tarfile.ReadError):
         raise truncated(path) from None
@@ -87,33 +90,43 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> Any:
 def as_text(
     stream: IO[bytes], receipt: Receipt, encoding: str | None, errors: str = "strict"
 ) -> TextIO:
-    """The stream as Unicode if it is that, and else in `encoding` or Windows-1252."""
+    """The stream decoded by its byte-order mark, else as `encoding`, UTF-8 or Windows-1252."""
     try:
-        other = codecs.lookup(encoding or _WESTERN).name
-        b"".decode(other)
-    except LookupError:
+        b"".decode(encoding or _WESTERN)
+        order = [iana_name(encoding), *_UNICODE] if encoding else [*_UNICODE, _WESTERN]
+    except (LookupError, ValueError):
         raise InputError(
             f"{encoding!r} is no known encoding. Examples: cp1251, shift_jis."
         ) from None
     buffered = io.BufferedReader(cast("Any", stream), _HEAD)
     head = buffered.peek()
-    found = charset_normalizer.from_bytes(
+    readings = charset_normalizer.from_bytes(
         head if len(head) < _HEAD else head.rstrip(_HIGH_BYTES),  # not within a letter
-        cp_isolation=[*_UNICODE, other],
-        threshold=math.inf if encoding else _MOST_MESS,
+        cp_isolation=order,
+        threshold=math.inf,
         preemptive_behaviour=False,
-    ).best()
-    if found is None or "\0" in str(found)[:CHUNK]:
+    )
+    fitting = [(not each.bom, name) for each in readings for name in _fitting(each, encoding)]
+    if not fitting:
+        buffered.close()
         raise InputError(
             f"{receipt.file} is not a text file in {encoding or 'UTF-8'}, plain or compressed. Save"
             " it as UTF-8, or name its encoding with --encoding, such as cp1251, gbk or utf-16-le."
         )
-    name = codecs.lookup(found.encoding).name
-    receipt.encoding = f"{name} with a byte-order mark" if found.bom else name
+    is_unmarked, best = min(fitting, key=lambda each: (each[0], order.index(each[1])))
+    receipt.encoding = name = codecs.lookup(best).name
+    if name == "utf-8" and not is_unmarked:
+        receipt.encoding += " with a byte-order mark"
     note = "It is not UTF-8, so it is read as Windows-1252. If it is not, use --encoding."
     if name == _WESTERN and not encoding and note not in receipt.notes:
         receipt.notes.append(note)
     return io.TextIOWrapper(buffered, "utf-8-sig" if name == "utf-8" else name, errors)
+
+
+def _fitting(reading: charset_normalizer.CharsetMatch, encoding: str | None) -> list[str]:
+    """The encodings that give this reading; none if it is binary data or a jumble."""
+    is_a_jumble = not encoding and reading.encoding == _WESTERN and reading.chaos > _MOST_MESS
+    return [] if is_a_jumble or "\0" in str(reading)[:CHUNK] else reading.could_be_from_charset
 
 
 def line_batches(text: TextIO, path: Path, head: str = "") -> Iterator[list[str]]:
@@ -129,14 +142,14 @@ def line_batches(text: TextIO, path: Path, head: str = "") -> Iterator[list[str]
 
 
 def lines_of(stream: IO[bytes], receipt: Receipt, encoding: str | None = None) -> list[str]:
-    batches = line_batches(as_text(stream, receipt, encoding), receipt.file)
-    return [line for batch in batches for line in batch]
+    with as_text(stream, receipt, encoding) as text:
+        return [line for batch in line_batches(text, receipt.file) for line in batch]
 
 
 def read_small_text(path: Path, encoding: str | None = None) -> str:
     receipt = Receipt(path)
-    with open_binary(path) as stream:
-        text = as_text(stream, receipt, encoding).read(MOST_SMALL_FILE_CHARACTERS + 1)
+    with open_binary(path) as stream, as_text(stream, receipt, encoding) as decoded:
+        text = decoded.read(MOST_SMALL_FILE_CHARACTERS + 1)
     if len(text) > MOST_SMALL_FILE_CHARACTERS:
         raise InputError(f"{path} is over the limit of 1 MB. Check that it is the right file.")
     for note in receipt.notes:

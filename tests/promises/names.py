@@ -102,8 +102,9 @@ def _keys(found):
     """Estimates all have the same keys, so only those of `size` are spelt out."""
     kept = paths(json.loads(json.dumps(found)))
     inside = re.compile(r"(estimates|quantities|alone/\w+)/(?!size/)[^/]+/|/degree_\d|^[ab]/")
-    # A warning's keys show only where one is raised.
-    return sorted(path for path in kept if not inside.search(path) and "warnings/" not in path)
+    # A warning's keys show only where one is raised, and the manual does not show a receipt's.
+    unlisted = re.compile("warnings/|receipts/")
+    return sorted(path for path in kept if not inside.search(path) and not unlisted.search(path))
 
 
 def _header(path):

@@ -179,9 +179,9 @@ def test_pages_deleted_between_their_draw_and_a_listing_are_not_counted(islands)
     source, kept = ModelWikiSource(islands), np.flatnonzero(np.arange(len(islands)) % 100)
 
     async def list_nodes(http):
-        return source._draws(kept, 1.0)
+        return source.frame._draws(kept, 1.0)
 
-    source.list_nodes = list_nodes
+    source.frame.list_nodes = list_nodes
     found = walkcensus.census(source, max_requests=200, seed=1)["all_pages"]
     assert found.low == found.high == len(kept)
 
@@ -189,7 +189,7 @@ def test_pages_deleted_between_their_draw_and_a_listing_are_not_counted(islands)
 def test_draws_of_several_requests_end_alike_however_fast_each_is(islands, tmp_path):
     def sample(name, turns):
         source = ModelWikiSource(islands)
-        draw_arc = source.draw_arc
+        draw_arc = source.frame.draw_arc
 
         async def in_two_requests(arc, chance, http):
             http.charge()
@@ -197,7 +197,7 @@ def test_draws_of_several_requests_end_alike_however_fast_each_is(islands, tmp_p
                 await asyncio.sleep(0)
             return await draw_arc(arc, chance, http)
 
-        source.draw_arc = in_two_requests
+        source.frame.draw_arc = in_two_requests
         walkcensus.census(source, db=tmp_path / name, max_requests=71, concurrency=8, seed=1)
         return sample_of(tmp_path / name)
 

@@ -163,7 +163,7 @@ def test_a_long_arc_of_format_2_is_resumed_by_spreading(tmp_path):
 @pytest.mark.parametrize("budget", [45, 70])
 def test_draws_go_beside_other_work_and_leave_the_sample_as_it_was(tmp_path, budget):
     source, busy, most = ModelWikiSource(islands(60_000)), [], []
-    plain = source.draw_arc
+    plain = source.frame.draw_arc
 
     async def late(arc, random, http):
         busy.append(arc)
@@ -174,7 +174,7 @@ def test_draws_go_beside_other_work_and_leave_the_sample_as_it_was(tmp_path, bud
 
     options = {"max_requests": budget, "seed": 1}
     walkcensus.census(source, db=tmp_path / "one.db", concurrency=1, **options)
-    source.draw_arc = late
+    source.frame.draw_arc = late
     walkcensus.census(source, db=tmp_path / "many.db", concurrency=8, **options)
     assert sample_of(tmp_path / "one.db") == sample_of(tmp_path / "many.db")
     assert max(most) > 1

@@ -9,12 +9,16 @@ import tarfile
 import networkx as nx
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import sparse
 
 import walkcensus
 from crawler.files.graphs import read_graph
 from crawler.files.links import FileOptions
+from crawler.files.receipts import Receipt
 from crawler.files.seeds import draw_seed_names
+from crawler.files.text import lines_of
 from crawler.sources.mediawiki.titles import title_in
 from fixtures.awkward_wiki import dump
 from storage.texts import zstd
@@ -25,7 +29,6 @@ SAVED = {
     "plain": lambda text: text.encode(),
     "bom": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
-    "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
     "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
     "old mac": lambda text: text.replace("\n", "\r").encode(),
     "gz": lambda text: gzip.compress(text.encode()),
@@ -192,14 +195,22 @@ def test_ids_as_numpy_writes_them(tmp_path):
     assert read_graph(tmp_path / "edges").names == ["1", "20", "300"]
 
 
-def test_an_unknown_code_page_is_asked_for_and_a_stray_byte_spoils_nothing_else(tmp_path):
+def test_an_encoding_that_cannot_be_told_is_asked_for(tmp_path):
     path = tmp_path / "edges"
-    path.write_bytes("Бонн,Рим\n".encode("cp1251"))
-    with pytest.raises(walkcensus.InputError, match="--encoding"):
-        read_graph(path)
-    assert read_graph(path, FileOptions(encoding="cp1251")).names == ["Бонн", "Рим"]
-    path.write_bytes("Бонн,Рим\n# ".encode() + b"\xe9")
-    assert read_graph(path).names == ["Бонн", "Рим"]
+    for encoding in ("cp1251", "utf-16-le", "KOI8-R"):
+        path.write_bytes("Бонн,Рим\n".encode(encoding))
+        with pytest.raises(walkcensus.InputError, match="--encoding"):
+            read_graph(path)
+        assert read_graph(path, FileOptions(encoding=encoding)).names == ["Бонн", "Рим"]
+
+
+@given(
+    st.text(st.characters(exclude_categories=["Cs", "Cc"], exclude_characters="\ufeff")),
+    st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-32"]),
+)
+def test_unicode_is_never_taken_for_anything_else(text, encoding):
+    saved = io.BytesIO(f"{text}\n".encode(encoding))
+    assert lines_of(saved, Receipt(ROOT)) == [text]
 
 
 def test_a_directed_list_is_symmetrised_aloud(tmp_path, caplog):

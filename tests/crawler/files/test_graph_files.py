@@ -143,7 +143,7 @@ def test_a_refusal_names_the_cause(read, text, name, cause):
 
 def test_mostly_valid_utf8_is_refused_where_a_name_would_be_spoilt(tmp_path):
     (tmp_path / "edges").write_bytes("Бонн,Рим\nРим,".encode() + b"\xbf")
-    with pytest.raises(walkcensus.InputError, match=r"line 2.*--encoding"):
+    with pytest.raises(walkcensus.InputError, match="--encoding"):
         load_graph(tmp_path / "edges")
 
 

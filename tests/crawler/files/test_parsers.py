@@ -6,6 +6,7 @@ import io
 import resource
 from contextlib import suppress
 from pathlib import Path
+from unittest import mock
 from unittest.mock import patch
 from urllib.parse import quote
 
@@ -120,9 +121,9 @@ def test_expressions_agree_with_python(values, comparison, joint):
     st.integers(1, 5),
 )
 def test_lines_do_not_depend_on_chunks(lines, ending, size):
-    text = ending.join(lines) + ending
-    chunks = [text[at : at + size] for at in range(0, len(text), size)]
-    assert [line for batch in line_batches(chunks, HERE) for line in batch] == lines
+    text = io.StringIO(ending.join(lines) + ending, newline=None)
+    with mock.patch("crawler.files.text.CHUNK", size):
+        assert [line for batch in line_batches(text, HERE) for line in batch] == lines
 
 
 @given(

@@ -40,8 +40,14 @@ def mock(sparse_wiki):
 
 
 def priced(source, work):
-    with_http(lambda http: source.open({}, http))
-    return with_http(lambda http: work(source, http))
+    """The outcome of `work(source, http)` on a model, and its requests after opening."""
+
+    async def opened_first(http):
+        await source.open({}, http)
+        return await work(source, http)
+
+    outcome, requests = with_http(opened_first)
+    return outcome, requests - with_http(lambda http: source.open({}, http))[1]
 
 
 def retokened(change):
@@ -179,7 +185,7 @@ def test_shuffled_ids_are_a_permutation(bound, key):
 def test_listed_links_equal_read_pages_at_the_price_named(mock, sparse_wiki):
     mock.pages.gone.add(5)
     mock.pages.edit(int(np.flatnonzero(~sparse_wiki.properties["redirect"])[9]), add=[5, 6])
-    listed, requests = opened(mock.api_url, lambda s, http: s.list_links(http), hub_limit=5)
+    listed, requests = opened(mock.api_url, lambda s, http: s.frame.list_links(http), hub_limit=5)
     source = MediaWikiSource([mock.api_url], full_hubs=True)
     assert listed == read_pages(source, np.delete(sparse_wiki.ids, 5).tolist())
     degrees = sum(len(page.neighbours) for page in listed.values())
@@ -187,22 +193,24 @@ def test_listed_links_equal_read_pages_at_the_price_named(mock, sparse_wiki):
     assert requests <= source.frame.listing_price(SIZE, (sparse_wiki.direction & 1).sum())
 
 
-def test_the_priced_wiki_reads_and_pays_as_the_source_does(mock, sparse_wiki):
+def test_a_model_wiki_reads_and_pays_as_the_source_does(mock, sparse_wiki):
     source, ids = ModelWikiSource(sparse_wiki, 20), sparse_wiki.ids
-    for work in (drawing(), lambda s, http: s.list_nodes(http), lambda s, http: s.list_links(http)):
+    for work in (
+        drawing(),
+        lambda s, http: s.frame.list_nodes(http),
+        lambda s, http: s.frame.list_links(http),
+    ):
         assert priced(source, work)[1] == pytest.approx(opened(mock.api_url, work)[1], abs=1)
     nodes = np.argsort(-np.diff(sparse_wiki.indptr))[: 26 * 50 : 26].tolist()
     real, requests = opened(mock.api_url, lambda s, h: s.read_many(ids[nodes], h), hub_limit=20)
-    pages, _ = priced(source, lambda s, http: s.read_many(nodes, http))
-    assert [replace(page, neighbours=ids[page.neighbours].tolist()) for page in pages] == real
-    assert source.price(nodes) == requests
+    assert priced(source, lambda s, http: s.read_many(ids[nodes], http)) == (real, requests)
     assert real[0].cut
 
 
-def test_the_priced_wiki_gives_each_run_its_own_order_with_the_true_noise(wiki):
+def test_a_model_wiki_gives_each_run_its_own_order_with_the_true_noise(wiki):
     source, size = ModelWikiSource(wiki, None), len(wiki)
     whole, _ = priced(source, drawing())
-    assert sorted(keys_of(whole)) == list(range(size))
+    assert sorted(keys_of(whole)) == list(range(1, size + 1))
     assert sum(draws.share for draws in whole) == 1
 
     async def run(seed, http):

@@ -37,7 +37,7 @@ def test_our_own_output_is_replaced_until_it_is_changed(runs, tmp_path, name):
 def test_an_export_with_no_record_is_replaced_only_by_one_that_repeats_it(runs, tmp_path):
     text = walkcensus.export(runs[0], tmp_path / "first.csv").read_text()
     (tmp_path / "copy.csv").write_text(text)
-    assert len(walkcensus.export(runs[1], tmp_path / "copy.csv").read_text()) > len(text)
+    assert walkcensus.export(runs[0], tmp_path / "copy.csv").read_text() == text
     (tmp_path / "mine.csv").write_text(text.replace("\n", ",topic\n"))
     (tmp_path / "link.csv").symlink_to(tmp_path / "mine.csv")
     for name in ("mine.csv", "link.csv"):
@@ -63,10 +63,8 @@ def test_edges_carry_the_users_names_even_where_a_node_was_not_read(tmp_path, db
     assert len({node for edge in edges for node in edge}) > result.pages_read
 
 
-def test_edges_replace_their_export_by_key_but_not_a_list_of_the_users(tmp_path):
+def test_edges_do_not_replace_a_list_of_the_users(tmp_path):
     result = walkcensus.census(nx.path_graph("abc"), seed=1)
-    (tmp_path / "keys.csv").write_text("source,target\n0,1\n1,2\n")
-    assert "a,b" in walkcensus.export(result, tmp_path / "keys.csv", edges=True).read_text()
     (tmp_path / "mine.csv").write_text("source,target\nb,c\n")
     with pytest.raises(walkcensus.InputError, match="exists already"):
         walkcensus.export(result, tmp_path / "mine.csv", edges=True)

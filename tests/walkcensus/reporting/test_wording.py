@@ -137,7 +137,7 @@ def test_a_notebook_gets_completions_and_progress(monkeypatch, server):
 def test_the_methods_paragraph_tells_of_text_and_histories():
     with walkcensus.serve("wiki:nodes=20k") as server:
         run = walkcensus.census(server.api_url, max_requests=80, seed=1, text=True, as_of="2015")
-    paragraph = methods_paragraph(run)
+    paragraph = methods_paragraph(run, run.analysis)
     assert re.search(r"On \d{4}-\d\d-\d\d \(UTC\), walkcensus .* with \d+ requests", paragraph)
     assert "reading 0" not in paragraph
     assert f"stratified by size, of {run.text.read:,} pages" in paragraph
