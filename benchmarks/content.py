@@ -18,7 +18,7 @@ from inference.contrasts import difference
 from tests.site_truth import POSTGRESQL
 from tests.support import SHARED, static_site
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 COPIES, REPEATS, REAL_REPEATS = 10, 100, 6
 DATES = [f"{year}-01-01" for year in range(2013, 2023)]

@@ -17,7 +17,9 @@ from tests.support import SHARED
 from walkcensus.analysis import Analysis
 from walkcensus.comparing import contrast
 from walkcensus.dataset.estimator import Subset
+from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.models.registry import known_graph
+from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.lab.simulation.labelling import TRAITS, Rehearsal, invented_traits
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
@@ -42,7 +44,8 @@ def rehearsal_on(graph):
     flags, random = invented_traits(graph), np.random.default_rng(1)
     trait, luck = flags["by_community"], random.random(len(graph))
     guesses = {"good": trait ^ (luck > 0.9), "biased": trait | (luck > 0.6), "useless": luck > 0.5}
-    return Rehearsal(PAGES, flags | dict.fromkeys(guesses, trait), guesses)
+    keys = ServedPages(graph).ids if isinstance(graph, WikiGraph) else np.arange(len(graph))
+    return Rehearsal(PAGES, flags | dict.fromkeys(guesses, trait), guesses, keys)
 
 
 def answers(analysis):
@@ -96,9 +99,8 @@ def measure(name, runs):
                 seen[key].append(estimate)
         seen["runs"].append(result.estimates | {"trait": found["by_community"]})
         for choice in CHOICES if index % 2 == 0 else ():
-            outcome = chosen_elsewhere(
-                result.analysis, rehearsal.flags["by_degree"], choice, random
-            )
+            by_key = dict(zip(rehearsal.keys.tolist(), rehearsal.flags["by_degree"], strict=True))
+            outcome = chosen_elsewhere(result.analysis, by_key, choice, random)
             seen[choice].append(outcome)
     return seen, truth
 

@@ -12,7 +12,7 @@ from benchmarks.tables import chosen, measured, measured_command, publish, share
 from tests.site_truth import MANUALS
 from tests.support import query, static_site
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.run import load_runs
 
 PAGES = 1000

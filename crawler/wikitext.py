@@ -97,7 +97,7 @@ class WikiNames:
     def template_called(self, written: str) -> str | None:
         """None for a parser function or a variable, which are written like templates.
 
-        >>> [Names().template_called(each) for each in ("template:cite_web ", "#if:x", "PAGENAME")]
+        >>> list(map(WikiNames().template_called, ("template:cite_web ", "#if:x", "PAGENAME")))
         ['Cite web', None, None]
         """
         prefix, colon, rest = (written := written.strip()).replace("：", ":").partition(":")
@@ -172,7 +172,8 @@ _TAG_ENDS = (tokens.TagCloseOpen, tokens.TagCloseSelfclose)
 def measure(text: str, names: WikiNames) -> dict[str, Any]:
     """The `MEASURES`, whether it is a redirect, and the names of its templates and categories.
 
-    >>> found = measure("[[Oulu|A town]].<ref>{{cite|http://a.fi}}</ref><references />", Names())
+    >>> text = "[[Oulu|A town]].<ref>{{cite|http://a.fi}}</ref><references />"
+    >>> found = measure(text, WikiNames())
     >>> found["words"], found["references"], found["external_links"], found["template_names"]
     (2, 1, 1, ['Cite'])
     """

@@ -7,12 +7,13 @@ from pathlib import Path
 import typer
 
 import walkcensus
-from walkcensus.cautions import FAMILIES
+from walkcensus.cautions import EVERY, FAMILIES
 from walkcensus.cli import app
 from walkcensus.options.crawling import CrawlOptions
 from walkcensus.options.declaring import declared
 from walkcensus.options.lab import ServeOptions
 from walkcensus.options.questions import QuestionOptions
+from walkcensus.questions import Question
 
 NOTICE = "<!-- Written by docs/references.py from the code. -->"
 # The other members of these serve the sources and estimators that come with walkcensus.
@@ -44,7 +45,6 @@ WARNINGS = """Each message says what was seen and what to do. A serious one make
 unreliable. A single figure can also be [in doubt](results.md#doubts) with no warning."""
 EFFECTS = {
     "no_upper_limit": "No upper limit for {}.",
-    "no_limits": "No limits for {}.",
     "withdraws": "No value for {}.",
     "doubts": "Casts doubt on {}.",
     "waits_for": "`--precision` waits for {}.",
@@ -104,7 +104,7 @@ def members(kind):
             name in FOR_USERS[kind.__name__] if kind.__name__ in FOR_USERS else name[0] != "_"
         )
         if is_public and (is_method or isinstance(member, property)) and member.__doc__:
-            awaited = "await " * inspect.iscoroutinefunction(member)
+            awaited = "await " if inspect.iscoroutinefunction(member) else ""
             yield f"`{awaited}{name}{signature(member) if is_method else ''}`", prose(member)
 
 
@@ -119,7 +119,7 @@ def python_page():
     blocks = [NOTICE, "# Python", PYTHON, table(["Name", "Meaning"], special), "## Functions"]
     for name, function in public.items():
         if inspect.isfunction(function):
-            awaited = "await " * inspect.iscoroutinefunction(function)
+            awaited = "await " if inspect.iscoroutinefunction(function) else ""
             blocks += [f"### {name}", f"`{awaited}{name}{signature(function)}`", prose(function)]
     classes = {name: each for name, each in public.items() if inspect.isclass(each)}
     errors = {name: each for name, each in classes.items() if issubclass(each, BaseException)}
@@ -142,8 +142,9 @@ def python_page():
 
 
 def effects(kind):
-    def named(names):
-        return "every figure" if names == ("*",) else ", ".join(f"`{name}`" for name in names)
+    def named(figures):
+        names = (each.key if isinstance(each, Question) else each.name for each in figures)
+        return "every figure" if figures == EVERY else ", ".join(f"`{name}`" for name in names)
 
     if kind.leaves_unread:
         yield "Totals are floors." if kind.narrows_population else "Nothing is exact."

@@ -524,24 +524,26 @@ class WithUnreadHubs(SampleView):
         return self.parent.size()
 
     def error(self, of: Linearised) -> Error:
-        shift, error = self._shortfall * self._slope(of.values[self._rows]), self.parent.error(of)
-        return error + Error(bias=(max(-shift, 0), max(shift, 0))) if error else error
+        (slope, its_error), error = self._slope(of.values[self._rows]), self.parent.error(of)
+        shift, arm = self._shortfall * slope, self._shortfall * min(2 * its_error, abs(slope))
+        arms = (0, arm) if shift > 0 else (arm, 0)
+        return error + Error(bias=(max(-shift, 0), max(shift, 0)), arms=arms) if error else error
 
-    def _slope(self, values: Array) -> float:
-        """The regression slope of the values on degree.
+    def _slope(self, values: Array) -> tuple[float, float]:
+        """The regression slope of the values on degree, and its standard error.
 
-        The edges' ends are held fixed, so that a figure made of them does not move.
-
-        Ends and degrees are often nearly equal. Then that slope is noise, and gives way to the
-        slope on degree alone.
+        The edges' ends are held fixed, so that a figure made of them does not move. Ends and
+        degrees are often nearly equal. Then that slope is noise, and gives way to the slope on
+        degree alone.
         """
         if not len(values):
-            return 0.0
+            return 0.0, 0.0
         alone, partial = (fitting @ values for fitting in self._fittings)
         residuals = values - partial @ self._known
         noise = float(residuals @ residuals * (self._fittings[1][0] ** 2).mean())
         trust = alone[0] ** 2 / (alone[0] ** 2 + noise) if noise else 1
-        return float(trust * partial[0] + (1 - trust) * alone[0])
+        effects = trust * self._fittings[1][0] + (1 - trust) * self._fittings[0][0]
+        return float(effects @ values), float(np.linalg.norm(effects * residuals))
 
 
 def _away_from_hubs(read: Sample, units: Units) -> Array:

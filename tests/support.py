@@ -265,3 +265,15 @@ def killed_once(server, chance, most_requests, db, options):
 def census_quietly(target, db, options):
     logging.getLogger("walkcensus").setLevel(logging.ERROR)
     walkcensus.census(target, db=db, **options)
+
+
+def as_left_by_the_second_release(db, *changes):
+    """Turn a run file's state back into that of 0.2.0, and then make these changes to it."""
+    with closing(sqlite3.connect(db)) as database:
+        population = "json_set(value, '$.population', value ->> '$.population.members')"
+        database.executescript(
+            f"""PRAGMA user_version = 3;
+            UPDATE state SET value = '"0.2.0"' WHERE name = 'version';
+            UPDATE state SET value = {population} WHERE name = 'network';
+            {";".join(changes)}"""
+        )

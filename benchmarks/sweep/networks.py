@@ -21,7 +21,7 @@ from tests.support import SHARED
 from walkcensus.lab.demo import LIFELIKE_WIKI
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import Numbering
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 WIKI_PAGES = "40k"  # more than the largest budget can list
 VEPS = SHARED / "texts" / "vepwiki.jsonl.xz"

@@ -90,7 +90,7 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> Any:
 def as_text(
     stream: IO[bytes], receipt: Receipt, encoding: str | None, errors: str = "strict"
 ) -> TextIO:
-    """The stream decoded by its byte-order mark, else as `encoding`, UTF-8 or Windows-1252."""
+    """The stream decoded by its byte-order mark, else as `encoding`, else UTF-8 or Windows-1252."""
     try:
         b"".decode(encoding or _WESTERN)
         order = [iana_name(encoding), *_UNICODE] if encoding else [*_UNICODE, _WESTERN]
@@ -126,7 +126,12 @@ def as_text(
 def _fitting(reading: charset_normalizer.CharsetMatch, encoding: str | None) -> list[str]:
     """The encodings that give this reading; none if it is binary data or a jumble."""
     is_a_jumble = not encoding and reading.encoding == _WESTERN and reading.chaos > _MOST_MESS
-    return [] if is_a_jumble or "\0" in str(reading)[:CHUNK] else reading.could_be_from_charset
+    if is_a_jumble or "\0" in str(reading)[:CHUNK]:
+        return []
+    may_be_any = reading.bom or not encoding
+    return [
+        n for n in reading.could_be_from_charset if may_be_any or n == iana_name(encoding or "")
+    ]
 
 
 def line_batches(text: TextIO, path: Path, head: str = "") -> Iterator[list[str]]:

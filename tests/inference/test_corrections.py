@@ -121,7 +121,7 @@ def test_the_burn_in_lasts_until_walkers_from_one_start_have_parted(rewired):
 def test_a_flag_that_varies_among_redirects_rests_on_their_few_visits():
     wiki = walkcensus.model("wiki:nodes=5k")
     flags = 1.0 * (wiki.properties["redirect"] & (np.arange(5000) % 5 == 0))
-    found = [mean(each, flags[each.visits.ids]) for each in walks(wiki, 640, 200)]
+    found = [mean(each, flags[each.visits.ids - 1]) for each in walks(wiki, 640, 200)]
     assert too_low(found, flags.mean()) <= 0.1
     assert all(rests_on_too_few(each.fit) for each in found)
 
@@ -131,7 +131,7 @@ def test_a_rare_flag_may_be_as_common_among_redirects_as_elsewhere(monkeypatch):
     flags, samples = 1.0 * (np.arange(5000) % 33 == 0), walks(wiki, 2560, 60)
 
     def found(values):
-        return [mean(each, values[each.visits.ids]) for each in samples]
+        return [mean(each, values[each.visits.ids - 1]) for each in samples]
 
     of_bytes = found(1.0 * wiki.properties["bytes"])
     assert too_low(found(flags), flags.mean()) <= 0.05

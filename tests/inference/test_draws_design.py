@@ -10,8 +10,8 @@ from benchmarks.sweep.networks import wiki_with_index_pages
 from inference import draws as links
 from tests.networks import wiki_with_islands
 from walkcensus.designs import draws
-from walkcensus.lab.simulation.repeats import ModelWikiSource
 from walkcensus.lab.simulation.truth import component_of
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 @pytest.fixture(scope="module")
@@ -73,7 +73,7 @@ def test_in_links_show_the_index_pages_that_the_draws_missed():
 def test_a_part_whose_draws_hold_no_index_page_still_allows_for_them():
     wiki = wiki_with_index_pages()
     degrees, held, values = np.diff(wiki.indptr), [], []
-    for result in runs(wiki, 5, 120):
+    for result in runs(wiki, 10, 120):
         for part in (0, 1):
             found = walkcensus.estimate(
                 result, where=f"bytes % 2 == {part}"
@@ -81,5 +81,5 @@ def test_a_part_whose_draws_hold_no_index_page_still_allows_for_them():
             truth = degrees[wiki.properties["bytes"] % 2 == part].mean()
             held.append(found["mean_degree"].holds(truth))
             values.append(found["mean_degree"].value / truth)
-    assert sum(held) >= 9
+    assert sum(held) >= 18
     assert np.median(values) < 0.9

@@ -12,7 +12,6 @@ from crawler.graph import from_edges
 from inference.distributions import fit_power_law
 from inference.intervals import critical_value
 from inference.sample import Census
-from inference.walk import mixing
 from inference.walk.paper import RatePosterior, SizePosterior
 from inference.walk.sample import jackknife_variance
 from storage.state import Limits, Settings
@@ -103,7 +102,7 @@ def test_intervals_allow_for_what_walkers_from_one_start_share(monkeypatch):
     graph = nx.random_partition_graph([250] * 20, 0.04, 0.0001, seed=1)
     options = {"repeats": 100, "max_requests": 700, "start": 0, "method": "census", "jobs": 1}
     assert coverage(walkcensus.study(graph, **options), "size") >= 0.9
-    monkeypatch.setattr(mixing, "shared_start_widening", lambda *_: 1.0)
+    monkeypatch.setattr("inference.walk.sample.shared_start_widening", lambda *_: 1.0)
     assert coverage(walkcensus.study(graph, **options), "size") < 0.9
 
 

@@ -95,7 +95,7 @@ def outcome(places, tmp_path, capsys, monkeypatch):
     """What a command prints, writes and requests; None if it is refused."""
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     # Drawing takes a second, so a report is only what it would be drawn from.
-    monkeypatch.setattr(page, "write_report", lambda found, *to: print(found.to_dict(), to))
+    monkeypatch.setattr(page, "write_report", lambda found, *to: print(found[0].to_dict(), to))
 
     def run(command, words):
         places["server"].log.clear()

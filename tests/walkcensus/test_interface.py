@@ -40,10 +40,10 @@ def test_every_command_and_option_is_documented():
 
 
 def test_every_warning_is_documented():
-    files = [*(ROOT / "walkcensus" / "analysis").rglob("*.py"), *(ROOT / "crawler").rglob("*.py")]
+    files = [*(ROOT / "walkcensus").rglob("*.py"), *(ROOT / "crawler").rglob("*.py")]
     source = "".join(path.read_text() for path in files)
     found = set(re.findall(r'(?:Caution\(\s*|"code": )"(\w+)"', source))
-    assert len(found) > 10
+    assert len(found) > 50
     assert {code for code in found if f"`{code}`" not in DOCS["warnings.md"]} == set()
 
 

@@ -48,10 +48,11 @@ def broken_links(run: Run) -> list[dict[str, Any]]:
     pages: dict[int, list[str]] = {}
     for target, page in zip(targets[is_broken].tolist(), run.keys(holders[is_broken]), strict=True):
         pages.setdefault(target, []).append(str(page))
-    statuses = nodes.values_of("_status")[nodes.rows(np.array(list(pages), np.int64))]
+    dead_ids = np.array(list(pages), np.int64)
+    statuses = nodes.values_of("_status")[nodes.rows(dead_ids)]
     found = [
-        {"url": run.names[target], "status": status, "pages": sorted(pages[target])}
-        for target, status in zip(pages, statuses, strict=True)
+        {"url": url, "status": status, "pages": sorted(pages[target])}
+        for target, url, status in zip(pages, run.keys(dead_ids), statuses, strict=True)
     ]
     return sorted(found, key=lambda link: (-len(link["pages"]), link["url"]))
 

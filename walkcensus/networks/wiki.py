@@ -10,7 +10,7 @@ import numpy as np
 from crawler.files.names import tidy
 from crawler.patterns import UserPattern
 from crawler.sources.base import OF_HISTORY
-from crawler.sources.mediawiki.pages import ALWAYS, DISAMBIGUATION, FACTS, REDIRECT, of_articles
+from crawler.sources.mediawiki.facts import ALWAYS, DISAMBIGUATION, FACTS, REDIRECT, of_articles
 from crawler.sources.mediawiki.titles import title_in
 from crawler.wikitext import MEASURES, NO_REFERENCES, WORDS, WikiNames, prose
 from inference.arrays import Array

@@ -7,7 +7,7 @@ from datetime import UTC, date, datetime
 from functools import partial
 from typing import Annotated, Any, TypedDict
 
-from crawler.sources.mediawiki.pages import FACTS, TEMPLATE, needs_text
+from crawler.sources.mediawiki.facts import FACTS, TEMPLATE, needs_text
 from storage.errors import InputError
 from storage.state import Content, RunState
 from walkcensus.options import amounts

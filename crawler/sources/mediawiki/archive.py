@@ -12,7 +12,8 @@ from crawler.isolation import isolated_async
 from crawler.notices import notices
 from crawler.sources.base import MOST_REQUESTS_TO_LIST, Archive
 from crawler.sources.mediawiki.api import Api, Json, flag, listed, merged, pages_in
-from crawler.sources.mediawiki.pages import Facts, merge_into
+from crawler.sources.mediawiki.facts import Facts
+from crawler.sources.mediawiki.pages import merge_into
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
 from crawler.web.client import Http
 from crawler.web.reply import AlwaysFailsError

@@ -25,15 +25,8 @@ from crawler.sources.mediawiki.api import (
 from crawler.sources.mediawiki.archive import WikiArchive, words_in
 from crawler.sources.mediawiki.batch import BatchReader, known_hubs
 from crawler.sources.mediawiki.draws import RandomPages, all_pages
-from crawler.sources.mediawiki.pages import (
-    AGE,
-    LAST_EDIT,
-    Facts,
-    Recorder,
-    in_category,
-    merge_into,
-    uses_template,
-)
+from crawler.sources.mediawiki.facts import AGE, LAST_EDIT, Facts, in_category, uses_template
+from crawler.sources.mediawiki.pages import Recorder, merge_into
 from crawler.sources.mediawiki.pricing import listing_price
 from crawler.sources.mediawiki.titles import (
     article_paths,
@@ -311,8 +304,11 @@ class MediaWikiSource(Source):
 
     @cached_property
     def _batches(self) -> BatchReader:
-        recorder = replace(self._recorder, more=self._archive.params if self._archive else ())
-        return BatchReader(recorder, self._hub_limit, self._site.get("hubs", ()))
+        return BatchReader(self._batch_recorder, self._hub_limit, self._site.get("hubs", ()))
+
+    @property
+    def _batch_recorder(self) -> Recorder:
+        return replace(self._recorder, more=self._archive.params if self._archive else ())
 
     def _api(self, http: Http) -> Api:
         return Api(self._site["api"], http, self._namespaces)

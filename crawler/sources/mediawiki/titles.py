@@ -7,7 +7,7 @@ from typing import NamedTuple
 from urllib.parse import parse_qs, quote, unquote, urlsplit
 
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, Json, exists, flag, listed, pages_in
-from crawler.sources.mediawiki.pages import TEMPLATE
+from crawler.sources.mediawiki.facts import TEMPLATE
 from storage.errors import InputError
 
 _MOST_URL_BYTES = 6000

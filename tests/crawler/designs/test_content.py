@@ -23,7 +23,7 @@ from storage.records import DrawBatch, Snapshot
 from storage.state import RunState, Settings
 from tests.support import ROOT, killed_once, page, query, sample_of, scripted, visits
 from walkcensus.lab.models.wiki import as_wiki
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.run import load_runs
 
 DATES = ["2010-01-01", "2018-01-01"]
@@ -207,7 +207,9 @@ def test_a_released_run_gets_text_on_a_resume(db, version):
         walkcensus.resume(db, text=True)
         texts = texts_of(db)
         assert all(e.text == server.pages.wiki.texts.text(p - 1) for p, e in texts.items())
-    assert {key for (key,) in query(db, "SELECT key FROM visits WHERE NOT redirect")} <= {*texts}
+    visited = {key for (key,) in query(db, "SELECT key FROM visits WHERE NOT redirect")}
+    # A walk gets the text of every visit, and draws that of a subsample: here 13 requests' worth.
+    assert visited <= {*texts} if version == 1 else len(texts) >= 650
     assert visits(db) == before
 
 
@@ -306,11 +308,11 @@ def test_a_resume_adds_questions_to_a_finished_run(small, db):
 
 def test_a_simulated_wiki_gives_the_same_histories_at_the_same_price(small, small_wiki, tmp_path):
     found = []
-    for first_id, target in enumerate([ModelWikiSource(small_wiki, None), small.api_url]):
-        path = tmp_path / f"{first_id}.db"
+    for index, target in enumerate([ModelWikiSource(small_wiki, None), small.api_url]):
+        path = tmp_path / f"{index}.db"
         walkcensus.census(target, db=path, text=True, as_of=DATES, seed=1)
-        histories = query(path, f"SELECT page - {first_id}, created, edits, editors FROM histories")
-        pasts = query(path, f"SELECT page - {first_id}, date, bytes, redirect FROM pasts")
+        histories = query(path, "SELECT page, created, edits, editors FROM histories")
+        pasts = query(path, "SELECT page, date, bytes, redirect FROM pasts")
         found.append((histories, pasts, spent(path)["history"] + spent(path)["text"]))
     assert found[0][:2] == found[1][:2]
     assert found[0][2] == pytest.approx(found[1][2], abs=3)

@@ -13,12 +13,13 @@ from hypothesis import strategies as st
 import walkcensus
 from crawler.designs.draws.link_reading import LinkReader
 from crawler.designs.draws.links import LinksPhase
+from crawler.sources.mediawiki.draws import RandomPages
 from crawler.web.session import NoMoreRequests
 from storage.errors import NetworkError
 from tests.networks import Drawable, wiki_of, wiki_of_works, wiki_with_islands
 from tests.support import killed_once, query, sample_of
-from walkcensus.lab.simulation.repeats import ModelWikiSource
 from walkcensus.lab.simulation.truth import component_of
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 def census(wiki, **options):
@@ -135,7 +136,7 @@ def test_a_small_budget_still_places_some_draws_where_links_are_dear():
 
 def test_the_first_draws_are_few_enough_to_place_on_a_huge_sparse_wiki(monkeypatch):
     """With replies a tenth as long, 150,000 pages are as dear to place as 15 million."""
-    monkeypatch.setattr("crawler.sources.mediawiki.api.ROWS_PER_REPLY", 50)
+    monkeypatch.setattr("crawler.sources.mediawiki.pricing.ROWS_PER_REPLY", 50)
     monkeypatch.setattr("walkcensus.lab.mock.wiki_lists.MOST_ROWS", 50)
     wiki = walkcensus.model("wiki:links=0.8,boxed=0.2,box_size=3,cap=0.0005", nodes="150k")
     source, size = ModelWikiSource(wiki), len(component_of(wiki))
@@ -175,29 +176,30 @@ def test_a_stop_after_draws_are_placed_does_not_place_more(islands, tmp_path, mo
     assert sample_of(tmp_path / "rough.db") == sample_of(tmp_path / "calm.db")
 
 
-def test_pages_deleted_between_their_draw_and_a_listing_are_not_counted(islands):
-    source, kept = ModelWikiSource(islands), np.flatnonzero(np.arange(len(islands)) % 100)
+def test_pages_deleted_between_their_draw_and_a_listing_are_not_counted(islands, monkeypatch):
+    source, deleted = ModelWikiSource(islands), range(0, len(islands), 100)
+    list_nodes = RandomPages.list_nodes
 
-    async def list_nodes(http):
-        return source.frame._draws(kept, 1.0)
+    async def after_deletions(frame, http):
+        source.pages.gone.update(deleted)
+        return await list_nodes(frame, http)
 
-    source.frame.list_nodes = list_nodes
+    monkeypatch.setattr(RandomPages, "list_nodes", after_deletions)
     found = walkcensus.census(source, max_requests=200, seed=1)["all_pages"]
-    assert found.low == found.high == len(kept)
+    assert found.low == found.high == len(islands) - len(deleted)
 
 
-def test_draws_of_several_requests_end_alike_however_fast_each_is(islands, tmp_path):
+def test_draws_of_several_requests_end_alike_however_fast_each_is(islands, tmp_path, monkeypatch):
+    source, draw_arc = ModelWikiSource(islands), RandomPages.draw_arc
+
     def sample(name, turns):
-        source = ModelWikiSource(islands)
-        draw_arc = source.frame.draw_arc
-
-        async def in_two_requests(arc, chance, http):
+        async def in_two_requests(frame, arc, chance, http):
             http.charge()
             for _ in range(turns(arc)):
                 await asyncio.sleep(0)
-            return await draw_arc(arc, chance, http)
+            return await draw_arc(frame, arc, chance, http)
 
-        source.frame.draw_arc = in_two_requests
+        monkeypatch.setattr(RandomPages, "draw_arc", in_two_requests)
         walkcensus.census(source, db=tmp_path / name, max_requests=71, concurrency=8, seed=1)
         return sample_of(tmp_path / name)
 
@@ -223,7 +225,9 @@ def test_a_budget_that_covers_the_links_gives_exact_values():
     assert walkcensus.estimate(result, population="all")["size"].value == len(wiki)
 
 
-@pytest.mark.parametrize("options", [{}, {"max_requests": 40}, {"start": "Page 1"}, {"steps": 99}])
+@pytest.mark.parametrize(
+    "options", [{}, {"max_requests": 40}, {"start": "Page 00001"}, {"steps": 99}]
+)
 def test_unlinked_works_are_not_mistaken_for_the_wiki(options):
     result = census(wiki_of_works(2000, 10), **options)
     assert result["size"].value == 10

@@ -3,9 +3,7 @@
 import itertools
 import re
 import shlex
-import sqlite3
 from collections import Counter
-from contextlib import closing
 from urllib.parse import parse_qsl, urlencode
 
 import pytest
@@ -16,7 +14,7 @@ import walkcensus
 from crawler.designs.layers.chains import Chains
 from crawler.designs.layers.kinds import Kinds, expression_for
 from storage.marks import ENDED, ENDLESS, IMPLIED
-from tests.support import codes, page, sample_of, scripted
+from tests.support import as_left_by_the_second_release, codes, page, sample_of, scripted
 
 SITE = "http://a.test"
 WORDS = ["".join(letters) for letters in itertools.product("bdfgklmn", "aeiou", "prstv", "aeiou")]
@@ -295,7 +293,10 @@ def test_endless_views_are_named_with_an_option_that_leaves_them_out():
 def test_a_chain_that_an_older_release_left_open_has_no_upper_limit(db):
     """That release marked pages with `_text`, and its picks say nothing of chains."""
     census(blog, db=db, steps=11)
-    with closing(sqlite3.connect(db)) as database, database:
-        database.execute("DELETE FROM pick WHERE role LIKE '%chain%'")
-        database.execute("UPDATE page SET properties = json_set(properties, '$._text', id)")
-    assert "open_chain" in codes(walkcensus.estimate(db))
+    as_left_by_the_second_release(
+        db,
+        "UPDATE pick SET role = 'named' WHERE role LIKE '%chain%'",
+        "UPDATE page SET properties = json_set(properties, '$._text', id)",
+    )
+    found = walkcensus.estimate(db)
+    assert ("resume_advised" in codes(found), found["size"].high) == (True, None)

@@ -2,8 +2,6 @@
 
 import asyncio
 import json
-import sqlite3
-from contextlib import closing
 from dataclasses import replace
 from functools import cache
 
@@ -14,14 +12,15 @@ from hypothesis import strategies as st
 
 import walkcensus
 from crawler.designs.draws.drawing import Spreading
+from crawler.sources.mediawiki.draws import RandomPages
 from crawler.sources.mediawiki.random_list import Cursor
 from inference.draws import Arcs
 from storage.records import TIED_SPAN, Arc, DrawBatch, placed
 from tests.networks import wiki_with_islands
-from tests.support import query, sample_of
+from tests.support import as_left_by_the_second_release, query, sample_of
 from walkcensus.lab.mock.wiki_lists import renumber
 from walkcensus.lab.models.wiki import Numbering
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 DOSES = [Numbering(), Numbering(crowded=0.2), Numbering(at_zero=0.06)]
 
@@ -151,30 +150,32 @@ def test_a_long_arc_of_format_2_is_resumed_by_spreading(tmp_path):
         walkcensus.census(server.api_url, db=path, max_requests=4, seed=1, population="all")
         ((arc,),) = query(path, "SELECT arc FROM draw_batch")
         place = json.dumps({"cursor": Cursor(*json.loads(arc)[:2]), "drawn": 500})
-        with closing(sqlite3.connect(path)) as tables, tables:
-            tables.execute("UPDATE draw_batch SET arc = NULL")
-            changed = "json_set(value, '$.draws', json(?))"
-            tables.execute(f"UPDATE state SET value = {changed} WHERE name = 'source'", [place])
+        changed = f"json_set(value, '$.draws', json('{place}'))"
+        as_left_by_the_second_release(
+            path,
+            "UPDATE draw_batch SET arc = NULL",
+            f"UPDATE state SET value = {changed} WHERE name = 'source'",
+        )
         walkcensus.census(server.api_url, db=path, max_requests=38)
     assert query(path, "SELECT sum(arc ->> 3), count(*) > 10 FROM draw_batch") == [(0, 1)]
     assert walkcensus.estimate(path, confidence=0.99)["size"].holds(len(wiki))
 
 
 @pytest.mark.parametrize("budget", [45, 70])
-def test_draws_go_beside_other_work_and_leave_the_sample_as_it_was(tmp_path, budget):
+def test_draws_go_beside_other_work_and_leave_the_sample_as_it_was(tmp_path, budget, monkeypatch):
     source, busy, most = ModelWikiSource(islands(60_000)), [], []
-    plain = source.frame.draw_arc
+    plain = RandomPages.draw_arc
 
-    async def late(arc, random, http):
+    async def late(frame, arc, random, http):
         busy.append(arc)
         most.append(len(busy))
         await asyncio.sleep(0.01 * arc.start)
         busy.remove(arc)
-        return await plain(arc, random, http)
+        return await plain(frame, arc, random, http)
 
     options = {"max_requests": budget, "seed": 1}
     walkcensus.census(source, db=tmp_path / "one.db", concurrency=1, **options)
-    source.frame.draw_arc = late
+    monkeypatch.setattr(RandomPages, "draw_arc", late)
     walkcensus.census(source, db=tmp_path / "many.db", concurrency=8, **options)
     assert sample_of(tmp_path / "one.db") == sample_of(tmp_path / "many.db")
     assert max(most) > 1

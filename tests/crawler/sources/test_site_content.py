@@ -10,7 +10,7 @@ import walkcensus
 from tests.crawler.sources.test_site_rules import counted, titled
 from tests.crawler.sources.test_sitemaps import sitemap
 from tests.crawler.sources.test_sites import crawl, moved
-from tests.support import codes, page, scripted
+from tests.support import as_left_by_the_second_release, codes, page, scripted
 
 POSTS = {f"/post/{n}": titled(f"Post {n}", "/") for n in range(4)}
 SHELL = "<title>Shop</title><noscript>Enable scripts</noscript><div id=app></div><script></script>"
@@ -137,15 +137,14 @@ def test_one_script_page_leaves_the_rest_counted_but_not_exactly():
     assert codes(result) == ["script_pages"]
 
 
-def test_a_run_begun_without_content_digests_still_finds_its_copies(db):
+def test_an_unfinished_run_of_the_second_release_is_read_afresh_and_kept(db):
     pages = {f"/p{n}{end}": titled(n) for n in range(12) for end in ("", "/", "?from=home")}
     with scripted(({"/": page(*pages)} | pages).get) as site:
-        # As release 0.2.0 left it: it had tried no absent address, and stored other digests.
-        walkcensus.census(site.url, db=db, steps=1)
-        change(db, "UPDATE state SET value = json_remove(value, '$.absent') WHERE name = 'source'")
-        walkcensus.resume(db, steps=7)
-        change(db, "UPDATE page SET properties = json_remove(properties, '$._content')")
+        walkcensus.census(site.url, db=db, steps=7)
+        old_digests = "json_set(json_remove(properties, '$._content'), '$._text', id)"
+        as_left_by_the_second_release(db, f"UPDATE page SET properties = {old_digests}")
         assert counted(walkcensus.resume(db, steps=100)) == 13
+    assert walkcensus.estimate(*db.parent.glob("*-earlier-1.db")).steps == 7
 
 
 def change(db, sql):

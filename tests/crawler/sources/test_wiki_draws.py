@@ -17,10 +17,10 @@ from crawler.sources.mediawiki.source import MediaWikiSource
 from crawler.web.client import Http
 from crawler.web.session import Budget, NoMoreRequests
 from storage.records import TIED_SPAN
-from tests.crawler.sources.wiki_support import drawing, keys_of, opened, rows_of, through
+from tests.crawler.sources.wiki_support import drawing, keys_of, opened, priced, rows_of, through
 from tests.support import read_pages, with_http
 from walkcensus.lab.models.wiki import Numbering
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 SIZE = 1300
 
@@ -37,17 +37,6 @@ def sparse_wiki():
 def mock(sparse_wiki):
     with walkcensus.serve(sparse_wiki) as server:
         yield server
-
-
-def priced(source, work):
-    """The outcome of `work(source, http)` on a model, and its requests after opening."""
-
-    async def opened_first(http):
-        await source.open({}, http)
-        return await work(source, http)
-
-    outcome, requests = with_http(opened_first)
-    return outcome, requests - with_http(lambda http: source.open({}, http))[1]
 
 
 def retokened(change):

@@ -11,10 +11,10 @@ from crawler.sources.mediawiki import batch, discovery, pricing
 from crawler.sources.mediawiki.api import answer_in
 from crawler.sources.mediawiki.pages import WikiPage
 from crawler.web.reply import Reply
-from tests.crawler.sources.wiki_support import drawing, keys_of, opened, through, walk
+from tests.crawler.sources.wiki_support import drawing, keys_of, opened, priced, through, walk
 from tests.support import scripted, stored_pages
 from walkcensus.lab.mock.server import route
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 SIZE = 600
 CHALLENGE = 403, {"cf-mitigated": "challenge"}, "Just a moment..."
@@ -65,7 +65,7 @@ def test_known_hubs_are_never_asked_for_with_linkshere(server, wiki, monkeypatch
     asked = [request.target for request in server.log]
     assert any(f"blpageid={keys[0]}&" in target for target in asked)
     assert not any("linkshere" in target and str(keys[0]) in target for target in asked)
-    assert requests == ModelWikiSource(wiki, hub_limit).price(np.array(keys) - 1)
+    assert priced(ModelWikiSource(wiki, hub_limit), _reading(keys)) == (pages, requests)
     server.pages.gone.add(keys[0] - 1)
     saved = {}
     opened(server.api_url, _reading([1]), saved)
@@ -219,7 +219,7 @@ def test_the_api_link_is_read_against_the_base(base):
 )
 def test_reads_draws_and_listings_keep_to_the_namespaces(lore, small_wiki, wanted, remainders):
     inside = {node + 1 for node in range(SIZE) if node % 3 in remainders}
-    listed, _ = opened(lore.api_url, lambda s, http: s.list_links(http), namespaces=wanted)
+    listed, _ = opened(lore.api_url, lambda s, http: s.frame.list_links(http), namespaces=wanted)
     assert set(keys_of(opened(lore.api_url, drawing(), namespaces=wanted)[0])) == inside
     assert {key: set(page.neighbours) for key, page in listed.items()} == {
         key: set((small_wiki.indices[small_wiki.row(key - 1)] + 1).tolist()) & inside

@@ -67,3 +67,14 @@ def rows_of(batches):
         for draws in batches
         for row, key in enumerate(draws.keys)
     }
+
+
+def priced(source, work):
+    """The outcome of `work(source, http)` on a model, and its requests after opening."""
+
+    async def opened_first(http):
+        await source.open({}, http)
+        return await work(source, http)
+
+    outcome, requests = with_http(opened_first)
+    return outcome, requests - with_http(lambda http: source.open({}, http))[1]

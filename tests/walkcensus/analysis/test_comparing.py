@@ -11,8 +11,9 @@ import walkcensus
 from storage.state import Limits, Settings
 from walkcensus.cli import app
 from walkcensus.comparing import contrast
-from walkcensus.lab.simulation.repeats import ModelWikiSource, repeated_runs
+from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.result import analyse
 
 LARGER = walkcensus.model("erdos-renyi", nodes=10_000)

@@ -1,7 +1,7 @@
 """A hub whose list was cut has a degree that is only a lower bound."""
 
 import walkcensus
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 def test_figures_about_degree_allow_for_what_cut_hubs_lack():

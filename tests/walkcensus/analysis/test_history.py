@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import walkcensus
 from inference.contrasts import difference
 from walkcensus.lab.models.wiki import as_wiki
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.options.dates import parse_dates
 
 DATES = EARLY, LATE = "2014-01-01", "2015-01-01"

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import walkcensus
 from inference.labelling import START, Moment
 from walkcensus.cli import app
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.labels.records import DrawOrder, SheetRecord
 
 GRAPH = walkcensus.model("preferential-attachment", nodes=8000)
@@ -26,7 +26,7 @@ def run():
 
 def fill(sheet, rows=slice(None), trait=TRAIT, **columns):
     frame = pd.DataFrame(sheet.rows)
-    frame["trait"] = pd.DrawOrder(trait[frame["key"]] * 1, dtype="Int64")[rows]
+    frame["trait"] = pd.Series(trait[frame["key"]] * 1, dtype="Int64")[rows]
     frame.assign(**columns).to_csv(sheet, index=False)
     return sheet
 

@@ -11,7 +11,7 @@ from benchmarks.sparse_network import Circulant
 from walkcensus import display
 from walkcensus.display import RunningEstimates
 from walkcensus.job import CrawlJob
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.options.given import Given
 from walkcensus.questions import Query
 from walkcensus.result import analyse
@@ -32,7 +32,7 @@ def followed(result, method, lengths):
     asked = Query(method=method, burn_in=20)
     prefixes = result.analysis.run.prefixes(lengths)
     first = analyse(next(prefixes), asked)
-    running = RunningEstimates(first)
+    running = RunningEstimates(first.analysis, first)
     return first, running, [(dict(running.refresh()), analyse(run, asked)) for run in prefixes]
 
 

@@ -8,8 +8,8 @@ import pytest
 
 import walkcensus
 from tests.networks import wiki_with_islands
-from walkcensus.lab.simulation.repeats import ModelWikiSource
 from walkcensus.lab.simulation.truth import component_of
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 @pytest.fixture(scope="module")
@@ -85,7 +85,7 @@ def test_a_small_subpopulation_says_how_many_pages_it_rests_on(result):
 def test_a_sheet_does_not_credit_the_component_with_the_outsiders_trait(
     pages, result, islands, tmp_path
 ):
-    inside, labelled = set(component_of(islands).tolist()), 0
+    inside, labelled = set((component_of(islands) + 1).tolist()), 0
     for seed in range(4):
         sheet = walkcensus.sample(result, tmp_path / f"{seed}.csv", pages, seed=seed)
         rows = [(row["draw"], int(row["key"] not in inside)) for row in sheet.rows]

@@ -9,7 +9,7 @@ from inference.walk.size import fit_size
 from tests.networks import Drawable
 from tests.oracles.cliques import Cliques, filled_sheet, noise, standard_error
 from tests.support import codes, page, scripted
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 def rests_on_the_walk(estimate):

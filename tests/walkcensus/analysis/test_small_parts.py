@@ -17,7 +17,7 @@ from inference.sample import change
 from inference.subsample import Subsample
 from inference.units import Units
 from walkcensus.dataset import expressions
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 
 def drawn(count, weight=100.0):

@@ -1,7 +1,5 @@
 import json
 import re
-import sqlite3
-from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -9,10 +7,10 @@ import pytest
 
 import walkcensus
 from crawler import patterns
-from tests.support import page, static_site
+from tests.support import as_left_by_the_second_release, page, static_site
 from walkcensus.dataset import text as asking
 from walkcensus.lab.models.wiki import as_wiki
-from walkcensus.lab.simulation.repeats import ModelWikiSource
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 ASKED = {"match": {"ball": "football", "refs": "count:<ref>"}, "template": "box=infobox*"}
 MEANS = ("words", "references", "sections", "files", "templates", "categories", "external_links")
@@ -76,7 +74,8 @@ def test_a_subsample_is_weighted_back_to_the_articles(large, part):
     true, rows = articles_of(large[0]), walkcensus.export(part, text=True)
     assert part["mean_words"].holds(true.words.mean())
     assert part["ball_fraction"].holds(true.football.mean())
-    assert rows.words.mean() > part["mean_words"].high  # the control: long ones are read more
+    assert rows.bytes.mean() > 1.2 * true.bytes.mean()  # the control: long ones are read more
+    assert np.average(rows.bytes, weights=rows.weight) == pytest.approx(true.bytes.mean(), 0.05)
     assert rows.weight.sum() == pytest.approx(part["articles"].value)
     assert np.average(rows.words, weights=rows.weight) == pytest.approx(part["mean_words"].value)
     assert (rows.text.str.contains("football") == rows.ball).all()
@@ -207,14 +206,11 @@ def test_a_stored_site_answers_patterns_and_selectors(manual):
     assert (found["mean_links"].low, found["mean_links"].high) == (3, 3)
 
 
-def test_values_that_an_old_release_cut_are_not_searched_in_silence(manual):
-    with closing(sqlite3.connect(manual)) as file, file:
-        file.execute("""UPDATE state SET value = '"0.2.0"' WHERE name = 'version'""")
-    where = '"deprecated" in body'
-    assert walkcensus.estimate(manual).reliable
-    assert not walkcensus.estimate(manual, where=where).reliable
-    assert not walkcensus.estimate(manual, properties={"n": lambda p: len(p.body)}).reliable
-    assert walkcensus.estimate(manual, where=where, select="body=text:main").reliable
+def test_values_that_an_old_release_cut_are_noted(manual):
+    assert "cut selected text" not in walkcensus.estimate(manual).details()
+    cut = f"json_set(properties, '$.body', '{'x' * 500}')"
+    as_left_by_the_second_release(manual, f"UPDATE page SET properties = {cut}")
+    assert "cut selected text" in " ".join(walkcensus.estimate(manual).details().split())
 
 
 def test_a_run_that_stopped_before_any_text_says_so(db):

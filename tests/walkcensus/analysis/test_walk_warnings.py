@@ -228,7 +228,7 @@ def test_figures_that_a_few_poorly_linked_pages_carry_are_in_doubt():
 
 
 def test_every_warning_of_the_walk_has_a_case():
-    checks = (ROOT / "walkcensus" / "analysis" / "designs" / "walk_checks.py").read_text()
+    checks = (ROOT / "walkcensus" / "designs" / "walk.py").read_text()
     codes = set(re.findall(r'Caution\(\s*"(\w+)"', checks))
     assert len(codes) > 10
     assert codes - {code for code, *_ in CASES} == {"much_outside"}  # test_verdict.py has that

@@ -6,9 +6,10 @@ import walkcensus
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import MODELS
 from walkcensus.lab.simulation.epidemic import largest_component, simulate
-from walkcensus.lab.simulation.repeats import ModelWikiSource, repeated_runs
+from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import neighbour_columns
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.result import analyse
 
 
@@ -121,9 +122,8 @@ def test_the_epidemic_dies_below_its_threshold():
 def test_a_study_prices_draws_and_their_links_as_http_does(wiki, server):
     crawled = walkcensus.census(server.api_url, max_requests=90, seed=3)
     source = ModelWikiSource(wiki)
-    ids = [pick.page - 1 for pick in crawled.analysis.run.picks[0] if pick.role == "drawn"]
     spent = crawled.analysis.run.states[0].traffic.spent_on
     studied = walkcensus.census(source, max_requests=90, seed=3).analysis.run.states[0]
     assert studied.traffic.spent_on["draws"] == spent["draws"]
     assert studied.traffic.spent_on["set-up"] == spent["set-up"]
-    assert source.price(ids[:50]) <= spent["links of draws"]
+    assert studied.traffic.spent_on["links of draws"] == pytest.approx(spent["links of draws"], 0.3)

@@ -118,17 +118,23 @@ class ServedPages:
         """
         found = self._edited.get((node, direction))
         if found is None:
-            row, ways = self.wiki.row(node), self.wiki.direction
-            assert ways is not None
-            found = self.wiki.indices[row][ways[row] & direction > 0].tolist()
+            found = self.loaded_links(node, direction).tolist()
         return (
             [other for other in found if other not in self.gone]
             if direction == IN and self.gone
             else found
         )
 
+    def loaded_links(self, node: int, direction: int) -> Array:
+        """The same before any edit."""
+        first, others = self._by_direction[direction]
+        return others[first.item(node) : first.item(node + 1)]
+
     def redirects_to(self, node: int) -> list[int]:
-        linking = np.array(self.links(node, IN), int)
+        is_as_loaded = not (self._edited or self.gone)
+        linking = (
+            self.loaded_links(node, IN) if is_as_loaded else np.array(self.links(node, IN), int)
+        )
         found: list[int] = linking[self.wiki.target[linking] == node].tolist()
         return found
 
@@ -153,9 +159,10 @@ class ServedPages:
 
     def in_title_order(self, nodes: list[int]) -> list[int]:
         """Sorted by namespace, and then by the title as the database holds it."""
-        if self.namespaces or self._moved or self.wiki.names:
+        if self.namespaces or self._moved:
             return sorted(nodes, key=lambda node: (self.namespace(node), self.sort_key(node), node))
-        return sorted(nodes)  # a model's titles are numbered
+        # A model's titles are numbered.
+        return sorted(nodes, key=self._title_ranks.__getitem__ if self.wiki.names else None)
 
     def by_title(self) -> list[int]:
         if self._title_order[0] != (changes := (len(self.namespaces), dict(self._moved))):
@@ -182,10 +189,30 @@ class ServedPages:
         return np.arange(1, len(self) + 1) if self.wiki.ids is None else self.wiki.ids
 
     @cached_property
+    def by_id(self) -> dict[int, int]:
+        return {page_id: node for node, page_id in enumerate(self.ids.tolist())}
+
+    @cached_property
     def in_link_counts(self) -> Array:
         """Each page's number of in-links when the wiki was loaded."""
         assert self.wiki.direction is not None
         return np.bincount(self.wiki.indices[self.wiki.direction & OUT > 0], minlength=len(self))
+
+    @cached_property
+    def _by_direction(self) -> dict[int, tuple[Array, Array]]:
+        """The out-links and the in-links: where each page's begin, and all of them end to end."""
+        wiki, found = self.wiki, {}
+        assert wiki.direction is not None
+        for direction in (OUT, IN):
+            places = np.flatnonzero(wiki.direction & direction)
+            found[direction] = places.searchsorted(wiki.indptr), wiki.indices[places]
+        return found
+
+    @cached_property
+    def _title_ranks(self) -> list[int]:
+        order = sorted(range(len(self)), key=lambda node: self._titles.item(node).replace(" ", "_"))
+        ranks: list[int] = np.argsort(order).tolist()
+        return ranks
 
     @cached_property
     def _titles(self) -> Array:

@@ -21,6 +21,8 @@ from walkcensus.lab.mock.wiki_properties import (
 Json = dict[str, Any]
 
 MOST_PAGES = 50
+_BASICS = 3  # the fields that every page of a reply has
+_IDS = re.compile(r"-?[0-9]{1,18}(\|-?[0-9]{1,18})*")
 _PAGED_PROPS = {"links": "pl", "linkshere": "lh", "redirects": "rd"}
 _PLAIN_PROPS = {"info": add_info, "pageprops": add_page_props}
 _KNOWN = re.compile(
@@ -37,18 +39,27 @@ _MODULES = {
 }
 
 
-def answer_query(pages: ServedPages, params: Mapping[str, str]) -> Json:
+def answer_query(
+    pages: ServedPages, params: Mapping[str, str], terse_up_to: int | None = None
+) -> Json:
+    """The reply to a query.
+
+    A terse one is paged like any other, but has one dummy row in place of a page's out-links, and
+    of its in-links unless it has more than `terse_up_to`. It repeats no page that has nothing new.
+    """
     try:
         if params.get("action") != "query":
             raise ApiError("badvalue", 'The mock knows only "action=query".')
-        return _Query(pages, params).answer()
+        return _Query(pages, params, terse_up_to).answer()
     except ApiError as error:
         return {"error": {"code": error.args[0], "info": error.args[1]}}
 
 
 class _Query:
-    def __init__(self, pages: ServedPages, params: Mapping[str, str]) -> None:
-        self._pages = pages
+    def __init__(
+        self, pages: ServedPages, params: Mapping[str, str], terse_up_to: int | None
+    ) -> None:
+        self._pages, self._terse_up_to = pages, terse_up_to
         self._params = params
         generator_part, _, finished = params.get("continue", "").partition("||")
         self._pages_are_done = generator_part == "-"
@@ -67,6 +78,8 @@ class _Query:
         for module in self._unfinished("prop"):
             self._add_property(module, described)
         pages_are_whole = not self._tokens
+        if self._terse_up_to is not None and "continue" in params:
+            described = {node: page for node, page in described.items() if len(page) > _BASICS}
         if described or self._others:
             self._query["pages"] = [*self._others, *described.values()]
         for module in self._unfinished("list"):
@@ -120,12 +133,12 @@ class _Query:
             raise ApiError("toomanyvalues", f"Too many values supplied. The limit is {MOST_PAGES}.")
         if "revids" in self._params:
             return self._nodes_of_revisions(values)
-        if by_id and not all(re.fullmatch(r"-?[0-9]{1,18}", value) for value in values):
+        if by_id and given and not _IDS.fullmatch(given):
             raise ApiError("badinteger", 'Invalid value for integer parameter "pageids".')
         nodes = []
-        for value in values:
-            node = pages.wiki.node_with_id(int(value)) if by_id else self._node_titled(value)
-            if node is not None and pages.exists(node):
+        found = map(pages.by_id.get, map(int, values)) if by_id else map(self._node_titled, values)
+        for value, node in zip(values, found, strict=True):
+            if node is not None and node not in pages.gone:
                 nodes.append(node)
             elif by_id:
                 self._others.append({"pageid": int(value), "missing": True})
@@ -192,6 +205,8 @@ class _Query:
         paged = Paged(self._pages, self._params, "gpl" if name == "links" else "gap")
         self._others.clear()
         rows = paged.take(paged.out_links(nodes) if name == "links" else paged.all_pages())
+        if self._terse_up_to is not None:
+            return rows[0][1][:1] if rows else [], paged
         return list(dict.fromkeys(other for _, others in rows for other in others)), paged
 
     def _basics(self, nodes: list[int]) -> list[Json]:
@@ -233,8 +248,13 @@ class _Query:
                 time.sleep(pages.hub_row_seconds * paged.rows_to_sort(nodes))
             usual = "pageid|title" if module == "redirects" else "pageid|title|redirect"
             fields = self._params.get(f"{_PAGED_PROPS[module]}prop", usual).split("|")
+        terse = self._mentions([0], fields)[0]
         for node, others in paged.take(rows):
-            described[node][module] = self._mentions(others, fields)
+            is_terse = self._terse_up_to is not None and (
+                module == "links"
+                or (module == "linkshere" and pages.in_link_counts[node] <= self._terse_up_to)
+            )
+            described[node][module] = [terse] if is_terse else self._mentions(others, fields)
         self._note_token(module, paged)
 
     def _mentions(self, nodes: list[int], fields: list[str]) -> list[Json]:

@@ -5,7 +5,7 @@ import random
 import re
 from base64 import urlsafe_b64decode, urlsafe_b64encode
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 from zlib import crc32
@@ -23,7 +23,7 @@ class Block(NamedTuple):
     """The rows that belong to one page that was asked about, in the order of the wiki's index."""
 
     page: int
-    others: Sequence[int]
+    others: list[int]
     place: Callable[[int], list[Any]]  # of one of the others, in the whole order
 
 
@@ -51,12 +51,13 @@ class Paged:
 
     def take(self, blocks: Iterable[Block]) -> list[tuple[int, list[int]]]:
         """Each page with those of its rows that fit the reply."""
-        taken, room = [], self._limit
+        taken: list[tuple[int, list[int]]] = []
+        room = self._limit
         for page, others, place in blocks:
-            first = bisect_left(others, self._from, key=place) if self._from else 0
+            first = bisect_left(others, self._from, key=place) if self._from and not taken else 0
             rows: list[int] = []
             while len(rows) <= room and first < len(others):
-                part, first = list(others[first : first + room + 1]), first + room + 1
+                part, first = others[first : first + room + 1], first + room + 1
                 rows += self._pages.of_namespaces(part, self._namespaces)
             if rows[:room]:
                 taken.append((page, rows[:room]))
@@ -82,13 +83,16 @@ class Paged:
         pages = self._pages
         is_by_namespace = len(self._namespaces or ()) > 1 and not redirects_only
 
-        def place(target: list[Any], other: int) -> list[Any]:
-            return [*target, pages.namespace(other) if is_by_namespace else 0, other]
+        def place(node: int, other: int) -> list[Any]:
+            return [*target(node), pages.namespace(other) if is_by_namespace else 0, other]
 
-        for *target, node in sorted((pages.namespace(n), pages.sort_key(n), n) for n in nodes):
-            if target >= self._from[:2]:
-                others = pages.redirects_to(node) if redirects_only else pages.links(node, IN)
-                own = partial(place, target)
+        def target(node: int) -> list[Any]:
+            return [pages.namespace(node), pages.sort_key(node)]
+
+        ordered = pages.in_title_order(list(nodes))
+        for node in ordered[bisect_left(ordered, self._from[:2], key=target) :]:
+            if others := pages.redirects_to(node) if redirects_only else pages.links(node, IN):
+                own = partial(place, node)
                 yield Block(node, sorted(others, key=own) if is_by_namespace else others, own)
 
     def rows_to_sort(self, nodes: Iterable[int]) -> int:

@@ -1,11 +1,8 @@
 """Many censuses of one network. Each has the visits that a real crawl with its seed would have."""
 
-import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -16,26 +13,18 @@ from crawler.designs.walk.walkers import starts_of
 from crawler.fetching.journal import Journal
 from crawler.graph import Array, Graph
 from crawler.randomness import step_draws
-from crawler.sources.base import DEFAULT_HUB_LIMIT, Source
+from crawler.sources.base import Source
 from crawler.sources.local import GraphSource
-from crawler.sources.mediawiki.archive import WikiArchive
-from crawler.sources.mediawiki.source import MediaWikiSource
-from crawler.web.client import Http
-from crawler.web.reply import Reply
 from crawler.web.session import NoMoreRequests
-from crawler.wikitext import WikiNames, measure
 from inference.arrays import spans
 from inference.tally import NO_NODE, NodeBatch
 from storage.records import Snapshot
 from storage.state import Limits, Politeness, Settings
-from storage.texts import Revision
 from walkcensus.analysis import is_narrow
 from walkcensus.crawling import run_blocking
 from walkcensus.job import PRODUCT, CrawlJob, first_state
-from walkcensus.lab.mock.pages import ServedPages
-from walkcensus.lab.mock.wiki_api import answer_query
-from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.lab.simulation.truth import flag_names, node_columns, plain_roles
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.options.given import Given
 from walkcensus.run import Run
 
@@ -128,73 +117,6 @@ class Lanes:
             slot = (draw * (length - (came_by >= 0))).astype(np.int64) + came_by + 1
             slot -= length * (slot >= length)
         return np.asarray(slot)
-
-
-_API = "http://127.0.0.1/w/api.php"  # a name only: nothing is sent there
-_TEXTS_REMEMBERED = 100_000
-
-
-@lru_cache(_TEXTS_REMEMBERED)
-def _measured(text: str, names: str) -> dict[str, Any]:
-    return measure(text, _names_from(names))
-
-
-@cache
-def _names_from(written: str) -> WikiNames:
-    return WikiNames(**json.loads(written))
-
-
-class _TrustingArchive(WikiArchive):
-    """A model's texts are harmless, and recur from run to run."""
-
-    @cached_property
-    def _key(self) -> str:
-        return json.dumps(self.names)
-
-    async def _with_measures(self, revision: Revision) -> Revision:
-        if revision.text is None:
-            return revision
-        return replace(revision, measures=_measured(revision.text, self._key))
-
-
-class ModelWikiSource(MediaWikiSource):
-    """Its batching and prices are those of a crawl over HTTP, since the same code makes both.
-
-    Runs take turns on it, and each meets the wiki as if every page had just been numbered afresh.
-    """
-
-    can_change = False
-    archive_type: type[WikiArchive] = _TrustingArchive
-
-    def __init__(self, wiki: WikiGraph, hub_limit: int | None = DEFAULT_HUB_LIMIT) -> None:
-        self.wiki, self.hub_limit, self.pages = wiki, hub_limit, ServedPages(wiki)
-
-    @property
-    def identity(self) -> str:
-        return self.wiki.identity
-
-    async def open(self, saved: dict[str, Any], http: Http) -> None:
-        for cached in ("_recorder", "_batches"):
-            vars(self).pop(cached, None)
-        super().__init__([_API], hub_limit=self.hub_limit or 0, full_hubs=not self.hub_limit)
-        self._is_numbered = False
-        http.answer_from(self._reply)
-        await super().open(saved, http)
-
-    def describe(self) -> dict[str, Any]:
-        return super().describe() | {"name": self.wiki.name, "page_url": None}
-
-    def _reply(self, url: str, params: Mapping[str, str | int]) -> Reply:
-        if url != _API:
-            return Reply(url, 404, {}, b"")
-        if not self._is_numbered and (token := params.get("grncontinue")):
-            # The first place that a run asks for follows from its seed.
-            seed = self._site.setdefault("numbering", str(token))
-            self.pages.number_afresh(np.random.default_rng(list(seed.encode())))
-            self._is_numbered = True
-        reply = Reply(url, 200, {}, b"")
-        reply.json = answer_query(self.pages, {name: str(each) for name, each in params.items()})
-        return reply
 
 
 LANES = 1024

@@ -25,12 +25,12 @@ from walkcensus.lab.simulation.labelling import Rehearsal, labelling_note
 from walkcensus.lab.simulation.repeats import (
     LANES,
     GraphInArrays,
-    ModelWikiSource,
     Simulated,
     repeated_runs,
     starts_in,
 )
 from walkcensus.lab.simulation.truth import degree_bins, true_values, with_neighbour_columns
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.options.declaring import OF_A_STUDY, declared, parsed, refuse_unused
 from walkcensus.options.files import Files
 from walkcensus.options.given import Given
