@@ -11,12 +11,29 @@ from inference.intervals import rests_on_too_few
 from inference.walk.sample import fit
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph
+from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
+from walkcensus.lab.simulation.wiki import ModelWikiSource
+
+
+class ReadOnce(ModelWikiSource):
+    """Walks of a set length do not depend on prices, so later ones need not pay them."""
+
+    def __init__(self, wiki):
+        super().__init__(wiki)
+        self._read = {}
+
+    async def read_many(self, keys, http):
+        if lacking := [key for key in keys if key not in self._read]:
+            self._read.update(zip(lacking, await super().read_many(lacking, http), strict=True))
+        return [self._read[key] for key in keys]
 
 
 def walks(graph, steps, repeats, **settings):
-    network, chosen = simulated(known_graph(graph), {}), Settings("", 0, design="walk", **settings)
+    is_wiki = isinstance(graph, WikiGraph)
+    network = ReadOnce(graph) if is_wiki else simulated(known_graph(graph), {})
+    chosen = Settings("", 0, design="walk", **settings)
     runs = repeated_runs(network, chosen, Limits(steps=steps), range(repeats))
     return [fit(run.tally).sample for run in runs]
 

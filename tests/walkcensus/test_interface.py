@@ -40,7 +40,8 @@ def test_every_command_and_option_is_documented():
 
 
 def test_every_warning_is_documented():
-    files = [*(ROOT / "walkcensus").rglob("*.py"), *(ROOT / "crawler").rglob("*.py")]
+    files = {*(ROOT / "walkcensus").rglob("*.py"), *(ROOT / "crawler").rglob("*.py")}
+    files -= {*(ROOT / "walkcensus" / "lab").rglob("*.py")}  # the mock has MediaWiki's own codes
     source = "".join(path.read_text() for path in files)
     found = set(re.findall(r'(?:Caution\(\s*|"code": )"(\w+)"', source))
     assert len(found) > 50

@@ -247,7 +247,8 @@ class _GeneralChecks:
         """A site's own totals may raise a warning, and never enter an estimate."""
         articles = (self._network.site_statistics or {}).get("articles", 0)
         most = self._estimates.get(ALL_PAGES, self._size).high
-        if most is not None and articles > LARGEST_RATIO_TO_OWN_COUNT * most:
+        is_of_all = not self._network.population.subject
+        if is_of_all and most is not None and articles > LARGEST_RATIO_TO_OWN_COUNT * most:
             yield Caution(
                 "below_own_count",
                 f"The wiki reports {articles:,} articles, and the run finds at most {most:,.0f}"

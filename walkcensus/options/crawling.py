@@ -157,6 +157,9 @@ Namespaces = str | int | Sequence[str | int] | None
 _wiki = partial(Option, "Wikis and APIs")
 
 
+_FREE_FACTS = [name for name in FACTS if not needs_text([name])]
+
+
 def _facts(value: object, option: str) -> list[str]:
     """A template's name may hold commas, so it takes the rest of its value."""
     named: set[str] = set()
@@ -197,8 +200,8 @@ class Wikis(TypedDict, total=False):
         Names,
         _wiki(
             "NAME…",
-            "Also record wikidata, image, coordinates, protection, talk or template:NAME; or, with"
-            " the text, languages or quality; or all.",
+            f"Also record {', '.join(_FREE_FACTS)} or {TEMPLATE}NAME; or, with the text,"
+            f" {' or '.join(name for name in FACTS if name not in _FREE_FACTS)}; or all.",
             _facts,
         ),
     ]

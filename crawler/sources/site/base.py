@@ -100,7 +100,7 @@ class Site(Source, ABC):
             landed = await find_start(self._url, saved, http)
             saved["start"] = self._key(landed, landed) or landed
             saved["scope"] = default_scope(self._url, landed)
-        elif saved.pop("needs_cookie", False):  # release 0.3.0 stored no gates
+        elif saved.pop("needs_cookie", False):  # a migration cannot supply the gates
             await landing_page(self._url, saved, http)
         self.start = start = saved["start"]
         usual = saved.get("scope") or folder_of(start)

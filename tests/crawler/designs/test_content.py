@@ -200,6 +200,15 @@ def test_the_fixture_of_format_3_keeps_its_text_and_takes_a_date(db):
     assert [len(contents.past(date)) for date in contents.dates] == [21] * 3
 
 
+def test_the_fixture_of_format_4_opens_and_resumes_to_the_end(db):
+    with served_again(4, db) as server:
+        stored, truth = walkcensus.estimate(db), server.pages.wiki.texts.truth()["football"].mean()
+        result = walkcensus.resume(db, max_requests=2000)
+    assert (stored.requests, stored.text.read, len(stored.series.by_date)) == (30, 200, 2)
+    assert stored["football_fraction"].value == pytest.approx(0.1021466)
+    assert (result.stopped, result["football_fraction"].value) == ("complete", pytest.approx(truth))
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_released_run_gets_text_on_a_resume(db, version):
     with served_again(version, db) as server:

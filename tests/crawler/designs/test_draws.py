@@ -145,9 +145,9 @@ def test_the_first_draws_are_few_enough_to_place_on_a_huge_sparse_wiki(monkeypat
         result = walkcensus.census(source, max_requests=250, seed=seed)
         return result.reliable and result["size"].holds(size) and result["size"].precision < 0.05
 
-    assert all(map(is_placed, range(5)))
+    assert all(map(is_placed, range(6)))
     monkeypatch.setattr(LinksPhase, "_most_to_place_at_first", lambda *_: math.inf)
-    assert not all(map(is_placed, range(5)))
+    assert not all(map(is_placed, range(6)))
 
 
 def test_a_budget_that_ends_while_draws_are_placed_still_gives_a_size(islands, monkeypatch):

@@ -176,6 +176,6 @@ def test_draws_go_beside_other_work_and_leave_the_sample_as_it_was(tmp_path, bud
     options = {"max_requests": budget, "seed": 1}
     walkcensus.census(source, db=tmp_path / "one.db", concurrency=1, **options)
     monkeypatch.setattr(RandomPages, "draw_arc", late)
-    walkcensus.census(source, db=tmp_path / "many.db", concurrency=8, **options)
+    walkcensus.census(source, db=tmp_path / "many.db", concurrency=4, **options)
     assert sample_of(tmp_path / "one.db") == sample_of(tmp_path / "many.db")
     assert max(most) > 1

@@ -91,6 +91,7 @@ def test_a_sheet_does_not_credit_the_component_with_the_outsiders_trait(
         rows = [(row["draw"], int(row["key"] not in inside)) for row in sheet.rows]
         with open(sheet, "w", newline="") as file:
             csv.writer(file).writerows([("draw", "orphan"), *rows])
-        assert walkcensus.estimate(result, labels=sheet)["orphan_fraction"].holds(0)
+        found = walkcensus.estimate(result, labels=sheet, confidence=0.99)  # one of 16 intervals
+        assert found["orphan_fraction"].holds(0)
         labelled += sum(label for _, label in rows)
     assert (labelled > 100) == (pages == 3000)

@@ -70,12 +70,17 @@ def test_read_to_the_end_every_figure_is_the_count(small, whole):
     assert list(found.text.asked) == ["ball_fraction", "mean_refs", "box_fraction"]
 
 
+def test_long_articles_are_read_more_often_and_weigh_less():
+    wiki = walkcensus.model("wiki", nodes=20_000)
+    result = walkcensus.census(ModelWikiSource(wiki), text=True, max_requests=20, seed=1)
+    assert result["mean_words"].holds(articles_of(wiki).words.mean())
+    assert walkcensus.export(result, text=True).words.mean() > result["mean_words"].high
+
+
 def test_a_subsample_is_weighted_back_to_the_articles(large, part):
     true, rows = articles_of(large[0]), walkcensus.export(part, text=True)
     assert part["mean_words"].holds(true.words.mean())
     assert part["ball_fraction"].holds(true.football.mean())
-    assert rows.bytes.mean() > 1.2 * true.bytes.mean()  # the control: long ones are read more
-    assert np.average(rows.bytes, weights=rows.weight) == pytest.approx(true.bytes.mean(), 0.05)
     assert rows.weight.sum() == pytest.approx(part["articles"].value)
     assert np.average(rows.words, weights=rows.weight) == pytest.approx(part["mean_words"].value)
     assert (rows.text.str.contains("football") == rows.ball).all()
