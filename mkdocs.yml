@@ -39,7 +39,6 @@ nav:
       - method.md
       - method-sites.md
       - paper.md
-      - upgrading.md
   - Measurements:
       - measurements/index.md
       - measurements/sweep.md

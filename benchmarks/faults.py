@@ -1,8 +1,7 @@
 """Make each fault of faults.toml in a copy of the project, and see whether its tests notice.
 
-    python -m benchmarks.faults [WORD ...]
+python -m benchmarks.faults [WORD ...]
 
-The recorded outputs of tests/promises do not count: they notice any change, right or wrong.
 """
 
 import os
