@@ -185,11 +185,6 @@ class Http:
             self._web.replies.pop(request, None)
         self._kept.clear()
 
-    def forget_last(self) -> None:
-        """Drop the latest reply, so that its URL is asked afresh."""
-        if self._kept:
-            self._web.replies.pop(self._kept.pop(), None)
-
     def leave_last(self) -> None:
         """Keep the latest reply for whoever asks for that URL next."""
         self._kept = [request for request in self._kept if request != self._kept[-1]]

@@ -83,9 +83,14 @@ def shown_by_the_manual(names):
     root = Path(walkcensus.__file__).parents[1]
     pages = {root / "README.md", *root.glob("docs/**/*.md")} - {root / "docs/architecture.md"}
     code = re.findall(r"(?s)```.*?```|`[^`]+`", "".join(page.read_text() for page in pages))
-    words = set(re.findall(r"(?<=[`.])\w+|(?<=def )\w+|\w+(?= ?=)", " ".join(code)))
+    words = set(re.findall(r"(?<=[`.])\w+|(?<=def )\w+|(?<=await )\w+|\w+(?= ?=)", " ".join(code)))
     members = {kind: sorted(words & set(own)) for kind, own in names["members"].items()}
-    return names | {"members": members}
+    hidden = {f"{k}.{each}" for k, own in names["members"].items() for each in {*own} - words}
+    signatures = {
+        part: {name: own for name, own in names[part].items() if name not in hidden}
+        for part in ("positional", "keywords")
+    }
+    return names | signatures | {"members": members}
 
 
 def paths(found, prefix=""):
