@@ -2,6 +2,7 @@
 
 import bz2
 import gzip
+import io
 import tempfile
 import tracemalloc
 from pathlib import Path
@@ -59,10 +60,19 @@ def compare(path, codec):
 
     consumed = []
 
-    def counting(stream, *arguments):
-        for chunk in text.decode(stream, *arguments):
-            consumed.append(len(chunk))
-            yield chunk
+    class Counted(io.RawIOBase):
+        def __init__(self, stream):
+            self._stream = stream
+
+        def readable(self):
+            return True
+
+        def readinto(self, buffer):
+            consumed.append(self._stream.readinto(buffer))
+            return consumed[-1]
+
+    def counting(stream, *arguments, **options):
+        return text.as_text(Counted(stream), *arguments, **options)
 
     def decompress():
         with codec.open(path) as stream:
@@ -70,7 +80,7 @@ def compare(path, codec):
                 stream.read(length)
 
     tracemalloc.start()
-    with patch.object(seeds, "decode", counting):
+    with patch.object(seeds, "as_text", counting):
         draw()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -133,7 +133,8 @@ def refreshing():
         for visits in (10**4, 10**6):
             prefixes = run.prefixes(range(visits, visits + 6 * NEW_VISITS, NEW_VISITS))
             first, began = next(prefixes), time.perf_counter()
-            running = RunningEstimates(analyse(first, asked))
+            found = analyse(first, asked)
+            running = RunningEstimates(found.analysis, found)
             full = time.perf_counter() - began
             times += [best_time(lambda: (next(prefixes), running.refresh()), 5)]  # noqa: B023
         short, long = (f"{1000 * seconds:.1f}" for seconds in times)

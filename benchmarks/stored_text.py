@@ -62,7 +62,7 @@ def patterns(folder):
     for articles in (10_000, 100_000):
         path, nodes = folder / f"{articles}.db", articles * PAGES_A_COPY // ARTICLES_A_COPY
         wiki = ModelWikiSource(known_graph(shared_file("texts", "vepwiki"), nodes=nodes), None)
-        walkcensus.census(wiki.source, db=path, text=True, seed=1, max_requests=articles // 30)
+        walkcensus.census(wiki, db=path, text=True, seed=1, max_requests=articles // 30)
         packed, pattern = list(map(zlib.compress, all_texts(path))), re.compile(PATTERN)
         plain = min(
             cpu_seconds(lambda: [pattern.search(zlib.decompress(each).decode()) for each in packed])  # noqa: B023

@@ -8,6 +8,7 @@ import numpy as np
 
 import walkcensus
 from benchmarks.tables import chosen, publish, shared_file
+from crawler.graph import OUT
 from walkcensus.lab.demo import LIFELIKE_WIKI
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import Numbering
@@ -170,11 +171,8 @@ def as_they_are():
     for name in WIKIS:
         wiki = wiki_named(name, None)
         network = simulated(wiki, {})
-        allowed = int(2.5 * (len(wiki) + network.out_links.sum()) / 500)
-        runs = [
-            walkcensus.census(network.source, max_requests=allowed, seed=SEED + i)
-            for i in range(10)
-        ]
+        allowed = int(2.5 * (len(wiki) + (wiki.direction & OUT > 0).sum()) / 500)
+        runs = [walkcensus.census(network, max_requests=allowed, seed=SEED + i) for i in range(10)]
         size = len(component_of(wiki))
         right = sum(each.exact and each["size"].value == size for each in runs)
         rows.append(

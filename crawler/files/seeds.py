@@ -274,8 +274,7 @@ def _batches_of(
 def _text_batches(
     stream: IO[bytes], path: Path, receipt: Receipt, encoding: str | None
 ) -> Iterator[_Batch]:
-    # Old dumps hold some broken letters.
-    with as_text(stream, receipt, encoding, errors="replace") as text:
+    with as_text(stream, receipt, encoding, is_sampled=True) as text:
         yield from _decoded_batches(text, path, receipt)
 
 

@@ -88,9 +88,13 @@ def _only_member(archive: zipfile.ZipFile, path: Path) -> Any:
 
 
 def as_text(
-    stream: IO[bytes], receipt: Receipt, encoding: str | None, errors: str = "strict"
+    stream: IO[bytes], receipt: Receipt, encoding: str | None, *, is_sampled: bool = False
 ) -> TextIO:
-    """The stream decoded by its byte-order mark, else as `encoding`, else UTF-8 or Windows-1252."""
+    """The stream decoded by its byte-order mark, else as `encoding`, else UTF-8 or Windows-1252.
+
+    A dump that `is_sampled` is judged by less of its opening, and may hold some broken letters.
+    """
+    most, errors = (CHUNK, "replace") if is_sampled else (_HEAD, "strict")
     try:
         b"".decode(encoding or _WESTERN)
         order = [iana_name(encoding), *_UNICODE] if encoding else [*_UNICODE, _WESTERN]
@@ -98,10 +102,10 @@ def as_text(
         raise InputError(
             f"{encoding!r} is no known encoding. Examples: cp1251, shift_jis."
         ) from None
-    buffered = io.BufferedReader(cast("Any", stream), _HEAD)
+    buffered = io.BufferedReader(cast("Any", stream), most)
     head = buffered.peek()
     readings = charset_normalizer.from_bytes(
-        head if len(head) < _HEAD else head.rstrip(_HIGH_BYTES),  # not within a letter
+        head if len(head) < most else head.rstrip(_HIGH_BYTES),  # not within a letter
         cp_isolation=order,
         threshold=math.inf,
         preemptive_behaviour=False,
