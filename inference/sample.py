@@ -96,6 +96,9 @@ class Sample(ABC):
         possible = possible or self.range_like(values)
         mean = self.linearised_mean(values, possible)
         fit = self.fit(mean).within(possible)
+        if not fit.error and mean.rows.any() and self.outside_chances[mean.rows].all():
+            # None of its pages is known to be in the population, so it may be a mean of nothing.
+            fit = replace(fit, error=Error(bias=(fit.value - fit.least, fit.most - fit.value)))
         return self._of_flags(fit, values) if possible.is_flag else self.of_numbers(fit, mean.rows)
 
     def total(

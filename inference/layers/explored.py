@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import optimize
 
 from inference.arrays import Array, IdTable, spans
 from inference.tally import Nodes
@@ -181,6 +180,8 @@ class Explored:
 def _falling_steps(cohort: Array, taken: Array) -> Array:
     """The step of each cohort. A step with too few taken joins the one before it."""
     sizes, counts = np.bincount(cohort), np.bincount(cohort, taken)
+    from scipy import optimize  # slow to import, and only a crawl in layers needs it
+
     blocks = optimize.isotonic_regression(counts / sizes, weights=sizes, increasing=False).blocks
     steps, held, left = np.zeros(len(sizes), np.int64), 0.0, counts.sum()
     for first, count in zip(blocks[:-1], np.add.reduceat(counts, blocks[:-1]), strict=True):

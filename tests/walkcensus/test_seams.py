@@ -112,3 +112,10 @@ def test_no_public_class_name_is_used_twice():
     names = Counter(node.name for node in defined if isinstance(node, ast.ClassDef))
     assert len(names) > 100
     assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []
+
+
+def test_an_estimate_imports_no_http_client():
+    command = ["-X", "importtime", "-m", "walkcensus", "estimate", ROOT / "fixtures/format-4.db"]
+    done = subprocess.run([sys.executable, *command], capture_output=True, text=True, check=True)
+    assert "numpy" in done.stderr
+    assert not any(name in done.stderr for name in ("httpx", "aiohttp", "scipy.optimize"))

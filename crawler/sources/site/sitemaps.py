@@ -16,11 +16,11 @@ from crawler.files.seeds import SeedNames, draw_seed_names
 from crawler.randomness import stream
 from crawler.sources.site.urls import Link, page_key, path_of
 from crawler.web.addresses import PrivateAddressError
+from crawler.web.bodies import inflated
 from crawler.web.client import MOST_REDIRECTS, Http
 from crawler.web.hosts import origin_of
 from crawler.web.reply import BlockedError, ReplyTooLargeError, RequestFailedError, TransientError
 from crawler.web.robots import UnavailableRobotsError, load_robots
-from crawler.web.transport import inflated
 from storage.errors import InputError
 from storage.marks import ACTION, FORBIDDEN, SITEMAPS_UNREAD
 

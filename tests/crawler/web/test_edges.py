@@ -5,13 +5,13 @@ import time
 
 import pytest
 
+from crawler.web.bodies import inflated
 from crawler.web.credentials import Credential
 from crawler.web.health import quota_wait, retry_after
 from crawler.web.hosts import Pace
 from crawler.web.limiter import Limiter
 from crawler.web.reply import TransientError
 from crawler.web.robots import load_robots
-from crawler.web.transport import inflated
 from tests.support import scripted, with_http
 
 

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import walkcensus
+from crawler.web.bodies import read_body
 from crawler.web.health import quota_wait
 from crawler.web.reply import Reply, ReplyTooLargeError, RequestFailedError, challenger, quoted
 from crawler.web.robots import Robots
-from crawler.web.transport import read_body
 from tests.support import scripted, with_http
 
 PACKERS = [

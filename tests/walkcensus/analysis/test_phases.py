@@ -95,3 +95,15 @@ def test_a_sheet_does_not_credit_the_component_with_the_outsiders_trait(
         assert found["orphan_fraction"].holds(0)
         labelled += sum(label for _, label in rows)
     assert (labelled > 100) == (pages == 3000)
+
+
+def test_a_mean_over_a_page_that_may_lie_outside_is_not_exact(islands):
+    result = walkcensus.census(ModelWikiSource(islands), seed=1, max_requests=130)
+    assert result["all_pages"].low == result["all_pages"].high
+    drawn = walkcensus.export(result)
+    outsiders = drawn[drawn.degree.isna() & ~drawn.key.isin(component_of(islands) + 1)]
+    asked = {"where": f"key == {outsiders.key.iloc[0]}", "mean": "bytes"}
+    found = walkcensus.estimate(result, **asked).subpopulation.estimates["mean_bytes"]
+    assert (found.low, found.high, bool(found.doubt)) == (0, None, True)
+    listed = walkcensus.estimate(result, population="all", **asked).subpopulation.estimates
+    assert listed["mean_bytes"].low == listed["mean_bytes"].high == outsiders.bytes.iloc[0]
