@@ -20,8 +20,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
-    """Tests of rates and retries mostly wait, and one more worker fills those gaps."""
-    return cores() + 1
+    """Tests of rates and retries mostly wait, and two more workers fill those gaps."""
+    return cores() + 2
 
 
 @pytest.fixture(autouse=True)

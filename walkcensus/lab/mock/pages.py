@@ -130,6 +130,13 @@ class ServedPages:
         first, others = self._by_direction[direction]
         return others[first.item(node) : first.item(node + 1)]
 
+    def out_links_by_title(self, node: int) -> list[int]:
+        if self._edited or self.namespaces or self._moved or not self.wiki.names:
+            return self.in_title_order(self.links(node, OUT))
+        first = self._by_direction[OUT][0]
+        found: list[int] = self._sorted_out_links[first.item(node) : first.item(node + 1)].tolist()
+        return found
+
     def redirects_to(self, node: int) -> list[int]:
         is_as_loaded = not (self._edited or self.gone)
         linking = (
@@ -207,6 +214,12 @@ class ServedPages:
             places = np.flatnonzero(wiki.direction & direction)
             found[direction] = places.searchsorted(wiki.indptr), wiki.indices[places]
         return found
+
+    @cached_property
+    def _sorted_out_links(self) -> Array:
+        first, others = self._by_direction[OUT]
+        owners = np.repeat(np.arange(len(self)), np.diff(first))
+        return np.asarray(others[np.lexsort((np.array(self._title_ranks)[others], owners))])
 
     @cached_property
     def _title_ranks(self) -> list[int]:

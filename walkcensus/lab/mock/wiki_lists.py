@@ -12,7 +12,7 @@ from zlib import crc32
 
 import numpy as np
 
-from crawler.graph import IN, OUT, Array
+from crawler.graph import IN, Array
 from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.models.wiki import Numbering
 
@@ -75,9 +75,7 @@ class Paged:
 
         for node in sorted(nodes):
             if [node] >= self._from[:1]:
-                yield Block(
-                    node, pages.in_title_order(pages.links(node, OUT)), partial(place, node)
-                )
+                yield Block(node, pages.out_links_by_title(node), partial(place, node))
 
     def in_links(self, nodes: Iterable[int], *, redirects_only: bool = False) -> Iterator[Block]:
         pages = self._pages
