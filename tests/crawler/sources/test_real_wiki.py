@@ -7,9 +7,8 @@ import pytest
 
 import walkcensus
 from crawler.graph import from_edges
-from crawler.sources.mediawiki import batch as batches
-from crawler.sources.mediawiki import pricing
 from crawler.sources.mediawiki.api import ALWAYS, Api
+from crawler.sources.mediawiki.batch import known_hubs
 from crawler.sources.mediawiki.random_list import id_bound
 from crawler.sources.mediawiki.source import MediaWikiSource
 from tests.crawler.sources.wiki_support import drawing, keys_of, opened, rows_of, walk
@@ -241,11 +240,9 @@ def test_backlinks_give_the_same_page_as_linkshere(ids, twin, hub_limit, namespa
 
 
 def test_the_stored_list_names_the_hubs(ids, twin, monkeypatch):
-    monkeypatch.setattr(pricing, "KNOWN_HUB_LINKS", 100)
+    monkeypatch.setattr("crawler.sources.mediawiki.batch.KNOWN_HUB_LINKS", 100)
     for api in (API, twin.api_url):
-        assert with_http(lambda http, api=api: batches.known_hubs(Api(api, http)))[0] == [
-            ids["Hub"]
-        ]
+        assert with_http(lambda http, api=api: known_hubs(Api(api, http)))[0] == [ids["Hub"]]
 
 
 def test_urls_are_read_by_the_wikis_own_paths_and_scripts(ids):

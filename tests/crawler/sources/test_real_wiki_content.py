@@ -26,11 +26,7 @@ def with_archive(work):
     async def opened(http):
         source = MediaWikiSource([API])
         await source.open({}, http)
-        found = await source.open_archive(http, with_pages=False)
-        try:
-            return await work(found, http)
-        finally:
-            found.close()
+        return await work(await source.open_archive(http, with_pages=False), http)
 
     return with_http(opened, rate=1000)[0]
 

@@ -57,7 +57,7 @@ def _with_hubs(wiki):
 def test_known_hubs_are_never_asked_for_with_linkshere(server, wiki, monkeypatch, hub_limit):
     keys = _with_hubs(wiki)
     usual, _ = opened(server.api_url, _reading(keys), hub_limit=hub_limit)
-    monkeypatch.setattr(pricing, "KNOWN_HUB_LINKS", 1000)
+    monkeypatch.setattr("crawler.sources.mediawiki.batch.KNOWN_HUB_LINKS", 1000)
     monkeypatch.setattr(pricing, "has_hubs", lambda pages: True)
     server.log.clear()
     pages, requests = opened(server.api_url, _reading(keys), hub_limit=hub_limit)
