@@ -76,8 +76,7 @@ def outcomes(sheets):
             sheet = walkcensus.sample(run, n=LABELS, seed=seed)[["key", "draw"]]
             sheet = sheet.assign(**{name: each[sheet["key"]] for name, each in traits.items()})
             results = [
-                walkcensus.estimate(run, labels=sheet, learn=names, bins=20)
-                for names in ([], list(traits))
+                walkcensus.estimate(run, labels=sheet, learn=names) for names in ([], list(traits))
             ]
             for record in results[1].labels:
                 records[record["trait"]] += [record] if record["worth"] else []

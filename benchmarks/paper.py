@@ -48,7 +48,7 @@ def both_methods(network, steps):
         next(repeated_runs(network, each, Limits(steps=steps), [1]))
         for each in (PAPER, Settings("model", 1))
     )
-    return [walkcensus.Result.of(analyse(run, ASKED)) for run in runs]
+    return [analyse(run, ASKED) for run in runs]
 
 
 def model_networks():
