@@ -17,10 +17,8 @@ from tests.support import SHARED
 from walkcensus.analysis import Analysis
 from walkcensus.comparing import contrast
 from walkcensus.dataset.estimator import Subset
-from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.models.wiki import WikiGraph
-from walkcensus.lab.simulation.labelling import TRAITS, Rehearsal, invented_traits
+from walkcensus.lab.simulation.labelling import TRAITS, Rehearsal, invented_traits, node_keys
 from walkcensus.lab.simulation.repeats import repeated_runs
 from walkcensus.lab.simulation.study import simulated
 from walkcensus.lab.simulation.truth import component_of
@@ -44,8 +42,7 @@ def rehearsal_on(graph):
     flags, random = invented_traits(graph), np.random.default_rng(1)
     trait, luck = flags["by_community"], random.random(len(graph))
     guesses = {"good": trait ^ (luck > 0.9), "biased": trait | (luck > 0.6), "useless": luck > 0.5}
-    keys = ServedPages(graph).ids if isinstance(graph, WikiGraph) else np.arange(len(graph))
-    return Rehearsal(PAGES, flags | dict.fromkeys(guesses, trait), guesses, keys)
+    return Rehearsal(PAGES, flags | dict.fromkeys(guesses, trait), guesses, node_keys(graph))
 
 
 def answers(analysis):

@@ -12,6 +12,7 @@ from crawler.notices import notices
 from storage.errors import InputError
 from walkcensus.analysis import Analysed, Analysis, side_by_side, suited
 from walkcensus.comparing import refuse_dependent, with_own_sheets
+from walkcensus.dataset.dataset import Dataset
 from walkcensus.labels.merging import labelled_dataset
 from walkcensus.labels.planning import (
     about_their_part,
@@ -63,8 +64,7 @@ def _estimated(run: Run, questions: Mapping[str, Any], **more: object) -> Result
     asked = parse_query(questions)
     _refuse_unused(run, {**questions, **more})
     result = analyse(run, asked)
-    for receipt in result.analysis.dataset.receipts:
-        announce(receipt)
+    _announce_files(result.analysis.dataset)
     return result
 
 
@@ -105,8 +105,7 @@ def sample(
     analysis = Analysis(loaded, Query(population=asked.population, as_of=asked.as_of))
     files = label_files(loaded, asked)
     dataset = labelled_dataset(analysis.sampling, asked, analysis.dataset.units, files)
-    for receipt in dataset.receipts:
-        announce(receipt)
+    _announce_files(dataset)
     asked = about_their_part(asked, files)
     earlier = [draw for file in files for draw in file.draws]
     refuse_unused(chosen, OF_A_SHEET, {"sheets": earlier})
@@ -155,8 +154,7 @@ def compare(
     first, second = map(Result.of, analyses, side_by_side(analyses))
     comparison = Comparison(first, second, (_name(a, first), _name(b, second)))
     refuse_dependent(comparison, *(each.run for each in analyses))
-    for receipt in [*first.analysis.dataset.receipts, *second.analysis.dataset.receipts]:
-        announce(receipt)
+    _announce_files(first.analysis.dataset, second.analysis.dataset)
     if output is not None or figures is not None:
         from walkcensus.reporting.page import write_comparison  # matplotlib is slow to import
 
@@ -251,6 +249,12 @@ def _answered(run: Runs, questions: QuestionOptions, **more: object) -> Result:
         _refuse_unused(run.analysis.run, more)
         return run
     return _estimated(_loaded(run), questions, **more)
+
+
+def _announce_files(*datasets: Dataset) -> None:
+    for dataset in datasets:
+        for receipt in dataset.receipts:
+            announce(receipt)
 
 
 def _refuse_unused(run: Run, options: Mapping[str, Any]) -> None:

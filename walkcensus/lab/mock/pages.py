@@ -53,7 +53,7 @@ class ServedPages:
 
     def named(self, nodes: Sequence[int]) -> list[dict[str, Any]]:
         """The id, the namespace and the title of each, as the API begins to describe a page."""
-        namespace, ids = self.namespaces.get, self.ids[nodes].tolist()
+        namespace, ids = self.namespaces.get, self.wiki.page_ids[nodes].tolist()
         return [
             {"pageid": page_id, "ns": namespace(node, 0), "title": title}
             for node, page_id, title in zip(nodes, ids, self.titles(nodes), strict=True)
@@ -190,14 +190,6 @@ class ServedPages:
     @cached_property
     def random_orders(self) -> list[RandomOrder]:
         return [RandomOrder.of(self.page_random)]
-
-    @cached_property
-    def ids(self) -> Array:
-        return np.arange(1, len(self) + 1) if self.wiki.ids is None else self.wiki.ids
-
-    @cached_property
-    def by_id(self) -> dict[int, int]:
-        return {page_id: node for node, page_id in enumerate(self.ids.tolist())}
 
     @cached_property
     def in_link_counts(self) -> Array:

@@ -136,8 +136,8 @@ class _Query:
         if by_id and given and not _IDS.fullmatch(given):
             raise ApiError("badinteger", 'Invalid value for integer parameter "pageids".')
         nodes = []
-        found = map(pages.by_id.get, map(int, values)) if by_id else map(self._node_titled, values)
-        for value, node in zip(values, found, strict=True):
+        for value in values:
+            node = pages.wiki.node_with_id(int(value)) if by_id else self._node_titled(value)
             if node is not None and node not in pages.gone:
                 nodes.append(node)
             elif by_id:
@@ -266,7 +266,7 @@ class _Query:
             for row in () if "pageid" in fields else found:
                 del row["pageid"]
         else:
-            found = [{"pageid": page_id} for page_id in pages.ids[nodes].tolist()]
+            found = [{"pageid": page_id} for page_id in pages.wiki.page_ids[nodes].tolist()]
         if "redirect" in fields:
             for row, is_redirect in zip(found, pages.values(nodes, "redirect"), strict=True):
                 row["redirect"] = is_redirect

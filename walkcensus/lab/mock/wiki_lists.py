@@ -130,7 +130,7 @@ class RandomList:
         # Where pages get new numbers all the time, a request may meet either.
         order = pages.random_orders[crc32(self.this_token.encode()) % len(pages.random_orders)]
         first, past_ties = (order.numbers.searchsorted(number, side) for side in ("left", "right"))
-        first += pages.ids[order.nodes[first:past_ties]].searchsorted(page_id)
+        first += pages.wiki.page_ids[order.nodes[first:past_ties]].searchsorted(page_id)
         end, count = order.numbers.searchsorted(origin), len(pages)
         last = end if wrapped else count + end
         taken: list[int] = []
@@ -141,7 +141,7 @@ class RandomList:
             node = taken[self._limit]
             number = order.numbers.item(places[order.nodes[places] == node][0])
             # Like PHP, it writes a small number as 1e-05.
-            self.token = f"{written}|{number}|{pages.ids[node]}|{number < origin:d}"
+            self.token = f"{written}|{number}|{pages.wiki.page_ids[node]}|{number < origin:d}"
         return taken[: self._limit]
 
     def _wanted(self, nodes: Array) -> list[int]:

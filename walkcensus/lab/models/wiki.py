@@ -92,8 +92,17 @@ class WikiGraph(Graph):
         return node + 1 if self.ids is None else int(self.ids[node])
 
     def node_with_id(self, page_id: int) -> int | None:
-        node = page_id - 1 if self.ids is None else int(self.ids.searchsorted(page_id))
-        return node if 0 <= node < len(self) and self.page_id(node) == page_id else None
+        if self.ids is None:
+            return page_id - 1 if 0 < page_id <= len(self) else None
+        return self._by_id.get(page_id)
+
+    @cached_property
+    def page_ids(self) -> Array:
+        return np.arange(1, len(self) + 1) if self.ids is None else self.ids
+
+    @cached_property
+    def _by_id(self) -> dict[int, int]:
+        return {page_id: node for node, page_id in enumerate(self.page_ids.tolist())}
 
     @cached_property
     def statistics(self) -> dict[str, int]:

@@ -16,7 +16,6 @@ from inference.intervals import Estimate, normal_quantile
 from storage.errors import InputError
 from walkcensus.analysis import Analysis
 from walkcensus.dataset.dataset import PageView
-from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.labels.planning import plan_sheet
 from walkcensus.labels.records import series_of
@@ -47,6 +46,11 @@ def invented_traits(graph: Graph, seed: int = 0) -> dict[str, Array]:
     return {name: random.random(len(graph)) < p for name, p in zip(TRAITS, chances, strict=True)}
 
 
+def node_keys(graph: Graph) -> Array:
+    """The key that a run of this graph gives each node."""
+    return graph.page_ids if isinstance(graph, WikiGraph) else np.arange(len(graph))
+
+
 def _of_page(keys: Array, flags: Array, page: PageView) -> bool:
     return bool(flags[keys.searchsorted(page["key"])])
 
@@ -72,8 +76,7 @@ class Rehearsal:
             for name in TRAITS:
                 flags[f"{name}_predicted"] = flags[name]
                 guesses[f"{name}_predicted"] = flags[name] ^ (random.random(len(graph)) > accuracy)
-        keys = ServedPages(graph).ids if isinstance(graph, WikiGraph) else np.arange(len(graph))
-        return cls(pages, flags, guesses, keys)
+        return cls(pages, flags, guesses, node_keys(graph))
 
     def with_traits(self, graph: Graph) -> Graph:
         """The graph whose true values include those of the traits."""

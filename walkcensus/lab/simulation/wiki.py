@@ -64,13 +64,15 @@ class _TerseBatches(BatchReader):
     async def read(self, api: Api, ids: Sequence[int]) -> dict[int, WikiPage]:
         pages = await super().read(Api(_TERSE_API, api.http, api.namespaces), ids)
         for page_id, page in pages.items():
-            node = self.served.by_id[page_id]
+            node = self.served.wiki.node_with_id(page_id)
+            assert node is not None
             page.out_links = self._flagged(self.served.loaded_links(node, OUT))
             page.in_links = self._flagged(self.served.loaded_links(node, IN)[: self._kept + 1])
         return pages
 
     def _flagged(self, nodes: Array) -> dict[int, bool]:
-        ids, are_redirects = self.served.ids[nodes], self.served.wiki.properties["redirect"][nodes]
+        wiki = self.served.wiki
+        ids, are_redirects = wiki.page_ids[nodes], wiki.properties["redirect"][nodes]
         return dict(zip(ids.tolist(), are_redirects.tolist(), strict=True))
 
 
