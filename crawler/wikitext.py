@@ -7,7 +7,7 @@ import html
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import regex
@@ -15,7 +15,6 @@ from mwparserfromhell.parser import CTokenizer, tokens
 from mwparserfromhell.parser.tokenizer import Tokenizer
 
 from crawler.files.names import tidy
-from storage.network import TEXT, Property, Unit
 
 # Without spaces, only a dictionary finds the words. These lengths give about as many as ICU's does.
 _UNSPACED = regex.compile(
@@ -119,43 +118,7 @@ def _keys(usual: list[str], own: list[str]) -> list[str]:
     return sorted({*usual, *map(key_of, own)} - {""})
 
 
-def _of_an_article(name: str, label: str, definition: str) -> Property:
-    return Property(name, label, definition=definition, phase=TEXT, unless="redirect", least=0)
-
-
-WORDS = _of_an_article(
-    "words",
-    "Words per article",
-    "words of running text, headings, lists and tables, without templates, references, captions"
-    " and markup",
-)
-MEASURES = (
-    WORDS,
-    _of_an_article(
-        "references", "References per article", "<ref> tags, also those that repeat a named one"
-    ),
-    _of_an_article("sections", "Sections per article", "headings of any level"),
-    _of_an_article("files", "Files per article", "embedded files and lines of galleries"),
-    _of_an_article(
-        "templates",
-        "Templates per article",
-        "calls of templates, also within others, without parser functions and variables",
-    ),
-    _of_an_article("categories", "Categories per article", "distinct categories"),
-    _of_an_article(
-        "external_links",
-        "External links per article",
-        "URLs, bare or in brackets, also within references and templates",
-    ),
-)
-NO_REFERENCES = replace(
-    _of_an_article(
-        "no_references",
-        "Articles with no reference",
-        "no <ref> tag; an empty <references /> is none",
-    ),
-    unit=Unit.SHARE,
-)
+COUNTED = ("words", "references", "sections", "files", "templates", "categories", "external_links")
 _NOT_PROSE = re.compile(
     "ref|references|gallery|imagemap|math|chem|ce|score|timeline|graph|hiero|mapframe|maplink"
     "|includeonly|templatedata|templatestyles|inputbox|categorytree|syntaxhighlight|source"
@@ -170,7 +133,7 @@ _TAG_ENDS = (tokens.TagCloseOpen, tokens.TagCloseSelfclose)
 
 
 def measure(text: str, names: WikiNames) -> dict[str, Any]:
-    """The `MEASURES`, whether it is a redirect, and the names of its templates and categories.
+    """What is `COUNTED`, whether it is a redirect, and the names of its templates and categories.
 
     >>> text = "[[Oulu|A town]].<ref>{{cite|http://a.fi}}</ref><references />"
     >>> found = measure(text, WikiNames())
@@ -179,7 +142,7 @@ def measure(text: str, names: WikiNames) -> dict[str, Any]:
     """
     page = _Page(names)
     page.counts.update(words=count_words(page.prose(text)), categories=len(page.categories))
-    return {each.name: page.counts[each.name] for each in MEASURES} | {
+    return {name: page.counts[name] for name in COUNTED} | {
         "redirect": names.is_redirect(text),
         "template_names": sorted(page.templates),
         "category_names": sorted(page.categories),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from crawler.sources.mediawiki.archive import WikiArchive
-from crawler.wikitext import MEASURES
+from crawler.sources.mediawiki.facts import MEASURES
 from storage.texts import Revision
 
 DATES, NOW = ("2013-01-01", "2016-01-01", "2019-01-01", "2020-01-01"), "now"

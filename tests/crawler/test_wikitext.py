@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from crawler import isolation
-from crawler.wikitext import MEASURES, WikiNames, count_words, measure
+from crawler.wikitext import COUNTED, WikiNames, count_words, measure
 from storage.errors import OverLimitError
 
 RUSSIAN = WikiNames.from_siteinfo(
@@ -57,7 +57,7 @@ RUSSIAN = WikiNames.from_siteinfo(
 )
 def test_each_measure_counts_what_it_says(text, counts):
     found = measure(text, RUSSIAN)
-    assert {each.name: found[each.name] for each in MEASURES if found[each.name]} == counts
+    assert {name: found[name] for name in COUNTED if found[name]} == counts
 
 
 def test_names_are_spelled_as_the_wiki_spells_them():

@@ -10,9 +10,18 @@ import numpy as np
 from crawler.files.names import tidy
 from crawler.patterns import UserPattern
 from crawler.sources.base import OF_HISTORY
-from crawler.sources.mediawiki.facts import ALWAYS, DISAMBIGUATION, FACTS, REDIRECT, of_articles
+from crawler.sources.mediawiki.facts import (
+    ALWAYS,
+    DISAMBIGUATION,
+    FACTS,
+    MEASURES,
+    NO_REFERENCES,
+    REDIRECT,
+    WORDS,
+    of_articles,
+)
 from crawler.sources.mediawiki.titles import title_in
-from crawler.wikitext import MEASURES, NO_REFERENCES, WORDS, WikiNames, prose
+from crawler.wikitext import WikiNames, prose
 from inference.arrays import Array
 from inference.units import Units
 from storage.network import BYTES, TEXT, Property, Unit

@@ -5,10 +5,11 @@ A new one is an entry of `ALWAYS`, or of `FACTS` if --facts is to name it.
 
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from storage.network import BYTES, TEXT, Property
+from storage.network import BYTES, TEXT, Property, Unit
 
 Json = dict[str, Any]  # the options import this module, and the API's is slow to import
 TEMPLATE = "template:"
@@ -112,6 +113,49 @@ FACTS = {
         "PageAssessments",
     ),
 }
+
+
+def _of_an_article(name: str, label: str, definition: str) -> Property:
+    return Property(name, label, definition=definition, phase=TEXT, unless="redirect", least=0)
+
+
+WORDS = _of_an_article(
+    "words",
+    "Words per article",
+    "words of running text, headings, lists and tables, without templates, references, captions"
+    " and markup",
+)
+
+
+MEASURES = (
+    WORDS,
+    _of_an_article(
+        "references", "References per article", "<ref> tags, also those that repeat a named one"
+    ),
+    _of_an_article("sections", "Sections per article", "headings of any level"),
+    _of_an_article("files", "Files per article", "embedded files and lines of galleries"),
+    _of_an_article(
+        "templates",
+        "Templates per article",
+        "calls of templates, also within others, without parser functions and variables",
+    ),
+    _of_an_article("categories", "Categories per article", "distinct categories"),
+    _of_an_article(
+        "external_links",
+        "External links per article",
+        "URLs, bare or in brackets, also within references and templates",
+    ),
+)
+
+
+NO_REFERENCES = replace(
+    _of_an_article(
+        "no_references",
+        "Articles with no reference",
+        "no <ref> tag; an empty <references /> is none",
+    ),
+    unit=Unit.SHARE,
+)
 
 
 def needs_text(named: Collection[str]) -> bool:
