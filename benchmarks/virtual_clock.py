@@ -3,9 +3,10 @@
 import asyncio
 import selectors
 import time
-from unittest.mock import patch
+from unittest.mock import AsyncMock, patch
 
 import walkcensus
+from crawler.web.limiter import ServerWait
 from crawler.web.transport import Transport
 
 
@@ -27,16 +28,14 @@ class _Clock(selectors.DefaultSelector):
 
 def timed_census(url, latency, **options):
     """The result, and the seconds that it takes if every reply takes `latency`."""
-    clock, real_get = _Clock(), Transport.get
+    clock, real_get, untimed = _Clock(), Transport.get, AsyncMock(ServerWait)
 
-    async def get(transport, url, headers, wants_body, most_bytes, before_writing):
-        await before_writing()
+    async def get(transport, *request):
+        await request[-1].begin()
         due = clock.now() + latency
         clock.exchanges += 1
         try:
-            reply = await real_get(
-                transport, url, headers, wants_body, most_bytes, lambda: asyncio.sleep(0)
-            )
+            reply = await real_get(transport, *request[:-1], untimed)
         finally:
             clock.exchanges -= 1
         await asyncio.sleep(due - clock.now())

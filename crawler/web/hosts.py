@@ -46,7 +46,7 @@ def doubt_about(contact: str) -> str | None:
 class Pace:
     rate: float  # requests a second
     concurrency: int
-    rest_after_slow: float = 0.0  # seconds to wait after a request that took over a second
+    rest_after_slow: float = 0.0  # seconds to wait after a request that took over a second to serve
     least_throttle_wait: float = 5.0  # after a 429 that names no time
     shared: bool = False  # with the other processes on this machine
 

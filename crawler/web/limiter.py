@@ -178,3 +178,26 @@ class Limiter:
     def _wait(self) -> float:
         earliest = max(self._next, self._room_at())
         return max(earliest - time.monotonic(), self.paused_until - time.time())
+
+
+class ServerWait:
+    """The time from writing a request to its reply's first byte, which is what serving it took.
+
+    The handshake and the download depend on our own line.
+    """
+
+    def __init__(self, limiter: Limiter) -> None:
+        self._limiter = limiter
+        self._began = self._ended = math.inf
+
+    @property
+    def seconds(self) -> float:
+        """Until now if no byte has come, and 0 if nothing was written."""
+        return max(min(self._ended, time.monotonic()) - self._began, 0)
+
+    async def begin(self) -> None:
+        await self._limiter.depart()
+        self._began = time.monotonic()
+
+    def end(self) -> None:
+        self._ended = time.monotonic()

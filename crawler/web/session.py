@@ -13,7 +13,7 @@ from crawler.web.addresses import Destinations
 from crawler.web.credentials import Credential, UrlTokens
 from crawler.web.health import CookieOwner, Health, Request, quota_wait, retry_after
 from crawler.web.hosts import Pace, host_of, is_loopback, limit_group, pace_for, usual_form
-from crawler.web.limiter import Limiter, SharedLimit
+from crawler.web.limiter import Limiter, ServerWait, SharedLimit
 from crawler.web.reply import Reply
 from storage.errors import InputError, NetworkError
 from storage.records import SavedReply
@@ -195,11 +195,11 @@ class Web:
             )
         plain = request.url, dict(request.headers)
         sent = self.credential.apply(*plain) if self.credential else plain
-        began, budget = time.monotonic(), self.budget
+        began, budget, wait = time.monotonic(), self.budget, ServerWait(limiter)
         budget.in_flight += 1
         try:
             reply = await self._transport.get(
-                *sent, request.wants_body, request.most_bytes, request.cookies, limiter.depart
+                *sent, request.wants_body, request.most_bytes, request.cookies, wait
             )
         except Exception:
             budget.count(purpose)
@@ -208,7 +208,7 @@ class Web:
             budget.in_flight -= 1
             seconds = time.monotonic() - began
             self.seconds_busy += seconds
-            if limiter.pace.rest_after_slow and seconds > 1:
+            if limiter.pace.rest_after_slow and wait.seconds > 1:
                 self.seconds_busy += limiter.pace.rest_after_slow
                 limiter.pause(limiter.pace.rest_after_slow)
         budget.count(purpose)

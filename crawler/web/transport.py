@@ -6,7 +6,7 @@ import re
 import socket
 import ssl
 import zlib
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import aclosing, suppress
 from functools import cache, cached_property
 from types import SimpleNamespace
@@ -23,6 +23,7 @@ from crawler.web.addresses import Destinations
 from crawler.web.bodies import read_body
 from crawler.web.health import CookieOwner
 from crawler.web.hosts import host_of
+from crawler.web.limiter import ServerWait
 from crawler.web.reply import (
     Reply,
     TransientError,
@@ -84,9 +85,9 @@ class Transport:
         wants_body: WantsBody | None,
         most_bytes: int,
         owner: CookieOwner,
-        before_writing: Callable[[], Awaitable[None]],
+        wait: ServerWait,
     ) -> Reply:
-        shown, hooks = self._redact(url), {"before_writing": before_writing}
+        shown, hooks = self._redact(url), {"before_writing": wait.begin}
         try:
             sent = httpx.Headers(self._headers)
             if headers:
@@ -98,6 +99,7 @@ class Transport:
                 asyncio.timeout(self._timeout),
                 aclosing(await self._connections.handle_async_request(request)) as response,
             ):
+                wait.end()
                 if "set-cookie" in response.headers:
                     self._cookies.setdefault(owner, httpx.Cookies()).extract_cookies(response)
                 received = dict(response.headers.items())

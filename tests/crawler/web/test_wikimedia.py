@@ -4,13 +4,16 @@ import asyncio
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import pairwise
 
+import aiohttp
 import pytest
 
 from crawler.web import hosts
 from crawler.web.hosts import usual_form
 from crawler.web.limiter import SharedLimit
+from crawler.web.reply import RequestFailedError
 from storage.state import Politeness
 from tests.support import scripted, with_http
 
@@ -49,6 +52,36 @@ def test_the_servers_word_on_the_contact_is_obeyed(caplog):
     with scripted(lambda _: (200, {"X-WMF-RateLimit-Class": "anon"}, "")) as api:
         assert with_http(work)[0] == pytest.approx(10 / 60)
     assert "recognises no contact" in caplog.text
+
+
+@pytest.mark.parametrize("slow", ["serving", "no answer", "connecting", "downloading"])
+def test_only_a_request_that_was_slow_to_serve_is_followed_by_a_rest(monkeypatch, slow):
+    def take_long(step):
+        time.sleep((2 if step == "no answer" else 1.1) * (step == slow))
+
+    def body():
+        yield "<p>"
+        take_long("downloading")
+
+    def respond(_):
+        take_long("serving")
+        take_long("no answer")
+        return 200, {}, body()
+
+    async def connect(*arguments, real=aiohttp.TCPConnector.connect, **options):
+        take_long("connecting")
+        return await real(*arguments, **options)
+
+    async def work(http):
+        with suppress(RequestFailedError):
+            await http.get(api.url, tries=1)
+        return http._web.limiter(api.url).paused_until - time.time()
+
+    monkeypatch.setattr(aiohttp.TCPConnector, "connect", connect)
+    monkeypatch.setattr(hosts, "LOOPBACK", hosts.Pace(10, 1, rest_after_slow=50))
+    with scripted(respond) as api:
+        rest, _ = with_http(work, timeout=1.7 if slow == "no answer" else 30)
+    assert (rest > 40) == (slow in ("serving", "no answer"))
 
 
 @pytest.mark.parametrize("shared", [True, False])
