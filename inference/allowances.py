@@ -29,12 +29,17 @@ class Lost:
         if not ((unknown & (inside != 0)) | unplaced).any():
             return 0.0, 0.0
         cases = (
-            (np.where(unknown, extreme, values), np.where(unplaced, side, inside))
-            for extreme, side in product(self._extremes(values), (0, 1))
+            (filled, np.where(unplaced, side, inside))
+            for filled, side in product(self.filled(values), (0, 1))
         )
         moved = np.array([statistic(*case).value for case in cases])
         moved -= statistic(values, inside).value
         return float(np.fmax.reduce(-moved, initial=0)), float(np.fmax.reduce(moved, initial=0))
+
+    def filled(self, values: Array) -> list[Array]:
+        """The values with the lost ones all at their least, and all at their most."""
+        unknown = self.rows & np.isnan(values)
+        return [np.where(unknown, extreme, values) for extreme in self._extremes(values)]
 
     def _extremes(self, values: Array) -> tuple[float, Array | float]:
         """A count is taken to be no more than that of any page of up to twice its page's size,

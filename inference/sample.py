@@ -119,6 +119,17 @@ class Sample(ABC):
             return self.of_numbers(fit, total.rows)
         return self.of_numbers(self.resting_on(fit, inside == 1), inside == 1)
 
+    def ratio(self, values: Array, per: Array, possible: Range | None = None) -> Fit:
+        """Σ w·y / Σ w·x over the rows that have both. `possible` is the range of the ratio.
+
+        It rests on each page as far as that adds to the divisor.
+        """
+        ratio = self.linearised_ratio(values, per)
+        if possible is None:
+            possible = Range() if ((values < 0) | (per < 0)).any() else Range(0)
+        fit = self.resting_on(self.fit(ratio).within(possible), np.where(ratio.rows, abs(per), 0))
+        return self.of_numbers(fit, ratio.rows & (per != 0))
+
     def range_like(self, values: Array) -> Range:
         return Range.like(values[self._has_weight])
 
@@ -171,6 +182,11 @@ class Sample(ABC):
         if not is_whole:
             effects[missing] = 0
         return Linearised(mean, effects, rows, extremes)
+
+    def linearised_ratio(self, values: Array, per: Array) -> Linearised:
+        missing = np.isnan(values) | np.isnan(per)
+        above, below = (self.linearised_mean(np.where(missing, np.nan, x)) for x in (values, per))
+        return above * below**-1 if below.value else replace(below, value=math.nan)
 
     def linearised_total(self, values: Array, inside: Array | None = None) -> Linearised:
         if inside is not None and (inside[self._has_weight] == 1).any():
@@ -299,6 +315,14 @@ def change(
         span = most and most * sample.most_pages
     fit = sample.fit(found).within(Range(-span, span))
     return fit if possible.is_flag else sample.of_numbers(fit, found.rows)
+
+
+def change_in_ratio(sample: Sample, start: Side, end: Side, among: Array | None = None) -> Fit:
+    """The same for a ratio of totals. Each side holds its values and their divisors."""
+    if among is not None:
+        start, end = ((np.where(among, values, np.nan), per) for values, per in (start, end))
+    found = sample.linearised_ratio(*end) - sample.linearised_ratio(*start)
+    return sample.of_numbers(sample.fit(found), found.rows)
 
 
 def _linearised(

@@ -396,7 +396,7 @@ class _Outliner:
             is_of_parts=self._has_parts or bool(query.distribution),
             is_of_the_past=is_of_the_past,
             is_a_count=not query.expressions and bool(dataset.names_in(query.where) & {*labelled}),
-            asks_statistics=bool(query.statistics),
+            asks_statistics=bool(estimator.asked),
             has_outside=self._has_outside,
             of_labelled_parts=list(filter(self._labelled_part, self._whole.distributions)),
             unasked_notes=[
@@ -408,6 +408,7 @@ class _Outliner:
         """The user's questions, in the order in which they are shown."""
         query, dataset, estimator = self._query, self._dataset, self._estimator
         middle_first = replace(query, at=sorted(query.at, key=lambda at: at != 0.5))
+        yield from estimator.ratios
         yield from (estimator.question(*each) for each in middle_first.statistics)
         guesses = dataset.names_in(*query.predicted.values())
         selected = dataset.run.settings.source_options.get("select", ())

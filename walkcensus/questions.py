@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Values(NamedTuple):
     values: Array
     inside: Array | None = None  # 1 in the domain, 0 outside it, NaN where that is unknown
     possible: Range | None = None  # the values that a page in the domain could have
+    per: Array | None = None  # for a ratio, the values whose total divides theirs
 
     @property
     def within(self) -> Array:
@@ -58,6 +60,11 @@ def _total(of: Values) -> Fit:
     return of.sample.total(of.values, of.inside, of.possible)
 
 
+def _ratio(possible: Range | None, of: Values) -> Fit:
+    assert of.per is not None
+    return of.sample.ratio(of.within, of.per, possible)
+
+
 def _quantile(probability: float, of: Values) -> Fit:
     return quantile(of.sample, of.within, probability, of.possible)
 
@@ -66,6 +73,7 @@ MEAN = Statistic("mean", "Mean of {subject}", _mean, is_mean=True)
 TOTAL = Statistic("total", "Total of {subject}", _total, is_total=True)
 FRACTION = Statistic("fraction", "{Pages} with “{subject}”", _mean, Unit.SHARE, is_mean=True)
 MEAN_OF_A_CONDITION = replace(MEAN, label="Share where {subject}", unit=Unit.SHARE)
+RATIO = Statistic("ratio", "Total of {subject} ÷ total of {per}", partial(_ratio, None), Unit.PLAIN)
 
 
 def percentile(probability: float) -> Statistic:
@@ -99,6 +107,7 @@ class Question:
     own_key: str = ""
     own_label: str = ""
     own_unit: Unit | None = None
+    per: str = ""  # for a ratio, the expression whose total divides the subject's
 
     @property
     def key(self) -> str:
@@ -121,7 +130,8 @@ class Question:
         if not label and self.statistic in (MEAN, FRACTION):
             label = subject.label
         pages = words.get("Articles" if subject.unless else "Nouns")
-        return (label or self.statistic.label).format(**words, subject=subject.name, Pages=pages)
+        named = {"subject": subject.name, "per": self.per, "Pages": pages}
+        return (label or self.statistic.label).format(**words, **named)
 
 
 def _size(of: Values) -> Fit:
@@ -218,6 +228,7 @@ class Query:
     title: str | None = None
     mean: Sequence[str] = ()
     total: Sequence[str] = ()
+    ratio: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     distribution: Sequence[str] = ()
     bins: int = 12
     scale: Scale = "auto"
@@ -251,10 +262,15 @@ class Query:
         return [(statistic, text) for statistic, text in asked if text not in self.unanswerable]
 
     @property
+    def ratios(self) -> dict[str, tuple[str, str]]:
+        """Each ratio that is asked for, with its two expressions."""
+        return {n: pair for n, pair in self.ratio.items() if self.unanswerable.isdisjoint(pair)}
+
+    @property
     def expressions(self) -> list[str]:
         """What is asked about, besides the subpopulation."""
-        named = [*(text for _, text in self.statistics), *self.distribution, self.group_by]
-        return list(dict.fromkeys(filter(None, named)))
+        named = [*(text for _, text in self.statistics), *chain(*self.ratios.values())]
+        return list(dict.fromkeys(filter(None, [*named, *self.distribution, self.group_by])))
 
     @property
     def of_text(self) -> list[str]:

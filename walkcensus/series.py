@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
-from inference.sample import change
+from inference.sample import change, change_in_ratio
 from storage.errors import InputError
 from walkcensus.cautions import MORE
 from walkcensus.dataset.building import with_columns
@@ -96,16 +97,20 @@ def _change(start: _Moment, end: _Moment) -> Change:
     both: Estimates = {}
     for key, question in end.questions.items():
         statistic = question.statistic
-        if key not in start.questions or not (statistic.is_mean or statistic.is_total):
+        if key not in start.questions:
             continue
         pair = start.variables[key], end.variables[key]
-        possible = pair[0].range | pair[1].range
-        first, second = ((each.values, each.domain) for each in pair)
+        if question.per:
+            first, second = ((each.within, each.per.values) for each in pair if each.per)
+            fit = partial(change_in_ratio, sample, first, second)
+        elif statistic.is_mean or statistic.is_total:
+            first, second = ((each.values, each.domain) for each in pair)
+            possible = pair[0].range | pair[1].range
+            fit = partial(change, sample, first, second, possible, is_total=statistic.is_total)
+        else:
+            continue
         (down_0, up_0), (down_1, up_1) = (each.shift(statistic) for each in pair)
-        fit = change(sample, first, second, possible, is_total=statistic.is_total)
-        whole[key] = supported(basis.estimate(fit, (down_1 + up_0, up_1 + down_0)))
+        whole[key] = supported(basis.estimate(fit(), (down_1 + up_0, up_1 + down_0)))
         if key not in unchanging:
-            among = start.articles & end.articles
-            fit = change(sample, first, second, possible, is_total=statistic.is_total, among=among)
-            both[key] = supported(basis.estimate(fit))
+            both[key] = supported(basis.estimate(fit(among=start.articles & end.articles)))
     return Change(start.sampling.date, end.sampling.date, whole, both)

@@ -13,6 +13,7 @@ drawn <- svydesign(~1, probs = ~chance, pps = poisson_sampling(pages$chance), da
 say("all/size", svytotal(~one, drawn))
 say("all/mean_length", svymean(~length, drawn))
 say("all/total_length", svytotal(~length, drawn))
+say("all/long_ratio", svyratio(~long, ~length, drawn))
 for (each in 0:2) {
   inside <- as.numeric(pages$region == each)
   within <- update(drawn, inside = inside, own = inside * length)
@@ -20,6 +21,7 @@ for (each in 0:2) {
   say(paste0(each, "/share"), svymean(~inside, within))
   say(paste0(each, "/total_length"), svytotal(~own, within))
   say(paste0(each, "/mean_length"), svyratio(~own, ~inside, within))
+  say(paste0(each, "/long_ratio"), svyratio(~I(long * inside), ~own, within))
 }
 
 # twophase takes the population's size as known, so a total needs the variance of that size too.
@@ -36,6 +38,9 @@ say("all/mean_degree", svymean(~degree, read))
 say("all/total_degree", svytotal(~degree, read), of_size)
 say("all/trait_fraction", svymean(~trait, labelled))
 say("all/total_trait", svytotal(~trait, labelled), of_size)
+say("all/degree_ratio", svyratio(~degree, ~length, read))
+say("all/trait_ratio", svyratio(~length, ~trait, labelled))
+say(paste0(0:2, "/degree_ratio"), svyby(~degree, ~region, read, svyratio, denominator = ~length))
 say(paste0(0:2, "/mean_degree"), svyby(~degree, ~region, read, svymean))
 say(paste0(0:2, "/total_degree"), svyby(~degree, ~region, read, svytotal), of_size)
 say(paste0(0:2, "/trait_fraction"), svyby(~trait, ~region, labelled, svymean))

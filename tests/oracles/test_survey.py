@@ -23,7 +23,8 @@ def answers(tmp_path_factory):
     run = walkcensus.census(Cliques(20_000, 40), **CRAWL)
     sheet = filled_sheet(run, folder, 400, lambda keys: noise(keys, 3) < 0.2 + keys // 32 % 4 / 8)
     totals = ["length", "degree", "trait"]
-    result = walkcensus.estimate(run, labels=sheet, group_by="region", total=totals)
+    ratios = {"long": "length > 200 / length", "degree": "degree/length", "trait": "length/trait"}
+    result = walkcensus.estimate(run, labels=sheet, group_by="region", total=totals, ratio=ratios)
     pages = pd.read_csv(walkcensus.export(result, folder / "rows.csv"))
     pages[pages.step.isna()].to_csv(folder / "drawn.csv")
     script, share = Path(__file__).with_name("survey.R"), result.diagnostics["share_drawn"]
@@ -46,7 +47,7 @@ def in_second_phase(name):
 
 def test_totals_means_and_domains_of_the_draws_are_the_same(answers):
     first = {name: each for name, each in answers.items() if not in_second_phase(name)}
-    assert len(first) == 15
+    assert len(first) == 19
     for name, (ours, value, error) in first.items():
         assert ours.value == pytest.approx(value, rel=1e-6), name
         assert standard_error(ours) == pytest.approx(error, rel=1e-3), name
@@ -54,7 +55,7 @@ def test_totals_means_and_domains_of_the_draws_are_the_same(answers):
 
 def test_two_phase_estimates_agree(answers):
     second = {name: each for name, each in answers.items() if in_second_phase(name)}
-    assert len(second) == 13
+    assert len(second) == 18
     for name, (ours, value, error) in second.items():
         assert ours.value == pytest.approx(value, rel=1e-6), name
         assert standard_error(ours) == pytest.approx(error, rel=0.01), name

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -31,6 +31,7 @@ from walkcensus.questions import (
     MEAN_OF_A_CONDITION,
     MEAN_SQUARE_DEGREE,
     MEMBERSHIP,
+    RATIO,
     SHARE,
     SIZE,
     SIZE_OF_A_PART,
@@ -76,6 +77,7 @@ class Variable:
     rests_on: Array | None = None  # flags the rows to count, where those are not all that it uses
     uncut: Array | None = None  # its values, if no hub's list had been cut short
     possible: Range | None = None  # the values that a page in the domain could have
+    per: "Variable | None" = None  # for a ratio, its divisor
 
     @cached_property
     def range(self) -> Range:
@@ -98,7 +100,8 @@ class Variable:
 
     def estimate(self, statistic: Statistic = MEAN) -> Estimate:
         """The statistic, with an interval that allows for lost pages and cut hubs."""
-        fit = statistic.of(Values(self.sample, self.values, self.inside, self.range))
+        per = self.per and self.per.values
+        fit = statistic.of(Values(self.sample, self.values, self.inside, self.range, per))
         if isinstance(fit, Estimate):
             return fit
         if self.rests_on is not None:
@@ -108,7 +111,8 @@ class Variable:
         down, up = self.shift(statistic)
         moved = 0.0
         if self.uncut is not None:
-            moved = np.nan_to_num(self._fit(statistic, self.uncut, self.inside).value - fit.value)
+            uncut = self._fit(statistic, self.per and self.per.uncut, self.uncut, self.inside)
+            moved = np.nan_to_num(uncut.value - fit.value)
         shift = down + max(-moved, 0), up + max(moved, 0)
         return self.basis.estimate(fit, shift, _CUT if moved else UNREAD)
 
@@ -116,14 +120,17 @@ class Variable:
         """How far down and up the lost pages might move the statistic."""
         if self.lost is None:
             return 0.0, 0.0
-        return self.lost.shifts(
-            lambda values, inside: self._fit(statistic, values, inside), self.values, self.domain
-        )
+        shifts = [
+            self.lost.shifts(partial(self._fit, statistic, per), self.values, self.domain)
+            for per in (self.lost.filled(self.per.values) if self.per else [None])
+        ]
+        return max(down for down, _ in shifts), max(up for _, up in shifts)
 
-    def _fit(self, statistic: Statistic, values: Array, inside: Array | None) -> Fit:
-        found = statistic.of(
-            Values(self.sample, values, inside, self.possible or Range.like(values))
-        )
+    def _fit(
+        self, statistic: Statistic, per: Array | None, values: Array, inside: Array | None
+    ) -> Fit:
+        possible = self.possible or Range.like(values)
+        found = statistic.of(Values(self.sample, values, inside, possible, per))
         return Fit() if isinstance(found, Estimate) else found
 
 
@@ -177,8 +184,15 @@ class Estimator:
 
     @cached_property
     def asked(self) -> list[Question]:
-        """The questions of --mean, --total and --quantiles."""
-        return [self.question(*each) for each in self.query.statistics]
+        """The questions of --ratio, --mean, --total and --quantiles."""
+        return [*self.ratios, *(self.question(*each) for each in self.query.statistics)]
+
+    @cached_property
+    def ratios(self) -> list[Question]:
+        return [
+            Question(RATIO, self.dataset.property_of(text), f"{name}_{RATIO.name}", per=per)
+            for name, (text, per) in self.query.ratios.items()
+        ]
 
     def question(self, statistic: Statistic, text: str) -> Question:
         """The question that an option asks of an expression."""
@@ -188,7 +202,11 @@ class Estimator:
         )
         if statistic == MEAN and is_condition:
             statistic = MEAN_OF_A_CONDITION
-        return self._named_apart(Question(statistic, subject))
+        label = ""
+        if statistic == MEAN and text not in dataset.names:  # a / b is easily taken for a ratio
+            is_of_text = TEXT in dataset.phases_of(*dataset.names_in(text))
+            label = f"Mean over {'{articles}' if is_of_text else '{nouns}'} of {{subject}}"
+        return self._named_apart(Question(statistic, subject, own_label=label))
 
     # Their estimates.
 
@@ -274,19 +292,26 @@ class Estimator:
 
     def variable_of(self, question: Question, subset: Subset | None) -> Variable:
         """What a question's statistic is taken of."""
-        subject, dataset = question.subject, self.dataset
+        subject, per, dataset = question.subject, question.per, self.dataset
         if subset and subject == MEMBERSHIP:
             member = self.of(subset.inside, subset.names)
             return replace(member, rests_on=subset.inside == 1, is_fixed=subset.is_empty)
         if isinstance(subject, Derived):
             found = self._derived(subject)
         else:
-            names = dataset.names_in(subject.name)
-            found = self._of_expression(subject.name, dataset.numbers(subject.name), subset)
+            names, values = dataset.names_in(subject.name, per), dataset.numbers(subject.name)
+            if per:
+                divisors = dataset.numbers(per)
+                found = self.of(np.where(np.isnan(divisors), np.nan, values), names, subset)
+                found = replace(found, per=Variable(found.basis, divisors))
+            else:
+                found = self._of_expression(subject.name, values, subset)
             # Where links are a phase, its sample allows for what the hubs lack.
             if any(map(self._is_degree, names)) and self._lacks_links_of_hubs:
                 degrees = uncut_degrees(self._units, dataset.basis().sample.weights, self._ends)
-                found = replace(found, uncut=dataset.evaluate(subject.name, {"degree": degrees}))
+                uncut = partial(dataset.evaluate, instead={"degree": degrees})
+                divisor = found.per and replace(found.per, uncut=uncut(per))
+                found = replace(found, uncut=uncut(subject.name), per=divisor)
         if not subject.unless or subject.phase == TEXT:  # that phase holds no other pages
             return found
         applies = 1 - self._units.values_of(subject.unless)

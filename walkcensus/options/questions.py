@@ -1,8 +1,9 @@
 """What may be asked of a stored sample: of its properties, its text and its labels."""
 
 import keyword
+import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Protocol, TypedDict
@@ -31,6 +32,7 @@ LISTS = {"templates": "template_names", "categories": "category_names"}
 _TAKEN = frozenset(
     ("key", "title", "degree", "bytes", "redirect", "text", "step", "walker", "weight", "selected")
 )
+_RATIO = "cited=references/words"
 Named = Mapping[str, str] | Names
 
 
@@ -56,7 +58,9 @@ def _check_glob(glob: str) -> None:
         )
 
 
-def _named(check: Callable[[str], object], example: str) -> Callable[[Any, str], dict[str, str]]:
+def _named(
+    check: Callable[[str], object], example: str, taken: Collection[str] = _TAKEN
+) -> Callable[[Any, str], dict[str, str]]:
     def parse(value: Any, option: str) -> dict[str, str]:
         split = (each.partition("=")[::2] for each in as_list(value))
         found: dict[str, str] = {}
@@ -69,7 +73,7 @@ def _named(check: Callable[[str], object], example: str) -> Callable[[Any, str],
                     f"--{option}: {name!r} cannot be a property's name. Use letters, digits and"
                     f" underscores, as in {example}."
                 )
-            if name in _TAKEN or found.setdefault(name, given) != given:
+            if name in taken or found.setdefault(name, given) != given:
                 raise InputError(f"There is a property {name!r} already. Give yours another name.")
             check(given)
         return found
@@ -250,6 +254,31 @@ def _all_of(value: object, _: str) -> str:
     return " and ".join(f"({each})" for each in conditions) if rest else first
 
 
+def _divided(written: str) -> tuple[str, str]:
+    """The expressions on either side of the one slash that no brackets or quotes hold.
+
+    >>> _divided("(a / 2) / 'x/y' in title")
+    ('(a / 2)', "'x/y' in title")
+    """
+    depth, slashes = 0, []
+    for mark in re.finditer(r""""[^"]*"|'[^']*'|[()/]""", written):
+        depth += (mark[0] == "(") - (mark[0] == ")")
+        slashes += [mark.start()] if mark[0] == "/" and not depth else []
+    if len(slashes) == 1:
+        above, below = written[: slashes[0]].strip(), written[slashes[0] + 1 :].strip()
+        if above and below:
+            return above, below
+    raise InputError(
+        f"--ratio takes NAME=A/B, such as {_RATIO}, and {written[:80]!r} is no A/B. Put any"
+        " further division in brackets."
+    )
+
+
+def _ratios(value: Any, option: str) -> dict[str, tuple[str, str]]:
+    named = _named(_divided, _RATIO, taken=())(value, option)
+    return {name: _divided(each) for name, each in named.items()}
+
+
 def _shares(value: object, option: str) -> list[float]:
     return [amounts.share(each, option) for each in as_list(value)]
 
@@ -302,8 +331,11 @@ _ask = partial(Option, "More questions (a property's name, or an expression)")
 
 
 class QuestionOptions(EstimateOptions, TextQuestions, total=False):
-    mean: Annotated[Names, _ask("EXPR…", "Its mean.", as_list)]
+    mean: Annotated[Names, _ask("EXPR…", "Its mean over pages.", as_list)]
     total: Annotated[Names, _ask("EXPR…", "Its total over the network.", as_list)]
+    ratio: Annotated[
+        Named, _ask("NAME=A/B…", "The total of A over the total of B, as NAME_ratio.", _ratios)
+    ]
     distribution: Annotated[Names, _ask("EXPR…", "Its distribution.", as_list)]
     quantiles: Annotated[Names, _ask("EXPR…", "Its quantiles.", as_list)]
     group_by: Annotated[
