@@ -100,7 +100,7 @@ class Variable:
 
     def estimate(self, statistic: Statistic = MEAN) -> Estimate:
         """The statistic, with an interval that allows for lost pages and cut hubs."""
-        per = self.per and self.per.values
+        per = self.per.values if self.per else None
         fit = statistic.of(Values(self.sample, self.values, self.inside, self.range, per))
         if isinstance(fit, Estimate):
             return fit
@@ -111,7 +111,8 @@ class Variable:
         down, up = self.shift(statistic)
         moved = 0.0
         if self.uncut is not None:
-            uncut = self._fit(statistic, self.per and self.per.uncut, self.uncut, self.inside)
+            per = self.per.uncut if self.per else None
+            uncut = self._fit(statistic, per, self.uncut, self.inside)
             moved = np.nan_to_num(uncut.value - fit.value)
         shift = down + max(-moved, 0), up + max(moved, 0)
         return self.basis.estimate(fit, shift, _CUT if moved else UNREAD)
