@@ -6,6 +6,9 @@ from typing import Any
 
 # The phases of a sample: what had to happen to a node for a property of it to be known.
 DRAWS, LINKS, VISITS, TEXT, HISTORY = "draws", "links", "visits", "text", "history"
+# What a wiki makes of an article's text: the rows of its own tables, and the page that it shows.
+TABLES, RENDERED = "tables", "rendered"
+TEMPLATES = "templates"  # no phase: their sources tell which pages need rendering
 
 
 class Unit(Enum):

@@ -114,19 +114,22 @@ _CANNOT_MAKE_INDEX = (sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_READONLY, sqlite3.
 _PAGES_PER_TABLE = 20_000
 _SMALLEST_PAGE, _SQLITE_OPENING = 512, b"SQLite format 3\0"
 _CANNOT_DECODE = (ValueError, TypeError, LookupError, AttributeError, OverflowError, zlib.error)
+_OF_TEXTS = ("page_text", *schema.FURTHER_TEXTS.values())
 # Rows that no run writes, by what is then wrong.
 _FAULTS = {
     "a page cannot be decoded": """
         SELECT 1 FROM page WHERE NOT json_valid(properties) OR typeof(links) != 'blob'
         OR length(links) NOT IN (2 * length, 3 * length, 4 * length) OR degree > length""",
-    "a text's measures cannot be decoded": """
-        SELECT 1 FROM page_text WHERE measures NOT NULL AND NOT json_valid(measures)""",
+    "a text's measures cannot be decoded": " UNION ALL ".join(
+        f"SELECT 1 FROM {table} WHERE measures NOT NULL AND NOT json_valid(measures)"
+        for table in _OF_TEXTS
+    ),
     **{
         f"rows of its table {table} are missing": f"""
             SELECT 1 WHERE (SELECT count(*) FROM {table})
             != (SELECT max(rowid) FROM {table}) + 1 - {first}"""
         for first, tables in (
-            (0, ("node_name", "visit", "draw_batch", "page_text")),
+            (0, ("node_name", "visit", "draw_batch", *_OF_TEXTS)),
             (1, ("draw", "pick", "choice")),
         )
         for table in tables
@@ -179,17 +182,21 @@ def _reading(path: Path) -> Iterator[sqlite3.Connection]:
     writable = os.access(path, os.W_OK) and os.access(path.resolve().parent, os.W_OK)
     # A writable connection tidies the -wal and -shm files away when it is the last to close.
     with _connect(path, "mode=rw" if writable else _untouched(path)) as database:
+        (version,) = database.execute("PRAGMA user_version").fetchone()
+        lacking = "".join(each.new_tables for each in schema.MIGRATIONS[version:])
+        database.execute("PRAGMA temp_store = MEMORY")
+        database.executescript(lacking.replace("CREATE TABLE", "CREATE TEMP TABLE"))
         database.execute("PRAGMA query_only = ON")
         yield database
 
 
-def _text_rows(path: Path, began_at: float, count: int) -> Iterator[TextRecord]:
+def _text_rows(path: Path, began_at: float, table: str, count: int) -> Iterator[TextRecord]:
     """Rows are only ever added, so these are as they were when the rest of the run was read."""
     format_version(path)
     with _reading(path) as database:
         if _state(database).progress.began_at != began_at:
             raise RunFileError(f"{path} now holds another run. Open it again with `estimate`.")
-        cursor = database.execute("SELECT * FROM page_text WHERE id < ? ORDER BY id", [count])
+        cursor = database.execute(f"SELECT * FROM {table} WHERE id < ? ORDER BY id", [count])
         yield from map(TextRecord._make, cursor)
 
 
@@ -332,8 +339,13 @@ def _snapshot(database: sqlite3.Connection, path: Path) -> Snapshot:
     snapshot = Snapshot(state, names, pages, visited, refused, replies, picks, _draws(database))
     for phase, page in database.execute("SELECT phase, page FROM choice ORDER BY position"):
         snapshot.chosen.setdefault(phase, array("q")).append(page)
-    (texts,) = database.execute("SELECT coalesce(max(id) + 1, 0) FROM page_text").fetchone()
-    snapshot.texts = Texts(texts, partial(_text_rows, path.resolve(), state.progress.began_at))
+
+    def texts(table: str) -> Texts:
+        (count,) = database.execute(f"SELECT coalesce(max(id) + 1, 0) FROM {table}").fetchone()
+        return Texts(count, partial(_text_rows, path.resolve(), state.progress.began_at, table))
+
+    snapshot.texts = texts("page_text")
+    snapshot.further_texts = {kind: texts(table) for kind, table in schema.FURTHER_TEXTS.items()}
     snapshot.histories = {r[0]: History(*r) for r in database.execute("SELECT * FROM history")}
     snapshot.pasts = {row[:2]: Past(*row) for row in database.execute("SELECT * FROM past")}
     return snapshot

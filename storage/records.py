@@ -17,6 +17,7 @@ import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import ArrayLike, NDArray
 
+from storage.schema import FURTHER_TEXTS
 from storage.state import RunState
 from storage.texts import History, Past, TextRecord, Texts
 
@@ -233,6 +234,7 @@ class Changes:
     replies: dict[str, SavedReply | None] = field(default_factory=dict)  # None removes one
     chosen: list[tuple[str, int]] = field(default_factory=list)  # a phase and a page
     texts: list[TextRecord] = field(default_factory=list)
+    further_texts: dict[str, list[TextRecord]] = field(default_factory=dict)
     histories: list[History] = field(default_factory=list)
     pasts: list[Past] = field(default_factory=list)
 
@@ -251,6 +253,9 @@ class Snapshot:
     draws: list[DrawBatch] = field(default_factory=list)
     chosen: dict[str, "array[int]"] = field(default_factory=dict)  # pages, by phase
     texts: Texts = field(default_factory=Texts)
+    further_texts: dict[str, Texts] = field(
+        default_factory=lambda: {kind: Texts() for kind in FURTHER_TEXTS}
+    )
     histories: dict[int, History] = field(default_factory=dict)
     pasts: dict[tuple[int, str], Past] = field(default_factory=dict)  # by page and date
 

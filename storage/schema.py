@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from storage.network import RENDERED, TABLES, TEMPLATES
+
 APPLICATION_ID = 0x57414C4B  # "WALK"
 
 
@@ -14,6 +16,7 @@ class Migration(NamedTuple):
     # do. It then runs only `of_state`, which touches no table but `state`.
     is_needed: str = "SELECT 1"
     of_state: str = ""
+    new_tables: str = ""  # which begin empty, so such a reader makes temporary ones
 
 
 # Format version n is the first n of these. A released one is never edited: add the next.
@@ -238,12 +241,38 @@ MIGRATIONS = [
             SELECT 'content', '{"text": false}' FROM state WHERE name = 'settings';
         """,
     ),
+    Migration(
+        "add what a wiki makes of its articles",
+        new_tables="".join(
+            f"""
+            CREATE TABLE {name} (
+                id INTEGER PRIMARY KEY,
+                page INTEGER NOT NULL,
+                revision INTEGER NOT NULL,
+                is_past INTEGER NOT NULL,
+                gap TEXT,
+                measures TEXT,
+                body BLOB
+            );"""
+            for name in ("page_tables", "page_html", "template_text")
+        ),
+        script="""
+        CREATE VIEW shown AS
+            SELECT 'tables' AS phase, page, coalesce(gap, 'ok') AS status, measures FROM page_tables
+            UNION ALL SELECT 'rendered', page, coalesce(gap, 'ok'), measures FROM page_html;
+        """,
+        is_needed="SELECT 1 WHERE 0",
+    ),
 ]
+# The tables that are like `page_text`, by what they hold.
+FURTHER_TEXTS = {TABLES: "page_tables", RENDERED: "page_html", TEMPLATES: "template_text"}
 
 
 def upgrade_script(version: int) -> str:
     """One transaction that takes a file from `version` to the current format."""
-    scripts = "".join(migration.script + migration.of_state for migration in MIGRATIONS[version:])
+    scripts = "".join(
+        each.new_tables + each.script + each.of_state for each in MIGRATIONS[version:]
+    )
     return (
         f"BEGIN IMMEDIATE; {scripts} PRAGMA application_id = {APPLICATION_ID};"
         f" PRAGMA user_version = {len(MIGRATIONS)}; COMMIT;"

@@ -72,6 +72,10 @@ class RunWriter:
             for statement, rows in (
                 ("INSERT INTO choice VALUES (NULL, ?, ?)", changes.chosen),
                 ("INSERT INTO page_text VALUES (?, ?, ?, ?, ?, ?, ?)", changes.texts),
+                *(
+                    (f"INSERT INTO {schema.FURTHER_TEXTS[kind]} VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+                    for kind, rows in changes.further_texts.items()
+                ),
                 ("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?)", changes.histories),
                 ("INSERT OR REPLACE INTO past VALUES (?, ?, ?, ?, ?)", changes.pasts),
             ):

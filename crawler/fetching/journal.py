@@ -28,6 +28,7 @@ class Journal:
         self.refused = array("q", snapshot.refused.tobytes())
         self.picks, self.draws = snapshot.picks, snapshot.draws
         self.chosen, self.texts = snapshot.chosen, snapshot.texts
+        self.further_texts = snapshot.further_texts
         self.histories, self.pasts = snapshot.histories, snapshot.pasts
         self._writer = writer
         self._on_page = on_page
@@ -97,6 +98,9 @@ class Journal:
         changes.refused = self.refused[changes.first_step :]
         changes.replies = self.replies.take_changes()
         changes.texts = self.texts.unsaved.copy()
+        changes.further_texts = {k: each.unsaved.copy() for k, each in self.further_texts.items()}
         self._saved_rows = rows
         await self._writer.save(changes)
         self.texts.mark_saved(len(changes.texts))
+        for kind, saved in changes.further_texts.items():
+            self.further_texts[kind].mark_saved(len(saved))
