@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 Array = NDArray[Any]
 
@@ -83,8 +81,15 @@ def component_labels(first: Array, second: Array, count: int) -> Array:
     >>> component_labels(np.array([0, 3]), np.array([2, 4]), 5).tolist()
     [0, 1, 0, 2, 2]
     """
-    joined = sparse.coo_array((np.ones(len(first), bool), (first, second)), shape=(count, count))
-    return np.asarray(connected_components(joined, directed=False)[1])
+    # scipy's routine brings all its linear algebra, whose import outlasts a small estimate.
+    root = np.arange(count)
+    while (apart := first != second).any():
+        first, second = first[apart], second[apart]
+        np.minimum.at(root, np.maximum(first, second), np.minimum(first, second))
+        while not np.array_equal(root, above := root[root]):
+            root = above
+        first, second = root[first], root[second]
+    return np.asarray(np.cumsum(root == np.arange(count))[root] - 1)
 
 
 _ALWAYS_DIRECT = 2**21  # ids below this index a few megabytes

@@ -13,7 +13,6 @@ from itertools import count
 from pathlib import Path
 
 import aiosqlite
-from filelock import FileLock, Timeout
 
 from storage import schema
 from storage.errors import RunFileError, RunInUseError, SaveError
@@ -129,6 +128,8 @@ async def open_writer(path: Path, first_state: RunState | None) -> AsyncIterator
             " corrupted, above all if another machine opens it. Keep --db on a local disk, and"
             " copy it afterwards."
         )
+    from filelock import FileLock, Timeout  # slow to import, and not needed to read a run
+
     lock = FileLock(lock_file(real), blocking=False)
     try:
         lock.acquire()

@@ -83,6 +83,7 @@ def _forked(work, *arguments):
     context = multiprocessing.get_context("forkserver")
     heavy = ["cli.main", "crawling", "display", "offline", "reporting.page"]
     modules = [__name__, "crawler.web.transport", *(f"walkcensus.{name}" for name in heavy)]
+    modules += ["filelock", "jinja2", "scipy.sparse.csgraph", "typer._adapters", "xopen"]
     context.set_forkserver_preload(modules)
     with chdir(ROOT):  # elsewhere, it may import another package that is called `tests`
         forkserver.ensure_running()

@@ -1,6 +1,6 @@
 """The command line: a thin mirror of the library, which it imports only when a command runs."""
 
-import asyncio
+import atexit
 import gc
 import inspect
 import json
@@ -246,6 +246,8 @@ def shell_word(path: str, platform: str = sys.platform) -> str:
 def _crawl_and_show(
     target: str | None, db: str | None, options: dict[str, Any], as_json: bool, details: bool
 ) -> None:
+    import asyncio
+
     from walkcensus.display import watching
     from walkcensus.job import CrawlJob
     from walkcensus.options.given import Given
@@ -297,7 +299,19 @@ def _crawl_and_show(
         raise SystemExit(INTERRUPTED)
 
 
-Runs = Annotated[list[str], typer.Argument(metavar="RUN...", help="Run files; several are pooled.")]
+def _run_files(paths: list[str]) -> list[str]:
+    """The paths. One that is no run file is refused before the slow imports of an analysis."""
+    from storage.reading import format_version
+
+    for path in paths:
+        format_version(Path(path).expanduser())
+    return paths
+
+
+Runs = Annotated[
+    list[str],
+    typer.Argument(metavar="RUN...", help="Run files; several are pooled.", callback=_run_files),
+]
 Output = Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 Figures = Annotated[str | None, typer.Option(metavar="FOLDER", help="Also save each figure here.")]
 Formats = Annotated[
@@ -481,6 +495,9 @@ def _options(
 
 def main() -> None:
     gc.set_threshold(50_000)  # at the usual one, the collector takes 5% of a crawl
+    atexit.register(gc.freeze)  # or it searches every library's objects once more, for nothing
+    # Left to themselves, the threads of numpy and scipy spin for longer than a small command takes.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "4")
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # not every terminal has every letter

@@ -15,7 +15,6 @@ from typing import IO, Any, TextIO, cast
 
 import charset_normalizer
 from charset_normalizer.utils import iana_name
-from xopen import xopen
 
 from crawler.files.receipts import Receipt
 from crawler.notices import notices
@@ -36,6 +35,8 @@ _PACKAGING = re.compile(r"/$|__MACOSX|(^|/)(readme|licen[cs]e)[^/]*$", re.IGNORE
 @contextmanager
 def open_binary(path: Path) -> Iterator[IO[bytes]]:
     """The file's bytes, decompressed."""
+    from xopen import xopen  # slow to import, and most commands read no file of the user's
+
     try:
         with ExitStack() as stack:
             raw = stack.enter_context(path.open("rb"))

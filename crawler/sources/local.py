@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import unquote
 
 import numpy as np
-from scipy.sparse import csgraph
+from scipy import sparse
 
 from crawler.files.names import tidy
 from crawler.frames import Page
@@ -120,7 +120,7 @@ def default_start(graph: Graph) -> int:
     In a tree or a citation network it does, and then a well-linked node or a root is taken.
     """
     links = graph.out_links
-    component = csgraph.connected_components(links, connection="strong")[1]
+    component = sparse.csgraph.connected_components(links, connection="strong")[1]
     out_degree = np.diff(links.indptr)
     by_degree = np.argsort(-out_degree, kind="stable")
     is_root = np.bincount(links.indices, minlength=len(graph)) == 0
@@ -131,7 +131,7 @@ def default_start(graph: Graph) -> int:
     ]
     steps = links.astype(float)
     reach = np.array(
-        [len(csgraph.breadth_first_order(steps, node, True, False)) for node in candidates]
+        [len(sparse.csgraph.breadth_first_order(steps, node, True, False)) for node in candidates]
     )
     return int(candidates[np.argmax(reach >= 0.9 * reach.max())])
 

@@ -18,8 +18,6 @@ from contextlib import (
 from dataclasses import replace
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from crawler.notices import notices
 from crawler.web.hosts import Pace
 
@@ -64,6 +62,8 @@ class SharedLimit:
             yield
 
     async def _hold(self, names: Sequence[str], stack: ExitStack) -> None:
+        from filelock import FileLock, Timeout  # slow to import, and not needed offline
+
         began = time.time()
         while self._folder:
             for name in names:

@@ -3,8 +3,7 @@
 import time
 from collections.abc import Collection
 from dataclasses import replace
-
-import tenacity
+from typing import TYPE_CHECKING
 
 from crawler.notices import notices
 from crawler.web.health import Request, quota_wait, retry_after
@@ -23,10 +22,12 @@ from crawler.web.reply import (
 from crawler.web.session import Web
 from storage.errors import NetworkError
 
+if TYPE_CHECKING:
+    import tenacity
+
 _TRIES_AT_FIRST_CONTACT = 2
 _TRIES_BEFORE_TOLERATING = 6
 _FAILURES_PER_WITNESS = 2
-_BACK_OFF = tenacity.wait_random_exponential(multiplier=0.25, max=30, min=0.05)
 _SHORT_WAIT = 0.05  # the host is up, and its limiter spaces the tries
 
 
@@ -49,7 +50,7 @@ class Retries:
 
     async def reply(self) -> Reply:
         try:
-            return await self._attempt()  # nearly all succeed, and tenacity is slow to set up
+            return await self._attempt()  # nearly all succeed, and tenacity is slow to load
         except TransientError as error:
             failures = [error]
 
@@ -58,9 +59,12 @@ class Retries:
                 raise failures.pop()
             return await self._attempt()
 
+        import tenacity
+
+        back_off = tenacity.wait_random_exponential(multiplier=0.25, max=30, min=0.05)
         retrying = tenacity.AsyncRetrying(
             retry=tenacity.retry_if_exception_type(TransientError),
-            wait=lambda state: _SHORT_WAIT if self._is_being_proved else _BACK_OFF(state),
+            wait=lambda state: _SHORT_WAIT if self._is_being_proved else back_off(state),
             before_sleep=self._announce,
         )
         return await retrying(attempt)
@@ -131,7 +135,7 @@ class Retries:
             health.has_waited_in_vain |= out_of_patience
             raise AlwaysFailsError(url, f"{cause}, {self._tries} times") from None
 
-    def _announce(self, state: tenacity.RetryCallState) -> None:
+    def _announce(self, state: "tenacity.RetryCallState") -> None:
         if state.upcoming_sleep >= 1 and state.outcome:
             notices.warning(
                 f"{host_of(self._request.url)}: {state.outcome.exception()}; trying again in"

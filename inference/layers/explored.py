@@ -180,11 +180,15 @@ class Explored:
 def _falling_steps(cohort: Array, taken: Array) -> Array:
     """The step of each cohort. A step with too few taken joins the one before it."""
     sizes, counts = np.bincount(cohort), np.bincount(cohort, taken)
-    from scipy import optimize  # slow to import, and only a crawl in layers needs it
-
-    blocks = optimize.isotonic_regression(counts / sizes, weights=sizes, increasing=False).blocks
+    # Pooled here, in whole numbers: to import scipy.optimize takes longer than a small estimate.
+    blocks: list[tuple[int, int, int]] = []
+    for first, (count, size) in enumerate(zip(counts.tolist(), sizes.tolist(), strict=True)):
+        while blocks and blocks[-1][1] * size <= count * blocks[-1][2]:
+            first, earlier_count, earlier_size = blocks.pop()
+            count, size = count + earlier_count, size + earlier_size
+        blocks.append((first, count, size))
     steps, held, left = np.zeros(len(sizes), np.int64), 0.0, counts.sum()
-    for first, count in zip(blocks[:-1], np.add.reduceat(counts, blocks[:-1]), strict=True):
+    for first, count, _ in blocks:
         if min(held, left) >= FEWEST_IN_STRATUM:
             steps[first:] += 1
             held = 0.0

@@ -3,6 +3,7 @@
 import ast
 import json
 import pickle
+import re
 import shutil
 import subprocess
 import sys
@@ -114,8 +115,27 @@ def test_no_public_class_name_is_used_twice():
     assert [name for name, count in names.items() if count > 1 and name[0] != "_"] == []
 
 
-def test_an_estimate_imports_no_http_client():
-    command = ["-X", "importtime", "-m", "walkcensus", "estimate", ROOT / "fixtures/format-4.db"]
-    done = subprocess.run([sys.executable, *command], capture_output=True, text=True, check=True)
-    assert "numpy" in done.stderr
-    assert not any(name in done.stderr for name in ("httpx", "aiohttp", "scipy.optimize"))
+def imported_by(*arguments):
+    command = [sys.executable, "-v", "-m", "walkcensus", *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    return set(re.findall(r"^import '(.+?)'", done.stderr, re.MULTILINE))
+
+
+@pytest.mark.parametrize("network", ["wiki", "site"])
+def test_an_estimate_imports_only_the_libraries_that_it_needs(network, request, db):
+    """Imports are most of its time. A library for something else belongs in that function."""
+    if network == "site":
+        walkcensus.census(request.getfixturevalue("site").site_url, db=db, max_requests=80, seed=1)
+    else:
+        shutil.copy(ROOT / "fixtures/format-4.db", db)
+    imported = imported_by("estimate", db)
+    assert "scipy.special" in imported
+    needless = "aiohttp dateutil filelock httpx jinja2 jmespath matplotlib networkx pandas sklearn"
+    needless += " python_calamine rich.console tenacity xlsxwriter xopen scipy.io scipy.linalg"
+    assert imported.isdisjoint(needless.split()), imported.intersection(needless.split())
+
+
+def test_a_missing_run_file_is_refused_before_an_analysis_is_imported(db):
+    imported = imported_by("estimate", db)
+    assert "storage.reading" in imported
+    assert imported.isdisjoint({"scipy", "asyncio", "walkcensus.analysis"})

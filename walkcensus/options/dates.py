@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, time
 
-from dateutil import parser
-
 from storage.errors import InputError
 from walkcensus.options.declaring import as_list
 
@@ -55,6 +53,8 @@ def _readings(text: str) -> list[datetime]:
         if numbers := re.fullmatch(r"(\d{4})(?:[-/. ]+(\d\d?))?(?:[-/. ]+(\d\d?))?", text):
             year, month, day = (int(each or 1) for each in numbers.groups())
             return [datetime(year, month, day)]
+        from dateutil import parser  # slow to import
+
         found = {
             parser.parse(text, default=datetime(1, 1, 1), dayfirst=is_day_first)
             for is_day_first in (False, not is_year_first)

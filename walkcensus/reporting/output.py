@@ -9,19 +9,22 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TextIO
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
+from typing import TYPE_CHECKING, Any, TextIO
 
 from storage.errors import InputError, RunFileError, SaveError
 from storage.reading import format_version
 from walkcensus.options.declaring import FilePath
 from walkcensus.wording import printable
 
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
 
 @cache
-def _environment() -> Environment:
+def _environment() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined  # slow to import
+    from markupsafe import Markup
+
     return Environment(
         loader=PackageLoader("walkcensus.reporting", "html"),
         autoescape=True,
