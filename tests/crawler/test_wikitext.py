@@ -2,7 +2,6 @@ import bz2
 import html
 import re
 
-import mwparserfromhell
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -36,14 +35,17 @@ RUSSIAN = WikiNames.from_siteinfo(
 @pytest.mark.parametrize(
     ("text", "counts"),
     [
-        ("a<references /><REF name=x>b c</ref><ref name=x/>", {"words": 1, "references": 2}),
+        (
+            "a<references /><REF name=x>b c</ref><ref name=x/>",
+            {"words": 1, "references": 2, "footnotes": 1},
+        ),
         ("<!-- <ref>a</ref> {{b}} --><nowiki><ref>c</ref></nowiki>", {"words": 1}),
-        ("a<ref>''b</ref> c<ref>d''</ref>", {"words": 2, "references": 2}),
+        ("a<ref>''b</ref> c<ref>d''</ref>", {"words": 2, "references": 2, "footnotes": 2}),
         ("== a ==<!-- b -->\n===c===\nd == e ==", {"words": 4, "sections": 2}),
         ("[[изображение:a.png|b [[c]]]] [[:Файл:d.png|e]] [[File:f]]", {"words": 1, "files": 2}),
         (
             "<gallery>\na.jpg|b<ref>{{c}}</ref>\nФайл:d.png\n\n</gallery>",
-            {"files": 2, "references": 1, "templates": 1},
+            {"files": 2, "references": 1, "footnotes": 1, "templates": 1},
         ),
         ("{{a|{{b}}}}{{#if:x|{{a}}}}{{СОРТИРОВКА:x}}{{ТЕКУЩИЙ_ГОД}}{{центр}}", {"templates": 4}),
         ("[[Категория:а|x]][[category: А]][[:Категория:б|в]]", {"words": 1, "categories": 1}),
@@ -84,16 +86,17 @@ def test_words_in_other_scripts(text, by_a_reader):
     assert count_words(text) == pytest.approx(by_a_reader, abs=0 if " " in text else 1)
 
 
-PIECES = "{{ }} [[ ]] | = == <ref> </ref> <b> </b> {| |} [ ] http://a.b &amp; {{{ }}} a \n"
+PIECES = "{{ }} [[ ]] | = == <b> </b> </br> <li> {| |} [ ] http://a.b &amp; {{{ }}} <!-- -{ a \n"
+LITTER = st.lists(st.sampled_from([*PIECES.split(" "), " "]), max_size=25).map("".join)
 
 
-@settings(max_examples=150)
-@given(st.lists(st.sampled_from([*PIECES.split(" "), " "]), max_size=25).map("".join))
-def test_the_pass_over_tokens_agrees_with_the_library_s_tree(text):
-    tree, found = mwparserfromhell.parse(text, skip_style_tags=True), measure(text, WikiNames())
-    assert found["references"] == sum(tag.tag == "ref" for tag in tree.filter_tags())
-    assert found["sections"] == len(tree.filter_headings())
-    assert found["external_links"] == len(tree.filter_external_links())
+@settings(max_examples=100)
+@given(LITTER, st.sampled_from(["ref", "math", "includeonly"]))
+def test_nothing_within_a_tag_reaches_the_text_around_it(litter, tag):
+    text = f"{{{{a|b<{tag}>c{litter}</{tag}>}}}} one\n== two ==\nthree<ref>d</ref>"
+    found = measure(text, WikiNames())
+    assert (found["words"], found["references"]) == (3, 1 + (tag == "ref"))
+    assert "A" in found["template_names"]
 
 
 def test_real_articles_agree_with_plain_patterns(shared):
@@ -102,7 +105,8 @@ def test_real_articles_agree_with_plain_patterns(shared):
         texts = re.findall(r"(?s)<text[^>]*>(.*?)</text>", file.read(600_000))
     for text in map(html.unescape, texts):
         found, plain = measure(text, WikiNames()), re.sub(r"(?s)<!--.*?-->", "", text)
-        assert found["references"] == len(re.findall(r"<ref[\s>]", plain))
+        cited = re.split(r"\|\s*refs\s*=|<references>", plain)[0]
+        assert found["references"] == len(re.findall(r"<ref[\s>]", cited))
         assert found["sections"] == len(re.findall(r"(?m)^=.+= *$", plain))
     assert len(texts) > 20
 
@@ -110,6 +114,6 @@ def test_real_articles_agree_with_plain_patterns(shared):
 def test_a_page_that_is_too_slow_is_given_up_and_the_next_is_measured(monkeypatch):
     monkeypatch.setattr(isolation, "MOST_SECONDS", 0.5)
     with pytest.raises(OverLimitError):
-        isolation.isolated("A text", measure, "{{a|" * 20_000, RUSSIAN)
+        isolation.isolated("A text", measure, "[[a|[[b]]" * 20_000, RUSSIAN)
     usual = isolation.isolated("A text", measure, "один два [[Файл:а.png]]", RUSSIAN)
     assert (usual["words"], usual["files"]) == (2, 1)

@@ -27,7 +27,7 @@ SITE_QUERY: Params = {
     **ALWAYS,
     "meta": "siteinfo",
     "siprop": "general|statistics|extensions|namespaces|namespacealiases"
-    "|magicwords|functionhooks|variables",
+    "|magicwords|functionhooks|variables|extensiontags",
     "list": "pageswithprop",
     "pwppropname": "disambiguation",
     "pwplimit": 1,

@@ -1,0 +1,238 @@
+"""Templates, parser functions and extension tags, replaced by what the page alone says they show.
+
+Footnotes follow the Cite extension's `Cite.php` and `ReferenceStack.php`.
+"""
+
+import html
+import re
+from collections import Counter
+from collections.abc import Mapping
+
+from crawler.wikitext.names import NOT_WIKITEXT, PICTURES, VERBATIM, WikiNames, key_of
+from crawler.wikitext.preprocessor import Braces, ExtensionTag, Piece, preprocess
+
+# Stands for what shows no prose, but keeps the markup beside it from the start or end of its line.
+SOMETHING = "\x7f"
+BREAK = f"{SOMETHING} {SOMETHING}"
+MOST_DEPTH = 100  # MediaWiki expands no deeper
+_ATTRIBUTE = re.compile(r"""([^\s/>][^\s/>=]*)(?:\s*=\s*(?:"([^"]*)"?|'([^']*)'?|([^\s>]*)))?""")
+_ATTRIBUTE_NAME = re.compile(r"[:\w][:.\w-]*")
+_OF_A_REF = {"name", "group", "follow", "dir", "details"}
+_REF_LEFT_OPEN = re.compile(r"<ref(?:erences)?\b[^<>]*>", re.IGNORECASE)
+_NOT_IN_A_TITLE = re.compile(r"[<>\[\]{}\n]")
+_PICTURE = re.compile(r"[^|<>\[\]{}]+\.\w{3,4}\s*")
+_MAY_COUNT = re.compile(r"//|\[\[[^\[\]|:]*:|\n=|<[hH][1-6]|mailto:")
+_AS_TEXT = {ord(each): f"&#{ord(each)};" for each in "<[]{}|!=*:'_-\n"}
+
+
+class _Footnotes:
+    """The marks and notes that the Cite extension makes of a page's `<ref>` tags."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._has_text: dict[str, dict[str, bool]] = {}  # by group and name, since its last list
+
+    def cite(self, attributes: Mapping[str, str], text: str) -> None:
+        if attributes.get("follow"):
+            return
+        name = attributes.get("name", "")
+        group = self._has_text.setdefault(attributes.get("group", ""), {})
+        self.counts["references"] += 1
+        self.counts["footnotes"] += not name or name not in group
+        group[name] = group.get(name) or bool(text.strip())
+
+    def show_list(self, group: str) -> None:
+        self._has_text.pop(group, None)
+
+    def awaits(self, name: str) -> bool:
+        """Whether the name has been cited, and its text is yet to come."""
+        return any(group.get(name) is False for group in self._has_text.values())
+
+    @staticmethod
+    def accepts(attributes: Mapping[str, str], text: str) -> bool:
+        """False where Cite shows an error in place of a mark."""
+        name = attributes.get("name", "")
+        return (
+            attributes.keys() <= _OF_A_REF
+            and bool(name or text.strip())
+            and not (name.isascii() and name.isdigit())
+        )
+
+
+class Expansion:
+    """Turns the preprocessor's pieces into the markup of the running text, and counts them.
+
+    What is shown elsewhere (footnotes, captions and templates' arguments) is put in `asides`.
+    """
+
+    def __init__(self, names: WikiNames) -> None:
+        self._names, self._depth = names, 0
+        self._is_in_list = False  # of footnotes, where a <ref> makes no mark
+        self.counts: Counter[str] = Counter()
+        self.notes = _Footnotes()
+        self.templates: set[str] = set()
+        self.asides: list[str] = []
+
+    def of(self, text: str) -> str:
+        return self._expand(preprocess(text, self._names.tags))
+
+    def _expand(self, pieces: list[Piece]) -> str:
+        if len(pieces) == 1 and isinstance(pieces[0], str):
+            return pieces[0]
+        if self._depth == MOST_DEPTH:
+            return SOMETHING
+        self._depth += 1
+        shown = []
+        for piece in pieces:
+            if isinstance(piece, str):
+                shown.append(piece)
+            elif isinstance(piece, Braces):
+                shown.append(self._braces(piece))
+            elif isinstance(piece, ExtensionTag):
+                shown.append(self._tag(piece.name, _attributes(piece), piece.inside or ""))
+            else:
+                shown.append(self._expand(piece))
+        self._depth -= 1
+        return "".join(shown)
+
+    def _unmarked(self, pieces: list[Piece]) -> str:
+        outer, self._is_in_list = self._is_in_list, True
+        shown, self._is_in_list = self._expand(pieces), outer
+        return shown
+
+    def _put_aside(self, shown: str) -> None:
+        if _MAY_COUNT.search(shown):
+            self.asides.append(SOMETHING + shown)
+
+    def _braces(self, braces: Braces) -> str:
+        head, *arguments = braces.parts()
+        written = self._expand(head)
+        if braces.count == 3:
+            return self._expand(arguments[0]) if arguments else "{{{" + written + "}}}"
+        called = written.strip()
+        if called in ("!", "="):
+            return called.replace("!", "|")
+        if called.startswith(("#", "＃")):
+            function, _, first = called[1:].replace("：", ":", 1).partition(":")
+            shown = self._function(self._names.evaluated.get(key_of(function)), first, arguments)
+            if shown is not None:
+                return shown
+        name = self._names.template_called(html.unescape(called.replace(SOMETHING, "")))
+        if not called or (name and _NOT_IN_A_TITLE.search(called.partition("#")[0])):
+            return "{{" + "|".join([written, *map(self._expand, arguments)]) + "}}"
+        if name:
+            self.counts["templates"] += 1
+            self.templates.add(name)
+        else:
+            self._put_aside(written)
+        lists = [len(each) > 1 and self._defines_footnotes(each) for each in arguments]
+        for argument, is_list in zip(arguments, lists, strict=True):
+            self._put_aside(self._unmarked(argument) if is_list else self._expand(argument))
+        return SOMETHING if name else ""
+
+    def _defines_footnotes(self, argument: list[Piece]) -> bool:
+        """Whether a template is given only texts for footnotes that were cited before it.
+
+        That is how `{{reflist|refs=...}}` is known in any language.
+        """
+        refs = [each for each in argument if isinstance(each, ExtensionTag) and each.name == "ref"]
+        if not refs or not all(each.inside for each in refs):
+            return False
+        names = [_attributes(each).get("name", "") for each in refs]
+        around = "".join(each for each in argument if isinstance(each, str)).split("=", 1)[-1]
+        return not around.strip() and 2 * sum(map(self.notes.awaits, names)) > len(names)
+
+    def _function(self, name: str | None, first: str, arguments: list[list[Piece]]) -> str | None:
+        """What a parser function shows, or None if the page alone does not decide that."""
+        first = first.strip()
+        if name == "tag":
+            return self._tag_function(first.lower(), arguments)
+        if name is None or SOMETHING in first:
+            return None
+        chosen: list[list[Piece]] = []
+        if name == "if":
+            chosen = arguments[not first :]
+        elif name == "ifeq" and arguments:
+            chosen = arguments[1 + (self._expand(arguments[0]).strip() != first) :]
+        elif name == "switch":
+            chosen = self._case(first, arguments)
+        return self._expand(chosen[0]).strip() if chosen else ""
+
+    def _case(self, wanted: str, arguments: list[list[Piece]]) -> list[list[Piece]]:
+        is_found, default = False, []
+        for argument in arguments:
+            key, value = _named(argument)
+            if value is None and argument is arguments[-1]:
+                return [key]
+            case = self._expand(key).strip()
+            is_found |= case == wanted
+            if value is not None and is_found:
+                return [value]
+            if value is not None and case == "#default":
+                default = [value]
+        return default
+
+    def _tag_function(self, name: str, arguments: list[list[Piece]]) -> str:
+        expand = self._unmarked if name == "references" else self._expand
+        inside = expand(arguments[0]) if arguments else ""
+        if name not in self._names.tags:
+            return f"<{name}>{inside}</{name}>"
+        attributes = {
+            self._expand(key).strip(): self._expand(value).strip().strip("\"'")
+            for key, value in map(_named, arguments[1:])
+            if value is not None
+        }
+        return self._tag(name, attributes, inside)
+
+    def _tag(self, name: str, attributes: Mapping[str, str], inside: str) -> str:
+        if name in VERBATIM:
+            edge = BREAK if name == "pre" else SOMETHING
+            return edge + inside.translate(_AS_TEXT) + edge
+        if name in ("ref", "references"):
+            self._cite(name, attributes, inside)
+        elif name in PICTURES:
+            for file, _, caption in (line.partition("|") for line in inside.split("\n")):
+                if _PICTURE.fullmatch(file):
+                    self.counts["files"] += 1
+                    self._put_aside(self.of(caption))
+        elif name not in NOT_WIKITEXT:
+            lines = self.of(inside)
+            return BREAK + (lines.replace("\n", "<br>\n") if name == "poem" else lines) + BREAK
+        return SOMETHING
+
+    def _cite(self, name: str, attributes: Mapping[str, str], inside: str) -> None:
+        pieces = preprocess(inside, self._names.tags)
+        if name == "references":
+            self.notes.show_list(attributes.get("group", ""))
+        elif not self.notes.accepts(attributes, inside) or _holds_a_ref(pieces):
+            return
+        elif not self._is_in_list:
+            self.notes.cite(attributes, inside)
+        self._put_aside(self._unmarked(pieces))
+
+
+def _attributes(tag: ExtensionTag) -> dict[str, str]:
+    return {
+        name.lower(): html.unescape(" ".join("".join(values).split()))
+        for name, *values in _ATTRIBUTE.findall(tag.attributes)
+        if _ATTRIBUTE_NAME.fullmatch(name)
+    }
+
+
+def _holds_a_ref(pieces: list[Piece]) -> bool:
+    """Cite takes that for a reference whose end tag was forgotten, and shows none of it."""
+    return any(
+        each.name in ("ref", "references")
+        if isinstance(each, ExtensionTag)
+        else isinstance(each, list) and _REF_LEFT_OPEN.match(str(each[0]))
+        for each in pieces
+    )
+
+
+def _named(argument: list[Piece]) -> tuple[list[Piece], list[Piece] | None]:
+    """What stands before and after an argument's first equals sign."""
+    for index, piece in enumerate(argument):
+        if isinstance(piece, str) and "=" in piece:
+            key, value = piece.split("=", 1)
+            return [*argument[:index], key], [value, *argument[index + 1 :]]
+    return argument, None
