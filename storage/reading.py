@@ -20,6 +20,7 @@ from urllib.parse import quote
 import numpy as np
 
 from storage import schema
+from storage.answers import hearings_of
 from storage.errors import RunFileError
 from storage.records import LINK, DrawBatch, PageRecord, PageTable, Pick, SavedReply, Snapshot
 from storage.state import RunState
@@ -348,6 +349,8 @@ def _snapshot(database: sqlite3.Connection, path: Path) -> Snapshot:
     snapshot.further_texts = {kind: texts(table) for kind, table in schema.FURTHER_TEXTS.items()}
     snapshot.histories = {r[0]: History(*r) for r in database.execute("SELECT * FROM history")}
     snapshot.pasts = {row[:2]: Past(*row) for row in database.execute("SELECT * FROM past")}
+    judged = (database.execute(f"SELECT * FROM {table}") for table in ("judge", "answer"))
+    snapshot.hearings = hearings_of(*judged)
     return snapshot
 
 

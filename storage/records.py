@@ -17,6 +17,7 @@ import numpy as np
 from numpy.dtypes import StringDType
 from numpy.typing import ArrayLike, NDArray
 
+from storage.answers import Answer, Hearing
 from storage.schema import FURTHER_TEXTS
 from storage.state import RunState
 from storage.texts import History, Past, TextRecord, Texts
@@ -237,6 +238,8 @@ class Changes:
     further_texts: dict[str, list[TextRecord]] = field(default_factory=dict)
     histories: list[History] = field(default_factory=list)
     pasts: list[Past] = field(default_factory=list)
+    plans: dict[str, dict[str, Any] | None] = field(default_factory=dict)  # None removes a judge
+    answers: list[Answer] = field(default_factory=list)
 
 
 @dataclass
@@ -258,6 +261,7 @@ class Snapshot:
     )
     histories: dict[int, History] = field(default_factory=dict)
     pasts: dict[tuple[int, str], Past] = field(default_factory=dict)  # by page and date
+    hearings: dict[str, Hearing] = field(default_factory=dict)  # by the judge's name
 
 
 REDIRECT, LARGE, ORDINARY = range(3)

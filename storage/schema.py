@@ -242,7 +242,7 @@ MIGRATIONS = [
         """,
     ),
     Migration(
-        "add what a wiki makes of its articles",
+        "add what a wiki makes of its articles, and the answers of judges",
         new_tables="".join(
             f"""
             CREATE TABLE {name} (
@@ -255,8 +255,25 @@ MIGRATIONS = [
                 body BLOB
             );"""
             for name in ("page_tables", "page_html", "template_text")
-        ),
+        )
+        + """
+        CREATE TABLE judge (name TEXT PRIMARY KEY, plan BLOB NOT NULL);
+        CREATE TABLE answer (
+            name TEXT NOT NULL,
+            page INTEGER NOT NULL,
+            item TEXT NOT NULL,
+            wave INTEGER NOT NULL,
+            chance REAL NOT NULL,
+            value TEXT,
+            failure TEXT,
+            PRIMARY KEY (name, page, item)
+        );
+        """,
         script="""
+        CREATE VIEW answers AS
+            SELECT answer.name AS name, page, coalesce(node_name.name, page) AS key,
+                nullif(item, '') AS item, wave, chance, value, failure
+            FROM answer LEFT JOIN node_name ON node_name.id = page;
         CREATE VIEW shown AS
             SELECT 'tables' AS phase, page, coalesce(gap, 'ok') AS status, measures FROM page_tables
             UNION ALL SELECT 'rendered', page, coalesce(gap, 'ok'), measures FROM page_html;

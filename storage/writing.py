@@ -15,6 +15,7 @@ from pathlib import Path
 import aiosqlite
 
 from storage import schema
+from storage.answers import pack_plan
 from storage.errors import RunFileError, RunInUseError, SaveError
 from storage.reading import (
     BUSY_SECONDS,
@@ -44,6 +45,8 @@ class RunWriter:
         """Write all of the changes or none."""
         run = self._database.executemany
         replies = changes.replies.items()
+        plans = [(name, pack_plan(plan)) for name, plan in changes.plans.items() if plan]
+        dismissed = [(name,) for name, plan in changes.plans.items() if not plan]
         try:
             await self._database.execute("BEGIN IMMEDIATE")
             await run("INSERT OR REPLACE INTO state VALUES (?, ?)", changes.state.items())
@@ -77,6 +80,10 @@ class RunWriter:
                 ),
                 ("INSERT INTO history VALUES (?, ?, ?, ?, ?, ?)", changes.histories),
                 ("INSERT OR REPLACE INTO past VALUES (?, ?, ?, ?, ?)", changes.pasts),
+                ("DELETE FROM judge WHERE name = ?", dismissed),
+                ("DELETE FROM answer WHERE name = ?", dismissed),
+                ("INSERT OR REPLACE INTO judge VALUES (?, ?)", plans),
+                ("INSERT OR REPLACE INTO answer VALUES (?, ?, ?, ?, ?, ?, ?)", changes.answers),
             ):
                 if rows:
                     await run(statement, rows)

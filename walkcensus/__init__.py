@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     )
     from walkcensus.checking import check
     from walkcensus.crawling import Interrupted, acensus, aresume, census, resume
+    from walkcensus.judges.judging import judge
     from walkcensus.lab.mock.server import serve
     from walkcensus.lab.models.registry import model
     from walkcensus.lab.simulation.epidemic import epidemic
@@ -57,6 +58,7 @@ __all__ = [
     "epidemic",
     "estimate",
     "export",
+    "judge",
     "model",
     "report",
     "resume",
@@ -77,6 +79,7 @@ _HOMES = {
     "walkcensus.result": "Comparison Result",
     "walkcensus.checking": "check",
     "walkcensus.crawling": "Interrupted acensus aresume census resume",
+    "walkcensus.judges.judging": "judge",
     "walkcensus.lab.simulation.epidemic": "epidemic",
     "walkcensus.lab.mock.server": "serve",
     "walkcensus.lab.models.registry": "model",

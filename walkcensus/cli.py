@@ -24,6 +24,7 @@ import walkcensus
 from storage.errors import InputError, WalkcensusError
 from walkcensus.options.crawling import CheckOptions, CrawlOptions, ResumeOptions
 from walkcensus.options.declaring import Option, Options, declared, repeated
+from walkcensus.options.judging import JudgeOptions
 from walkcensus.options.lab import STUDY, EpidemicOptions, ServeOptions
 from walkcensus.options.questions import (
     ComparingOptions,
@@ -133,6 +134,13 @@ HELP: dict[str, tuple[str, dict[str, str]]] = {
         {
             "200 pages to label by topic": "wiki.db --trait topic=Sport,Music,Other -o sheet.xlsx",
             "Enough to know a share within 5 points": "wiki.db --precision 5%",
+        },
+    ),
+    "judge": (
+        "command pages precision where jobs details json",
+        {
+            "Ask a model about 200 pages": "wiki.db person --command 'python is_person.py'",
+            "More, 8 at a time": "wiki.db person --command 'python is_person.py' -n 400 --jobs 8",
         },
     ),
     "compare": (
@@ -346,6 +354,31 @@ def sample(
     show(sheet if as_json else repr(sheet), as_json)
 
 
+@taking(declared(JudgeOptions))
+def judge(
+    run: RunFile,
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="The property that the answers become.")
+    ] = None,
+    pages: Annotated[
+        str | None,
+        typer.Option("--pages", "-n", metavar="N", help="How many in all. Default: 200."),
+    ] = None,
+    as_json: AsJson = False,
+    details: Details = False,
+    **options: Any,
+) -> None:
+    """Put a costly question to a few well-chosen pages, and keep the answers in the run."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        result = walkcensus.judge(run, name, n=pages, progress=True, **options)
+    except walkcensus.Interrupted as interrupted:
+        show(interrupted.result, as_json, details)
+        say("Interrupted, and every answer is saved. The same command goes on from here.")
+        raise SystemExit(INTERRUPTED) from None
+    show(result, as_json, details)
+
+
 @taking(declared(ComparingOptions))
 def compare(
     a: Annotated[str, typer.Argument(metavar="A", help="A run file.")],
@@ -468,6 +501,7 @@ for command in (
     resume,
     estimate,
     sample,
+    judge,
     compare,
     report,
     export,
