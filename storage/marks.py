@@ -33,6 +33,8 @@ FORBIDDEN, NOFOLLOW, ACTION = "forbidden_by_robots", "nofollow", "action"
 SOFT_404 = "soft_404"  # the status of an address that answers as one that cannot exist does
 BROKEN = ("broken", "failed", "redirect_loop", SOFT_404)
 
+ALIVE, DEAD, UNKNOWN = "alive", "dead", "unknown"  # what the check of a cited link found
+
 
 START = "start"  # named: the crawl begins here
 LISTED = "listed"  # named: a sitemap or a seed file holds it

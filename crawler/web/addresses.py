@@ -70,7 +70,7 @@ class Destinations:
         host, leading = host_of(url), host_of(leader)
         if host == leading or host in self._also_allowed:
             return
-        if await self._zone(host) > await self._zone(leading):
+        if await self.zone(host) > await self.zone(leading):
             raise PrivateAddressError(leading, host)
 
     def require_unmoved(self, host: str, addresses: list[str]) -> None:
@@ -79,18 +79,28 @@ class Destinations:
         if zone > self._zones.setdefault(host.rstrip("."), zone):
             raise PrivateAddressError(f"The name {host} now", ", ".join(addresses))
 
-    async def _zone(self, host: str) -> Zone:
+    async def zone(self, host: str) -> Zone:
         if host not in self._zones:
-            addresses = [] if _address(host) is not None else await _look_up(host)
+            addresses = await _look_up(host) or []  # behind a proxy, only that may know the name
             self._zones.setdefault(host, zone_of(host, addresses))
         return self._zones[host]
 
 
-async def _look_up(host: str) -> list[str]:
+async def is_unregistered(host: str) -> bool:
+    """Whether the resolver says that the name has no address, and does not merely fail."""
+    return await _look_up(host) == []
+
+
+async def _look_up(host: str) -> list[str] | None:
+    """The host's addresses; None if the resolver cannot tell."""
+    if _address(host) is not None:
+        return [host]
     try:
         found = await asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_STREAM)
-    except (OSError, UnicodeError):
-        return []  # behind a proxy, only the proxy may know the name
+    except OSError as error:
+        return [] if error.errno in (socket.EAI_NONAME, socket.EAI_NODATA) else None
+    except UnicodeError:
+        return None
     return [str(entry[4][0]) for entry in found]
 
 

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 from urllib.parse import urljoin
 
-from storage.errors import NetworkError
+from storage.errors import InputError, NetworkError
 
 MOST_REPLY_BYTES = 32 * 2**20
 
@@ -35,13 +35,17 @@ class BrokenReadError(NetworkError):
 class RequestFailedError(NetworkError):
     """A request failed as often as its source allowed. The host may be down."""
 
-    def __init__(self, url: str, cause: str) -> None:
+    def __init__(self, url: str, cause: str, reply: "Reply | None" = None) -> None:
         super().__init__(f"{url} gave {cause}. Check the address, or try again later.")
-        self.cause = cause
+        self.cause, self.reply = cause, reply
 
 
 class AlwaysFailsError(RequestFailedError):
     """A request keeps failing while the rest of the host works, so its node can be left out."""
+
+
+class UnusableUrlError(InputError):
+    """No request can be made of it."""
 
 
 class ReplyTooLargeError(NetworkError):

@@ -98,9 +98,9 @@ class Retries:
     async def _give_up_if_hopeless(self, error: TransientError, reply: Reply | None) -> None:
         web, url = self._web, self._request.url
         self._failing_since = self._failing_since or time.monotonic()
-        self._failures += not error.throttled
+        self._failures += not (error.throttled and web.outwaits_throttling)
         if self._most_failures and self._failures >= self._most_failures:
-            raise RequestFailedError(url, str(error)) from None
+            raise RequestFailedError(url, str(error), reply) from None
         out_of_patience = time.monotonic() - self._failing_since > web.politeness.patience
         if self._skippable and not error.throttled and not self._tolerable:
             await self._weigh_against_the_host(str(error), out_of_patience)

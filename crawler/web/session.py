@@ -93,6 +93,7 @@ class Web:
         self.health = Health()
         self.destinations = Destinations()
         self.trusts_quota = True  # else a quota that is said to be used up may still serve
+        self.outwaits_throttling = True  # else it counts as any other failure
         self.credential: Credential | None = None
         self.url_tokens = UrlTokens()
         self.cookies: CookieOwner | None = CookieOwner()  # or each chain of redirects has its own

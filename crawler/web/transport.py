@@ -28,6 +28,7 @@ from crawler.web.reply import (
     Reply,
     TransientError,
     UnreachableError,
+    UnusableUrlError,
     WantsBody,
 )
 from storage.errors import InputError, NetworkError
@@ -115,7 +116,7 @@ class Transport:
             raise TransientError(f"no complete answer in {self._timeout:g} s") from None
         except (httpx.InvalidURL, aiohttp.InvalidURL, UnicodeError) as error:
             cause = self._redact(str(error))
-            raise InputError(f"{shown} is not a usable URL ({cause}). Check it.") from None
+            raise UnusableUrlError(f"{shown} is not a usable URL ({cause}). Check it.") from None
         except (
             httpx.TransportError,
             aiohttp.ClientError,

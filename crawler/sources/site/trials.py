@@ -22,7 +22,7 @@ DONE = "_says_done"  # a page's mark: it is no more than a message that somethin
 _ACTED = ""  # in place of a redirect's target, where the reply speaks for itself
 _CURT = 40  # bytes, as of {"ok": true}
 _NUMBERED = re.compile(r"(?<=/)[^/?]*\d[^/?]*?(?=(?:\.[a-z]+)?(?:/|$))")
-_SIGNING_IN = re.compile(r"log-?[io]n|sign.?in|auth|anmeld|connexion|session|acce(?:so|di)", re.I)
+SIGNING_IN = re.compile(r"log-?[io]n|sign.?in|auth|anmeld|connexion|session|acce(?:so|di)", re.I)
 
 Ask = Callable[[str], Awaitable[tuple[Reading, Reply | None]]]
 
@@ -107,7 +107,7 @@ def _outcome(url: str, reading: Reading, reply: Reply) -> str | None:
     is_refresh = reply.status == 200 and not url.endswith(("/", ".html"))
     path, _, query = path_of(target).partition("?")
     is_respelt = stem_of(target) == stem_of(url)
-    if not (reply.is_temporary or is_refresh) or is_respelt or _SIGNING_IN.search(path):
+    if not (reply.is_temporary or is_refresh) or is_respelt or SIGNING_IN.search(path):
         return None
     if origin_of(target) != origin_of(url) or (reading == Missing(SOFT_404) and _is_bare(url)):
         return None

@@ -48,6 +48,15 @@ class Link(NamedTuple):
     withheld: str | None = None  # why it may not, although it is in scope
 
 
+def requested_for(link: str, base: str = "") -> str | None:
+    """The URL that a browser would request; None unless it is http(s)."""
+    try:
+        url = join_url(base or link, link)
+    except ValueError:
+        return None
+    return url.partition("#")[0] if url.startswith(("http://", "https://")) else None
+
+
 def page_key(link: str, base: str, sessions: Collection[str] = ()) -> str | None:
     r"""Where a browser would go, less what never tells pages apart; None unless it is http(s).
 
@@ -56,13 +65,8 @@ def page_key(link: str, base: str, sessions: Collection[str] = ()) -> str | None
     >>> page_key("..\\A/%7euser/index.html?sid=2&utm_source=x&a=1#top", "http://example.org/d/e")
     'http://example.org/A/~user/index.html?a=1&sid=2'
     """
-    try:
-        url = join_url(base, link)
-    except ValueError:
+    if (url := requested_for(link, base)) is None:
         return None
-    if not url.startswith(("http://", "https://")):
-        return None
-    url = url.partition("#")[0]
     path, _, query = (_ESCAPE.sub(_plain_escape, url) if "%" in url else url).partition("?")
     path = _SESSION_IN_PATH.sub("", path) if ";" in path else path
     if not query:

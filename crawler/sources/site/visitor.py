@@ -153,7 +153,11 @@ class Absence:
         folder: str,
         allows: Callable[[str], bool],
         visitor: Visitor,
+        *,
+        counts_leaving: bool = False,
     ) -> None:
+        """With `counts_leaving`, a missing page's redirect may also lead to another origin."""
+        self._counts_leaving = counts_leaving
         self._answers = saved  # by the address tried; empty for an honest error
         self._start, self._folder, self._first = start, folder, folder + NO_PAGE
         self._allows, self._visitor = allows, visitor
@@ -205,14 +209,14 @@ class Absence:
     async def _ask(self, url: str, http: Http) -> dict[str, Any]:
         origin, address = origin_of(url), url
         for _ in range(_MOST_HOPS):
-            if not self._allows(address):
+            if origin_of(address) != origin or not self._allows(address):
                 break
             reply = await self._visitor.fetch(address, http, tries=2)
             if reply.status == 200 and is_html(reply.headers):
                 page = await isolated_async(address, parse_page, reply, address, Wanted(words=True))
                 return _described(address, page.gist)
             target = reply.redirect_target and page_key(reply.redirect_target, address)
-            if not target or origin_of(target) != origin:
+            if not target or not (origin_of(target) == origin or self._counts_leaving):
                 break
             if NO_PAGE not in target.partition("?")[0]:  # else it only adds a slash or a language
                 return {"moved": target}
