@@ -28,14 +28,15 @@ _STEP = 1e-12  # between two of MediaWiki's numbers
 class Arcs:
     """One run's batches of draws, as arcs of the circle on which each node has a random number.
 
-    `arcs` has a row for each batch: start, end, whether it is tied, and its repeats.
+    `arcs` has a row for each batch: start, end, whether it is tied, its repeats, and the nodes
+    met there that are outside the subject, which show how dense the numbers are.
 
     Tied nodes share the number 0. They have a circle of their own, on which `places` gives the
     first and last node of each batch. Repeats are nodes that were met again and not kept.
 
     `is_doubtful` says that they are uneven, and too little spread to tell by how much.
 
-    >>> halves = [(0.0, 0.01, 0, 0), (0.5, 0.52, 0, 0)]
+    >>> halves = [(0.0, 0.01, 0, 0, 0), (0.5, 0.52, 0, 0, 0)]
     >>> Arcs(halves, [500, 500]).weights[[0, -1]].round(1)
     array([49.5, 25.2])
     """
@@ -46,9 +47,11 @@ class Arcs:
         counts: Sequence[int],
         places: Sequence[Sequence[float]] | None = None,
     ) -> None:
-        start, end, tied, repeats = np.array(arcs, float).reshape(-1, 4).T
+        table = np.array([arc[:5] for arc in arcs], float).reshape(-1, 5)
+        start, end, tied, repeats, others = table.T
         self._counts = np.array(counts, int)
-        self._repeats, met, width = float(repeats.sum()), self._counts + repeats, end - start
+        self._repeats, members, width = float(repeats.sum()), self._counts + repeats, end - start
+        met = members + others
         # A reply that never got past one number met a pile of unknown size.
         is_stuck = (tied == 0) & (width < 2 * _STEP) & (met > 1)
         first, last = np.array(places if places else [(0, 0)] * len(met), float).reshape(-1, 2).T
@@ -76,7 +79,7 @@ class Arcs:
                 if is_tied:
                     gaps[-1] = 0  # nothing says how far the ids go on
                 each += self._fill(rows, gaps, met, width)
-        self.weights = np.repeat(each * met / np.maximum(self._counts, 1), self._counts)
+        self.weights = np.repeat(each * members / np.maximum(self._counts, 1), self._counts)
 
     def further_variance(self, values: Array) -> tuple[float, float]:
         """What Σ weight·value has beyond Σ a(a−1)y², with the degrees of freedom of that.
@@ -265,6 +268,22 @@ class PartlyCounted(DrawnSample):
         # With no node counted, the others are all that is known.
         variance = size.error.variance / size.value**2 if drawn else math.inf
         super().__init__(counted.units, weights.clip(1), counted.confidence, variance)
+
+
+class OutOfCandidates(DrawnSample):
+    """The members among a fixed number of random candidates, such as a search's hits.
+
+    Their count is binomial, so it is all but known where every candidate is a member. Two more
+    are allowed to be none, and 1 − s² in place of 1 − s allows for batches that overlap.
+    """
+
+    _count_phase = DRAWS
+
+    def __init__(self, counted: ArcSample, candidates: int) -> None:
+        size, drawn = float(counted.weights.sum()), max(len(counted.units), 1)
+        outside = min(max(1 - size / candidates, 0) + 2 / drawn, 1)
+        variance = outside * max(1 - (drawn / max(size, 1)) ** 2, 0) / drawn
+        super().__init__(counted.units, counted.weights, counted.confidence, variance)
 
 
 @dataclass(frozen=True)

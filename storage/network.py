@@ -59,9 +59,15 @@ class Population:
     includes: str = ""  # members that a reader might not expect
     listed_by: str = ""  # what names further starts, such as a sitemap
     date: str | None = None  # YYYY-MM-DD or "now", if it is seen through the nodes' histories
+    relation: str = "in"  # of the members to the subject
+
+    @property
+    def named(self) -> str:
+        """The members, and their subject if they have one."""
+        return f"{self.members} {self.relation} {self.subject}" if self.subject else self.members
 
     def __str__(self) -> str:
-        members = f"{self.members} in {self.subject}" if self.subject else self.members
+        members = self.named
         if self.is_linked:
             clauses = [self.linked or f"{members} joined to the start by links"]
         else:
@@ -97,4 +103,6 @@ class Network:
     receipts: list[dict[str, Any]] = field(default_factory=list)  # one for each file read
     facts: dict[str, bool] = field(default_factory=dict)  # told of articles: whether each is a flag
     fact_labels: dict[str, str] = field(default_factory=dict)  # where the source names their rows
+    # To each depth of a subject's tree: its categories, and the most members that they can hold.
+    levels: list[tuple[int, int]] = field(default_factory=list)
     wiki_names: dict[str, Any] = field(default_factory=dict)  # its words, once text is read

@@ -32,6 +32,9 @@ class Arc(NamedTuple):
     end: float
     tied: bool = False  # on the circle of the nodes at 0
     repeats: int = 0  # nodes met here that an earlier batch holds, since their number changed
+    others: int = 0  # nodes met here that are outside the run's subject, and so are not stored
+    least_other: int = 0  # of their ids
+    most_other: int = 0
 
 
 def placed(arcs: Sequence[Arc | None], shares: Sequence[float | None]) -> list[Arc]:
@@ -72,6 +75,13 @@ class DrawBatch:
     share: float | None  # each node's chance of being among them, where that is known
     drawn_at: float
     arc: Arc | None = None
+
+    @property
+    def id_range(self) -> tuple[int, int]:
+        """The least and the largest id that was met; both 0 if none was."""
+        others = [self.arc.least_other, self.arc.most_other] if self.arc and self.arc.others else []
+        ids = np.append(self.ids, np.array(others, np.int64))
+        return (int(ids.min()), int(ids.max())) if len(ids) else (0, 0)
 
     def rows(self) -> Iterator[tuple[int, str | None, str]]:
         columns = {

@@ -114,6 +114,7 @@ class Plan:
     shares: dict[str, float] = field(default_factory=dict)  # of the budget, where it is aimed
     aimed_at: int = 0  # the requests made by then
     checked_requests: int = 0
+    candidates: int = 0  # of the frame, if each batch is a fixed number of so many
     # The draws that go on during this stage: from, to, and the requests by then.
     beside: list[int] = field(default_factory=list)
 

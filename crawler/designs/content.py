@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from storage.texts import (
 )
 
 _MOST_REDIRECT_BYTES = 1000  # a longer revision whose text is not read counts as an article
+Piece = TypeVar("Piece")
 Stood = dict[tuple[int, str], tuple[int, int] | None]  # a revision and its size, by page and date
 
 
@@ -174,7 +176,7 @@ class ContentReader:
 
 
 async def side_by_side(
-    work: Callable[[list[int]], Awaitable[None]], pieces: Iterable[list[int]], width: int
+    work: Callable[[Piece], Awaitable[None]], pieces: Iterable[Piece], width: int
 ) -> None:
     """After a failure no piece is begun, and those under way finish, so that no reply is lost."""
     waiting, errors = iter(pieces), list[Exception]()

@@ -131,6 +131,20 @@ class Http:
         return self._web.politeness.maxlag
 
     @property
+    def requests_left(self) -> float:
+        """Of the run's budget."""
+        return self._web.budget.left
+
+    @property
+    def concurrency(self) -> int:
+        """How many requests may be in flight."""
+        return self._web.concurrency
+
+    def beside(self) -> "Http":
+        """One for further work of the same purpose, whose replies are kept or forgotten apart."""
+        return Http(self._web, self._purpose)
+
+    @property
     def has_token(self) -> bool:
         return self._web.credential is not None
 

@@ -17,6 +17,7 @@ from inference.draws import (
     ArcSample,
     DrawnSample,
     Membership,
+    OutOfCandidates,
     PartlyCounted,
     Recaptures,
     WithUnreadHubs,
@@ -98,9 +99,7 @@ class _OneRun:
         batches = with_shares(self.batches)
         arcs = placed([batch.arc for batch in batches], [batch.share for batch in batches])
         places = [
-            (b.ids.min() / TIED_SPAN, b.ids.max() / TIED_SPAN)
-            if arc.tied and len(b.ids)
-            else (0, 0)
+            [each / TIED_SPAN for each in b.id_range] if arc.tied else (0, 0)
             for arc, b in zip(arcs, batches, strict=True)
         ]
         return Arcs(arcs, [len(batch.ids) for batch in batches], places)
@@ -150,7 +149,9 @@ class Batches:
         if not self.knows_share:
             return DrawnSample.recaptured(self.units, self.recaptures, confidence)
         if all(each.has_share.all() for each in self._runs):
-            return ArcSample(self.units, list(zip(self.arcs, self._rows, strict=True)), confidence)
+            drawn = ArcSample(self.units, list(zip(self.arcs, self._rows, strict=True)), confidence)
+            candidates = [state.plan.candidates for state in self._run.states]
+            return OutOfCandidates(drawn, max(candidates)) if all(candidates) else drawn
         every = np.arange(len(self.units))
         rows = [every[r][each.has_share] for r, each in zip(self._rows, self._runs, strict=True)]
         counted = ArcSample(self.units, list(zip(self.arcs, rows, strict=True)), confidence)

@@ -13,7 +13,7 @@ from storage.state import Content, RunState
 from walkcensus.options import amounts
 from walkcensus.options.amounts import Amount
 from walkcensus.options.dates import NOW, YEARLY, parse_dates
-from walkcensus.options.declaring import Names, Option, as_dict, as_list
+from walkcensus.options.declaring import FilePath, Names, Option, as_dict, as_list, counting
 from walkcensus.options.files import Files
 from walkcensus.options.questions import TextQuestions
 from walkcensus.options.sampling import SamplingOptions, Stopping
@@ -172,6 +172,30 @@ def _facts(value: object, option: str) -> list[str]:
     return sorted(named)
 
 
+def _subjects(value: object, _: str) -> list[str]:
+    from crawler.subjects import settled_subject
+
+    return list(dict.fromkeys(map(settled_subject, as_list(value))))
+
+
+_subject = partial(Option, "One subject")
+
+
+class Subjects(TypedDict, total=False):
+    within: Annotated[
+        FilePath | Sequence[FilePath] | None,
+        _subject(
+            "SUBJECT…",
+            "Count only Category:NAME, Template:NAME or search:QUERY; given twice, both must hold.",
+            _subjects,
+        ),
+    ]
+    depth: Annotated[
+        Amount | None,
+        _subject("N", "Levels of subcategories to take in. Default: 3.", counting(0)),
+    ]
+
+
 class Wikis(TypedDict, total=False):
     hub_limit: Annotated[
         Amount | None,
@@ -213,14 +237,16 @@ class ResumeOptions(Stopping, Pacing, Reading, TextQuestions, total=False):
 
 
 # A new run's `select` is the site's own, which takes more names than the later question does.
-class CrawlOptions(ResumeOptions, SamplingOptions, Keeping, Wikis, Sites, Files, total=False):  # type: ignore[misc]
+class CrawlOptions(  # type: ignore[misc]
+    ResumeOptions, SamplingOptions, Subjects, Keeping, Wikis, Sites, Files, total=False
+):
     pass
 
 
 _in_view = partial(Option, "The census in view")
 
 
-class CheckOptions(Pacing, Wikis, Sites, Files, total=False):
+class CheckOptions(Pacing, Subjects, Wikis, Sites, Files, total=False):
     source: Annotated[
         str | None, _in_view("KIND", "mediawiki, site, api or edges. Default: guessed from TARGET.")
     ]

@@ -46,11 +46,13 @@ _WORTH_OF_A_STEP = 4  # in density, over the density itself: halving a gap halve
 
 class _Seen(NamedTuple):
     arc: Arc
-    ids: Any
+    kept: int = 0
+    least_id: int = 0
+    most_id: int = 0
 
     @property
     def met(self) -> int:
-        return len(self.ids) + self.arc.repeats
+        return self.kept + self.arc.repeats + self.arc.others
 
     @property
     def width(self) -> float:
@@ -98,13 +100,14 @@ class Spreading:
     def nodes(self) -> float:
         """A rough count."""
         seen = _seen(self._batches)
-        return sum(each.met for each in seen) + sum(gap.nodes for gap in _gaps(seen))
+        met, others = sum(each.met for each in seen), sum(each.arc.others for each in seen)
+        return (met + sum(gap.nodes for gap in _gaps(seen))) * (1 - others / max(met, 1))
 
 
 def _seen(batches: Sequence[DrawBatch]) -> list[_Seen]:
     batches = with_shares(batches)
     arcs = placed([batch.arc for batch in batches], [batch.share for batch in batches])
-    return [_Seen(arc, batch.ids) for arc, batch in zip(arcs, batches, strict=True)]
+    return [_Seen(arc, len(b.ids), *b.id_range) for arc, b in zip(arcs, batches, strict=True)]
 
 
 def _look_at_the_pile(seen: list[_Seen]) -> list[Arc]:
@@ -150,15 +153,15 @@ def _of_the_circle(seen: list[_Seen]) -> Iterator[_Gap]:
 def _of_the_pile(seen: list[_Seen]) -> Iterator[_Gap]:
     """The nodes at 0 come in order of id, and often from one stretch of ids."""
     tied = sorted((each for each in seen if each.arc.tied), key=lambda each: each.arc)
-    spans = [(s.met, s.arc.end - int(s.ids.min()) / TIED_SPAN) for s in tied if len(s.ids)]
+    spans = [(s.met, s.arc.end - s.least_id / TIED_SPAN) for s in tied if s.most_id]
     density = max((met / width for met, width in spans), default=1)
     reply = max(each.met for each in seen)
-    for left, right in pairwise([*tied, _Seen(Arc(1, 1), ())]):
+    for left, right in pairwise([*tied, _Seen(Arc(1, 1))]):
         if width := right.arc.start - left.arc.end:
             # Not the very middle, or every run would err alike on one wiki.
             skipped = _skipped(width, reply / density) * (0.6 + 0.8 * seen[0].arc.start)
             if right.arc.start == 1:  # they may end anywhere, so ask from beyond all ids yet seen
-                largest = max(int(each.ids.max(initial=0)) for each in seen) / TIED_SPAN
+                largest = max(each.most_id for each in seen) / TIED_SPAN
                 width = skipped = min(skipped, max(largest - left.arc.end, left.arc.end / 2))
             start = math.floor((left.arc.end + skipped) * TIED_SPAN) / TIED_SPAN
             ask = Arc(start, right.arc.start, tied=True)
@@ -182,6 +185,7 @@ def _skipped(width: float, of_a_reply: float) -> float:
 FEWEST_ARCS = 4  # to plan by: the nodes of one may be unlike the rest, and fewer or more
 _ARCS = "arcs"  # among the parts that have ended, once the source refuses one
 _MOST_IN_VAIN = 8  # successive batches without a share or a new node
+_MOST_OF_THE_REST = 0.99  # an estimated share must not end the draws as if all were met
 Ids = np.ndarray[Any, Any]
 
 
@@ -326,12 +330,30 @@ class FrameSampler:
             return False
         if drawn.arc and self._spreading and not self._spreading.has_room_for(drawn.arc):
             drawn = replace(drawn, share=None, arc=None)
+        if drawn.out_of:
+            self._journal.state.plan.candidates = drawn.out_of
+            drawn = self._new_among(drawn, drawn.out_of) if drawn.may_repeat else drawn
         self._add(drawn)
         if drawn.arc:
             self._spreading = Spreading(self._batches)
         if self.spent == before and http.last_reply is None:
             await self._cache.reader.pay(http, 1)  # it asked by means of its own
         return any(len(each.ids) or each.share for each in self._batches[-_MOST_IN_VAIN:])
+
+    def _new_among(self, drawn: Draws, candidates: int) -> Draws:
+        """The nodes that were not drawn before, with each node's chance of being one of them.
+
+        Where most candidates are members, their repeats show how many of all were met again.
+        """
+        new = np.flatnonzero(self._is_new(self._ids_of(drawn.keys))).tolist()
+        chance, rest = drawn.share or 0, max(1 - self.share, 0)
+        if chance == 1 or len(self.distinct) + len(new) >= candidates:
+            share = rest
+        elif len(drawn.keys) > chance * candidates / 2:
+            share = min(chance * len(new) / len(drawn.keys), _MOST_OF_THE_REST * rest)
+        else:
+            share = chance * rest
+        return replace(_taken(drawn, new), share=share)
 
     async def _draw_arcs(self, arcs: list[Arc]) -> None:
         """Draw the arcs side by side, and record them in order. Replies are stored until then."""
@@ -397,6 +419,8 @@ class FrameSampler:
         if (arc or (self.share and drawn.share is None)) and not is_new.all():
             arc = arc and arc._replace(repeats=len(ids) - len(new))
             drawn, ids = _taken(drawn, np.flatnonzero(is_new).tolist()), ids[is_new]
+        if arc and (others := drawn.others):
+            arc = arc._replace(others=len(others), least_other=min(others), most_other=max(others))
         columns = {str(name): _stored(column) for name, column in drawn.properties.items()}
         batch = DrawBatch(ids, drawn.titles, columns, drawn.share, time.time(), arc=arc)
         self._journal.add_draws(batch)

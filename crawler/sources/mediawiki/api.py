@@ -40,7 +40,7 @@ class RefusedQueryError(BrokenReadError):
         super().__init__(
             f"{api} refused a query ({code}: {info}). MediaWiki 1.27 or later is needed."
         )
-        self.code = code
+        self.code, self.said = code, info
 
 
 class PrivateWikiError(InputError):

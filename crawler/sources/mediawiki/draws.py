@@ -68,6 +68,16 @@ async def _lane(api: Api, params: dict[str, str], gather: Gather[Record]) -> dic
     return pages
 
 
+async def pages_with_ids(api: Api, params: dict[str, str], ids: Sequence[int]) -> dict[int, Json]:
+    """Those of the ids that are pages of the counted namespaces."""
+    pages: dict[int, Json] = {}
+    for first in range(0, len(ids), IDS_PER_REQUEST):
+        batch = {"pageids": listed(ids[first : first + IDS_PER_REQUEST])}
+        async for answer in api.chain(batch | params, skippable=True):
+            merge_into(pages, api.nodes_in(answer))
+    return pages
+
+
 async def all_links(api: Api, recorder: Recorder, known: Mapping[str, Any]) -> dict[int, WikiPage]:
     """From in-links, which come with ids. Out-links would cost a row for each red link too."""
     params = recorder.params("redirects", "linkshere") | api.rows("rd", "lh")
@@ -110,10 +120,13 @@ class RandomPages(Frame):
     def listing_price(self, nodes: float, links: float) -> float:
         return listing_price(nodes, links) + len(self._namespaces) - 1
 
-    async def list_nodes(self, http: Http) -> Draws:
+    async def pages(self, http: Http) -> dict[int, Json]:
+        """Every page, as the replies describe it."""
         outline, params = self._site.get("draws", {}), self._recorder.params()
-        pages = await all_pages(self._api(http), params, outline, merge_into)
-        return self._recorder.draws(list(pages.values()), 1.0)
+        return await all_pages(self._api(http), params, outline, merge_into)
+
+    async def list_nodes(self, http: Http) -> Draws:
+        return self._recorder.draws(list((await self.pages(http)).values()), 1.0)
 
     async def list_links(self, http: Http) -> Mapping[Key, Page]:
         outline = self._site.get("draws", {})

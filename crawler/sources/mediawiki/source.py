@@ -20,14 +20,12 @@ from crawler.sources.mediawiki.api import (
     RefusedQueryError,
     exists,
     flag,
-    listed,
 )
 from crawler.sources.mediawiki.archive import WikiArchive, words_in
 from crawler.sources.mediawiki.batch import BatchReader, known_hubs
-from crawler.sources.mediawiki.draws import RandomPages, all_pages
+from crawler.sources.mediawiki.draws import RandomPages, pages_with_ids
 from crawler.sources.mediawiki.facts import AGE, LAST_EDIT, Facts, in_category, uses_template
-from crawler.sources.mediawiki.pages import Recorder, merge_into
-from crawler.sources.mediawiki.pricing import listing_price
+from crawler.sources.mediawiki.pages import Recorder
 from crawler.sources.mediawiki.titles import (
     article_paths,
     find_categories,
@@ -35,6 +33,7 @@ from crawler.sources.mediawiki.titles import (
     named_pages,
     title_in,
 )
+from crawler.sources.mediawiki.within import Names, Within, find_subjects, has_cirrus, namespaces_in
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
 from crawler.web.reply import AlwaysFailsError
@@ -105,21 +104,21 @@ _CHEAP_LISTING = 12  # requests
 
 
 async def present(
-    api: Api, recorder: Recorder, ids: Sequence[int], site: Mapping[str, Any]
+    api: Api, frame: Frame, recorder: Recorder, ids: Sequence[int], site: Mapping[str, Any]
 ) -> Present | None:
     """`site` is what the run stored when it began. None if the wiki will not say."""
     answer = await api.query_if_offered({"meta": "siteinfo", "siprop": "statistics"})
     totals, before = answer.get("query", {}).get("statistics", {}), site["statistics"].get("pages")
     count = totals.get("pages", before)
-    is_whole = bool(count) and listing_price(count, 0) <= _CHEAP_LISTING
-    params = recorder.params()
+    is_whole = bool(count) and frame.listing_price(count, 0) <= _CHEAP_LISTING
     try:
-        pages = await (
-            all_pages(api, params, {}, merge_into) if is_whole else _named(api, params, ids)
-        )
+        if is_whole:
+            now = await frame.list_nodes(api.http)
+        else:
+            pages = await pages_with_ids(api, recorder.params(), ids)
+            now = recorder.draws(list(pages.values()), None)
     except (AlwaysFailsError, RefusedQueryError):
         return None
-    now = recorder.draws(list(pages.values()), None)
     columns = {name: values for name, values in now.properties.items() if name != AGE}
     return Present(
         {key: {name: columns[name][row] for name in columns} for row, key in enumerate(now.keys)},
@@ -127,15 +126,6 @@ async def present(
         growth=max(count / before - 1, 0) if before else 0,
         is_edited=count != before or site.get("edits") not in (None, totals.get("edits")),
     )
-
-
-async def _named(api: Api, params: dict[str, str], ids: Sequence[int]) -> dict[int, Json]:
-    pages: dict[int, Json] = {}
-    for first in range(0, len(ids), IDS_PER_REQUEST):
-        batch = {"pageids": listed(ids[first : first + IDS_PER_REQUEST])}
-        async for answer in api.chain(batch | params, skippable=True):
-            merge_into(pages, api.nodes_in(answer))
-    return pages
 
 
 _MOST_ID_DRAWS = 20
@@ -167,6 +157,8 @@ class MediaWikiSource(Source):
         namespaces: Sequence[str] = (),
         namespace: Sequence[str] = (),
         facts: Sequence[str] = (),
+        within: Sequence[str] = (),
+        depth: int | None = None,
     ) -> None:
         if len(categories) > IDS_PER_REQUEST:
             raise InputError(f"A wiki checks at most {IDS_PER_REQUEST} categories. Name fewer.")
@@ -176,6 +168,8 @@ class MediaWikiSource(Source):
         self._last_edit = last_edit
         self._wanted_namespaces = [*namespaces, *namespace]
         self._named_facts = facts
+        self._subjects, self._depth = within, depth
+        self._within: Within | None = None
         self._archive: WikiArchive | None = None  # once text is read with every page
         self._site: dict[str, Any] = {}
         self._notes: list[str] = []
@@ -184,7 +178,8 @@ class MediaWikiSource(Source):
     def identity(self) -> str:
         address = str(self._site["api"]).partition("://")[2]
         numbers = ", ".join(map(str, self._namespaces))
-        return address if self._namespaces == MAIN else f"{address} (namespaces {numbers})"
+        whole = address if self._namespaces == MAIN else f"{address} (namespaces {numbers})"
+        return f"{whole} within {self._within.identity}" if self._within else whole
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         if "api" not in saved:
@@ -198,6 +193,9 @@ class MediaWikiSource(Source):
                 " so the API is used all the same: ask the operators if in doubt."
             ]
             notices.warning(self._notes[0])
+        if saved.get("within"):
+            self._within = Within(saved, self._namespaces, self._recorder)
+            await self._within.open(http)
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Reading]:
         ids = [int(key) for key in keys]
@@ -226,7 +224,8 @@ class MediaWikiSource(Source):
         return archive
 
     async def look_again(self, keys: Sequence[Key], http: Http) -> Present | None:
-        return await present(self._api(http), self._recorder, list(map(int, keys)), self._site)
+        recorder = self._within.sieve if self._within else self._recorder
+        return await present(self._api(http), self.frame, recorder, [*map(int, keys)], self._site)
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         pages = await named_pages(self._api(http), names, self._site.get("paths", ()))
@@ -264,7 +263,7 @@ class MediaWikiSource(Source):
 
     @property
     def frame(self) -> Frame:
-        return RandomPages(self._site, self._namespaces, self._recorder)
+        return self._within or RandomPages(self._site, self._namespaces, self._recorder)
 
     def describe(self) -> dict[str, Any]:
         script = self._site["api"].removesuffix("api.php") + "index.php"
@@ -282,7 +281,15 @@ class MediaWikiSource(Source):
             **self._recorder.facts.describe(),
             "notes": self._notes,
             "cautions": empty + self._recorder.facts.cautions(),
+            **(self._within.describe(self._articles) if self._within else {}),
         }
+
+    @property
+    def _articles(self) -> str:
+        """A subject's members, in words."""
+        if self._namespaces == MAIN:
+            return "articles"
+        return f"pages of {in_words(self._namespaces, self._namespace_names)}, redirects aside,"
 
     @property
     def _namespaces(self) -> tuple[int, ...]:
@@ -321,7 +328,9 @@ class MediaWikiSource(Source):
                 " or give the api.php URL that the wiki's Special:Version page shows."
             )
         url, site = found
-        api = Api(url, http, chosen(self._wanted_namespaces, site))
+        target = saved.get("target", "")
+        wanted = self._wanted_namespaces or namespaces_in([target, *self._subjects])
+        api = Api(url, http, chosen(wanted, site))
         general, statistics = site["general"], site.get("statistics", {})
         extensions = {extension.get("name") for extension in site.get("extensions", [])}
         # Outside miser mode no list of hubs is stored, and asking would count every link.
@@ -329,6 +338,7 @@ class MediaWikiSource(Source):
         paths = article_paths(general)
         categories = await find_categories(api, [title_in(n, paths) for n in self._categories])
         templates = await find_templates(api, self._named_facts)
+        subjects = await find_subjects(api, Names(site, paths), self._subjects, target, self._depth)
         return {
             "api": url,
             "name": general.get("sitename", "wiki"),
@@ -344,5 +354,7 @@ class MediaWikiSource(Source):
             "templates": templates.properties,
             "empty": categories.empty + templates.empty,
             "words": words_in(site),
-            "hubs": await known_hubs(api) if has_hubs else [],
+            "hubs": await known_hubs(api) if has_hubs and not subjects else [],
+            "within": subjects,
+            "cirrus": has_cirrus(site),
         }

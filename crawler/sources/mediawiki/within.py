@@ -1,0 +1,304 @@
+"""From what `--within` names to one frame of a wiki's articles, by the cheapest way.
+
+A kind of subject is a `Subject` in `KINDS`, with a case in `_found` that makes its stored state.
+It must list its members. It may also offer a `lookup`, which tests any page, and a `frame`, which
+draws from it.
+
+Several subjects combine in that all must hold. Those without a lookup are listed, or else the one
+that is cheapest to list, and the pages go through a `Sieve` of the lookups. To draw, a lone
+subject without a lookup must have a frame. Where all have lookups, the draws are the search's
+random hits for their keywords, or else random pages.
+"""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+from urllib.parse import parse_qs, urlsplit
+
+import numpy as np
+
+from crawler.frames import Draws, Frame
+from crawler.sources.mediawiki.api import Api, Json, exists, flag, pages_in
+from crawler.sources.mediawiki.categories import CATEGORY_NAMESPACE, CategoryTree, counts_of
+from crawler.sources.mediawiki.draws import RandomPages
+from crawler.sources.mediawiki.pages import Recorder
+from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
+from crawler.sources.mediawiki.searches import CIRRUS, RandomHits, SearchResults
+from crawler.sources.mediawiki.subjects import Pages, Sieve, Subject, TemplateUsers
+from crawler.sources.mediawiki.titles import id_in, title_in
+from crawler.sources.site.sitemaps import is_url
+from crawler.subjects import SEARCH, ListFrame, is_a_file
+from crawler.web.client import Http
+from crawler.web.hosts import host_of
+from storage.errors import InputError
+from storage.network import Population
+from storage.records import Arc
+
+KINDS: dict[str, type[Subject]] = {
+    "category": CategoryTree,
+    "template": TemplateUsers,
+    "search": SearchResults,
+}
+DEFAULT_DEPTH = 3
+_SPECIAL, _FILE, _TEMPLATE = -1, 6, 10
+
+
+class Names:
+    """Reads titles and URLs by one wiki's own words. `site` is its siteinfo."""
+
+    def __init__(self, site: Json, paths: Sequence[str]) -> None:
+        self.site, self.paths = site, paths
+        spaces = [*site.get("namespacealiases", []), *site.get("namespaces", {}).values()]
+        self._numbers = {
+            name.casefold(): each["id"]
+            for each in spaces
+            for name in filter(None, map(each.get, ("alias", "canonical", "name", "*")))
+        }
+
+    def namespace_of(self, name: str) -> int:
+        space, colon, _ = title_in(name, self.paths).removeprefix(":").partition(":")
+        return int(self._numbers.get(space.strip().casefold(), 0)) if colon else 0
+
+    async def search_in(self, api: Api, url: str) -> str:
+        """The words that a URL searches for, if any, which may also follow the page's name."""
+        if (query := _query_in(url)) or self.namespace_of(url) != _SPECIAL:
+            return query
+        page, _, query = title_in(url, self.paths).partition(":")[2].partition("/")
+        asked = {"meta": "siteinfo", "siprop": "specialpagealiases"}
+        answer = await api.query_if_offered(asked) if query else {}
+        own = answer.get("query", {}).get("specialpagealiases", ())
+        aliases = [name for each in own if each["realname"] == "Search" for name in each["aliases"]]
+        return (
+            query
+            if page.casefold() in map(str.casefold, ["Search", *map(title_in, aliases)])
+            else ""
+        )
+
+
+def _query_in(url: str) -> str:
+    return parse_qs(urlsplit(url).query).get("search", [""])[0].strip() if is_url(url) else ""
+
+
+def namespaces_in(urls: Sequence[str]) -> list[str]:
+    """The namespaces that the boxes of a search's form have put in its URL.
+
+    >>> namespaces_in(["https://example.org/w/index.php?search=a&ns0=1&ns14=1", "Category:A"])
+    ['0', '14']
+    """
+    asked = (name for url in urls if _query_in(url) for name in parse_qs(urlsplit(url).query))
+    return [name[2:] for name in asked if re.fullmatch(r"ns[0-9]+", name)]
+
+
+async def find_subjects(
+    api: Api, names: Names, typed: Sequence[str], target: str, depth: int | None
+) -> list[Json]:
+    """The stored state of each subject that was typed, or that the target's URL names."""
+    if query := await names.search_in(api, target):
+        typed = [*typed, SEARCH + query]
+    elif names.namespace_of(target) == CATEGORY_NAMESPACE:
+        typed = [*typed, target]
+    for url in (each for each in typed if is_url(each) and each != target):
+        if _plain_host(url) not in map(_plain_host, (api.url, target)):
+            raise InputError(f"--within {url} is not of the wiki at {host_of(api.url)}.")
+    found = [
+        await _found(api, names, each, DEFAULT_DEPTH if depth is None else depth) for each in typed
+    ]
+    if depth is not None and not any(each["kind"] == "category" for each in found):
+        raise InputError("--depth would do nothing here: it needs a category. Leave it out.")
+    return [each for place, each in enumerate(found) if each not in found[:place]]
+
+
+def _plain_host(url: str) -> str:
+    return host_of(url).replace(".m.", ".").removeprefix("www.")
+
+
+async def _found(api: Api, names: Names, typed: str, depth: int) -> Json:
+    if is_a_file(typed):  # its kind would have no lookup, and a `ListFrame` as its frame
+        raise InputError("--within does not read a file of a wiki's titles.")
+    is_plain = typed.startswith(SEARCH)
+    if query := typed.removeprefix(SEARCH) if is_plain else await names.search_in(api, typed):
+        return {"kind": "search", "query": query, "cirrus": has_cirrus(names.site)}
+    title, page_id = title_in(typed, names.paths), id_in(typed)
+    asked = {"pageids": str(page_id)} if page_id else {"titles": title}
+    asked |= {"prop": "info|categoryinfo", "converttitles": "1"}
+    page = (pages_in(await api.query(asked)) or [{}])[0] if "|" not in title else {}
+    if flag(page, "redirect") and not any(counts_of(page)):
+        page = (pages_in(await api.query(asked | {"redirects": "1"})) or [{}])[0]
+    if page.get("ns") == CATEGORY_NAMESPACE:
+        totals = names.site.get("statistics", {})
+        others = totals.get("pages", 0) - totals.get("articles", 0)
+        spaces = {CATEGORY_NAMESPACE: 1, _FILE: 2}
+        return {
+            "kind": "category",
+            "depth": depth,
+            "levels": [{page["title"]: counts_of(page)}],
+            "kinds": sorted({spaces.get(each, 0) for each in api.namespaces}),
+            "most_categories": max(others, 1) if totals else 10**9,
+        }
+    if page.get("ns") == _TEMPLATE:
+        return {"kind": "template", "title": page["title"]}
+    raise InputError(
+        f"--within {typed!r} is no {'category or template' if exists(page, None) else 'subject'}"
+        " of this wiki. Give Category:NAME, Template:NAME, search:QUERY or a file."
+    )
+
+
+def has_cirrus(site: Json) -> bool:
+    """Whether the wiki has it installed."""
+    return any(each.get("name") == CIRRUS for each in site.get("extensions", ()))
+
+
+_CHEAP = 12  # requests, for which a listing is always better than any sample
+_FEWEST_FOUND = 30  # members: with fewer, no interval is given
+_ROWS_OF_A_LOOKUP = 2.5  # for each page, where all its categories or templates are asked for
+
+
+class Within(Frame):
+    """The articles that all of a run's subjects hold. `site` is the source's stored state."""
+
+    def __init__(self, site: Json, namespaces: Sequence[int], recorder: Recorder) -> None:
+        self._site, self._place = site, site.setdefault("within_place", {})
+        self.subjects = [KINDS[each["kind"]](each) for each in site["within"]]
+        lookups = [each.lookup for each in self.subjects if each.lookup]
+        self.sieve = Sieve(recorder.facts, url=site["api"], namespaces=namespaces, lookups=lookups)
+        self._random_pages = RandomPages(site, namespaces, self.sieve)
+
+    @property
+    def identity(self) -> str:
+        return " and ".join(sorted(each.identity for each in self.subjects))
+
+    def describe(self, members: str) -> dict[str, Any]:
+        """The fields of `Network` that differ from the whole wiki's."""
+        first, *others = self.subjects
+        name = " and ".join([first.name, *(f"{each.relation} {each.name}" for each in others)])
+        population = Population(members, name, is_linked=False, relation=first.relation)
+        trees = [each for each in self.subjects if isinstance(each, CategoryTree)]
+        return {
+            "population": vars(population),
+            "levels": trees[0].growth if trees and len(trees[0].growth) > 1 else [],
+        }
+
+    async def open(self, http: Http) -> None:
+        """Those with lookups go first, as their keywords narrow a search."""
+        api = self.sieve.api(http)
+        for each in sorted(self.subjects, key=lambda each: not each.lookup):
+            if isinstance(each, SearchResults) and each.saved["cirrus"]:
+                each.saved.setdefault("narrowed", [s.keywords for s in self.subjects if s.keywords])
+            await each.open(api, replace(self.sieve, answered=[each.lookup]))
+            if isinstance(each, CategoryTree) and each.unread:
+                return
+
+    async def draw(self, random: np.random.Generator, http: Http) -> Draws | Sequence[Any] | None:
+        """The first draw is the whole listing, where that is the better way."""
+        if "lists" not in self._place:
+            return await self._first(random, http)
+        if not self._place["lists"]:
+            assert self._drawer
+            return await self._drawer.draw(random, http)
+        pages = await self._pages(http)
+        order = random.permutation(sorted(pages)).tolist()
+        listed = self.sieve.draws([pages[each] for each in order], 1.0)
+        if not listed.keys:
+            http.forget()
+            raise InputError(
+                f"The wiki has no {Population(**self.describe('article')['population']).named}."
+                " Redirects do not count, and other namespaces need --namespace."
+            )
+        return listed
+
+    async def draw_arc(self, arc: Arc, random: np.random.Generator, http: Http) -> Draws | None:
+        return await self._random_pages.draw_arc(arc, random, http)
+
+    def listing_price(self, nodes: float, links: float) -> float:
+        if links or isinstance(self._drawer, ListFrame):  # which is drawn to its end instead
+            return math.inf
+        return min(self._price_by_subjects(nodes), self._price_by_all_pages)
+
+    async def list_nodes(self, http: Http) -> Draws:
+        return self.sieve.draws(list((await self._pages(http)).values()), 1.0)
+
+    async def _first(self, random: np.random.Generator, http: Http) -> Draws | Sequence[Any] | None:
+        """Choose between listing and drawing, for good, and begin."""
+        left, drawer, drawn = http.requests_left, self._drawer, None
+        for tree in (each for each in self.subjects if isinstance(each, CategoryTree)):
+            if tree.unread:
+                raise InputError(
+                    f"To depth {len(tree.growth) - 1} the tree has {tree.growth[-1][0]:,}"
+                    f" categories, and finding those below takes {tree.unread:,} more requests"
+                    " than have been made. Give a smaller --depth or a larger --max-requests."
+                )
+        size = min((each.size for each in self.subjects if each.size is not None), default=None)
+        if size is None:
+            assert drawer
+            drawn = await drawer.draw(random, http)
+            has_share = isinstance(drawn, Draws) and drawn.share
+            size = max(len(drawn.keys), 1) / drawn.share if has_share else 0  # type: ignore[union-attr, operator]
+        self._place["size"] = size = max(size, 1)
+        price, found = self.listing_price(size, 0), self._found_by_a_request(size)
+        is_better = price <= _CHEAP or price * found <= ROWS_PER_REPLY
+        if price > left and found * left < _FEWEST_FOUND:
+            raise InputError(
+                f"Listing the {Population(**self.describe('articles')['population']).named} takes"
+                f" about {price:,.0f} requests, and there is no way to draw enough of them in"
+                " fewer. Give a larger --max-requests, or a smaller subject."
+            )
+        self._place["lists"] = price <= left and is_better
+        return await self.draw(random, http) if self._place["lists"] or not drawn else drawn
+
+    def _found_by_a_request(self, size: float) -> float:
+        """The members that a request for draws should find."""
+        if self._drawer is not self._random_pages:
+            return ROWS_PER_REPLY if self._drawer else 0
+        return size / self._price_by_all_pages
+
+    @property
+    def _untested(self) -> list[Subject]:
+        return [each for each in self.subjects if not each.lookup]
+
+    @cached_property
+    def _drawer(self) -> Frame | None:
+        narrowed = {words for each in self._untested for words in each.saved.get("narrowed", ())}
+        if not self._untested and self._site["cirrus"] and all(s.keywords for s in self.subjects):
+            query = " ".join(each.keywords for each in self.subjects)
+            return RandomHits(query, replace(self.sieve, lookups=[]))
+        lookups = [s.lookup for s in self.subjects if s.lookup and s.keywords not in narrowed]
+        match self._untested:
+            case []:
+                return self._random_pages
+            case [lone]:
+                return lone.frame(replace(self.sieve, lookups=lookups))
+        return None
+
+    def _listers(self, size: float) -> list[Subject]:
+        """A template's size is only known from the draws, which find no more than `size`."""
+        sized = [each for each in self.subjects if each.size is not None] or self.subjects
+        return self._untested or [min(sized, key=lambda each: each.price(each.size or size))]
+
+    def _price_by_subjects(self, size: float) -> float:
+        return sum(each.price(each.size or size) for each in self._listers(size))
+
+    @property
+    def _price_by_all_pages(self) -> float:
+        """By the wiki's own count of pages, which takes in every namespace."""
+        if self._untested:
+            return math.inf
+        totals, params = self._site["statistics"], self.sieve.params()
+        pages = self._site.get("draws", {}).get("pages") or totals.get("pages", math.inf)
+        are_named = all(each.only in params for each in self.sieve.lookups)
+        rows = 0 if are_named else min(totals.get("articles", pages), pages) * _ROWS_OF_A_LOOKUP
+        return float(max(pages, rows) / ROWS_PER_REPLY + len(self.sieve.namespaces))
+
+    async def _pages(self, http: Http) -> Pages:
+        """Every member, and others that the sieve passes over."""
+        size, api = self._place.get("size", 0), self.sieve.api(http)
+        if self._price_by_all_pages < self._price_by_subjects(size):
+            return await self._random_pages.pages(http)
+        first, *others = self._listers(size)
+        pages = await first.pages(api, replace(self.sieve, answered=[first.lookup]).params())
+        for each in others:
+            also = await each.pages(api, replace(self.sieve, answered=[each.lookup]).params())
+            pages = {index: page for index, page in pages.items() if index in also}
+        return pages
