@@ -1,10 +1,8 @@
 """Reading what given pages still lack, of today's text and of their past."""
 
-import asyncio
 import json
 from collections.abc import Awaitable, Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -12,7 +10,7 @@ from crawler.fetching.cache import PageCache, batches
 from crawler.frames import Page
 from crawler.randomness import lots
 from crawler.sources.base import PAGES_PER_REQUEST, Archive
-from crawler.web.client import Http
+from crawler.web.client import Http, side_by_side
 from crawler.web.reply import BrokenReadError
 from storage.network import HISTORY, TEXT
 from storage.records import NO_NODE
@@ -28,7 +26,6 @@ from storage.texts import (
 )
 
 _MOST_REDIRECT_BYTES = 1000  # a longer revision whose text is not read counts as an article
-Piece = TypeVar("Piece")
 Stood = dict[tuple[int, str], tuple[int, int] | None]  # a revision and its size, by page and date
 
 
@@ -173,25 +170,6 @@ class ContentReader:
             http.forget()
 
         await side_by_side(with_http, pieces, self._web.concurrency)
-
-
-async def side_by_side(
-    work: Callable[[Piece], Awaitable[None]], pieces: Iterable[Piece], width: int
-) -> None:
-    """After a failure no piece is begun, and those under way finish, so that no reply is lost."""
-    waiting, errors = iter(pieces), list[Exception]()
-
-    async def lane() -> None:
-        while not errors and (piece := next(waiting, None)):
-            try:
-                await work(piece)
-            except Exception as error:
-                errors.append(error)
-
-    # One more than the requests in flight, so that parsing does not hold the next request up.
-    await asyncio.gather(*(lane() for _ in range(width + 1)))
-    if errors:
-        raise errors[0]
 
 
 async def open_text(cache: PageCache) -> None:

@@ -1,8 +1,9 @@
 """Requests that keep to the limits, are retried, are counted, and survive a restart."""
 
+import asyncio
 import hashlib
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Awaitable, Callable, Collection, Iterable, Mapping
+from typing import Any, TypeVar
 from urllib.parse import unquote, urlencode, urlsplit
 
 from crawler.notices import notices
@@ -15,6 +16,7 @@ from crawler.web.session import StandIn, Web
 from storage.errors import NetworkError
 from storage.records import SavedReply
 
+Piece = TypeVar("Piece")
 MOST_REDIRECTS = 10
 _KEPT_HEADERS = ("content-type", "content-language", "link", "location", "refresh", "x-robots-tag")
 
@@ -210,6 +212,25 @@ class Http:
             self._chain_has_cookie |= last.sets_cookie
         else:
             self._chain, self._chain_has_cookie = CookieOwner(), False
+
+
+async def side_by_side(
+    work: Callable[[Piece], Awaitable[None]], pieces: Iterable[Piece], width: int
+) -> None:
+    """After a failure no piece is begun, and those under way finish, so that no reply is lost."""
+    waiting, errors = iter(pieces), list[Exception]()
+
+    async def lane() -> None:
+        while not errors and (piece := next(waiting, None)):
+            try:
+                await work(piece)
+            except Exception as error:
+                errors.append(error)
+
+    # One more than the requests in flight, so that parsing does not hold the next request up.
+    await asyncio.gather(*(lane() for _ in range(width + 1)))
+    if errors:
+        raise errors[0]
 
 
 def _path(url: str) -> str:

@@ -5,12 +5,11 @@ from collections import defaultdict
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from functools import partial
 
-from crawler.designs.content import side_by_side
 from crawler.sources.mediawiki.api import Api, Json, merged, pages_in
 from crawler.sources.mediawiki.pages import merge_into
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
 from crawler.sources.mediawiki.subjects import (
-    Lookup,
+    MemberLookup,
     Pages,
     Sieve,
     Subject,
@@ -18,6 +17,7 @@ from crawler.sources.mediawiki.subjects import (
     generated,
     near_matches,
 )
+from crawler.web.client import side_by_side
 from storage.errors import InputError
 
 CATEGORY_NAMESPACE = 14
@@ -37,7 +37,7 @@ class CategoryTree(Subject):
         super().__init__(saved)
         self._levels: list[dict[str, Counts]] = saved["levels"]
         self._depths = {title: n for n, level in enumerate(self._levels) for title in level}
-        self.lookup: Lookup = Lookup("categories", "clcategories", self._depths)
+        self.lookup: MemberLookup = MemberLookup("categories", "clcategories", self._depths)
 
     @property
     def name(self) -> str:

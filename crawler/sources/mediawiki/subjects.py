@@ -20,7 +20,7 @@ from storage.errors import InputError
 Pages = dict[int, Json]  # by id, as the replies describe them
 
 
-class Lookup(NamedTuple):
+class MemberLookup(NamedTuple):
     """A page is a member if this module, such as `categories`, gives it one of the titles."""
 
     module: str
@@ -40,7 +40,7 @@ class Subject(ABC):
     """`saved` is its part of the run's stored state, and holds all that a resume needs."""
 
     relation = "in"  # the word between "articles" and its name
-    lookup: Lookup | None = None  # if a page can be tested for membership
+    lookup: MemberLookup | None = None  # if a page can be tested for membership
 
     def __init__(self, saved: Json) -> None:
         self.saved = saved
@@ -91,8 +91,10 @@ class Sieve(Recorder):
 
     url: str
     namespaces: Sequence[int]
-    lookups: Sequence[Lookup] = ()
-    answered: Sequence[Lookup | None] = field(default=())  # by a listing, so they are not asked
+    lookups: Sequence[MemberLookup] = ()
+    answered: Sequence[MemberLookup | None] = field(
+        default=()
+    )  # by a listing, so they are not asked
 
     def api(self, http: Http) -> Api:
         return Api(self.url, http, self.namespaces)
@@ -145,7 +147,7 @@ class TemplateUsers(Subject):
 
     def __init__(self, saved: Json) -> None:
         super().__init__(saved)
-        self.lookup: Lookup = Lookup("templates", "tltemplates", {saved["title"]: 0})
+        self.lookup: MemberLookup = MemberLookup("templates", "tltemplates", {saved["title"]: 0})
 
     @property
     def name(self) -> str:
