@@ -68,6 +68,7 @@ class Content:
     text: bool | None = None  # None keeps the text that comes with a page, and asks for no other
     dates: list[str] = field(default_factory=list)
     yearly: list[str] = field(default_factory=list)  # further dates, some before the wiki began
+    rendered: bool = False  # whether a question needs the HTML of all kinds of a wiki's articles
     # For a wiki's draws, once they have text or history.
     links: bool = False  # whether links are read all the same
     population: str = "all"

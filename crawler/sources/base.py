@@ -33,6 +33,18 @@ class Archive(ABC):
         """Today's, one for each of up to PAGES_PER_REQUEST pages."""
 
     @abstractmethod
+    async def tables(self, pages: Sequence[int], http: Http) -> list[tuple[Revision, Revision]]:
+        """As `texts`, each with what the wiki's own tables list for it, as measures."""
+
+    @abstractmethod
+    async def templates(self, names: Sequence[str], http: Http) -> list[dict[str, Any]]:
+        """Records for `TemplateBook` that cover these names."""
+
+    @abstractmethod
+    async def rendered(self, page: int, title: str, http: Http) -> Revision:
+        """The HTML of an article, with its footnotes as measures."""
+
+    @abstractmethod
     async def revisions(self, ids: Sequence[int], http: Http) -> list[Revision]:
         """As `texts`, by the ids of revisions."""
 

@@ -46,7 +46,8 @@ def measure(text: str, names: WikiNames) -> dict[str, Any]:
     """What is `COUNTED`, whether it is a redirect, and the names of its templates and categories.
 
     `references` are the marks that a reader sees, and `footnotes` the notes that they lead to.
-    A template is taken to show each of its arguments once, and to add nothing.
+    A template is taken to show each of its arguments once, and to add nothing. The
+    `sure_references` are those outside any.
 
     >>> text = "[[Oulu|A town]].<ref name=a>{{cite|http://a.fi}}</ref><ref name=a /><references />"
     >>> found = measure(text, WikiNames())
@@ -61,7 +62,10 @@ def measure(text: str, names: WikiNames) -> dict[str, Any]:
     counts.update(words=words, categories=len(markup.categories))
     return {name: counts[name] for name in COUNTED} | {
         "redirect": names.is_redirect(text),
+        "sure_references": counts["references"] - page.marks_in_calls,
+        "hides_calls": page.hides_calls,
         "template_names": sorted(page.templates),
+        "template_calls": [calls for _, calls in sorted(page.templates.items())],
         "category_names": sorted(markup.categories),
     }
 

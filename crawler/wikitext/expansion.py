@@ -70,7 +70,9 @@ class Expansion:
         self._is_in_list = False  # of footnotes, where a <ref> makes no mark
         self.counts: Counter[str] = Counter()
         self.notes = _Footnotes()
-        self.templates: set[str] = set()
+        self.templates: Counter[str] = Counter()
+        self.marks_in_calls = 0  # which a template may drop or repeat
+        self.hides_calls = False  # of modules, other pages or templates with made-up names
         self.asides: list[str] = []
 
     def of(self, text: str) -> str:
@@ -117,17 +119,21 @@ class Expansion:
             shown = self._function(self._names.evaluated.get(key_of(function)), first, arguments)
             if shown is not None:
                 return shown
+            self.hides_calls |= key_of(function) not in self._names.evaluated
+        self.hides_calls |= SOMETHING in called.partition(":")[0]
         name = self._names.template_called(html.unescape(called.replace(SOMETHING, "")))
         if not called or (name and _NOT_IN_A_TITLE.search(called.partition("#")[0])):
             return "{{" + "|".join([written, *map(self._expand, arguments)]) + "}}"
         if name:
             self.counts["templates"] += 1
-            self.templates.add(name)
+            self.templates[name] += 1
         else:
             self._put_aside(written)
+        outside = self.notes.counts["references"] - self.marks_in_calls
         lists = [len(each) > 1 and self._defines_footnotes(each) for each in arguments]
         for argument, is_list in zip(arguments, lists, strict=True):
             self._put_aside(self._unmarked(argument) if is_list else self._expand(argument))
+        self.marks_in_calls = self.notes.counts["references"] - outside
         return SOMETHING if name else ""
 
     def _defines_footnotes(self, argument: list[Piece]) -> bool:

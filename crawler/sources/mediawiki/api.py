@@ -30,7 +30,7 @@ Json = dict[str, Any]
 
 ALWAYS: Params = {"action": "query", "format": "json", "formatversion": 2}
 _THROTTLES = ("maxlag", "ratelimited")
-_OPENING = re.compile(r'\{\s*"(batchcomplete|continue|error|limits|query|warnings)"\s*:')
+_OPENING = re.compile(r'\{\s*"(batchcomplete|continue|error|limits|parse|query|warnings)"\s*:')
 
 
 class RefusedQueryError(BrokenReadError):
@@ -62,7 +62,7 @@ def answer_in(reply: Reply) -> Json | None:
             answer: Json = json.JSONDecoder().raw_decode(text, opening.start())[0]
             parts = answer.get("error") or answer.get("continue")
             # A web page's scripts may hold JSON too.
-            if "batchcomplete" in answer or (
+            if answer.keys() & {"batchcomplete", "parse"} or (
                 isinstance(parts, dict) and parts.keys() & {"code", "continue"}
             ):
                 reply.json = answer
@@ -85,7 +85,7 @@ class ReplyCheck:
         if answer is None:
             raise TransientError(f"HTTP {reply.status} with no API reply")
         error = _error_in(answer)
-        if not error and not answer.keys() & {"query", "batchcomplete", "continue"}:
+        if not error and not answer.keys() & {"query", "batchcomplete", "continue", "parse"}:
             raise TransientError("JSON that is not an API reply")
         code = str(error.get("code", ""))
         if code == "maxlag":

@@ -11,13 +11,23 @@ from typing import Any
 from crawler.isolation import isolated_async
 from crawler.notices import notices
 from crawler.sources.base import MOST_REQUESTS_TO_LIST, Archive
-from crawler.sources.mediawiki.api import Api, Json, flag, listed, merged, pages_in
+from crawler.sources.mediawiki.api import (
+    Api,
+    Json,
+    RefusedQueryError,
+    flag,
+    listed,
+    merged,
+    pages_in,
+)
 from crawler.sources.mediawiki.facts import Facts
 from crawler.sources.mediawiki.pages import merge_into
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
+from crawler.sources.mediawiki.shown import OF_TABLES, Renderer, TemplateReader, tables_in
 from crawler.web.client import Http
 from crawler.web.reply import AlwaysFailsError
-from crawler.wikitext import WikiNames, measure
+from crawler.wikitext import measure
+from crawler.wikitext.names import WikiNames
 from storage.errors import OverLimitError
 from storage.marks import FAILED
 from storage.texts import (
@@ -38,18 +48,26 @@ _FIRST_WITH_SLOTS = (1, 32)
 
 def words_in(site: Json) -> Json:
     """What an archive must know of its wiki, from siteinfo."""
-    version = re.findall(r"\d+", site.get("general", {}).get("generator", ""))[:2]
-    has_slots = not version or tuple(map(int, version)) >= _FIRST_WITH_SLOTS
-    return {"names": asdict(WikiNames.from_siteinfo(site)), "has_slots": has_slots}
+    general = site.get("general", {})
+    version = re.findall(r"\d+", general.get("generator", ""))[:2]
+    invoke = (each["aliases"] for each in site.get("magicwords", ()) if each["name"] == "invoke")
+    return {
+        "names": asdict(WikiNames.from_siteinfo(site)),
+        "has_slots": not version or tuple(map(int, version)) >= _FIRST_WITH_SLOTS,
+        "article_path": general.get("articlepath", "/wiki/$1"),
+        "invoke": sorted({"invoke", *map(str.lower, next(invoke, ()))}),
+    }
 
 
 class WikiArchive(Archive):
-    def __init__(self, url: str, words: Mapping[str, Any], facts: Facts) -> None:
+    def __init__(self, site: Json, facts: Facts) -> None:
+        url, words = site["api"], site["words"]
         self.names = words["names"]
         self._url, self._facts = url, facts
         self._content = {"prop": "revisions", "rvprop": "ids|content|contentmodel"}
         self._content |= {"rvslots": "main"} if words["has_slots"] else {}
         self._words = WikiNames(**self.names)
+        self._renderer, self._templates = Renderer(site), TemplateReader(site, self._content)
 
     @property
     def params(self) -> list[Mapping[str, str]]:
@@ -57,14 +75,42 @@ class WikiArchive(Archive):
         return [self._content, *self._facts.subsample_params]
 
     async def texts(self, pages: Sequence[int], http: Http) -> list[Revision]:
-        found: dict[int, Json] = {}
-        params = {"pageids": listed(pages), **merged(*self.params)}
         try:
-            async for answer in Api(self._url, http).chain(params, skippable=True):
-                merge_into(found, filter(lambda page: "pageid" in page, pages_in(answer)))
+            return await self.texts_in(await self._described(pages, http))
         except AlwaysFailsError as error:
             return await _in_halves(self.texts, pages, http, error.cause)
-        return await self.texts_in([found.get(page, {}) for page in pages])
+
+    async def tables(self, pages: Sequence[int], http: Http) -> list[tuple[Revision, Revision]]:
+        try:
+            described = await self._described(pages, http, OF_TABLES)
+        except (AlwaysFailsError, RefusedQueryError) as error:
+            if isinstance(error, AlwaysFailsError) and (half := len(pages) // 2):
+                return await self.tables(pages[:half], http) + await self.tables(pages[half:], http)
+            return [(text, Revision(None, FAILED)) for text in await self.texts(pages, http)]
+        return [
+            (
+                text,
+                text
+                if text.text is None
+                else Revision(None, None, text.id, tables_in(page, text.text)),
+            )
+            for page, text in zip(described, await self.texts_in(described), strict=True)
+        ]
+
+    async def templates(self, names: Sequence[str], http: Http) -> list[Json]:
+        return await self._templates.records(names, http)
+
+    async def rendered(self, page: int, title: str, http: Http) -> Revision:
+        return await self._renderer.page(page, title, http)
+
+    async def _described(
+        self, pages: Sequence[int], http: Http, *more: Mapping[str, str]
+    ) -> list[Json]:
+        found: dict[int, Json] = {}
+        params = {"pageids": listed(pages), **merged(*self.params, *more)}
+        async for answer in Api(self._url, http).chain(params, skippable=True):
+            merge_into(found, filter(lambda page: "pageid" in page, pages_in(answer)))
+        return [found.get(page, {}) for page in pages]
 
     async def texts_in(self, pages: Sequence[Json]) -> list[Revision]:
         """The revisions of pages that were asked for with `params`."""

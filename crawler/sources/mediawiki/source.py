@@ -215,10 +215,10 @@ class MediaWikiSource(Source):
         return [read.get(index) for index in ids]
 
     async def open_archive(self, http: Http, *, with_pages: bool) -> WikiArchive:
-        if "words" not in self._site:  # a migration cannot supply them
+        if "article_path" not in self._site.get("words", ()):  # a migration cannot supply them
             answer = await self._api(http).query(discovery.SITE_QUERY)
             self._site["words"] = words_in(answer["query"])
-        archive = self.archive_type(self._site["api"], self._site["words"], self._recorder.facts)
+        archive = self.archive_type(self._site, self._recorder.facts)
         if with_pages:
             self._archive = archive
         return archive

@@ -67,7 +67,7 @@ async def named_pages(api: Api, names: Sequence[str], paths: Sequence[str]) -> l
     titles = dict.fromkeys(each for each in wanted if isinstance(each, str))
     possible = [t for t in titles if t and len(t) <= 255 and not _NEVER_IN_A_TITLE.search(t)]
     found: dict[str | int, Json | None] = {}
-    for batch in _batches(possible):
+    for batch in title_batches(possible):
         answer = await api.query({"titles": "|".join(batch), "converttitles": 1})
         found.update(pages_by_title(answer, batch).items())
     for first in range(0, len(ids), IDS_PER_REQUEST):
@@ -89,7 +89,7 @@ def pages_by_title(answer: Json, titles: Sequence[str]) -> dict[str, Json | None
     return {title: pages.get(name) for title, name in zip(titles, final, strict=True)}
 
 
-def _batches(titles: list[str]) -> Iterator[list[str]]:
+def title_batches(titles: list[str]) -> Iterator[list[str]]:
     batch: list[str] = []
     size = 0
     for title in titles:

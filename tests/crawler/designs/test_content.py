@@ -194,7 +194,7 @@ def test_the_fixture_of_format_3_keeps_its_text_and_takes_a_date(db):
         contents = load_runs([db]).contents
         texts = "".join(each.text for each in contents.texts(contents.chosen("text")))
         assert zlib.crc32(texts.encode()) == 1065942653
-        result = walkcensus.resume(db, as_of=2015, max_requests=52)
+        result = walkcensus.resume(db, as_of=2015, max_requests=53)
     assert result["football_fraction"].value == pytest.approx(0.11, abs=0.02)
     contents = load_runs([db]).contents
     assert [len(contents.past(date)) for date in contents.dates] == [21] * 3

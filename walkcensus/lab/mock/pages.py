@@ -40,6 +40,8 @@ class ServedPages:
         self.hidden_revisions: set[int] = set()  # by `revision_id`: their text and user are hidden
         self.content_models: dict[int, str] = {}  # of the pages that are not wikitext
         self.rewritten: dict[int, str] = {}  # served in place of a page's latest text
+        self.hidden_categories = {"All stubs"}
+        self.ways_to_html = {"parse", "page"}  # the API, and an article's own address
         self.most_reply_bytes = 8 * 2**20
         self._moved: dict[int, str] = {}
         self._edited: dict[tuple[int, int], list[int]] = {}
@@ -182,6 +184,11 @@ class ServedPages:
         self.page_random = numbering.numbers(len(self), random)
         changed = [numbering.changed(self.page_random, random)] if numbering.changing else []
         self.random_orders = list(map(RandomOrder.of, [self.page_random, *changed]))
+
+    @cached_property
+    def template_sources(self) -> dict[str, str]:
+        """By name, without the namespace."""
+        return dict(self.wiki.texts.template_sources)
 
     @cached_property
     def page_random(self) -> Array:

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any, Unpack
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from storage.errors import InputError
 from walkcensus.lab.mock.faults import Answer, Faults, html_answer, json_answer, odd_answer
 from walkcensus.lab.mock.pages import ServedPages
+from walkcensus.lab.mock.rendering import skinned
 from walkcensus.lab.mock.shapes import ROUTES, Call, blog_answer, site_answer
 from walkcensus.lab.mock.wiki_api import answer_query
 from walkcensus.lab.models.registry import known_graph
@@ -36,7 +37,7 @@ def route(pages: ServedPages, origin: str, target: str) -> Answer:
     if path in API_PATHS:
         return json_answer(answer_query(pages, params))
     if path == "/" or path.startswith("/wiki/"):
-        return html_answer(_WIKI_PAGE)
+        return html_answer(_WIKI_PAGE + skinned(pages, unquote(path.removeprefix("/wiki/"))))
     if answer := site_answer(pages, origin, path) or blog_answer(pages, origin, path):
         return answer
     for pattern, respond in ROUTES.items():

@@ -7,6 +7,7 @@ from itertools import compress
 from typing import Any
 
 from walkcensus.lab.mock.pages import ServedPages
+from walkcensus.lab.mock.rendering import parsed, template_page
 from walkcensus.lab.mock.wiki_lists import ApiError, Block, Paged, RandomList, most_linked
 from walkcensus.lab.mock.wiki_properties import (
     EXTENSION_OF,
@@ -27,7 +28,7 @@ _PAGED_PROPS = {"links": "pl", "linkshere": "lh", "redirects": "rd"}
 _PLAIN_PROPS = {"info": add_info, "pageprops": add_page_props}
 _KNOWN = re.compile(
     r"action|format|formatversion|maxlag|continue|prop|list|meta|generator|titles|pageids|redirects"
-    r"|(pl|lh|rd|gpl|bl|gap|ap|g?rn|g?qp|rc|cl|tl|ll|co|pa|rv|pwp)(namespace|limit|continue|prop)|ppprop|siprop|inprop"
+    r"|(pl|lh|rd|gpl|bl|gap|ap|g?rn|g?qp|rc|cl|tl|ll|co|pa|rv|pwp|im|el)(namespace|limit|continue|prop)|ppprop|siprop|inprop"
     r"|blpageid|bltitle|g?rnfilterredir|pwppropname|clcategories|converttitles|g?qppage|rctype"
     r"|gapfrom|gapto"
     r"|revids|rv(slots|start|startid|end|dir)|tltemplates|coprimary"
@@ -48,8 +49,10 @@ def answer_query(
     of its in-links unless it has more than `terse_up_to`. It repeats no page that has nothing new.
     """
     try:
+        if params.get("action") == "parse":
+            return parsed(pages, params)
         if params.get("action") != "query":
-            raise ApiError("badvalue", 'The mock knows only "action=query".')
+            raise ApiError("badvalue", 'The mock knows only the actions "query" and "parse".')
         return _Query(pages, params, terse_up_to).answer()
     except ApiError as error:
         return {"error": {"code": error.args[0], "info": error.args[1]}}
@@ -159,6 +162,10 @@ class _Query:
         title = " ".join(given.replace("_", " ").split())
         if _INVALID_TITLE.search(title):
             self._others.append({"title": given, "invalid": True})
+            return None
+        wants_source = "revisions" in self._params.get("prop", "")
+        if wants_source and (template := template_page(self._pages, title, self._query)):
+            self._others += [] if template in self._others else [template]
             return None
         if self._pages.node_of(title) is None and len(title[0].upper()) == 1:
             title = title[0].upper() + title[1:]

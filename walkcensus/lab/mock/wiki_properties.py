@@ -7,6 +7,7 @@ from itertools import compress
 from typing import Any
 
 from walkcensus.lab.mock.pages import ServedPages
+from walkcensus.lab.mock.rendering import external_urls, linked
 from walkcensus.lab.mock.wiki_lists import MOST_ROWS, ApiError
 from walkcensus.lab.models.texts import ENGLISH, KnownRevision, as_title, seconds
 
@@ -15,6 +16,8 @@ Json = dict[str, Any]
 ROW_PROPS = {
     "templates": "tl",
     "categories": "cl",
+    "images": "im",
+    "extlinks": "el",
     "langlinks": "ll",
     "coordinates": "co",
     "pageassessments": "pa",
@@ -85,7 +88,17 @@ class Rows:
                 return self._titles("template", wiki.texts.templates(node), "tltemplates")
             case "categories":
                 added = [t.partition(":")[2] for t, own in pages.categories.items() if node in own]
-                return self._titles("category", wiki.texts.categories(node) + added, "clcategories")
+                # Writing an article is slow, and draws ask for the categories of hundreds.
+                is_plain = not (pages.template_sources or node in pages.rewritten)
+                own = wiki.texts.categories(node) if is_plain else linked(pages, node, "category")
+                rows = self._titles("category", own + added, "clcategories")
+                for row in rows if "hidden" in self._params.get("clprop", "") else ():
+                    row["hidden"] = row["title"].partition(":")[2] in pages.hidden_categories
+                return rows
+            case "images":
+                return self._titles("file", linked(pages, node, "file"), "imimages")
+            case "extlinks":
+                return [{"url": url} for url in external_urls(pages, node)]
             case "langlinks":
                 numbers = range(wiki.facts["languages"][node])
                 return [

@@ -57,7 +57,22 @@ COSTS = {
     "infobox": 70,
     "stub": 10,
     "football": 9,
+    "short_notes": 12,
+    "sourced": 16,
+    "pictured": 20,
 }
+TEMPLATE_SOURCES = {
+    "Cite web": "[{{{url}}} Source]",
+    "Sfn": "{{#tag:ref|{{{1}}}|name={{{1}}}}}",
+    **dict.fromkeys(
+        (f"Infobox {kind}" for kind in _KINDS),
+        "{{#if:{{{image|}}}|[[File:{{{image}}}]]}}{{#if:{{{source|}}}|<ref>A census</ref>}}",
+    ),
+    "Stub": "[[File:Stub icon.svg]][[Category:Stubs]][[Category:All stubs]]",
+    "Short": "#REDIRECT [[Template:Stub]]",
+}
+_BOOKS = 3  # that short notes cite
+_LEAST_TEMPLATED = 300  # bytes
 State = Mapping[str, int]
 
 
@@ -70,7 +85,7 @@ def redirect(target: str, size: int) -> str:
 
 def templates(node: int, state: State) -> list[str]:
     names = {"references": "Cite web", "infobox": f"Infobox {_KINDS[node % 4]}", "stub": "Stub"}
-    return [name for part, name in names.items() if state[part]]
+    return [name for part, name in (names | {"short_notes": "Sfn"}).items() if state[part]]
 
 
 def categories(node: int, state: State) -> list[str]:
@@ -96,8 +111,8 @@ def article(node: int, state: State, links: list[str]) -> str:
         after[place - 1], before[place], after[place] = ".\n\n", "== ", " ==\n"
     plain = [place for place in range(2, number) if after[place] == " "]
     places = iter(chance.sample(plain, min(len(plain), number // 3)))
-    for _ in range(state["references"]):
-        url = f"https://example.org/{chance.randrange(10**6)}"
+    for index in range(state["references"]):
+        url = f"https://example.org/{chance.randrange(10**6) // 1000 * 1000 + index}"
         after[next(places)] = f"<ref>{{{{Cite web|url={url}}}}}</ref> "
     for index in range(state["files"]):
         after[next(places)] = f" [[File:View {node % 1000}-{index}.jpg]] "
@@ -116,13 +131,15 @@ def article(node: int, state: State, links: list[str]) -> str:
 
 
 def _frame(node: int, state: State) -> tuple[str, str]:
-    infobox = (
-        f"{{{{Infobox {_KINDS[node % 4]}\n| code = {node}\n| year = {1800 + node % 220}\n}}}}\n"
-    )
+    fields = [f"code = {node}", f"year = {1800 + node % 220}"]
+    fields += ["source = 1991"] if state["sourced"] else []
+    fields += ["image = Lead.jpg"] if state["pictured"] else []
+    infobox = f"{{{{Infobox {_KINDS[node % 4]}\n| " + "\n| ".join(fields) + "\n}}\n"
     lines = [
         *(["<references />"] if state["references"] > 0 or state["bytes"] > 2000 else []),
         *(f"* [https://example.com/{index}]" for index in range(state["further_links"])),
-        *["{{Stub}}"] * state["stub"],
+        *(f"{{{{Sfn|B{index % _BOOKS}}}}}" for index in range(state["short_notes"])),
+        *["{{Short}}" if state["by_redirect"] else "{{Stub}}"] * state["stub"],
         *(f"[[Category:{name}]]" for name in categories(node, state)),
     ]
     return infobox * state["infobox"], "".join(f"\n{line}" for line in lines)
@@ -169,7 +186,10 @@ class ModelTexts(KnownTexts):
         redirect: Array,
         target: Callable[[int], str],
         links: Callable[[int], list[str]],
+        templated: float = 0.0,
     ) -> None:
+        self._templated = templated
+        self.template_sources = TEMPLATE_SOURCES if templated else {}
         self._sizes, self._redirect, self._target, self._links = sizes, redirect, target, links
         self._nodes = np.arange(len(sizes))
         self._chances: dict[str, Array] = {}
@@ -236,10 +256,30 @@ class ModelTexts(KnownTexts):
             "stub": (room >= 150) & (room < 900),
             "football": (room >= 100) & (chance("football") < np.where(topic == 0, 0.6, 0.01)),
         }
+        counts |= self._by_templates(nodes, room, counts)
         state = {name: count.astype(int) for name, count in counts.items()}
         prose = room - sum(state[name] * cost for name, cost in COSTS.items())
         words = (prose / (7 + chance("words"))).round().astype(int)
         return state | {"bytes": size, "redirect": redirect, "topic": topic, "words": words}
+
+    def _by_templates(
+        self, nodes: Array, room: Array, own: Mapping[str, Array]
+    ) -> dict[str, Array]:
+        """Half of the templated articles have short notes, and half an infobox with a source."""
+        if not self._templated:
+            none = np.zeros(len(nodes), int)
+            return dict.fromkeys(("short_notes", "sourced", "pictured", "by_redirect"), none)
+        place = self._chance("templated")[nodes] / self._templated
+        is_templated = (place < 1) & (room >= _LEAST_TEMPLATED)
+        is_sourced = is_templated & (place < 0.5)
+        return {
+            "references": np.where(is_templated, 0, own["references"]),
+            "short_notes": (is_templated & ~is_sourced) * (1 + room / 600 * place**4),
+            "infobox": own["infobox"] | is_sourced,
+            "sourced": is_sourced,
+            "pictured": own["infobox"] & (self._chance("pictured")[nodes] < 0.5),
+            "by_redirect": self._chance("alias")[nodes] < 0.3,
+        }
 
     def _one(self, node: int, revision: int) -> dict[str, int]:
         state = self._state(np.array([node]), np.array([revision % self.edits[node]]))
@@ -275,6 +315,7 @@ class ModelTexts(KnownTexts):
     def truth(self, date: str | None = None) -> dict[str, Array]:
         """`words` includes headings and links' labels. `external_links` includes the bare URL in
         each reference's template. `football` is whether that word occurs; `sport` is the topic.
+        Counts are those of the wikitext, and with `shown_` before them those of the page.
         """
         nodes, edits = self._nodes, self.edits
         time = _FROZEN if date is None else seconds(date)
@@ -283,13 +324,20 @@ class ModelTexts(KnownTexts):
         latest = (latest - (self._times(nodes, latest) > time)).clip(0)
         state = self._state(nodes, latest)
         further, topic = state.pop("further_links"), state.pop("topic")
+        notes, marks = state.pop("short_notes"), state["references"] + state.pop("sourced")
+        pictured, _ = state.pop("pictured"), state.pop("by_redirect")
         return state | {
             "exists": self._created <= time,
             "revision": latest,
             "created": self._created,
             "edits": latest + 1,
             "editors": np.minimum(latest + 1, self._editors(nodes)),
-            "templates": state["references"] + state["infobox"] + state["stub"],
+            "templates": state["references"] + state["infobox"] + state["stub"] + notes,
+            "footnotes": state["references"],
+            "shown_references": marks + notes,
+            "shown_footnotes": marks + np.minimum(notes, _BOOKS),
+            "shown_categories": state["categories"] + state["stub"] * bool(self._templated),
+            "shown_files": state["files"] + pictured,
             "external_links": state["references"] + further,
             "topic": np.array(list(TOPICS))[topic],
             "sport": (topic == 0) & ~state["redirect"],

@@ -35,7 +35,7 @@ _SHORT_NAMES = {
     "model-wiki": "wiki",
 }
 _LEAST = {"nodes": 10, "seed": 0, "bridges": 0, "gamma": 2, "alpha": 1, "box_size": 2}
-_SHARES = ("returned", "boxed", "unlinked", "crowded", "at_zero")
+_SHARES = ("returned", "boxed", "unlinked", "crowded", "at_zero", "templated")
 
 
 def model(name: str, **parameters: amounts.Amount) -> Graph:

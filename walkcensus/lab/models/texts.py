@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class KnownTexts(ABC):
     """A page's revisions are numbered from 0, oldest first."""
 
     names: Mapping[str, str] = ENGLISH
+    template_sources: Mapping[str, str] = MappingProxyType({})  # by name
     edits: Array  # the number of revisions of each page
 
     @abstractmethod

@@ -70,6 +70,7 @@ class WikiGraph(Graph):
     marks_disambiguation: bool = True
     numbering: Numbering = field(default_factory=Numbering)
     stored_texts: KnownTexts | None = None
+    templated: float = 0.0  # the share of articles whose footnotes all come from templates
 
     @cached_property
     def texts(self) -> KnownTexts:
@@ -82,7 +83,7 @@ class WikiGraph(Graph):
             return "Nowhere" if self.target[node] == NO_TARGET else self.title(self.target[node])
 
         sizes, redirect = self.properties["bytes"], self.properties["redirect"]
-        return self.stored_texts or ModelTexts(sizes, redirect, target, links)
+        return self.stored_texts or ModelTexts(sizes, redirect, target, links, self.templated)
 
     @cached_property
     def facts(self) -> dict[str, Array]:
@@ -152,6 +153,7 @@ def model_wiki(
     unlinked: float = 0.0,
     crowded: float = 0.0,
     at_zero: float = 0.0,
+    templated: float = 0.0,
 ) -> WikiGraph:
     """Articles have lognormal(`links`, 1.1) links, to articles drawn by Pareto(1.2) popularity.
 
@@ -163,6 +165,9 @@ def model_wiki(
     link to each other. The share `unlinked` of articles have no links but from their redirects.
 
     The oldest pages have `page_random` 0, for the share `at_zero`, or under 0.5, for `crowded`.
+
+    The share `templated` of articles get their footnotes from templates alone. In such a wiki,
+    templates also add categories and pictures.
     """
     is_article = np.zeros(nodes, bool)
     is_article[random.choice(nodes, max(int(nodes * _ARTICLE_SHARE), 2), replace=False)] = True
@@ -231,7 +236,7 @@ def model_wiki(
     wiki = WikiGraph(
         graph.indptr, graph.indices, None, graph.direction, None, properties, "Model wiki", target
     )
-    return replace(wiki, numbering=Numbering(at_zero=at_zero, crowded=crowded))
+    return replace(wiki, numbering=Numbering(at_zero=at_zero, crowded=crowded), templated=templated)
 
 
 def _boxes(random: Generator, members: Array, usual_size: int) -> Iterator[Array]:
