@@ -25,7 +25,7 @@ from inference.intervals import (
     effective_number,
     interval,
 )
-from inference.units import Units
+from inference.units import Turns, Units
 
 Factor = tuple[Array, float]
 
@@ -48,7 +48,7 @@ class Sample(ABC):
     @property
     @abstractmethod
     def weights(self) -> Array:
-        """How many pages each row stands for."""
+        """How many pages each row stands for, or how many views if they are weighted by those."""
 
     @abstractmethod
     def error(self, of: Linearised) -> Error:
@@ -60,6 +60,16 @@ class Sample(ABC):
 
         The weights then count only against each other.
         """
+        return None
+
+    @cached_property
+    def own_weights(self) -> Array:
+        """What each row would weigh if it stood for no page but its own."""
+        return np.broadcast_to(1.0, len(self.units))
+
+    @cached_property
+    def turns(self) -> Turns | None:
+        """The order that a further phase keeps to, if the rows were drawn by weight."""
         return None
 
     @cached_property
@@ -80,7 +90,7 @@ class Sample(ABC):
     @cached_property
     def has_every_page(self) -> bool:
         """Whether no row stands for a page that is not in the sample."""
-        return 0 < self.units.by_page(self.weights).max(initial=0) < 1 + 1e-9 and not self.lone_size
+        return 0 < self.units.by_page(self._pages).max(initial=0) < 1 + 1e-9 and not self.lone_size
 
     def estimate(self, fit: Fit) -> Estimate:
         return interval(fit, self.confidence)
@@ -147,7 +157,7 @@ class Sample(ABC):
 
     def of_numbers(self, fit: Fit, rows: Array) -> Fit:
         """The fit of a mean or total, widened if these rows are too few to show a tail."""
-        return allowing_for_few(fit, float(self.weights @ rows))
+        return allowing_for_few(fit, float(self._pages @ rows))
 
     def product(self, factors: Sequence[Factor]) -> Fit:
         """The fit of a product of positive means, each raised to a power."""
@@ -224,7 +234,7 @@ class Sample(ABC):
         return fit
 
     def resting_on(self, fit: Fit, rows: Array) -> Fit:
-        weights = self.units.by_page(self.weights * rows)
+        weights = self.units.by_page(self._stakes * rows)
         pages = int(np.count_nonzero(weights))
         return replace(fit, pages=pages, effective_pages=effective_number(weights))
 
@@ -235,6 +245,19 @@ class Sample(ABC):
     def _everyone(self) -> Linearised:
         size = _whole_if_near(self._weight)
         return Linearised(size, np.ones(len(self.units)), self._has_weight, (0, 1))
+
+    @cached_property
+    def _pages(self) -> Array:
+        return np.asarray(self.weights / np.maximum(self.own_weights, 1e-300))
+
+    @cached_property
+    def _stakes(self) -> Array:
+        """The weights, but a page that was taken for being heavy leaves no more to chance."""
+        if self.turns is None or not self._has_weight.any():
+            return self.weights
+        sizes = np.abs(self.weights)
+        most = max((sizes * np.sqrt(self.weight_variances)).max(), sizes[self._has_weight].min())
+        return np.asarray(np.minimum(self.weights, most))
 
     @cached_property
     def _has_weight(self) -> Array:

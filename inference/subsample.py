@@ -1,14 +1,15 @@
 """A further phase on any design: links, text, history or labels for some of its pages."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from inference.arrays import Array
-from inference.intervals import Error, Fit, Linearised, Sides, Variance, independent
+from inference.intervals import Error, Fit, Linearised, Sides, Variance, independent, unseen
 from inference.sample import Sample
-from inference.units import Units
+from inference.units import Turns, Units
 
 
 class SampleView(Sample):
@@ -31,6 +32,14 @@ class SampleView(Sample):
     def outside_chances(self) -> Array:
         return self._from_parent(self.parent.outside_chances)
 
+    @cached_property
+    def own_weights(self) -> Array:
+        return self._from_parent(self.parent.own_weights)
+
+    @cached_property
+    def turns(self) -> Turns | None:
+        return self.parent.turns
+
     def _from_parent(self, values: Array) -> Array:
         return values
 
@@ -52,6 +61,35 @@ class Domain(SampleView):
     @property
     def lone_size(self) -> Fit | None:
         return self.parent.lone_size and self.parent.total(self.inside * 1.0)
+
+
+class Weighted(Domain):
+    """The population with each page counted as often as its amount, such as its views."""
+
+    @cached_property
+    def own_weights(self) -> Array:
+        return np.asarray(self.parent.own_weights * self.inside)
+
+    def error(self, of: Linearised) -> Error:
+        """A page that was not met may be heavier than any that was, and lie on either side."""
+        weights = self.weights * of.rows
+        if not weights.sum() > 0:
+            return Error()
+        usual = float(weights @ self.inside / weights.sum())
+        error = super().error(replace(of, extremes=of.scaled(usual).extremes))
+        if not error.variances:
+            return error
+        # As far as its amount, and not the design, makes a page heavy.
+        excess = (self.inside - usual / 2).clip(0) * self.parent.weights * of.rows
+        terms = self.units.by_page(excess * np.sqrt(self.weight_variances))
+        heaviest = unseen(Linearised(0, terms, terms > 0), terms, terms)[1]
+        first, *others = error.variances
+        sides = (of.rows & (of.values < 0), of.rows & (of.values > 0))
+        down, up = (
+            max(seen, heaviest * float(np.abs(of.values[side]).mean() if side.any() else extreme))
+            for seen, side, extreme in zip(first.unseen, sides, of.extremes, strict=True)
+        )
+        return replace(error, variances=(replace(first, unseen=(down, up)), *others))
 
 
 class Padded(SampleView):
@@ -118,6 +156,7 @@ class Subsample(SampleView):
         self._in_parent = page_weights(parent)[rows]
         self._before = self._in_parent / chances if weights is None else weights
         stands_for = self._before * self._frame.sum() / max(self._before.sum(), 1e-300)
+        stands_for /= np.maximum(parent.own_weights[rows], 1e-300)
         self._uncertain = 1 - chances * (1 - parent.weight_variances[rows])
         if weights is not None:
             self._uncertain = np.maximum(self._uncertain, 1 - 1 / np.maximum(stands_for, 1))
@@ -130,20 +169,41 @@ class Subsample(SampleView):
         chosen: Array,
         strata: Array,
         predictors: Sequence[Array] = (),
-    ) -> "Subsample":
-        """A stratified subsample of the rows that `chosen` flags.
+        scope: Array | None = None,
+    ) -> Sample:
+        """A stratified subsample of the rows that `chosen` flags, which stand for those in `scope`.
 
         Number the strata so that neighbours are alike: one with too few chosen joins the next.
+
+        If the parent has `turns`, the chosen must be the first of their strata in that order.
         """
-        weights, rows = parent.weights, np.flatnonzero(chosen & (parent.weights != 0))
+        weights = parent.weights if scope is None else parent.weights * scope
+        chances = turns = None
+        if parent.turns:
+            if chosen[weights != 0].all():
+                return parent
+            ends = np.where(
+                weights != 0, parent.turns.ends((weights != 0) & ~chosen, strata), np.inf
+            )
+            chances, turns = parent.turns.chances_by(ends), parent.turns.before(ends)
+            if (chosen & (weights != 0) & (chances < 1)).sum() > 1:
+                scope = (weights != 0) & (chances < 1)  # the heaviest stand for themselves alone
+                weights = weights * scope
+            else:
+                chances = chances / 2
+        rows = np.flatnonzero(chosen & (weights != 0))
         rows = rows[np.sort(np.unique(parent.units.page[rows], return_index=True)[1])]
         count = strata.max(initial=0) + 1
         shares = stratum_means(chosen, weights, strata, count)
         usable = np.flatnonzero((np.bincount(strata[rows], minlength=count) > 1) | (shares > 0.999))
         usable = usable if len(usable) else np.zeros(1, np.intp)
         joined = usable[np.minimum(usable.searchsorted(np.arange(count)), len(usable) - 1)]
-        chances = np.minimum(shares[strata[rows]], 1)
-        return cls(parent, phase, rows, chances, strata=joined[strata], predictors=predictors)
+        own = np.minimum(shares[strata[rows]], 1) if chances is None else chances[rows]
+        found = cls(
+            parent, phase, rows, own, strata=joined[strata], predictors=predictors, scope=scope
+        )
+        found.turns = turns
+        return found
 
     @cached_property
     def weights(self) -> Array:

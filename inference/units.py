@@ -388,6 +388,37 @@ class Joined(Units):
         return np.concatenate([of(units)[at] for units, at in self._parts])
 
 
+@dataclass(frozen=True)
+class Turns:
+    """When the rows were drawn, where heavier ones come sooner and later phases keep that order.
+
+    There is an entry for each name of a row. Given that it was drawn, its time was uniform from 0
+    to its `latest`. A row's turn is that of its first name.
+    """
+
+    rows: Array
+    times: Array
+    latest: Array
+
+    def ends(self, waiting: Array, strata: Array) -> Array:
+        """For each row, the turn of the first in its stratum that is still waiting."""
+        ends, is_waiting = np.full(strata.max(initial=0) + 1, np.inf), waiting[self.rows]
+        np.minimum.at(ends, strata[self.rows[is_waiting]], self.times[is_waiting])
+        return np.asarray(ends[strata])
+
+    def chances_by(self, ends: Array) -> Array:
+        """Each row's chance that its turn came before its end."""
+        missed = np.ones(len(ends))
+        np.multiply.at(missed, self.rows, 1 - np.minimum(ends[self.rows] / self.latest, 1))
+        return 1 - missed
+
+    def before(self, ends: Array) -> "Turns":
+        """The names whose turn did."""
+        own = ends[self.rows]
+        came = self.times < own
+        return Turns(self.rows[came], self.times[came], np.minimum(self.latest, own)[came])
+
+
 IN_DOUBT = 0.5  # how far outside the population a node counts that could not be placed
 
 
