@@ -476,17 +476,25 @@ def _keys(figures: Sequence[Figure]) -> list[str]:
 def is_narrow(run: Run, limits: Limits) -> bool:
     """Whether the wanted precision is met, on enough data for the interval to mean it."""
     wanted = limits.precision or 0
-    if limits.target == SIZE.key:
-        # Most checks fail, and size alone is much quicker to find than the verdict.
-        sample = evidence_of(run, Query()).sample
-        reached = sample.estimate(sample.size()).precision
-        if reached is None or reached > wanted:
-            return False
+    # Most checks fail, and size alone is much quicker to find than the verdict.
+    if limits.target == SIZE.key and ((times := excess(run, limits)) is None or times > 1):
+        return False
     estimator, question = _with_target(run, limits.target)
     found = estimator.estimate(question)
     waits = any(is_among(question, each.kind.waits_for) for each in estimator.verdict.warnings)
     is_scarce = found.fit is not None and rests_on_too_few(found.fit)
     return not (waits or is_scarce) and found.precision is not None and found.precision <= wanted
+
+
+def excess(run: Run, limits: Limits) -> float | None:
+    """How many times wider than wanted the interval is; None if it is open."""
+    if limits.target == SIZE.key:
+        sample = evidence_of(run, Query()).sample
+        reached = sample.estimate(sample.size()).precision
+    else:
+        estimator, question = _with_target(run, limits.target)
+        reached = estimator.estimate(question).precision
+    return reached / limits.precision if reached is not None and limits.precision else None
 
 
 def variances(run: Run, limits: Limits) -> Mapping[str, float]:

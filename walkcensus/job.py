@@ -26,7 +26,7 @@ from storage.reading import format_version, read_run
 from storage.records import Changes, PageRecord, PageTable, Snapshot
 from storage.state import Content, Limits, Politeness, RunState, Settings
 from storage.writing import RunWriter, is_new, open_writer
-from walkcensus.analysis import Analysis, is_narrow, variances
+from walkcensus.analysis import Analysis, excess, is_narrow, variances
 from walkcensus.dataset.dataset import profile_of
 from walkcensus.options.declaring import FilePath
 from walkcensus.options.given import Given
@@ -201,6 +201,7 @@ class CrawlJob:
             lambda: is_narrow(self.current_run(), limits),
             lambda: variances(self.current_run(), limits),
             next((each.subject.phase for each in OF_LINKS if each.key == limits.target), ""),
+            lambda: excess(self.current_run(), limits),
         )
         await self.crawl.run(stopping, self.interrupt)
 

@@ -26,11 +26,14 @@ class StoppingRule:
         is_narrow: Callable[[], bool],
         variances: Callable[[], Mapping[str, float]] = dict,
         phase: str = "",
+        excess: Callable[[], float | None] = lambda: None,
     ) -> None:
         """`variances` tells what each phase of the sample adds to that of the wanted estimate.
 
         `phase` is one that the estimate needs, and that the run might otherwise go without.
+        `excess` tells how many times wider than wanted its interval is.
         """
+        self.excess = excess
         self.phase = phase
         self.variances = variances
         self.limits = limits

@@ -118,10 +118,11 @@ def _private_folder() -> Path:
 
 # Requests bunch a little on their way, and the server's count is the one that matters.
 _MARGIN = 1.025
+_LONGEST_LULL = 0.5  # seconds that are made good, as when a stage waits for its last replies
 
 
 class Limiter:
-    """Spaces requests evenly, and lets no second hold more than the rate."""
+    """Spaces requests evenly, makes good a short lull, and keeps every second within the rate."""
 
     def __init__(self, pace: Pace, shared: SharedLimit | None = None) -> None:
         self.shared = shared
@@ -132,15 +133,18 @@ class Limiter:
         self._next = 0.0
         self._recent: deque[float] = deque()  # when the latest requests were written
         self.slow_to(pace.rate)
+        self._lull = _LONGEST_LULL
 
     @property
     def is_awaited(self) -> bool:
         return self._queue.locked() or self.slots.locked()
 
     def slow_to(self, rate: float) -> None:
+        """Keep every gap from now on, as a host that names a delay expects."""
         self.rate = min(rate, self.pace.rate)
         self._gap = _MARGIN / self.rate
         per_second = math.ceil(self.rate) if math.isfinite(self.rate) else 1
+        self._lull = min(self._gap / 2, 0.01)  # or timers that wake late would eat into the rate
         self._window = per_second * self._gap
         self._recent = deque(self._recent, maxlen=per_second)
         if self._recent:
@@ -163,8 +167,10 @@ class Limiter:
         async with self._queue:
             while (wait := self._wait()) > 0:
                 await asyncio.sleep(min(wait, 1.0))
-            # A late wake-up is made good, or timers would eat into the allowed rate.
-            self._next = max(self._next, time.monotonic() - min(self._gap / 2, 0.01)) + self._gap
+            # Neither the time before the first request nor a pause that the host asked for is owed.
+            since_pause = time.time() - self.paused_until
+            owed = min(self._lull, since_pause) if self._next else 0
+            self._next = max(self._next, time.monotonic() - owed) + self._gap
 
     async def depart(self) -> None:
         """Call just before writing: a slow handshake can move a request into a later second."""

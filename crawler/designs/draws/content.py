@@ -54,8 +54,8 @@ class SubsamplePhase(Phase):
         """The stratum of each page, and the rate at which its stratum is read."""
 
     @abstractmethod
-    def _pages_for_a_stage(self, left: float) -> int:
-        """How many to read next: few beside those read, so that the shares are kept."""
+    def _pages_for_a_stage(self, due: float, left: float) -> int:
+        """How many to read next: those `due`, or few beside those read, to keep the shares."""
 
     @abstractmethod
     async def _read(self, pages: list[int]) -> None: ...
@@ -93,7 +93,8 @@ class SubsamplePhase(Phase):
         return self.stage(0, outlook) if is_due and self.journal.state.limits.steps else None
 
     def stage(self, due: float, outlook: Outlook) -> Stage | None:
-        count = min(self._pages_for_a_stage(outlook.left), len(self.waiting))
+        due = due if outlook.has_an_end else 0  # or the run may pass its precision unchecked
+        count = min(self._pages_for_a_stage(due, outlook.left), len(self.waiting))
         return Stage(self.name, len(self.chosen) + count) if count > 0 else None
 
     def is_behind(self, outlook: Outlook) -> bool:
@@ -146,10 +147,10 @@ class TextPhase(SubsamplePhase):
         strata = text_strata(sizes, redirects)
         return strata, 2.0 ** (strata * _POWER_OF_BYTES)
 
-    def _pages_for_a_stage(self, left: float) -> int:
+    def _pages_for_a_stage(self, due: float, left: float) -> int:
         chosen, waiting = len(self.chosen), len(self.waiting)
         cost = max(self.spent / chosen * PAGES_PER_REQUEST, 1) if chosen else 1
-        requests = min(max(self.spent // 10, 1), _MOST_TEXT_REQUESTS, left // cost)
+        requests = min(max(self.spent // 10, due // cost, 1), _MOST_TEXT_REQUESTS, left // cost)
         if not self._draws.has_ended and left > 1:
             waiting -= waiting % PAGES_PER_REQUEST  # a request costs the same when full
         return min(int(requests) * PAGES_PER_REQUEST, waiting)
@@ -178,7 +179,7 @@ class HistoryPhase(SubsamplePhase):
         strata = history_strata(ids, sizes, redirects, self.journal.draws)
         return strata, np.choose(strata // AGES, list(_HISTORY_RATES.values()))
 
-    def _pages_for_a_stage(self, left: float) -> int:
+    def _pages_for_a_stage(self, due: float, left: float) -> int:
         cost = self.spent / len(self.chosen) if self.chosen else _USUAL_HISTORY_COST
         # Two requests are kept for their text, without which they would be lost.
         return int(min(_HISTORIES_AT_ONCE, (left - 2) / cost * (0.7 if left > 10 else 1)))

@@ -323,7 +323,8 @@ class Scheduler:
             bold = max(total * (1 + _BOLD_GROWTH), SMALL_BUDGET)
             careful = total + CAREFUL_GROWTH * max(total, min(self._timed_requests, bold * 2))
             is_bold = self._has_an_end and not (self._limits.max_time and self._asked_for)
-            plan.goal = max(math.ceil(bold if is_bold else careful), self._first_goal)
+            goal = bold if is_bold else max(careful, min(self._surely_needed(), bold))
+            plan.goal = max(math.ceil(goal), self._first_goal)
         self._aim()
         more, shares, phases = min(plan.goal - total, left), self._shares(), self._phases
         in_all = total + (left if self._has_an_end else more)
@@ -332,6 +333,16 @@ class Scheduler:
         if shares and not fitting:
             fitting = {min(shares, key=lambda name: phases[name].unit_cost): 1}
         return dues(fitting, self._spent, more) if fitting else {}
+
+    def _surely_needed(self) -> float:
+        """The requests that the run is safe to plan for at once. Each stage ends in a lull.
+
+        No error falls faster than 1/n, and a host that is slow may serve a third of its rate.
+        """
+        if self._timed_requests:
+            return self._total + min((self._timed_requests - self._total) / 3, self._total)
+        can_tell = self._limits.precision and all(each.has_begun for each in self._others)
+        return self._total * (self._stopping.excess() or 0) if can_tell else 0
 
     def _aim(self) -> None:
         """Share the budget by where the variance of the wanted estimate comes from."""
