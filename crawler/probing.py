@@ -15,6 +15,7 @@ from crawler.sources.registry import choose_source
 from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.sitemaps import Sitemap
 from crawler.sources.site.urls import stem_of
+from crawler.subjects import OverBudgetError
 from crawler.web.client import MOST_REDIRECTS, Http
 from crawler.web.session import Budget, NoMoreRequests, StoredReplies, Web
 from storage.errors import InputError, NetworkError
@@ -44,6 +45,8 @@ class Probe:
         self.links: Counter[str] = Counter()  # by what was found at the far end
         self.drawn: Sequence[Key] = ()
         self.nodes: float | None = None  # how many there are, by the draws
+        self.listed: Draws | None = None  # if one draw gave them all
+        self.is_opened = False  # a subject's tree may be too large to be read whole
         self.typical: list[Page] = []  # drawn uniformly, unlike a start and its neighbours
         self.sitemaps: list[Sitemap] = []
         self.problem: str | None = None
@@ -62,16 +65,20 @@ class Probe:
     async def _look(self) -> None:
         http = Http(self.web, "set-up")
         source = self.source = self.source or await choose_source(self.settings, self.saved, http)
-        await source.open(self.saved, http)
+        with suppress(OverBudgetError):  # of these few requests, and not of a census
+            await source.open(self.saved, http)
+            self.is_opened = True
         self.network = part_of(Network, source.describe())
         self.design = choose_design(source, self.settings)
+        if self.network.population.subject:
+            with suppress(NoMoreRequests, OverBudgetError):
+                if self.is_opened:
+                    await self._draw(source, http)
+            return
         reader = Reader(source, self.web)
         if source.offers_draws:
             with self._spending(_REQUESTS_FOR_DRAWS):
-                drawn = await source.frame.draw(self._random, http)
-                self.drawn = drawn.keys if isinstance(drawn, Draws) else drawn or ()
-                if isinstance(drawn, Draws) and drawn.share:
-                    self.nodes = len(drawn.keys) / drawn.share
+                await self._draw(source, http)
         if math.isfinite(source.frame.listing_price(1, 1)):
             with self._spending(_REQUESTS_FOR_TYPICAL):
                 await self._read_typical(reader, source.batch_size)
@@ -83,6 +90,13 @@ class Probe:
             await self._read_start(reader, await self._starts(source, http))
         if self.start:
             await self._try_links(reader, *self.start)
+
+    async def _draw(self, source: Source, http: Http) -> None:
+        drawn = await source.frame.draw(self._random, http)
+        self.drawn = drawn.keys if isinstance(drawn, Draws) else drawn or ()
+        if isinstance(drawn, Draws) and drawn.share:
+            self.nodes = len(drawn.keys) / drawn.share
+            self.listed = drawn if drawn.share == 1 else None
 
     async def _read_typical(self, reader: Reader, most_at_once: int) -> None:
         """In small batches, since one that the requests do not suffice for is lost."""

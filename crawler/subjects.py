@@ -18,11 +18,17 @@ from typing import Any
 import numpy as np
 
 from crawler.frames import Draws, Frame
+from crawler.sources.site.sitemaps import is_url
 from crawler.web.client import Http
+from crawler.web.credentials import refuse_password, without_tokens
 from storage.errors import InputError
 
 SEARCH = "search:"
 _DRIVE = re.compile(r"[A-Za-z]:[\\/]")
+
+
+class OverBudgetError(InputError):
+    """A subject that cannot be sampled in the requests that are left."""
 
 
 def settled_subject(typed: str) -> str:
@@ -36,6 +42,9 @@ def settled_subject(typed: str) -> str:
         if not (query := text[len(SEARCH) :].strip()):
             raise InputError("--within search: needs words to search for, as in search:river.")
         return SEARCH + query
+    if is_url(text):  # a token reaches the wiki by the target alone
+        refuse_password(text, "--within")
+        return without_tokens(text)
     if ":" in text and not (text.startswith(("/", "./", "../", "~")) or _DRIVE.match(text)):
         return text
     if (path := Path(text).expanduser()).is_file():

@@ -39,6 +39,7 @@ class Property:
 
 
 BYTES = Property("bytes", "Mean size of a {noun}", Unit.BYTES, least=0)
+DEPTH = Property("category_depth", least=0, is_quantity=False)  # the least, in a subject's tree
 
 
 @dataclass(frozen=True)

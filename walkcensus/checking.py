@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any, Unpack
 
 from crawler.graph import graph_of
-from crawler.probing import Probe
+from crawler.probing import MOST_REQUESTS, Probe
 from crawler.sources.base import Source
 from crawler.sources.local import GraphSource
 from crawler.sources.registry import refuse_unknown_options
@@ -16,6 +16,7 @@ from crawler.sources.site.sitemaps import alias_note
 from crawler.web.hosts import origin_of
 from crawler.web.robots import Robots
 from storage.marks import SITEMAPS_UNREAD
+from storage.network import DEPTH
 from storage.state import Limits, Politeness, RunState
 from walkcensus.crawling import run_blocking
 from walkcensus.job import IN_MEMORY, PRODUCT, crawl_facts
@@ -23,6 +24,7 @@ from walkcensus.networks.site import seen_in
 from walkcensus.options.crawling import CheckOptions
 from walkcensus.options.given import DEFAULT_REQUESTS, Given
 from walkcensus.reporting.check import Check
+from walkcensus.wording import counting, growth_with_depth, in_words
 
 _PATIENCE = 15.0  # seconds: someone is waiting for the answer
 _LINKS_AN_END = 0.6  # a half if no link is returned, and 1 if all are; few are
@@ -85,10 +87,26 @@ def _findings(probe: Probe, budget: int) -> Check:
         census_seconds=requests * _seconds_a_request(probe) if is_remote else None,
         notes=[*_notes(probe), *(each.message for each in seen)],
         needs_browser=any(each.code == "needs_browser" for each in seen),
+        subject=[*_subject(probe)] if network and network.population.subject else None,
         problem=probe.problem,
         requests=web.traffic.requests,
         versions=f"{PRODUCT}, Python {platform.python_version()}, {platform.system()}",
     )
+
+
+def _subject(probe: Probe) -> Iterator[str]:
+    assert probe.network
+    listed, levels = probe.listed, probe.network.levels
+    if listed:
+        yield f"It has exactly {counting(f'{len(listed.keys):,}', 'members')}."
+    elif probe.nodes:
+        yield f"It has about {in_words(probe.nodes)} members, by {len(probe.drawn):,} random ones."
+    if levels:
+        depths = listed.properties.get(DEPTH.name, ()) if listed else ()
+        counts = [f"{sum(each <= depth for each in depths):,}" for depth in range(len(levels))]
+        yield growth_with_depth(levels, counts if depths else None)
+    if not probe.is_opened:
+        yield f"Finding its deeper categories takes more than a check's {MOST_REQUESTS} requests."
 
 
 def _limits(probe: Probe) -> dict[str, Any]:
@@ -124,7 +142,7 @@ def _offers(probe: Probe) -> Iterator[str]:
             yield f"a sitemap of {len(sitemap.pages):,} URLs"
         elif sitemap.sitemaps:
             yield f"an index of {len(sitemap.sitemaps):,} sitemaps"
-    if math.isfinite(source.frame.listing_price(1, 0)):
+    if probe.is_opened and math.isfinite(source.frame.listing_price(1, 0)):
         yield f"a listing of all {network.noun}"
     if statistics := network.site_statistics:
         yield f"its own counts ({', '.join(f'{n:,} {what}' for what, n in statistics.items())})"
@@ -151,6 +169,9 @@ def _requests_for_all(probe: Probe) -> float:
     source, network = probe.source, probe.network
     if isinstance(source, GraphSource):
         return len(source.graph)
+    if source and network and network.population.subject and probe.is_opened:
+        rest = 0 if probe.listed else source.frame.listing_price(probe.nodes or 1, 0)
+        return probe.web.traffic.requests + rest
     if not (source and network and probe.typical) or probe.design == "walk":
         return math.inf  # the walk alone never asks for a listing
     nodes = probe.nodes or (network.site_statistics or {}).get("pages", math.inf)

@@ -21,8 +21,8 @@ from walkcensus.run import Run
 
 _MOST_IN_STEP = 0.2  # of the first visits or picks; independent runs share next to none
 _FIRST_FEW = 200
-# How pages are fetched or decoded, which does not change what is counted.
-_INCIDENTAL = frozenset(["encoding", "hub_limit", "full_hubs", "columns"])
+# How pages are fetched or decoded, which changes nothing counted, and what a population names.
+_INCIDENTAL = frozenset(["encoding", "hub_limit", "full_hubs", "columns", "within", "depth"])
 
 
 @dataclass(frozen=True)
@@ -151,7 +151,7 @@ def _warnings(a: Findings, b: Findings) -> Iterator[Caution]:
     for name, each in (("A", a), ("B", b)):
         yield from (replace(w, message=f"{name}: {w.message}") for w in each.warnings)
     counted = [_counted(each) for each in (a, b)]
-    if counted[0] != counted[1]:
+    if _counted(a, with_subject=False) != _counted(b, with_subject=False):
         yield Caution(
             "populations_differ",
             f"A counts {counted[0]}, and B counts {counted[1]}. A difference"
@@ -180,10 +180,13 @@ def _warnings(a: Findings, b: Findings) -> Iterator[Caution]:
         )
 
 
-def _counted(result: Findings) -> str:
+def _counted(result: Findings, *, with_subject: bool = True) -> str:
+    """Two subjects are what a comparison is often about, so they may differ."""
     options = result.account.source_options
     chosen = ", ".join(f"{n} = {options[n]}" for n in sorted(options.keys() - _INCIDENTAL))
     population = replace(result.population, date=None)  # dates may differ
+    if not with_subject:
+        population = replace(population, subject="")
     return f"{population} ({chosen})" if chosen else str(population)
 
 

@@ -85,6 +85,17 @@ def noun_for(count: float | None, plural: str) -> str:
     return plural.removesuffix("s") if count == 1 else plural
 
 
+def growth_with_depth(levels: Sequence[Sequence[int]], counts: Sequence[str] | None) -> str:
+    """How a category tree grows. Without `counts`, each level's upper bound stands in.
+
+    >>> growth_with_depth([(1, 20), (9, 1500)], None)
+    'To depth 0: at most 20 members in 1 category; to depth 1: at most 1,500 in 9.'
+    """
+    found = counts or [f"at most {most:,}" for _, most in levels]
+    further = (f"; to depth {n}: {found[n]} in {levels[n][0]:,}" for n in range(1, len(levels)))
+    return f"To depth 0: {counting(found[0], 'members')} in 1 category{''.join(further)}."
+
+
 def percent(share: float, digits: int = 2) -> str:
     return f"{float(f'{share * 100:.{digits}g}'):g}%"
 

@@ -32,7 +32,8 @@ from inference.sample import Census, Sample
 from inference.subsample import Padded, padded
 from inference.two_frames import SharedSize, TwoFrames
 from inference.units import IN_DOUBT, LINKS, VISITS, AllNodes, DrawnNodes, Joined, Phases, Units
-from storage.network import Population
+from storage.errors import InputError
+from storage.network import DEPTH, Population
 from storage.records import (
     DRAWN,
     TIED_SPAN,
@@ -61,7 +62,7 @@ from walkcensus.questions import (
     Question,
 )
 from walkcensus.run import Run, column_of, stored_name
-from walkcensus.wording import number, percent
+from walkcensus.wording import growth_with_depth, in_words, number, percent
 
 
 @dataclass(frozen=True)
@@ -298,6 +299,10 @@ class DrawsEvidence(Evidence):
         self.batches = Batches(run)
         self._walk = WalkEvidence(run, replace(asked, population=None))
         self._is_of_a_subject = not run.network.population.is_linked
+        if self._is_of_a_subject and asked.population == "component":
+            raise InputError(
+                "This run is of a subject, whose pages count linked or not. Leave --population out."
+            )
         self._of_all = (
             self._is_of_a_subject or (asked.population or run.settings.population) == "all"
         )
@@ -405,6 +410,8 @@ class DrawsEvidence(Evidence):
         return [drawn, links, f"{len(tally):,} steps by {tally.walkers} walkers", spent]
 
     def notes(self) -> Iterator[str]:
+        if levels := self.run.network.levels:
+            yield growth_with_depth(levels, self._counts_by_depth(len(levels)))
         if self._has_walk and self._walk_doubts:
             yield (
                 f"The walk alone would not be reliable yet"
@@ -416,10 +423,21 @@ class DrawsEvidence(Evidence):
                 " page from the draws, but the largest degrees are lower bounds."
             )
 
+    def _counts_by_depth(self, depths: int) -> list[str] | None:
+        """None if the draws were a search's, which tell no page's depth."""
+        drawn, units = self._drawn, self.batches.units
+        if DEPTH.name not in units.property_names:
+            return None
+        counts = (drawn.weights @ (units.values_of(DEPTH.name) <= each) for each in range(depths))
+        is_exact = self.batches.has_all
+        return [f"{each:,.0f}" if is_exact else f"about {in_words(each)}" for each in counts]
+
     def methods(self, spent: str) -> list[str]:
         if self._whole is not None:
             return [f"read all of that population, {spent}.", "The values are therefore counts."]
         tally, read = self.run.tally, len(self.batches.units.read)
+        if self.skips_links and self.batches.has_all:
+            return [f"listed all {self.batches.count:,} {self._noun}, {spent}."]
         if self.skips_links:
             return [f"drew {self.batches.count:,} {self._noun} uniformly at random, {spent}."]
         return [

@@ -40,6 +40,7 @@ class Check:
     requests: int
     versions: str
     needs_browser: bool = False
+    subject: list[str] | None = None  # what was learnt of it, if the census has one
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -64,10 +65,13 @@ class Check:
             yield "Design", f"{self.design}."
         yield "Limits", self._limits()
         yield from (("Robots", text) for text in self._robots())
-        if self.kind:
+        if self.kind and self.subject is None:
             yield "Offers", f"Links{''.join(f'; {each}' for each in self.offers)}."
         if self.needs_browser:
             yield "Count", "None can be given without a browser."
+        elif self.subject is not None:
+            yield from (("Subject", each) for each in self.subject)
+            yield "Time", self._time()
         elif self.start or not self.problem:
             yield "Links", self._links()
             yield "Time", self._time()
@@ -127,8 +131,9 @@ class Check:
 
     def _time(self) -> str:
         is_whole = self.census_requests < self.budget
+        verb = "Reading" if self.subject is None else "Listing"
         what = (
-            f"Reading all of it costs about {self.census_requests:,} requests"
+            f"{verb} all of it costs about {self.census_requests:,} requests"
             if is_whole
             else f"A census stops at {self.budget:,} requests, unless all is read before"
         )

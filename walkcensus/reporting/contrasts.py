@@ -34,10 +34,13 @@ class ComparisonView:
 
     @property
     def sides(self) -> list[str]:
-        networks = [each.network["name"] for each in (self.result.a, self.result.b)]
         return [
-            f"{letter}: {name}" + f" ({network})" * (network != name)
-            for letter, name, network in zip("AB", self.result.names, networks, strict=True)
+            f"{letter}: {name}"
+            + f" ({run.network['name']})" * (run.network["name"] != name)
+            + f", the {run.population.named}" * bool(run.population.subject)
+            for letter, name, run in zip(
+                "AB", self.result.names, (self.result.a, self.result.b), strict=True
+            )
         ]
 
     @property

@@ -17,6 +17,7 @@ from crawler.sources.mediawiki.subjects import (
     generated,
     near_matches,
 )
+from crawler.subjects import OverBudgetError
 from crawler.web.client import side_by_side
 from storage.errors import InputError
 
@@ -61,11 +62,6 @@ class CategoryTree(Subject):
         return found
 
     @property
-    def unread(self) -> int:
-        """The requests that its next level takes, or 0 once the whole tree is known."""
-        return sum(_replies(counts[1]) for counts in self._parents.values())
-
-    @property
     def keywords(self) -> str:
         names = [title.partition(":")[2] for title in self._filled]
         text = "|".join(names)
@@ -74,15 +70,22 @@ class CategoryTree(Subject):
         return f'incategory:"{text}"' if is_plain and fits else ""
 
     async def open(self, api: Api, sieve: Sieve) -> None:
-        """A level that the budget does not cover is left `unread`."""
+        """Raises OverBudgetError before a level that the budget does not cover."""
         whole = _replies(self.saved["most_categories"] * _ROWS_OF_A_CATEGORY)
         read = partial(self._subcategories, api, sieve.params())
         while self._parents:
-            if whole < min(self.unread, api.http.requests_left):
+            price = sum(_replies(counts[1]) for counts in self._parents.values())
+            if 0 < whole < min(price, api.http.requests_left):
                 read, whole = partial(_looked_up, await _all_subcategories(api)), 0
-            elif whole and self.unread > api.http.requests_left:
-                return
+            elif whole and price > api.http.requests_left and not self.saved.get("is_reading"):
+                raise OverBudgetError(
+                    f"To depth {len(self._levels) - 1} the tree has {len(self._depths):,}"
+                    f" categories, and finding the next level alone takes {price:,} more requests."
+                    " Give a smaller --depth or a larger --max-requests."
+                )
+            self.saved["is_reading"] = True  # so a resume, which has paid for some, goes on
             await self._add_level(read, api.http.concurrency)
+            del self.saved["is_reading"]
         if not self.size and not await self.pages(api, sieve.params()):
             (root,) = self._levels[0]
             remedy = await near_matches(api, root, "allcategories", acmin="1")

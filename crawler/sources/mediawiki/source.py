@@ -33,7 +33,7 @@ from crawler.sources.mediawiki.titles import (
     named_pages,
     title_in,
 )
-from crawler.sources.mediawiki.within import Names, Within, find_subjects, has_cirrus, namespaces_in
+from crawler.sources.mediawiki.within import Within, find_subjects, has_cirrus, namespaces_in
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
 from crawler.web.reply import AlwaysFailsError
@@ -338,7 +338,7 @@ class MediaWikiSource(Source):
         paths = article_paths(general)
         categories = await find_categories(api, [title_in(n, paths) for n in self._categories])
         templates = await find_templates(api, self._named_facts)
-        subjects = await find_subjects(api, Names(site, paths), self._subjects, target, self._depth)
+        subjects = await find_subjects(api, site, self._subjects, target, self._depth)
         return {
             "api": url,
             "name": general.get("sitename", "wiki"),

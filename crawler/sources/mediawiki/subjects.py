@@ -16,6 +16,7 @@ from crawler.sources.mediawiki.pages import Recorder, merge_into
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
 from crawler.web.client import Http
 from storage.errors import InputError
+from storage.network import DEPTH
 
 Pages = dict[int, Json]  # by id, as the replies describe them
 
@@ -82,9 +83,6 @@ class Subject(ABC):
         return None
 
 
-DEPTH = "category_depth"
-
-
 @dataclass(frozen=True, kw_only=True)
 class Sieve(Recorder):
     """Records the articles that pass the lookups, and passes over all other pages."""
@@ -120,7 +118,7 @@ class Sieve(Recorder):
                 members.append(page)
         drawn = super().draws(members, share)
         trees = [each for each in self.lookups if any(each.titles.values())]
-        depths = {DEPTH: list(map(trees[0].depth_of, members))} if trees and members else {}
+        depths = {DEPTH.name: list(map(trees[0].depth_of, members))} if trees and members else {}
         properties = {**drawn.properties, **depths}
         return Draws(drawn.keys, properties, titles=drawn.titles, share=share, others=others)
 

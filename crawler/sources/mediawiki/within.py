@@ -26,11 +26,11 @@ from crawler.sources.mediawiki.categories import CATEGORY_NAMESPACE, CategoryTre
 from crawler.sources.mediawiki.draws import RandomPages
 from crawler.sources.mediawiki.pages import Recorder
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
-from crawler.sources.mediawiki.searches import CIRRUS, RandomHits, SearchResults
+from crawler.sources.mediawiki.searches import CIRRUS, MOST_LISTED, RandomHits, SearchResults
 from crawler.sources.mediawiki.subjects import Pages, Sieve, Subject, TemplateUsers
-from crawler.sources.mediawiki.titles import id_in, title_in
+from crawler.sources.mediawiki.titles import article_paths, id_in, title_in
 from crawler.sources.site.sitemaps import is_url
-from crawler.subjects import SEARCH, ListFrame, is_a_file
+from crawler.subjects import SEARCH, ListFrame, OverBudgetError, is_a_file
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
 from storage.errors import InputError
@@ -46,11 +46,11 @@ DEFAULT_DEPTH = 3
 _SPECIAL, _FILE, _TEMPLATE = -1, 6, 10
 
 
-class Names:
+class _Names:
     """Reads titles and URLs by one wiki's own words. `site` is its siteinfo."""
 
-    def __init__(self, site: Json, paths: Sequence[str]) -> None:
-        self.site, self.paths = site, paths
+    def __init__(self, site: Json) -> None:
+        self.site, self.paths = site, article_paths(site["general"])
         spaces = [*site.get("namespacealiases", []), *site.get("namespaces", {}).values()]
         self._numbers = {
             name.casefold(): each["id"]
@@ -93,9 +93,10 @@ def namespaces_in(urls: Sequence[str]) -> list[str]:
 
 
 async def find_subjects(
-    api: Api, names: Names, typed: Sequence[str], target: str, depth: int | None
+    api: Api, site: Json, typed: Sequence[str], target: str, depth: int | None
 ) -> list[Json]:
     """The stored state of each subject that was typed, or that the target's URL names."""
+    names = _Names(site)
     if query := await names.search_in(api, target):
         typed = [*typed, SEARCH + query]
     elif names.namespace_of(target) == CATEGORY_NAMESPACE:
@@ -115,7 +116,7 @@ def _plain_host(url: str) -> str:
     return host_of(url).replace(".m.", ".").removeprefix("www.")
 
 
-async def _found(api: Api, names: Names, typed: str, depth: int) -> Json:
+async def _found(api: Api, names: _Names, typed: str, depth: int) -> Json:
     if is_a_file(typed):  # its kind would have no lookup, and a `ListFrame` as its frame
         raise InputError("--within does not read a file of a wiki's titles.")
     is_plain = typed.startswith(SEARCH)
@@ -153,6 +154,7 @@ def has_cirrus(site: Json) -> bool:
 
 _CHEAP = 12  # requests, for which a listing is always better than any sample
 _FEWEST_FOUND = 30  # members: with fewer, no interval is given
+_TO_PLAN_BY = 50  # members: a listing is better than the draws that it takes to find so many
 _ROWS_OF_A_LOOKUP = 2.5  # for each page, where all its categories or templates are asked for
 
 
@@ -172,14 +174,14 @@ class Within(Frame):
 
     def describe(self, members: str) -> dict[str, Any]:
         """The fields of `Network` that differ from the whole wiki's."""
-        first, *others = self.subjects
+        trees = (each.growth for each in self.subjects if isinstance(each, CategoryTree))
+        levels = next((growth for growth in trees if len(growth) > 1), [])
+        return {"population": vars(self._population(members)), "levels": levels}
+
+    def _population(self, members: str) -> Population:
+        first, *others = sorted(self.subjects, key=lambda each: each.relation != "in")
         name = " and ".join([first.name, *(f"{each.relation} {each.name}" for each in others)])
-        population = Population(members, name, is_linked=False, relation=first.relation)
-        trees = [each for each in self.subjects if isinstance(each, CategoryTree)]
-        return {
-            "population": vars(population),
-            "levels": trees[0].growth if trees and len(trees[0].growth) > 1 else [],
-        }
+        return Population(members, name, is_linked=False, relation=first.relation)
 
     async def open(self, http: Http) -> None:
         """Those with lookups go first, as their keywords narrow a search."""
@@ -188,8 +190,6 @@ class Within(Frame):
             if isinstance(each, SearchResults) and each.saved["cirrus"]:
                 each.saved.setdefault("narrowed", [s.keywords for s in self.subjects if s.keywords])
             await each.open(api, replace(self.sieve, answered=[each.lookup]))
-            if isinstance(each, CategoryTree) and each.unread:
-                return
 
     async def draw(self, random: np.random.Generator, http: Http) -> Draws | Sequence[Any] | None:
         """The first draw is the whole listing, where that is the better way."""
@@ -204,7 +204,7 @@ class Within(Frame):
         if not listed.keys:
             http.forget()
             raise InputError(
-                f"The wiki has no {Population(**self.describe('article')['population']).named}."
+                f"The wiki has no {self._population('article').named}."
                 " Redirects do not count, and other namespaces need --namespace."
             )
         return listed
@@ -221,31 +221,28 @@ class Within(Frame):
         return self.sieve.draws(list((await self._pages(http)).values()), 1.0)
 
     async def _first(self, random: np.random.Generator, http: Http) -> Draws | Sequence[Any] | None:
-        """Choose between listing and drawing, for good, and begin."""
-        left, drawer, drawn = http.requests_left, self._drawer, None
-        for tree in (each for each in self.subjects if isinstance(each, CategoryTree)):
-            if tree.unread:
-                raise InputError(
-                    f"To depth {len(tree.growth) - 1} the tree has {tree.growth[-1][0]:,}"
-                    f" categories, and finding those below takes {tree.unread:,} more requests"
-                    " than have been made. Give a smaller --depth or a larger --max-requests."
-                )
+        """Choose for good between listing and drawing, and begin.
+
+        After draws, the scheduler still lists the rest if it finds that worth the price.
+        """
         size = min((each.size for each in self.subjects if each.size is not None), default=None)
-        if size is None:
-            assert drawer
-            drawn = await drawer.draw(random, http)
-            has_share = isinstance(drawn, Draws) and drawn.share
-            size = max(len(drawn.keys), 1) / drawn.share if has_share else 0  # type: ignore[union-attr, operator]
-        self._place["size"] = size = max(size, 1)
+        drawn = await self._drawer.draw(random, http) if self._drawer and size is None else None
+        if isinstance(drawn, Draws) and drawn.share:
+            size = max(len(drawn.keys), 1) / drawn.share
+        self._place["size"] = size = max(size or 0, 1)
         price, found = self.listing_price(size, 0), self._found_by_a_request(size)
-        is_better = price <= _CHEAP or price * found <= ROWS_PER_REPLY
-        if price > left and found * left < _FEWEST_FOUND:
+        left, named = http.requests_left, self._population("articles").named
+        if price == math.inf and not found:
             raise InputError(
-                f"Listing the {Population(**self.describe('articles')['population']).named} takes"
-                f" about {price:,.0f} requests, and there is no way to draw enough of them in"
-                " fewer. Give a larger --max-requests, or a smaller subject."
+                f"The {named} cannot be listed, as a search gives no more than {MOST_LISTED:,}"
+                " hits. Put both searches in one."
             )
-        self._place["lists"] = price <= left and is_better
+        if price > left and found < ROWS_PER_REPLY and found * left < _FEWEST_FOUND:
+            raise OverBudgetError(
+                f"Listing the {named} takes about {price:,.0f} requests, and random draws would"
+                " find too few of them. Give a larger --max-requests, or a smaller subject."
+            )
+        self._place["lists"] = price <= left and (price <= _CHEAP or price * found <= _TO_PLAN_BY)
         return await self.draw(random, http) if self._place["lists"] or not drawn else drawn
 
     def _found_by_a_request(self, size: float) -> float:
