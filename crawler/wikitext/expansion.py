@@ -18,7 +18,8 @@ MOST_DEPTH = 100  # MediaWiki expands no deeper
 _ATTRIBUTE = re.compile(r"""([^\s/>][^\s/>=]*)(?:\s*=\s*(?:"([^"]*)"?|'([^']*)'?|([^\s>]*)))?""")
 _ATTRIBUTE_NAME = re.compile(r"[:\w][:.\w-]*")
 _OF_A_REF = {"name", "group", "follow", "dir", "details"}
-_REF_LEFT_OPEN = re.compile(r"<ref(?:erences)?\b[^<>]*>", re.IGNORECASE)
+_REF = re.compile(r"<ref(?:erences)?\b[^<>]*>", re.IGNORECASE)
+_ELEMENT = re.compile(r"<(\w++)[^<>]*+>.*?</\1\s*>|<!--.*?-->", re.DOTALL)
 _NOT_IN_A_TITLE = re.compile(r"[<>\[\]{}\n]")
 _PICTURE = re.compile(r"[^|<>\[\]{}]+\.\w{3,4}\s*")
 _MAY_COUNT = re.compile(r"//|\[\[[^\[\]|:]*:|\n=|<[hH][1-6]|mailto:")
@@ -30,23 +31,43 @@ class _Footnotes:
 
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
-        self._has_text: dict[str, dict[str, bool]] = {}  # by group and name, since its last list
+        self._names: dict[str, set[str]] = {}  # in each group, since its last list
+        self._awaited: dict[str, str] = {}  # the group of each name that has no text yet
+        self._seem_listed: Counter[str] = Counter()  # by group
 
     def cite(self, attributes: Mapping[str, str], text: str) -> None:
         if attributes.get("follow"):
             return
-        name = attributes.get("name", "")
-        group = self._has_text.setdefault(attributes.get("group", ""), {})
-        self.counts["references"] += 1
-        self.counts["footnotes"] += not name or name not in group
-        group[name] = group.get(name) or bool(text.strip())
+        name, group = attributes.get("name", ""), attributes.get("group", "")
+        # A list comes after its marks, so what seemed to be one before this was marks too.
+        self.counts["references"] += 1 + self._seem_listed.pop(group, 0)
+        names = self._names.setdefault(group, set())
+        is_new = not name or name not in names
+        self.counts["footnotes"] += is_new
+        names.add(name)
+        if text.strip():
+            self._awaited.pop(name, None)
+        elif is_new:
+            self._awaited[name] = group
 
     def show_list(self, group: str) -> None:
-        self._has_text.pop(group, None)
+        self._names.pop(group, None)
 
-    def awaits(self, name: str) -> bool:
-        """Whether the name has been cited, and its text is yet to come."""
-        return any(group.get(name) is False for group in self._has_text.values())
+    def are_listed(self, argument: list[Piece]) -> bool:
+        """Whether a template's argument is only texts for footnotes that were cited before it.
+
+        That is how `{{reflist|refs=...}}` is known in any language.
+        """
+        refs = [each for each in argument if isinstance(each, ExtensionTag) and each.name == "ref"]
+        if not refs or not all(each.inside for each in refs):
+            return False
+        around = "".join(each for each in argument if isinstance(each, str)).split("=", 1)[-1]
+        names = [_attributes(each).get("name", "") for each in refs]
+        awaited = [group for group in map(self._awaited.get, names) if group is not None]
+        if any(map(str.isalnum, around)) or 2 * len(awaited) <= len(refs):
+            return False
+        self._seem_listed.update(awaited)
+        return True
 
     @staticmethod
     def accepts(attributes: Mapping[str, str], text: str) -> bool:
@@ -56,6 +77,7 @@ class _Footnotes:
             attributes.keys() <= _OF_A_REF
             and bool(name or text.strip())
             and not (name.isascii() and name.isdigit())
+            and not (_REF.search(text) and _REF.search(_ELEMENT.sub("", text)))  # no end tag
         )
 
 
@@ -130,23 +152,11 @@ class Expansion:
         else:
             self._put_aside(written)
         outside = self.notes.counts["references"] - self.marks_in_calls
-        lists = [len(each) > 1 and self._defines_footnotes(each) for each in arguments]
+        lists = [len(each) > 1 and self.notes.are_listed(each) for each in arguments]
         for argument, is_list in zip(arguments, lists, strict=True):
             self._put_aside(self._unmarked(argument) if is_list else self._expand(argument))
         self.marks_in_calls = self.notes.counts["references"] - outside
-        return SOMETHING if name else ""
-
-    def _defines_footnotes(self, argument: list[Piece]) -> bool:
-        """Whether a template is given only texts for footnotes that were cited before it.
-
-        That is how `{{reflist|refs=...}}` is known in any language.
-        """
-        refs = [each for each in argument if isinstance(each, ExtensionTag) and each.name == "ref"]
-        if not refs or not all(each.inside for each in refs):
-            return False
-        names = [_attributes(each).get("name", "") for each in refs]
-        around = "".join(each for each in argument if isinstance(each, str)).split("=", 1)[-1]
-        return not around.strip() and 2 * sum(map(self.notes.awaits, names)) > len(names)
+        return SOMETHING
 
     def _function(self, name: str | None, first: str, arguments: list[list[Piece]]) -> str | None:
         """What a parser function shows, or None if the page alone does not decide that."""
@@ -159,7 +169,10 @@ class Expansion:
         if name == "if":
             chosen = arguments[not first :]
         elif name == "ifeq" and arguments:
-            chosen = arguments[1 + (self._expand(arguments[0]).strip() != first) :]
+            arguments[0] = [second := self._expand(arguments[0]).strip()]
+            if SOMETHING in second:
+                return None
+            chosen = arguments[1 + (second != first) :]
         elif name == "switch":
             chosen = self._case(first, arguments)
         return self._expand(chosen[0]).strip() if chosen else ""
@@ -194,27 +207,23 @@ class Expansion:
         if name in VERBATIM:
             edge = BREAK if name == "pre" else SOMETHING
             return edge + inside.translate(_AS_TEXT) + edge
-        if name in ("ref", "references"):
-            self._cite(name, attributes, inside)
+        if name == "references":
+            self.notes.show_list(attributes.get("group", ""))
+            self._unmarked(preprocess(inside, self._names.tags))
+            return BREAK
+        if name == "ref" and self.notes.accepts(attributes, inside):
+            if not self._is_in_list:
+                self.notes.cite(attributes, inside)
+            self._put_aside(self._unmarked(preprocess(inside, self._names.tags)))
         elif name in PICTURES:
             for file, _, caption in (line.partition("|") for line in inside.split("\n")):
                 if _PICTURE.fullmatch(file):
                     self.counts["files"] += 1
                     self._put_aside(self.of(caption))
-        elif name not in NOT_WIKITEXT:
+        elif name not in ("ref", *NOT_WIKITEXT):
             lines = self.of(inside)
             return BREAK + (lines.replace("\n", "<br>\n") if name == "poem" else lines) + BREAK
         return SOMETHING
-
-    def _cite(self, name: str, attributes: Mapping[str, str], inside: str) -> None:
-        pieces = preprocess(inside, self._names.tags)
-        if name == "references":
-            self.notes.show_list(attributes.get("group", ""))
-        elif not self.notes.accepts(attributes, inside) or _holds_a_ref(pieces):
-            return
-        elif not self._is_in_list:
-            self.notes.cite(attributes, inside)
-        self._put_aside(self._unmarked(pieces))
 
 
 def _attributes(tag: ExtensionTag) -> dict[str, str]:
@@ -223,16 +232,6 @@ def _attributes(tag: ExtensionTag) -> dict[str, str]:
         for name, *values in _ATTRIBUTE.findall(tag.attributes)
         if _ATTRIBUTE_NAME.fullmatch(name)
     }
-
-
-def _holds_a_ref(pieces: list[Piece]) -> bool:
-    """Cite takes that for a reference whose end tag was forgotten, and shows none of it."""
-    return any(
-        each.name in ("ref", "references")
-        if isinstance(each, ExtensionTag)
-        else isinstance(each, list) and _REF_LEFT_OPEN.match(str(each[0]))
-        for each in pieces
-    )
 
 
 def _named(argument: list[Piece]) -> tuple[list[Piece], list[Piece] | None]:
