@@ -25,7 +25,7 @@ from storage.texts import (
     Revision,
 )
 
-_MOST_REDIRECT_BYTES = 1000  # a longer revision whose text is not read counts as an article
+_MOST_REDIRECT_BYTES = 1000  # a longer revision whose text cannot be had counts as an article
 Stood = dict[tuple[int, str], tuple[int, int] | None]  # a revision and its size, by page and date
 
 
@@ -57,7 +57,7 @@ class ContentReader:
         if self._with_text and not (page in self._today or page in self._drawn_redirects):
             return False
         pasts = (self._journal.pasts.get((page, date)) for date in self._dates)
-        return all(past and not self._lacks(past.revision, past.bytes) for past in pasts)
+        return all(past and not self._lacks(past.revision) for past in pasts)
 
     async def read_texts(self, pages: Iterable[int], purpose: str = TEXT) -> None:
         async def read(batch: list[int], http: Http) -> None:
@@ -108,7 +108,7 @@ class ContentReader:
             self._store(page, replace(text, id=number), is_past=is_past)
 
         sizes = dict(filter(None, stood.values()))
-        owners = {f[0]: page for (page, _), f in stood.items() if f and self._lacks(*f)}
+        owners = {f[0]: page for (page, _), f in stood.items() if f and self._lacks(f[0])}
         for number in (each for each in owners if sizes[each] > MOST_WIKI_BYTES):
             store(number, Revision(None, HUGE))
         lacking = [number for number in owners if number not in self._redirects]
@@ -117,7 +117,7 @@ class ContentReader:
     def _add_pasts(self, stood: Stood) -> None:
         for (page, date), found in stood.items():
             past = Past(page, date, None, None, None)
-            if found and self._lacks(*found):
+            if found and self._lacks(found[0]):
                 continue
             if found:
                 number, size = found
@@ -128,10 +128,9 @@ class ContentReader:
             if past != self._journal.pasts.get((page, date)):
                 self._journal.add_past(past)
 
-    def _lacks(self, revision: int | None, size: int | None) -> bool:
-        """Only its text tells whether a revision is a redirect, so short ones are always read."""
-        is_wanted = self._with_text or (size or 0) <= _MOST_REDIRECT_BYTES
-        return revision is not None and is_wanted and revision not in self._redirects
+    def _lacks(self, revision: int | None) -> bool:
+        """Only its text tells a redirect, which may stand above a whole article's."""
+        return revision is not None and revision not in self._redirects
 
     def _store(self, page: int, revision: Revision, *, is_past: bool) -> None:
         self._journal.texts.add(page, revision, is_past=is_past)
