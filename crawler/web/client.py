@@ -142,9 +142,9 @@ class Http:
         """How many requests may be in flight."""
         return self._web.concurrency
 
-    def beside(self) -> "Http":
-        """One for further work of the same purpose, whose replies are kept or forgotten apart."""
-        return Http(self._web, self._purpose)
+    def beside(self, purpose: str = "") -> "Http":
+        """One for further work, whose replies are kept or forgotten apart."""
+        return Http(self._web, purpose or self._purpose)
 
     @property
     def has_token(self) -> bool:

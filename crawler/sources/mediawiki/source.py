@@ -1,5 +1,6 @@
 """Nodes are the existing pages of some namespaces; neighbours are out-links and in-links."""
 
+import asyncio
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -173,6 +174,7 @@ class MediaWikiSource(Source):
         self._archive: WikiArchive | None = None  # once text is read with every page
         self._site: dict[str, Any] = {}
         self._notes: list[str] = []
+        self._asking_for_hubs = asyncio.Lock()
 
     @property
     def identity(self) -> str:
@@ -199,6 +201,11 @@ class MediaWikiSource(Source):
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Reading]:
         ids = [int(key) for key in keys]
+        async with self._asking_for_hubs:
+            if self._site.get("hubs", ()) is None:
+                own = http.beside("set-up")
+                self._site["hubs"] = await known_hubs(self._api(own))
+                own.forget()
         try:
             pages = await self._batches.read(self._api(http), ids)
         except RefusedQueryError as error:
@@ -354,7 +361,7 @@ class MediaWikiSource(Source):
             "templates": templates.properties,
             "empty": categories.empty + templates.empty,
             "words": words_in(site),
-            "hubs": await known_hubs(api) if has_hubs and not subjects else [],
+            "hubs": None if has_hubs and not subjects else [],  # asked for with the first links
             "within": subjects,
             "cirrus": has_cirrus(site),
         }

@@ -16,12 +16,13 @@ from hypothesis import strategies as st
 import walkcensus
 from crawler.designs.draws.content import HistoryPhase, TextPhase
 from crawler.fetching.journal import Journal
-from crawler.sources.mediawiki import archive
+from crawler.sources.mediawiki import archive, pricing
 from storage.network import HISTORY, TEXT
 from storage.reading import read_run
 from storage.records import DrawBatch, Snapshot
 from storage.state import RunState, Settings
 from tests.support import ROOT, killed_once, page, query, sample_of, scripted, visits
+from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import as_wiki
 from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.run import load_runs
@@ -76,6 +77,26 @@ def test_a_text_run_draws_and_reads_text_and_no_links(server, wiki, db):
     assert len(texts) == 50 * spent(db)["text"]
     assert all(each.text == wiki.texts.text(page - 1) for page, each in texts.items())
     assert query(db, "SELECT value FROM settings WHERE name = 'population'") == [("all",)]
+
+
+def test_the_list_of_hubs_is_asked_for_only_once_links_are_read(server, db, monkeypatch):
+    monkeypatch.setattr(pricing, "has_hubs", lambda pages: True)
+    walkcensus.census(server.api_url, db=db, text=True, max_requests=8, seed=1)
+    assert not asked(server, "qppage")
+    for requests in (30, 40):
+        walkcensus.resume(db, links=True, max_requests=requests)
+    assert len(asked(server, "qppage")) == 1
+
+
+def test_a_past_redirect_above_the_old_text_is_one_without_text(db, tmp_path):
+    old = "The mill ground rye. " * 100
+    texts = {"2010": old, "2013": f"#REDIRECT [[Mill 0]]\n{old}", "2019": old}
+    revisions = [{"time": f"{year}-03-01T00:00:00Z", "text": text} for year, text in texts.items()]
+    pages = [{"title": f"Mill {n}", "revisions": revisions[: 3 if n else 1]} for n in range(4)]
+    (path := tmp_path / "mills.jsonl").write_text("\n".join(map(json.dumps, pages)))
+    source = ModelWikiSource(known_graph(path), 2000)
+    dates = walkcensus.census(source, db=db, as_of=[2012, 2015], seed=1).series.by_date
+    assert [each["articles"].value for each in dates.values()] == [4, 1, 4]
 
 
 def phase_of(journal, name):
