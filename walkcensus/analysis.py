@@ -413,6 +413,7 @@ class _Outliner:
         guesses = dataset.names_in(*query.predicted.values())
         selected = dataset.run.settings.source_options.get("select", ())
         own = [name for name in (*dataset.own, *selected) if name not in guesses]
+        own += dataset.profile.categories_asked(query.categories)
         yield from filter(None, map(estimator.of_properties.get, (*query.of_text, *own)))
 
     def _facts(self) -> list[Question]:

@@ -146,6 +146,7 @@ class Status:
         chosen = crawl.journal.chosen
         done = {f"random {noun}": drawn, f"{noun} read": (picked or drawn) and read}
         done |= {"texts": len(chosen.get("text", ())), "histories": len(chosen.get("history", ()))}
+        done |= {"rendered": len(chosen.get("rendered", ()))}
         done |= {"steps": 0 if drawn else steps}
         parts = [f"{count:,} {what}" for what, count in done.items() if count] or ["starting"]
         parts += [f"{requests:,} requests", f"{wording.number(self._pace(2), 3)}/s"]

@@ -92,6 +92,8 @@ class TextFindings:
     commonest: dict[str, Estimates]  # templates or categories, with their shares
     examples: dict[str, dict[str, list[Example]]]  # for each flag, under "yes" and "no"
     note: str
+    rendered: int  # of a wiki's articles, those whose HTML was read too
+    as_shown: list[str]  # the estimates that rest on a wiki's own tables or its rendered pages
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {

@@ -28,8 +28,9 @@ from storage.state import Content, Limits, Politeness, RunState, Settings
 from storage.writing import RunWriter, is_new, open_writer
 from walkcensus.analysis import Analysis, excess, is_narrow, variances
 from walkcensus.dataset.dataset import profile_of
-from walkcensus.options.declaring import FilePath
+from walkcensus.options.declaring import FilePath, declared, parsed
 from walkcensus.options.given import Given
+from walkcensus.options.questions import TextProperties
 from walkcensus.questions import OF_LINKS, Query
 from walkcensus.result import Result
 from walkcensus.run import Run
@@ -208,7 +209,12 @@ class CrawlJob:
 
 def _suit(state: RunState, given: Given) -> None:
     assert state.network
-    profile_of(state.network).refuse_unsuited(state.questions)
+    profile, options = profile_of(state.network), dict(state.settings.source_options)
+    if profile.renders_apart and (select := options.pop("select", None)):
+        # It was not known to be a wiki, whose source records nothing: the run keeps the question.
+        state.settings = replace(state.settings, source_options=options)
+        state.questions = state.questions | parsed({"select": select}, declared(TextProperties))
+    profile.refuse_unsuited(state.questions)
     state.content = _suited_content(state)
     given.refuse_unused(crawl_facts(state))
 
@@ -232,8 +238,13 @@ def _suited_content(state: RunState) -> Content:
             f"--{'text' if content.text else asked[0]} needs the pages' text, which only wikis,"
             " websites and a Source of your own have. Leave it out."
         )
+    if "select" in asked and profile.renders_apart and state.design != "draws":
+        raise InputError(
+            "--select renders some random articles, and this run is a walk. Start one with --select"
+            " and the default design."
+        )
     if asked and profile.text_costs_requests:
-        return replace(content, text=True)
+        return replace(content, text=True, rendered="select" in asked)
     if asked and content.text is False:
         raise InputError(
             f"--{asked[0]} needs the pages' text, which this run does not keep. Leave out"

@@ -243,6 +243,7 @@ class Query:
     match: Mapping[str, str] = field(default_factory=dict)
     template: Mapping[str, str] = field(default_factory=dict)
     select: Mapping[str, str] = field(default_factory=dict)
+    categories: Sequence[str] = ()
     commonest: Sequence[str] = ()
     examples: Sequence[str] = ()
     as_of: Sequence[str] = ()

@@ -5,16 +5,18 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, date, datetime
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from crawler.footnotes import TemplateBook
 from inference.arrays import Array
 from inference.tally import NodeBatch, Tally
 from inference.units import Units
 from storage.errors import InputError
-from storage.network import HISTORY, TEXT, Network
+from storage.network import HISTORY, TEMPLATES, TEXT, Network
 from storage.reading import read_run
 from storage.records import (
     HUB,
@@ -71,6 +73,7 @@ class Contents:
     def __init__(self, tally: Tally) -> None:
         self.held: list[Held] = []
         self._tally = tally
+        self._templates = 0, TemplateBook()
 
     @property
     def has_text(self) -> bool:
@@ -79,6 +82,20 @@ class Contents:
             len(each.texts) and (each.state.content.text or not each.histories)
             for each, _ in self.held
         )
+
+    @property
+    def renders_all(self) -> bool:
+        return any(each.state.content.rendered for each, _ in self.held)
+
+    @property
+    def templates(self) -> TemplateBook:
+        """What a wiki's templates stand for and add. It is a new book once more have been read."""
+        stores = [each.further_texts[TEMPLATES] for each, _ in self.held]
+        if (count := sum(map(len, stores))) != self._templates[0]:
+            self._templates = count, TemplateBook()
+            for record in chain(*stores):
+                self._templates[1].add(json.loads(record.measures or ""))
+        return self._templates[1]
 
     def chosen(self, phase: str) -> Array:
         """The draws that a phase chose and read. Without any, text came with the pages read."""
@@ -94,22 +111,28 @@ class Contents:
         each_run = [history_strata(ids, sizes, redirects, batches) for batches in draws]
         return np.asarray(np.unique(each_run, axis=1, return_inverse=True)[1]).ravel()
 
-    def texts(self, ids: Iterable[int], as_of: str | None = None) -> Iterator[Text]:
-        """The text of each distinct id, streamed in the order of the files."""
+    def texts(
+        self, ids: Iterable[int], as_of: str | None = None, kind: str = TEXT
+    ) -> Iterator[Text]:
+        """The text of each distinct id, streamed in the order of the files.
+
+        With a `kind` such as RENDERED, it is what a wiki made of that text.
+        """
         left = set(map(int, ids))
         if as_of is not None:
             past = self.past(as_of)
             wanted = {(page, past[page].revision) for page in left & past.keys()}
         aliases = self._aliases(left)
         for snapshot, renumber in self.held:
-            for record in snapshot.texts:
+            store = snapshot.further_texts.get(kind, snapshot.texts)
+            for record in store:
                 page = record.page if renumber is None else renumber.item(record.page)
                 if record.is_past if as_of is None else (page, record.revision) not in wanted:
                     continue
                 for name in (page, *aliases.get(page, ())):
                     if name in left:
                         left.remove(name)
-                        yield Text(name, record, snapshot.texts)
+                        yield Text(name, record, store)
         for page in sorted(left):
             yield Text(page, TextRecord(-1, page, 0, False, UNREAD, None, None), Texts())
 

@@ -70,6 +70,7 @@ async def choose_source(settings: Settings, saved: dict[str, Any], http: Http) -
         saved.update(await _guess(target, settings.source, encoding, saved, http))
     match saved["kind"]:
         case "mediawiki":
+            options.pop("select", None)  # it is asked of the rendered pages afterwards
             saved["target"] = target  # which may be a category's page, or a search's
             return _built(MediaWikiSource, saved["candidates"], options, "a wiki")
         case "site":

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from inference.units import Units
 from walkcensus.dataset.dataset import Dataset, Sampling
 from walkcensus.dataset.history import add_history
+from walkcensus.dataset.shown import add_shown
 from walkcensus.dataset.text import add_text
 from walkcensus.questions import Query
 
@@ -19,6 +20,7 @@ def with_columns(
     dataset = Dataset(sampling, units)
     add_history(dataset, query)
     add_text(dataset, query)
+    add_shown(dataset, query)
     add_labels(dataset)
     further = dataset.profile.further_columns(dataset.run, dataset.units["ids"])
     taken = {*dataset.names, *query.properties}

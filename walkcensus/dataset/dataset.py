@@ -101,6 +101,7 @@ class FurtherPhase:
     remedy: str  # how to get more of them
     lost: Array | None = None  # flags those of its rows that could not be read after all
     unless: str = ""  # the flag of the pages that it never holds
+    after: str = ""  # the further phase among whose pages it chooses
 
 
 @dataclass(frozen=True)
@@ -202,6 +203,7 @@ class Dataset:
         # The text itself is too large for a column.
         self.texts: Callable[[Array], PageTexts] = lambda ids: ()
         self.text_names: Iterable[str] = ()
+        self.shown: set[str] = set()  # the columns that are a wiki's own, and not its wikitext's
         self.text_phases: Phases = frozenset()
         self.left_out: Counter[str] = Counter()  # pages, by the reason
         self._phases: dict[str, Phases] = {}
@@ -300,6 +302,7 @@ class Dataset:
         return self.basis_in(self.phases_of(*names))
 
     def basis_in(self, phases: Phases) -> Basis:
+        phases |= {self.further[each].after for each in phases & self.further.keys()} - {""}
         if phases not in self._bases:
             sample = padded(self.sampling.sample_in(phases), self.units)
             of_design = (words for phase, words in _OF_THE_DESIGN.items() if phase in phases)

@@ -313,7 +313,8 @@ class Estimator:
                 uncut = partial(dataset.evaluate, instead={"degree": degrees})
                 divisor = found.per and replace(found.per, uncut=uncut(per))
                 found = replace(found, uncut=uncut(subject.name), per=divisor)
-        if not subject.unless or subject.phase == TEXT:  # that phase holds no other pages
+        is_implied = subject.phase == TEXT and subject.unless == dataset.profile.minor_flag
+        if not subject.unless or is_implied:  # that phase holds no other pages
             return found
         applies = 1 - self._units.values_of(subject.unless)
         inside = applies if found.inside is None else np.where(applies == 0, 0, found.inside)

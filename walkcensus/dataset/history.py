@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from crawler.sources.base import CREATED, CREATED_YEAR, EDITORS, EDITS, OF_HISTORY
+from crawler.sources.mediawiki.facts import DISAMBIGUATION
 from inference.arrays import Array
 from inference.sample import Sample
 from inference.subsample import Domain, Padded, Subsample
@@ -89,7 +90,7 @@ class Dated(Units):
         return [name for name in self._today.property_names if name in ("title", *self._then)]
 
     def values_of(self, name: str) -> Array:
-        if name == "title":
+        if name in ("title", DISAMBIGUATION.name):  # so that a series leaves out the same pages
             return self._today.values_of(name)
         return self._then.get(name, np.full(len(self), np.nan))
 

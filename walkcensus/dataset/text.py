@@ -1,7 +1,7 @@
 """The text of pages as a phase: the default measures and the user's questions, as columns."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -12,18 +12,20 @@ import numpy as np
 
 from crawler.isolation import isolated
 from crawler.patterns import SlowPatternError
+from crawler.sources.mediawiki.facts import in_a_category
 from crawler.sources.site.selecting import Selection, selected
 from inference.arrays import Array
 from inference.intervals import Estimate
 from inference.sample import Sample
 from inference.subsample import Domain, Subsample
 from storage.errors import InputError, OverLimitError
-from storage.network import HISTORY, TEXT, Property, Unit
+from storage.network import HISTORY, RENDERED, TABLES, TEXT, Property, Unit
 from storage.texts import TOO_SLOW, UNREAD
 from walkcensus.cautions import MORE, Caution
 from walkcensus.dataset.dataset import Dataset, FurtherPhase, PageTexts, profile_of
 from walkcensus.dataset.estimator import Estimator, Subset
 from walkcensus.findings import Estimates, Example, TextFindings
+from walkcensus.options.declaring import flag_of
 from walkcensus.options.questions import COUNT, LISTS, match_pattern
 from walkcensus.questions import Query
 from walkcensus.run import Contents, Run, Text, column_of
@@ -84,21 +86,30 @@ class Asker:
         self._profile = profile = profile_of(run.network)
         self.patterns = {name: Pattern(each) for name, each in query.match.items()}
         self.templates = {
-            name: profile.template_test(each) for name, each in query.template.items()
+            name: partial(self._calls, profile.template_test(each))
+            for name, each in query.template.items()
         }
-        self._selections = {name: Selection(each) for name, each in query.select.items()}
+        self.book, self._categories = (
+            run.contents.templates,
+            profile.categories_asked(query.categories),
+        )
+        selects = {} if profile.renders_apart else query.select
+        self._selections = {name: Selection(each) for name, each in selects.items()}
         facts = [] if query.past else profile.read_with_text(run)
         self.properties = {
             name: Property(
                 name, definition=definition, phase=TEXT, unless=profile.minor_flag, least=0
             )
-            for name, definition in _definitions(query, profile.text_noun)
+            for name, definition in _definitions(replace(query, select=selects), profile.text_noun)
         }
+        for name, title in self._categories.items():
+            self.properties.setdefault(name, in_a_category(name, title, is_shown=False))
         for each in (*profile.measures, *facts):
             self.properties.setdefault(each.name, each)
         self.names = list(self.properties)
-        self.gives_text = bool(query.select or facts)
+        self.gives_text = bool(selects or facts)
         self.flags = {name for name, each in self.properties.items() if each.unit is Unit.SHARE}
+        self.flags |= self._categories.keys()
         self.flags |= {*query.template, *(n for n, p in self.patterns.items() if not p.is_count)}
 
     def evidence(self, stored: Text, names: Collection[str]) -> str:
@@ -131,12 +142,17 @@ class Asker:
                     found[name], gap = None, TOO_SLOW
         return list(map(found.get, self.names)), gap
 
+    def _calls(self, test: Callable[[str], bool], called: str) -> bool:
+        return any(map(test, self.book.names_of(called)))
+
     def _of_measures(self, measures: Mapping[str, Any] | None) -> dict[str, Any]:
         if not measures:
             return {}
         found = self._profile.measured(measures)
         for name, test in self.templates.items():
             found[name] = any(map(test, measures["template_names"]))
+        for name, title in self._categories.items():
+            found.setdefault(name, title in measures["category_names"])
         return found
 
 
@@ -172,8 +188,8 @@ _KEPT: WeakKeyDictionary[Contents, dict[str, KeptAnswers]] = WeakKeyDictionary()
 
 def answers_of(run: Run, query: Query, date: str | None) -> KeptAnswers:
     kept = _KEPT.setdefault(run.contents, {})
-    key = repr((date, query.match, query.template, query.select))
-    if key not in kept:
+    key = repr((date, query.match, query.template, query.select, query.categories))
+    if key not in kept or (query.template and kept[key].asker.book is not run.contents.templates):
         kept[key] = KeptAnswers(Asker(run, query), date)
     return kept[key]
 
@@ -206,6 +222,8 @@ def add_text(dataset: Dataset, query: Query) -> None:
         own = column_of(found.tolist()) if found.dtype == object else found
         values = np.full(len(ids), None, own.dtype)
         values[known] = own[place]
+        if declared.unless not in ("", profile.minor_flag):
+            values[(units.values_of(declared.unless) == 1) & known] = 0
         has_booleans = found.dtype == object and bool in set(map(type, found))
         is_flag = declared.name in asker.flags or has_booleans
         dataset.add_measured(declared, values, is_flag=is_flag, phases=phases)
@@ -225,9 +243,19 @@ def add_text(dataset: Dataset, query: Query) -> None:
 def refuse_text_questions(run: Run, query: Query) -> None:
     """Refuse any asked now that the run cannot answer. Those that it keeps wait for its text."""
     profile_of(run.network).refuse_unsuited(vars(query))
-    for option in ("match", "template", "select", "commonest"):
+    for option in ("match", "template", "select", "categories", "commonest"):
         if getattr(query, option) and not run.contents.has_text:
-            raise no_text(run, f"--{option}")
+            raise no_text(run, flag_of(option))
+    if query.select and profile_of(run.network).renders_apart:
+        if query.as_of:
+            raise InputError(
+                "--select reads the pages as a wiki shows them today. Leave out --as-of."
+            )
+        if not len(run.contents.chosen(RENDERED)):
+            raise InputError(
+                "--select needs rendered pages, and this run holds none. With the default design,"
+                f" read some with {run.resuming_with('--select NAME=CSS')}"
+            )
 
 
 def no_text(run: Run, question: str) -> InputError:
@@ -266,16 +294,22 @@ def text_findings(estimator: Estimator) -> TextFindings | None:
         questions = filter(None, map(estimator.of_properties.get, names))
         return {each.key: each.subject.definition for each in questions}
 
+    asked = [*query.of_text, *profile.categories_asked(query.categories)]
+
     return TextFindings(
         read=len(np.unique(dataset.units["ids"][phase.known])) if phase else 0,
         left_out=dict(dataset.left_out),
-        asked=defined(query.of_text),
+        asked=defined(asked),
         measures=defined(
             [each.name for each in profile.measures if each.name not in query.of_text]
         ),
         commonest={kind + part: _commonest(estimator, kind, subset) for kind in query.commonest},
         examples={flag: _examples(estimator, flag, subset) for flag in query.examples},
         note=profile.text_note if phase else "",
+        rendered=0 if query.date else len(dataset.run.contents.chosen(RENDERED)),
+        as_shown=[
+            each.key for name, each in estimator.of_properties.items() if name in dataset.shown
+        ],
     )
 
 
@@ -305,13 +339,17 @@ def _commonest(estimator: Estimator, kind: str, subset: Subset | None) -> Estima
     It takes two passes, since keeping every page's names would take memory.
     """
     dataset, query, ids = estimator.dataset, estimator.query, estimator.dataset.units["ids"]
-    measured = estimator.variable(next(iter(dataset.profile.measures)).name, subset)
+    store = TABLES if kind in dataset.shown else TEXT
+    measured = estimator.variable(kind, subset)
     counted = ~np.isnan(measured.within) & (measured.sample.weights != 0)
     pages, which = np.unique(ids[counted], return_inverse=True)
 
+    spelling = dataset.run.contents.templates.target if kind == "templates" else str
+
     def listed() -> Iterator[tuple[int, list[str]]]:
-        for stored in dataset.run.contents.texts(pages.tolist(), query.past):
-            yield int(pages.searchsorted(stored.page)), (stored.measures or {}).get(LISTS[kind], [])
+        for stored in dataset.run.contents.texts(pages.tolist(), query.past, store):
+            names = (stored.measures or {}).get(LISTS[kind], [])
+            yield int(pages.searchsorted(stored.page)), list(map(spelling, names))
 
     weights, tally = np.bincount(which, measured.sample.weights[counted]), Counter[str]()
     for place, names in listed():

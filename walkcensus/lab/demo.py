@@ -121,6 +121,10 @@ def _dump(wiki: WikiGraph, folder: Path) -> Path:
 
 def _of_the_text(wiki: WikiGraph) -> dict[str, float]:
     pages = wiki.texts.truth()
-    columns = pages["football"], pages["references"] == 0, pages["words"]
-    means = (float(each[~pages["redirect"]].mean()) for each in columns)
+    articles = ~pages["redirect"]
+    may_cite = articles & ~wiki.properties["disambiguation"]
+    bare = pages["shown_references"][may_cite] == 0
+    means = (
+        float(each.mean()) for each in (pages["football"][articles], bare, pages["words"][articles])
+    )
     return dict(zip(_OF_THE_TEXT, means, strict=True))

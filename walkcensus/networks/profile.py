@@ -18,6 +18,7 @@ from storage.errors import InputError
 from storage.network import BYTES, Network, Property
 from walkcensus.cautions import Caution
 from walkcensus.findings import KindOfPage
+from walkcensus.options.declaring import flag_of
 from walkcensus.questions import (
     ALL_PAGES,
     DEGREE,
@@ -41,7 +42,8 @@ _WHOLE = re.compile(r"(-?\d+)\.0+")  # as pandas writes ids in a column with gap
 _OPTIONS_OF_OTHERS = {
     "template": "a wiki's text",
     "commonest": "a wiki's text",
-    "select": "a website's HTML",
+    "categories": "a wiki's text",
+    "select": "the HTML of a website or a wiki",
 }
 
 
@@ -59,6 +61,7 @@ class Profile:
     may_have_text = True
     text_costs_requests = False
     has_history = False
+    renders_apart = False  # its HTML is not its text, and costs a request for each page
     text_options: Sequence[str] = ("match",)
     text_names: Sequence[str] = ("text",)  # under which a user's function finds it
     measures: Sequence[Property] = ()  # that every text gets
@@ -163,6 +166,10 @@ class Profile:
         """The properties that cost requests, and so were read only beside today's text."""
         return []
 
+    def categories_asked(self, given: Sequence[str]) -> dict[str, str]:
+        """The name of each category, without its namespace, by the flag that stands for it."""
+        return {}
+
     def template_test(self, glob: str) -> Callable[[str], bool]:
         """A test of a template's name. Only a profile with the option `template` has one."""
         raise NotImplementedError
@@ -175,7 +182,8 @@ class Profile:
         """Raises InputError for a question about text that this network cannot answer."""
         for option, needed in _OPTIONS_OF_OTHERS.items():
             if options.get(option) and option not in self.text_options:
-                raise InputError(f"--{option} asks about {needed}, and this is none. Use --match.")
+                flag = flag_of(option)
+                raise InputError(f"{flag} asks about {needed}, and this is none. Use --match.")
         names = [name for each in ("match", "template", "select") for name in options.get(each, ())]
         for name in {name for name in names if names.count(name) > 1}:
             raise InputError(f"Two questions are called {name!r}. Give one another name.")

@@ -1,7 +1,7 @@
 """What is particular to a wiki: articles and redirects, wikitext, and history."""
 
 import fnmatch
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any, ClassVar
 
@@ -20,8 +20,9 @@ from crawler.sources.mediawiki.facts import (
     WORDS,
     of_articles,
 )
-from crawler.sources.mediawiki.titles import title_in
+from crawler.sources.mediawiki.titles import name_a_flag, title_in
 from crawler.wikitext import WikiNames, prose
+from crawler.wikitext.names import key_of
 from inference.arrays import Array
 from inference.units import Units
 from storage.network import BYTES, TEXT, Property, Unit
@@ -74,6 +75,17 @@ MEAN_ARTICLE_BYTES = Question(
 MEAN_ARTICLE_SIZE = Question(
     MEAN, _of_size("article_size", REDIRECT.name), own_label="Mean size of an article"
 )
+DISAMBIGUATION_OF_ARTICLES = Question(
+    FRACTION,
+    Derived(
+        DISAMBIGUATION.name,
+        "Disambiguation pages, of articles",
+        unless=REDIRECT.name,
+        uses=(DISAMBIGUATION.name, REDIRECT.name),
+        values=lambda units: units.values_of(DISAMBIGUATION.name),
+    ),
+    "article_disambiguation_fraction",
+)
 NO_REFERENCES_FRACTION = Question(FRACTION, NO_REFERENCES)
 
 # In a series: the figures shown before the user's questions, and those shown after them.
@@ -90,17 +102,19 @@ class WikiProfile(Profile):
     titles_are_normal = True
     text_costs_requests = True
     has_history = True
-    text_options = ("match", "template", "commonest")
+    text_options = ("match", "template", "commonest", "categories", "select")
+    renders_apart = True
     measures = (*MEASURES, NO_REFERENCES)
     key_prefix = "page id "
     text_noun = "wikitext"
     text_note = (
-        "Figures about text are of articles, without redirects. They count what an article's own"
-        " wikitext holds: references, files, categories and words that templates add are not seen."
+        "Figures about text are of articles, without redirects. The share with no reference leaves"
+        " out disambiguation pages too."
     )
     first = (
         *(ALL_ARTICLES, ALL_REDIRECTS, ALL_PAGES, SIZE, SHARE, OUTSIDE_SHARE, ARTICLES, REDIRECTS),
-        *(REDIRECT_FRACTION, DISAMBIGUATION, MEAN_ARTICLE_SIZE, BYTES, MEAN_ARTICLE_BYTES),
+        *(REDIRECT_FRACTION, DISAMBIGUATION_OF_ARTICLES, DISAMBIGUATION),
+        *(MEAN_ARTICLE_SIZE, BYTES, MEAN_ARTICLE_BYTES),
         *(ARTICLE_BYTES, NO_REFERENCES, *MEASURES),
     )
     said_by: ClassVar = {
@@ -112,7 +126,7 @@ class WikiProfile(Profile):
         BYTES: [MEAN_ARTICLE_SIZE],
         MEAN_ARTICLE_BYTES: [SIZE],
         ARTICLE_BYTES: [WORDS],
-        DISAMBIGUATION: [WORDS],
+        DISAMBIGUATION: [DISAMBIGUATION_OF_ARTICLES],
     }
     shown_at_zero = (*Profile.shown_at_zero, NO_REFERENCES)
     for_all_nodes: ClassVar = {SIZE: ALL_PAGES, ARTICLES: ALL_ARTICLES, REDIRECTS: ALL_REDIRECTS}
@@ -124,7 +138,10 @@ class WikiProfile(Profile):
     def questions(self, units: Units) -> list[Question]:
         promised = [] if len(units) else [Question(FRACTION, DISAMBIGUATION), Question(MEAN, BYTES)]
         sizes = [MEAN_ARTICLE_BYTES, MEAN_ARTICLE_SIZE]
-        return [*promised, REDIRECT_FRACTION, *sizes, ARTICLES, REDIRECTS, ARTICLE_BYTES]
+        shares = [REDIRECT_FRACTION]
+        if DISAMBIGUATION.name in units.property_names:  # it is not known for the past
+            shares.append(DISAMBIGUATION_OF_ARTICLES)
+        return [*promised, *shares, *sizes, ARTICLES, REDIRECTS, ARTICLE_BYTES]
 
     def unknown(self, units: Units) -> set[str]:
         """Without the extension that marks them, no page has the flag, which is not 0%."""
@@ -151,6 +168,15 @@ class WikiProfile(Profile):
         named = run.settings.source_options.get("facts", ())
         asked = (fact.property for name, fact in FACTS.items() if name in named)
         return [each for each in asked if each.phase == TEXT]
+
+    def categories_asked(self, given: Sequence[str]) -> dict[str, str]:
+        flags: dict[str, str] = {}
+        for written in map(title_in, given):
+            prefix, colon, rest = written.partition(":")
+            name = rest if colon and key_of(prefix) in self._names.category else written
+            name_a_flag(flags, f":{self._names.title(name)}", "in")
+        # One that the crawl recorded is known of every page.
+        return {n: title[1:] for title, n in flags.items() if n not in self.network.facts}
 
     def template_test(self, glob: str) -> Callable[[str], bool]:
         """A test of a template's name, in any case. A bar parts several globs.

@@ -109,9 +109,16 @@ class TextProperties(TypedDict, total=False):
         Named,
         _text(
             "NAME=CSS…",
-            "A property of a site's pages, such as tables=count:table.",
+            "A property of the pages' HTML, such as tables=count:table.",
             _named(Selection, "tables=count:table"),
         ),
+    ]
+
+
+class StoredTextProperties(TextProperties, total=False):
+    categories: Annotated[
+        Names,
+        _text("NAME…", "Whether an article is in this category, as in_NAME.", as_list, "category"),
     ]
 
 
@@ -295,7 +302,7 @@ class Dating(TypedDict, total=False):
     ]
 
 
-class EstimateOptions(LabelOptions, TextProperties, Dating, total=False):
+class EstimateOptions(LabelOptions, StoredTextProperties, Dating, total=False):
     method: Annotated[
         str | None, _how("NAME", "census or paper. Default: that of the run.", one_of(*METHODS))
     ]
@@ -367,7 +374,7 @@ class QuestionOptions(EstimateOptions, TextQuestions, total=False):
     ]
 
 
-class SampleOptions(SheetOptions, TextProperties, Dating, total=False):
+class SampleOptions(SheetOptions, StoredTextProperties, Dating, total=False):
     precision: Annotated[
         Amount | None,
         _draw("SHARE", "Enough pages to know a share within this many points.", amounts.share),

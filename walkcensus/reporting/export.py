@@ -39,8 +39,12 @@ def page_table(
     known = np.flatnonzero((weights != 0) & dataset.known_in(phases))
     ids, first = np.unique(dataset.units["ids"][known], return_index=True)
     rows, allowed = known[first], phases | (dataset.text_phases if asked.date else frozenset())
-    names = [name for name in dataset.names if dataset.phases_of(name) <= allowed]
+    later = [name for name, each in dataset.further.items() if each.after in allowed]
+    names = [name for name in dataset.names if dataset.phases_of(name) <= allowed | {*later}]
     own = {"weight": weights[rows].round(12).tolist(), "url": dataset.urls(rows, asked.past)}
+    for name in later:
+        weights = page_weights(dataset.basis_in(phases | {name}).sample)
+        own[f"{name}_weight"] = weights[rows].round(12).tolist()
     table = own | {f"own_{n}" if n in (*own, "text") else n: dataset.plain(n, rows) for n in names}
     if (inside := dataset.selection(asked.where, asked.title)) is not None:
         table["selected"] = [None if np.isnan(flag) else bool(flag) for flag in inside[rows]]

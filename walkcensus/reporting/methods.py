@@ -54,6 +54,11 @@ def _contents(result: Findings, contents: Contents) -> Iterator[str]:
         sample = "a subsample, stratified by size, of " if is_subsample else ""
         left_out = f", of which {n:,} were left out" if (n := sum(text.left_out.values())) else ""
         yield f"Figures about text rest on {sample}{text.read:,} {noun}{left_out}."
+        if text.rendered:
+            yield (
+                f"We rendered {text.rendered:,} of them, chosen at random by what their templates"
+                " might add, to correct the wikitext's counts of footnotes."
+            )
         if text.asked:
             yield f"We counted: {'; '.join(text.asked.values())}."
 

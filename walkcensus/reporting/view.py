@@ -13,6 +13,7 @@ from walkcensus.networks.wiki import (
     ALL_ARTICLES,
     ALL_REDIRECTS,
     ARTICLES,
+    DISAMBIGUATION_OF_ARTICLES,
     NO_REFERENCES_FRACTION,
     REDIRECTS,
 )
@@ -145,7 +146,15 @@ class _Opening:
         counted = ("exactly " if is_exact(articles) else "") + self._say(articles, noun="articles")
         bare = estimates.get(NO_REFERENCES_FRACTION.key)
         if bare and bare.value is not None:
-            return f"{counted}, of which {self._say(bare, _SHARE)} have no reference"
+            text, share = self._result.text, self._say(bare, _SHARE)
+            where = (
+                "" if text and NO_REFERENCES_FRACTION.key in text.as_shown else " in their wikitext"
+            )
+            if estimates.get(DISAMBIGUATION_OF_ARTICLES.key, Estimate()).value:
+                return (
+                    f"{counted}; leaving out disambiguation pages, {share} have no reference{where}"
+                )
+            return f"{counted}, of which {share} have no reference{where}"
         sentence = f"{counted} and {self._say(redirects, noun='redirects')}"
         outside = estimates.get(OUTSIDE_SHARE.key, Estimate()).value or 0
         if outside > _MOSTLY_OUTSIDE and self._outline.has_outside:
@@ -184,6 +193,7 @@ def effort(result: Findings, *, details: bool) -> str:
     if not drawn:
         return f"From {read}, in {requests}."
     parts = {"links": result.pages_read, "text": text.read if text else 0}
+    parts["rendered page"] = text.rendered if text else 0
     parts["history"] = result.account.histories
     further = listed([f"{count:,} with their {part}" for part, count in parts.items() if count])
     return f"From {', '.join(filter(None, [f'{drawn:,} {noun}', further]))}, in {requests}."

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from crawler.designs.base import Design, StoppingRule
-from crawler.designs.content import ContentReader
-from crawler.designs.draws.content import HistoryPhase, TextPhase
+from crawler.designs.draws.content import HistoryPhase
 from crawler.designs.draws.links import LinksPhase, WalkPhase
 from crawler.designs.draws.scheduler import DrawsPhase, Phase, Scheduler
+from crawler.designs.draws.shown import ArticlePhase, ShownReader
 from crawler.designs.walk.design import RandomWalk
 from crawler.designs.walk.walkers import starts_of
 from crawler.notices import notices
@@ -57,7 +57,7 @@ class DrawsAndWalk(Design):
         return stopping.phase == LINKS or (is_linked and not self.cache.archive)
 
     def _of_content(self, draws: DrawsPhase, archive: Archive) -> list[Phase]:
-        state, reader = self.journal.state, ContentReader(self.cache, archive)
+        state, reader = self.journal.state, ShownReader(self.cache, archive)
         content = state.content
         if self.journal.picks and state.settings.population != content.population == "all":
             notices.warning(
@@ -65,5 +65,5 @@ class DrawsAndWalk(Design):
                 " to the start, give `estimate --population component`."
             )
         state.settings = replace(state.settings, population=content.population)
-        wanted = ((TextPhase, content.text), (HistoryPhase, content.all_dates))
+        wanted = ((ArticlePhase, content.text), (HistoryPhase, content.all_dates))
         return [phase(draws, reader) for phase, is_wanted in wanted if is_wanted]

@@ -14,7 +14,7 @@ from storage.network import BYTES, TEXT, Property, Unit
 Json = dict[str, Any]  # the options import this module, and the API's is slow to import
 TEMPLATE = "template:"
 REDIRECT = Property("redirect", "Redirects, as a share")
-DISAMBIGUATION = Property("disambiguation", "Disambiguation pages")
+DISAMBIGUATION = Property("disambiguation", "Disambiguation pages, of all pages")
 AGE = "days_since_edit"
 
 
@@ -127,35 +127,68 @@ WORDS = _of_an_article(
 )
 
 
+# As the wiki shows them, with what templates add.
+SHOWN = {
+    each.name: each
+    for each in (
+        _of_an_article(
+            "references", "References per article", "footnote marks, also those that repeat one"
+        ),
+        _of_an_article("footnotes", "Distinct footnotes per article", "distinct footnotes"),
+        _of_an_article(
+            "files",
+            "Files per article",
+            "distinct files that it shows and names, without the icons that templates bring",
+        ),
+        _of_an_article(
+            "categories", "Categories per article", "its categories, without the hidden ones"
+        ),
+        _of_an_article(
+            "external_links", "External links per article", "distinct URLs that it links to"
+        ),
+        Property(
+            "no_references",
+            "Articles with no reference",
+            Unit.SHARE,
+            "no footnote mark, among the articles that are not disambiguation pages",
+            TEXT,
+            DISAMBIGUATION.name,
+            least=0,
+        ),
+    )
+}
+
+
+def _of_wikitext(shown: Property, definition: str = "") -> Property:
+    """The same as far as an article's own wikitext tells."""
+    definition = f"{definition or shown.definition}, in the wikitext alone"
+    return replace(shown, label=f"{shown.label}, in the wikitext", definition=definition)
+
+
 MEASURES = (
     WORDS,
-    _of_an_article(
-        "references", "References per article", "<ref> tags, also those that repeat a named one"
-    ),
+    _of_wikitext(SHOWN["references"]),
+    _of_wikitext(SHOWN["footnotes"]),
     _of_an_article("sections", "Sections per article", "headings of any level"),
-    _of_an_article("files", "Files per article", "embedded files and lines of galleries"),
+    _of_wikitext(SHOWN["files"], "embedded files and lines of galleries"),
     _of_an_article(
         "templates",
         "Templates per article",
         "calls of templates, also within others, without parser functions and variables",
     ),
-    _of_an_article("categories", "Categories per article", "distinct categories"),
-    _of_an_article(
-        "external_links",
-        "External links per article",
-        "URLs, bare or in brackets, also within references and templates",
-    ),
+    _of_wikitext(SHOWN["categories"], "distinct categories"),
+    _of_wikitext(SHOWN["external_links"], "URLs, bare or in brackets, also within templates"),
 )
 
 
-NO_REFERENCES = replace(
-    _of_an_article(
-        "no_references",
-        "Articles with no reference",
-        "no <ref> tag; an empty <references /> is none",
-    ),
-    unit=Unit.SHARE,
-)
+NO_REFERENCES = _of_wikitext(SHOWN["no_references"])
+
+
+def in_a_category(name: str, title: str, *, is_shown: bool) -> Property:
+    """The flag for a --category that is asked of stored pages."""
+    words = title.replace("{", "{{").replace("}", "}}")
+    found = _of_an_article(name, f"Articles directly in {words}", f"membership of {title}")
+    return found if is_shown else _of_wikitext(found)
 
 
 def needs_text(named: Collection[str]) -> bool:

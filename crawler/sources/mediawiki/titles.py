@@ -125,7 +125,7 @@ async def find_templates(api: Api, named: Sequence[str]) -> Memberships:
                 f"The wiki has no template {given!r}. Check its spelling and case. For a pattern"
                 " with *, use --template."
             )
-        _add(found.properties, page["title"], "uses")
+        name_a_flag(found.properties, page["title"], "uses")
         if await _is_empty(api, users | api.rows("ei")):
             found.empty.append(f"No page of the counted namespaces uses {page['title']}.")
     return found
@@ -138,7 +138,7 @@ async def find_categories(api: Api, names: Sequence[str]) -> Memberships:
         if "ns" not in page or (flag(page, "missing") and "categoryinfo" not in page):
             raise InputError(f"The wiki has no category {given!r}. Check its spelling and case.")
         title, held = page["title"], page.get("categoryinfo", {"size": 0})
-        _add(found.properties, title, "in")
+        name_a_flag(found.properties, title, "in")
         members = {"list": "categorymembers", "cmtitle": title, **api.rows("cm")}
         has_only_subcategories = held.get("size") == held.get("subcats", 0)
         if has_only_subcategories or await _is_empty(api, members):
@@ -177,10 +177,11 @@ async def _is_empty(api: Api, params: dict[str, str]) -> bool:
     return answer.get("query", {}).get(params["list"]) == [] and "continue" not in answer
 
 
-def _add(properties: dict[str, str], title: str, verb: str) -> None:
-    """
+def name_a_flag(properties: dict[str, str], title: str, verb: str) -> None:
+    """Add the property for a title, under a name that no other has.
+
     >>> properties = {"Category:C++": "in_c"}
-    >>> _add(properties, "Category:C#", "in")
+    >>> name_a_flag(properties, "Category:C#", "in")
     >>> properties["Category:C#"]
     'in_c_2'
     """
