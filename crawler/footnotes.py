@@ -46,7 +46,8 @@ class TemplateBook:
 
     def names_of(self, name: str) -> list[str]:
         """All the known names of that template."""
-        return [target := self.target(name), *self._aliases.get(target, ())]
+        target = self.target(name)
+        return [target, *self._aliases.get(target, ())]
 
     def level(self, name: str) -> int:
         """The most that a call may add, through all that the template uses."""

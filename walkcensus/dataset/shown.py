@@ -123,7 +123,7 @@ class _Columns:
         is_open = measured & (own.strata != NOTHING)
         if is_open.any() and not rendered.any():
             return
-        seen = self._spread(self._kept.marks, rendered) if rendered.any() else [np.nan] * 2
+        seen = self._spread(self._kept.marks, rendered) if rendered.any() else np.nan
         marks, notes = np.where(rendered, seen, [own.references, own.footnotes])
         is_bare = is_open & (own.strata > BARE)
         # One settled page that is not as its wikitext says shows that none can be taken on trust.

@@ -11,6 +11,7 @@ from itertools import compress, takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crawler.designs.content import ContentReader
 from crawler.designs.draws.content import TextPhase
@@ -37,6 +38,8 @@ _TRIES_FOR_HTML = 3  # pages; if none of them can be had, the wiki gives none
 _EVEN = 0.5
 _OF_A_REQUEST = _EVEN * math.sqrt(1.3 / PAGES_PER_REQUEST)
 _EXPECTED = np.array([0, 0.12, 0.25, 0.25, 0.5])
+
+Floats = NDArray[np.float64]
 
 
 class ShownReader(ContentReader):
@@ -161,8 +164,8 @@ class ArticlePhase(TextPhase):
         owed = len(backlog.to_render) if has_text_ended else backlog.owed
         if (backlog.first or owed >= (most if text else 1)) and most:
             is_first = not any(marks is not None for marks in self._shown.marks.values())
-            count = 1 if is_first else min(max(owed, backlog.first), max(most, 8), left)
-            return Stage(RENDERED, len(self._chosen_for(RENDERED)) + int(count))
+            count = 1 if is_first else int(min(owed, _MOST_AT_ONCE, left))
+            return Stage(RENDERED, len(self._chosen_for(RENDERED)) + count)
         if text and self._extra_for_tables <= _FOR_TABLES * self._ideal:
             requests = math.ceil((text.until - len(self.chosen)) / PAGES_PER_REQUEST)
             if requests * self._tables_cost <= left:
@@ -258,7 +261,7 @@ class ArticlePhase(TextPhase):
     def _take_in_draws(self) -> None:
         for batch in self.journal.draws[self._batches_seen :]:
             ids = batch.ids.tolist()
-            self._titles.update(zip(ids, batch.titles or (), strict=False))
+            self._titles.update(zip(ids, map(str, batch.titles or ()), strict=False))
             self._exempt.update(compress(ids, batch.properties.get("disambiguation", ())))
         self._batches_seen = len(self.journal.draws)
 
@@ -314,7 +317,7 @@ def plan_rendering(
     return pages[kept], int((due[kept] <= 1).sum()), int((due[kept] == 0).sum())
 
 
-def _spreads(articles: Articles, seen: Integers, marks: Integers) -> Integers:
+def _spreads(articles: Articles, seen: NDArray[np.bool_], marks: Floats) -> Floats:
     """For each stratum, how much its corrections vary. Counts weigh half as much as the flag."""
     strata, own = articles.strata[seen], articles.references[seen]
     counts = np.bincount(strata, minlength=STRATA)

@@ -56,10 +56,15 @@ def spent(db):
     return read_run(db).state.traffic.spent_on
 
 
+def spent_on_text(db):
+    return sum(spent(db).get(each, 0) for each in ("text", "tables", "templates", "rendered"))
+
+
 def content_of(db):
     chosen = query(db, "SELECT phase, page FROM choices ORDER BY position")
     tables = (
-        sorted(query(db, f"SELECT * FROM {name}")) for name in ("texts", "histories", "pasts")
+        sorted(query(db, f"SELECT * FROM {name}"))
+        for name in ("texts", "shown", "histories", "pasts")
     )
     return sample_of(db), chosen, *tables
 
@@ -238,8 +243,9 @@ def test_a_released_run_gets_text_on_a_resume(db, version):
         texts = texts_of(db)
         assert all(e.text == server.pages.wiki.texts.text(p - 1) for p, e in texts.items())
     visited = {key for (key,) in query(db, "SELECT key FROM visits WHERE NOT redirect")}
-    # A walk gets the text of every visit, and draws that of a subsample: here 13 requests' worth.
-    assert visited <= {*texts} if version == 1 else len(texts) >= 650
+    # A walk gets the text of every visit, and draws that of a subsample: here 13 requests, less
+    # those for the wiki's words and its templates.
+    assert visited <= {*texts} if version == 1 else len(texts) >= 550
     assert visits(db) == before
 
 
@@ -343,7 +349,7 @@ def test_a_simulated_wiki_gives_the_same_histories_at_the_same_price(small, smal
         walkcensus.census(target, db=path, text=True, as_of=DATES, seed=1)
         histories = query(path, "SELECT page, created, edits, editors FROM histories")
         pasts = query(path, "SELECT page, date, bytes, redirect FROM pasts")
-        found.append((histories, pasts, spent(path)["history"] + spent(path)["text"]))
+        found.append((histories, pasts, spent(path)["history"] + spent_on_text(path)))
     assert found[0][:2] == found[1][:2]
     assert found[0][2] == pytest.approx(found[1][2], abs=3)
 

@@ -26,6 +26,7 @@ def whole(small):
 
 def state(wiki, date):
     truth = pd.DataFrame(wiki.texts.truth(date))
+    truth["disambiguation"] = wiki.properties["disambiguation"]
     return truth[truth.exists]
 
 
@@ -93,14 +94,15 @@ def test_a_paired_change_holds_the_truth_in_a_far_narrower_interval():
 
 def test_hidden_revisions_are_missing_values(small):
     true = articles(small, EARLY)
+    may_cite = true[~true.disambiguation]
     with walkcensus.serve(small) as server:
-        hidden = true.revision[true.references == 0][:5].items()
+        hidden = may_cite.revision[may_cite.references == 0][:5].items()
         server.pages.hidden_revisions.update(server.pages.revision_id(*each) for each in hidden)
         run = walkcensus.census(server.api_url, text=True, as_of=EARLY, seed=1)
     found = walkcensus.estimate(run, as_of=EARLY)
     share = found["no_references_fraction"]
     assert found.text.left_out == {"hidden": 5}
-    assert share.value < (true.references == 0).mean() <= share.high + 1e-9
+    assert share.value < (may_cite.references == 0).mean() <= share.high + 1e-9
     assert share.doubt
     assert found["articles"].holds(len(true))
 

@@ -39,7 +39,7 @@ def part(large):
 
 
 def articles_of(wiki):
-    truth = pd.DataFrame(wiki.texts.truth())
+    truth = pd.DataFrame(wiki.texts.truth() | {"disambiguation": wiki.properties["disambiguation"]})
     return truth[~truth.redirect]
 
 
@@ -54,7 +54,7 @@ def test_read_to_the_end_every_figure_is_the_count(small, whole):
         properties={"long": lambda each: len(each.text.encode()) > 2000},
     )
     expected = {f"mean_{name}": true[name].mean() for name in MEANS} | {
-        "no_references_fraction": (true.references == 0).mean(),
+        "no_references_fraction": (true.references[~true.disambiguation] == 0).mean(),
         "ball_fraction": true.football.mean(),
         "box_fraction": true.infobox.mean(),
         "long_fraction": (true.bytes > 2000).mean(),
@@ -159,7 +159,7 @@ def test_a_pattern_that_is_too_slow_is_given_up(whole, monkeypatch):
         ({"match": "bytes=x"}, "already"),
         ({"match": "a=x", "template": "a=y"}, "Two questions"),
         ({"template": "a={{x}}"}, "a template's name"),
-        ({"select": "a=p"}, "a website's HTML"),
+        ({"select": "a=p["}, "not a CSS selector"),
         ({"where": '"x" in text'}, "--match"),
     ],
 )
