@@ -6,6 +6,7 @@ import json
 import logging
 import multiprocessing
 import os
+import re
 import resource
 import shutil
 import signal
@@ -25,6 +26,7 @@ import numpy as np
 import walkcensus
 from crawler.web.client import Http
 from crawler.web.session import Budget, StoredReplies, Web
+from storage import schema
 from storage.reading import read_run
 from storage.state import Politeness, Traffic
 
@@ -272,6 +274,11 @@ def as_left_by_the_second_release(db, *changes):
     """Turn a run file's state back into that of 0.2.0, and then make these changes to it."""
     with closing(sqlite3.connect(db)) as database:
         population = "json_set(value, '$.population', value ->> '$.population.members')"
+        latest = schema.MIGRATIONS[-1]
+        for kind, name in re.findall(
+            r"CREATE (TABLE|VIEW) (\w+)", latest.new_tables + latest.script
+        ):
+            database.execute(f"DROP {kind} {name}")
         database.executescript(
             f"""PRAGMA user_version = 3;
             UPDATE state SET value = '"0.2.0"' WHERE name = 'version';

@@ -244,8 +244,8 @@ def test_a_released_run_gets_text_on_a_resume(db, version):
         assert all(e.text == server.pages.wiki.texts.text(p - 1) for p, e in texts.items())
     visited = {key for (key,) in query(db, "SELECT key FROM visits WHERE NOT redirect")}
     # A walk gets the text of every visit, and draws that of a subsample: here 13 requests, less
-    # those for the wiki's words and its templates.
-    assert visited <= {*texts} if version == 1 else len(texts) >= 550
+    # those for its templates and for the pages that must be rendered.
+    assert visited <= {*texts} if version == 1 else len(texts) >= 450
     assert visits(db) == before
 
 
@@ -263,7 +263,7 @@ def test_a_walk_reads_text_with_no_further_requests(server, wiki, db, tmp_path):
 @pytest.mark.parametrize("asking", [{"links": True, "max_requests": 40}, {"steps": 16}])
 def test_links_are_read_when_they_are_asked_for(server, db, asking):
     walkcensus.census(server.api_url, db=db, text=True, seed=1, **asking)
-    assert spent(db).keys() >= {"text", "links of draws", "walk"}
+    assert spent(db).keys() >= {"tables", "links of draws", "walk"}
 
 
 def test_facts_are_recorded_and_an_absent_extension_gives_unknown(small, small_wiki, db):
