@@ -84,12 +84,19 @@ class Weighted(Domain):
         terms = self.units.by_page(excess * np.sqrt(self.weight_variances))
         heaviest = unseen(Linearised(0, terms, terms > 0), terms, terms)[1]
         first, *others = error.variances
-        sides = (of.rows & (of.values < 0), of.rows & (of.values > 0))
         down, up = (
-            max(seen, heaviest * float(np.abs(of.values[side]).mean() if side.any() else extreme))
-            for seen, side, extreme in zip(first.unseen, sides, of.extremes, strict=True)
+            max(seen, heaviest * _far(of.values * sign, weights, extreme))
+            for seen, sign, extreme in zip(first.unseen, (-1, 1), of.extremes, strict=True)
         )
         return replace(error, variances=(replace(first, unseen=(down, up)), *others))
+
+
+def _far(values: Array, weights: Array, extreme: float) -> float:
+    """Twice the root mean square of the positive values, if that is short of their extreme."""
+    weights = weights * (values > 0)
+    if not weights.sum() > 0:
+        return extreme
+    return min(2 * float(abs(weights @ values**2) / weights.sum()) ** 0.5, extreme)
 
 
 class Padded(SampleView):

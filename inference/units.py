@@ -427,6 +427,8 @@ class DrawnNodes(Units):
     whose links were read. Anything else is known for those alone.
     """
 
+    were_all_read = False  # as a part of drawing them, so that links are no further phase
+
     def __init__(
         self,
         nodes: Nodes,
@@ -442,7 +444,7 @@ class DrawnNodes(Units):
         self.ids = ids
         self.kinds = kinds  # nodes of one kind had the same chance of being read
         self.read = read
-        self._described = described
+        self._described = dict(described)
         self._of_visits = of_visits
 
     def __getitem__(self, name: str) -> Array:
@@ -460,8 +462,12 @@ class DrawnNodes(Units):
         values = self.nodes.values_of(name)
         return self._of_the_read(values, None if values.dtype == object else np.nan)
 
+    def describe(self, name: str, values: Array) -> None:
+        self._described[name] = values
+
     def phases_of(self, name: str) -> Phases:
-        if name in self._described or name not in ("degree", *self.nodes.property_names):
+        is_known = name in self._described or self.were_all_read
+        if is_known or name not in ("degree", *self.nodes.property_names):
             return frozenset()
         return frozenset([VISITS if name in self._of_visits else LINKS])
 

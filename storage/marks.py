@@ -59,4 +59,10 @@ BARE_STEM = "_bare_stem"  # of the URL without its query, where it has one
 
 CANONICAL = "_canonical"  # that URL itself
 
+# Of a draw from a user's list, which is one of the names that lead to its page.
+TURN = "_turn"  # the time at which the name's turn came
+AMOUNT = "_amount"  # the name's weight
+PORTION = "_portion"  # how much of the page the name counts for
+OF_THE_PAGE = "_of_the_page"  # the weight of all the names that are known to lead to the page
+
 SITEMAPS_UNREAD = "sitemaps_unread"  # the code of a caution

@@ -121,6 +121,23 @@ class Plan:
 
 
 @dataclass
+class ListProgress:
+    """How far a run has come through the user's list, whose names it draws in a random order."""
+
+    digest: str  # of the lists' contents
+    names: int
+    total: float  # of their weights
+    weight: str = ""  # the property that holds those, if the list has any
+    least_size: float = 1.0  # a lighter name is drawn as soon as one of this weight
+    drawn: int = 0
+    until: float | None = 0.0  # the time of the next name's turn, if there is one
+    # How many of the drawn names led to no member, for each weight that one of those has.
+    lost: dict[str, int] = field(default_factory=dict)
+    # For each reason why a name is not simply a page: how many were drawn, and the first of them.
+    outcomes: dict[str, tuple[int, str]] = field(default_factory=dict)
+
+
+@dataclass
 class Traffic:
     """The requests made so far, and the pauses that hosts have asked for."""
 
@@ -183,6 +200,7 @@ class RunState:
     seeding: Seeding = field(default_factory=Seeding)
     starts: Starts | None = None
     plan: Plan = field(default_factory=Plan)
+    listing: ListProgress | None = None
     # By the stopping rule, by HTTP, and by the source, which alone knows what its part holds.
     checks: Checks = field(default_factory=Checks)
     traffic: Traffic = field(default_factory=Traffic)
@@ -228,6 +246,7 @@ _TYPED: dict[str, tuple[type, str]] = {
     "drift": (Drift, "drift"),
     "starts": (Starts, "starts"),
     "plan": (Plan, "plan"),
+    "listing": (ListProgress, "listing"),
     "progress": (Progress, "progress"),
     "checks": (Checks, "progress"),
     "traffic": (Traffic, "progress"),

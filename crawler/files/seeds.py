@@ -16,6 +16,7 @@ import numpy as np
 
 from crawler.files.dumps import (
     MOST_PAGE_CHARACTERS,
+    Listed,
     OtherTableError,
     XmlNames,
     enterprise_title,
@@ -64,11 +65,11 @@ def choose_reader(lines: list[str], receipt: Receipt) -> tuple[int, LineReader]:
                 return index + 1, _column_reader(separator, named[0])
         # "Title" and "Name" are articles too, so only the first line can be a bare header.
         if _HEADER.fullmatch(line.strip('"')) and (index == content[0][0] or line.islower()):
-            return index + 1, _plain_name
+            return index + 1, plain_name
     if body and all(_NAMESPACED.fullmatch(line) for line in body):
         receipt.format = _ALL_TITLES
         return 0, _main_namespace_title
-    return 0, _plain_name
+    return 0, plain_name
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -96,7 +97,7 @@ def _main_namespace_title(line: str) -> str | None:
     return found[2] if found and found[1] == "0" else None
 
 
-def _plain_name(line: str) -> str | None:
+def plain_name(line: str) -> str | None:
     if line.isidentifier():  # most lines of a dump, and much quicker to see
         return line
     if is_noise(line):
@@ -288,7 +289,8 @@ def _decoded_batches(text: TextIO, path: Path, receipt: Receipt) -> Iterator[_Ba
         yield _Batch([title] if title else [])
     elif is_xml_sitemap(opening) and opening.startswith("<"):
         receipt.format = "sitemap"
-        yield _sitemap_batch(_joined(chunks, _MOST_SITEMAP_CHARACTERS), path)
+        sitemap = sitemap_in(_joined(chunks, _MOST_SITEMAP_CHARACTERS), path)
+        yield _Batch(sitemap.urls, are_sitemaps=sitemap.is_index)
     elif _XML.match(opening):
         reader = XmlNames(path)
         for names in reader.batches(chunks):
@@ -306,13 +308,13 @@ def _decoded_batches(text: TextIO, path: Path, receipt: Receipt) -> Iterator[_Ba
         yield from _list_batches(line_batches(text, path, head), receipt)
 
 
-def _sitemap_batch(text: str, path: Path) -> _Batch:
+def sitemap_in(text: str, path: Path) -> Listed:
     if len(text) > _MOST_SITEMAP_CHARACTERS:
         raise InputError(f"{path} is over twice the 50 MB that a sitemap may have. Split it.")
     listed = listed_in(text)
     if listed is None or listed.is_cut:
         raise truncated(path)
-    return _Batch(listed.urls, are_sitemaps=listed.is_index)
+    return listed
 
 
 def _list_batches(batches: Iterator[list[str]], receipt: Receipt) -> Iterator[_Batch]:

@@ -75,7 +75,7 @@ def is_noise(line: str) -> bool:
 def split_table(lines: Sequence[str], receipt: Receipt, separator: str | None = None) -> Table:
     """The table's rows, without empty ones or a title of one cell above it."""
     marked: list[tuple[int, str]] = []
-    numbered = list(_records(lines, marked, receipt))
+    numbered = list(records(lines, marked, receipt))
     if numbered and re.fullmatch(r'"?sep=.?"?', numbered[0][1].strip()):
         receipt.skip("a spreadsheet's hint", *numbered.pop(0))
     tags = [each for each in marked if _TAG.match(each[1])]
@@ -103,7 +103,7 @@ def split_table(lines: Sequence[str], receipt: Receipt, separator: str | None = 
     return table
 
 
-def _records(
+def records(
     lines: Sequence[str], marked: list[tuple[int, str]], receipt: Receipt
 ) -> Iterator[tuple[int, str]]:
     """Numbered lines that are not noise. One that ends inside a quoted cell takes in the next."""

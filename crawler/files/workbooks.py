@@ -38,7 +38,7 @@ class FrameText(os.PathLike[str]):
             if not set(names) <= set(frame.columns):
                 frame = frame.reset_index(names=names, allow_duplicates=True)
         rows = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
-        return cls(name, [_line(map(cell_text, row)) for row in (frame.columns, *rows)])
+        return cls(name, [line_of(map(cell_text, row)) for row in (frame.columns, *rows)])
 
     def __fspath__(self) -> str:
         return self.name
@@ -87,11 +87,11 @@ def workbook_tabs(path: Path) -> dict[str, list[str]]:
             if isinstance(each, str):
                 lines = tabs[each] = []
             else:
-                lines.append(_line(each))
+                lines.append(line_of(each))
     return {name: lines for name, lines in tabs.items() if any(map(str.strip, lines))}
 
 
-def _line(cells: Iterable[str]) -> str:
+def line_of(cells: Iterable[str]) -> str:
     quoted = ('"' + c.replace('"', '""') + '"' if _QUOTED.search(c) else c for c in cells)
     return "\t".join(quoted)
 
