@@ -36,7 +36,16 @@ class ServedPages:
         self.converted: dict[str, str] = {}  # titles in another script, and their pages' own
         self.hub_row_seconds = 0.0  # what `prop=linkshere` takes for each row that it must sort
         self.categories: dict[str, set[int]] = {}
-        self.extensions = {"GeoData", "PageAssessments", "PageImages", "WikibaseClient"}
+        self.subcategories: dict[str, list[str]] = {}  # by name, beside the model's own tree
+        self.extensions = {
+            "CirrusSearch",
+            "GeoData",
+            "PageAssessments",
+            "PageImages",
+            "WikibaseClient",
+        }
+        self.search_faults: set[str] = set()  # timeout, approximate
+        self.most_hits = 10_000  # that CirrusSearch lists
         self.hidden_revisions: set[int] = set()  # by `revision_id`: their text and user are hidden
         self.content_models: dict[int, str] = {}  # of the pages that are not wikitext
         self.rewritten: dict[int, str] = {}  # served in place of a page's latest text

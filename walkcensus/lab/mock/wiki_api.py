@@ -18,6 +18,12 @@ from walkcensus.lab.mock.wiki_properties import (
     add_page_props,
     site_info,
 )
+from walkcensus.lab.mock.wiki_subjects import (
+    SUBJECT_PARAMETERS,
+    SubjectList,
+    by_prefix,
+    subject_page,
+)
 
 Json = dict[str, Any]
 
@@ -32,11 +38,20 @@ _KNOWN = re.compile(
     r"|blpageid|bltitle|g?rnfilterredir|pwppropname|clcategories|converttitles|g?qppage|rctype"
     r"|gapfrom|gapto"
     r"|revids|rv(slots|start|startid|end|dir)|tltemplates|coprimary"
+    f"|{SUBJECT_PARAMETERS}"
 )
 _INVALID_TITLE = re.compile(r"[\[\]{}<>]|^$")
 _MODULES = {
     "prop": {*_PAGED_PROPS, *_PLAIN_PROPS, *ROW_PROPS, "revisions", "categoryinfo"},
-    "list": {"backlinks", "allpages", "random", "pageswithprop", "querypage", "recentchanges"},
+    "list": {
+        "backlinks",
+        "allpages",
+        "random",
+        "pageswithprop",
+        "querypage",
+        "recentchanges",
+        "allcategories",
+    },
 }
 
 
@@ -102,6 +117,8 @@ class _Query:
             answer["continue"] = self._tokens | {
                 "continue": f"{position}||{'|'.join(sorted(self._finished))}"
             }
+        if isinstance(generator, SubjectList) and generator.warnings:
+            answer["warnings"] = generator.warnings
         return answer | self._warnings() | ({"query": self._query} if self._query else {})
 
     def _unfinished(self, kind: str) -> list[str]:
@@ -178,9 +195,9 @@ class _Query:
             title = own
         node = self._pages.node_of(title)
         if node is None or not self._pages.exists(node):
-            category = title.startswith("Category:")
-            members: Json = {"categoryinfo": {}} if title in self._pages.categories else {}
-            self._others.append({"ns": 14 * category, "title": title, "missing": True, **members})
+            is_asked = "categoryinfo" in self._params.get("prop", "")
+            missing = {"ns": 14 * title.startswith("Category:"), "title": title, "missing": True}
+            self._others.append((is_asked and subject_page(self._pages, title)) or missing)
         return node
 
     def _resolved(self, nodes: list[int]) -> list[int]:
@@ -200,8 +217,14 @@ class _Query:
                 nodes.append(target)
         return ends
 
-    def _generate(self, nodes: list[int]) -> tuple[list[int], Paged | RandomList | None]:
+    def _generate(
+        self, nodes: list[int]
+    ) -> tuple[list[int], Paged | RandomList | SubjectList | None]:
         name = self._params["generator"]
+        if SubjectList.answers(self._params):
+            found = SubjectList(self._pages, self._params)
+            self._others, self._query = found.categories, self._query | found.query
+            return found.nodes, found
         if name == "random":
             run = RandomList(self._pages, self._params, "grn")
             return run.take(), run
@@ -294,6 +317,8 @@ class _Query:
                 for node in most_linked(pages, params.get("qplimit", "10"))
             ]
             return {"name": "Mostlinked", "cached": True, "results": results}
+        if "acprefix" in params or "apprefix" in params:
+            return by_prefix(pages, params)
         if module == "recentchanges":
             return []  # as on a wiki that was imported
         paged = Paged(pages, params, "bl" if module == "backlinks" else "ap")

@@ -73,7 +73,7 @@ class Rows:
         first, done = map(int, given.split("|"))
         for node in sorted(n for n in described if n >= first and self._pages.exists(n)):
             skipped = done if node == first else 0
-            rows = self._rows(node)[skipped:]
+            rows = self.of(node)[skipped:]
             if kept := rows[:room]:
                 described[node][module] = dict(kept) if module == "pageassessments" else kept
             if len(rows) > room:
@@ -81,7 +81,8 @@ class Rows:
                 return
             room -= len(rows)
 
-    def _rows(self, node: int) -> list[Any]:
+    def of(self, node: int) -> list[Any]:
+        """All the rows of one page."""
         pages, wiki = self._pages, self._pages.wiki
         match self._module:
             case "templates":

@@ -307,10 +307,18 @@ class ModelTexts(KnownTexts):
         return article(node, state, self._links(node))
 
     def templates(self, node: int) -> list[str]:
-        return templates(node, self._one(node, -1))
+        return templates(node, self._today(node))
 
     def categories(self, node: int) -> list[str]:
-        return sorted(categories(node, self._one(node, -1)))
+        return sorted(categories(node, self._today(node)))
+
+    def _today(self, node: int) -> dict[str, int]:
+        return {name: values.item(node) for name, values in self._latest.items()}
+
+    @cached_property
+    def _latest(self) -> dict[str, Array]:
+        """Draws ask for the categories of hundreds of pages, which is slow one at a time."""
+        return self._state(self._nodes, self.edits - 1)
 
     def truth(self, date: str | None = None) -> dict[str, Array]:
         """`words` includes headings and links' labels. `external_links` includes the bare URL in

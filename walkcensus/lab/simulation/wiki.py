@@ -85,7 +85,11 @@ class ModelWikiSource(MediaWikiSource):
     can_change = False
     archive_type: type[WikiArchive] = _TrustingArchive
 
-    def __init__(self, wiki: WikiGraph, hub_limit: int | None = DEFAULT_HUB_LIMIT) -> None:
+    def __init__(
+        self, wiki: WikiGraph, hub_limit: int | None = DEFAULT_HUB_LIMIT, **options: Any
+    ) -> None:
+        """`options` are those of a real wiki's source, such as `within`."""
+        self.options = options
         self.wiki, self.hub_limit, self.pages = wiki, hub_limit, ServedPages(wiki)
 
     @property
@@ -95,7 +99,8 @@ class ModelWikiSource(MediaWikiSource):
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         for cached in ("_recorder", "_batches"):
             vars(self).pop(cached, None)
-        super().__init__([_API], hub_limit=self.hub_limit or 0, full_hubs=not self.hub_limit)
+        hubs = self.hub_limit
+        super().__init__([_API], hub_limit=hubs or 0, full_hubs=not hubs, **self.options)
         self._is_numbered = False
         http.answer_from(self._reply)
         await super().open(saved, http)
