@@ -148,30 +148,38 @@ class ArticlePhase(TextPhase):
         return super().is_behind(outlook) or bool(self._backlog.first)
 
     def stage(self, due: float, outlook: Outlook) -> Stage | None:
-        backlog, left, spent = self._backlog, outlook.left, self._spent_on
-        text = super().stage(due, outlook)
+        """Whatever the text read so far is owed, or else more text."""
+        backlog, left, text = self._backlog, outlook.left, super().stage(due, outlook)
         has_text_ended = self._draws.has_ended and not len(self.waiting)
         allowed = math.inf if has_text_ended else self._ideal
-        most = int(min(max(self.spent // 10, 1), _MOST_AT_ONCE, left))
-        room = _FIRST_TEMPLATE_REQUESTS + _FOR_TEMPLATES * allowed - spent(TEMPLATES)
+        room = _FIRST_TEMPLATE_REQUESTS + _FOR_TEMPLATES * allowed - self._spent_on(TEMPLATES)
         if backlog.templates and min(room, left) >= 1:
             return Stage(TEMPLATES, len(self._templates) + 1)
-        if has_text_ended and backlog.tables and left >= self._tables_cost:
-            count = min(
-                int(most // self._tables_cost or 1) * PAGES_PER_REQUEST, len(backlog.tables)
-            )
-            return Stage(TABLES, len(self._chosen_for(TABLES)) + count)
         owed = len(backlog.to_render) if has_text_ended else backlog.owed
-        if (backlog.first or owed >= (most if text else 1)) and most:
-            is_first = not any(marks is not None for marks in self._shown.marks.values())
-            count = 1 if is_first else int(min(owed, _MOST_AT_ONCE, left))
+        # A stage ends in a lull, so a few pages wait for more, while there is text to read.
+        is_time = backlog.first or owed > (self.spent // 10 if text else 0)
+        wanted = (
+            len(backlog.tables) if has_text_ended else text.until - len(self.chosen) if text else 0
+        )
+        tables = min(wanted, self._affordable_tables(allowed, left) * PAGES_PER_REQUEST)
+        if is_time and left >= 1 and not (has_text_ended and tables):
+            has_way = any(marks is not None for marks in self._shown.marks.values())
+            count = int(min(owed, _MOST_AT_ONCE, left)) if has_way else 1
             return Stage(RENDERED, len(self._chosen_for(RENDERED)) + count)
-        if text and self._extra_for_tables <= _FOR_TABLES * self._ideal:
-            requests = math.ceil((text.until - len(self.chosen)) / PAGES_PER_REQUEST)
-            if requests * self._tables_cost <= left:
-                count = text.until - len(self.chosen)
-                return Stage(TABLES, len(self._chosen_for(TABLES)) + count)
-        return text
+        return Stage(TABLES, len(self._chosen_for(TABLES)) + tables) if tables else text
+
+    def _affordable_tables(self, text_requests: float, left: float) -> int:
+        """For how many batches the tables may be read now. The first shows what they cost."""
+        read = math.ceil(len(self._chosen_for(TABLES)) / PAGES_PER_REQUEST)
+        if not read:
+            is_last = self._draws.has_ended and len(self.waiting) <= PAGES_PER_REQUEST
+            return int(left >= (1 if is_last else _DEAREST_TABLES))
+        extra = max(self._spent_on(TABLES) - read, 0)
+        if (room := _FOR_TABLES * text_requests - extra) < 0:
+            return 0
+        return int(
+            min(left / (1 + extra / read), 1 + room * read / max(extra, 1e-9), _MOST_AT_ONCE)
+        )
 
     async def carry_out(self, stage: Stage, batches: int) -> None:
         if stage.doing == TEXT:
@@ -216,25 +224,6 @@ class ArticlePhase(TextPhase):
     def _ideal(self) -> float:
         """The requests that the text alone has needed."""
         return len(self.chosen) / PAGES_PER_REQUEST
-
-    @property
-    def _extra_for_tables(self) -> float:
-        return max(self._spent_on(TABLES) - self._table_batches, 0)
-
-    @property
-    def _table_batches(self) -> int:
-        return math.ceil(len(self._chosen_for(TABLES)) / PAGES_PER_REQUEST)
-
-    @property
-    def _tables_cost(self) -> float:
-        """The requests for the tables of one batch, with its text."""
-        if self._table_batches:
-            return max(self._spent_on(TABLES) / self._table_batches, 1)
-        return (
-            1
-            if self._draws.has_ended and len(self.waiting) <= PAGES_PER_REQUEST
-            else _DEAREST_TABLES
-        )
 
     @property
     def _backlog(self) -> "_Backlog":
