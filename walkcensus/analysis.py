@@ -198,6 +198,8 @@ def _first_steps(run: Run, steps: int | None) -> Run:
 
 
 def _no_links(run: Run) -> InputError:
+    if run.network.population.subject:
+        return InputError("degree needs the pages' links, and a run of one subject reads none.")
     return InputError(
         "degree needs the pages' links, and a run for text or history reads none."
         f" Read them with {run.resuming_with('--links')}"

@@ -217,6 +217,8 @@ def _suit(state: RunState, given: Given) -> None:
     profile.refuse_unsuited(state.questions)
     state.content = _suited_content(state)
     given.refuse_unused(crawl_facts(state))
+    if state.network.population.subject:
+        state.settings = replace(state.settings, population="all")
 
 
 def _suited_content(state: RunState) -> Content:
@@ -282,6 +284,7 @@ def crawl_facts(state: RunState) -> dict[str, object]:
     keeps_text = profile.may_have_text and not profile.text_costs_requests
     return {
         state.design: True,
+        "subject": network.population.subject,
         "lags": profile.reports_lag,
         "fetched": profile.is_fetched,
         "keeps_text": keeps_text,

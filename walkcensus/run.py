@@ -400,6 +400,12 @@ def _refuse_mismatch(pooled: Run, other: Run, first: Path, path: Path) -> None:
     for run, where in ((pooled, first), (other, path)):
         if not (len(run.tally) or any(run.picks) or any(run.draws)):
             raise InputError(f"{where} has no visits yet. Resume it, or leave it out.")
+    ours, theirs = pooled.network.population, other.network.population
+    if ours.subject != theirs.subject:
+        raise InputError(
+            f"{first} is of the {ours.named}, and {path} of the {theirs.named}. Estimate them one"
+            " at a time, or compare them."
+        )
     if other.network.identity != pooled.network.identity:
         raise InputError(
             f"{first} is of {pooled.network.name}, and {path} of a different network,"

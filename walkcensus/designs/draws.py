@@ -428,7 +428,8 @@ class DrawsEvidence(Evidence):
         drawn, units = self._drawn, self.batches.units
         if DEPTH.name not in units.property_names:
             return None
-        counts = (drawn.weights @ (units.values_of(DEPTH.name) <= each) for each in range(depths))
+        own = units.values_of(DEPTH.name)
+        counts = (float(drawn.weights @ (own <= each)) for each in range(depths))
         is_exact = self.batches.has_all
         return [f"{each:,.0f}" if is_exact else f"about {in_words(each)}" for each in counts]
 

@@ -25,7 +25,7 @@ from crawler.wikitext import WikiNames, prose
 from crawler.wikitext.names import key_of
 from inference.arrays import Array
 from inference.units import Units
-from storage.network import BYTES, TEXT, Property, Unit
+from storage.network import BYTES, DEPTH, TEXT, Property, Unit
 from walkcensus.cautions import Caution
 from walkcensus.networks.profile import Profile
 from walkcensus.questions import (
@@ -201,7 +201,7 @@ class WikiProfile(Profile):
         labels = self.network.fact_labels
         chosen = (of_articles(name, labels.get(name, "")) for name in self.network.facts)
         facts = (fact.property for fact in (*ALWAYS, *FACTS.values()))
-        return (*chosen, *facts, *self.measures, *OF_HISTORY)
+        return (*chosen, *facts, *self.measures, *OF_HISTORY, DEPTH)
 
     @cached_property
     def _names(self) -> WikiNames:

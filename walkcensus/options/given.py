@@ -26,6 +26,11 @@ _QUESTIONS = set(declared(TextQuestions))
 _OPEN = _LIMITS | _POLITENESS | _QUESTIONS | {*declared(Reading), *declared(Keeping)}
 _ADDRESSES = ("start", "seeds", "scope", "alias", "api_url")
 
+# A subject's pages are no network of their own, so their links are not read.
+_OF_LINKS = {"links", "steps", "neighbours", "start", "seeds", "pseudotargets", "walkers"}
+_OF_LINKS |= {"hub_limit", "full_hubs"}
+_BY_LINKS = {"design": ("walk", "layers"), "method": ("paper",), "population": ("component",)}
+
 
 class Given:
     """The options that were actually given, parsed."""
@@ -34,6 +39,8 @@ class Given:
         contact = options.get("contact") or os.environ.get("WALKCENSUS_CONTACT") or None
         self._values = parsed({**options, "contact": contact}, declared(group))
         self.progress = bool(self._values.pop("progress", False))
+        if "within" in self._values:  # a target may name one too, which only its wiki can tell
+            self._refuse_links()
         self._tokens: list[tuple[str, str, str]] = []  # each with the address that held it
         for name, value in self._among(_ADDRESSES).items():
             if isinstance(value, list):
@@ -104,7 +111,18 @@ class Given:
 
     def refuse_unused(self, facts: Mapping[str, object]) -> None:
         """Once the network and the design are known."""
+        if facts["subject"]:
+            self._refuse_links()
         refuse_unused(self._values, OF_A_CRAWL, facts)
+
+    def _refuse_links(self) -> None:
+        for name, value in self._values.items():
+            if name in _OF_LINKS or value in _BY_LINKS.get(name, ()):
+                given = f"{flag_of(name)} {value}" if name in _BY_LINKS else flag_of(name)
+                raise InputError(
+                    f"{given} does not go with a subject, whose pages are listed or drawn without"
+                    " their links. Leave it out."
+                )
 
     def refuse_changes(self, state: RunState, target: str | None, path: Path) -> None:
         settings = state.settings

@@ -69,9 +69,10 @@ class _Opening:
         self._level: float | None = result.confidence
 
     def sentence(self) -> str:
-        return (
-            self._of_the_past() or self._of_the_question() or self._of_a_wiki() or self._of_size()
-        )
+        population, answer = self._result.population, self._of_the_past() or self._of_the_question()
+        if answer and population.subject:
+            return f"among the {population.named}, {answer[0].lower()}{answer[1:]}"
+        return answer or self._of_a_wiki() or self._of_size()
 
     def _say(self, estimate: Estimate, quantity: Quantity = _COUNT, noun: str = "") -> str:
         """The estimate as a phrase. Only the first interval names its level."""
@@ -144,6 +145,8 @@ class _Opening:
         if articles.value is None or articles.high is None or self._result.method == "paper":
             return None
         counted = ("exactly " if is_exact(articles) else "") + self._say(articles, noun="articles")
+        if (population := self._result.population).subject:
+            counted += f" {population.relation} {population.subject}"
         bare = estimates.get(NO_REFERENCES_FRACTION.key)
         if bare and bare.value is not None:
             text, share = self._result.text, self._say(bare, _SHARE)
@@ -155,6 +158,8 @@ class _Opening:
                     f"{counted}; leaving out disambiguation pages, {share} have no reference{where}"
                 )
             return f"{counted}, of which {share} have no reference{where}"
+        if population.subject:  # which holds no redirects
+            return counted
         sentence = f"{counted} and {self._say(redirects, noun='redirects')}"
         outside = estimates.get(OUTSIDE_SHARE.key, Estimate()).value or 0
         if outside > _MOSTLY_OUTSIDE and self._outline.has_outside:
@@ -303,8 +308,9 @@ def past_tables(
         for each in shown
     }
     yield from tables(f"By date{where}", list(series.by_date), columns)
+    whole = "whole subject" if result.population.subject else "whole wiki"
     for change in series.changes if details else series.changes[-1:]:
-        sides = {"whole wiki": change.whole, "articles at both dates": change.both}
+        sides = {whole: change.whole, "articles at both dates": change.both}
         changes = [replace(each, is_change=True) for each in shown]
         columns = {name: _cells([(q, t) for q in changes], doubts) for name, t in sides.items()}
         yield from tables(f"From {change.start} to {change.end}", [q.name for q in shown], columns)

@@ -24,7 +24,6 @@ _FOR_BOTH = {DRAWS: 0.08, TEXT: 0.12, HISTORY: 0.8}
 _FEWEST_TO_DRAW = 12  # requests: fewer cannot show whether the random list is uneven
 _MOST_TEXT_REQUESTS = 16  # in one stage
 _HISTORIES_AT_ONCE = 50
-_USUAL_HISTORY_COST = 1.3  # requests
 # A redirect was seldom an article before, and long articles hold much of every total.
 _HISTORY_RATES = {REDIRECT: 0.3, SHORT: 1.0, LONG: 1.7}
 _POWER_OF_BYTES = 0.4  # counts are best served by about the square root, and shares by less
@@ -41,6 +40,7 @@ class SubsamplePhase(Phase):
     """
 
     is_asked_for = True
+    _usual_cost: float  # of a page, in requests
 
     def __init__(self, draws: DrawsPhase, reader: ContentReader) -> None:
         super().__init__(draws.cache)
@@ -103,7 +103,10 @@ class SubsamplePhase(Phase):
         return is_short and bool(len(self.waiting))
 
     def kept_from_a_listing(self, outlook: Outlook) -> float:
-        return outlook.shares.get(self.name, 0)
+        """Its share, or less where draws find too few pages to keep it going, as in a subject."""
+        drawing = self._draws.drawing
+        fed = drawing.count * (self.spent / len(self.chosen) if self.chosen else self._usual_cost)
+        return min(outlook.shares.get(self.name, 0), fed / (fed + max(drawing.spent, 1)))
 
     def before_a_listing(self, outlook: Outlook, *, is_short: bool) -> Stage | None:
         return None if is_short or self.journal.chosen else self.stage(0, outlook)
@@ -138,7 +141,7 @@ class SubsamplePhase(Phase):
 class TextPhase(SubsamplePhase):
     """Reads the wikitext of some drawn articles, the long ones more often."""
 
-    name = TEXT
+    name, _usual_cost = TEXT, 1 / PAGES_PER_REQUEST
 
     def usual_shares(self, goal: float) -> Shares:
         return {} if self._content.all_dates else _with_enough_draws(_FOR_TEXT, goal)
@@ -165,7 +168,7 @@ class TextPhase(SubsamplePhase):
 class HistoryPhase(SubsamplePhase):
     """Reads the revisions of some drawn pages, by strata of kind and age."""
 
-    name = HISTORY
+    name, _usual_cost = HISTORY, 1.3
 
     def usual_shares(self, goal: float) -> Shares:
         return _with_enough_draws(_FOR_BOTH if self._content.text else _FOR_HISTORY, goal)
@@ -180,7 +183,7 @@ class HistoryPhase(SubsamplePhase):
         return strata, np.choose(strata // AGES, list(_HISTORY_RATES.values()))
 
     def _pages_for_a_stage(self, due: float, left: float) -> int:
-        cost = self.spent / len(self.chosen) if self.chosen else _USUAL_HISTORY_COST
+        cost = self.spent / len(self.chosen) if self.chosen else self._usual_cost
         # Two requests are kept for their text, without which they would be lost.
         return int(min(_HISTORIES_AT_ONCE, (left - 2) / cost * (0.7 if left > 10 else 1)))
 

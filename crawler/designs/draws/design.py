@@ -12,7 +12,7 @@ from crawler.designs.walk.walkers import starts_of
 from crawler.notices import notices
 from crawler.sources.base import Archive, Source
 from storage.errors import InputError
-from storage.network import DRAWS, LINKS
+from storage.network import DRAWS, LINKS, Population
 from storage.state import Settings
 
 
@@ -34,6 +34,8 @@ class DrawsAndWalk(Design):
         draws = DrawsPhase(self.cache, stopping)
         while not draws.has_begun and DRAWS not in draws.plan.ended:
             await draws.carry_out(draws.more())
+        if not draws.has_begun and (population := self._population).subject:
+            raise InputError(f"No {population.named} were found. Check the subject's name.")
         if not draws.has_begun and archive:
             raise InputError(
                 "This wiki gave no random pages to choose from. Read the text along a walk, with"
@@ -50,11 +52,16 @@ class DrawsAndWalk(Design):
 
     def _reads_links(self, stopping: StoppingRule) -> bool:
         """Links are read unless the population does without them and nothing else asks."""
-        state = self.journal.state
-        if state.content.links or stopping.limits.steps or self.settings.neighbours:
+        if self._population.subject:
+            return False
+        if self.journal.state.content.links or stopping.limits.steps or self.settings.neighbours:
             return True
-        is_linked = bool(state.network and state.network.population.is_linked)
-        return stopping.phase == LINKS or (is_linked and not self.cache.archive)
+        return stopping.phase == LINKS or (self._population.is_linked and not self.cache.archive)
+
+    @property
+    def _population(self) -> Population:
+        assert self.journal.state.network
+        return self.journal.state.network.population
 
     def _of_content(self, draws: DrawsPhase, archive: Archive) -> list[Phase]:
         state, reader = self.journal.state, ShownReader(self.cache, archive)

@@ -54,8 +54,8 @@ class SubjectIndex:
         numbers = [int(name[6:]) for name in found if re.fullmatch(r"Group [0-9]+", name)]
         for number in range(1, max(numbers, default=0) + 1):
             found.setdefault(f"Group {number}", [])
-            parent = 9 if number == 1 else max(number // 3, 1)
-            found.setdefault(f"Group {parent}", []).append(f"Group {number}")
+            above = 9 if number == 1 else max(number // 3, 1)
+            found.setdefault(f"Group {above}", []).append(f"Group {number}")
         for parent, children in self._pages.subcategories.items():
             found[parent] = [*found.get(parent, ()), *children]
             found |= {child: [] for child in children if child not in found}
