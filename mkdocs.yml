@@ -44,6 +44,7 @@ nav:
       - measurements/sweep.md
       - measurements/wikis.md
       - measurements/content.md
+      - measurements/wikitext.md
       - measurements/stored-text.md
       - measurements/sites.md
       - measurements/walk.md
