@@ -152,7 +152,9 @@ class _Draw:
                 run = plain[1] and RandomStretch(plain[0], plain[1])
         if run:
             is_small = run.arc.end > 1 and articles <= len(run.pages) < ROWS_PER_REPLY
-            if is_small or await random_list.random_ids_agree(self._api, run, self._random):
+            if is_small or await random_list.random_ids_agree(
+                self._api, self._recorder, run, self._random
+            ):
                 return self._of(run), outline(run.pages.values(), share_of(run.arc))
         why = "disagrees with its page ids" if run else "is missing or of an unknown form"
         bound = await id_bound(self._api)

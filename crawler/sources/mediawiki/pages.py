@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import ClassVar
 
 from crawler.frames import Draws, Page
 from crawler.sources.base import MOST_NODE_NUMBER
@@ -75,6 +76,7 @@ class Recorder:
 
     facts: Facts = field(default_factory=Facts)
     more: Sequence[Mapping[str, str]] = ()  # parameters for what others take from the replies
+    keeps_redirects: ClassVar[bool] = True
 
     def params(self, *modules: str) -> dict[str, str]:
         """The query for the properties, and for these further modules."""

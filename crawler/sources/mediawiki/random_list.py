@@ -21,6 +21,7 @@ from crawler.sources.mediawiki.api import (
     Json,
     RefusedQueryError,
     exists,
+    flag,
     listed,
     only_continues,
     pages_in,
@@ -69,10 +70,15 @@ class RandomStretch(NamedTuple):
     arc: Arc
 
 
-def random_pages(api: Api) -> dict[str, str]:
+def random_pages(api: Api, *, with_redirects: bool = True) -> dict[str, str]:
     """The limit is fixed, so that an account with higher limits draws the same sample."""
-    asked = {"generator": "random", "grnfilterredir": "all", **api.rows("grn")}
+    kind = "all" if with_redirects else "nonredirects"
+    asked = {"generator": "random", "grnfilterredir": kind, **api.rows("grn")}
     return asked | {"grnlimit": str(ROWS_PER_REPLY)}
+
+
+def _listing(api: Api, recorder: Recorder) -> dict[str, str]:
+    return random_pages(api, with_redirects=recorder.keeps_redirects) | recorder.params()
 
 
 async def first_run(
@@ -108,7 +114,7 @@ async def run_on(api: Api, recorder: Recorder, arc: Arc) -> RandomStretch | None
 
 async def plain_run(api: Api, recorder: Recorder) -> tuple[dict[int, Json], Arc | None] | None:
     """Pages from wherever the wiki starts, with their arc if its continuation shows one."""
-    if not (reply := await _first_pages(api, random_pages(api) | recorder.params())):
+    if not (reply := await _first_pages(api, _listing(api, recorder))):
         return None
     pages, token = reply
     if token is None:
@@ -122,7 +128,7 @@ async def _reply(
     api: Api, recorder: Recorder, cursor: Cursor
 ) -> tuple[dict[int, Json], Cursor | None] | None:
     """None if the wiki has no such list, or continues it in a way that is not recognised."""
-    params = random_pages(api) | {"grncontinue": cursor.token} | recorder.params()
+    params = _listing(api, recorder) | {"grncontinue": cursor.token}
     if not (reply := await _first_pages(api, params)):
         return None
     pages, token = reply
@@ -149,13 +155,17 @@ async def _first_pages(
     return pages, str(answer["continue"].get("grncontinue")) if "continue" in answer else None
 
 
-async def random_ids_agree(api: Api, run: RandomStretch, random: np.random.Generator) -> bool:
+async def random_ids_agree(
+    api: Api, recorder: Recorder, run: RandomStretch, random: np.random.Generator
+) -> bool:
     """Whether ids exist about as often as the run implies. Ids up to its largest are tried."""
     if not run.pages:
         return run.arc.end == 1  # it may have been cut off there before its first page
     largest = max(run.pages)
     tried = (random.choice(largest, min(IDS_PER_REQUEST, largest), replace=False) + 1).tolist()
-    found = {page["pageid"] for page in api.nodes_in(await api.query({"pageids": listed(tried)}))}
+    asked = {"pageids": listed(tried)} | ({} if recorder.keeps_redirects else {"prop": "info"})
+    pages = api.nodes_in(await api.query(asked))
+    found = {page["pageid"] for page in pages if not flag(page, "redirect")}
     if run.arc.end > 1:
         return found <= run.pages.keys()
     return is_likely(
