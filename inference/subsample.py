@@ -237,13 +237,17 @@ class Subsample(SampleView):
         # A fit lies closer to the rows that it was made from than to others.
         residuals /= np.sqrt(1 - self._leverage)
         effects = np.abs(self._calibrated) * np.sqrt(self._uncertain)
-        variance = independent(self._phase, _surprises(own, fitted[rows]), effects, residuals)
+        variance = independent(self._phase, self._surprises(own, fitted[rows]), effects, residuals)
         fitted = fitted if self._scope is None else np.where(self._scope, fitted, of.values)
         of_parent = Linearised(of.value, fitted, self.parent.weights != 0, of.extremes)
         error = self.parent.error(of_parent)
         if self.is_clustered:
             error += self._likeness(of_parent, error, residuals)
         return error + Error((variance,), bias=self._ineligibility(own.values))
+
+    def _surprises(self, seen: Linearised, fitted: Array) -> Linearised:
+        """The values, with the extremes that an error of prediction could have."""
+        return _surprises_of_a_flag(seen, fitted) or seen
 
     def _likeness(self, fitted: Linearised, of_fitted: Error, residuals: Array) -> Error:
         """What the parent's variance gains from the residuals, beyond that of unrelated pages."""
@@ -319,15 +323,29 @@ class Subsample(SampleView):
         return int(self._strata.max(initial=0)) + 1
 
 
-def _surprises(seen: Linearised, fitted: Array) -> Linearised:
-    """The values, with the extremes that an error of prediction could have.
+class Corrected(Subsample):
+    """A subsample whose predictor is the value itself, measured in a cheaper way.
+
+    The largest page then says little of the next correction, which is taken to be of a usual size.
+    """
+
+    def _surprises(self, seen: Linearised, fitted: Array) -> Linearised:
+        usual = float(np.abs(seen.values[seen.rows]).mean()) if seen.rows.any() else 0.0
+        reach = (usual, usual) if usual else seen.extremes
+        is_off = np.abs(seen.values - fitted) > usual / 2
+        of_a_count = Linearised(seen.value, (seen.values - fitted) * is_off, seen.rows, reach)
+        return _surprises_of_a_flag(seen, fitted) or of_a_count
+
+
+def _surprises_of_a_flag(seen: Linearised, fitted: Array) -> Linearised | None:
+    """The errors of prediction, with the extremes that they could have; None for other values.
 
     A flag is rare as far as it is seldom other than predicted, however common it is.
     """
     down, up = seen.extremes
     at_an_extreme = np.isclose(np.where(seen.values > 0, up, -down), seen.values, 1e-6, 0)
     if not (seen.rows.any() and at_an_extreme[seen.rows].all()):
-        return seen
+        return None
     down, up = down + fitted[seen.rows].max(), up - fitted[seen.rows].min()
     residuals = seen.values - fitted
     is_far = seen.rows & ((residuals > up / 2) | (residuals < -down / 2))

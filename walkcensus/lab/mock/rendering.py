@@ -5,7 +5,7 @@ Their language is a small part of MediaWiki's: parameters, `#if`, `#tag:ref` and
 
 import re
 from collections.abc import Mapping
-from functools import partial
+from functools import lru_cache, partial
 from html import escape
 from typing import Any
 
@@ -13,6 +13,7 @@ from crawler.wikitext import measure, prose
 from crawler.wikitext.names import WikiNames
 from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.mock.wiki_lists import ApiError
+from walkcensus.lab.models.model_texts import TEXTS_KEPT
 from walkcensus.lab.models.texts import ENGLISH, as_title
 
 Json = dict[str, Any]
@@ -28,8 +29,17 @@ _MOST_DEPTH = 4
 def expanded(pages: ServedPages, node: int) -> str:
     """An article's text with the wiki's templates put in. A call of any other stays as it is."""
     text = pages.text(node, int(pages.wiki.texts.edits[node]) - 1)
-    for _ in range(_MOST_DEPTH if pages.template_sources else 0):
-        text = _CALL.sub(partial(_result_of, pages.template_sources), text)
+    return (
+        _expansion(text, tuple(pages.template_sources.items())) if pages.template_sources else text
+    )
+
+
+@lru_cache(TEXTS_KEPT)
+def _expansion(text: str, sources: tuple[tuple[str, str], ...]) -> str:
+    for _ in range(_MOST_DEPTH):
+        before, text = text, _CALL.sub(partial(_result_of, dict(sources)), text)
+        if text == before:
+            break
     return text
 
 

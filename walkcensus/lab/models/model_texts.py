@@ -3,7 +3,7 @@
 import random
 import zlib
 from collections.abc import Callable, Mapping
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import count
 
 import numpy as np
@@ -171,6 +171,7 @@ def _vocabulary(topic: int, other: int) -> list[list[str]]:
     return table
 
 
+TEXTS_KEPT = 500  # since one request asks several things of each
 _FOUNDED, _FROZEN = seconds("2004-01-01"), seconds("2026-01-01")
 _SHARES_OF_TOPICS = (0.16, 0.3, 0.2, 0.14, 0.12, 0.08)  # in the order of TOPICS
 _ONCE_ARTICLES = 0.05  # of redirects
@@ -301,6 +302,9 @@ class ModelTexts(KnownTexts):
         return list(map(KnownRevision, times.tolist(), sizes.tolist(), users))
 
     def text(self, node: int, revision: int = -1) -> str:
+        return _text_of(self, node, revision % int(self.edits[node]))
+
+    def written(self, node: int, revision: int) -> str:
         state = self._one(node, revision)
         if state["redirect"]:
             return redirect(self._target(node), state["bytes"])
@@ -351,3 +355,8 @@ class ModelTexts(KnownTexts):
             "sport": (topic == 0) & ~state["redirect"],
             **{name: state[name] > 0 for name in ("infobox", "stub", "football")},
         }
+
+
+@lru_cache(TEXTS_KEPT)
+def _text_of(texts: ModelTexts, node: int, revision: int) -> str:
+    return texts.written(node, revision)
