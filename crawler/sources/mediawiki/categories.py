@@ -21,7 +21,7 @@ from crawler.subjects import OverBudgetError
 from crawler.web.client import side_by_side
 from storage.errors import InputError
 
-CATEGORY_NAMESPACE = 14
+FILE_NAMESPACE, CATEGORY_NAMESPACE = 6, 14
 _MOST_IN_A_SEARCH = 100  # CirrusSearch's limit on the names after `incategory:`
 _ROWS_OF_A_CATEGORY = 3  # itself and about two parents
 Counts = list[int]  # of a category's pages, subcategories and files, as the wiki stores them
@@ -48,8 +48,8 @@ class CategoryTree(Subject):
         return f"{root} and its subcategories to depth {depth}"
 
     @property
-    def size(self) -> float:
-        return sum(most for _, most in self.growth[-1:])
+    def size(self) -> float | None:
+        return None if self.saved.get("is_uncounted") else self.growth[-1][1]
 
     @property
     def growth(self) -> list[tuple[int, int]]:
@@ -73,6 +73,7 @@ class CategoryTree(Subject):
         """Raises OverBudgetError before a level that the budget does not cover."""
         whole = _replies(self.saved["most_categories"] * _ROWS_OF_A_CATEGORY)
         read = partial(self._subcategories, api, sieve.params())
+        await self._count(api, sieve.params())
         while self._parents:
             price = sum(_replies(counts[1]) for counts in self._parents.values())
             if 0 < whole < min(price, api.http.requests_left):
@@ -86,7 +87,8 @@ class CategoryTree(Subject):
             self.saved["is_reading"] = True  # so a resume, which has paid for some, goes on
             await self._add_level(read, api.http.concurrency)
             del self.saved["is_reading"]
-        if not self.size and not await self.pages(api, sieve.params()):
+            await self._count(api, sieve.params())
+        if self.size == 0:
             (root,) = self._levels[0]
             remedy = await near_matches(api, root, "allcategories", acmin="1")
             if any(counts[1] for counts in self._levels[-1].values()):
@@ -96,7 +98,8 @@ class CategoryTree(Subject):
             raise InputError(f"The wiki has no article in {self.name}. {remedy}")
 
     def price(self, size: float) -> float:
-        return sum(_replies(self._members(each) + each[1]) for each in self._filled.values())
+        known = sum(_replies(self._members(each) + each[1]) for each in self._filled.values())
+        return max(known, _replies(int(size)))
 
     async def pages(self, api: Api, params: Mapping[str, str]) -> Pages:
         found: dict[str, Pages] = {}
@@ -117,16 +120,36 @@ class CategoryTree(Subject):
 
     @property
     def _filled(self) -> dict[str, Counts]:
-        """The categories to list. After an import, one with no counts may yet have members."""
         every = (item for level in self._levels for item in level.items())
-        return {title: each for title, each in every if self._members(each) or not any(each)}
+        return {title: each for title, each in every if self._members(each)}
 
     @property
     def _parents(self) -> dict[str, Counts]:
         """The categories whose subcategories are still to be read."""
         if len(self._levels) > self.saved["depth"] or self.saved.get("has_ended"):
             return {}
-        return {title: each for title, each in self._levels[-1].items() if each[1] or not any(each)}
+        return {title: each for title, each in self._levels[-1].items() if each[1]}
+
+    async def _count(self, api: Api, params: Mapping[str, str]) -> None:
+        """After an import, a category without counts may yet have members.
+
+        The first reply of its listing tells, and is left for that.
+        """
+        level, own = self._levels[-1], api.http.beside()
+
+        async def count(title: str) -> None:
+            answer = await Api(api.url, own).query(_listing(api, title, params))
+            spaces = [page["ns"] for page in pages_in(answer)]
+            counts = [0, spaces.count(CATEGORY_NAMESPACE), spaces.count(FILE_NAMESPACE)]
+            counts[0] = len(spaces) - sum(counts)
+            if "continue" in answer:
+                counts, self.saved["is_uncounted"] = [max(each, 1) for each in counts], True
+            level[title] = counts
+
+        if self.saved.get("counted", 0) < len(self._levels):
+            uncounted = [title for title, counts in level.items() if not any(counts)]
+            await side_by_side(count, uncounted, own.concurrency)
+            self.saved["counted"] = len(self._levels)
 
     async def _add_level(
         self, subcategories: Callable[[str], Awaitable[Collection[Json]]], width: int
@@ -148,7 +171,7 @@ class CategoryTree(Subject):
     async def _subcategories(self, api: Api, params: dict[str, str], title: str) -> list[Json]:
         """One reply holds a small category's articles too, so it is left for the listing."""
         counts = self._levels[-1][title]
-        is_small = sum(counts) <= ROWS_PER_REPLY and (self._members(counts) or not any(counts))
+        is_small = sum(counts) <= ROWS_PER_REPLY and self._members(counts)
         alone = {"generator": "categorymembers", "gcmtitle": title, "gcmtype": "subcat"}
         alone |= {"gcmlimit": "max", "prop": "categoryinfo"}
         own, found = Api(api.url, api.http.beside(), [CATEGORY_NAMESPACE]), Pages()

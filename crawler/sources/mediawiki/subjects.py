@@ -7,8 +7,8 @@ import difflib
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
 from crawler.frames import Draws, Frame
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, Json, flag, merged
@@ -87,12 +87,11 @@ class Subject(ABC):
 class Sieve(Recorder):
     """Records the articles that pass the lookups, and passes over all other pages."""
 
+    keeps_redirects: ClassVar[bool] = False
     url: str
     namespaces: Sequence[int]
     lookups: Sequence[MemberLookup] = ()
-    answered: Sequence[MemberLookup | None] = field(
-        default=()
-    )  # by a listing, so they are not asked
+    answered: Sequence[MemberLookup | None] = ()  # by a listing, so they are not asked
 
     def api(self, http: Http) -> Api:
         return Api(self.url, http, self.namespaces)

@@ -22,7 +22,12 @@ import numpy as np
 
 from crawler.frames import Draws, Frame
 from crawler.sources.mediawiki.api import Api, Json, exists, flag, pages_in
-from crawler.sources.mediawiki.categories import CATEGORY_NAMESPACE, CategoryTree, counts_of
+from crawler.sources.mediawiki.categories import (
+    CATEGORY_NAMESPACE,
+    FILE_NAMESPACE,
+    CategoryTree,
+    counts_of,
+)
 from crawler.sources.mediawiki.draws import RandomPages
 from crawler.sources.mediawiki.pages import Recorder
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
@@ -43,7 +48,7 @@ KINDS: dict[str, type[Subject]] = {
     "search": SearchResults,
 }
 DEFAULT_DEPTH = 3
-_SPECIAL, _FILE, _TEMPLATE = -1, 6, 10
+_SPECIAL, _TEMPLATE = -1, 10
 
 
 class _Names:
@@ -131,7 +136,7 @@ async def _found(api: Api, names: _Names, typed: str, depth: int) -> Json:
     if page.get("ns") == CATEGORY_NAMESPACE:
         totals = names.site.get("statistics", {})
         others = totals.get("pages", 0) - totals.get("articles", 0)
-        spaces = {CATEGORY_NAMESPACE: 1, _FILE: 2}
+        spaces = {CATEGORY_NAMESPACE: 1, FILE_NAMESPACE: 2}
         return {
             "kind": "category",
             "depth": depth,
@@ -174,8 +179,9 @@ class Within(Frame):
 
     def describe(self, members: str) -> dict[str, Any]:
         """The fields of `Network` that differ from the whole wiki's."""
-        trees = (each.growth for each in self.subjects if isinstance(each, CategoryTree))
-        levels = next((growth for growth in trees if len(growth) > 1), [])
+        trees = (each for each in self.subjects if isinstance(each, CategoryTree))
+        tree = next((each for each in trees if len(each.growth) > 1), None)
+        levels = tree.growth if tree and tree.size is not None else []
         return {"population": vars(self._population(members)), "levels": levels}
 
     def _population(self, members: str) -> Population:
@@ -249,7 +255,7 @@ class Within(Frame):
         """The members that a request for draws should find."""
         if self._drawer is not self._random_pages:
             return ROWS_PER_REPLY if self._drawer else 0
-        return size / self._price_by_all_pages
+        return size / self._price_of_testing("articles")
 
     @property
     def _untested(self) -> list[Subject]:
@@ -280,12 +286,14 @@ class Within(Frame):
     @property
     def _price_by_all_pages(self) -> float:
         """By the wiki's own count of pages, which takes in every namespace."""
-        if self._untested:
-            return math.inf
+        return math.inf if self._untested else self._price_of_testing("pages")
+
+    def _price_of_testing(self, counted: str) -> float:
+        """The requests in which all the wiki's `pages` or `articles` pass through the sieve."""
         totals, params = self._site["statistics"], self.sieve.params()
-        pages = self._site.get("draws", {}).get("pages") or totals.get("pages", math.inf)
+        pages = totals.get(counted, math.inf)
         are_named = all(each.only in params for each in self.sieve.lookups)
-        rows = 0 if are_named else min(totals.get("articles", pages), pages) * _ROWS_OF_A_LOOKUP
+        rows = 0 if are_named else totals.get("articles", pages) * _ROWS_OF_A_LOOKUP
         return float(max(pages, rows) / ROWS_PER_REPLY + len(self.sieve.namespaces))
 
     async def _pages(self, http: Http) -> Pages:

@@ -72,7 +72,7 @@ def test_a_batch_holds_just_the_pages_of_its_arc(sparse_wiki, numbering):
         batches, _ = opened(mock.api_url, drawing())
     numbers, ids = mock.pages.page_random, sparse_wiki.ids
     for draws in batches:
-        start, end, tied, _ = draws.arc
+        start, end, tied, *_ = draws.arc
         places = ids / TIED_SPAN if tied else numbers
         inside = ((numbers == 0) == tied) & (start <= places) & (places < end)
         assert sorted(draws.keys) == ids[inside].tolist()
