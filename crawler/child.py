@@ -14,16 +14,25 @@ def serve() -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         resource.setrlimit(resource.RLIMIT_DATA, (most_memory, most_memory))
-    answer: object = True
+    answer: object
+    _reply(True)
     while True:
-        sys.stdout.buffer.write(pickle.dumps(answer))
-        sys.stdout.buffer.flush()
-        call, most_seconds = pickle.load(sys.stdin.buffer)
-        faulthandler.dump_traceback_later(most_seconds, exit=True)  # it needs no turn at the GIL
-        try:
-            answer = call(), None
-        except MemoryError:
-            return
-        except Exception as error:
-            answer = None, error
-        faulthandler.cancel_dump_traceback_later()
+        calls, most_seconds = pickle.load(sys.stdin.buffer)
+        while calls:
+            faulthandler.dump_traceback_later(
+                most_seconds, exit=True
+            )  # it needs no turn at the GIL
+            try:
+                answer = calls.pop(0)(), None
+            except MemoryError:
+                return
+            except Exception as error:
+                answer = None, error
+            faulthandler.cancel_dump_traceback_later()
+            _reply(answer)
+            del answer
+
+
+def _reply(answer: object) -> None:
+    pickle.dump(answer, sys.stdout.buffer)
+    sys.stdout.buffer.flush()

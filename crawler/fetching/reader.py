@@ -160,6 +160,10 @@ class NodeNumbers:
                 self._on_new(index, checked)
         return index
 
+    def ids_of(self, keys: list[Key]) -> list[int]:
+        """As `id_of` for each, and quicker where most are known, as a page's links are."""
+        return [self._ids[key] if key in self._ids else self.id_of(key) for key in keys]
+
     def key_of(self, index: int) -> Key:
         return index if self.numbered else self.keys[index]
 
@@ -220,7 +224,7 @@ def _lists(
     keys = list(listed)
     ordinary = len(keys) - page.minor  # links to redirects stay at the end
     keys = sorted(keys[:ordinary], key=str) + sorted(keys[ordinary:], key=str)
-    links = np.array([names.id_of(key) for key in keys], LINK)
+    links = np.array(names.ids_of(keys), LINK)
     return links, None if weights is None else np.array([listed[key] for key in keys], WEIGHT)
 
 

@@ -10,11 +10,11 @@ from storage.errors import OverLimitError
 MOST_HTML_DEPTH = 5000
 # Only elements that need an end tag: p, li and td may rightly go without one.
 _BLOCK_TAG = re.compile(
-    r"<(/?)(?:div|[uod]l|section|article|aside|nav|main|header|footer|blockquote|center|details"
-    r"|fieldset|figure|address|menu|dir|pre)[\s/>]",
+    rb"<(/?)(?:div|[uod]l|section|article|aside|nav|main|header|footer|blockquote|center|details"
+    rb"|fieldset|figure|address|menu|dir|pre)[\s/>]",
     re.IGNORECASE,
 )
-_NO_BLOCKS = ("</", "<a ", "<span", "<code")  # common, and far quicker to count
+_NO_BLOCKS = (b"</", b"<a ", b"<span", b"<code")  # common, and far quicker to count
 _LINE_EDGE = re.compile(
     r"<(?=/?(?:p|div|br|hr|li|d[tdl]|t[dhr]|h[1-6]|[uo]l|pre|table|caption|blockquote|section"
     r"|article|aside|nav|main|header|footer|figure|figcaption|form|option|button|summary|details"
@@ -24,9 +24,13 @@ _LINE_EDGE = re.compile(
 _UNSEEN = ["script", "style", "template", "noscript", "iframe"]
 
 
-def parse_html(html: str, source: object) -> LexborHTMLParser:
-    """Return its tree. Blocks nested too deeply are refused at once, and alike on any machine."""
-    tags = html.count("<")
+def parse_html(html: str | bytes, source: object) -> LexborHTMLParser:
+    """Return its tree. Blocks nested too deeply are refused at once, and alike on any machine.
+
+    Bytes are taken as UTF-8.
+    """
+    html = html.encode(errors="ignore") if isinstance(html, str) else html
+    tags = html.count(b"<")
     if tags > MOST_HTML_DEPTH and tags - sum(map(html.count, _NO_BLOCKS)) > MOST_HTML_DEPTH:
         depth = 0
         for tag in _BLOCK_TAG.finditer(html):

@@ -1,7 +1,8 @@
 """A reply's body, inflated here so that a small one cannot swell past the limit."""
 
+import io
 import zlib
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterable
 
 from crawler.web.reply import (
     MOST_REPLY_BYTES,
@@ -18,18 +19,18 @@ _NOT_ASKED_FOR = ("br", "zstd", "compress", "x-compress", "dcb", "dcz", "bzip2",
 
 
 async def read_body(
-    chunks: AsyncIterator[bytes],
+    chunks: AsyncIterable[bytes],
     encoding: str,
     url: str,
     status: int,
     most_bytes: int = MOST_REPLY_BYTES,
 ) -> bytes:
-    received = bytearray()
+    received = io.BytesIO()  # which hands over its bytes without a copy
     async for chunk in chunks:
-        received += chunk
-        if len(received) > most_bytes:
+        received.write(chunk)
+        if received.tell() > most_bytes:
             raise ReplyTooLargeError(url, most_bytes)
-    body = bytes(received)
+    body = received.getvalue()
     for coding in reversed(encoding.lower().replace(",", " ").split()):
         if body and coding in _INFLATED:
             body = inflated(body, coding, url, most_bytes)

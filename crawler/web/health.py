@@ -69,6 +69,8 @@ def next_link(headers: Mapping[str, str]) -> str | None:
 
 
 def _seconds_until(text: str, headers: Mapping[str, str], now: float) -> float | None:
+    if not text:
+        return None
     moment = _number(text)
     if moment is not None and moment < _EPOCH_SECONDS:
         return max(moment, 0.0)

@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import aclosing, suppress
 from functools import cache, cached_property
 from types import SimpleNamespace
+from typing import cast
 from urllib.request import getproxies, proxy_bypass
 from weakref import WeakKeyDictionary
 
@@ -101,15 +102,16 @@ class Transport:
                 aclosing(await self._connections.handle_async_request(request)) as response,
             ):
                 wait.end()
-                if "set-cookie" in response.headers:
-                    self._cookies.setdefault(owner, httpx.Cookies()).extract_cookies(response)
                 received = dict(response.headers.items())
+                if "set-cookie" in received:
+                    self._cookies.setdefault(owner, httpx.Cookies()).extract_cookies(response)
                 unwanted = response.is_success and wants_body and not wants_body(received)
                 status, encoding = response.status_code, received.get("content-encoding", "")
+                chunks = cast("_Body", response.stream)
                 body = (
                     b""
                     if unwanted
-                    else await read_body(response.aiter_raw(), encoding, shown, status, most_bytes)
+                    else await read_body(chunks, encoding, shown, status, most_bytes)
                 )
                 return Reply(shown, status, received, body)
         except TimeoutError:

@@ -3,6 +3,7 @@
 import re
 from array import array
 from collections.abc import Callable, Iterable, Sequence
+from itertools import filterfalse
 from typing import Any, Protocol
 
 import numpy as np
@@ -244,7 +245,7 @@ class Frontier:
         self._promise.add(map(self._names.key_of, self.ids[len(self._promise) :]))
         return self._promise.of_all(read, np.array(self._namer), times, wanted)
 
-    def _note_read(self, pick: Pick, links: Iterable[int]) -> None:
+    def _note_read(self, pick: Pick, links: Sequence[int]) -> None:
         place = self.place[pick.page]
         if pick.stage != self._stage and pick.role != TRACED:
             self._stage, self._names_before_stage = pick.stage, len(self.ids)
@@ -254,18 +255,17 @@ class Frontier:
             self._random[place] = None
         self._name(links, place)
 
-    def _name(self, ids: Iterable[int], namer: int, *, listed: bool = False) -> None:
-        place, mentions = self.place, self._mentions
+    def _name(self, ids: Sequence[int], namer: int, *, listed: bool = False) -> None:
+        place = self.place
         generation = 0 if namer == NO_NODE else self._generation[namer] + 1
-        for index in ids:
-            if index not in place:
-                place[index] = len(self.ids)
-                self.unread[len(self.ids)] = None
-                self.ids.append(index)
-                self._namer.append(namer)
-                self._generation.append(generation)
-                self._listed.append(listed)
-            mentions.append(place[index])
+        for index in filterfalse(place.__contains__, ids):
+            place[index] = len(self.ids)
+            self.unread[len(self.ids)] = None
+            self.ids.append(index)
+            self._namer.append(namer)
+            self._generation.append(generation)
+            self._listed.append(listed)
+        self._mentions += map(place.__getitem__, ids)
 
     def _url(self, index: int) -> str:
         return str(self._names.key_of(index))

@@ -12,7 +12,7 @@ from crawler.notices import notices
 from crawler.sources.base import Missing, Moved, Reading, Source
 from crawler.sources.site.actions import Sign, is_action, is_borne_out
 from crawler.sources.site.content import Parsed, Wanted, parse_page
-from crawler.sources.site.document import is_html
+from crawler.sources.site.document import html_of, is_html
 from crawler.sources.site.selecting import Selection, check_selector
 from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
 from crawler.sources.site.trials import DONE, Trials
@@ -328,4 +328,4 @@ class MutualSite(Site):
         canonical = document.canonical and self._resolve(document.canonical, document.base).key
         self.series.note(url, SERIES in properties)
         same_as = canonical if canonical and canonical != url else None
-        return Page(inside, properties, same_as=same_as, text=document.html)
+        return Page(inside, properties, same_as=same_as, text=html_of(reply))

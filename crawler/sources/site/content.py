@@ -16,7 +16,7 @@ from selectolax.lexbor import LexborNode
 
 from crawler.files.markup import text_shown
 from crawler.sources.site.actions import says_done
-from crawler.sources.site.document import Document, Refresh, Written
+from crawler.sources.site.document import Document, Refresh, Written, html_of
 from crawler.sources.site.selecting import Selection
 from crawler.sources.site.urls import stem_of
 from crawler.web.reply import Reply
@@ -40,6 +40,7 @@ _FURTHER_PAGE = re.compile(
 )
 _COUNTERS, _COUNTERS_SHARE = 30, 1 / 5  # digits; where there are more, numbers are the content
 _LIKENESS = np.dtype(LIKENESS_FIELDS)
+_RUNS_AT_ONCE = 2**13
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -172,11 +173,13 @@ def _media_in(part: LexborNode) -> Iterator[str]:
 
 def _sketch(text: bytes) -> NDArray[np.uint64]:
     """Each run of 8 bytes is hashed to a slot, which keeps 16 bits of its largest (a MinHash)."""
-    hashes = np.ndarray(max(len(text) - 7, 0), "<u8", text, strides=1) * _MIXER
-    hashes ^= hashes >> np.uint64(32)
-    hashes *= _MIXER
+    runs = np.ndarray(max(len(text) - 7, 0), "<u8", text, strides=1)
     largest = np.zeros(SKETCH_SLOTS, np.uint64)
-    np.maximum.at(largest, (hashes // np.uint64(2**64 // SKETCH_SLOTS)).view(np.int64), hashes)
+    for first in range(0, len(runs), _RUNS_AT_ONCE):
+        hashes = runs[first : first + _RUNS_AT_ONCE] * _MIXER
+        hashes ^= hashes >> np.uint64(32)
+        hashes *= _MIXER
+        np.maximum.at(largest, (hashes // np.uint64(2**64 // SKETCH_SLOTS)).view(np.int64), hashes)
     return largest >> np.uint64(16) & np.uint64(0xFFFF)
 
 
@@ -223,7 +226,6 @@ class Parsed(NamedTuple):
     url: str
     base: str
     encoding: str
-    html: str
     canonical: str | None
     refresh: Refresh | None
     forwards_to: str | None
@@ -250,14 +252,13 @@ def parse_page(reply: Reply, url: str, wanted: Wanted) -> Parsed:
         document.url,
         document.base,
         document.encoding,
-        document.html,
         document.canonical,
         document.refresh,
         document.forwards_to(),
         written,
         properties,
         document.headings if wanted.text else "",
-        text_shown(document.html) if wanted.text else "",
+        text_shown(html_of(reply)) if wanted.text else "",
         _gist(MainContent(document, url), wanted.words),
     )
 

@@ -84,11 +84,22 @@ class Written:
     signs: dict[str, Sign] = field(default_factory=dict)  # of those that may be actions
 
 
+def html_of(reply: Reply) -> str:
+    return html_to_unicode(reply.headers.get("content-type"), reply.body)[1]
+
+
+def _as_utf8(reply: Reply) -> tuple[str, bytes]:
+    """Return its encoding, and its body as the parser takes it. As text it can be 4 times that."""
+    encoding, html = html_to_unicode(reply.headers.get("content-type"), reply.body)
+    markup = html.encode(errors="ignore")
+    return encoding, reply.body if markup == reply.body else markup
+
+
 class Document:
     def __init__(self, reply: Reply) -> None:
         self._reply = reply
-        self.encoding, self.html = html_to_unicode(reply.headers.get("content-type"), reply.body)
-        self.tree = parse_html(self.html, reply.url)
+        self.encoding, markup = _as_utf8(reply)
+        self.tree = parse_html(markup, reply.url)
         self.url = self.base = reply.url
         self.canonical: str | None = None
         self.refresh: Refresh | None = refresh_in(reply.headers.get("refresh", ""))

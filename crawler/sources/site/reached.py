@@ -11,7 +11,7 @@ from crawler.isolation import isolated_async
 from crawler.sources.base import Missing, Moved, Reading
 from crawler.sources.site.base import Site
 from crawler.sources.site.content import Gist, Parsed, Wanted, parse_page
-from crawler.sources.site.document import is_html
+from crawler.sources.site.document import html_of, is_html
 from crawler.sources.site.sitemaps import SitemapListing
 from crawler.sources.site.urls import (
     Link,
@@ -194,7 +194,7 @@ class ReachedSite(Site):
         elif await self._absence.is_dead(url, content, http):
             return Missing(SOFT_404)
         properties |= {CONTENT: content.digest, LIKENESS: content.likeness}
-        return Page(inside, properties, text=document.html)
+        return Page(inside, properties, text=html_of(reply))
 
     async def _followed(self, document: Parsed, http: Http) -> tuple[list[Link], dict[str, str]]:
         """The page's links, and the marks that say which comes next and which were withheld."""

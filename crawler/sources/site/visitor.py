@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from crawler.isolation import isolated_async
+from crawler.isolation import isolated_async, prepare
 from crawler.sources.site.content import Gist, Wanted, parse_page, words_of
 from crawler.sources.site.document import is_html
 from crawler.sources.site.urls import Link, folder_of, page_key, stem_of
@@ -80,6 +80,7 @@ def _target(reply: Reply) -> str:
 async def landing_page(url: str, saved: dict[str, Any], http: Http) -> tuple[str, Reply | None]:
     """Where a typed URL leads on its own host, and the page there unless robots.txt forbids it."""
     typed, passed, has_cookie = url, [], False
+    prepare(parse_page)
     for _ in range(MOST_REDIRECTS):
         if not (await load_robots(origin_of(url), saved, http)).allows(url):
             return url, None
