@@ -282,6 +282,7 @@ def crawl_facts(state: RunState) -> dict[str, object]:
     assert network
     profile = profile_of(network)
     keeps_text = profile.may_have_text and not profile.text_costs_requests
+    files = (settings.target, settings.seeds, *settings.source_options.get("within", ()))
     return {
         state.design: True,
         "subject": network.population.subject,
@@ -289,7 +290,7 @@ def crawl_facts(state: RunState) -> dict[str, object]:
         "fetched": profile.is_fetched,
         "keeps_text": keeps_text,
         "has_text": keeps_text if state.content.text is None else state.content.text,
-        "file": any(Path(each or "").is_absolute() for each in (settings.target, settings.seeds)),
+        "file": any(Path(each or "").is_absolute() for each in files),
         "precision": state.limits.precision,
         "content": state.content.is_asked and state.design == "draws",
     }

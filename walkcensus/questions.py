@@ -235,6 +235,7 @@ class Query:
     quantiles: Sequence[str] = ()
     at: Sequence[float] = (0.25, 0.5, 0.75)
     group_by: str | None = None
+    weight_by: str | None = None  # the run's own; empty for none
     labels: Sequence[TableSource] = ()
     encoding: str | None = None
     properties: Mapping[str, Callable[[Any], Any]] = field(default_factory=dict)

@@ -262,6 +262,11 @@ def _layout(
         return 2 * texts > len(values) and not named, texts / (1 + column / 4)
 
     name = max((each for each in (*named, *others) if each != weight), key=merit, default=0)
+    if not merit(name)[0] and name not in named:
+        raise InputError(
+            f"{receipt.file} has no column of this network's titles or URLs. Head it `title` or"
+            " `url`."
+        )
     spaces = [] if name in ids else matching(_NAMESPACES, cells)
     namespace = next(iter(spaces), None)
     for column, use in ((name, "the page"), (namespace, "its namespace"), (weight, "its weight")):

@@ -18,6 +18,7 @@ from crawler.sources.site.reached import ReachedSite
 from crawler.sources.site.sitemaps import is_url
 from crawler.sources.site.urls import normalise
 from crawler.sources.site.visitor import landing_page
+from crawler.subjects import is_a_file
 from crawler.web.client import Http
 from crawler.web.hosts import host_of, is_loopback
 from crawler.web.reply import BlockedError
@@ -65,6 +66,11 @@ async def choose_source(settings: Settings, saved: dict[str, Any], http: Http) -
     """The choice is put in `saved`, so that a resume asks nothing and needs no TOML file."""
     target, options = settings.target, dict(settings.source_options)
     encoding = options.pop("encoding", None)
+    if options.pop("weight_by", None) and not any(map(is_a_file, options.get("within", ()))):
+        raise InputError(
+            "--weight-by takes a column of a list, so it needs --within FILE. To weight by a"
+            " property of the pages, give it to `estimate` afterwards."
+        )
     _name_origins(settings, http)
     if "kind" not in saved:
         saved.update(await _guess(target, settings.source, encoding, saved, http))

@@ -151,7 +151,7 @@ _OF_WALKS = Need("walk draws", "a walk, as with --design walk")
 OF_A_CRAWL: Needs = {
     **dict.fromkeys(("rate", "concurrency", "timeout", "patience"), _OF_REQUESTS),
     "maxlag": Need("lags", "a wiki"),
-    "encoding": Need("file", "a file, as the target or in --seeds"),
+    "encoding": Need("file", "a file, as the target or in --seeds or --within"),
     "walkers": _OF_WALKS,
     "pseudotargets": _OF_WALKS,
     "no_sitemaps": Need("layers", "the default design on a website, as a walk reads none unasked"),
@@ -177,7 +177,10 @@ OF_A_STUDY: Needs = {
     "precision_of": OF_A_CRAWL["precision_of"],
     "model_accuracy": Need("label", "--label"),
 }
-_CLASHES = (("hub_limit", "full_hubs"),)
+_CLASHES = (
+    ("hub_limit", "full_hubs"),
+    ("extended", "weight_by"),
+)
 
 
 def refuse_unused(given: Collection[str], needs: Needs, facts: Mapping[str, object]) -> None:

@@ -19,6 +19,10 @@ from storage.records import AGES, LONG, OUTSIDE, REDIRECT, SHORT, history_strata
 # Of the requests. A history costs one or more, for which 50 texts or 500 draws can be had, so
 # beside histories a few of those are plenty.
 _FOR_TEXT = {DRAWS: 0.38, TEXT: 0.62}
+_BESIDE_TEXT = {
+    DRAWS: 0.8,
+    TEXT: 0.2,
+}  # where it comes with the draws: for what the wiki makes of it
 _FOR_HISTORY = {DRAWS: 0.1, HISTORY: 0.9}
 _FOR_BOTH = {DRAWS: 0.08, TEXT: 0.12, HISTORY: 0.8}
 _FEWEST_TO_DRAW = 12  # requests: fewer cannot show whether the random list is uneven
@@ -129,11 +133,13 @@ class SubsamplePhase(Phase):
         )
         strata, rates = self._strata(ids, sizes, redirects)
         waits = ~np.isin(ids, self.chosen)
-        rows = np.lexsort((lots(self.journal.state.settings.seed, ids), waits, strata))
+        turns = self._draws.drawing.turns(ids)
+        order = turns[0] if turns else lots(self.journal.state.settings.seed, ids)
+        rows = np.lexsort((order, waits, strata))
         ids, strata, rates, waits = ids[rows], strata[rows], rates[rows], waits[rows]
         start, end = strata.searchsorted(strata), strata.searchsorted(strata, "right")
         place = np.arange(len(ids)) - start
-        due = (place + 0.5) / ((end - start) * rates)
+        due = order[rows] / rates if turns else (place + 0.5) / ((end - start) * rates)
         rows = np.lexsort((due, place.clip(max=_LEAST)))
         return np.asarray(ids[rows][(waits & (strata != OUTSIDE))[rows]], np.int64)
 
@@ -144,7 +150,8 @@ class TextPhase(SubsamplePhase):
     name, _usual_cost = TEXT, 1 / PAGES_PER_REQUEST
 
     def usual_shares(self, goal: float) -> Shares:
-        return {} if self._content.all_dates else _with_enough_draws(_FOR_TEXT, goal)
+        shares = _BESIDE_TEXT if self._draws.drawing.brings_text else _FOR_TEXT
+        return {} if self._content.all_dates else _with_enough_draws(shares, goal)
 
     def _strata(self, ids: Integers, sizes: Any, redirects: Any) -> tuple[Integers, Any]:
         strata = text_strata(sizes, redirects)

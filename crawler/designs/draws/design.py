@@ -4,13 +4,16 @@ from dataclasses import replace
 
 from crawler.designs.base import Design, StoppingRule
 from crawler.designs.draws.content import HistoryPhase
+from crawler.designs.draws.drawing import FrameSampler
 from crawler.designs.draws.links import LinksPhase, WalkPhase
+from crawler.designs.draws.listed import ListSampler, open_lists
 from crawler.designs.draws.scheduler import DrawsPhase, Phase, Scheduler
 from crawler.designs.draws.shown import ArticlePhase, ShownReader
 from crawler.designs.walk.design import RandomWalk
 from crawler.designs.walk.walkers import starts_of
+from crawler.lists import Directory
 from crawler.notices import notices
-from crawler.sources.base import Archive, Source
+from crawler.sources.base import Source
 from storage.errors import InputError
 from storage.network import DRAWS, LINKS, Population
 from storage.state import Settings
@@ -23,6 +26,8 @@ class DrawsAndWalk(Design):
 
     @classmethod
     def suits(cls, source: Source, settings: Settings) -> bool:
+        if isinstance(source.frame, Directory):
+            return True
         return source.offers_draws and not (source.mutual or source.directed)
 
     async def run(self, stopping: StoppingRule) -> str:
@@ -31,7 +36,8 @@ class DrawsAndWalk(Design):
         has_starts = settings.start or settings.seeds or settings.pseudotargets is not None
         if reads_links and has_starts:
             await starts_of(self.cache)
-        draws = DrawsPhase(self.cache, stopping)
+        reader = ShownReader(self.cache, archive) if archive else None
+        draws = DrawsPhase(self.cache, await self._sampler(reader), stopping)
         while not draws.has_begun and DRAWS not in draws.plan.ended:
             await draws.carry_out(draws.more())
         if not draws.has_begun and (population := self._population).subject:
@@ -44,11 +50,16 @@ class DrawsAndWalk(Design):
         if not draws.has_begun:
             notices.warning("This network gave no random nodes, so the run is a walk alone.")
             return await RandomWalk(self.cache).run(stopping)
-        phases = self._of_content(draws, archive) if archive else []
+        phases = self._of_content(draws, reader) if reader else []
         if reads_links:
             links = LinksPhase(draws, stopping)
             phases += [links, WalkPhase(links, stopping)]
         return await Scheduler(draws, phases, stopping).run()
+
+    async def _sampler(self, reader: ShownReader | None) -> FrameSampler:
+        if not isinstance(frame := self.cache.source.frame, Directory):
+            return FrameSampler(self.cache)
+        return ListSampler(self.cache, frame, await open_lists(frame, self.journal.state), reader)
 
     def _reads_links(self, stopping: StoppingRule) -> bool:
         """Links are read unless the population does without them and nothing else asks."""
@@ -63,8 +74,8 @@ class DrawsAndWalk(Design):
         assert self.journal.state.network
         return self.journal.state.network.population
 
-    def _of_content(self, draws: DrawsPhase, archive: Archive) -> list[Phase]:
-        state, reader = self.journal.state, ShownReader(self.cache, archive)
+    def _of_content(self, draws: DrawsPhase, reader: ShownReader) -> list[Phase]:
+        state = self.journal.state
         content = state.content
         if self.journal.picks and state.settings.population != content.population == "all":
             notices.warning(

@@ -192,6 +192,9 @@ Ids = np.ndarray[Any, Any]
 class FrameSampler:
     """Draws or lists a frame's nodes, and prices the rest from what it has drawn."""
 
+    keeps_order = False  # whether it gives `turns`
+    brings_text = False  # in the requests that draw the nodes
+
     def __init__(self, cache: PageCache) -> None:
         self._cache = cache
         self._journal, self._frame = cache.journal, cache.source.frame
@@ -270,6 +273,10 @@ class FrameSampler:
         for odd in stream(self._seed, "ranks").integers(2**63, size=3, dtype=np.uint64) * 2 + 1:
             mixed = (mixed ^ (mixed >> np.uint64(29))) * odd + odd
         return ids, mixed
+
+    def turns(self, ids: Ids) -> tuple[Ids, Ids] | None:
+        """If later phases must take nodes in the order drawn: the turn of each, and its weight."""
+        return None
 
     async def draw(self) -> bool:
         """One more batch. False if the source has none."""

@@ -132,9 +132,9 @@ class DrawsPhase(Phase):
 
     name, stages, purposes = DRAWS, (DRAWS, ALL_NODES), (DRAWS,)
 
-    def __init__(self, cache: PageCache, stopping: StoppingRule) -> None:
+    def __init__(self, cache: PageCache, drawing: FrameSampler, stopping: StoppingRule) -> None:
         super().__init__(cache)
-        self.drawing, self._limits = FrameSampler(cache), stopping.limits
+        self.drawing, self._limits = drawing, stopping.limits
 
     @property
     def has_ended(self) -> bool:

@@ -26,7 +26,7 @@ from storage.network import RENDERED, TABLES, TEMPLATES, TEXT
 from storage.texts import HUGE, Revision
 
 # Further requests, for each one of text. Together they add at most 15% to the error of a share.
-_FOR_TABLES, _FOR_TEMPLATES, _FOR_CHECKS = 0.15, 0.12, 0.05
+FOR_TABLES, _FOR_TEMPLATES, _FOR_CHECKS = 0.15, 0.12, 0.05
 _FIRST_TEMPLATE_REQUESTS = 3  # as templates call others, which call others
 _DEAREST_TABLES = 8  # requests, for fifty long English articles
 _ENOUGH_CHECKS = 32  # settled pages, which test the rule and give a later --select a figure
@@ -74,6 +74,12 @@ class ShownReader(ContentReader):
             self._keep(TABLES, page, Revision(None, HUGE))
         lacking = [page for page in lacking if page not in self.with_tables]
         await self._each(read, batches(lacking, PAGES_PER_REQUEST), TABLES)
+
+    def keep(self, page: int, text: Revision, tables: Revision | None) -> None:
+        """Store what came with a draw."""
+        self._store(page, text, is_past=False)
+        if tables:
+            self._keep(TABLES, page, tables)
 
     async def read_templates(self, names: Sequence[str]) -> None:
         """All are stored at once, since what has been stored decides which are asked for."""
@@ -162,6 +168,9 @@ class ArticlePhase(TextPhase):
             len(backlog.tables) if has_text_ended else text.until - len(self.chosen) if text else 0
         )
         tables = min(wanted, self._affordable_tables(allowed, left) * PAGES_PER_REQUEST)
+        if self._lags_in_tables and not has_text_ended:
+            has_room = self._spent_on(TABLES) < FOR_TABLES * allowed and left >= _DEAREST_TABLES
+            tables = min(len(backlog.tables), PAGES_PER_REQUEST) * has_room
         if is_time and left >= 1 and not (has_text_ended and tables):
             has_way = any(marks is not None for marks in self._shown.marks.values())
             count = int(min(owed, _MOST_AT_ONCE, left)) if has_way else 1
@@ -175,7 +184,7 @@ class ArticlePhase(TextPhase):
             is_last = self._draws.has_ended and len(self.waiting) <= PAGES_PER_REQUEST
             return int(left >= (1 if is_last else _DEAREST_TABLES))
         extra = max(self._spent_on(TABLES) - read, 0)
-        if (room := _FOR_TABLES * text_requests - extra) < 0:
+        if (room := FOR_TABLES * text_requests - extra) < 0:
             return 0
         return int(
             min(left / (1 + extra / read), 1 + room * read / max(extra, 1e-9), _MOST_AT_ONCE)
@@ -193,7 +202,7 @@ class ArticlePhase(TextPhase):
             await self._render(stage.until - len(self._chosen_for(RENDERED)))
 
     async def _read_tables(self, count: int) -> None:
-        is_new = bool(len(self.waiting))
+        is_new = bool(len(self.waiting)) and not self._lags_in_tables
         pages = self.waiting[:count].tolist() if is_new else self._backlog.tables[:count]
         try:
             await self._shown.read_tables(pages)
@@ -221,6 +230,11 @@ class ArticlePhase(TextPhase):
         return self.cache.web.traffic.spent_on.get(purpose, 0)
 
     @property
+    def _lags_in_tables(self) -> bool:
+        """Whether earlier pages must get theirs first, as a list's go by their turns."""
+        return self._draws.drawing.keeps_order and bool(self._backlog.tables)
+
+    @property
     def _ideal(self) -> float:
         """The requests that the text alone has needed."""
         return len(self.chosen) / PAGES_PER_REQUEST
@@ -242,9 +256,13 @@ class ArticlePhase(TextPhase):
         rendered = {page: self._shown.marks[page] for page in self._chosen_for(RENDERED)}
         articles = survey.articles(self._exempt)
         articles = Articles(*(each[np.isin(articles.pages, chosen)] for each in articles))
-        plan = plan_rendering(
-            articles, rendered, self._ideal, self.journal.state.settings.seed, self._renders_all
+        # Its own lots, since those of the text are lower in some sizes of page than in others.
+        own = (
+            lots(self.journal.state.settings.seed + 1, articles.pages),
+            np.ones(len(articles.pages)),
         )
+        order, weights = self._draws.drawing.turns(articles.pages) or own
+        plan = plan_rendering(articles, rendered, self._ideal, order, weights, self._renders_all)
         return _Backlog(unread[: int((costs <= PAGES_PER_REQUEST).sum())], tables, *plan)
 
     def _take_in_draws(self) -> None:
@@ -271,7 +289,8 @@ def plan_rendering(
     articles: Articles,
     rendered: Mapping[int, int | None],
     text_requests: float,
-    seed: int,
+    order: NDArray[Any],
+    weights: Floats,
     renders_all: bool,
 ) -> tuple[Integers, int, int]:
     """The pages still to render, in order; how many are due; and how many any estimate needs.
@@ -287,17 +306,15 @@ def plan_rendering(
     marks = np.array([rendered[page] for page in articles.pages[seen].tolist()], float)
     spreads = _spreads(articles, seen, marks)
     is_trusted = not (spreads[NOTHING] or renders_all)
-    wanted = (
-        text_requests * sizes / sizes.sum() * (_EVEN if renders_all else spreads) / _OF_A_REQUEST
-    )
+    shares = np.bincount(strata, weights, STRATA) / weights.sum()
+    wanted = text_requests * shares * (_EVEN if renders_all else spreads) / _OF_A_REQUEST
     wanted[NOTHING] = max(wanted[NOTHING], min(_FOR_CHECKS * text_requests, _ENOUGH_CHECKS))
     least = np.minimum(sizes, _LEAST) * ((np.arange(STRATA) != NOTHING) | (not is_trusted))
     limits = sizes.copy()
     if is_trusted:
         limits[NOTHING] = min(sizes[NOTHING], _ENOUGH_CHECKS)
 
-    # Its own lots, since those of the text are lower in some sizes of page than in others.
-    rows = np.lexsort((lots(seed + 1, articles.pages), ~is_done, strata))
+    rows = np.lexsort((order, ~is_done, strata))
     pages, strata, waits = articles.pages[rows], strata[rows], ~is_done[rows]
     place = np.arange(len(rows)) - strata.searchsorted(strata)
     due = np.where(place < least[strata], 0, (place + 1) / wanted[strata])

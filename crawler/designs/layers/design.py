@@ -122,7 +122,7 @@ class Layers(Design):
 
     @classmethod
     def suits(cls, source: Source, settings: Settings) -> bool:
-        return source.directed
+        return source.directed and source.frame is source
 
     async def run(self, stopping: StoppingRule) -> str:
         state, picks = self.journal.state, self.journal.picks

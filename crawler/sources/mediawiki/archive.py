@@ -87,6 +87,10 @@ class WikiArchive(Archive):
             if isinstance(error, AlwaysFailsError) and (half := len(pages) // 2):
                 return await self.tables(pages[:half], http) + await self.tables(pages[half:], http)
             return [(text, Revision(None, FAILED)) for text in await self.texts(pages, http)]
+        return await self.tables_of(described)
+
+    async def tables_of(self, described: Sequence[Json]) -> list[tuple[Revision, Revision]]:
+        """The text and the tables of pages that were asked for with `params` and `OF_TABLES`."""
         return [
             (
                 text,

@@ -24,6 +24,7 @@ from crawler.sources.mediawiki.api import (
 )
 from crawler.sources.mediawiki.archive import WikiArchive, words_in
 from crawler.sources.mediawiki.batch import BatchReader, known_hubs
+from crawler.sources.mediawiki.directory import WikiDirectory
 from crawler.sources.mediawiki.draws import RandomPages, pages_with_ids
 from crawler.sources.mediawiki.facts import AGE, LAST_EDIT, Facts, in_category, uses_template
 from crawler.sources.mediawiki.pages import Recorder
@@ -35,6 +36,7 @@ from crawler.sources.mediawiki.titles import (
     title_in,
 )
 from crawler.sources.mediawiki.within import Within, find_subjects, has_cirrus, namespaces_in
+from crawler.subjects import is_a_file
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
 from crawler.web.reply import AlwaysFailsError
@@ -169,7 +171,9 @@ class MediaWikiSource(Source):
         self._last_edit = last_edit
         self._wanted_namespaces = [*namespaces, *namespace]
         self._named_facts = facts
-        self._subjects, self._depth = within, depth
+        self._subjects, self._depth = [each for each in within if not is_a_file(each)], depth
+        self._files = list(filter(is_a_file, within))
+        self._directory: WikiDirectory | None = None
         self._within: Within | None = None
         self._archive: WikiArchive | None = None  # once text is read with every page
         self._site: dict[str, Any] = {}
@@ -181,6 +185,7 @@ class MediaWikiSource(Source):
         address = str(self._site["api"]).partition("://")[2]
         numbers = ", ".join(map(str, self._namespaces))
         whole = address if self._namespaces == MAIN else f"{address} (namespaces {numbers})"
+        whole += "".join(f" within {each}" for each in self._files)
         return f"{whole} within {self._within.identity}" if self._within else whole
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
@@ -198,6 +203,8 @@ class MediaWikiSource(Source):
         if saved.get("within"):
             self._within = Within(saved, self._namespaces, self._recorder)
             await self._within.open(http)
+        if self._files:
+            self._directory = WikiDirectory(self._files, saved, self._recorder, self._within)
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Reading]:
         ids = [int(key) for key in keys]
@@ -228,11 +235,14 @@ class MediaWikiSource(Source):
         archive = self.archive_type(self._site, self._recorder.facts)
         if with_pages:
             self._archive = archive
+        if self._directory:
+            self._directory.archive = archive
         return archive
 
     async def look_again(self, keys: Sequence[Key], http: Http) -> Present | None:
         recorder = self._within.sieve if self._within else self._recorder
-        return await present(self._api(http), self.frame, recorder, [*map(int, keys)], self._site)
+        now = await present(self._api(http), self.frame, recorder, [*map(int, keys)], self._site)
+        return replace(now, growth=0) if now and self._files else now  # a list does not grow
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
         pages = await named_pages(self._api(http), names, self._site.get("paths", ()))
@@ -270,7 +280,8 @@ class MediaWikiSource(Source):
 
     @property
     def frame(self) -> Frame:
-        return self._within or RandomPages(self._site, self._namespaces, self._recorder)
+        part = self._directory or self._within
+        return part or RandomPages(self._site, self._namespaces, self._recorder)
 
     def describe(self) -> dict[str, Any]:
         script = self._site["api"].removesuffix("api.php") + "index.php"
@@ -278,6 +289,10 @@ class MediaWikiSource(Source):
             {"code": "no_members", "message": why, "serious": False}
             for why in self._site.get("empty", ())
         ]
+        part = self._within.describe(self._articles) if self._within else {}
+        if self._directory:
+            others = Population(**part["population"]) if part else None
+            part = {"population": vars(self._directory.population(self._articles, others))}
         return super().describe() | {
             "name": f"{self._site['name']} ({host_of(self._site['api'])})",
             "population": vars(population(self._namespaces, self._namespace_names)),
@@ -288,7 +303,7 @@ class MediaWikiSource(Source):
             **self._recorder.facts.describe(),
             "notes": self._notes,
             "cautions": empty + self._recorder.facts.cautions(),
-            **(self._within.describe(self._articles) if self._within else {}),
+            **part,
         }
 
     @property
@@ -354,6 +369,8 @@ class MediaWikiSource(Source):
             "marks_disambiguation": "Disambiguator" in extensions
             or bool(site.get("pageswithprop")),
             "paths": paths,
+            "server": general.get("server", url),
+            "case": general.get("case", "first-letter"),
             "namespaces": api.namespaces,
             "namespace_names": list(names_in(site).items()),
             "categories": categories.properties,
@@ -361,7 +378,9 @@ class MediaWikiSource(Source):
             "templates": templates.properties,
             "empty": categories.empty + templates.empty,
             "words": words_in(site),
-            "hubs": None if has_hubs and not subjects else [],  # asked for with the first links
+            "hubs": None
+            if has_hubs and not (subjects or self._files)
+            else [],  # asked for with the first links
             "within": subjects,
             "cirrus": has_cirrus(site),
         }

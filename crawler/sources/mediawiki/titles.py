@@ -65,9 +65,8 @@ async def named_pages(api: Api, names: Sequence[str], paths: Sequence[str]) -> l
     wanted = [id_in(name) or title_in(name, paths) for name in names]
     ids = list(dict.fromkeys(each for each in wanted if isinstance(each, int)))
     titles = dict.fromkeys(each for each in wanted if isinstance(each, str))
-    possible = [t for t in titles if t and len(t) <= 255 and not _NEVER_IN_A_TITLE.search(t)]
     found: dict[str | int, Json | None] = {}
-    for batch in title_batches(possible):
+    for batch in title_batches(list(filter(can_be_a_title, titles))):
         answer = await api.query({"titles": "|".join(batch), "converttitles": 1})
         found.update(pages_by_title(answer, batch).items())
     for first in range(0, len(ids), IDS_PER_REQUEST):
@@ -76,7 +75,17 @@ async def named_pages(api: Api, names: Sequence[str], paths: Sequence[str]) -> l
     return [found.get(each) for each in wanted]
 
 
+def can_be_a_title(text: str) -> bool:
+    return 0 < len(text) <= 255 and not _NEVER_IN_A_TITLE.search(text)
+
+
 def pages_by_title(answer: Json, titles: Sequence[str]) -> dict[str, Json | None]:
+    pages = {page["title"]: page for page in pages_in(answer) if exists(page, None)}
+    return dict(zip(titles, map(pages.get, normal_titles(answer, titles)), strict=True))
+
+
+def normal_titles(answer: Json, titles: Sequence[str]) -> list[str]:
+    """The titles as the wiki's reply spells them."""
     final = list(titles)
     # A title can be normalised twice, in its Unicode form and its case, and then change script.
     for kind in ("normalized", "normalized", "converted"):
@@ -85,8 +94,7 @@ def pages_by_title(answer: Json, titles: Sequence[str]) -> dict[str, Json | None
             for change in answer.get("query", {}).get(kind, [])
         }
         final = [changed.get(title, title) for title in final]
-    pages = {page["title"]: page for page in pages_in(answer) if exists(page, None)}
-    return {title: pages.get(name) for title, name in zip(titles, final, strict=True)}
+    return final
 
 
 def title_batches(titles: list[str]) -> Iterator[list[str]]:

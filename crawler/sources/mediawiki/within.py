@@ -12,7 +12,7 @@ random hits for their keywords, or else random pages.
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -35,7 +35,7 @@ from crawler.sources.mediawiki.searches import CIRRUS, MOST_LISTED, RandomHits, 
 from crawler.sources.mediawiki.subjects import Pages, Sieve, Subject, TemplateUsers
 from crawler.sources.mediawiki.titles import article_paths, id_in, title_in
 from crawler.sources.site.sitemaps import is_url
-from crawler.subjects import SEARCH, ListFrame, OverBudgetError, is_a_file
+from crawler.subjects import SEARCH, ListFrame, OverBudgetError
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
 from storage.errors import InputError
@@ -107,7 +107,7 @@ async def find_subjects(
     elif names.namespace_of(target) == CATEGORY_NAMESPACE:
         typed = [*typed, target]
     for url in (each for each in typed if is_url(each) and each != target):
-        if _plain_host(url) not in map(_plain_host, (api.url, target)):
+        if plain_host(url) not in map(plain_host, (api.url, target)):
             raise InputError(f"--within {url} is not of the wiki at {host_of(api.url)}.")
     found = [
         await _found(api, names, each, DEFAULT_DEPTH if depth is None else depth) for each in typed
@@ -117,13 +117,11 @@ async def find_subjects(
     return [each for place, each in enumerate(found) if each not in found[:place]]
 
 
-def _plain_host(url: str) -> str:
+def plain_host(url: str) -> str:
     return host_of(url).replace(".m.", ".").removeprefix("www.")
 
 
 async def _found(api: Api, names: _Names, typed: str, depth: int) -> Json:
-    if is_a_file(typed):  # its kind would have no lookup, and a `ListFrame` as its frame
-        raise InputError("--within does not read a file of a wiki's titles.")
     is_plain = typed.startswith(SEARCH)
     if query := typed.removeprefix(SEARCH) if is_plain else await names.search_in(api, typed):
         return {"kind": "search", "query": query, "cirrus": has_cirrus(names.site)}
@@ -204,7 +202,7 @@ class Within(Frame):
         if not self._place["lists"]:
             assert self._drawer
             return await self._drawer.draw(random, http)
-        pages = await self._pages(http)
+        pages = await self.pages(http)
         order = random.permutation(sorted(pages)).tolist()
         listed = self.sieve.draws([pages[each] for each in order], 1.0)
         if not listed.keys:
@@ -224,7 +222,20 @@ class Within(Frame):
         return min(self._price_by_subjects(nodes), self._price_by_all_pages)
 
     async def list_nodes(self, http: Http) -> Draws:
-        return self.sieve.draws(list((await self._pages(http)).values()), 1.0)
+        return self.sieve.draws(list((await self.pages(http)).values()), 1.0)
+
+    def is_better_listed(self, of_tests: float, http: Http) -> bool:
+        """Whether to list the members, and not to spend so many requests on testing some pages."""
+        most = self._site["statistics"].get("articles", math.inf)
+        size = min((each.size for each in self.subjects if each.size is not None), default=most)
+        self._place["size"], price, left = size, self.listing_price(size, 0), http.requests_left
+        if self._untested and price > left:
+            how = "cannot be listed" if price == math.inf else f"take {price:,.0f} requests to list"
+            raise OverBudgetError(
+                f"The {self._population('articles').named} {how}, and a list's pages cannot be"
+                " tested for a search. Give a larger --max-requests, or a narrower search."
+            )
+        return bool(self._untested) or price <= min(of_tests, left / 2)
 
     async def _first(self, random: np.random.Generator, http: Http) -> Draws | Sequence[Any] | None:
         """Choose for good between listing and drawing, and begin.
@@ -296,13 +307,14 @@ class Within(Frame):
         rows = 0 if are_named else totals.get("articles", pages) * _ROWS_OF_A_LOOKUP
         return float(max(pages, rows) / ROWS_PER_REPLY + len(self.sieve.namespaces))
 
-    async def _pages(self, http: Http) -> Pages:
-        """Every member, and others that the sieve passes over."""
+    async def pages(self, http: Http, *more: Mapping[str, str]) -> Pages:
+        """Every member, and others that the sieve passes over. `more` is asked of each."""
         size, api = self._place.get("size", 0), self.sieve.api(http)
+        sieve = replace(self.sieve, more=more)
         if self._price_by_all_pages < self._price_by_subjects(size):
-            return await self._random_pages.pages(http)
+            return await RandomPages(self._site, sieve.namespaces, sieve).pages(http)
         first, *others = self._listers(size)
-        pages = await first.pages(api, replace(self.sieve, answered=[first.lookup]).params())
+        pages = await first.pages(api, replace(sieve, answered=[first.lookup]).params())
         for each in others:
             also = await each.pages(api, replace(self.sieve, answered=[each.lookup]).params())
             pages = {index: page for index, page in pages.items() if index in also}
