@@ -63,14 +63,14 @@ def outcomes(sheets):
     """For each trait and value: the truth, and each sheet's estimates without and with learning."""
     run, traits = walkcensus.census(Articles(), seed=1, max_requests=10_000), true_traits()
     assert run["size"].value == len(articles())
-    seen, records, kept, make = defaultdict(list), defaultdict(list), [], Learner._likeness
+    seen, records, kept, make = defaultdict(list), defaultdict(list), [], Learner.likeness
 
     def once(*given):
         return kept[0] if kept else kept.append(make(*given)) or kept[0]
 
     with (
         mock.patch("walkcensus.labels.traits.Likeness", Remembered),
-        mock.patch.object(Learner, "_likeness", once),
+        mock.patch.object(Learner, "likeness", once),
     ):
         for seed in range(sheets):
             sheet = walkcensus.sample(run, n=LABELS, seed=seed)[["key", "draw"]]

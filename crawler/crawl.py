@@ -125,7 +125,7 @@ class Crawl:
     async def _work(self, stopping: StoppingRule) -> str:
         try:
             cache, design = await self.open(), DESIGNS[self.state.design]
-            await recheck(cache, self._pause)
+            await recheck(cache, self._pause, has_answers=bool(self._snapshot.hearings))
             if self.state.content.is_asked:
                 await open_text(cache)
             return await design(cache).run(stopping)

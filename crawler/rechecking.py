@@ -41,8 +41,11 @@ class OutdatedRunError(Exception):
     """The run must be read afresh. The message says why."""
 
 
-async def recheck(cache: PageCache, pause: float) -> None:
-    """Raise OutdatedRunError, or record in the run's state any change that it must allow for."""
+async def recheck(cache: PageCache, pause: float, *, has_answers: bool) -> None:
+    """Raise OutdatedRunError, or record in the run's state any change that it must allow for.
+
+    A run that has a judge's answers always goes on, since those were paid for.
+    """
     state = cache.journal.state
     if not cache.source.can_change or not len(held := _held(cache)):
         return
@@ -60,7 +63,9 @@ async def recheck(cache: PageCache, pause: float) -> None:
             " host is out of order or has blocked the crawl, resume later. If it has changed so"
             " much, start a new run file."
         )
-    if _is_worth_reading_afresh(state, drift, drift.checked == len(held), pause):
+    if not has_answers and _is_worth_reading_afresh(
+        state, drift, drift.checked == len(held), pause
+    ):
         raise OutdatedRunError("The network has changed since this run stopped")
     state.drift = max(drift, state.drift or drift, key=lambda each: each.share)
 

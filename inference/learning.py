@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,9 @@ from scipy import special
 
 from inference.arrays import Array, is_missing
 from inference.intervals import Estimate
+from inference.sample import is_flag
 
+FEWEST_LABELS = 20  # for an interval, or to learn from
 MOST_CHARACTERS = 3000  # of a text that are read
 _OPENING = 300  # characters that count twice, since they say what a page is about
 _TOPICS = 100
@@ -93,6 +95,7 @@ def _coded(values: Array) -> Array:
 _RIDGE = 0.3
 _SHARPNESS = 4.0
 _FEWEST, _FEWEST_OF_A_FLAG = 5, 3  # labels
+_LARGEST_LEVERAGE = 0.6
 _MOST_TAUGHT = 2000  # labels; the time grows with their cube
 _ROWS_AT_ONCE = 2000
 
@@ -110,21 +113,37 @@ class Guesses:
             return self.scores[:, 0]
         return np.asarray(np.array(self.classes, object)[self.scores.argmax(axis=1)])
 
-    def predictors(self, labels: Array) -> list[Array]:
-        """The scores to calibrate the labels on.
+    def predictors(self, labels: Array) -> dict[Any, Array]:
+        """The scores to calibrate the labels on, by class. A lone one has an empty name.
 
         A rare flag's slope would rest on its one or two highest scores, and be carried far beyond
         them. So a lone score is kept within the range that several labelled pages span.
         """
         if len(self.classes) > 2:
-            common = [(labels == each).sum() >= _FEWEST for each in self.classes]
-            return list(self.scores.T[common])
+            scores = zip(self.classes, self.scores.T, strict=True)
+            return {each: own for each, own in scores if (labels == each).sum() >= _FEWEST}
         score, known = self.scores[:, -1], ~is_missing(labels)
         seen = np.sort(score[known])
         rarest = min(((labels == each).sum() for each in self.classes), default=len(seen))
-        return (
-            [score.clip(seen[_FEWEST - 1], seen[-_FEWEST])] if rarest >= _FEWEST_OF_A_FLAG else []
-        )
+        if rarest < _FEWEST_OF_A_FLAG:
+            return {}
+        return {"": score.clip(seen[_FEWEST - 1], seen[-_FEWEST])}
+
+
+def spread(predictors: list[Array], rows: Array) -> Iterator[Array]:
+    """The predictors whose slope would rest on more than a few of the rows.
+
+    >>> len(list(spread([np.arange(50) % 2, np.arange(50) < 2], np.arange(50))))
+    1
+    """
+    for each in predictors:
+        values = each[rows] * 1.0
+        squares = (values - values.mean()) ** 2
+        if is_flag(values):
+            if min(values.sum(), len(values) - values.sum()) >= _FEWEST:
+                yield each
+        elif squares.max() < _LARGEST_LEVERAGE * squares.sum():
+            yield each
 
 
 def guess(likeness: Likeness, labels: Array) -> Guesses:

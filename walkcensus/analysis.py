@@ -42,6 +42,7 @@ from walkcensus.findings import (
     Series,
 )
 from walkcensus.labels.checks import label_records, label_warnings
+from walkcensus.labels.judged import judge_records, judge_warnings
 from walkcensus.labels.merging import labelled_dataset
 from walkcensus.labels.traits import Traits
 from walkcensus.networks.profile import Figure
@@ -143,6 +144,7 @@ class Analysis:
         dataset, query = self.dataset, self.query
         others = [
             *self.label_warnings,
+            *(judge_warnings(dataset) if dataset.verdicts else ()),
             *self._missing_values(),
             *(() if query.date else dataset.profile.notes_on(dataset.units)),
             *text_warnings(dataset, query),
@@ -163,7 +165,7 @@ class Analysis:
                 continue
             sample = dataset.basis(*names).sample
             missing = is_missing(dataset.evaluate(text)) & (sample.weights != 0)
-            missing &= ~dataset.lost_in(dataset.phases_of(*names))
+            missing &= ~dataset.excused(*names)
             if missing.any() and (share := sample.weighted_mean(missing.astype(float))):
                 yield Caution(
                     "missing_labels" if name in dataset.own else "missing_values",
@@ -261,6 +263,7 @@ def _findings(
         alone={name: {q.key: e for q, e in each.items()} for name, each in alone.items()},
         receipts=[*network.receipts, *dataset.receipts],
         labels=analysis.label_records(),
+        judges=judge_records(estimator) if dataset.verdicts else [],
         text=text_findings(estimator),
         as_of=query.past,
         series=series,
@@ -385,7 +388,8 @@ class _Outliner:
         else:
             own = of_parts if is_focused else []
             is_of_the_past = series is not None and (not own or bool({*own} & {*series.main}))
-        labelled = dataset.labels.partial if dataset.labels else []
+        labelled = [each.column for each in dataset.verdicts.values()]
+        labelled += dataset.labels.partial if dataset.labels else []
         named = {"", *self._analysis.named, *dataset.touched}
         questions = [*estimator.of_the_whole, *estimator.of_a_part, *further]
         return Outline(
@@ -414,7 +418,9 @@ class _Outliner:
         yield from (estimator.question(*each) for each in middle_first.statistics)
         guesses = dataset.names_in(*query.predicted.values())
         selected = dataset.run.settings.source_options.get("select", ())
-        own = [name for name in (*dataset.own, *selected) if name not in guesses]
+        verdicts = [each.column for each in dataset.verdicts.values()]
+        own = [name for name in (*dataset.own, *selected) if name not in {*guesses, *verdicts}]
+        own += reversed(verdicts)  # the last to be judged first, and after what is asked now
         own += dataset.profile.categories_asked(query.categories)
         yield from filter(None, map(estimator.of_properties.get, (*query.of_text, *own)))
 
@@ -462,7 +468,14 @@ class _Outliner:
         return f"all {words['articles' if is_of_text else 'nouns']}"
 
     def _labelled_part(self, text: str | None) -> str | None:
-        return self._dataset.labels.population_of(text) if self._dataset.labels else None
+        dataset = self._dataset
+        of_labels = dataset.labels.population_of(text) if dataset.labels else None
+        names = dataset.names_in(text) if dataset.parts and text else ()
+        return (
+            of_labels
+            or " and ".join({dataset.parts[n]: 1 for n in dataset.parts if n in names})
+            or None
+        )
 
 
 def _keys(figures: Sequence[Figure]) -> list[str]:

@@ -313,7 +313,8 @@ _NOTES = {
     "rows_not_reached": "A sheet repeats one answer for longer than chance would.",
     "raters_agree": "Several raters gave the same pages the same labels.",
     **dict.fromkeys(("missing_labels", "labels_unused", "predictions_missing"), _PARTLY),
-    "labels_of_a_part": "Figures about a trait are of the subpopulation that was labelled.",
+    "labels_of_a_part": "Figures about a trait are of the part that was labelled or judged.",
+    "judge_failed": "A judge gave no answer for some pages. The intervals allow for any.",
     "learnt_without_text": "`--learn` had only titles and properties.",
 }
 _LABELS = [

@@ -214,6 +214,7 @@ class Findings:
     alone: dict[str, Estimates]  # what each of several samples says by itself
     receipts: list[dict[str, Any]]
     labels: list[dict[str, Any]]  # one for each trait that is known for only some pages
+    judges: list[dict[str, Any]]  # one for each name under which pages were judged
     text: TextFindings | None
     as_of: str | None  # the past date that all the estimates are of
     series: Series | None
@@ -260,6 +261,7 @@ class Findings:
             "alone": {name: _plain(each) for name, each in self.alone.items()},
             "receipts": self.receipts,
             "labels": self.labels,
+            "judges": self.judges,
             "text": self.text and self.text.to_dict(),
             "as_of": self.as_of,
             "read_between": self.read_between,

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack, overload
 
+from crawler.files.names import property_name
 from crawler.files.receipts import announce
 from crawler.notices import notices
 from storage.errors import InputError
@@ -20,6 +21,7 @@ from walkcensus.labels.planning import (
     has_redirects,
     label_files,
     plan_sheet,
+    within_the_judged,
 )
 from walkcensus.labels.records import series_of
 from walkcensus.options import amounts
@@ -109,11 +111,15 @@ def sample(
     asked = about_their_part(asked, files)
     earlier = [draw for file in files for draw in file.draws]
     refuse_unused(chosen, OF_A_SHEET, {"sheets": earlier})
+    judged = [dataset.verdicts[n] for n in map(property_name, traits) if n in dataset.verdicts]
+    asked = within_the_judged(asked, judged)
     is_open = not (earlier or asked.where or asked.title)
     if is_open and loaded.contents.has_text and has_redirects(dataset, None):
         asked = replace(asked, where=f"not {dataset.profile.minor_flag}")
     series = series_of(loaded, asked, seed)
     frames = frames_of(dataset, series)
+    if judged:
+        frames = [dataset.basis(*dataset.names_in(asked.where, *(j.column for j in judged))).sample]
     plan = plan_sheet(frames, dataset, earlier, series, count, precision)
     rows = rows_of(plan, dataset, traits, asked.past)
     notes = list(notes_on(plan, path, loaded.network.noun, count, traits))

@@ -12,6 +12,7 @@ from walkcensus.cautions import MORE
 from walkcensus.dataset.building import with_columns
 from walkcensus.dataset.dataset import NO_OTHERS, Basis, Sampling
 from walkcensus.dataset.estimator import Estimator
+from walkcensus.dataset.functions import add_function
 from walkcensus.dataset.history import WHOSE, AtADate, pages_at
 from walkcensus.findings import Change, Estimates, Series
 from walkcensus.networks.wiki import SAME_AMONG_ARTICLES, SERIES_FIRST, SERIES_LAST
@@ -67,7 +68,7 @@ def _of_the_past(today: Sampling, query: Query) -> Query:
     functions, known = {}, set()
     for name, function in query.properties.items():
         with suppress(InputError, AttributeError, KeyError):  # the last two: it needs labels
-            dataset.add_function(name, function)
+            add_function(dataset, name, query)
             functions[name] = function
     for text in (query.where, *query.expressions):
         with suppress(InputError):

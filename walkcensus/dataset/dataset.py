@@ -7,8 +7,8 @@ read, or its text. A figure is estimated from the sample of the phases of all th
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Protocol
 from urllib.parse import quote
 
@@ -21,7 +21,7 @@ from inference.sample import Sample
 from inference.subsample import padded
 from inference.units import LINKS, VISITS, Phases, Units
 from storage.errors import InputError
-from storage.network import Network, Property
+from storage.network import Network, Population, Property
 from walkcensus.cautions import MORE, Caution, Doubt
 from walkcensus.dataset import expressions
 from walkcensus.networks.profile import ApiProfile, GraphProfile, Profile
@@ -52,17 +52,33 @@ def profile_of(network: Network) -> Profile:
     return _PROFILES.get(network.kind, Profile)(network)
 
 
+@dataclass
+class Called:
+    """What a user's function has asked of pages, and what it has answered."""
+
+    phases: Phases = frozenset()
+    needs_text: bool = False
+    answers: dict[int, Any] = field(default_factory=dict)  # by page
+
+
 class Sampling(ABC):
     """The rows that a design sampled, with their weights and errors."""
+
+    design = ""
 
     def __init__(self, run: Run) -> None:
         self.run = run
         self.profile = profile_of(run.network)
+        self.called: dict[str, Called] = {}  # so that no function is called twice for a page
 
     @property
     @abstractmethod
     def sample(self) -> Sample:
         """The sample for the properties that are known of every row."""
+
+    @property
+    def population(self) -> Population:
+        return self.run.network.population
 
     def sample_in(self, phases: Phases) -> Sample:
         """The sample for those that only some of the same rows have."""
@@ -101,7 +117,21 @@ class FurtherPhase:
     remedy: str  # how to get more of them
     lost: Array | None = None  # flags those of its rows that could not be read after all
     unless: str = ""  # the flag of the pages that it never holds
-    after: str = ""  # the further phase among whose pages it chooses
+    after: Phases = frozenset()  # those among whose pages it chooses
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """A judge's answers, as a dataset holds them."""
+
+    column: str
+    judge: str  # in words
+    reads: str  # what it was given of a page
+    kind: str  # of answer
+    part: tuple[str | None, str | None]  # the --where and --title of its pages
+    pages: int
+    failures: list[str]  # for each of those without an answer, why
+    is_learnt: bool
 
 
 @dataclass(frozen=True)
@@ -147,29 +177,6 @@ class Labels(Protocol):
     def guesses(self) -> dict[str, dict[int, Any]]: ...
 
 
-class PageView(Mapping[str, Any]):
-    """What a user's function is given: `page.title`, `page.degree`, `page["bytes"]` and so on."""
-
-    def __init__(self, names: list[str], value_of: Callable[[str], Any]) -> None:
-        self._names, self._value_of = names, value_of
-
-    def __getitem__(self, name: str) -> Any:
-        return self._value_of(name)
-
-    def __getattr__(self, name: str) -> Any:
-        try:
-            return self[name] if not name.startswith("_") else object.__getattribute__(self, name)
-        except KeyError:
-            known = ", ".join(self._names)
-            raise AttributeError(f"A page has no {name!r}. Known: {known}.") from None
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
-
-
 class Dataset:
     """A run's columns, with a sample for each phase.
 
@@ -193,12 +200,15 @@ class Dataset:
         self.has_links = True
         self.further: dict[str, FurtherPhase] = {}
         self.labels: Labels | None = None
+        self.verdicts: dict[str, Verdicts] = {}  # by the judge's name
+        self.parts: dict[str, str] = {}  # in words, for each column that is of one part alone
         self.remarks: set[str] = set()  # a sheet's free text, which is estimated only on request
         self.receipts: list[dict[str, Any]] = []
         self.cautions: list[Caution] = []
         self.refusals: dict[str, Callable[[], InputError]] = {}  # what only another run could tell
         self.wanted: set[str] = set()  # these get an estimate even if no page has a value
         self.touched: set[str] = set()  # by the user's functions
+        self.skipped: dict[str, Array] = {}  # the rows that each of those was not called for
         self.lost = np.zeros(len(units), bool)  # rows whose stored properties are hidden
         # The text itself is too large for a column.
         self.texts: Callable[[Array], PageTexts] = lambda ids: ()
@@ -251,26 +261,6 @@ class Dataset:
         self.stored = [each for each in self.stored if each != declared.name]
         self._declare(declared, is_flag, phases)
 
-    def add_function(self, name: str, function: Callable[[PageView], Any]) -> None:
-        """Add its values, in the earliest phase that has everything it asks of a page."""
-        if name in self.names:
-            raise InputError(f"There is a property {name!r} already. Give yours another name.")
-        phases, with_text = frozenset[str](), False
-        while True:
-            try:
-                per_page = self._answers_of(function, phases, with_text=with_text)
-                break
-            except _NeedsMore as more:
-                phases, with_text = phases | more.phases, with_text or more.text
-        try:
-            values = column_of(per_page).reshape(len(per_page))[self.distinct[1]]
-        except (TypeError, ValueError):
-            raise InputError(
-                f"{name} must be a number, a boolean, text or None for each page."
-            ) from None
-        is_flag = any(issubclass(kind, bool | np.bool_) for kind in set(map(type, per_page)))
-        self.add(name, values, is_flag=is_flag, phases=phases)
-
     def phases_of(self, *names: str) -> Phases:
         """The phases that a page must be in, for all these properties to be known."""
         each = (self._phases[n] if n in self._phases else self.units.phases_of(n) for n in names)
@@ -289,6 +279,11 @@ class Dataset:
         lost = (self.further[phase].lost for phase in phases & self.further.keys())
         return np.asarray(np.any([self.lost, *(each for each in lost if each is not None)], axis=0))
 
+    def excused(self, *names: str) -> Array:
+        """Flags for the rows that lack these properties for a known reason."""
+        skipped = (self.skipped[name] for name in names if name in self.skipped)
+        return np.asarray(np.any([self.lost_in(self.phases_of(*names)), *skipped], axis=0))
+
     def lost_from(self, phases: Phases) -> Lost | None:
         """The rows with weight that these phases could not read; None if there are none."""
         rows = self.lost_in(phases)
@@ -302,7 +297,7 @@ class Dataset:
         return self.basis_in(self.phases_of(*names))
 
     def basis_in(self, phases: Phases) -> Basis:
-        phases |= {self.further[each].after for each in phases & self.further.keys()} - {""}
+        phases = phases.union(*(self.further[each].after for each in phases & self.further.keys()))
         if phases not in self._bases:
             sample = padded(self.sampling.sample_in(phases), self.units)
             of_design = (words for phase, words in _OF_THE_DESIGN.items() if phase in phases)
@@ -317,7 +312,7 @@ class Dataset:
     def is_partial(self, name: str) -> bool:
         """Whether some pages of its phases' sample have a value, and others have none."""
         missing = is_missing(self[name])
-        unexplained = missing & ~self.lost_in(self.phases_of(name))
+        unexplained = missing & ~self.excused(name)
         return bool(self.basis(name).sample.weights[unexplained].any() and not missing.all())
 
     def possible(self, text: str, values: Array) -> Range:
@@ -437,47 +432,6 @@ class Dataset:
         self.declared[name], self._phases[name] = declared, phases
         self.flags = self.flags | {name} if is_flag else self.flags - {name}
         self.unknown.discard(name)
-
-    def _answers_of(
-        self, function: Callable[[PageView], Any], phases: Phases, *, with_text: bool
-    ) -> list[Any]:
-        """Its value for each distinct page, or None outside the phases.
-
-        A page that has several rows may have its links on only one.
-        """
-        known = np.flatnonzero(self.known_in(phases) & ~self.lost_in(phases))
-        places, first = np.unique(self.distinct[1][known], return_index=True)
-        rows, names = known[first], self.names
-        ids = self.units["ids"][rows]
-
-        @cache
-        def values_of(name: str) -> list[Any]:
-            if name not in names:
-                if name in self.text_names:
-                    raise _NeedsMore(self.text_phases, text=True)
-                raise self.refusals[name]()
-            if not self.phases_of(name) <= phases:
-                raise _NeedsMore(self.phases_of(name))
-            self.touched.add(name)
-            return self.plain(name, rows)
-
-        def value_of(at: int, texts: Mapping[str, str], name: str) -> Any:
-            return texts[name] if name in texts and name not in names else values_of(name)[at]
-
-        pages: PageTexts = ((at, {}) for at in range(len(rows)))
-        if with_text:
-            pages = ((int(ids.searchsorted(page)), each) for page, each in self.texts(ids) if each)
-        found: list[Any] = [None] * len(self.distinct[0])
-        for at, texts in pages:
-            found[places[at]] = function(PageView(names, partial(value_of, at, texts)))
-        return found
-
-
-class _NeedsMore(BaseException):
-    """Stops a function that asked for more than its pages have. No `except Exception` hides it."""
-
-    def __init__(self, phases: Phases, *, text: bool = False) -> None:
-        self.phases, self.text = phases, text
 
 
 def _url(pattern: str | None, title: object, key: object) -> str:

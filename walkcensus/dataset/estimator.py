@@ -13,6 +13,7 @@ from inference.arrays import Array, is_missing
 from inference.distributions import Bin, choose_bins
 from inference.intervals import FLAG, Error, Estimate, Fit, Range, Sides
 from inference.sample import Sample, is_flag
+from inference.subsample import Domain
 from inference.walk.sample import uncut_degrees
 from storage.errors import InputError
 from storage.network import TEXT
@@ -278,6 +279,14 @@ class Estimator:
 
     def of(self, values: Array, names: Collection[str], subset: Subset | None = None) -> Variable:
         """The variable with these values, which were computed from these properties."""
+        found = self._of(values, names, subset)
+        if subset or not (skipped := sorted(self.dataset.skipped.keys() & {*names})):
+            return found
+        remedy = f"{skipped[0]} was called only for those where {self.query.part_label}."
+        nothing = Domain(found.sample, np.zeros(len(values)))
+        return Variable(Basis(nothing, found.basis.noun, remedy=remedy), values)
+
+    def _of(self, values: Array, names: Collection[str], subset: Subset | None = None) -> Variable:
         dataset, inside, is_fixed = self.dataset, None, False
         if subset:
             further = dataset.further.keys() & dataset.phases_of(*subset.names)
@@ -295,7 +304,7 @@ class Estimator:
         """What a question's statistic is taken of."""
         subject, per, dataset = question.subject, question.per, self.dataset
         if subset and subject == MEMBERSHIP:
-            member = self.of(subset.inside, subset.names)
+            member = self._of(subset.inside, subset.names)
             return replace(member, rests_on=subset.inside == 1, is_fixed=subset.is_empty)
         if isinstance(subject, Derived):
             found = self._derived(subject)

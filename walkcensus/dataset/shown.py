@@ -224,7 +224,9 @@ class _Columns:
 
         text = self._dataset.further[TEXT]
         known = text.known & (chosen | ~scope)
-        return FurtherPhase(known, subsample, whose, MORE, lost, text.unless, after=TEXT)
+        return FurtherPhase(
+            known, subsample, whose, MORE, lost, text.unless, after=frozenset([TEXT])
+        )
 
     def _replace(self, name: str, phase: FurtherPhase | None, found: Mapping[str, Array]) -> None:
         dataset, query = self._dataset, self._query

@@ -16,7 +16,6 @@ from inference.sample import Census
 from inference.walk.paper import PaperSample
 from inference.walk.sample import WalkFit, WalkSample, fit
 from storage.marks import CUT_BY_RANK, FAILED, HIDDEN_LINKS
-from storage.network import Population
 from storage.state import Drift
 from walkcensus.cautions import Caution, Verdict
 from walkcensus.dataset.dataset import Sampling
@@ -29,7 +28,6 @@ from walkcensus.wording import percent
 class Evidence(Sampling):
     """A design's samples, its checks of them, and its account of how they were made."""
 
-    design: str
     is_a_walk = False  # whether a report has a walk's convergence to show
     follows_one_way = False  # whether degree and edges count links in their own direction
 
@@ -72,10 +70,6 @@ class Evidence(Sampling):
     def stepwise(self) -> WalkSample | PaperSample | None:
         """The sample, if further visits can be added to its means without a pass."""
         return None
-
-    @property
-    def population(self) -> Population:
-        return self.run.network.population
 
     def alone(self, estimator: Estimator) -> Mapping[str, Answers]:
         """Where samples were combined, what each says by itself."""

@@ -9,11 +9,12 @@ import numpy as np
 
 from inference.arrays import Array, is_missing
 from inference.labelling import chances_by, unlike_properties
-from inference.learning import worth
+from inference.learning import FEWEST_LABELS, worth
 from walkcensus.cautions import Caution
 from walkcensus.dataset.estimator import Variable
 from walkcensus.labels.labelled import FROM_SHEETS
-from walkcensus.labels.traits import FEWEST_LABELS, Traits
+from walkcensus.labels.merging import kappa
+from walkcensus.labels.traits import Traits
 from walkcensus.labels.values import (
     MOST_SKIPPED,
     asked_only_where,
@@ -207,7 +208,7 @@ def _record(traits: Traits, name: str) -> dict[str, Any]:
         "learnt_from": source if is_learnt else None,
         "raters": [pair for sheet in traits.sheets for pair in sheet.agreements.get(name, ())],
     }
-    return record | dict.fromkeys(("worth", "accuracy", "commonest")) | _help(traits, name)
+    return record | dict.fromkeys(("worth", "accuracy", "commonest", "kappa")) | _help(traits, name)
 
 
 def _help(traits: Traits, name: str) -> dict[str, Any]:
@@ -233,4 +234,7 @@ def _help(traits: Traits, name: str) -> dict[str, Any]:
         share = alone.sample.weighted_mean
         found["accuracy"] = share(where_known(prediction.best == labels))
         found["commonest"] = max(share(where_known(labels == each)) for each in classes)
+        rows = np.flatnonzero(~is_missing(labels) & ~is_missing(prediction.best))
+        weights = alone.sample.weights[rows]
+        found["kappa"] = kappa(labels[rows], prediction.best[rows], weights=weights)
     return found

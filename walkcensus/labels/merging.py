@@ -99,7 +99,9 @@ def agreements(votes: Votes) -> Iterator[dict[str, Any]]:
             }
 
 
-def kappa(first: Sequence[Any], second: Sequence[Any]) -> float | None:
+def kappa(
+    first: Sequence[Any] | Array, second: Sequence[Any] | Array, *, weights: Array | None = None
+) -> float | None:
     """Cohen's kappa: 1 − the disagreement over that expected by chance.
 
     Numbers disagree by their squared difference.
@@ -108,12 +110,16 @@ def kappa(first: Sequence[Any], second: Sequence[Any]) -> float | None:
     0.4
     """
     a, b = np.array(first), np.array(second)
+    if weights is not None and not weights.any():
+        return None
+    mean = partial(np.average, weights=weights)
     if a.dtype == float:
-        seen, by_chance = ((a - b) ** 2).mean(), a.var() + b.var() + (a.mean() - b.mean()) ** 2
+        seen = mean((a - b) ** 2)
+        by_chance = mean((a - mean(b)) ** 2) + mean((b - mean(b)) ** 2)
     else:
-        seen = (a != b).mean()
-        by_chance = 1 - sum((a == each).mean() * (b == each).mean() for each in set(first))
-    return float(1 - seen / by_chance) if by_chance > 0 else None
+        seen = mean(a != b)
+        by_chance = 1 - sum(mean(a == each) * mean(b == each) for each in set(first))
+    return float(1 - seen / by_chance) if by_chance > 1e-12 else None
 
 
 def agreement_note(name: str, pair: Mapping[str, Any]) -> Caution:
@@ -158,7 +164,9 @@ def labelled_dataset(
 ) -> Dataset:
     """The dataset of these rows, with the labels of `files`, or else of the query's files."""
     files = label_files(sampling.run, asked) if files is None else files
-    return with_columns(sampling, asked, units, partial(_add_labels, files=files, asked=asked))
+    on_sheets = {property_name(each) for file in files if file.draws for each in file.header}
+    add_labels = partial(_add_labels, files=files, asked=asked)
+    return with_columns(sampling, asked, units, add_labels, on_sheets)
 
 
 def _add_labels(dataset: Dataset, files: Sequence[LabelFile], asked: Query) -> None:

@@ -13,7 +13,7 @@ from inference.labelling import START, Candidates, Moment, draw_order, expected_
 from inference.sample import Sample
 from storage.errors import InputError
 from storage.network import TEXT
-from walkcensus.dataset.dataset import Dataset
+from walkcensus.dataset.dataset import Dataset, Verdicts
 from walkcensus.labels.files import LabelFile, read_label_files
 from walkcensus.labels.records import DrawOrder, SheetRecord, page_codes, population_of, run_tags
 from walkcensus.questions import Query
@@ -204,6 +204,18 @@ def refuse_shifted_rows(sheet: LabelFile, place: Mapping[int, int], titles: Sequ
             " `draw` of another page: only some columns were sorted. Undo that, or match the"
             " `draw` cells to the titles again from a fresh sheet with the same --seed."
         )
+
+
+def within_the_judged(asked: Query, judged: Sequence[Verdicts]) -> Query:
+    """A sheet to correct a judge is drawn from its pages, and so from its subpopulation."""
+    if len(judged) > 1:
+        raise InputError("Each judge was asked about other pages. Draw a sheet for one at a time.")
+    where, title = judged[0].part if judged else (None, None)
+    if title and asked.title not in (None, title):
+        raise InputError(f"Only titles that match {title} were judged. Leave --title out.")
+    if where and asked.where not in (None, where):
+        where = f"({where}) and ({asked.where})"
+    return replace(asked, where=where or asked.where, title=title or asked.title)
 
 
 def about_their_part(asked: Query, files: Iterable[LabelFile]) -> Query:

@@ -1,6 +1,6 @@
 """Traits that are known for only some pages, and the sample for a question about them."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from crawler.files.names import property_name
 from inference.arrays import Array, is_missing
 from inference.labelling import Labelling
-from inference.learning import MOST_CHARACTERS, Likeness, guess
+from inference.learning import FEWEST_LABELS, MOST_CHARACTERS, Likeness, guess, spread
 from inference.sample import Census, Sample, is_flag
 from inference.subsample import Domain, Subsample, page_weights
 from inference.units import AllNodes, Joined, Phases, Units
@@ -23,9 +23,6 @@ from walkcensus.labels.planning import about_their_part, label_files
 from walkcensus.labels.records import page_codes
 from walkcensus.questions import Query
 from walkcensus.wording import percent
-
-_FEWEST_OF_A_VALUE = 5
-_LARGEST_LEVERAGE = 0.6
 
 
 @dataclass(frozen=True)
@@ -57,22 +54,6 @@ def predicted(dataset: Dataset, trait: str, text: str) -> Prediction:
     return Prediction(text, scores, values if is_label else None, phases)
 
 
-def spread(predictors: list[Array], rows: Array) -> Iterator[Array]:
-    """The predictors whose slope would rest on more than a few of the rows.
-
-    >>> len(list(spread([np.arange(50) % 2, np.arange(50) < 2], np.arange(50))))
-    1
-    """
-    for each in predictors:
-        values = each[rows] * 1.0
-        squares = (values - values.mean()) ** 2
-        if is_flag(values):
-            if min(values.sum(), len(values) - values.sum()) >= _FEWEST_OF_A_VALUE:
-                yield each
-        elif squares.max() < _LARGEST_LEVERAGE * squares.sum():
-            yield each
-
-
 class Learner:
     """Guesses a trait from its labels.
 
@@ -98,7 +79,7 @@ class Learner:
         pages = np.flatnonzero(is_wanted)
         pages = pages[np.argsort(dataset["key"][first[pages]], kind="stable")]
         if (key := (is_wanted.tobytes(), has_text)) not in self._likenesses:
-            self._likenesses[key] = self._likeness(first[pages], phases, has_text)
+            self._likenesses[key] = self.likeness(first[pages], phases, has_text)
         labels = dataset[trait][first[pages]]
         found = guess(self._likenesses[key], labels)
 
@@ -107,12 +88,13 @@ class Learner:
             filled[pages] = values
             return np.asarray(filled[which])
 
-        scores = [of_rows(each, 0) for each in found.predictors(labels)]
+        scores = [of_rows(each, 0) for each in found.predictors(labels).values()]
         best = of_rows(found.best.astype(labels.dtype), None) if found.classes else None
         source = f"{'text' if has_text else 'titles'} and properties"
         return Prediction(source, scores, best, phases, is_learnt=True)
 
-    def _likeness(self, rows: Array, phases: Phases, has_text: bool) -> Likeness:
+    def likeness(self, rows: Array, phases: Phases, has_text: bool) -> Likeness:
+        """How alike the rows' pages are, by all that is known of them in these phases."""
         dataset, ids = self._dataset, self._dataset.units["ids"][rows].tolist()
         read = dataset.readable_texts(ids, self._date) if has_text else ()
         texts = {page: text[:MOST_CHARACTERS] for page, text in read if text}
@@ -132,7 +114,6 @@ class Learner:
 
 
 LABELS = "labels"
-FEWEST_LABELS = 20
 _MOST_UNGUESSED = 0.02  # of the labels' population
 
 
@@ -165,6 +146,9 @@ class Traits:
             self._add_guesses(self._named(trait, "--predicted takes TRAIT=COLUMN"), text)
         for trait in asked.learn:
             self._learn(self._named(trait, "--learn takes a trait"), learner)
+        for trait, judged in self.dataset.verdicts.items():
+            if trait in self.partial and trait not in self.predictions:
+                self._correct(trait, judged.column)
         self.dataset.labels = self
 
     @property
@@ -290,6 +274,18 @@ class Traits:
             self.predictions[trait] = (
                 prediction if is_in_phase else replace(prediction, phases=frozenset())
             )
+
+    def _correct(self, trait: str, verdict: str) -> None:
+        """Take a judge's verdict as the guess at people's labels for the same trait."""
+        prediction, pages = predicted(self.dataset, trait, verdict), self.labelled(trait).pages
+        if pages and self.dataset.known_in(prediction.phases)[pages.rows].all():
+            self.predictions[trait] = prediction
+        else:
+            message = (
+                f"Not all the labels for {trait} are of pages that were judged, so it was estimated"
+                f" from them alone. To correct the judge, draw a sheet with --trait {trait}."
+            )
+            self.cautions.append(Caution("predictions_missing", message))
 
     def _learn(self, trait: str, learner: Learner) -> None:
         labelled = self.labelled(trait)

@@ -58,6 +58,19 @@ def _check_glob(glob: str) -> None:
         )
 
 
+def new_name(written: object, what: str, example: str, taken: Collection[str] = _TAKEN) -> str:
+    """The name for a property of the user's own, if it can be one."""
+    name = unicodedata.normalize("NFC", str(written).strip())
+    if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
+        raise InputError(
+            f"{what}: {name!r} cannot be a property's name. Use letters, digits and underscores,"
+            f" as in {example}."
+        )
+    if name in taken:
+        raise InputError(f"There is a property {name!r} already. Give yours another name.")
+    return name
+
+
 def _named(
     check: Callable[[str], object], example: str, taken: Collection[str] = _TAKEN
 ) -> Callable[[Any, str], dict[str, str]]:
@@ -65,16 +78,10 @@ def _named(
         split = (each.partition("=")[::2] for each in as_list(value))
         found: dict[str, str] = {}
         for written, given in value.items() if isinstance(value, Mapping) else split:
-            name = unicodedata.normalize("NFC", str(written).strip())
             if not (given and isinstance(given, str)):
                 raise InputError(f"--{option} takes a name, = and text, such as {example}.")
-            if not name.isidentifier() or keyword.iskeyword(name) or name.startswith("_"):
-                raise InputError(
-                    f"--{option}: {name!r} cannot be a property's name. Use letters, digits and"
-                    f" underscores, as in {example}."
-                )
-            if name in taken or found.setdefault(name, given) != given:
-                raise InputError(f"There is a property {name!r} already. Give yours another name.")
+            others = [name for name in found if found[name] != given]
+            found[new_name(written, f"--{option}", example, {*taken, *others})] = given
             check(given)
         return found
 

@@ -39,7 +39,7 @@ def page_table(
     known = np.flatnonzero((weights != 0) & dataset.known_in(phases))
     ids, first = np.unique(dataset.units["ids"][known], return_index=True)
     rows, allowed = known[first], phases | (dataset.text_phases if asked.date else frozenset())
-    later = [name for name, each in dataset.further.items() if each.after in allowed]
+    later = [name for name, each in dataset.further.items() if each.after and each.after <= allowed]
     names = [name for name in dataset.names if dataset.phases_of(name) <= allowed | {*later}]
     own = {"weight": weights[rows].round(12).tolist(), "url": dataset.urls(rows, asked.past)}
     for name in later:

@@ -77,6 +77,17 @@ def _flags(options: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _labelling(result: Findings) -> Iterator[str]:
+    for each in result.judges:
+        yield (
+            f"{each['property']} is the verdict of {each['judge']} on {each['reads']} of"
+            f" {each['judged']:,} {result.network['noun']}, drawn with known probabilities."
+        )
+        if each["learnt"]:
+            yield (
+                "A kernel ridge regression on the earlier answers aimed each wave at the least"
+                " certain, and the answers corrected its predictions (active statistical inference;"
+                " Zrnic and Candès 2024)."
+            )
     for (count, from_sheet, guess), traits in labellings(result).items():
         drawn = (
             "drawn from the crawl without replacement, in proportion to their sampling weights"

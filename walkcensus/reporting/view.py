@@ -212,6 +212,7 @@ def counted(result: Findings) -> str:
 
 
 def notes(result: Findings, *, details: bool) -> Iterator[str]:
+    yield from (_of_a_judge(each, result) for each in result.judges)
     yield from _of_labels(result)
     yield from result.account.source_notes
     if text := result.text:
@@ -255,6 +256,23 @@ def labellings(result: Findings) -> dict[tuple[int, bool, str | None], list[str]
     return alike
 
 
+def _of_a_judge(record: Mapping[str, Any], result: Findings) -> str:
+    name, noun = record["name"], result.network["noun"]
+    pages = counting(f"{record['judged']:,}", noun)
+    sentences = [
+        f"{record['property']} is the verdict of {record['judge']} on {record['reads']} of {pages}."
+    ]
+    if worth := record["worth"]:
+        how = "Aimed and helped by a classifier, they" if record["learnt"] else "They"
+        sentences.append(f"{how} are worth about {float(f'{worth:.2g}'):,.0f} random {noun}.")
+    if not any(each["trait"] == name for each in result.labels):
+        sentences.append(
+            f"The judge's own errors are not in the interval: `sample --trait {name}` draws a"
+            " sheet to check it."
+        )
+    return " ".join(sentences)
+
+
 def _of_labels(result: Findings) -> Iterator[str]:
     for (count, from_sheet, guess), traits in labellings(result).items():
         yield (
@@ -282,6 +300,7 @@ def _of_guesses(record: Mapping[str, Any]) -> str:
         f"{sentence} {'It was' if learnt else 'They were'} right for {percent(record['accuracy'])}"
         f" of the labelled pages{', without seeing their own label' if learnt else ''}; the"
         f" commonest label would be for {percent(record['commonest'])}."
+        + ("" if learnt or record["kappa"] is None else f" Kappa is {record['kappa']:.2f}.")
     )
 
 

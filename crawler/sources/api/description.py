@@ -179,6 +179,12 @@ def description_text(target: str, encoding: str | None = None) -> str:
     return text
 
 
+def token_variables(own: str | None) -> set[str]:
+    """The variables that hold the tokens of the presets, and of the user's `own` description."""
+    tables = map(tomllib.loads, [own or "", *map(description_text, PRESETS)])
+    return {each["auth"]["env"] for each in tables if "auth" in each}
+
+
 def parse_description(text: str, name: str) -> Description:
     try:
         return Description.model_validate(tomllib.loads(text))

@@ -45,19 +45,16 @@ def articles_of(wiki):
 
 def test_read_to_the_end_every_figure_is_the_count(small, whole):
     true = articles_of(small)
+    long = {"long": lambda each: len(each.text.encode()) > 2000}
     found = walkcensus.estimate(
-        whole,
-        **ASKED,
-        where="not box",
-        total="refs",
-        group_by="ball",
-        properties={"long": lambda each: len(each.text.encode()) > 2000},
+        whole, **ASKED, where="not box", total="refs", group_by="ball", properties=long
     )
+    of_all = walkcensus.estimate(whole, properties=long)["long_fraction"]
+    assert (of_all.low, of_all.high) == pytest.approx([(true.bytes > 2000).mean()] * 2)
     expected = {f"mean_{name}": true[name].mean() for name in MEANS} | {
         "no_references_fraction": (true.references[~true.disambiguation] == 0).mean(),
         "ball_fraction": true.football.mean(),
         "box_fraction": true.infobox.mean(),
-        "long_fraction": (true.bytes > 2000).mean(),
         "total_refs": true.references.sum(),
     }
     for name, value in expected.items():
@@ -65,6 +62,7 @@ def test_read_to_the_end_every_figure_is_the_count(small, whole):
     inside = found.subpopulation.estimates
     assert inside["size"].value == (~true.infobox).sum()  # and no redirect
     assert inside["mean_bytes"].value == pytest.approx(true.bytes[~true.infobox].mean())
+    assert inside["long_fraction"].value == pytest.approx((true.bytes > 2000)[~true.infobox].mean())
     sizes = {group.label: group.estimates["size"].value for group in found.groups}
     assert sizes["ball: true"] == (true.football & ~true.infobox).sum()
     assert list(found.text.asked) == ["ball_fraction", "mean_refs", "box_fraction"]

@@ -15,7 +15,7 @@ from crawler.graph import Array, Graph
 from inference.intervals import Estimate, normal_quantile
 from storage.errors import InputError
 from walkcensus.analysis import Analysis
-from walkcensus.dataset.dataset import PageView
+from walkcensus.dataset.functions import PageView
 from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.labels.planning import plan_sheet
 from walkcensus.labels.records import series_of

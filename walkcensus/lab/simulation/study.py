@@ -17,8 +17,9 @@ import numpy as np
 from crawler.graph import Graph
 from crawler.sources.base import DEFAULT_HUB_LIMIT
 from inference.intervals import FEWEST_PAGES, Estimate
-from storage.errors import InputError, NetworkError, WalkcensusError, lacking
+from storage.errors import InputError, WalkcensusError
 from storage.state import Limits, Settings
+from walkcensus.clusters import dask_client
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.models.wiki import WikiGraph
 from walkcensus.lab.simulation.labelling import Rehearsal, labelling_note
@@ -117,17 +118,7 @@ def _with_kept(work: Callable[[Any, Any], Outcome], task: object) -> Outcome:
 def _on_dask(
     work: Callable[[Any, Any], Outcome], shared: object, tasks: Sequence[Any], scheduler: str
 ) -> Iterator[Outcome]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise lacking("distributed", "dask", "--scheduler") from None
-    try:
-        client = Client(scheduler, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise NetworkError(
-            f"No Dask scheduler answers at {scheduler} ({error}). Check it."
-        ) from None
-    with client:
+    with dask_client(scheduler) as client:
         (sent,) = client.scatter([shared], broadcast=True, hash=False)
         futures = [client.submit(work, sent, task, pure=False) for task in tasks]
         yield from (future.result() for future in futures)
