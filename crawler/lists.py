@@ -35,8 +35,8 @@ class Directory(Frame, ABC):
     at_once = 1  # names, in one request
     reads_pages = False  # whether its names are keys to read, as it has no `look_up`
 
-    def __init__(self, files: Sequence[str]) -> None:
-        self.files = [Path(each) for each in files]
+    def __init__(self, files: Sequence[str], weight_by: str | None) -> None:
+        self.files, self.weight_by = [Path(each) for each in files], weight_by
 
     @abstractmethod
     def listed(self, name: str, namespace: str = "") -> str | None:
@@ -61,12 +61,12 @@ class Directory(Frame, ABC):
         also = f" and {others.relation} {others.subject}" if others else ""
         return Population(members, listed + also, is_linked=False, relation="listed in")
 
-    def read(self, weight_by: str | None, encoding: str | None) -> list[NameList]:
+    def read(self, encoding: str | None) -> list[NameList]:
         """The files' names. The first are those to draw: the weighted, or else the fewest."""
         weighted = None
-        for path in self.files if weight_by else ():
+        for path in self.files if self.weight_by else ():
             with suppress(*([] if path == self.files[-1] else [NoSuchColumnError])):
-                weighted = read_list(path, self, weight_by, encoding)
+                weighted = read_list(path, self, self.weight_by, encoding)
                 break
         plain = [each for each in self.files if not weighted or each != weighted.receipt.file]
         others = sorted((read_list(each, self, None, encoding) for each in plain), key=len)

@@ -8,7 +8,9 @@ from typing import Any
 
 from crawler.crawl import choose_design
 from crawler.fetching.reader import Reader
+from crawler.files.lists import NameList
 from crawler.frames import Draws, Page
+from crawler.lists import Directory
 from crawler.randomness import stream
 from crawler.sources.base import Missing, Moved, Source
 from crawler.sources.registry import choose_source
@@ -46,6 +48,7 @@ class Probe:
         self.drawn: Sequence[Key] = ()
         self.nodes: float | None = None  # how many there are, by the draws
         self.listed: Draws | None = None  # if one draw gave them all
+        self.lists: list[NameList] = []  # the user's, of which the first is drawn from
         self.is_opened = False  # a subject's tree may be too large to be read whole
         self.typical: list[Page] = []  # drawn uniformly, unlike a start and its neighbours
         self.sitemaps: list[Sitemap] = []
@@ -92,6 +95,9 @@ class Probe:
             await self._try_links(reader, *self.start)
 
     async def _draw(self, source: Source, http: Http) -> None:
+        if isinstance(source.frame, Directory):
+            self.lists = source.frame.read(self.settings.source_options.get("encoding"))
+            return
         drawn = await source.frame.draw(self._random, http)
         self.drawn = drawn.keys if isinstance(drawn, Draws) else drawn or ()
         if isinstance(drawn, Draws) and drawn.share:

@@ -5,7 +5,7 @@ and any other text is a wiki's to look up. The source that is given them makes i
 puts them in its `identity`, and describes a `Population` with a `subject` that is not linked.
 
 For a wiki, `crawler/sources/mediawiki/within.py` says how a kind of subject joins and how several
-combine. Any other source needs only a `ListFrame` over the rows of its file.
+combine. With a file among them, the frame is a `Directory` of `crawler/lists.py`.
 """
 
 import re

@@ -5,7 +5,9 @@ import platform
 from collections.abc import Iterator
 from typing import Any, Unpack
 
+from crawler.files.receipts import receipt_lines
 from crawler.graph import graph_of
+from crawler.lists import Directory
 from crawler.probing import MOST_REQUESTS, Probe
 from crawler.sources.base import Source
 from crawler.sources.local import GraphSource
@@ -97,6 +99,8 @@ def _findings(probe: Probe, budget: int) -> Check:
 def _subject(probe: Probe) -> Iterator[str]:
     assert probe.network
     listed, levels = probe.listed, probe.network.levels
+    for each in probe.lists:
+        yield from map(str.strip, receipt_lines(each.receipt.to_dict()))
     if listed:
         yield f"It has exactly {counting(f'{len(listed.keys):,}', 'members')}."
     elif probe.nodes:
@@ -169,6 +173,8 @@ def _requests_for_all(probe: Probe) -> float:
     source, network = probe.source, probe.network
     if isinstance(source, GraphSource):
         return len(source.graph)
+    if source and isinstance(source.frame, Directory) and probe.lists:
+        return probe.web.traffic.requests + len(probe.lists[0]) / source.frame.at_once
     if source and network and network.population.subject and probe.is_opened:
         rest = 0 if probe.listed else source.frame.listing_price(probe.nodes or 1, 0)
         return probe.web.traffic.requests + rest

@@ -66,7 +66,7 @@ async def choose_source(settings: Settings, saved: dict[str, Any], http: Http) -
     """The choice is put in `saved`, so that a resume asks nothing and needs no TOML file."""
     target, options = settings.target, dict(settings.source_options)
     encoding = options.pop("encoding", None)
-    if options.pop("weight_by", None) and not any(map(is_a_file, options.get("within", ()))):
+    if options.get("weight_by") and not any(map(is_a_file, options.get("within", ()))):
         raise InputError(
             "--weight-by takes a column of a list, so it needs --within FILE. To weight by a"
             " property of the pages, give it to `estimate` afterwards."

@@ -37,12 +37,11 @@ Outcomes = Sequence[Found | str]
 
 async def open_lists(directory: Directory, state: RunState) -> list[NameList]:
     """Read the run's files, which must hold what they did when it began."""
-    options = state.settings.source_options
+    encoding, weight_by = state.settings.source_options.get("encoding"), directory.weight_by
     for path in directory.files:
         if state.listing and not path.is_file():
             raise InputError(f"This run draws its pages from {path}, which is gone. Put it back.")
-    weight_by = options.get("weight_by")
-    lists = await asyncio.to_thread(directory.read, weight_by, options.get("encoding"))
+    lists = await asyncio.to_thread(directory.read, encoding)
     digest, weights = " ".join(each.digest for each in lists), lists[0].weights
     if state.listing and state.listing.digest != digest:
         raise InputError(

@@ -47,9 +47,14 @@ class WikiDirectory(Directory):
     archive: WikiArchive | None = None  # once text or history is asked for
 
     def __init__(
-        self, files: Sequence[str], site: Json, recorder: Recorder, within: Within | None
+        self,
+        files: Sequence[str],
+        weight_by: str | None,
+        site: Json,
+        recorder: Recorder,
+        within: Within | None,
     ) -> None:
-        super().__init__(files)
+        super().__init__(files, weight_by)
         self._within = within
         self._paths, self._is_cased = site["paths"], site["case"] == "case-sensitive"
         self._hosts = {plain_host(each) for each in (site["api"], site["server"], site["target"])}

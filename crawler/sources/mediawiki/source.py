@@ -162,6 +162,7 @@ class MediaWikiSource(Source):
         facts: Sequence[str] = (),
         within: Sequence[str] = (),
         depth: int | None = None,
+        weight_by: str | None = None,
     ) -> None:
         if len(categories) > IDS_PER_REQUEST:
             raise InputError(f"A wiki checks at most {IDS_PER_REQUEST} categories. Name fewer.")
@@ -172,7 +173,7 @@ class MediaWikiSource(Source):
         self._wanted_namespaces = [*namespaces, *namespace]
         self._named_facts = facts
         self._subjects, self._depth = [each for each in within if not is_a_file(each)], depth
-        self._files = list(filter(is_a_file, within))
+        self._files, self._weight_by = list(filter(is_a_file, within)), weight_by
         self._directory: WikiDirectory | None = None
         self._within: Within | None = None
         self._archive: WikiArchive | None = None  # once text is read with every page
@@ -204,7 +205,9 @@ class MediaWikiSource(Source):
             self._within = Within(saved, self._namespaces, self._recorder)
             await self._within.open(http)
         if self._files:
-            self._directory = WikiDirectory(self._files, saved, self._recorder, self._within)
+            self._directory = WikiDirectory(
+                self._files, self._weight_by, saved, self._recorder, self._within
+            )
 
     async def read_many(self, keys: Sequence[Key], http: Http) -> Sequence[Reading]:
         ids = [int(key) for key in keys]

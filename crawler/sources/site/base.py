@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
-from crawler.frames import Page
+from crawler.frames import Frame, Page
 from crawler.isolation import isolated_async
 from crawler.notices import notices
 from crawler.sources.base import Missing, Moved, Reading, Source
 from crawler.sources.site.actions import Sign, is_action, is_borne_out
 from crawler.sources.site.content import Parsed, Wanted, parse_page
+from crawler.sources.site.directory import SiteDirectory
 from crawler.sources.site.document import html_of, is_html
 from crawler.sources.site.selecting import Selection, check_selector
 from crawler.sources.site.series import MOST_SERIES_PAGES, SERIES, SeriesGuard
@@ -63,7 +64,10 @@ class Site(Source, ABC):
         alias: Sequence[str] = (),
         ignore_nofollow: bool = False,
         allow_actions: bool = False,
+        within: Sequence[str] = (),
+        weight_by: str | None = None,
     ) -> None:
+        self._directory = SiteDirectory(within, weight_by, self._key_listed) if within else None
         if region:
             check_selector(region, "--region")
         self.series = SeriesGuard(series_limit)
@@ -89,7 +93,12 @@ class Site(Source, ABC):
         narrowing = [*self._patterns[0], "|", *self._patterns[1], "|", self._wanted.region or ""]
         widening = [] if self._wanted.obeys_nofollow else ["| ignoring nofollow"]
         widening += ["| with actions", *self._aliases] if self._allows_actions else self._aliases
-        return " ".join([self._scope.prefix, *narrowing, *widening])
+        lists = map(str, self._directory.files if self._directory else ())
+        return " ".join([self._scope.prefix, *narrowing, *widening, *lists])
+
+    @property
+    def frame(self) -> Frame:
+        return self._directory or self
 
     async def open(self, saved: dict[str, Any], http: Http) -> None:
         self._saved = saved
@@ -116,13 +125,7 @@ class Site(Source, ABC):
         http.expect(start)
 
     async def find(self, names: Sequence[str], http: Http) -> Sequence[Key | None]:
-        with_scheme = (
-            f"{self._url.partition('/')[0]}//{name}"
-            if name.startswith(host_of(self._url))
-            else name
-            for name in names
-        )
-        return [self._resolve(name, str(self.start)).key for name in with_scheme]
+        return list(map(self._key_listed, names))
 
     def admits(self, url: str) -> bool:
         """Whether a URL is in scope, and may be requested."""
@@ -152,7 +155,16 @@ class Site(Source, ABC):
                 f"{self._url} redirects to {self.start}, so the scope is {prefix}. For another,"
                 " give --scope."
             )
-        return super().describe() | {"name": prefix, "page_url": "{key}", "notes": notes}
+        described = super().describe() | {"name": prefix, "page_url": "{key}", "notes": notes}
+        if self._directory:
+            described["population"] = vars(self._directory.population("HTML pages"))
+        return described
+
+    def _key_listed(self, name: str) -> str | None:
+        """The key for a URL as people write it, which may lack its scheme or its host."""
+        if name.removeprefix("www.").startswith(host_of(self._url).removeprefix("www.")):
+            name = f"{self._url.partition('/')[0]}//{name}"
+        return self._resolve(name, str(self.start)).key
 
     @abstractmethod
     def _key(self, link: str, base: str) -> str | None: ...

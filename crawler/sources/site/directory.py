@@ -16,13 +16,15 @@ class SiteDirectory(Directory):
 
     reads_pages = True
 
-    def __init__(self, within: Sequence[str], key_of: Callable[[str], str | None]) -> None:
+    def __init__(
+        self, within: Sequence[str], weight_by: str | None, key_of: Callable[[str], str | None]
+    ) -> None:
         for subject in (each for each in within if not is_a_file(each)):
             raise InputError(
                 f"--within {subject} needs a wiki. For a website, give a file of URLs, or narrow"
                 " it with --scope or --include."
             )
-        super().__init__(within)
+        super().__init__(within, weight_by)
         self._key_of = key_of
 
     def listed(self, name: str, namespace: str = "") -> str | None:
