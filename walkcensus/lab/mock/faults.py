@@ -19,21 +19,21 @@ from walkcensus.options import amounts
 
 
 @dataclass
-class Answer:
+class MockReply:
     status: int
     body: bytes
     headers: dict[str, str] = field(default_factory=dict)
 
 
-def json_answer(data: Any, status: int = 200, headers: dict[str, str] | None = None) -> Answer:
+def json_answer(data: Any, status: int = 200, headers: dict[str, str] | None = None) -> MockReply:
     body = json.dumps(data, separators=(",", ":")).encode()
-    return Answer(
+    return MockReply(
         status, body, {"Content-Type": "application/json; charset=utf-8", **(headers or {})}
     )
 
 
-def html_answer(text: str, status: int = 200, headers: dict[str, str] | None = None) -> Answer:
-    return Answer(
+def html_answer(text: str, status: int = 200, headers: dict[str, str] | None = None) -> MockReply:
+    return MockReply(
         status, text.encode(), {"Content-Type": "text/html; charset=utf-8", **(headers or {})}
     )
 
@@ -45,11 +45,11 @@ _BOM = b"\xef\xbb\xbf"
 
 
 def odd_answer(
-    fault: str | None, true: Answer, url: str, headers: dict[str, str], wait: float
-) -> Answer:
+    fault: str | None, true: MockReply, url: str, headers: dict[str, str], wait: float
+) -> MockReply:
     """The true answer to a request for this URL, as the fault changes it."""
 
-    def with_header(name: str, value: str, body: bytes = true.body) -> Answer:
+    def with_header(name: str, value: str, body: bytes = true.body) -> MockReply:
         return replace(true, body=body, headers=true.headers | {name: value})
 
     parts = urlsplit(url)
@@ -70,7 +70,7 @@ def odd_answer(
         case "cookie" if "ville=Orléans" not in headers.get("Cookie", "").encode("latin-1").decode(
             errors="replace"
         ):
-            return Answer(302, b"", {"Set-Cookie": "ville=Orléans; Path=/", "Location": url})
+            return MockReply(302, b"", {"Set-Cookie": "ville=Orléans; Path=/", "Location": url})
         case "deflate":
             return with_header("Content-Encoding", "deflate", zlib.compress(true.body, wbits=-15))
         case "quota":
@@ -80,7 +80,7 @@ def odd_answer(
         case "brotli":  # never decoded, so any bytes will do
             return with_header("Content-Encoding", "br", zlib.compress(true.body))
         case "elsewhere" if not headers.get("Host", "").startswith("localhost"):
-            return Answer(302, b"", {"Location": url.replace("127.0.0.1", "localhost", 1)})
+            return MockReply(302, b"", {"Location": url.replace("127.0.0.1", "localhost", 1)})
         case "remote":
             page = parts.query.partition("remote=")[2]
             onward = parts._replace(query=f"remote={int(page) + 1 if page.isdecimal() else 1}")
@@ -133,7 +133,7 @@ class Faults:
                 return name
         return None
 
-    def answer(self, fault: str | None, *, to_wiki: bool, to_site: bool) -> Answer | None:
+    def answer(self, fault: str | None, *, to_wiki: bool, to_site: bool) -> MockReply | None:
         """The reply that a fault sends in place of the true one, if it does."""
         wait = {"Retry-After": f"{self.retry_after:g}"}
         if fault == "maxlag" and to_wiki:

@@ -13,7 +13,7 @@ from typing import Any, Unpack
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from storage.errors import InputError
-from walkcensus.lab.mock.faults import Answer, Faults, html_answer, json_answer, odd_answer
+from walkcensus.lab.mock.faults import Faults, MockReply, html_answer, json_answer, odd_answer
 from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.mock.rendering import skinned
 from walkcensus.lab.mock.shapes import ROUTES, Call, blog_answer, site_answer
@@ -31,7 +31,7 @@ _WIKI_PAGE = (
 )
 
 
-def route(pages: ServedPages, origin: str, target: str) -> Answer:
+def route(pages: ServedPages, origin: str, target: str) -> MockReply:
     parts = urlsplit(target)
     path, params = parts.path, dict(parse_qsl(parts.query, keep_blank_values=True))
     if path in API_PATHS:
@@ -87,7 +87,7 @@ class MockServer(ThreadingHTTPServer):
     def site_url(self) -> str:
         return f"{self.url}/site/0.html"
 
-    def respond(self, target: str, headers: dict[str, str]) -> tuple[Answer, str | None]:
+    def respond(self, target: str, headers: dict[str, str]) -> tuple[MockReply, str | None]:
         arrived, path = time.time(), target.partition("?")[0]
         with self._lock:
             fault = self.faults.next(target)
@@ -97,7 +97,9 @@ class MockServer(ThreadingHTTPServer):
             to_site = path.startswith(("/site/", "/wiki/", "/robots.txt")) or path == "/"
             answer = self.faults.answer(fault, to_wiki=path in API_PATHS, to_site=to_site)
             if path == "/robots.txt":
-                answer = answer or Answer(200, self.robots.encode(), {"Content-Type": "text/plain"})
+                answer = answer or MockReply(
+                    200, self.robots.encode(), {"Content-Type": "text/plain"}
+                )
             answer = answer or route(self.pages, self.url, target)
             wait = self.faults.retry_after
             return odd_answer(fault, answer, self.url + target, headers, wait), fault

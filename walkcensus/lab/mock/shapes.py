@@ -8,18 +8,18 @@ from html import escape
 from typing import Any
 
 from crawler.graph import IN, OUT
-from walkcensus.lab.mock.faults import Answer, html_answer, json_answer
+from walkcensus.lab.mock.faults import MockReply, html_answer, json_answer
 from walkcensus.lab.mock.pages import ServedPages
 
 
-def site_answer(pages: ServedPages, origin: str, path: str) -> Answer | None:
+def site_answer(pages: ServedPages, origin: str, path: str) -> MockReply | None:
     if path == "/site/":
-        return Answer(302, b"", {"Location": "/site/0.html"})
+        return MockReply(302, b"", {"Location": "/site/0.html"})
     found = re.fullmatch(r"/site/([0-9]{1,12})\.html", path)
     return _site_page(pages, int(found[1])) if found and pages.exists(int(found[1])) else None
 
 
-def _site_page(pages: ServedPages, node: int) -> Answer:
+def _site_page(pages: ServedPages, node: int) -> MockReply:
     links = "".join(
         f'<li><a href="{other}.html">{escape(pages.title(other))}</a>'
         for other in pages.links(node, OUT)
@@ -34,7 +34,7 @@ _PAGES_PER_POST, _LISTED, _TAGS = 50, 10, 40
 _MARKUP = re.compile(r"<ref>.*?</ref>|\{\{.*?}}|\[\[.*?]]|\[.*?]|<.*?>|[=*]", re.DOTALL)
 
 
-def blog_answer(pages: ServedPages, origin: str, path: str) -> Answer | None:
+def blog_answer(pages: ServedPages, origin: str, path: str) -> MockReply | None:
     posts = range(len(pages) // _PAGES_PER_POST)
 
     def address(post: int) -> str:
@@ -44,7 +44,7 @@ def blog_answer(pages: ServedPages, origin: str, path: str) -> Answer | None:
     if path == "/blog/sitemap.xml":
         urls = "".join(f"<url><loc>{origin}{address(post)}</loc></url>" for post in posts)
         body = f'<urlset xmlns="http://www.sitemaps.org/schemas/sitemap/0.9">{urls}</urlset>'
-        return Answer(200, body.encode(), {"Content-Type": "application/xml"})
+        return MockReply(200, body.encode(), {"Content-Type": "application/xml"})
     found = re.fullmatch(r"/blog/.*/post-([0-9]{1,9})/", path)
     if found and (post := int(found[1])) in posts and path == address(post):
         node = int((~pages.wiki.properties["redirect"]).nonzero()[0][post])
@@ -60,7 +60,7 @@ def blog_answer(pages: ServedPages, origin: str, path: str) -> Answer | None:
     return None
 
 
-def _page(title: str, body: str, links: list[str]) -> Answer:
+def _page(title: str, body: str, links: list[str]) -> MockReply:
     items = "".join(f'<li><a href="{link}">{link}</a>' for link in ["/blog/", *links])
     head = f'<!DOCTYPE html><html lang="en"><title>{title}</title>'
     return html_answer(f"{head}<h1>{title}</h1>{body}<ul>{items}</ul>")
@@ -89,7 +89,7 @@ class Call:
         return self.pages.links(node, OUT if relation in ("following", "Follows") else IN)
 
 
-def _bluesky(call: Call, relation: str) -> Answer:
+def _bluesky(call: Call, relation: str) -> MockReply:
     node = call.node(call.params.get("actor", ""))
     if node is None or node in call.pages.private:
         return json_answer({"error": "InvalidRequest", "message": "Actor not found"}, 400)
@@ -105,7 +105,7 @@ def _bluesky(call: Call, relation: str) -> Answer:
     )
 
 
-def _work(call: Call, name: str) -> Answer:
+def _work(call: Call, name: str) -> MockReply:
     node = call.node(name)
     if node is None or node in call.pages.private:
         return json_answer({"error": "Not Found"}, 404)
@@ -121,7 +121,7 @@ def _work(call: Call, name: str) -> Answer:
     )
 
 
-def _citing_works(call: Call) -> Answer:
+def _citing_works(call: Call) -> MockReply:
     node = call.node(call.params.get("filter", ""))
     others = [] if node is None else list(call.pages.links(node, IN))
     if call.params.get("corpus") != "all":
@@ -139,7 +139,7 @@ def _citing_works(call: Call) -> Answer:
     return json_answer({"meta": {"count": len(others), "next_cursor": cursor}, "results": results})
 
 
-def _github(call: Call, name: str, relation: str | None) -> Answer:
+def _github(call: Call, name: str, relation: str | None) -> MockReply:
     node = call.node(name)
     if node is None or node in call.pages.private:
         return json_answer({"message": "Not Found"}, 404)
@@ -162,7 +162,7 @@ def _github(call: Call, name: str, relation: str | None) -> Answer:
     return json_answer(rows, headers={"Link": header} if header else {})
 
 
-def _mastodon(call: Call, name: str, relation: str | None) -> Answer:
+def _mastodon(call: Call, name: str, relation: str | None) -> MockReply:
     node = call.node(call.params.get("acct", "") if name == "lookup" else name)
     if node is None:
         return json_answer({"error": "Record not found"}, 404)
@@ -191,7 +191,7 @@ def _mastodon(call: Call, name: str, relation: str | None) -> Answer:
     )
 
 
-ROUTES: dict[str, Callable[..., Answer]] = {
+ROUTES: dict[str, Callable[..., MockReply]] = {
     r"/xrpc/app\.bsky\.graph\.get(Follows|Followers)": _bluesky,
     r"/works/([^/]+)": _work,
     r"/works": _citing_works,
