@@ -160,7 +160,12 @@ def to_the_end():
     }
     rows = []
     for name, result, whole, known in (
-        ("Veps", wiki, "articles", truth()),
+        (
+            "Veps",
+            wiki,
+            "articles",
+            {k: v for k, v in truth().items() if k not in wiki.text.as_shown},
+        ),
         ("PostgreSQL", site, "size", of_files),
     ):
         count = result[whole].value

@@ -21,8 +21,11 @@ CACHE = ROOT / ".cache"  # filling takes a minute, so the wiki is kept
 
 
 @contextmanager
-def filled_wiki(name, make_wiki, own_fill=None):
-    """The API's URL and the database. `make_wiki` is called only if there is none in the cache."""
+def filled_wiki(name, make_wiki=None, own_fill=None, *, dump=None, language=""):
+    """The API's URL and the database. `make_wiki` is called only if there is none in the cache.
+
+    A `dump` is imported instead.
+    """
     CACHE.mkdir(exist_ok=True)
     name += os.environ.get("MW_SUITE", "")
     with socket.socket() as probe:
@@ -34,11 +37,18 @@ def filled_wiki(name, make_wiki, own_fill=None):
         with socket.socket() as connection:
             return connection.connect_ex(("127.0.0.1", port)) == 0
 
-    command = ["bash", ROOT / ".ci" / "real-wiki.sh", CACHE / name, str(port)]
+    command = [
+        "bash",
+        ROOT / ".ci" / "real-wiki.sh",
+        CACHE / name,
+        str(port),
+        *filter(None, [dump]),
+    ]
+    told = os.environ | {"MW_LANGUAGE": language}
     database = CACHE / name / "data" / "wiki.sqlite"
     with (
         (CACHE / "wiki.log").open("w") as log,
-        subprocess.Popen(command, stdout=log, stderr=log) as server,
+        subprocess.Popen(command, stdout=log, stderr=log, env=told) as server,
     ):
         try:
             wait_until(is_up, 1800)

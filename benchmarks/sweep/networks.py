@@ -82,7 +82,9 @@ def of_texts(wiki):
     source, known = of_wiki(wiki)
     states = {date: state_at(wiki.texts, date) for date in (*DATES, NOW)}
     source.archive_type = partial(KnownArchive, source.pages, states)
-    return source, known | dated_facts(states) | {"edits": wiki.texts.edits}
+    return source, known | dated_facts(states, known["disambiguation"]) | {
+        "edits": wiki.texts.edits
+    }
 
 
 class Manual(walkcensus.Source):
@@ -194,6 +196,9 @@ NETWORKS = {
     "products": uneven(products=0.2, changing=0.05, held_out=True),
     "vepwiki_texts": Network("texts", lambda: of_texts(known_graph(VEPS, "20k")), VEPS),
     "model_texts": Network("texts", lambda: of_texts(walkcensus.model("wiki", nodes="20k"))),
+    "templated_texts": Network(
+        "texts", lambda: of_texts(walkcensus.model("wiki", nodes="20k", templated=0.25))
+    ),
     "small_scwiki": real_wiki("scwiki", None),
     "small_cppreference": real_wiki("cppreference", None),
     "small_islands": model_wiki(partial(wiki_with_islands, 8000, 0.1), "small wiki"),

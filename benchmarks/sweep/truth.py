@@ -97,6 +97,8 @@ class World:
         }
         if name in whole:
             return Truth(*whole[name](), name, count)
+        if name == "article_disambiguation_fraction":
+            return _mean(values["disambiguation"][rows][values["articles"][rows]], "share", name)
         if name in ("edges", "articles", "redirects", "article_bytes"):
             statistic, text = "total", name
         elif name.endswith("_fraction"):
@@ -200,4 +202,4 @@ def _with_wiki_columns(values):
 def world_of(facts, counts_all):
     values = _with_wiki_columns(facts) if "redirect" in facts else facts
     world = World(values, values["joined"] | counts_all)
-    return world.at("now") if "now/exists" in facts else world
+    return world.at("today") if "now/exists" in facts else world

@@ -20,7 +20,7 @@ from crawler.sources.mediawiki.facts import DISAMBIGUATION, SHOWN, in_a_category
 from crawler.sources.site.selecting import Selection, selected
 from inference.arrays import Array
 from inference.sample import Sample
-from inference.subsample import Subsample
+from inference.subsample import Corrected
 from storage.errors import OverLimitError
 from storage.network import RENDERED, TABLES, TEXT, Property
 from walkcensus.cautions import MORE
@@ -220,7 +220,7 @@ class _Columns:
                 return parent
             used = predictors[: max(int(chosen.sum()) // _PAGES_FOR_A_SLOPE, 1)]
             # Its requests are among those of the text, so its variance is too.
-            return Subsample.stratified(parent, TEXT, chosen, strata, used, scope)
+            return Corrected.stratified(parent, TEXT, chosen, strata, used, scope)
 
         text = self._dataset.further[TEXT]
         known = text.known & (chosen | ~scope)

@@ -104,6 +104,7 @@ def as_list(value: Any, _: str = "") -> list[str]:
 
 
 def as_dict(value: Any, option: str) -> dict[str, Any]:
+    value = [value] if isinstance(value, str) else value
     if isinstance(value, list) and all(isinstance(pair, str) for pair in value):
         if not all("=" in pair for pair in value):
             raise InputError(f"{flag_of(option)} takes NAME=VALUE. See --help for an example.")
