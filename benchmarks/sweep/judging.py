@@ -8,7 +8,7 @@ import numpy as np
 
 import walkcensus
 from benchmarks.sweep.questions import TOPICS, TOPICS_OF, USUAL_TOPICS, Interview
-from benchmarks.sweep.truth import world_of
+from benchmarks.sweep.truth import as_labelled, world_of
 
 # What a row's `status` can be. Only the first is an interval that is judged.
 JUDGED, EXACT, UNBOUNDED = "judged", "exact", "unbounded"
@@ -28,7 +28,9 @@ def rows_of(case, cache, repeats, topics=tuple(TOPICS)):
         for repeat in repeats:
             result = walkcensus.estimate(cache.run(case, repeat))
             random = np.random.default_rng(case.seed(repeat))
-            asking = Interview(result, world, random, repeat, Path(folder), earlier)
+            asking = Interview(
+                result, as_labelled(world, result), random, repeat, Path(folder), earlier
+            )
             assert asking.traits  # drawn first, so that they do not depend on the topics
             for row in _rows(asking, topics):
                 yield context | {"repeat": repeat} | row

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from benchmarks.sweep.archives import SHOWN_COUNTS
+
 CUT_HUBS = "hubs cut short"
 _ASKED = re.compile(r"(mean|total|p[\d.]+)(?:_(\w+)|\((.+)\))")
 
@@ -203,3 +205,16 @@ def world_of(facts, counts_all):
     values = _with_wiki_columns(facts) if "redirect" in facts else facts
     world = World(values, values["joined"] | counts_all)
     return world.at("today") if "now/exists" in facts else world
+
+
+def as_labelled(world, result):
+    """The world in which a figure that the result says is of the wikitext is of the wikitext."""
+    if "now/exists" not in world.values:
+        return world
+    shown = (
+        {re.sub("^mean_|_fraction$", "", key) for key in result.text.as_shown}
+        if result.text
+        else ()
+    )
+    names = {*SHOWN_COUNTS, "no_references"}.difference(shown)
+    return world.knowing({name: world.values[f"now/{name}"] for name in names})

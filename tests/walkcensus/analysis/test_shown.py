@@ -169,15 +169,16 @@ def test_without_html_the_label_says_wikitext(served):
     assert (found.stopped, ways_asked(served)) == ("complete", (True, False))
 
 
-def test_select_is_asked_of_the_rendered_pages(small, whole, db):
+def test_select_is_asked_of_the_rendered_pages(small, whole, served):
     articles = truth_of(small)[0]
     pictures = (articles.shown_files + articles.stub).mean()
     rough = walkcensus.estimate(whole, select="pictures=count:img")["mean_pictures"]
     assert rough.low < pictures < rough.high
-    found = walkcensus.census(ModelWikiSource(small), select="pictures=count:img", seed=1)
-    assert_exact(found, {"mean_pictures": pictures})
+    articles = truth_of(served.pages.wiki)[0]
+    found = walkcensus.census(served.api_url, select="pictures=count:img", seed=1)
+    assert_exact(found, {"mean_pictures": (articles.shown_files + articles.stub).mean()})
     with pytest.raises(walkcensus.InputError, match="default design"):
-        walkcensus.census(ModelWikiSource(small), select="a=p", design="walk", steps=20)
+        walkcensus.census(served.api_url, select="a=p", design="walk", steps=20)
 
 
 def test_a_released_run_says_wikitext_until_a_resume_adds_the_rest(db):
