@@ -19,13 +19,11 @@ from storage.records import AGES, LONG, OUTSIDE, REDIRECT, SHORT, history_strata
 # Of the requests. A history costs one or more, for which 50 texts or 500 draws can be had, so
 # beside histories a few of those are plenty.
 _FOR_TEXT = {DRAWS: 0.38, TEXT: 0.62}
-_BESIDE_TEXT = {
-    DRAWS: 0.8,
-    TEXT: 0.2,
-}  # where it comes with the draws: for what the wiki makes of it
+_BESIDE_TEXT = {DRAWS: 0.8, TEXT: 0.2}  # where text comes with the draws: for the rest of its phase
 _FOR_HISTORY = {DRAWS: 0.1, HISTORY: 0.9}
 _FOR_BOTH = {DRAWS: 0.08, TEXT: 0.12, HISTORY: 0.8}
 _FEWEST_TO_DRAW = 12  # requests: fewer cannot show whether the random list is uneven
+_SAID_BY_SIZE = 0.2  # R²: of a usual figure's variance, by the size of a page
 _MOST_TEXT_REQUESTS = 16  # in one stage
 _HISTORIES_AT_ONCE = 50
 # A redirect was seldom an article before, and long articles hold much of every total.
@@ -108,9 +106,14 @@ class SubsamplePhase(Phase):
 
     def kept_from_a_listing(self, outlook: Outlook) -> float:
         """Its share, or less where draws find too few pages to keep it going, as in a subject."""
+        return min(outlook.shares.get(self.name, 0), self._fed / (self._fed + 1))
+
+    @property
+    def _fed(self) -> float:
+        """The requests that it takes to read the pages which one request draws."""
         drawing = self._draws.drawing
-        fed = drawing.count * (self.spent / len(self.chosen) if self.chosen else self._usual_cost)
-        return min(outlook.shares.get(self.name, 0), fed / (fed + max(drawing.spent, 1)))
+        cost = self.spent / len(self.chosen) if self.chosen else self._usual_cost
+        return drawing.count * cost / max(drawing.spent - 1, 1)  # one checked the first draw
 
     def before_a_listing(self, outlook: Outlook, *, is_short: bool) -> Stage | None:
         return None if is_short or self.journal.chosen else self.stage(0, outlook)
@@ -150,7 +153,17 @@ class TextPhase(SubsamplePhase):
     name, _usual_cost = TEXT, 1 / PAGES_PER_REQUEST
 
     def usual_shares(self, goal: float) -> Shares:
-        shares = _BESIDE_TEXT if self._draws.drawing.brings_text else _FOR_TEXT
+        """A subject's draws are mostly for its text, so they are as few as two phases want.
+
+        That is √(c·R² / (1 − R²)) for each text, where a text costs as much as c draws.
+        """
+        shares, network = _FOR_TEXT, self.journal.state.network
+        if self._draws.drawing.brings_text:
+            shares = _BESIDE_TEXT
+        elif network and network.population.subject:
+            surplus = max((self._fed * _SAID_BY_SIZE / (1 - _SAID_BY_SIZE)) ** 0.5, 1)
+            for_draws = min(surplus / (surplus + self._fed), _BESIDE_TEXT[DRAWS])
+            shares = {DRAWS: for_draws, TEXT: 1 - for_draws}
         return {} if self._content.all_dates else _with_enough_draws(shares, goal)
 
     def _strata(self, ids: Integers, sizes: Any, redirects: Any) -> tuple[Integers, Any]:
