@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+DEAD_LINKS = "dead links"  # the name under which checks of links are kept, which no judge can have
+
 
 class Answer(NamedTuple):
     """A verdict on a page, or on one item of it, such as a link. It replaces an earlier one."""

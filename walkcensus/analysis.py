@@ -19,6 +19,7 @@ from storage.state import Limits
 from walkcensus.cautions import Caution, Verdict, is_among
 from walkcensus.dataset.building import with_columns
 from walkcensus.dataset.dataset import Dataset
+from walkcensus.dataset.dead_links import link_warnings
 from walkcensus.dataset.estimator import Estimator, Subset, Variable, bins_for
 from walkcensus.dataset.history import (
     AtADate,
@@ -37,6 +38,7 @@ from walkcensus.findings import (
     Findings,
     Heading,
     KindOfPage,
+    LinkChecks,
     Outline,
     Part,
     Series,
@@ -119,6 +121,11 @@ class Analysis:
         """The properties that the user's expressions name."""
         return self.dataset.names_in(self.query.where, *self.query.expressions)
 
+    @cached_property
+    def link_checks(self) -> LinkChecks | None:
+        subset = self.estimator.subpopulation
+        return self.dataset.link_checks(subset.inside if subset else None)
+
     def findings(self, *, with_series: bool = True) -> Findings:
         return side_by_side([self], with_series=with_series)[0]
 
@@ -148,6 +155,7 @@ class Analysis:
             *self._missing_values(),
             *(() if query.date else dataset.profile.notes_on(dataset.units)),
             *text_warnings(dataset, query),
+            *link_warnings(self.link_checks),
             *history_warnings(self.run, query),
         ]
         if query.date:  # the sample was drawn today, and is checked as such
@@ -268,6 +276,7 @@ def _findings(
         as_of=query.past,
         series=series,
         broken_links=dataset.profile.broken_links(run),
+        link_checks=analysis.link_checks,
         population=population,
         outline=_Outliner(analysis, whole, bool(part or groups)).outline(series, further),
         account=Account(
@@ -414,6 +423,7 @@ class _Outliner:
         """The user's questions, in the order in which they are shown."""
         query, dataset, estimator = self._query, self._dataset, self._estimator
         middle_first = replace(query, at=sorted(query.at, key=lambda at: at != 0.5))
+        yield from dataset.answers if query.dead_links else ()
         yield from estimator.ratios
         yield from (estimator.question(*each) for each in middle_first.statistics)
         guesses = dataset.names_in(*query.predicted.values())

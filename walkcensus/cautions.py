@@ -275,6 +275,12 @@ _CONTENT = [
         serious=False,
     ),
     WarningKind(
+        "links_unknown",
+        "Some external links could not be told dead or alive. The interval of the share that is"
+        " dead allows for all of them to be either.",
+        serious=False,
+    ),
+    WarningKind(
         "absent_extension",
         "A fact of --facts needs an extension that the wiki lacks, so it is unknown.",
         serious=False,

@@ -137,10 +137,11 @@ HELP: dict[str, tuple[str, dict[str, str]]] = {
         },
     ),
     "judge": (
-        "command pages precision where jobs details json",
+        "command dead-links pages precision where jobs details json",
         {
             "Ask a model about 200 pages": "wiki.db person --command 'python is_person.py'",
             "More, 8 at a time": "wiki.db person --command 'python is_person.py' -n 400 --jobs 8",
+            "How many external links are dead": "wiki.db --dead-links --contact you@example.org",
         },
     ),
     "compare": (

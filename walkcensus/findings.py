@@ -89,7 +89,7 @@ class TextFindings:
     left_out: dict[str, int]  # how many of those, by the reason
     asked: dict[str, str]  # the estimates that answer the user's questions, with what each counts
     measures: dict[str, str]  # the same for the default ones
-    commonest: dict[str, Estimates]  # templates or categories, with their shares
+    commonest: dict[str, Estimates]  # templates, categories or domains, with their shares
     examples: dict[str, dict[str, list[Example]]]  # for each flag, under "yes" and "no"
     note: str
     rendered: int  # of a wiki's articles, those whose HTML was read too
@@ -103,6 +103,16 @@ class TextFindings:
                 for flag, sides in self.examples.items()
             },
         }
+
+
+@dataclass(frozen=True)
+class LinkChecks:
+    """The external links that were drawn and checked."""
+
+    checked: int  # distinct addresses
+    dead: list[dict[str, Any]]  # each with its `url`, its `status` and the sampled `pages` with it
+    unknown: list[dict[str, Any]]  # the same, for those that could not be told dead or alive
+    days: list[str]  # on which any were checked, in UTC
 
 
 @dataclass(frozen=True)
@@ -219,6 +229,7 @@ class Findings:
     as_of: str | None  # the past date that all the estimates are of
     series: Series | None
     broken_links: list[dict[str, Any]]  # each with its `url`, its `status` and its `pages`
+    link_checks: LinkChecks | None
     # For showing it. The reference leaves these out.
     population: Population = field(compare=False)
     outline: Outline = field(compare=False)
@@ -267,6 +278,7 @@ class Findings:
             "read_between": self.read_between,
             "series": self.series and self.series.to_dict(),
             "broken_links": self.broken_links,
+            "link_checks": self.link_checks and asdict(self.link_checks),
         }
 
 

@@ -225,9 +225,7 @@ def _suited_content(state: RunState) -> Content:
     """Once the kind of network is known: what its questions need, or why it cannot be read."""
     assert state.network
     content, profile = state.content, profile_of(state.network)
-    asked = [
-        name for name in ("match", "template", "select", "commonest") if name in state.questions
-    ]
+    asked = [name for name in (*declared(TextProperties), "commonest") if name in state.questions]
     if content.all_dates and not profile.has_history:
         raise InputError("--as-of reads the pages' history, and only a wiki has one. Leave it out.")
     if content.all_dates and state.design != "draws":

@@ -74,6 +74,7 @@ TOTAL = Statistic("total", "Total of {subject}", _total, is_total=True)
 FRACTION = Statistic("fraction", "{Pages} with “{subject}”", _mean, Unit.SHARE, is_mean=True)
 MEAN_OF_A_CONDITION = replace(MEAN, label="Share where {subject}", unit=Unit.SHARE)
 RATIO = Statistic("ratio", "Total of {subject} ÷ total of {per}", partial(_ratio, None), Unit.PLAIN)
+SHARE_OF_LINKS = Statistic("link_share", "", partial(_ratio, Range(0, 1)), Unit.SHARE)
 
 
 def percentile(probability: float) -> Statistic:
@@ -191,6 +192,13 @@ LISTED_DEAD_SHARE = Question(
 LISTED_DUPLICATE_SHARE = Question(
     FRACTION, Derived("copy"), "listed_duplicate_share", "Listed addresses that are duplicates"
 )
+CITED_LINKS = Property("cited_links", least=0, is_quantity=False)  # what a domain has a share of
+DEAD_LINK_SHARE = Question(
+    FRACTION, Derived("dead_link"), "dead_link_share", "External links that are dead"
+)
+UNKNOWN_LINK_SHARE = Question(
+    FRACTION, Derived("unknown_link"), "unknown_link_share", "External links that cannot be told"
+)
 UNLISTED = Question(
     TOTAL, Derived("unlisted"), "unlisted", "{Nouns} reached but not listed", Unit.COUNT
 )
@@ -245,6 +253,8 @@ class Query:
     template: Mapping[str, str] = field(default_factory=dict)
     select: Mapping[str, str] = field(default_factory=dict)
     categories: Sequence[str] = ()
+    domain: Mapping[str, str] = field(default_factory=dict)
+    dead_links: bool = False  # whether their share is what was asked, and not one figure of many
     commonest: Sequence[str] = ()
     examples: Sequence[str] = ()
     as_of: Sequence[str] = ()
@@ -277,7 +287,7 @@ class Query:
     @property
     def of_text(self) -> list[str]:
         """The names of the user's own properties of the text."""
-        return [*self.match, *self.template, *self.select]
+        return [*self.match, *self.template, *self.select, *self.domain]
 
     @property
     def date(self) -> str | None:
@@ -299,7 +309,7 @@ class Query:
         named: dict[str, Any] = {
             option: {n: v for n, v in kept.get(option, {}).items() if n not in self.of_text}
             | dict(getattr(self, option))
-            for option in ("match", "template", "select")
+            for option in ("match", "template", "select", "domain")
         }
         lists: dict[str, Any] = {
             option: getattr(self, option) or kept.get(option, ())

@@ -34,7 +34,7 @@ VALUES = dict(
         pseudotargets:3 quantiles:degree rate:900 region:p repeats:3 retry-after:2s scale:log
         scheduler:nowhere scope:/site/0 seed:5 seeds:{seeds} select:s=count:a series-limit:1
         source:api split:@ start:7 steps:101 template:t=Infobox* timeout:9s title:1 total:degree
-        trait:stale ratio:r=degree/2 walkers:3 where:degree>3
+        trait:stale domain:a.org ratio:r=degree/2 walkers:3 where:degree>3
         depth:1 within:Template:Cite_web
         """
     )

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Collection
 
 from inference.units import Units
+from walkcensus.dataset.citations import add_domains
 from walkcensus.dataset.dataset import Dataset, Sampling
+from walkcensus.dataset.dead_links import add_dead_links
 from walkcensus.dataset.functions import add_function
 from walkcensus.dataset.history import add_history
 from walkcensus.dataset.shown import add_shown
@@ -24,6 +26,7 @@ def with_columns(
     add_history(dataset, query)
     add_text(dataset, query)
     add_shown(dataset, query)
+    add_domains(dataset, query)
     add_verdicts(dataset, query, on_sheets)
     add_labels(dataset)
     further = dataset.profile.further_columns(dataset.run, dataset.units["ids"])
@@ -31,4 +34,5 @@ def with_columns(
     dataset.measured |= {name: values for name, values in further.items() if name not in taken}
     for name in query.properties:
         add_function(dataset, name, query)
+    add_dead_links(dataset, query)
     return dataset

@@ -24,6 +24,7 @@ from storage.errors import InputError
 from storage.network import Network, Population, Property
 from walkcensus.cautions import MORE, Caution, Doubt
 from walkcensus.dataset import expressions
+from walkcensus.findings import LinkChecks
 from walkcensus.networks.profile import ApiProfile, GraphProfile, Profile
 from walkcensus.networks.site import SiteProfile
 from walkcensus.networks.wiki import WikiProfile
@@ -216,6 +217,9 @@ class Dataset:
         self.shown: set[str] = set()  # the columns that are a wiki's own, and not its wikitext's
         self.text_phases: Phases = frozenset()
         self.left_out: Counter[str] = Counter()  # pages, by the reason
+        # Questions about the pages' external links, each answered for a domain's flags or for all.
+        self.answers: dict[Question, Callable[[Array | None], Estimate]] = {}
+        self.link_checks: Callable[[Array | None], LinkChecks | None] = lambda inside: None
         self._phases: dict[str, Phases] = {}
         self._bases: dict[Phases, Basis] = {}
 

@@ -22,6 +22,7 @@ from walkcensus.dataset.dataset import NO_OTHERS, UNREAD, Basis, Dataset
 from walkcensus.dataset.expressions import ranges
 from walkcensus.findings import Share
 from walkcensus.questions import (
+    CITED_LINKS,
     DEGREE,
     EDGES,
     EPIDEMIC_THRESHOLD,
@@ -34,6 +35,7 @@ from walkcensus.questions import (
     MEMBERSHIP,
     RATIO,
     SHARE,
+    SHARE_OF_LINKS,
     SIZE,
     SIZE_OF_A_PART,
     Derived,
@@ -166,14 +168,15 @@ class Estimator:
         if not self.query.date:  # a fact that was asked for keeps its key, even if it is unknown
             facts = (name for name, is_flag in self._network.facts.items() if is_flag)
             questions += [Question(FRACTION, dataset.property_of(name)) for name in facts]
-        questions += [*self.of_properties.values(), *self._standard]
+        questions += [*self.of_properties.values(), *self._standard, *dataset.answers]
         return _distinct(dataset.sampling.offered([*questions, *self.asked]))
 
     @cached_property
     def of_a_part(self) -> list[Question]:
         of_links = [MEAN_DEGREE_OF_A_PART] if self.dataset.has_links else []
         sizes = [SIZE_OF_A_PART, SHARE]
-        return _distinct([*sizes, *of_links, *self.of_properties.values(), *self.asked])
+        others = [*self.of_properties.values(), *self.dataset.answers]
+        return _distinct([*sizes, *of_links, *others, *self.asked])
 
     @cached_property
     def of_properties(self) -> dict[str, Question]:
@@ -191,10 +194,16 @@ class Estimator:
 
     @cached_property
     def ratios(self) -> list[Question]:
-        return [
-            Question(RATIO, self.dataset.property_of(text), f"{name}_{RATIO.name}", per=per)
+        """The questions of --ratio and --domain."""
+        dataset = self.dataset
+        found = [
+            Question(RATIO, dataset.property_of(text), f"{name}_{RATIO.name}", per=per)
             for name, (text, per) in self.query.ratios.items()
         ]
+        for links in (dataset.property_of(n) for n in self.query.domain if n in dataset.names):
+            key, label = f"{links.name}_{SHARE_OF_LINKS.name}", f"Share of {links.definition}"
+            found.append(Question(SHARE_OF_LINKS, links, key, label, per=CITED_LINKS.name))
+        return found
 
     def question(self, statistic: Statistic, text: str) -> Question:
         """The question that an option asks of an expression."""
@@ -375,6 +384,8 @@ class Estimator:
 
     def _estimated(self, question: Question, subset: Subset | None) -> Estimate:
         subject, dataset = question.subject, self.dataset
+        if question in dataset.answers:
+            return dataset.answers[question](subset.inside if subset else None)
         is_unknown_fact = subject.name in self._network.facts and (
             subject.name not in dataset.names or not dataset.has_mean(subject.name)
         )

@@ -22,11 +22,12 @@ from storage.errors import InputError, OverLimitError
 from storage.network import HISTORY, RENDERED, TABLES, TEXT, Property, Unit
 from storage.texts import TOO_SLOW, UNREAD
 from walkcensus.cautions import MORE, Caution
+from walkcensus.dataset.citations import commonest_domains, refuse_domain_questions
 from walkcensus.dataset.dataset import Dataset, FurtherPhase, PageTexts, profile_of
 from walkcensus.dataset.estimator import Estimator, Subset
 from walkcensus.findings import Estimates, Example, TextFindings
 from walkcensus.options.declaring import flag_of
-from walkcensus.options.questions import COUNT, LISTS, match_pattern
+from walkcensus.options.questions import COUNT, DOMAINS, LISTS, match_pattern
 from walkcensus.questions import Query
 from walkcensus.run import Contents, Run, Text, column_of
 
@@ -246,6 +247,7 @@ def refuse_text_questions(run: Run, query: Query) -> None:
     for option in ("match", "template", "select", "categories", "commonest"):
         if getattr(query, option) and not run.contents.has_text:
             raise no_text(run, flag_of(option))
+    refuse_domain_questions(run, query)
     if query.select and profile_of(run.network).renders_apart:
         if query.as_of:
             raise InputError(
@@ -285,7 +287,7 @@ def text_findings(estimator: Estimator) -> TextFindings | None:
     """Definitions, the commonest names and examples; None if nothing is said of the text."""
     dataset, query, profile = estimator.dataset, estimator.query, estimator.dataset.profile
     phase = dataset.further.get(TEXT)
-    if not (query.examples or (phase and (profile.measures or query.of_text))):
+    if not (query.examples or (phase and (profile.measures or query.of_text or query.commonest))):
         return None
     subset = estimator.subpopulation if query.commonest or query.examples else None
     part = f" where {query.part_label}" if subset else ""
@@ -338,6 +340,8 @@ def _commonest(estimator: Estimator, kind: str, subset: Subset | None) -> Estima
 
     It takes two passes, since keeping every page's names would take memory.
     """
+    if kind == DOMAINS:
+        return commonest_domains(estimator, subset)
     dataset, query, ids = estimator.dataset, estimator.query, estimator.dataset.units["ids"]
     store = TABLES if kind in dataset.shown else TEXT
     measured = estimator.variable(kind, subset)

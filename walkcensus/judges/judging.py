@@ -22,10 +22,11 @@ from walkcensus.crawling import Interrupted
 from walkcensus.dataset.verdicts import CATEGORY, Brief, heard_in, values_of
 from walkcensus.judges.asking import CommandJudge, FunctionJudge, Judge, Said, Shown
 from walkcensus.judges.calls import Calls, saving_to, showing
+from walkcensus.judges.links import check_links
 from walkcensus.judges.waves import Waves, phases_to_judge
 from walkcensus.options import amounts
-from walkcensus.options.declaring import FilePath, declared, parsed
-from walkcensus.options.judging import Asking, JudgeOptions
+from walkcensus.options.declaring import FilePath, declared, parsed, refuse_others
+from walkcensus.options.judging import Asking, CheckingLinks, JudgeOptions
 from walkcensus.options.questions import new_name
 from walkcensus.questions import Query
 from walkcensus.result import Result
@@ -49,16 +50,21 @@ def judge(
     It gets a page, with `page.text`, `page.title`, `page.url` and the run's properties, and returns
     a boolean, a number or a category. The answers stay in the run file, as the property `name`.
     It stops at `n` pages in all, or 200, or at `precision`. The other options are those of
-    `walkcensus judge`.
+    `walkcensus judge`. With `dead_links` and no name, it checks `n` external links instead.
     """
     chosen = parsed(options, declared(JudgeOptions))
     path = _run_file(run)
+    if options.get("progress") is None and "IPython" in sys.modules:
+        chosen["progress"] = True
+    if chosen.get("dead_links"):
+        if name or function:
+            raise InputError("--dead-links takes no name and no judge. Leave those out.")
+        return check_links(path, amounts.count(USUAL_PAGES if n is None else n, "pages"), chosen)
+    refuse_others(chosen, chosen.keys() - declared(CheckingLinks).keys(), "a judge of pages")
     if not name:
         raise InputError("Name the property that the answers become, as in: judge RUN person.")
     most = None if n is None and "precision" in chosen else USUAL_PAGES if n is None else n
     limit = None if most is None else amounts.count(most, "pages")
-    if options.get("progress") is None and "IPython" in sys.modules:
-        chosen["progress"] = True
     with saving_to(path) as save:
         return Sitting(
             load_runs([path]), new_name(name, "judge", "is_person"), function, limit, chosen, save
@@ -137,7 +143,7 @@ class Sitting:
             reads = "the stored markup" if self._asking.get("raw") else "the readable text"
         elif self._asking.get("raw"):
             raise dataset.refusals["text"]()
-        defined = query.match | query.template | query.select  # type: ignore[operator]
+        defined = {**query.match, **query.template, **query.select, **query.domain}
         used = {name: defined.get(name) for name in sorted(dataset.names_in(query.where))}
         return Brief(
             *(self._judge.name, self._judge.identity, reads),

@@ -4,7 +4,7 @@ This is the one interface behind which wikis and websites differ. Nothing else a
 """
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 from urllib.parse import unquote
@@ -12,15 +12,18 @@ from urllib.parse import unquote
 from crawler.designs.walk.design import CLUSTERING, NEIGHBOUR_DEGREE, OF_NEIGHBOURS
 from crawler.fetching.reader import STRENGTH
 from crawler.files.names import tidy
+from crawler.sources.site.citing import Cited
 from inference.arrays import Array
 from inference.units import Units
 from storage.errors import InputError
 from storage.network import BYTES, Network, Property
 from walkcensus.cautions import Caution
 from walkcensus.findings import KindOfPage
-from walkcensus.options.declaring import flag_of
+from walkcensus.options.declaring import declared, flag_of
+from walkcensus.options.questions import DOMAINS, TextProperties
 from walkcensus.questions import (
     ALL_PAGES,
+    DEAD_LINK_SHARE,
     DEGREE,
     EDGES,
     EXTENDED,
@@ -31,6 +34,7 @@ from walkcensus.questions import (
     OUTSIDE_SHARE,
     SHARE,
     SIZE,
+    UNKNOWN_LINK_SHARE,
     UNLISTED,
     Question,
 )
@@ -42,6 +46,7 @@ _WHOLE = re.compile(r"(-?\d+)\.0+")  # as pandas writes ids in a column with gap
 _OPTIONS_OF_OTHERS = {
     "template": "a wiki's text",
     "commonest": "a wiki's text",
+    "domain": "a wiki's or a website's links",
     "categories": "a wiki's text",
     "select": "the HTML of a website or a wiki",
 }
@@ -65,6 +70,7 @@ class Profile:
     text_options: Sequence[str] = ("match",)
     text_names: Sequence[str] = ("text",)  # under which a user's function finds it
     measures: Sequence[Property] = ()  # that every text gets
+    citing_phase = ""  # in which a page's external links are known, if it has any
     # Words.
     key_prefix = ""
     listed_by = "are seeds"
@@ -82,7 +88,7 @@ class Profile:
         MEAN_MUTUAL_DEGREE: [MEAN_DEGREE],
         EDGES: [ALL_PAGES, BYTES],
     }
-    shown_at_zero: Sequence[Figure] = (SIZE, SHARE)
+    shown_at_zero: Sequence[Figure] = (SIZE, SHARE, DEAD_LINK_SHARE)
     for_all_nodes: ClassVar[Mapping[Question, Question]] = {SIZE: ALL_PAGES}
 
     def __init__(self, network: Network) -> None:
@@ -91,8 +97,8 @@ class Profile:
     @cached_property
     def properties(self) -> dict[str, Property]:
         """The properties that the source and the designs declare, by name."""
-        declared = (DEGREE, BYTES, STRENGTH, *OF_NEIGHBOURS, *self._own_properties())
-        return {each.name: each for each in declared}
+        known = (DEGREE, BYTES, STRENGTH, *OF_NEIGHBOURS, *self._own_properties())
+        return {each.name: each for each in known}
 
     @property
     def last(self) -> Sequence[Figure]:
@@ -100,6 +106,7 @@ class Profile:
         return (
             *(MEAN_DEGREE, MEAN_MUTUAL_DEGREE, EDGES),
             *self.of_addresses,
+            *(DEAD_LINK_SHARE, UNKNOWN_LINK_SHARE),
             *(LISTED_DEAD_SHARE, LISTED_DUPLICATE_SHARE, UNLISTED),
             *(CLUSTERING, NEIGHBOUR_DEGREE, STRENGTH),
             *EXTENDED,
@@ -150,6 +157,10 @@ class Profile:
     def broken_links(self, run: Run) -> list[dict[str, Any]]:
         return []
 
+    def cited(self, run: Run, ids: Array) -> Iterator[tuple[int, Cited]]:
+        """Each of these pages whose external links are stored, with those."""
+        return iter(())
+
     def readable(self, text: str) -> str | None:
         """A stored text as a reader sees it; None if it cannot be parsed."""
         return text
@@ -181,10 +192,13 @@ class Profile:
     def refuse_unsuited(self, options: Mapping[str, Any]) -> None:
         """Raises InputError for a question about text that this network cannot answer."""
         for option, needed in _OPTIONS_OF_OTHERS.items():
-            if options.get(option) and option not in self.text_options:
+            is_answered = option in self.text_options or (
+                self.citing_phase and (option == "domain" or options.get(option) == [DOMAINS])
+            )
+            if options.get(option) and not is_answered:
                 flag = flag_of(option)
                 raise InputError(f"{flag} asks about {needed}, and this is none. Use --match.")
-        names = [name for each in ("match", "template", "select") for name in options.get(each, ())]
+        names = [name for each in declared(TextProperties) for name in options.get(each, ())]
         for name in {name for name in names if names.count(name) > 1}:
             raise InputError(f"Two questions are called {name!r}. Give one another name.")
 

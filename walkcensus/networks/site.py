@@ -1,6 +1,7 @@
 """What is particular to a website: HTML, kinds of page, broken links, and what was left out."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +10,7 @@ from crawler.files.markup import text_shown
 from crawler.frames import Page
 from crawler.isolation import isolated
 from crawler.sources.site.base import EXTERNAL_LINKS, HTML_BYTES, NOINDEX
+from crawler.sources.site.citing import Cited, cited_by, site_of
 from crawler.sources.site.urls import normalise
 from inference.arrays import Array
 from inference.intervals import Range
@@ -16,7 +18,7 @@ from inference.tally import NO_NODE, Nodes
 from inference.units import Units
 from storage.errors import OverLimitError
 from storage.marks import ACTION, BROKEN, FORBIDDEN, NOFOLLOW, ONE_SHELL, SHELL, SOFT_404
-from storage.network import Property
+from storage.network import TEXT, Property
 from walkcensus.cautions import Caution
 from walkcensus.findings import KindOfPage
 from walkcensus.networks.profile import Profile
@@ -224,6 +226,7 @@ class SiteProfile(Profile):
     has_addresses = True
     text_options = ("match", "select")
     text_names = ("text", "html")
+    citing_phase = TEXT
     listed_by = "a sitemap or the seeds list"
     other_start = (
         "Its links may be made by scripts, lie outside --scope, or be forbidden by robots.txt."
@@ -263,6 +266,19 @@ class SiteProfile(Profile):
 
     def broken_links(self, run: Run) -> list[dict[str, Any]]:
         return broken_links(run)
+
+    def cited(self, run: Run, ids: Array) -> Iterator[tuple[int, Cited]]:
+        options = run.settings.source_options
+        names = (run.network.name, run.settings.target, *options.get("alias", ()))
+        own = {site_of(each if "://" in each else f"https://{each}") for each in names}
+        for stored in run.contents.texts(ids.tolist()):
+            url, html = str(run.names[stored.page]), stored.text
+            if html is not None:
+                with suppress(OverLimitError):
+                    found = isolated(
+                        "A stored page", cited_by, url, html, own, options.get("region")
+                    )
+                    yield stored.page, found
 
     def readable(self, text: str) -> str | None:
         return visible_text(text)

@@ -21,11 +21,12 @@ from crawler.sources.mediawiki.facts import (
     of_articles,
 )
 from crawler.sources.mediawiki.titles import name_a_flag, title_in
+from crawler.sources.site.citing import Cited
 from crawler.wikitext import WikiNames, prose
 from crawler.wikitext.names import key_of
 from inference.arrays import Array
 from inference.units import Units
-from storage.network import BYTES, DEPTH, TEXT, Property, Unit
+from storage.network import BYTES, DEPTH, TABLES, TEXT, Property, Unit
 from walkcensus.cautions import Caution
 from walkcensus.networks.profile import Profile
 from walkcensus.questions import (
@@ -104,6 +105,7 @@ class WikiProfile(Profile):
     has_history = True
     text_options = ("match", "template", "commonest", "categories", "select")
     renders_apart = True
+    citing_phase = TABLES
     measures = (*MEASURES, NO_REFERENCES)
     key_prefix = "page id "
     text_noun = "wikitext"
@@ -157,6 +159,11 @@ class WikiProfile(Profile):
                 "This wiki marks no disambiguation pages (it lacks the Disambiguator extension), so"
                 " their share is unknown, not 0%.",
             )
+
+    def cited(self, run: Run, ids: Array) -> Iterator[tuple[int, Cited]]:
+        for stored in run.contents.texts(ids.tolist(), kind=TABLES):
+            if measures := stored.measures:
+                yield stored.page, Cited(measures["external_urls"])
 
     def readable(self, text: str) -> str:
         return prose(text, self._names).strip()

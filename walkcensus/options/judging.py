@@ -6,6 +6,7 @@ from typing import Annotated, TypedDict
 
 from walkcensus.options import amounts
 from walkcensus.options.amounts import Amount
+from walkcensus.options.crawling import Pacing
 from walkcensus.options.declaring import Names, Option, counting, declared
 from walkcensus.options.questions import EstimateOptions, TextProperties
 
@@ -31,9 +32,15 @@ class Asking(TypedDict, total=False):
     ]
     timeout: Annotated[
         Amount | None,
-        _judge("TIME", "The longest that one call may take. Default: 5m.", amounts.duration),
+        _judge(
+            "TIME",
+            "The longest that one call may take. Default: 5m, or 30s for a link.",
+            amounts.duration,
+        ),
     ]
-    retry: Annotated[bool, _judge("", "Ask again about the pages on which it failed.")]
+    retry: Annotated[
+        bool, _judge("", "Ask again about the pages on which it failed, or unknown links.")
+    ]
 
 
 _pages = partial(Option, "The pages")
@@ -59,5 +66,28 @@ class Choosing(TypedDict, total=False):
     confidence: Annotated[Amount | None, _as_for_an_estimate("confidence")]
 
 
-class JudgeOptions(Asking, Choosing, TextProperties, total=False):
+def _as_for_a_crawl(name: str, meaning: str = "") -> Option:
+    option = declared(Pacing)[name]
+    return replace(option, panel="Dead links", help=meaning or option.help)
+
+
+class CheckingLinks(TypedDict, total=False):
+    dead_links: Annotated[
+        bool, Option("Dead links", "", "In place of a judge, check a sample of the external links.")
+    ]
+    contact: Annotated[str | None, _as_for_a_crawl("contact")]
+    rate: Annotated[
+        Amount | None, _as_for_a_crawl("rate", "Requests a second to each host. Default: 1.")
+    ]
+    concurrency: Annotated[
+        Amount | None,
+        _as_for_a_crawl("concurrency", "Requests in flight at each host. Default: 2."),
+    ]
+    patience: Annotated[
+        Amount | None,
+        _as_for_a_crawl("patience", "The longest pause that a host may ask for. Default: 1m."),
+    ]
+
+
+class JudgeOptions(Asking, CheckingLinks, Choosing, TextProperties, total=False):
     progress: Annotated[bool, Option("", "", "Show a progress bar.")]

@@ -28,6 +28,9 @@ from walkcensus.options.declaring import (
 from walkcensus.options.sampling import METHODS, POPULATIONS
 
 COUNT = "count:"
+DOMAINS = "domains"
+_DOMAIN = re.compile(r"[\w-]+(\.[\w-]+)*")
+_OTHER_SHARES = ("dead", "unknown", "broken", "cited_links")  # these names are in use for links
 LISTS = {"templates": "template_names", "categories": "category_names"}
 _TAKEN = frozenset(
     ("key", "title", "degree", "bytes", "redirect", "text", "step", "walker", "weight", "selected")
@@ -88,8 +91,29 @@ def _named(
     return parse
 
 
+def _domains(value: Any, option: str) -> dict[str, str]:
+    """
+    >>> _domains(["https://www.BBC.co.uk/", "state=*.gov|.mil"], "domain")
+    {'bbc_co_uk': 'bbc.co.uk', 'state': 'gov|mil'}
+    """
+    split = (each.rpartition("=")[::2] for each in as_list(value))
+    named = []
+    for name, given in value.items() if isinstance(value, Mapping) else split:
+        each = str(given).lower().split("|")
+        hosts = [re.sub(r"^(https?://)?(www\.|\*?\.)?|/$", "", host.strip()) for host in each]
+        if not all(map(_DOMAIN.fullmatch, hosts)):
+            raise InputError(
+                f"--{option} takes a domain without a path, such as nytimes.com or state=gov|mil,"
+                f" not {str(given)[:80]!r}."
+            )
+        word = re.sub(r"\W", "_", "_".join(hosts))
+        is_a_name = word[0].isalpha() and not keyword.iskeyword(word)
+        named.append(f"{name or (word if is_a_name else f'to_{word}')}={'|'.join(hosts)}")
+    return _named(str, "times=nytimes.com", {*_TAKEN, *_OTHER_SHARES})(named, option)
+
+
 def _lists(value: object, option: str) -> list[str]:
-    return [amounts.choice(each, option, allowed=tuple(LISTS)) for each in as_list(value)]
+    return [amounts.choice(each, option, allowed=(*LISTS, DOMAINS)) for each in as_list(value)]
 
 
 _text = partial(Option, "Questions about the text")
@@ -120,6 +144,14 @@ class TextProperties(TypedDict, total=False):
             _named(Selection, "tables=count:table"),
         ),
     ]
+    domain: Annotated[
+        Named,
+        _text(
+            "[NAME=]HOST…",
+            "The share of external links that go to a domain, such as nytimes.com or gov.",
+            _domains,
+        ),
+    ]
 
 
 class StoredTextProperties(TextProperties, total=False):
@@ -131,7 +163,8 @@ class StoredTextProperties(TextProperties, total=False):
 
 class TextQuestions(TextProperties, total=False):
     commonest: Annotated[
-        Names, _text("WHAT…", "templates or categories: list them with their shares.", _lists)
+        Names,
+        _text("WHAT…", "templates, categories or domains: list them with their shares.", _lists),
     ]
     examples: Annotated[
         Names, _text("FLAG…", "Show a few random pages on either side of a flag.", as_list)

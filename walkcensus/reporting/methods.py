@@ -61,6 +61,13 @@ def _contents(result: Findings, contents: Contents) -> Iterator[str]:
             )
         if text.asked:
             yield f"We counted: {'; '.join(text.asked.values())}."
+    if checks := result.link_checks:
+        yield (
+            f"A systematic sample of {checks.checked:,} external links, ordered by domain, was"
+            f" checked on {', '.join(checks.days)}. HTTP 404 and 410, a soft 404 and a name that"
+            f" did not exist counted as dead; the interval allows for {len(checks.unknown):,} links"
+            " whose state could not be told."
+        )
 
 
 def _flags(options: Mapping[str, Any]) -> Iterator[str]:

@@ -17,7 +17,7 @@ from walkcensus.networks.wiki import (
     NO_REFERENCES_FRACTION,
     REDIRECTS,
 )
-from walkcensus.questions import OUTSIDE_SHARE, SHARE, SIZE
+from walkcensus.questions import DEAD_LINK_SHARE, OUTSIDE_SHARE, SHARE, SIZE
 from walkcensus.reporting.tables import (
     Doubts,
     EstimateRow,
@@ -185,7 +185,7 @@ class _Opening:
         return f"{sentence}; the run so far gives no upper limit" if is_open else sentence
 
 
-_FEW_BROKEN = 3
+_FEW_BROKEN, _SOME_DEAD = 3, 10
 
 
 def effort(result: Findings, *, details: bool) -> str:
@@ -217,6 +217,12 @@ def notes(result: Findings, *, details: bool) -> Iterator[str]:
     yield from result.account.source_notes
     if text := result.text:
         yield text.note
+    if checks := result.link_checks:
+        when = " to ".join(dict.fromkeys([*checks.days[:1], *checks.days[-1:]]))
+        yield (
+            f"The share of dead links rests on {counting(f'{checks.checked:,}', 'links')}, checked"
+            f" {when} (UTC). An address counts once for each page that has it."
+        )
     if days := result.read_between:
         yield f"The {result.network['noun']} were read from {days[0]} to {days[1]} (UTC)."
     if result.stopped == "stalled":
@@ -234,9 +240,24 @@ def notes(result: Findings, *, details: bool) -> Iterator[str]:
         yield f"{key}: {meaning}."
 
 
-def broken_links(result: Findings, *, details: bool) -> list[str]:
-    links = result.broken_links
-    shown = links if details else links[:_FEW_BROKEN]
+def link_lists(result: Findings, *, details: bool) -> dict[str, list[str]]:
+    """The lines of each list of links that has any, by its title."""
+    outline, checks = result.outline, result.link_checks
+    few = 0 if outline.is_focused else _FEW_BROKEN
+    lists = {"Broken links": (result.broken_links, few)}
+    if checks:
+        most = _SOME_DEAD if DEAD_LINK_SHARE.key in outline.asked else few
+        lists["Dead links among those checked"] = checks.dead, most
+        lists["Links that could not be told dead or alive"] = checks.unknown, 0
+    return {
+        title: _link_lines(links, len(links) if details else most)
+        for title, (links, most) in lists.items()
+        if links and (details or most)
+    }
+
+
+def _link_lines(links: Sequence[Mapping[str, Any]], most: int) -> list[str]:
+    shown = links[:most]
     lines = []
     for link in shown:
         pages = link["pages"]
@@ -377,8 +398,7 @@ class View:
         self.headline, self.verdict = headline(result), verdict(result, self.doubts)
         self.counted, self.effort = counted(result), effort(result, details=details)
         self.notes = list(notes(result, details=details))
-        is_aside = outline.is_focused and not details
-        self.broken_links = [] if is_aside else broken_links(result, details=details)
+        self.link_lists = link_lists(result, details=details)
         text = result.text
         self.examples: dict[str, list[Example]] = {
             f"Random pages {'with' if side == 'yes' else 'without'} “{flag}”": pages
@@ -417,7 +437,7 @@ def summary(result: Findings, *, details: bool = False) -> str:
             "\n".join([printable(title), *map(_example, pages)])
             for title, pages in view.examples.items()
         ),
-        _list("Broken links", view.broken_links) if view.broken_links else "",
+        *(_list(title, lines) for title, lines in view.link_lists.items()),
         paragraphs([view.counted, *view.notes, view.effort + more]),
         *warning_lines(view.doubts.other_warnings()),
     ]
