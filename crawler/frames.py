@@ -45,10 +45,9 @@ class Draws:
     share: float | None = field(default=None, kw_only=True)
     arc: Arc | None = field(default=None, kw_only=True)  # where they lie, if it offers `draw_arc`
     others: Sequence[int] = field(default=(), kw_only=True)  # ids on the arc that are no members
-    # The number of candidates, such as a list's rows, if `share` is a fixed number of those.
+    # The number of candidates, such as a search's hits, if `share` is a fixed number of those that
+    # was drawn without regard to earlier batches. Those met again are then dropped.
     out_of: int | None = field(default=None, kw_only=True)
-    # With both: they were drawn without regard to the earlier ones, which they may repeat.
-    may_repeat: bool = field(default=False, kw_only=True)
 
 
 class Frame:

@@ -1,4 +1,4 @@
-"""What `--within` may name, and the frame of a subject whose members are known in advance.
+"""What `--within` may name, before the network is known.
 
 A run's `within` is a list of texts, as `settled_subject` leaves them. A file is an absolute path,
 and any other text is a wiki's to look up. The source that is given them makes its `frame` theirs,
@@ -8,23 +8,14 @@ For a wiki, `crawler/sources/mediawiki/within.py` says how a kind of subject joi
 combine. With a file among them, the frame is a `Directory` of `crawler/lists.py`.
 """
 
-import re
-from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import replace
-from functools import cached_property
+import os
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from crawler.frames import Draws, Frame
 from crawler.sources.site.sitemaps import is_url
-from crawler.web.client import Http
 from crawler.web.credentials import refuse_password, without_tokens
 from storage.errors import InputError
 
 SEARCH = "search:"
-_DRIVE = re.compile(r"[A-Za-z]:[\\/]")
 
 
 class OverBudgetError(InputError):
@@ -45,10 +36,10 @@ def settled_subject(typed: str) -> str:
     if is_url(text):  # a token reaches the wiki by the target alone
         refuse_password(text, "--within")
         return without_tokens(text)
-    if ":" in text and not (text.startswith(("/", "./", "../", "~")) or _DRIVE.match(text)):
+    if os.path.isfile(path := os.path.expanduser(text)):  # pathlib's may raise for a long URL
+        return str(Path(path).resolve())
+    if ":" in text and not is_a_file(path):
         return text
-    if (path := Path(text).expanduser()).is_file():
-        return str(path.resolve())
     raise InputError(
         f"--within {text!r} is no file. Check the name and the folder, or give Category:NAME,"
         " Template:NAME or search:QUERY."
@@ -57,33 +48,3 @@ def settled_subject(typed: str) -> str:
 
 def is_a_file(subject: str) -> bool:
     return Path(subject).is_absolute()
-
-
-class ListFrame(Frame):
-    """Goes through a list in random order, so it is exact once it reaches the end.
-
-    `members_at` gives the members among some rows of the list, which number `at_once` at most.
-    `place` is a part of the source's stored state, where this keeps how far it has come.
-    """
-
-    def __init__(
-        self,
-        rows: int,
-        members_at: Callable[[Sequence[int], Http], Awaitable[Draws]],
-        at_once: int,
-        place: dict[str, Any],
-    ) -> None:
-        self._rows, self._members_at, self._at_once, self._place = rows, members_at, at_once, place
-
-    async def draw(self, random: np.random.Generator, http: Http) -> Draws | None:
-        self._place.setdefault("key", int(random.integers(2**53)))
-        first = self._place.get("drawn", 0)
-        if not (rows := self._order[first : first + self._at_once].tolist()):
-            return None
-        members = await self._members_at(rows, http)
-        self._place["drawn"] = end = first + len(rows)
-        return replace(members, share=end / self._rows - first / self._rows, out_of=self._rows)
-
-    @cached_property
-    def _order(self) -> np.ndarray[Any, Any]:
-        return np.random.default_rng(self._place["key"]).permutation(self._rows)

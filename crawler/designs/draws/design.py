@@ -7,7 +7,7 @@ from crawler.designs.draws.content import HistoryPhase
 from crawler.designs.draws.drawing import FrameSampler
 from crawler.designs.draws.links import LinksPhase, WalkPhase
 from crawler.designs.draws.listed import ListSampler, open_lists
-from crawler.designs.draws.scheduler import DrawsPhase, Phase, Scheduler
+from crawler.designs.draws.scheduler import ALL_NODES, DrawsPhase, Phase, Scheduler, Stage
 from crawler.designs.draws.shown import ArticlePhase, ShownReader
 from crawler.designs.walk.design import RandomWalk
 from crawler.designs.walk.walkers import starts_of
@@ -39,9 +39,10 @@ class DrawsAndWalk(Design):
         reader = ShownReader(self.cache, archive) if archive else None
         draws = DrawsPhase(self.cache, await self._sampler(reader), stopping)
         while not draws.has_begun and DRAWS not in draws.plan.ended:
-            await draws.carry_out(draws.more())
+            is_rare = draws.listing_price <= min(draws.spent, self.cache.web.budget.left)
+            await draws.carry_out(Stage(ALL_NODES) if is_rare else draws.more())
         if not draws.has_begun and (population := self._population).subject:
-            raise InputError(f"No {population.named} were found. Check the subject's name.")
+            raise InputError(f"No {population.named} were found. Redirects do not count.")
         if not draws.has_begun and archive:
             raise InputError(
                 "This wiki gave no random pages to choose from. Read the text along a walk, with"

@@ -253,6 +253,10 @@ class FrameSampler:
         if not self.share:
             return math.inf
         undrawn = max(1 - self.share, 0)
+        if not self._can_list and (candidates := self._journal.state.plan.candidates):
+            # They repeat, so the last are as slow to find as a collector's last coupons.
+            rounds = math.log(1 + undrawn * candidates) + 2
+            return self.unit_cost * rounds / (self._batches[0].share or 1)
         if not self._can_list:
             return len(self._batches) * undrawn / self.share
         most = self.nodes * (1 + 2 * math.sqrt(undrawn / max(self.count, 1)))
@@ -339,7 +343,7 @@ class FrameSampler:
             drawn = replace(drawn, share=None, arc=None)
         if drawn.out_of:
             self._journal.state.plan.candidates = drawn.out_of
-            drawn = self._new_among(drawn, drawn.out_of) if drawn.may_repeat else drawn
+            drawn = self._new_among(drawn, drawn.out_of)
         self._add(drawn)
         if drawn.arc:
             self._spreading = Spreading(self._batches)

@@ -87,6 +87,10 @@ class CategoryTree(Subject):
             self.saved["is_reading"] = True  # so a resume, which has paid for some, goes on
             await self._add_level(read, api.http.concurrency)
             del self.saved["is_reading"]
+            if not whole:  # so few are cheaper to take for filled than to ask about
+                self._levels[-1] |= {
+                    t: [1, 1, 0] for t, n in self._levels[-1].items() if not any(n)
+                }
             await self._count(api, sieve.params())
         if self.size == 0:
             (root,) = self._levels[0]
@@ -189,6 +193,8 @@ def _replies(rows: int) -> int:
 def _listing(api: Api, title: str, params: Mapping[str, str]) -> dict[str, str]:
     rows = Api(api.url, api.http, {*api.namespaces, CATEGORY_NAMESPACE}).rows("gcm")
     asked = merged(params, {"prop": "categoryinfo"})
+    # A large wiki filters by namespace only after its limit, but by type before it.
+    rows["gcmtype"] = "page|subcat" + "|file" * (FILE_NAMESPACE in api.namespaces)
     return {"generator": "categorymembers", "gcmtitle": title, **rows, **asked}
 
 

@@ -144,4 +144,4 @@ class RandomHits(Frame):
         asked = min(ROWS_PER_REPLY, found.total)
         shuffled = [pages[each] for each in random.permutation(sorted(pages)).tolist()]
         drawn = self._sieve.draws(shuffled, asked / found.total)
-        return replace(drawn, out_of=found.total, may_repeat=True)
+        return replace(drawn, out_of=found.total)

@@ -21,7 +21,7 @@ from urllib.parse import parse_qs, urlsplit
 import numpy as np
 
 from crawler.frames import Draws, Frame
-from crawler.sources.mediawiki.api import Api, Json, exists, flag, pages_in
+from crawler.sources.mediawiki.api import Api, Json, RefusedQueryError, exists, flag, pages_in
 from crawler.sources.mediawiki.categories import (
     CATEGORY_NAMESPACE,
     FILE_NAMESPACE,
@@ -31,11 +31,17 @@ from crawler.sources.mediawiki.categories import (
 from crawler.sources.mediawiki.draws import RandomPages
 from crawler.sources.mediawiki.pages import Recorder
 from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
-from crawler.sources.mediawiki.searches import CIRRUS, MOST_LISTED, RandomHits, SearchResults
+from crawler.sources.mediawiki.searches import (
+    CIRRUS,
+    MOST_LISTED,
+    RandomHits,
+    SearchResults,
+    UnsoundSearchError,
+)
 from crawler.sources.mediawiki.subjects import Pages, Sieve, Subject, TemplateUsers
 from crawler.sources.mediawiki.titles import article_paths, id_in, title_in
 from crawler.sources.site.sitemaps import is_url
-from crawler.subjects import SEARCH, ListFrame, OverBudgetError
+from crawler.subjects import SEARCH, OverBudgetError
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
 from storage.errors import InputError
@@ -198,6 +204,13 @@ class Within(Frame):
     async def draw(self, random: np.random.Generator, http: Http) -> Draws | Sequence[Any] | None:
         """The first draw is the whole listing, where that is the better way."""
         if "lists" not in self._place:
+            try:
+                return await self._first(random, http)
+            except (RefusedQueryError, UnsoundSearchError):
+                if "lists" in self._place or self._untested or self._drawer is self._random_pages:
+                    raise
+            self._site["cirrus"] = False  # its search will not draw them, so random pages must
+            del self._drawer
             return await self._first(random, http)
         if not self._place["lists"]:
             assert self._drawer
@@ -217,7 +230,7 @@ class Within(Frame):
         return await self._random_pages.draw_arc(arc, random, http)
 
     def listing_price(self, nodes: float, links: float) -> float:
-        if links or isinstance(self._drawer, ListFrame):  # which is drawn to its end instead
+        if links:
             return math.inf
         return min(self._price_by_subjects(nodes), self._price_by_all_pages)
 
@@ -259,8 +272,13 @@ class Within(Frame):
                 f"Listing the {named} takes about {price:,.0f} requests, and random draws would"
                 " find too few of them. Give a larger --max-requests, or a smaller subject."
             )
-        self._place["lists"] = price <= left and (price <= _CHEAP or price * found <= _TO_PLAN_BY)
-        return await self.draw(random, http) if self._place["lists"] or not drawn else drawn
+        if price <= left and (price <= _CHEAP or price * found <= _TO_PLAN_BY):
+            self._place["lists"] = True
+            return await self.draw(random, http)
+        assert self._drawer
+        drawn = drawn or await self._drawer.draw(random, http)
+        self._place["lists"] = False
+        return drawn
 
     def _found_by_a_request(self, size: float) -> float:
         """The members that a request for draws should find."""

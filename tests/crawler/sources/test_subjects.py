@@ -13,7 +13,6 @@ import walkcensus
 from crawler.sources.mediawiki import searches
 from storage.errors import NetworkError
 from tests.support import killed_once, query
-from walkcensus.lab.mock.wiki_subjects import index_of
 from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 SMALL = walkcensus.model("wiki", nodes=400, links=2)
@@ -177,6 +176,28 @@ def test_a_subject_too_large_to_list_is_drawn_from(large, has_cirrus):
     assert walkcensus.census(source, max_requests=80, seed=1)["size"].high == len(sizes)
 
 
+def test_a_search_that_times_out_gives_way_to_random_pages(large, monkeypatch):
+    source, sizes = large
+    monkeypatch.setattr(source.pages, "extensions", {"CirrusSearch"})
+    monkeypatch.setattr(source.pages, "search_faults", {"timeout"})
+    assert walkcensus.census(source, max_requests=22, seed=1)["size"].holds(len(sizes))
+
+
+def test_large_subjects_that_share_nothing_are_listed_to_show_it(large, monkeypatch):
+    source, _ = large
+    monkeypatch.setitem(source.pages.categories, "Category:Odd", set(range(1, 14_000, 2)))
+    monkeypatch.setattr(source, "options", {"within": ["Category:Half", "Category:Odd"]})
+    with pytest.raises(walkcensus.InputError, match="No articles in Category:Half"):
+        walkcensus.census(source, max_requests=40, seed=1)
+
+
+def test_hits_that_cannot_be_listed_leave_requests_for_their_text(small, monkeypatch):
+    monkeypatch.setattr(searches, "ROWS_PER_REPLY", 2)
+    monkeypatch.setattr(searches, "MOST_LISTED", 5)
+    result = walkcensus.census(small.api_url, within="search:football", text=True, max_requests=18)
+    assert result.text.read > 4
+
+
 def test_a_core_search_too_large_to_list_is_refused(small, monkeypatch):
     monkeypatch.setattr("crawler.sources.mediawiki.subjects.ROWS_PER_REPLY", 1)
     small.pages.extensions.discard("CirrusSearch")
@@ -184,17 +205,28 @@ def test_a_core_search_too_large_to_list_is_refused(small, monkeypatch):
         walkcensus.census(small.api_url, within="search:football", max_requests=8)
 
 
-def test_random_hits_outlast_kills_and_end_as_the_whole(db, monkeypatch):
-    monkeypatch.setattr(searches, "ROWS_PER_REPLY", 4)
-    monkeypatch.setattr(searches, "MOST_LISTED", 5)
-    options, chance = {"within": "search:football", "text": True, "rate": 25}, random.Random(1)
-    with walkcensus.serve(SMALL) as server:
-        server.pages.most_hits = 5
-        assert killed_once(server, chance, 12, db, options)
-        killed_once(server, chance, 12, db, options)
+def test_random_hits_are_stored_and_outlast_a_kill(large, db):
+    source, sizes = large
+    options = {"within": "Category:Half", "max_requests": 18, "rate": 20}
+    with walkcensus.serve(source.wiki) as server:
+        server.pages = source.pages
+        source.pages.extensions = {"CirrusSearch"}
+        assert killed_once(server, random.Random(0), 14, db, options)
+        before = members(db)
         result = walkcensus.census(server.api_url, db=db, **options | {"rate": 1000})
-        assert members(db) == sorted(index_of(server.pages).holding("football"))
-    assert result.exact
+    assert before
+    assert {*before} < {*members(db)}
+    assert len({*members(db)}) == len(members(db)) == result.diagnostics["draws"]
+    assert result["size"].value == pytest.approx(len(sizes))
+
+
+def test_random_hits_end_as_the_whole(small, db, monkeypatch):
+    monkeypatch.setattr(searches, "ROWS_PER_REPLY", 6)
+    monkeypatch.setattr(searches, "MOST_LISTED", 7)
+    small.pages.most_hits = 7
+    random.seed(1)
+    assert walkcensus.census(small.api_url, db=db, within="search:football", text=True).exact
+    assert members(db) == sorted(FOOTBALL)
 
 
 def test_a_listing_that_the_budget_cut_is_no_sample_and_is_resumed(small, db, monkeypatch):
