@@ -18,7 +18,7 @@ from storage.network import TEXT
 from storage.state import Limits
 from walkcensus.cautions import Caution, Verdict, is_among
 from walkcensus.dataset.building import with_columns
-from walkcensus.dataset.dataset import Dataset
+from walkcensus.dataset.dataset import Dataset, weight_of
 from walkcensus.dataset.dead_links import link_warnings
 from walkcensus.dataset.estimator import Estimator, Subset, Variable, bins_for
 from walkcensus.dataset.history import (
@@ -31,6 +31,7 @@ from walkcensus.dataset.text import refuse_text_questions, text_findings, text_w
 from walkcensus.designs.draws import DrawsEvidence
 from walkcensus.designs.evidence import Evidence, verdict_on
 from walkcensus.designs.layers import LayersEvidence
+from walkcensus.designs.lists import ListEvidence
 from walkcensus.designs.walk import WalkEvidence
 from walkcensus.findings import (
     Account,
@@ -42,6 +43,7 @@ from walkcensus.findings import (
     Outline,
     Part,
     Series,
+    weighting,
 )
 from walkcensus.labels.checks import label_records, label_warnings
 from walkcensus.labels.judged import judge_records, judge_warnings
@@ -94,7 +96,8 @@ def evidence_of(run: Run, asked: Query) -> Evidence:
             f"This run was sampled by the design {made_by}, and cannot be read as {design}."
             f" Start a new run with --design {design}."
         )
-    return ways[design](run, asked)
+    is_of_a_list = design == "draws" and run.states[0].listing
+    return (ListEvidence if is_of_a_list else ways[design])(run, asked)
 
 
 _CHECKED = (SIZE, ALL_PAGES, OUTSIDE_SHARE, MEAN_DEGREE)
@@ -119,7 +122,9 @@ class Analysis:
     @cached_property
     def named(self) -> frozenset[str]:
         """The properties that the user's expressions name."""
-        return self.dataset.names_in(self.query.where, *self.query.expressions)
+        return self.dataset.names_in(
+            self.query.where, self.query.weight_by, *self.query.expressions
+        )
 
     @cached_property
     def link_checks(self) -> LinkChecks | None:
@@ -158,7 +163,7 @@ class Analysis:
             *link_warnings(self.link_checks),
             *history_warnings(self.run, query),
         ]
-        if query.date:  # the sample was drawn today, and is checked as such
+        if query.date or query.weight_by:  # the sample is checked as it was drawn
             estimator = Estimator(Dataset(self.evidence), Query(confidence=query.confidence))
         checked = {q: estimator.sampled(q) for q in _CHECKED if q in estimator.of_the_whole}
         return verdict_on(self.evidence, checked, others)
@@ -168,7 +173,8 @@ class Analysis:
         dataset, query, ids = self.dataset, self.query, self.dataset.units["ids"]
         labelled = dataset.labels.partial if dataset.labels else []
         used = {text: text for text in (*query.expressions, *dataset.own)}
-        for name, text in (used | {"the subpopulation": query.where or ""}).items():
+        used |= {"the subpopulation": query.where or "", "The weight": query.weight_by or ""}
+        for name, text in used.items():
             if not text or (names := dataset.names_in(text)).intersection(labelled):
                 continue
             sample = dataset.basis(*names).sample
@@ -196,6 +202,8 @@ def suited(run: Run, query: Query) -> Query:
     """The query with the questions that the run keeps. Any that it cannot answer is refused."""
     refuse_text_questions(run, query)
     refuse_unread_dates(run, query)
+    if query.weight_by is None:
+        query = replace(query, weight_by=weight_of(run))
     return query.after(run.questions) if run.contents.has_text else query
 
 
@@ -269,7 +277,7 @@ def _findings(
         kinds=_kinds(estimator),
         design=evidence.design,
         alone={name: {q.key: e for q, e in each.items()} for name, each in alone.items()},
-        receipts=[*network.receipts, *dataset.receipts],
+        receipts=[*evidence.receipts(), *dataset.receipts],
         labels=analysis.label_records(),
         judges=judge_records(estimator) if dataset.verdicts else [],
         text=text_findings(estimator),
@@ -277,11 +285,12 @@ def _findings(
         series=series,
         broken_links=dataset.profile.broken_links(run),
         link_checks=analysis.link_checks,
+        weight_by=query.weight_by or None,
         population=population,
         outline=_Outliner(analysis, whole, bool(part or groups)).outline(series, further),
         account=Account(
             effort=evidence.effort(spent),
-            source_notes=network.notes,
+            source_notes=evidence.source_notes(),
             design_notes=list(evidence.notes()),
             histories=len(run.contents.histories()),
             remarks=sorted(dataset.remarks),
@@ -345,15 +354,16 @@ def _kinds(estimator: Estimator) -> list[KindOfPage]:
     dataset, supported, found = estimator.dataset, estimator.verdict.supported, []
     if not (kinds := dataset.profile.kinds(dataset.run, dataset.units["ids"])):
         return []
-    sample = dataset.basis().sample
+    sample = dataset.sampling.of_pages(dataset.basis().sample)
     most = sample.estimate(sample.size()).high or math.inf
     for kind, flags in kinds:
         inside = flags * 1.0
+        weighted = estimator.of(inside, ()).sample
         # A kind's size rests on its names too, so few reads put no doubt on it.
         size = supported(sample.estimate(replace(sample.total(inside), most=most)))
         estimates = {
             SIZE.key: replace(size, high=None) if kind.endless else size,
-            SHARE.key: supported(sample.estimate(sample.mean(inside))),
+            SHARE.key: supported(weighted.estimate(weighted.mean(inside))),
         }
         if "bytes" in dataset.stored:
             question = Question(MEAN, dataset.property_of("bytes"))
@@ -380,7 +390,10 @@ class _Outliner:
             "Edges": "Links" if is_one_way else "Linked pairs",
             "joined": "",
         }
-        self._words["whole"] = self._whole_of_a_share()
+        whole_of_a_share = self._whole_of_a_share()
+        if query.weight_by:
+            whole_of_a_share = f"the {query.weight_by} of {whole_of_a_share}"
+        self._words["whole"] = whole_of_a_share
 
     def outline(self, series: Series | None, further: Sequence[Question]) -> Outline:
         query, dataset, estimator = self._query, self._dataset, self._estimator
@@ -443,13 +456,15 @@ class _Outliner:
 
     def _heading(self, question: Question, asked: Sequence[Question]) -> Heading:
         profile, key, words = self._profile, question.key, self._words
-        label = in_a_part = question.label(words)
+        is_plain = question.statistic.is_total or question == SHARE
+        by = "" if is_plain else weighting(self._query.weight_by)
+        label = in_a_part = question.label(words) + by
         if self._has_outside:
-            label = question.label(words | {"joined": " joined to the start"})
+            label = question.label(words | {"joined": " joined to the start"}) + by
         is_asked = key in _keys(asked)
         narrowed_to = self._labelled_part(question.subject.name) if is_asked else None
         with_the_part = f"{in_a_part}, where {self._query.part_label}"
-        of_articles = question.label(words | {"Nouns": words["Articles"]})
+        of_articles = question.label(words | {"Nouns": words["Articles"]}) + by
         if self._query.part_label == f"not {profile.minor_flag}" and of_articles != in_a_part:
             with_the_part = of_articles
         # What was asked for comes first, then size and make-up, and links last.

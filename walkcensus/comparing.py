@@ -187,7 +187,8 @@ def _counted(result: Findings, *, with_subject: bool = True) -> str:
     population = replace(result.population, date=None)  # dates may differ
     if not with_subject:
         population = replace(population, subject="")
-    return f"{population} ({chosen})" if chosen else str(population)
+    weighted = f", weighted by {result.weight_by}" if result.weight_by else ""
+    return (f"{population} ({chosen})" if chosen else str(population)) + weighted
 
 
 def _in_step(first: Run, second: Run) -> bool:

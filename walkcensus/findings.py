@@ -230,6 +230,7 @@ class Findings:
     series: Series | None
     broken_links: list[dict[str, Any]]  # each with its `url`, its `status` and its `pages`
     link_checks: LinkChecks | None
+    weight_by: str | None  # what shares and means are weighted by. No count or total is
     # For showing it. The reference leaves these out.
     population: Population = field(compare=False)
     outline: Outline = field(compare=False)
@@ -275,6 +276,7 @@ class Findings:
             "judges": self.judges,
             "text": self.text and self.text.to_dict(),
             "as_of": self.as_of,
+            "weight_by": self.weight_by,
             "read_between": self.read_between,
             "series": self.series and self.series.to_dict(),
             "broken_links": self.broken_links,
@@ -287,18 +289,24 @@ def title_of(part: Part | None) -> str:
     return f"Where {part.label}" if part else ""
 
 
+def weighting(weight_by: str | None) -> str:
+    """What follows the name of a figure that is weighted."""
+    return f" (by {weight_by})" if weight_by else ""
+
+
 def listings(found: Findings) -> Iterator[Listing]:
     """Every table of a result, the whole population's first."""
+    by = weighting(found.weight_by)
 
     def distributions(of: Distributions, part: Part | None) -> Iterator[Listing]:
         for name, shares in of.items():
-            title = f"Distribution of {name}" + (f" where {part.label}" if part else "")
+            title = f"Distribution of {name}" + (f" where {part.label}" if part else "") + by
             yield Listing(title, {each.bin.label: each.estimate for each in shares}, part, name)
 
     yield Listing("", found.estimates)
     yield from distributions(found.distributions, None)
     for name, table in found.text.commonest.items() if found.text else ():
-        yield Listing(f"Commonest {name}", table, of=name)
+        yield Listing(f"Commonest {name}{by}", table, of=name)
     for part in filter(None, [found.subpopulation, *found.groups]):
         yield Listing(title_of(part), part.estimates, part)
         yield from distributions(part.distributions, part)

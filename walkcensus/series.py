@@ -33,6 +33,8 @@ def series_of(today: Estimator) -> tuple[Series | None, list[Question]]:
     dates |= {*held, NOW} if not dates else {NOW} if YEARLY in query.as_of else set()
     own = replace(query, labels=(), predicted={}, learn=(), extended=False)
     own = own if query.as_of else _of_the_past(sampling, replace(own, as_of=held[-1:]))
+    if own.weight_by != query.weight_by:
+        return None, []
     moments = [_Moment(today, own, date) for date in sorted(dates)]
     pairs = list(pairwise(moments))
     if len(moments) > 2:
@@ -70,12 +72,13 @@ def _of_the_past(today: Sampling, query: Query) -> Query:
         with suppress(InputError, AttributeError, KeyError):  # the last two: it needs labels
             add_function(dataset, name, query)
             functions[name] = function
-    for text in (query.where, *query.expressions):
+    for text in (query.where, query.weight_by, *query.expressions):
         with suppress(InputError):
             dataset.names_in(text)
             known.add(text)
     where = query.where if query.where in known else None
     unanswerable = frozenset(query.expressions) - known
+    query = query if query.weight_by in known else replace(query, weight_by=None)
     return replace(query, properties=functions, where=where, unanswerable=unanswerable)
 
 
@@ -90,8 +93,9 @@ def _main(moment: _Moment) -> Iterator[str]:
 
 
 def _change(start: _Moment, end: _Moment) -> Change:
-    sample = end.sampling.histories(start.sampling.listed & end.sampling.listed)
-    basis = Basis(sample, "pages", WHOSE, NO_OTHERS if sample.has_every_page else MORE)
+    drawn = end.sampling.histories(start.sampling.listed & end.sampling.listed)
+    of_pages, weight = end.sampling.of_pages(drawn), end.estimator.query.weight_by
+    remedy = NO_OTHERS if drawn.has_every_page else MORE
     supported = end.estimator.verdict.supported
     unchanging = {each.key for each in SAME_AMONG_ARTICLES}
     whole: Estimates = {}
@@ -101,7 +105,19 @@ def _change(start: _Moment, end: _Moment) -> Change:
         if key not in start.questions:
             continue
         pair = start.variables[key], end.variables[key]
-        if question.per:
+        amounts = [each.estimator.amounts for each in (start, end)]
+        is_weighted = bool(weight) and not statistic.is_total
+        sample = drawn if is_weighted and amounts[0] is None else of_pages
+        basis = Basis(sample, "pages", WHOSE, remedy)
+        if is_weighted and amounts[0] is not None and (question.per or statistic.is_mean):
+            # The weights may change too, as bytes do, so a weighted mean is a ratio of totals.
+            first, second = (
+                (each.within * by, (each.per.values if each.per else 1) * by)
+                for each, by in zip(pair, amounts, strict=True)
+                if by is not None
+            )
+            fit = partial(change_in_ratio, sample, first, second)
+        elif question.per:
             first, second = ((each.within, each.per.values) for each in pair if each.per)
             fit = partial(change_in_ratio, sample, first, second)
         elif statistic.is_mean or statistic.is_total:

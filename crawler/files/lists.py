@@ -43,6 +43,8 @@ OUT_OF_SCOPE = "out of scope"
 _ADDRESSES = re.compile(r"(.*_)?(urls?|uri|path|address|loc|location|permalink)(_.*)?")
 _TITLES = re.compile(r"(page_?|article_?|top_|landing_)?(titles?|names?|pages?|articles?|label)")
 _IDS = re.compile(r"page_?id")
+_SINGLE_HEADING = re.compile(rf"{_TITLES.pattern}|{_IDS.pattern}|(page_)?(urls?|path|address|loc)")
+_BY_ID = "/?curid="
 _NAMESPACES = re.compile(r"(page_?)?(namespace|ns)(_?(id|name))?")
 _TOTAL = re.compile(r"(grand_)?(totals?|sum)(_.*)?|summe|gesamt\w*")
 _NO_WEIGHT = frozenset(["", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"])
@@ -245,7 +247,7 @@ def _layout(
         raise NoSuchColumnError(f"{receipt.file} has no column {weight_by!r} to weight by. {known}")
     if not header and not _is_a_table(body, table.separator):
         receipt.format = "list of names" if is_text else receipt.format
-        return _Layout(_bare_heading(head))
+        return _single_column(head)
     receipt.format = table.receipt.format if is_text else receipt.format
     cells = header.cells if header else []
     others = range(max((len(row.cells) for row in body), default=1))
@@ -273,9 +275,7 @@ def _layout(
         if column is not None:
             receipt.column(header.cell(column) if header else "", use, column + 1)
     above = header.line if header else body[0].line - 1
-    return _Layout(
-        above, cells, table.separator, name, namespace, weight, "/?curid=" * (name in ids)
-    )
+    return _Layout(above, cells, table.separator, name, namespace, weight, _BY_ID * (name in ids))
 
 
 def _header(rows: list[Row], weight_by: str | None) -> Row | None:
@@ -306,21 +306,14 @@ def _is_a_table(rows: list[Row], separator: str) -> bool:
     return separator != "," or any(_holds_numbers(rows, at) for at in range(rows[0].width))
 
 
-def _bare_heading(head: list[str]) -> int:
-    """The lines down to the heading of a single column. "Title" is an article too, further down."""
+def _single_column(head: list[str]) -> _Layout:
+    """ "Title" is an article too, so a heading must come first, or stand apart."""
     lines = [(at, line) for at, line in enumerate(head[:_MOST_ROWS_ABOVE], 1) if not is_noise(line)]
     for at, line in lines:
         is_apart = at == lines[0][0] or line.islower() or is_noise(head[at - 2])
-        heading = property_name(line)
-        if is_apart and (_TITLES.fullmatch(heading) or _is_word_for_addresses(line)):
-            return at
-    return 0
-
-
-def _is_word_for_addresses(line: str) -> bool:
-    return bool(re.fullmatch(r"(page_|full_)?(urls?|path|address|loc)", property_name(line))) and (
-        "/" not in line
-    )
+        if is_apart and "/" not in line and _SINGLE_HEADING.fullmatch(property_name(line)):
+            return _Layout(at, prefix=_BY_ID * bool(matching(_IDS, [line])))
+    return _Layout()
 
 
 class _Rows:
@@ -380,8 +373,10 @@ class _Rows:
                 continue
             if '"' in line:
                 with suppress(csv.Error):  # a dump quotes nothing, and a title may hold a quote
-                    form = {"delimiter": separator, "strict": True, "skipinitialspace": True}
-                    yield before + number, next(csv.reader([line], **form))
+                    (cells,) = csv.reader(
+                        [line], delimiter=separator, strict=True, skipinitialspace=True
+                    )
+                    yield before + number, cells
                     continue
             for each in line.split("\n"):
                 yield before + number, each.split(separator)

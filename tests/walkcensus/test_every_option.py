@@ -35,7 +35,7 @@ VALUES = dict(
         scheduler:nowhere scope:/site/0 seed:5 seeds:{seeds} select:s=count:a series-limit:1
         source:api split:@ start:7 steps:101 template:t=Infobox* timeout:9s title:1 total:degree
         trait:stale domain:a.org ratio:r=degree/2 walkers:3 where:degree>3
-        depth:1 within:Template:Cite_web
+        depth:1 within:Template:Cite_web weight-by:key
         """
     )
 )

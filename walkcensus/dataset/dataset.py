@@ -46,6 +46,7 @@ _OF_THE_DESIGN = {
     VISITS: ("that the walk visited", MORE),
 }
 
+Weigh = Callable[[Phases], Sample]  # gives the phases' sample, weighted as a query asks
 PageTexts = Iterable[tuple[int, Mapping[str, str]]]  # each id, with its text under `text_names`
 
 
@@ -62,8 +63,17 @@ class Called:
     answers: dict[int, Any] = field(default_factory=dict)  # by page
 
 
+def weight_of(run: Run) -> str:
+    """The name of the column by which a run drew from its list, or nothing."""
+    name = listing.weight if (listing := run.states[0].listing) else ""
+    is_taken = name in (*RESERVED, "text", *profile_of(run.network).properties)
+    return f"listed_{name}" if name and (is_taken or not name.isidentifier()) else name
+
+
 class Sampling(ABC):
     """The rows that a design sampled, with their weights and errors."""
+
+    weighted_by = ""  # the column by which it drew them. Its samples are then weighted by that
 
     design = ""
 
@@ -84,6 +94,10 @@ class Sampling(ABC):
     def sample_in(self, phases: Phases) -> Sample:
         """The sample for those that only some of the same rows have."""
         return self.sample
+
+    def of_pages(self, sample: Sample) -> Sample:
+        """One of its samples, in which each page counts once."""
+        return sample
 
     @cached_property
     def edge_ends(self) -> Array:
@@ -143,6 +157,8 @@ class Basis:
     noun: str
     whose: str = ""
     remedy: str = MORE
+    for_totals: "Basis | None" = None  # if its own sample is weighted, which no total is
+    as_drawn: "Basis | None" = None  # with the design's own weights
 
     def estimate(self, fit: Fit, shift: Sides = (0.0, 0.0), gap: str = UNREAD) -> Estimate:
         """The fit's interval, with its doubt if it has one.
@@ -218,7 +234,7 @@ class Dataset:
         self.text_phases: Phases = frozenset()
         self.left_out: Counter[str] = Counter()  # pages, by the reason
         # Questions about the pages' external links, each answered for a domain's flags or for all.
-        self.answers: dict[Question, Callable[[Array | None], Estimate]] = {}
+        self.answers: dict[Question, Callable[[Array | None, Weigh], Estimate]] = {}
         self.link_checks: Callable[[Array | None], LinkChecks | None] = lambda inside: None
         self._phases: dict[str, Phases] = {}
         self._bases: dict[Phases, Basis] = {}

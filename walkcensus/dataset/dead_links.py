@@ -5,7 +5,7 @@ page stood for then, so it stays a fair sample when the crawl goes on.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypedDict
@@ -16,11 +16,12 @@ from inference.allowances import allowing
 from inference.arrays import Array
 from inference.intervals import Estimate, Fit
 from inference.items import Drawn, chances_of, share_of_items, usable_prefix
+from inference.subsample import page_weights
 from storage.answers import DEAD_LINKS, Answer, Hearing
 from storage.marks import DEAD, UNKNOWN
 from walkcensus.cautions import Caution, Doubt
 from walkcensus.dataset.citations import citing_phases
-from walkcensus.dataset.dataset import Basis, Dataset
+from walkcensus.dataset.dataset import Basis, Dataset, Weigh
 from walkcensus.findings import LinkChecks
 from walkcensus.questions import DEAD_LINK_SHARE, UNKNOWN_LINK_SHARE, Query
 from walkcensus.wording import counting
@@ -117,7 +118,10 @@ def add_dead_links(dataset: Dataset, query: Query) -> None:
         ]
     if waves:
         checks = _Checks(dataset, waves)
-        dataset.answers |= {DEAD_LINK_SHARE: checks.dead, UNKNOWN_LINK_SHARE: checks.unknown}
+        dataset.answers |= {
+            DEAD_LINK_SHARE: partial(checks.weighted, _Checks.dead),
+            UNKNOWN_LINK_SHARE: partial(checks.weighted, _Checks.unknown),
+        }
         dataset.link_checks = partial(checks.listed, sorted(days))
 
 
@@ -125,6 +129,28 @@ class _Checks:
     def __init__(self, dataset: Dataset, waves: list[_Checked]) -> None:
         self._dataset, self._waves = dataset, waves
         self._phases = citing_phases(dataset)
+        self._sample = dataset.basis_in(self._phases).sample
+
+    def weighted(
+        self,
+        share: Callable[["_Checks", Array | None], Estimate],
+        inside: Array | None,
+        weigh: Weigh,
+    ) -> Estimate:
+        """A share under the query's weights, where the links were drawn by others."""
+        if (sample := weigh(self._phases)) is self._sample:
+            return share(self, inside)
+        ids = self._dataset.units["ids"].tolist()
+        now, then = page_weights(sample), page_weights(self._sample)
+        factors = dict(zip(ids, now / np.where(then != 0, then, np.inf), strict=True))
+        waves = [
+            each._replace(drawn=each.drawn.within(np.array(of_pages)))
+            for each in self._waves
+            for of_pages in [[factors.get(page, 0) for page in each.drawn.page.tolist()]]
+        ]
+        checks = _Checks(self._dataset, waves)
+        checks._sample = sample
+        return share(checks, inside)
 
     def dead(self, inside: Array | None) -> Estimate:
         """The share among the links that could be told. Its limits hold whatever the rest are."""
@@ -163,7 +189,7 @@ class _Checks:
 
     @property
     def _basis(self) -> Basis:
-        return Basis(self._dataset.basis_in(self._phases).sample, "links", "", _MORE)
+        return Basis(self._sample, "links", "", _MORE)
 
     def _share(self, inside: Array | None, *, dead: float, unknown: float) -> Fit:
         waves = list(self._within(inside))

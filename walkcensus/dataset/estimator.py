@@ -13,10 +13,11 @@ from inference.arrays import Array, is_missing
 from inference.distributions import Bin, choose_bins
 from inference.intervals import FLAG, Error, Estimate, Fit, Range, Sides
 from inference.sample import Sample, is_flag
-from inference.subsample import Domain
+from inference.subsample import Domain, Weighted
+from inference.units import Phases
 from inference.walk.sample import uncut_degrees
 from storage.errors import InputError
-from storage.network import TEXT
+from storage.network import TEXT, Unit
 from walkcensus.cautions import Verdict
 from walkcensus.dataset.dataset import NO_OTHERS, UNREAD, Basis, Dataset
 from walkcensus.dataset.expressions import ranges
@@ -38,6 +39,7 @@ from walkcensus.questions import (
     SHARE_OF_LINKS,
     SIZE,
     SIZE_OF_A_PART,
+    TOTAL,
     Derived,
     Query,
     Question,
@@ -169,12 +171,16 @@ class Estimator:
             facts = (name for name, is_flag in self._network.facts.items() if is_flag)
             questions += [Question(FRACTION, dataset.property_of(name)) for name in facts]
         questions += [*self.of_properties.values(), *self._standard, *dataset.answers]
-        return _distinct(dataset.sampling.offered([*questions, *self.asked]))
+        offered = dataset.sampling.offered([*questions, *self._of_the_weight, *self.asked])
+        if self.query.weight_by:  # what only the design can tell holds for no weights but its own
+            offered = [MEAN_DEGREE_OF_A_PART if each == MEAN_DEGREE else each for each in offered]
+            offered = [q for q in offered if q in dataset.answers or not _is_the_designs(q)]
+        return _distinct(offered)
 
     @cached_property
     def of_a_part(self) -> list[Question]:
         of_links = [MEAN_DEGREE_OF_A_PART] if self.dataset.has_links else []
-        sizes = [SIZE_OF_A_PART, SHARE]
+        sizes = [SIZE_OF_A_PART, SHARE, *self._of_the_weight]
         others = [*self.of_properties.values(), *self.dataset.answers]
         return _distinct([*sizes, *of_links, *others, *self.asked])
 
@@ -182,7 +188,8 @@ class Estimator:
     def of_properties(self) -> dict[str, Question]:
         """The mean of each numeric property and the share with each flag, by its name."""
         dataset, found = self.dataset, {}
-        for name in filter(dataset.has_mean, (*dataset.stored, *dataset.measured, *dataset.own)):
+        names = (*dataset.stored, *dataset.measured, *dataset.own)
+        for name in filter(dataset.has_mean, (n for n in names if n != self._weight_added)):
             statistic = FRACTION if name in dataset.flags else MEAN
             found[name] = self._named_apart(Question(statistic, dataset.property_of(name)))
         return found
@@ -234,7 +241,9 @@ class Estimator:
     def sampled(self, question: Question) -> Estimate:
         """What the sample alone says of the whole. The checks behind the verdict go by this."""
         if question not in self._sampled:
-            found = self.dataset.sampling.answer(question, lambda: self._estimated(question, None))
+            usual = partial(self._estimated, question, None)
+            is_weighted = self.query.weight_by and not question.statistic.is_total
+            found = usual() if is_weighted else self.dataset.sampling.answer(question, usual)
             self._sampled[question] = found
         return self._sampled[question]
 
@@ -302,15 +311,36 @@ class Estimator:
             excluded = {dataset.further[phase].unless for phase in further}
             is_fixed = bool(names) and (subset.fixed >= {*names} or excluded >= {*names})
             inside, names = subset.inside, subset.names.union(names)
-        labels, phases = dataset.labels, dataset.phases_of(*names)
-        basis = labels.basis_for(frozenset(names), values, inside) if labels else None
-        basis = basis or dataset.basis_in(phases)
+        phases = dataset.phases_of(*names)
+        basis = self._basis(frozenset(names), phases, values, inside)
         remedy = NO_OTHERS if subset and subset.is_empty else dataset.remedy(basis, phases, inside)
-        basis = replace(basis, remedy=remedy)
+        basis = self._weighted(replace(basis, remedy=remedy), names, phases, values, inside)
         return Variable(basis, values, inside, is_fixed, dataset.lost_from(phases))
+
+    @cached_property
+    def amounts(self) -> Array | None:
+        """What each row's page is weighted by, unless that is nothing or the design's own."""
+        text = self.query.weight_by
+        if not text or text == self.dataset.sampling.weighted_by:
+            return None
+        amounts = self.dataset.numbers(text)
+        if (wrong := amounts[(amounts < 0) | np.isinf(amounts)]).size:
+            raise InputError(
+                f"--weight-by {text} is {wrong[0]:g} for a page. Give a weight of 0 or more."
+            )
+        return amounts
 
     def variable_of(self, question: Question, subset: Subset | None) -> Variable:
         """What a question's statistic is taken of."""
+        weighted_by = self.dataset.sampling.weighted_by
+        if question.statistic == TOTAL and weighted_by and question.subject.name == weighted_by:
+            found = self.of(np.ones(len(self._units)), [weighted_by], subset)
+            return replace(found, basis=found.basis.as_drawn or found.basis, possible=Range(0))
+        found = self._variable_of(question, subset)
+        for_totals = question.statistic.is_total and found.basis.for_totals
+        return replace(found, basis=for_totals) if for_totals else found
+
+    def _variable_of(self, question: Question, subset: Subset | None) -> Variable:
         subject, per, dataset = question.subject, question.per, self.dataset
         if subset and subject == MEMBERSHIP:
             member = self._of(subset.inside, subset.names)
@@ -385,7 +415,7 @@ class Estimator:
     def _estimated(self, question: Question, subset: Subset | None) -> Estimate:
         subject, dataset = question.subject, self.dataset
         if question in dataset.answers:
-            return dataset.answers[question](subset.inside if subset else None)
+            return dataset.answers[question](subset.inside if subset else None, self._weigh)
         is_unknown_fact = subject.name in self._network.facts and (
             subject.name not in dataset.names or not dataset.has_mean(subject.name)
         )
@@ -409,7 +439,57 @@ class Estimator:
         basis = dataset.basis_in(phases)
         if subject.uses:
             basis = replace(basis, remedy=dataset.remedy(basis, phases, None))
+        basis = self._weighted(basis, (), phases, values, None)
         return Variable(basis, values, lost=lost, possible=subject.possible)
+
+    def _basis(
+        self, names: frozenset[str], phases: Phases, values: Array, inside: Array | None
+    ) -> Basis:
+        labels = self.dataset.labels
+        of_labels = labels and labels.basis_for(names, values, inside) if names else None
+        return of_labels or self.dataset.basis_in(phases)
+
+    def _weighted(
+        self,
+        basis: Basis,
+        names: Collection[str],
+        phases: Phases,
+        values: Array,
+        inside: Array | None,
+    ) -> Basis:
+        """The design's basis for these values, weighted as the query asks."""
+        dataset, amounts, of_pages = self.dataset, self.amounts, self.dataset.sampling.of_pages
+        plain = replace(basis, sample=of_pages(basis.sample), as_drawn=basis)
+        if not self.query.weight_by:
+            return plain
+        if amounts is not None:
+            own, is_unknown = dataset.names_in(self.query.weight_by), np.isnan(amounts)
+            if is_unknown.any():  # a later phase tells them, or labels do
+                known = np.where(is_unknown | is_missing(values), np.nan, 0)
+                basis = self._basis(
+                    own.union(names), phases | dataset.phases_of(*own), known, inside
+                )
+            basis = replace(basis, sample=Weighted(of_pages(basis.sample), np.nan_to_num(amounts)))
+        return replace(basis, for_totals=plain, as_drawn=plain.as_drawn)
+
+    def _weigh(self, phases: Phases) -> Sample:
+        values = np.zeros(len(self._units))
+        return self._weighted(self.dataset.basis_in(phases), (), phases, values, None).sample
+
+    @property
+    def _weight_added(self) -> str:
+        """The column that is there to weight by, and whose own mean nobody wants."""
+        weight = self.query.weight_by
+        return (
+            weight if weight and weight in self.dataset.own else self.dataset.sampling.weighted_by
+        )
+
+    @property
+    def _of_the_weight(self) -> list[Question]:
+        name = self._weight_added
+        return (
+            [Question(TOTAL, self.dataset.property_of(name), own_unit=Unit.COUNT)] if name else []
+        )
 
     @cached_property
     def _ends(self) -> Array:
@@ -430,6 +510,12 @@ class Estimator:
             return False
         others = [1 - values[0]] if name in self.dataset.flags else [values[0] - 1, values[0] + 1]
         return not any(np.nan_to_num(self.dataset.evaluate(where, {name: x})).any() for x in others)
+
+
+def _is_the_designs(question: Question) -> bool:
+    """Whether it is a mean or a share that no column holds."""
+    subject = question.subject
+    return isinstance(subject, Derived) and not (subject.values or question.statistic.is_total)
 
 
 def without_the_hubs(question: Question, found: Estimate) -> Estimate:

@@ -107,12 +107,15 @@ class AtADate(Sampling):
 
     def __init__(self, today: Sampling, date: str) -> None:
         super().__init__(today.run)
-        self.today, self.date = today, date
+        self.today, self.date, self.weighted_by = today, date, today.weighted_by
         ids = today.sample.units["ids"]
         self.listed, self._existed = (np.isin(ids, each) for each in pages_at(self.run, date))
 
     def histories(self, chosen: Array) -> Sample:
         return of_histories(self.run, self.today.sample.units, chosen, self.today.sample)
+
+    def of_pages(self, sample: Sample) -> Sample:
+        return self.today.of_pages(sample)
 
     @cached_property
     def sample(self) -> Sample:
@@ -124,6 +127,8 @@ class AtADate(Sampling):
             for name in then:
                 then[name] = np.full(len(today), np.nan)
                 then[name][self._existed] = [getattr(each, name) for each in pages]
+        if self.weighted_by:  # a list's weights are the same at every date
+            then[self.weighted_by] = today.values_of(self.weighted_by)
         existed = Domain(self.histories(self.listed), self._existed * 1.0)
         return Padded(existed, Dated(today, self._existed, then))
 

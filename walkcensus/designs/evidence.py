@@ -71,6 +71,13 @@ class Evidence(Sampling):
         """The sample, if further visits can be added to its means without a pass."""
         return None
 
+    def receipts(self) -> list[dict[str, Any]]:
+        """One for each file that the crawl read."""
+        return self.run.network.receipts
+
+    def source_notes(self) -> list[str]:
+        return self.run.network.notes
+
     def alone(self, estimator: Estimator) -> Mapping[str, Answers]:
         """Where samples were combined, what each says by itself."""
         return {}

@@ -186,9 +186,14 @@ class Subjects(TypedDict, total=False):
         FilePath | Sequence[FilePath] | None,
         _subject(
             "SUBJECT…",
-            "Count only Category:NAME, Template:NAME or search:QUERY; given twice, both must hold.",
+            "Count only Category:NAME, Template:NAME, search:QUERY or the pages that a file lists;"
+            " given twice, both must hold.",
             _subjects,
         ),
+    ]
+    weight_by: Annotated[
+        str | None,
+        _subject("COLUMN", "Draw by this column of the file, and weight shares and means by it."),
     ]
     depth: Annotated[
         Amount | None,

@@ -291,6 +291,10 @@ def _verbatim(value: object, _: str) -> str:
     return str(value)
 
 
+def _weight(value: object, _: str) -> str:
+    return "" if str(value).strip() == "1" else str(value).strip()
+
+
 def _all_of(value: object, _: str) -> str:
     """One expression that holds where each does.
 
@@ -387,6 +391,12 @@ class QuestionOptions(EstimateOptions, TextQuestions, total=False):
     quantiles: Annotated[Names, _ask("EXPR…", "Its quantiles.", as_list)]
     group_by: Annotated[
         str | None, _ask("EXPR", "The estimates for each of its values or bins.", _verbatim)
+    ]
+    weight_by: Annotated[
+        str | int | None,
+        _ask(
+            "EXPR", "Weight shares and means by it; 1 for no weights. Default: the run's.", _weight
+        ),
     ]
     at: Annotated[
         Amount | Sequence[Amount] | None,

@@ -153,11 +153,13 @@ class _Opening:
             where = (
                 "" if text and NO_REFERENCES_FRACTION.key in text.as_shown else " in their wikitext"
             )
+            lacking = f"have no reference{where}"
+            if weight := self._result.weight_by:
+                where = where.replace("their", "its")
+                lacking = f"of their {weight} go to an article with no reference{where}"
             if estimates.get(DISAMBIGUATION_OF_ARTICLES.key, Estimate()).value:
-                return (
-                    f"{counted}; leaving out disambiguation pages, {share} have no reference{where}"
-                )
-            return f"{counted}, of which {share} have no reference{where}"
+                return f"{counted}; leaving out disambiguation pages, {share} {lacking}"
+            return f"{counted}{';' if weight else ', of which'} {share} {lacking}"
         if population.subject:  # which holds no redirects
             return counted
         sentence = f"{counted} and {self._say(redirects, noun='redirects')}"
@@ -212,6 +214,8 @@ def counted(result: Findings) -> str:
 
 
 def notes(result: Findings, *, details: bool) -> Iterator[str]:
+    if result.weight_by:
+        yield f"Shares and means are weighted by {result.weight_by}. Counts and totals are not."
     yield from (_of_a_judge(each, result) for each in result.judges)
     yield from _of_labels(result)
     yield from result.account.source_notes

@@ -193,7 +193,6 @@ class FrameSampler:
     """Draws or lists a frame's nodes, and prices the rest from what it has drawn."""
 
     keeps_order = False  # whether it gives `turns`
-    brings_text = False  # in the requests that draw the nodes
 
     def __init__(self, cache: PageCache) -> None:
         self._cache = cache
@@ -277,6 +276,11 @@ class FrameSampler:
         for odd in stream(self._seed, "ranks").integers(2**63, size=3, dtype=np.uint64) * 2 + 1:
             mixed = (mixed ^ (mixed >> np.uint64(29))) * odd + odd
         return ids, mixed
+
+    @property
+    def brings_text(self) -> bool:
+        """Whether the nodes' text comes in the requests that draw them."""
+        return False
 
     def turns(self, ids: Ids) -> tuple[Ids, Ids] | None:
         """If later phases must take nodes in the order drawn: the turn of each, and its weight."""

@@ -128,7 +128,9 @@ class ListSampler(FrameSampler):
         are_cheap = self.spent <= (1 + FOR_TABLES) * len(self._batches) + 1
         more = {"with_text": with_text, "with_tables": are_cheap and self._all_have(TABLES)}
         asked = [Http(self._cache.web, DRAWS) for _ in pieces]
-        looking = (self._look_up(*each, **more) for each in zip(pieces, asked, strict=True))
+        looking = (
+            self._look_up(piece, http, **more) for piece, http in zip(pieces, asked, strict=True)
+        )
         answers = await asyncio.gather(*looking, return_exceptions=True)
         for places, http, outcomes in zip(pieces, asked, answers, strict=True):
             if isinstance(outcomes, BaseException):

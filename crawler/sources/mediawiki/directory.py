@@ -57,7 +57,9 @@ class WikiDirectory(Directory):
         super().__init__(files, weight_by)
         self._within = within
         self._paths, self._is_cased = site["paths"], site["case"] == "case-sensitive"
-        self._hosts = {plain_host(each) for each in (site["api"], site["server"], site["target"])}
+        self._hosts = {
+            plain_host(each) for each in (site["api"], site["server"], site.get("target", ""))
+        }
         self._spaces = {str(number): name for number, name in site["namespace_names"]}
         own = Sieve(recorder.facts, url=site["api"], namespaces=site["namespaces"])
         self.sieve = within.sieve if within else own
@@ -103,9 +105,9 @@ class WikiDirectory(Directory):
                 own = found[page["pageid"]]
                 found[own.key] = own._replace(text=text, tables=tables if with_tables else None)
         outcomes: list[Found | str] = []
-        for page, is_redirected in map(pages.__getitem__, names):
-            member = None if isinstance(page, str) else found.get(page["pageid"])
-            why = page if isinstance(page, str) else OUTSIDE
+        for end, is_redirected in map(pages.__getitem__, names):
+            member = None if isinstance(end, str) else found.get(end["pageid"])
+            why = end if isinstance(end, str) else OUTSIDE
             outcomes.append(member._replace(is_redirected=is_redirected) if member else why)
         return outcomes
 
