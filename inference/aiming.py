@@ -17,7 +17,7 @@ from inference.learning import Guesses
 
 # Of the chances, the part that ignores the guesses. It bounds the weight of a page that they
 # are wrongly sure of.
-_EVEN_PART = 0.35
+_EVEN_PART = 0.3
 _PRIOR = np.diag([0.05, 3.0])  # precisions, about an intercept of 0 and a slope of 1
 _ROUNDS = 50
 
@@ -51,6 +51,8 @@ def _logistic(scores: Array, flags: Array) -> Array:
         curvature = (terms.T * chances * (1 - chances)) @ terms + _PRIOR
         step = np.linalg.solve(curvature, terms.T @ (flags - chances) - _PRIOR @ (fit - usual))
         fit = fit + step / max(2 * np.abs(step).max(), 1)
+        if np.abs(step).max() < 1e-6:
+            break
     return fit
 
 

@@ -111,7 +111,8 @@ def sample(
     asked = about_their_part(asked, files)
     earlier = [draw for file in files for draw in file.draws]
     refuse_unused(chosen, OF_A_SHEET, {"sheets": earlier})
-    judged = [dataset.verdicts[n] for n in map(property_name, traits) if n in dataset.verdicts]
+    named = {*map(property_name, traits), *(n for file in files if file.draws for n in file.labels)}
+    judged = [each for name, each in dataset.verdicts.items() if name in named]
     asked = within_the_judged(asked, judged)
     is_open = not (earlier or asked.where or asked.title)
     if is_open and loaded.contents.has_text and has_redirects(dataset, None):
@@ -121,6 +122,8 @@ def sample(
     if judged:
         frames = [dataset.basis(*dataset.names_in(asked.where, *(j.column for j in judged))).sample]
     plan = plan_sheet(frames, dataset, earlier, series, count, precision)
+    if judged:  # its pages stand for more than their number, so the run's limit is not theirs
+        plan = replace(plan, best_precision=0.0)
     rows = rows_of(plan, dataset, traits, asked.past)
     notes = list(notes_on(plan, path, loaded.network.noun, count, traits))
     doubts = [warning for warning in analysis.estimator.verdict.warnings if warning.serious]

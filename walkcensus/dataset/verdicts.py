@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from itertools import takewhile
+from itertools import compress, takewhile
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from inference.subsample import Domain, Subsample, page_weights
 from storage.answers import Answer
 from storage.errors import InputError
 from storage.network import TEXT, Property
+from walkcensus.cautions import MORE
 from walkcensus.dataset.dataset import Dataset, FurtherPhase, Verdicts
 from walkcensus.questions import Query, selection_label
 from walkcensus.run import Run
@@ -135,6 +136,15 @@ def values_of(answers: Sequence[str | None]) -> tuple[str, Array]:
     return FLAG if is_flag else NUMBER, values
 
 
+def failures_in(answers: Sequence[Answer]) -> dict[int, str]:
+    """For each page without an answer of the commonest kind, what completes "The judge …"."""
+    kind, values = values_of([each.value for each in answers])
+    return {
+        each.page: each.failure or f"answered {each.value!r}, where it mostly gives {kind}"
+        for each in compress(answers, is_missing(values))
+    }
+
+
 def _number(text: str) -> float | None:
     try:
         number = float(text)
@@ -207,15 +217,16 @@ class _Judged:
             )
         if brief.part:
             dataset.parts[column] = brief.part
+        has_more = any(len(own) < pool.inside for pool, own, _ in self._series[-1:])
+        remedy = "Judge more, with a larger -n." if has_more else MORE
         dataset.further[phase] = FurtherPhase(
-            *(known, self._subsample, "that were judged", "Judge more, with a larger -n."),
+            *(known, self._subsample, "that were judged", remedy),
             lost=known & is_missing(values),
             after=self._after,
         )
-        failed = [answers[pages[at]] for at in np.flatnonzero(is_missing(given))]
         dataset.verdicts[self._name] = Verdicts(
             *(column, brief.judge, brief.reads, kind, (brief.where, brief.title), len(pages)),
-            failures=[each.failure or f"printed {each.value!r}, not {kind}" for each in failed],
+            failures=list(failures_in([answers[page] for page in pages]).values()),
             is_learnt=bool(self._scores),
         )
 

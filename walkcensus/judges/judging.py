@@ -3,15 +3,15 @@
 import math
 import secrets
 import sys
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
-from itertools import takewhile
+from itertools import islice
 from pathlib import Path
 from typing import Any, Unpack
 
 from crawler.notices import notices
 from crawler.sources.api.description import token_variables
-from inference.arrays import is_missing
 from storage.answers import Answer, Hearing
 from storage.errors import InputError, WalkcensusError
 from storage.network import TEXT
@@ -19,7 +19,7 @@ from storage.reading import format_version
 from storage.records import Changes
 from walkcensus.analysis import Analysis
 from walkcensus.crawling import Interrupted
-from walkcensus.dataset.verdicts import CATEGORY, Brief, heard_in, values_of
+from walkcensus.dataset.verdicts import CATEGORY, Brief, failures_in, heard_in, values_of
 from walkcensus.judges.asking import CommandJudge, FunctionJudge, Judge, Said, Shown
 from walkcensus.judges.calls import Calls, saving_to, showing
 from walkcensus.judges.links import check_links
@@ -123,13 +123,16 @@ class Sitting:
         if not self._answers and name in self._dataset.reserved | others | {"url"}:
             raise InputError(f"There is a property {name!r} already. Give yours another name.")
         self._brief.seed = self._brief.seed if seed is None else seed
-        self._waves = Waves(name, self._brief, analysis, math.ceil(wanted))
-        self._asked: list[int] = []  # in this sitting, in order
+        self._waves = Waves(name, self._brief, analysis, math.ceil(wanted), self._precision)
+        self._is_new = not self._answers
+        # This sitting's outcomes, and its pages in order: from the first that waits, and before it.
         self._said: dict[int, Said] = {}
+        self._asked: deque[int] = deque()
+        self._done: list[int] = []
 
     def result(self) -> Result:
-        if not self._answers:
-            self._save(Changes(plans={self._name: None}))  # any failures of a judge before it
+        if self._is_new:
+            self._forget()
         try:
             self.sit()
         except KeyboardInterrupt:
@@ -183,7 +186,7 @@ class Sitting:
             show = stack.enter_context(showing(self._name, total, is_wanted=self._has_progress))
             show(len(answers))
             if self._asking.get("retry"):
-                self._ask(calls, self._failed(), show)
+                self._ask(calls, list(self._failures([*filter(waves.can_ask, answers)])), show)
             while (room := limit - len(answers) if limit else sys.maxsize) > 0:
                 if waiting := waves.unanswered(answers):
                     self._ask(calls, waiting[:room], show)
@@ -193,12 +196,10 @@ class Sitting:
                     self._save_brief()
                 else:
                     if len(answers) < (limit or 0):
-                        notices.warning(
-                            f"The run has no more pages to judge than {len(answers):,}."
-                        )
+                        notices.warning(f"The run has only {len(answers):,} pages to judge.")
                     break
         if not any(each.value for each in answers.values()):
-            raise self._stopped("failed on every page")
+            raise self._stopped("failed on every page", list(answers))
         self._learn()
 
     def _wanted(self, room: int) -> int:
@@ -206,11 +207,12 @@ class Sitting:
         if not (self._precision and any(each.value for each in self._answers.values())):
             return room
         self._learn()
-        short = self._waves.short_of(self._precision, self.analysis(), len(self._answers))
+        short = self._waves.short(self.analysis(), len(self._answers))
         if math.isinf(short) and not self._limit:
             notices.warning(
                 f"Even with all its pages judged, this run would not give {self._name} within"
-                f" ±{percent(self._precision)}. Resume it with a larger budget, or give -n."
+                f" ±{percent(self._precision)}. Resume it with a larger budget, --retry any"
+                " failures, or give -n."
             )
             return 0
         return int(min(short, room))
@@ -228,11 +230,6 @@ class Sitting:
         answers = {(page, ""): each for page, each in self._answers.items()}
         snapshot.hearings[self._name] = Hearing(self._brief.to_plan(), answers)
         return Analysis(self._run, self._query)
-
-    def _failed(self) -> list[int]:
-        pages = list(filter(self._waves.can_ask, self._answers))
-        _, values = values_of([self._answers[page].value for page in pages])
-        return [page for page, lacks in zip(pages, is_missing(values), strict=True) if lacks]
 
     def _ask(self, calls: Calls, pages: list[int], show: Callable[[int], None]) -> None:
         try:
@@ -257,9 +254,7 @@ class Sitting:
             if text and not is_raw:
                 text = None if stored[page].gap else dataset.profile.readable(text)
             if text is None:
-                self._keep(
-                    {page: Said(None, "was not asked, as the page's text could not be read")}
-                )
+                self._keep({page: Said(None, "could not be given the page's text")})
                 continue
             self._asked.append(page)
             yield page, {name: values[at] for name, values in columns.items()} | {"text": text}
@@ -275,27 +270,36 @@ class Sitting:
 
     def _watch(self) -> None:
         """Stop a judge that does not work. It goes by the order of asking: failures come sooner."""
-        done = [self._said[page] for page in takewhile(self._said.__contains__, self._asked)]
-        is_new = len(self._answers) == len(self._said) and not self._asking.get("retry")
-        if is_new and len(done) >= _ON_TRIAL and not any(each.value for each in done[:_ON_TRIAL]):
-            raise self._stopped(f"failed on its first {_ON_TRIAL} pages")
-        if 2 * (failed := sum(not each.value for each in done[-_WATCHED:])) > _WATCHED:
-            raise self._stopped(f"failed on {failed} of its last {min(len(done), _WATCHED)} pages")
-        first = [each.value for each in done[:_WATCHED]]
-        if is_new and len({*first} - {None}) == _WATCHED and values_of(first)[0] == CATEGORY:
+        done = self._done
+        while self._asked and self._asked[0] in self._said:
+            done.append(self._asked.popleft())
+        first = [self._said[page].value for page in done[:_WATCHED]]
+        if self._is_new and len(first) >= _ON_TRIAL and not any(first[:_ON_TRIAL]):
+            raise self._stopped(f"failed on its first {_ON_TRIAL} pages", done[:_ON_TRIAL])
+        if 2 * len(failed := self._failures(last := done[-_WATCHED:])) > _WATCHED:
+            raise self._stopped(f"failed on {len(failed)} of its last {len(last)} pages", last)
+        if self._is_new and len({*first} - {None}) == _WATCHED and values_of(first)[0] == CATEGORY:
             raise WalkcensusError(
                 f"The judge gave {_WATCHED} different answers for its first {_WATCHED} pages, such"
                 f" as {first[0]!r} and {first[1]!r}. Mend it and choose a new name, or if these are"
                 " categories, run the same again."
             )
 
-    def _stopped(self, how: str) -> WalkcensusError:
-        failed = [page for page in self._asked if page in self._said and not self._said[page].value]
-        page = (failed or list(self._answers))[-1]
+    def _failures(self, pages: list[int]) -> dict[int, str]:
+        """Why some of these pages have no answer of the judge's usual kind."""
+        among = {*pages, *islice(self._answers, USUAL_PAGES)}
+        found = failures_in([self._answers[page] for page in among])
+        return {page: found[page] for page in pages if page in found}
+
+    def _stopped(self, how: str, pages: list[int]) -> WalkcensusError:
+        page, failure = self._failures(pages).popitem()
         (title,) = self._dataset.plain("title", self._waves.rows([page]))
-        has_answers = any(each.value for each in self._answers.values())
-        remedy = "Its answers are saved. Once it works, go on with --retry." if has_answers else ""
-        return WalkcensusError(
-            f"The judge {how}. On {title!r} it {self._answers[page].failure}"
-            f"\n{remedy or 'Mend it, and run this again.'}"
-        )
+        remedy = "Its answers are saved. Once it works, go on with --retry."
+        if not any(each.value for each in self._answers.values()):
+            self._forget()
+            remedy = "Mend it, and run this again."
+        return WalkcensusError(f"The judge {how}. On {title!r} it {failure.rstrip('.')}. {remedy}")
+
+    def _forget(self) -> None:
+        """Free the name, which no answer is under."""
+        self._save(Changes(plans={self._name: None}))

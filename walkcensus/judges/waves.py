@@ -59,9 +59,11 @@ class Waves:
     `wanted` is about how many pages will be judged in all.
     """
 
-    def __init__(self, name: str, brief: Brief, analysis: Analysis, wanted: int) -> None:
+    def __init__(
+        self, name: str, brief: Brief, analysis: Analysis, wanted: int, precision: float | None
+    ) -> None:
         self._name, self._brief, self._dataset = name, brief, analysis.dataset
-        self._query, self._wanted = analysis.query, wanted
+        self._query, self._wanted, self._precision = analysis.query, wanted, precision or 0.0
         self._sample = analysis.dataset.basis_in(frozenset(brief.phases)).sample
         self._frame = frame = Candidates.of(self._sample)
         rows = np.flatnonzero(self._sample.weights > 0)[::-1]
@@ -95,6 +97,7 @@ class Waves:
         """Draw up to `most` further pages. False if none is left."""
         if not (pool := self._current_pool()):
             pool, self._likeness = self._new_pool(), None
+            self._brief.guessed, self._brief.guesses = [], {}  # its new pages would have none
         members = np.array(pool.ids[: pool.inside])
         done, so_far = pool.answered(answers)
         is_free = ~np.isin(members, done)
@@ -124,7 +127,7 @@ class Waves:
     def prepare(self, answers: Answers) -> None:
         """Begin to read the pool's pages for `learn`, which goes on while the judge works."""
         pool = self._brief.pools[-1]
-        is_worth_it = FEWEST_LABELS <= self._wanted < pool.inside
+        is_worth_it = self._precision or FEWEST_LABELS <= self._wanted < pool.inside
         if self._likeness or not is_worth_it or not find_spec("sklearn"):
             return
         known = dict.fromkeys([*pool.ids[: pool.inside], *sorted(answers)])
@@ -190,20 +193,20 @@ class Waves:
             [self._brief.seed, zlib.crc32(self._name.encode()), pools, wave]
         )
 
-    def short_of(self, precision: float, analysis: Analysis, judged: int) -> float:
+    def short(self, analysis: Analysis, judged: int) -> float:
         """About how many more pages the precision needs: 0 if it is met, infinity if none will do.
 
         It is in points for a share, and relative for the mean of a number.
         """
         is_relative = analysis.dataset.verdicts[self._name].kind == NUMBER
-        left = self._left_of_the_variance(judged)
+        precision, left = self._precision, self._left_of_the_variance(judged)
         reached = best = 0.0
         for found in estimates_of(analysis.estimator, self._name):
             if found.fit is None or found.value is None:
                 return math.inf
             own = phase_of(self._name)
             variances = [v * left**0.5 if v.phase == own else v for v in found.fit.error.variances]
-            error = replace(found.fit.error, variances=tuple(variances), bias=(0.0, 0.0))
+            error = replace(found.fit.error, variances=tuple(variances))
             at_best = interval(replace(found.fit, error=error), self._query.confidence)
             scale = max(abs(found.value), 1e-300) if is_relative else 1
             reached, best = max(reached, _arm(found) / scale), max(best, _arm(at_best) / scale)

@@ -143,6 +143,13 @@ def test_a_judge_whose_answers_all_differ_is_stopped(run):
         walkcensus.judge(run, "topic", lambda page: page.title[:8])
 
 
+def test_a_judge_that_begins_to_babble_is_stopped_before_that_becomes_a_category(run):
+    replies = iter(["yes", "no"] * 12 + ["Out of credit"] * 200)
+    with pytest.raises(walkcensus.WalkcensusError, match="'Out of credit', where it mostly gives"):
+        walkcensus.judge(run, "sport", lambda _: next(replies))
+    assert walkcensus.estimate(run).judges[0]["failed"] == 11
+
+
 def test_later_failures_widen_the_interval_until_they_are_retried(run):
     failing = {"is_down": lambda page: page.number % 15 == 0}
 
