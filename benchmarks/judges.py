@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -19,6 +20,7 @@ from benchmarks.tables import chosen, publish
 from inference.aiming import calibrated
 from inference.learning import guess
 from tests.judging import simulated
+from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.labels.traits import Learner
 from walkcensus.run import load_runs
 
@@ -123,6 +125,40 @@ def to_a_precision(repeats=200):
     publish("to-a-precision", header, rows)
 
 
+def on_crawls(crawls=60):
+    """Where the crawl errs too, and its pages have unequal weights."""
+    wiki, found = walkcensus.model("wiki", nodes=20_000), defaultdict(list)
+    truth = wiki.texts.truth()
+    by_id = {"topic": truth["topic"] == "sport", "long": truth["bytes"] > 15_000}
+    graph = walkcensus.model("preferential-attachment", nodes=20_000)
+    is_busy = np.diff(graph.indptr) > 6
+
+    def note(situation, run, values, members, limit, **options):
+        estimate, _ = simulated(run, values * 1.0, limit, **options)
+        found[situation].append((estimate, values[members].mean()))
+
+    for seed in range(crawls):
+        path, members = Path(FOLDER.name, f"wiki-{seed}.db"), np.append(False, ~truth["redirect"])
+        name = list(by_id)[seed % 2]
+        values = np.append(False, by_id[name])
+        walkcensus.census(ModelWikiSource(wiki), db=path, text=True, max_requests=15, seed=seed)
+        first = load_runs([path])
+        note("a wiki with text", first, values, members, CALLS, seed=seed)
+        walkcensus.census(ModelWikiSource(wiki), db=path, max_requests=35)
+        grown = load_runs([path])
+        grown.contents.held[0].snapshot.hearings |= first.contents.held[0].snapshot.hearings
+        note("the same, once resumed", grown, values, members, CALLS, goes_on=True)
+        note("and judged further", grown, values, members, 3 * CALLS // 2, goes_on=True)
+        walk = walkcensus.census(graph, max_requests=1500, seed=seed).analysis.run
+        note("a walk", walk, is_busy, slice(None), CALLS, seed=seed)
+    rows = []
+    for situation, each in found.items():
+        held = np.mean([estimate.holds(true) for estimate, true in each])
+        errors = [100 * (estimate.value - true) for estimate, true in each]
+        rows.append([situation, f"{held:.1%}", f"{_rms(errors):.2f}", f"{np.mean(errors):+.2f}"])
+    publish("judged-crawls", ["run", "coverage", "error, in points", "bias"], rows)
+
+
 MODEL, SUBJECT, OPENING = "facebook/bart-large-mnli", "science", 300
 
 
@@ -185,5 +221,5 @@ def overhead():
 
 
 if __name__ == "__main__":
-    for part in chosen([aimed, to_a_precision, overhead, real_model]):
+    for part in chosen([aimed, to_a_precision, on_crawls, overhead, real_model]):
         part()

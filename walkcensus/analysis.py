@@ -399,7 +399,10 @@ class _Outliner:
         query, dataset, estimator = self._query, self._dataset, self._estimator
         put = [each for each in self._put() if each.key in self._whole.estimates]
         has_lists = bool(query.distribution or query.examples or query.commonest)
-        is_focused = self._has_parts or has_lists or bool(put)
+        judges = self._judges(is_alone=not (put or has_lists))
+        verdicts = (estimator.of_properties.get(dataset.verdicts[name].column) for name in judges)
+        put = [*(() if query.judged else put), *filter(None, verdicts)]
+        is_focused = self._has_parts or has_lists or bool(put or judges)
         asked = put if is_focused else self._facts()
         defining = dataset.names_in(query.where, query.group_by)
         of_parts = [
@@ -422,8 +425,9 @@ class _Outliner:
             group_by=query.group_by,
             is_focused=is_focused,
             is_of_parts=self._has_parts or bool(query.distribution),
-            is_of_the_past=is_of_the_past,
+            is_of_the_past=is_of_the_past and not query.judged,
             is_a_count=not query.expressions and bool(dataset.names_in(query.where) & {*labelled}),
+            judges=judges,
             asks_statistics=bool(estimator.asked),
             has_outside=self._has_outside,
             of_labelled_parts=list(filter(self._labelled_part, self._whole.distributions)),
@@ -443,9 +447,16 @@ class _Outliner:
         selected = dataset.run.settings.source_options.get("select", ())
         verdicts = [each.column for each in dataset.verdicts.values()]
         own = [name for name in (*dataset.own, *selected) if name not in {*guesses, *verdicts}]
-        own += reversed(verdicts)  # the last to be judged first, and after what is asked now
         own += dataset.profile.categories_asked(query.categories)
         yield from filter(None, map(estimator.of_properties.get, (*query.of_text, *own)))
+
+    def _judges(self, *, is_alone: bool) -> list[str]:
+        """The judges that the query is about: those that it names, or if it asks nothing, all."""
+        query, verdicts = self._query, self._dataset.verdicts
+        labelled = self._dataset.labels.partial if self._dataset.labels else []
+        named = {query.judged, *self._analysis.named, *labelled}
+        chosen = [name for name, each in verdicts.items() if {name, each.column} & named]
+        return (chosen or ([*verdicts] if is_alone else []))[::-1]
 
     def _facts(self) -> list[Question]:
         """The questions of --facts, which lead the answer only where no other is put."""

@@ -173,6 +173,7 @@ class Outline:
     is_of_parts: bool  # a subpopulation, groups or a distribution was asked for
     is_of_the_past: bool  # the series answers the question
     is_a_count: bool  # the user only named a labelled kind of page, and wants its number
+    judges: list[str]  # the names of those whose answers the questions are about
     asks_statistics: bool  # a mean, a total or a quantile
     has_outside: bool  # some nodes are known to lie outside the population
     of_labelled_parts: list[str]  # the distributions that rest on labels of a part

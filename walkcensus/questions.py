@@ -261,6 +261,7 @@ class Query:
     extended: bool = False
     packets: float = 2.0  # for each node, as in the paper's epidemic
     max_size: float = DEFAULT_LARGEST_SIZE
+    judged: str = ""  # the name of the judge that has just been asked
     unanswerable: frozenset[str] = frozenset()  # expressions to pass over, as at a past date
 
     @property

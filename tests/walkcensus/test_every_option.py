@@ -35,7 +35,7 @@ VALUES = dict(
         scheduler:nowhere scope:/site/0 seed:5 seeds:{seeds} select:s=count:a series-limit:1
         source:api split:@ start:7 steps:101 template:t=Infobox* timeout:9s title:1 total:degree
         trait:stale domain:a.org ratio:r=degree/2 walkers:3 where:degree>3
-        depth:1 within:Template:Cite_web weight-by:key
+        command:"echo 2" depth:1 within:Template:Cite_web weight-by:key
         """
     )
 )
@@ -55,6 +55,7 @@ SITUATIONS = {
     "estimate {layers} --json": "",
     "estimate {text} --json": "population",
     "sample {walk} -n 5 --seed 1": "",
+    "judge run.db x --command {judge} -n 5 --seed 1 --json": "jobs timeout retry precision",
     "compare {walk} {other} --json": "design figures",
     "report {walk} --distribution key": "design",
     "export {walk} -o out.csv": "design",
@@ -88,7 +89,12 @@ def places(tmp_path_factory):
             walkcensus.census(found["file"], db=found[walk], max_requests=60, walkers=2, seed=seed)
         walkcensus.census(server.api_url, db=found["text"], text=True, max_requests=6, seed=1)
         walkcensus.census(server.site_url, db=found["layers"], max_requests=20, seed=1)
-        yield found | {"wiki": server.api_url, "site": server.site_url, "server": server}
+        yield found | {
+            "judge": "echo $WALKCENSUS_TITLE",
+            "wiki": server.api_url,
+            "site": server.site_url,
+            "server": server,
+        }
 
 
 @pytest.fixture

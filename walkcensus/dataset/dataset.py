@@ -325,7 +325,9 @@ class Dataset:
             for name, phase in self.further.items():
                 if name in phases:
                     sample, whose, remedy = phase.subsample(sample), phase.whose, phase.remedy
-            remedy = remedy if self.run.remedy == MORE else self.run.remedy
+            is_of_the_crawl = remedy in (MORE, *(each for _, each in _OF_THE_DESIGN.values()))
+            if is_of_the_crawl and self.run.remedy != MORE:
+                remedy = self.run.remedy
             self._bases[phases] = Basis(sample, self.run.network.noun, whose, remedy)
         return self._bases[phases]
 

@@ -379,6 +379,8 @@ class Estimator:
         """The user's own text, which gets a distribution unasked wherever it is known."""
         dataset = self.dataset
         idle = dataset.remarks | dataset.names_in(*self.query.predicted.values())
+        if judged := self.query.judged:  # the answer is about that judge alone
+            idle |= {each.column for name, each in dataset.verdicts.items() if name != judged}
         texts = [n for n, values in dataset.own.items() if values.dtype == object and n not in idle]
         found = {text: self.variable(text, subset) for text in texts}
         return {text: each for text, each in found.items() if each.sample.weights.any()}

@@ -106,7 +106,7 @@ class Sitting:
         self._precision, seed = chosen.pop("precision", None), chosen.pop("seed", None)
         self._has_progress = chosen.pop("progress", False)
         self._judge = _judge_of(function, self._asking, run)
-        self._query = Query(**chosen)
+        self._query = Query(**chosen, judged=name)
         analysis = Analysis(run, self._query)
         self._dataset = analysis.dataset
         # A share near 50% needs about so many random pages.

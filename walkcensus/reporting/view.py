@@ -216,7 +216,8 @@ def counted(result: Findings) -> str:
 def notes(result: Findings, *, details: bool) -> Iterator[str]:
     if result.weight_by:
         yield f"Shares and means are weighted by {result.weight_by}. Counts and totals are not."
-    yield from (_of_a_judge(each, result) for each in result.judges)
+    judges = (each for each in result.judges if details or each["name"] in result.outline.judges)
+    yield from (_of_a_judge(each, result) for each in judges)
     yield from _of_labels(result)
     yield from result.account.source_notes
     if text := result.text:
@@ -288,7 +289,7 @@ def _of_a_judge(record: Mapping[str, Any], result: Findings) -> str:
         f"{record['property']} is the verdict of {record['judge']} on {record['reads']} of {pages}."
     ]
     if worth := record["worth"]:
-        how = "Aimed and helped by a classifier, they" if record["learnt"] else "They"
+        how = "With a classifier's help, they" if record["learnt"] else "They"
         sentences.append(f"{how} are worth about {float(f'{worth:.2g}'):,.0f} random {noun}.")
     if not any(each["trait"] == name for each in result.labels):
         sentences.append(
