@@ -9,6 +9,7 @@ import subprocess
 import sys
 from functools import cache
 from unittest import mock
+from urllib.parse import unquote
 
 import httpx
 import numpy as np
@@ -70,7 +71,7 @@ def latgalian():
         "external_links": len(rows("SELECT el_from, el_to FROM externallinks")),
         "files": sum(
             name.replace("_", " ").lower()
-            in " ".join(texts[page].replace("_", " ").lower().split())
+            in " ".join(unquote(texts[page]).replace("_", " ").lower().split())
             for page, name in rows("SELECT il_from, il_to FROM imagelinks")
         ),
     }
@@ -126,7 +127,8 @@ def own_marks(url):
     kept = CACHE / "veps-marks.json"
     if not kept.exists():
         found = {
-            page["title"]: "<ref" in text.lower() and marks_in(url, title_of(page["title"]))[0]
+            page["title"]: "<ref" in text.lower()
+            and marks_in(url, title_of(f"{page['title']} (0)"))[0]
             for page, text in zip(pages(), articles(), strict=True)
             if text is not None and page["title"] not in planted()
         }
