@@ -289,6 +289,11 @@ def of_agreement(
         )
 
 
+WITHOUT_COMPONENTS = (
+    "This run is of a subject, whose pages count linked or not. Leave --population out."
+)
+
+
 class DrawsEvidence(Evidence):
     """Uniform draws in two phases, combined with a walk if that passes its checks."""
 
@@ -300,9 +305,7 @@ class DrawsEvidence(Evidence):
         self._walk = WalkEvidence(run, replace(asked, population=None))
         self._is_of_a_subject = not run.network.population.is_linked
         if self._is_of_a_subject and asked.population == "component":
-            raise InputError(
-                "This run is of a subject, whose pages count linked or not. Leave --population out."
-            )
+            raise InputError(WITHOUT_COMPONENTS)
         self._of_all = (
             self._is_of_a_subject or (asked.population or run.settings.population) == "all"
         )

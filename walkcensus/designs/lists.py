@@ -17,9 +17,9 @@ from storage.marks import AMOUNT, OF_THE_PAGE, PORTION, TURN
 from walkcensus.cautions import MORE, Caution
 from walkcensus.dataset.dataset import weight_of
 from walkcensus.dataset.estimator import Answers
-from walkcensus.designs.draws import Batches
+from walkcensus.designs.draws import WITHOUT_COMPONENTS, Batches
 from walkcensus.designs.evidence import Evidence
-from walkcensus.questions import EDGES, MEAN_DEGREE, Query, Question
+from walkcensus.questions import EDGES, MEAN_DEGREE, SIZE, Query, Question
 from walkcensus.run import Run
 
 
@@ -32,6 +32,8 @@ class ListEvidence(Evidence):
         super().__init__(run, asked)
         if len(run.states) > 1:
             raise InputError("Runs of a list cannot be pooled. Resume one with a larger budget.")
+        if asked.population == "component":
+            raise InputError(WITHOUT_COMPONENTS)
         assert run.states[0].listing
         self._progress, self._noun = run.states[0].listing, run.network.noun
         self.weighted_by, self.follows_one_way = weight_of(run), run.network.directed
@@ -74,7 +76,8 @@ class ListEvidence(Evidence):
 
     def offered(self, standard: list[Question]) -> list[Question]:
         left_out = (EDGES, MEAN_DEGREE) if self.skips_links else (EDGES,)
-        return [each for each in standard if each not in left_out]
+        questions = [SIZE, *self.profile.for_all_nodes.values(), *standard]
+        return [each for each in questions if each not in left_out]
 
     def warnings(self, estimates: Answers) -> Iterator[Caution]:
         if self._progress.until is not None and len(self._units) < 2:
@@ -99,8 +102,8 @@ class ListEvidence(Evidence):
 
     def source_notes(self) -> list[str]:
         progress, pages = self._progress, counted(len(self._units), self._noun.removesuffix("s"))
-        names = f"the list's {counted(progress.names, 'name')}"
-        tried = f"All {names}" if progress.until is None else f"{progress.drawn:,} of {names}"
+        tried = f"list's {counted(progress.names, 'name')}"
+        tried = f"The {tried}" if progress.until is None else f"{progress.drawn:,} of the {tried}"
         outcomes = "".join(
             f"; {count:,} {'was' if count == 1 else 'were'} {outcome} ({example!r})"
             for outcome, (count, example) in sorted(progress.outcomes.items())

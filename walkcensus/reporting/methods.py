@@ -35,6 +35,8 @@ def methods_paragraph(result: Findings, analysis: Analysis) -> str:
         *analysis.evidence.methods(spent),
         *_contents(result, run.contents),
     ]
+    if result.weight_by:
+        sentences.append(f"Shares, means and quantiles are weighted by {result.weight_by}.")
     if options := run.settings.source_options:
         sentences.append(f"Options: {shlex.join(_flags(options))}.")
     sentences += _labelling(result)

@@ -15,7 +15,7 @@ from storage.errors import InputError
 from storage.network import Unit
 from walkcensus.analysis import Analysed, Analysis
 from walkcensus.dataset.estimator import Subset, bins_for
-from walkcensus.findings import Findings
+from walkcensus.findings import Findings, weighting
 from walkcensus.reporting import charts
 from walkcensus.reporting.charts import DATA, MODEL, Panel, new_chart
 from walkcensus.reporting.tables import EstimateRow, Quantity, Section, in_brief
@@ -31,6 +31,7 @@ def histograms(sides: Sequence[Analysed]) -> Iterator[Panel]:
     """Of one run, or of two side by side."""
     results, analyses = [each.found for each in sides], [each.analysis for each in sides]
     noun = results[0].network["noun"]
+    by = weighting(results[0].weight_by)
     has_articles = all(each.dataset.profile.minor_flag for each in analyses)
     pages = results[0].outline.words["articles"] if has_articles else noun
     for name, file, title, axis in (
@@ -46,7 +47,7 @@ def histograms(sides: Sequence[Analysed]) -> Iterator[Panel]:
         means = [each.estimates.get(f"mean_{name}") for each in results]
         if all(mean and mean.value for mean in means):
             of_articles = has_articles and name != "degree"
-            figure, axes = charts.new_chart(axis, f"share of {pages if of_articles else noun}")
+            figure, axes = charts.new_chart(axis, f"share of {pages if of_articles else noun}{by}")
             _draw(axes, name, analyses, of_articles)
             caption = "Each bar spans a wider range than the last. The lines are intervals."
             if name == "degree" and any(each.diagnostics.get("hubs_cut") for each in results):
@@ -183,7 +184,8 @@ def _degree_tail(result: Findings, analysis: Analysis) -> Panel | None:
     mean = result.estimates.get("mean_degree")
     if not (is_wanted and mean and mean.value):
         return None
-    figure, axes = new_chart("degree", f"share of {result.network['noun']} per degree")
+    shares = f"share of {result.network['noun']} per degree{weighting(result.weight_by)}"
+    figure, axes = new_chart("degree", shares)
     middles = charts.draw_density(axes, estimator.distribution("degree", scale="log", count=20))
     caption = "Too few large degrees were seen to fit a power law."
     degree = estimator.variable("degree")
@@ -238,7 +240,8 @@ def plot(of: Analysed, what: str | None) -> Figure:
     rows = [
         EstimateRow(Quantity("", label, Unit.SHARE), shares[label], ("", label)) for label in shares
     ]
-    return _titled(bar_chart("", Section(f"Distribution of {what}", rows), [{"": shares}]))
+    title = f"Distribution of {what}{weighting(of.found.weight_by)}"
+    return _titled(bar_chart("", Section(title, rows), [{"": shares}]))
 
 
 def _titled(panel: Panel) -> Figure:

@@ -267,7 +267,10 @@ def _by_group(result: Findings, groups: Sequence[Part], by: str) -> Iterator[Sec
             for group in groups
             if key in group.estimates
         ]
-        yield Section(f"{quantity.name}, by {by}", rows, is_a_list=True, is_by_group=True)
+        title = f"{quantity.name}, by {by}"
+        if key == SIZE.key and result.weight_by:
+            title += f", with their share of the {result.weight_by}"
+        yield Section(title, rows, is_a_list=True, is_by_group=True)
 
 
 def warning_lines(warnings: Iterable[Caution]) -> list[str]:

@@ -307,7 +307,9 @@ def plan_rendering(
     spreads = _spreads(articles, seen, marks)
     is_trusted = not (spreads[NOTHING] or renders_all)
     shares = np.bincount(strata, weights, STRATA) / weights.sum()
-    wanted = text_requests * shares * (_EVEN if renders_all else spreads) / _OF_A_REQUEST
+    # Text that is drawn by weight leaves less error for each request, so rendering must too.
+    gain = math.sqrt(weights.mean() / weights.min())
+    wanted = gain * text_requests * shares * (_EVEN if renders_all else spreads) / _OF_A_REQUEST
     wanted[NOTHING] = max(wanted[NOTHING], min(_FOR_CHECKS * text_requests, _ENOUGH_CHECKS))
     least = np.minimum(sizes, _LEAST) * ((np.arange(STRATA) != NOTHING) | (not is_trusted))
     limits = sizes.copy()
