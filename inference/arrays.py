@@ -1,6 +1,7 @@
 """Array helpers: accumulators that grow, lists stored end to end, and a table by node id."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -181,3 +182,18 @@ def _probe(keys: Array, ids: Array) -> Array:
         found = keys[following]
         waiting = waiting[(found != ids[waiting]) & (found != _EMPTY)]
     return slots
+
+
+def one_by_one(values: Array, kind: type = float) -> Iterator[Any]:
+    """The numbers as Python's own of that kind, and None for NaN.
+
+    >>> list(one_by_one(np.array([2, np.nan]), int))
+    [2, None]
+    """
+
+    def listed(part: Array) -> list[Any]:
+        known, plain = ~np.isnan(part), np.full(len(part), None)
+        plain[known] = part[known].astype(kind)
+        return list(plain)
+
+    return chain.from_iterable(map(listed, np.array_split(values, len(values) // 4096 + 1)))

@@ -43,7 +43,7 @@ from walkcensus.options.questions import (
 )
 from walkcensus.questions import Query, parse_query
 from walkcensus.reporting.export import write_export
-from walkcensus.result import Comparison, Result, analyse
+from walkcensus.result import Comparison, Result
 from walkcensus.run import Run, load_runs
 from walkcensus.sheet import FORMATS, Sheet, frame_of, notes_on, rows_of, write_sheet
 
@@ -59,15 +59,15 @@ def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -
     The options are those of `walkcensus estimate`, with underscores. `properties` maps names to
     functions of a page, whose values are estimated like any stored property.
     """
-    return _estimated(_loaded(run, *more), questions)
+    return Result.of(_analysis_of(_loaded(run, *more), questions))
 
 
-def _estimated(run: Run, questions: Mapping[str, Any], **more: object) -> Result:
+def _analysis_of(run: Run, questions: Mapping[str, Any], **more: object) -> Analysis:
     asked = parse_query(questions)
     _refuse_unused(run, {**questions, **more})
-    result = analyse(run, asked)
-    _announce_files(result.analysis.dataset)
-    return result
+    analysis = Analysis(run, asked)
+    _announce_files(analysis.dataset)
+    return analysis
 
 
 @overload
@@ -228,7 +228,11 @@ def export(
     refuse_others(chosen, _OF_ROWS, "an export, which holds no estimates")
     if edges and "as_of" not in chosen:  # which has its own refusal
         refuse_others(chosen, (), "--edges, which writes every link that was read")
-    return write_export(_answered(run, questions).analysis, _path(output), edges=edges, text=text)
+    if isinstance(run, Result) and not questions:
+        analysis = run.analysis
+    else:
+        analysis = _analysis_of(_loaded(run), questions)
+    return write_export(analysis, _path(output), edges=edges, text=text)
 
 
 def _loaded(run: Runs, *more: FilePath) -> Run:
@@ -257,7 +261,7 @@ def _answered(run: Runs, questions: QuestionOptions, **more: object) -> Result:
     if isinstance(run, Result) and not questions:
         _refuse_unused(run.analysis.run, more)
         return run
-    return _estimated(_loaded(run), questions, **more)
+    return Result.of(_analysis_of(_loaded(run), questions, **more))
 
 
 def _announce_files(*datasets: Dataset) -> None:

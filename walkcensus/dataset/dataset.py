@@ -15,7 +15,7 @@ from urllib.parse import quote
 import numpy as np
 
 from inference.allowances import Lost, allowing, matters
-from inference.arrays import Array, is_missing
+from inference.arrays import Array, is_missing, one_by_one
 from inference.intervals import Estimate, Fit, Range, Sides, rests_on_too_few
 from inference.sample import Sample
 from inference.subsample import padded
@@ -409,14 +409,16 @@ class Dataset:
 
     def plain(self, name: str, rows: Array | slice = slice(None)) -> list[Any]:
         """A column as Python values: booleans for flags, integers if whole, None if missing."""
+        return list(self.cells(name, rows))
+
+    def cells(self, name: str, rows: Array | slice = slice(None)) -> Iterator[Any]:
+        """The same, one at a time, since Python's numbers take several times an array's room."""
         values = self[name][rows]
         if values.dtype == object:
-            return list(values)
-        known = ~np.isnan(values)
-        whole = (np.abs(values[known]) < 2**53).all() and (values[known] % 1 == 0).all()
-        plain = np.full(len(values), None)
-        plain[known] = values[known].astype(bool if name in self.flags else int if whole else float)
-        return list(plain)
+            return iter(values)
+        known = values[~np.isnan(values)]
+        whole = (np.abs(known) < 2**53).all() and (known % 1 == 0).all()
+        return one_by_one(values, bool if name in self.flags else int if whole else float)
 
     def urls(self, rows: Array, date: str | None = None) -> list[str]:
         """Where a person can read these pages; with a date, the revisions that stood then."""

@@ -1,7 +1,8 @@
 """Visits with their sampling weights, and the explored subgraph, as tables."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import compress, repeat
+from functools import partial
+from itertools import chain, compress, repeat
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from crawler.notices import notices
 from crawler.sources.local import stored_names
-from inference.arrays import Array, passes
+from inference.arrays import Array, one_by_one, passes
 from inference.subsample import page_weights
 from inference.units import LINKS, VISITS, Units, Visits, identities
 from storage.errors import InputError
@@ -47,7 +48,7 @@ def page_table(
         own[f"{name}_weight"] = weights[rows].round(12).tolist()
     table = own | {f"own_{n}" if n in (*own, "text") else n: dataset.plain(n, rows) for n in names}
     if (inside := dataset.selection(asked.where, asked.title)) is not None:
-        table["selected"] = [None if np.isnan(flag) else bool(flag) for flag in inside[rows]]
+        table["selected"] = list(one_by_one(inside[rows], bool))
     if not text:
         return list(table), map(list, zip(*table.values(), strict=True))
     cells = (
@@ -83,25 +84,24 @@ def write_visits(analysis: Analysis, output: Path | None) -> Any:
     table, rows = _table(analysis, visits), _Rows(visits, units, weights)
     if rows.unvisited.any():
         others = _table(analysis, units)
-        blank = [None] * len(visits)
         table = {
-            name: [
-                *table.get(name, blank),
-                *compress(others.get(name, repeat(None)), rows.unvisited),
-            ]
+            name: chain(
+                table.get(name, repeat(None, len(visits))),
+                compress(others.get(name, repeat(None)), rows.unvisited),
+            )
             for name in (table | others if len(visits) else others)
         }
     credit = np.nan_to_num(analysis.evidence.edge_ends - units.values_of("degree"))
     if credit.any() or tally.nodes["cut"].any():
         table["hub_credit"] = rows.mean(credit, weights.get("link_weight", weights["weight"]))
-    blanks = [None] * int(rows.unvisited.sum())
-    own: dict[str, list[Any]] = {
-        "step": [*range(len(visits)), *blanks],
-        "walker": [*visits.walker.tolist(), *blanks],
-        "weight": rows.shared(weights.pop("weight")).round(12).tolist(),
-        "refused": [*(visits.refused != NO_NODE).tolist(), *blanks],
+    blanks = partial(repeat, None, int(rows.unvisited.sum()))
+    later = {name: one_by_one(rows.shared(each).round(12)) for name, each in weights.items()}
+    own: dict[str, Iterable[Any]] = {
+        "step": chain(range(len(visits)), blanks()),
+        "walker": chain(visits.walker.tolist(), blanks()),
+        "weight": later.pop("weight"),
+        "refused": chain((visits.refused != NO_NODE).tolist(), blanks()),
     }
-    later = {name: rows.shared(each).round(12).tolist() for name, each in weights.items()}
     header = [*own, *(f"own_{name}" if name in own | later else name for name in table), *later]
     cells = zip(*own.values(), *table.values(), *later.values(), strict=True)
     if "link_weight" in later:
@@ -143,19 +143,19 @@ class _Rows:
         of_visits = sums[self._of_visit] / self._times[self._of_visit]
         return np.append(of_visits, amounts[self.unvisited])
 
-    def mean(self, values: Array, weights: Array) -> list[float]:
+    def mean(self, values: Array, weights: Array) -> Iterator[float]:
         sums, sizes = self.shared(values * weights), self.shared(weights)
-        return list((sums / np.where(sizes != 0, sizes, 1)).round(9).tolist())
+        return one_by_one((sums / np.where(sizes != 0, sizes, 1)).round(9))
 
 
-def _table(analysis: Analysis, units: Units) -> dict[str, list[Any]]:
+def _table(analysis: Analysis, units: Units) -> dict[str, Iterator[Any]]:
     dataset = analysis.dataset_of(units)
-    table = {name: dataset.plain(name) for name in dataset.names}
+    table = {name: dataset.cells(name) for name in dataset.names}
     labels, query = analysis.dataset.labels, analysis.query
     for trait, guessed in labels.guesses().items() if labels else ():
-        table[f"{trait}_guess"] = list(map(guessed.get, units["ids"].tolist()))
+        table[f"{trait}_guess"] = map(guessed.get, one_by_one(units["ids"], int))
     if (inside := dataset.selection(query.where, query.title)) is not None:
-        table["selected"] = [None if np.isnan(flag) else bool(flag) for flag in inside]
+        table["selected"] = one_by_one(inside, bool)
     return table
 
 
