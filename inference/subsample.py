@@ -123,6 +123,37 @@ class Padded(SampleView):
         return np.pad(values, (self.own.start, len(self.units) - self.own.stop))
 
 
+class Narrowed(SampleView):
+    """A sample with only some of its `rows`: in order, and including all that have any weight."""
+
+    def __init__(self, parent: Sample, units: Units, rows: Array) -> None:
+        super().__init__(parent, units)
+        self._rows = rows
+
+    @cached_property
+    def weights(self) -> Array:
+        return self._from_parent(self.parent.weights)
+
+    @cached_property
+    def turns(self) -> Turns | None:
+        if (turns := self.parent.turns) is None:
+            return None
+        kept = np.isin(turns.rows, self._rows)
+        places = self._rows.searchsorted(turns.rows[kept])
+        return Turns(places, turns.times[kept], turns.latest[kept])
+
+    def error(self, of: Linearised) -> Error:
+        values, rows = (np.zeros(len(self.parent.units), kind) for kind in (float, bool))
+        values[self._rows], rows[self._rows] = of.values, of.rows
+        return self.parent.error(replace(of, values=values, rows=rows))
+
+    def size(self) -> Fit:
+        return self.parent.size()
+
+    def _from_parent(self, values: Array) -> Array:
+        return np.asarray(values[self._rows])
+
+
 def padded(sample: Sample, units: Units) -> Sample:
     return sample if sample.units is units else Padded(sample, units)
 

@@ -23,6 +23,7 @@ from walkcensus.dataset.dead_links import link_warnings
 from walkcensus.dataset.estimator import Estimator, Subset, Variable, bins_for
 from walkcensus.dataset.history import (
     AtADate,
+    Histories,
     history_warnings,
     not_of_the_past,
     refuse_unread_dates,
@@ -50,6 +51,7 @@ from walkcensus.labels.judged import judge_records, judge_warnings
 from walkcensus.labels.merging import labelled_dataset
 from walkcensus.labels.traits import Traits
 from walkcensus.networks.profile import Figure
+from walkcensus.options.dates import NOW
 from walkcensus.questions import (
     ALL_PAGES,
     DEGREE,
@@ -111,7 +113,7 @@ class Analysis:
         self.run = run = _first_steps(run, query.first_steps)
         query = suited(run, query)
         self.evidence = evidence = evidence_of(run, query)
-        self.sampling = AtADate(evidence, query.date) if query.date else evidence
+        self.sampling = AtADate(Histories(evidence), query.date) if query.date else evidence
         self.label_warnings: Sequence[Caution] = ()
         self.label_records: Callable[[], list[dict[str, Any]]] = list
         self.dataset, self.query = self._dataset_for(query)
@@ -202,6 +204,8 @@ def suited(run: Run, query: Query) -> Query:
     """The query with the questions that the run keeps. Any that it cannot answer is refused."""
     refuse_text_questions(run, query)
     refuse_unread_dates(run, query)
+    if query.date == NOW:  # today has one result
+        query = replace(query, as_of=())
     if query.weight_by is None:
         query = replace(query, weight_by=weight_of(run))
     return query.after(run.questions) if run.contents.has_text else query

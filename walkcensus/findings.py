@@ -136,6 +136,7 @@ class Series:
     changes: list[Change]  # between neighbouring dates, and then from the first to the last
     main: list[str]  # the estimates to show first: the size, and the user's questions
     population: str  # "all", or the subpopulation's label
+    of_wikitext: list[str]  # the keys under which today's result has what the wiki shows instead
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {

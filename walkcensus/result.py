@@ -60,7 +60,9 @@ class Result(Findings):
             for name, estimate in estimates.items()
         ]
         if series := self.series:
-            rows = [row | {"date": "now"} for row in rows] + list(_dated_rows(series))
+            dates = dict.fromkeys(series.of_wikitext, "now, as shown")
+            rows = [row | {"date": dates.get(str(row["quantity"]), "now")} for row in rows]
+            rows += _dated_rows(series)
         numbers = dict.fromkeys(Estimate().to_dict().keys() - {"doubt"}, float)
         return pandas.DataFrame(rows).astype(numbers).set_index("quantity")
 
@@ -104,7 +106,11 @@ def analyse(run: Run, query: Query | None = None) -> Result:
 
 
 def _dated_rows(series: Series) -> Iterator[dict[str, Any]]:
-    tables = [(date, series.population, t) for date, t in series.by_date.items() if date != "now"]
+    """All but those for "now" that today's result has too."""
+    tables = [
+        (date, series.population, {k: t[k] for k in t if date != "now" or k in series.of_wikitext})
+        for date, t in series.by_date.items()
+    ]
     for change in series.changes:
         span = f"{change.start} to {change.end}"
         tables += [(span, series.population, change.whole), (span, "at both dates", change.both)]

@@ -136,6 +136,17 @@ class Contents:
         for page in sorted(left):
             yield Text(page, TextRecord(-1, page, 0, False, UNREAD, None, None), Texts())
 
+    def revisions(self, numbers: Iterable[int]) -> Iterator[Text]:
+        """The same for each of a wiki's revisions, at whichever dates they stood."""
+        left = set(numbers)
+        for snapshot, _ in self.held:
+            for record in snapshot.texts:
+                if record.revision in left:
+                    left.remove(record.revision)
+                    yield Text(record.page, record, snapshot.texts)
+        for number in sorted(left):
+            yield Text(NO_NODE, TextRecord(-1, NO_NODE, number, True, UNREAD, None, None), Texts())
+
     @property
     def dates(self) -> list[str]:
         """The dates of the run's history, in order.

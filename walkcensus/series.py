@@ -1,6 +1,6 @@
 """The estimates at each date, and their changes, which pair each page with itself."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -10,20 +10,22 @@ from inference.sample import change, change_in_ratio
 from storage.errors import InputError
 from walkcensus.cautions import MORE
 from walkcensus.dataset.building import with_columns
-from walkcensus.dataset.dataset import NO_OTHERS, Basis, Sampling
+from walkcensus.dataset.dataset import NO_OTHERS, Basis
 from walkcensus.dataset.estimator import Estimator
 from walkcensus.dataset.functions import add_function
-from walkcensus.dataset.history import WHOSE, AtADate, pages_at
+from walkcensus.dataset.history import WHOSE, AtADate, Histories, pages_at
+from walkcensus.dataset.text import answer_at_dates
 from walkcensus.findings import Change, Estimates, Series
 from walkcensus.networks.wiki import SAME_AMONG_ARTICLES, SERIES_FIRST, SERIES_LAST
 from walkcensus.options.dates import NOW, YEARLY
-from walkcensus.questions import SIZE, Query, Question
+from walkcensus.questions import SIZE, Derived, Query, Question
 
 
 def series_of(today: Estimator) -> tuple[Series | None, list[Question]]:
     """The series, if the run has read a history, and the questions that it answers.
 
-    All its dates, "now" too, rest on the same pages, so that a step in it is a change.
+    At all its dates, "now" too, a figure about text is of the wikitext. The past and the changes
+    rest on the pages whose history was read.
     """
     query, sampling, run = today.query, today.dataset.sampling, today.dataset.run
     held = [day for day in run.contents.dates if pages_at(run, day)[0]]
@@ -32,18 +34,23 @@ def series_of(today: Estimator) -> tuple[Series | None, list[Question]]:
     dates = {day for each in query.as_of for day in (held if each == YEARLY else [each])}
     dates |= {*held, NOW} if not dates else {NOW} if YEARLY in query.as_of else set()
     own = replace(query, labels=(), predicted={}, learn=(), extended=False)
-    own = own if query.as_of else _of_the_past(sampling, replace(own, as_of=held[-1:]))
+    histories = Histories(sampling)
+    answer_at_dates(run, own, sorted(dates - {NOW}))
+    own = own if query.as_of else _of_the_past(histories, replace(own, as_of=held[-1:]))
     if own.weight_by != query.weight_by:
         return None, []
-    moments = [_Moment(today, own, date) for date in sorted(dates)]
+    moments = [_Moment(today, own, AtADate(histories, date)) for date in sorted(dates)]
     pairs = list(pairwise(moments))
     if len(moments) > 2:
         pairs.append((moments[0], moments[-1]))
+    last = moments[-1]
+    of_wikitext = [key for key, each in last.questions.items() if _is_shown(today, last, each)]
     series = Series(
-        by_date={each.sampling.date: each.estimator.table(each.subset) for each in moments},
+        by_date={each.sampling.date: _table(today, each, of_wikitext) for each in moments},
         changes=[_change(*pair) for pair in pairs],
-        main=[key for key in dict.fromkeys(_main(moments[-1])) if key in moments[-1].questions],
+        main=[key for key in dict.fromkeys(_main(last)) if key in last.questions],
         population=own.part_label or "all",
+        of_wikitext=of_wikitext,
     )
     return series, [question for each in moments for question in each.questions.values()]
 
@@ -51,9 +58,8 @@ def series_of(today: Estimator) -> tuple[Series | None, list[Question]]:
 class _Moment:
     """The wiki at one date. The verdict is today's, since the sample was drawn today."""
 
-    def __init__(self, today: Estimator, query: Query, date: str) -> None:
-        query = replace(query, as_of=[date])
-        self.sampling = AtADate(today.dataset.sampling, date)
+    def __init__(self, today: Estimator, query: Query, sampling: AtADate) -> None:
+        query, self.sampling = replace(query, as_of=[sampling.date]), sampling
         dataset = with_columns(self.sampling, query)
         self.estimator = estimator = Estimator(dataset, query, lambda _: today.verdict)
         self.subset = subset = estimator.subpopulation
@@ -64,9 +70,31 @@ class _Moment:
         self.articles = is_article & (subset.inside == 1) if subset else is_article
 
 
-def _of_the_past(today: Sampling, query: Query) -> Query:
+def _is_shown(today: Estimator, moment: _Moment, question: Question) -> bool:
+    """Whether today's answer to the question is of what the wiki shows, and not of its wikitext."""
+    dataset, query, subject = moment.estimator.dataset, moment.estimator.query, question.subject
+    texts = () if isinstance(subject, Derived) else (subject.name, question.per)
+    names = dataset.names_in(*texts, query.where, query.weight_by)
+    names |= dataset.touched if names & dataset.own.keys() else set()
+    return bool(names & today.dataset.shown)
+
+
+def _table(today: Estimator, moment: _Moment, of_wikitext: Collection[str]) -> Estimates:
+    """The estimates at one date. "Now" has today's own, wherever they mean the same."""
+    own, subset = moment.estimator, moment.subset and today.subpopulation
+    same: dict[str, Question] = {}
+    if moment.sampling.date == NOW and (not subset or own.query.where == today.query.where):
+        questions = today.of_a_part if subset else today.of_the_whole
+        same = {each.key: each for each in questions if each.key not in of_wikitext}
+    return {
+        key: today.estimate(same[key], subset) if key in same else own.estimate(each, moment.subset)
+        for key, each in moment.questions.items()
+    }
+
+
+def _of_the_past(histories: Histories, query: Query) -> Query:
     """The query without the questions that only today can answer."""
-    dataset = with_columns(AtADate(today, query.as_of[0]), replace(query, properties={}))
+    dataset = with_columns(AtADate(histories, query.as_of[0]), replace(query, properties={}))
     functions, known = {}, set()
     for name, function in query.properties.items():
         with suppress(InputError, AttributeError, KeyError):  # the last two: it needs labels
@@ -93,7 +121,8 @@ def _main(moment: _Moment) -> Iterator[str]:
 
 
 def _change(start: _Moment, end: _Moment) -> Change:
-    drawn = end.sampling.histories(start.sampling.listed & end.sampling.listed)
+    listed = start.sampling.listed & end.sampling.listed
+    drawn = end.sampling.histories.sample(listed, end.sampling.sample.units)
     of_pages, weight = end.sampling.of_pages(drawn), end.estimator.query.weight_by
     remedy = NO_OTHERS if drawn.has_every_page else MORE
     supported = end.estimator.verdict.supported

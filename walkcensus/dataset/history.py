@@ -1,7 +1,6 @@
 """The histories of pages as a phase of the sample, and a wiki as it stood at a past date."""
 
 from collections.abc import Iterator, Mapping
-from datetime import UTC, datetime
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,7 +9,7 @@ from crawler.sources.base import CREATED, CREATED_YEAR, EDITORS, EDITS, OF_HISTO
 from crawler.sources.mediawiki.facts import DISAMBIGUATION
 from inference.arrays import Array
 from inference.sample import Sample
-from inference.subsample import Domain, Padded, Subsample
+from inference.subsample import Domain, Narrowed, Subsample, Weighted
 from inference.units import Units
 from storage.errors import InputError
 from storage.network import HISTORY, Property
@@ -51,10 +50,10 @@ def add_history(dataset: Dataset, query: Query) -> None:
         return
     known = np.isin(ids, list(histories))
     found = [histories[page] for page in ids[known].tolist()]
-    created = [datetime.fromtimestamp(each.created or 0, UTC) for each in found]
+    created = np.array([each.created for each in found], "datetime64[s]")
     facts: dict[Property, list[object]] = {
-        CREATED: [f"{each:%Y-%m-%d}" for each in created],
-        CREATED_YEAR: [each.year for each in created],
+        CREATED: np.datetime_as_string(created, "D").tolist(),
+        CREATED_YEAR: (created.astype("datetime64[Y]").astype(int) + 1970).tolist(),
     }
     if not query.past:
         facts |= {of: [getattr(each, of.name) for each in found] for of in (EDITS, EDITORS)}
@@ -76,14 +75,16 @@ def add_history(dataset: Dataset, query: Query) -> None:
 
 
 class Dated(Units):
-    """Today's rows, with nothing but their titles and what is known of them at a date."""
+    """Some of today's rows, with nothing but their titles and what is known of them at a date."""
 
-    def __init__(self, today: Units, existed: Array, then: Mapping[str, Array]) -> None:
-        super().__init__(today.nodes, today.rows)
-        self._today, self._existed, self._then = today, existed, then
+    def __init__(
+        self, today: Units, rows: Array, existed: Array, then: Mapping[str, Array]
+    ) -> None:
+        super().__init__(today.nodes, today.rows[rows])
+        self._today, self._places, self._existed, self._then = today, rows, existed, then
 
     def __getitem__(self, name: str) -> Array:
-        return self._today[name]
+        return np.asarray(self._today[name][self._places])
 
     @property
     def property_names(self) -> list[str]:
@@ -91,7 +92,7 @@ class Dated(Units):
 
     def values_of(self, name: str) -> Array:
         if name in ("title", DISAMBIGUATION.name):  # so that a series leaves out the same pages
-            return self._today.values_of(name)
+            return np.asarray(self._today.values_of(name)[self._places])
         return self._then.get(name, np.full(len(self), np.nan))
 
     def known_in(self, phase: str) -> Array:
@@ -99,38 +100,63 @@ class Dated(Units):
 
     @cached_property
     def page(self) -> Array:
-        return self._today.page
+        return np.unique(self._today.page[self._places], return_inverse=True)[1]
+
+
+class Histories:
+    """The rows of `today`'s sample whose history was read. All dates share them and their weights.
+
+    They are few among the draws, so a date has columns for these rows alone.
+    """
+
+    def __init__(self, today: Sampling) -> None:
+        self.today = today
+        ids = today.sample.units["ids"]
+        self.rows = np.flatnonzero(np.isin(ids, pages_at(today.run, NOW)[0]))
+        self.ids = ids[self.rows]
+        self._samples: dict[bytes, Sample] = {}
+
+    def sample(self, listed: Array, units: Units) -> Sample:
+        """The sample of the rows that `listed` flags: all, unless a resume is unfinished."""
+        if (key := listed.tobytes()) not in self._samples:
+            parent = self.today.sample
+            chosen = np.zeros(len(parent.units), bool)
+            chosen[self.rows] = listed
+            self._samples[key] = of_histories(self.today.run, parent.units, chosen, parent)
+        return Narrowed(self._samples[key], units, self.rows)
 
 
 class AtADate(Sampling):
-    """The sample of the pages that existed at a date, from among `today`'s."""
+    """The sample of the pages that existed at a date."""
 
-    def __init__(self, today: Sampling, date: str) -> None:
-        super().__init__(today.run)
-        self.today, self.date, self.weighted_by = today, date, today.weighted_by
-        ids = today.sample.units["ids"]
-        self.listed, self._existed = (np.isin(ids, each) for each in pages_at(self.run, date))
-
-    def histories(self, chosen: Array) -> Sample:
-        return of_histories(self.run, self.today.sample.units, chosen, self.today.sample)
+    def __init__(self, histories: Histories, date: str) -> None:
+        super().__init__(histories.today.run)
+        self.histories, self.date, self.weighted_by = histories, date, histories.today.weighted_by
+        self.listed, self._existed = (
+            np.isin(histories.ids, each) for each in pages_at(self.run, date)
+        )
 
     def of_pages(self, sample: Sample) -> Sample:
-        return self.today.of_pages(sample)
+        today = self.histories.today
+        if not self.weighted_by:
+            return sample
+        pages = (today.of_pages(today.sample).weights / today.sample.weights)[self.histories.rows]
+        return Weighted(sample, np.pad(pages, (0, len(sample.units) - len(pages))))
 
     @cached_property
     def sample(self) -> Sample:
-        today = self.today.sample.units
-        then = {name: today.values_of(name) for name in ("bytes", "redirect")}
+        today, rows = self.histories.today.sample.units, self.histories.rows
+        then = {name: today.values_of(name)[rows] for name in ("bytes", "redirect")}
         if self.date != NOW:
             past = self.run.contents.past(self.date)
-            pages = [past[page] for page in today["ids"][self._existed].tolist()]
+            pages = [past[page] for page in self.histories.ids[self._existed].tolist()]
             for name in then:
-                then[name] = np.full(len(today), np.nan)
+                then[name] = np.full(len(rows), np.nan)
                 then[name][self._existed] = [getattr(each, name) for each in pages]
         if self.weighted_by:  # a list's weights are the same at every date
-            then[self.weighted_by] = today.values_of(self.weighted_by)
-        existed = Domain(self.histories(self.listed), self._existed * 1.0)
-        return Padded(existed, Dated(today, self._existed, then))
+            then[self.weighted_by] = today.values_of(self.weighted_by)[rows]
+        units = Dated(today, rows, self._existed, then)
+        return Domain(self.histories.sample(self.listed, units), self._existed * 1.0)
 
 
 def refuse_unread_dates(run: Run, query: Query) -> None:

@@ -158,8 +158,10 @@ class Asker:
 
 
 class KeptAnswers:
-    def __init__(self, asker: Asker, date: str | None) -> None:
-        self.asker, self._date = asker, date
+    """The answers for pages today, or else for past revisions, which several dates may share."""
+
+    def __init__(self, asker: Asker, *, is_past: bool) -> None:
+        self.asker, self._is_past = asker, is_past
         self._ids = np.empty(0, np.int64)
         self._table = np.empty((0, len(asker.names)), object if asker.gives_text else float)
         self._gaps: dict[int, str] = {}
@@ -171,10 +173,12 @@ class KeptAnswers:
         _, here, there = np.intersect1d(ids, self._ids, assume_unique=True, return_indices=True)
         table[here] = self._table[there]
         unread: dict[int, str] = {}
-        for stored in contents.texts(new.tolist(), self._date) if len(new) else ():
-            table[ids.searchsorted(stored.page)], gap = self.asker.answers(stored)
+        read = contents.revisions if self._is_past else contents.texts
+        for stored in read(new.tolist()) if len(new) else ():
+            number = stored.record.revision if self._is_past else stored.page
+            table[ids.searchsorted(number)], gap = self.asker.answers(stored)
             if gap:
-                (unread if gap == UNREAD else self._gaps)[stored.page] = gap
+                (unread if gap == UNREAD else self._gaps)[number] = gap
         if len(ids) >= len(self._ids):
             is_read = ~np.isin(ids, list(unread))
             self._ids, self._table = (ids[is_read], table[is_read]) if unread else (ids, table)
@@ -187,12 +191,20 @@ class KeptAnswers:
 _KEPT: WeakKeyDictionary[Contents, dict[str, KeptAnswers]] = WeakKeyDictionary()
 
 
-def answers_of(run: Run, query: Query, date: str | None) -> KeptAnswers:
-    kept = _KEPT.setdefault(run.contents, {})
-    key = repr((date, query.match, query.template, query.select, query.categories))
+def answers_of(run: Run, query: Query) -> KeptAnswers:
+    kept, is_past = _KEPT.setdefault(run.contents, {}), bool(query.past)
+    key = repr((is_past, query.match, query.template, query.select, query.categories))
     if key not in kept or (query.template and kept[key].asker.book is not run.contents.templates):
-        kept[key] = KeptAnswers(Asker(run, query), date)
+        kept[key] = KeptAnswers(Asker(run, query), is_past=is_past)
     return kept[key]
+
+
+def answer_at_dates(run: Run, query: Query, dates: Sequence[str]) -> None:
+    """Answer for the articles of all these past dates in one pass over the texts, not one each."""
+    if dates and run.contents.has_text:
+        pasts = (each for date in dates for each in run.contents.past(date).values())
+        revisions = [each.revision for each in pasts if each.revision and not each.redirect]
+        answers_of(run, replace(query, as_of=dates[:1])).of(run.contents, np.unique(revisions))
 
 
 def add_text(dataset: Dataset, query: Query) -> None:
@@ -215,10 +227,14 @@ def add_text(dataset: Dataset, query: Query) -> None:
         known = dataset.known_in(units.phases_of("degree"))
         phases |= units.phases_of("degree")
     known = known & articles
-    pages = np.unique(ids[known])
-    answers = answers_of(run, query, query.past)
-    asker, place = answers.asker, pages.searchsorted(ids[known])
-    table, gaps = answers.of(run.contents, pages) if asker.names else (np.empty((0, 0)), {})
+    versions = ids[known]
+    if query.past:
+        past = run.contents.past(query.past)
+        versions = np.array([past[page].revision for page in versions.tolist()], np.int64)
+    distinct, place = np.unique(versions, return_inverse=True)
+    answers = answers_of(run, query)
+    asker = answers.asker
+    table, gaps = answers.of(run.contents, distinct) if asker.names else (np.empty((0, 0)), {})
     for declared, found in zip(asker.properties.values(), table.T, strict=True):
         own = column_of(found.tolist()) if found.dtype == object else found
         values = np.full(len(ids), None, own.dtype)
@@ -230,7 +246,8 @@ def add_text(dataset: Dataset, query: Query) -> None:
         dataset.add_measured(declared, values, is_flag=is_flag, phases=phases)
     dataset.wanted |= {*query.of_text, *measures}
     dataset.left_out = Counter(gaps.values())
-    lost = known & np.isin(ids, list(gaps))
+    lost = known.copy()
+    lost[known] = np.isin(versions, list(gaps))
     dataset.further[TEXT] = FurtherPhase(
         known, subsample, "whose text was read", MORE, lost, profile.minor_flag
     )
@@ -385,7 +402,7 @@ def _examples(estimator: Estimator, flag: str, subset: Subset | None) -> dict[st
         rows = rows[np.sort(np.unique(ids[rows], return_index=True)[1])][:EXAMPLES]
         pages, titles, words = ids[rows].tolist(), dataset.plain("title", rows), {}
         if TEXT in dataset.phases_of(*names):
-            asker = answers_of(run, query, query.past).asker
+            asker = answers_of(run, query).asker
             words = {
                 t.page: asker.evidence(t, names) for t in run.contents.texts(pages, query.past)
             }

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from crawler.sources.mediawiki.facts import OF_WIKITEXT
 from inference.intervals import Estimate
 from storage.network import Unit
 from walkcensus.comparing import Compared
@@ -87,17 +88,12 @@ class _Opening:
         if not (series and self._outline.is_of_the_past):
             return None
         key = next((key for key in self._outline.of_parts if key in series.main), series.main[0])
-        quantity = quantity_of(self._result, key, of_part=True)
+        quantity = _in_a_series(self._result, series, key)
         found = {d: t[key] for d, t in series.by_date.items() if key in t and t[key].value}
         if len(found) < 2:
             return None
         sound = [date for date, each in found.items() if not each.doubt]
         first, *_, last = sound if len(sound) > 1 else found
-        if last == "now":  # from the whole sample, and not only from the histories
-            now = (self._result.subpopulation or self._result).estimates
-            found[last] = now.get(self._outline.headings[key].for_all_nodes or key) or now.get(
-                key, found[last]
-            )
         where = "" if series.population == "all" else f", where {series.population}"
         then, later = (self._say(found[date], quantity) for date in (first, last))
         when = last if last == "now" else f"on {last}"
@@ -222,6 +218,8 @@ def notes(result: Findings, *, details: bool) -> Iterator[str]:
     yield from result.account.source_notes
     if text := result.text:
         yield text.note
+        if result.as_of or result.series:
+            yield "Figures by date count what the wikitext held, without what templates added."
     if checks := result.link_checks:
         when = " to ".join(dict.fromkeys([*checks.days[:1], *checks.days[-1:]]))
         yield (
@@ -337,7 +335,14 @@ def quantities(result: Findings, series: Series) -> list[Quantity]:
     outline = result.outline
     shown = (key for key in series.main if key in outline.of_parts or key not in outline.asked)
     keys = sorted(shown, key=lambda key: key not in outline.asked)
-    return [quantity_of(result, key, of_part=True) for key in keys]
+    return [_in_a_series(result, series, key) for key in keys]
+
+
+def _in_a_series(result: Findings, series: Series, key: str) -> Quantity:
+    found = quantity_of(result, key, of_part=series.population != "all")
+    if key not in series.of_wikitext:
+        return found
+    return replace(found, name=found.name + OF_WIKITEXT)
 
 
 def past_tables(
@@ -414,11 +419,13 @@ class View:
 
 
 def _now(whole: Section, result: Findings, roomy: bool) -> Section:
-    """A series rests on the pages whose history was read, and the present on many more."""
-    main = result.series.main if result.series else []
-    shown = {*main, *(result.outline.headings[key].for_all_nodes for key in main)}
+    """Those of today's figures that the series has in another sense, or with room all."""
+    series, headings = result.series, result.outline.headings
+    shown = {*series.main} & {*series.of_wikitext} if series else set()
+    if series and result.outline.has_outside:
+        shown |= {headings[key].for_all_nodes or "" for key in series.main}
     rows = [row for row in whole.rows if roomy or row.quantity.key in shown]
-    return Section("Now, from the whole sample", rows)
+    return Section("Now", rows)
 
 
 def _alone(result: Findings) -> Iterator[Section]:

@@ -16,6 +16,7 @@ TEMPLATE = "template:"
 REDIRECT = Property("redirect", "Redirects, as a share")
 DISAMBIGUATION = Property("disambiguation", "Disambiguation pages, of all pages")
 AGE = "days_since_edit"
+OF_WIKITEXT = ", in the wikitext"  # ends the label of a figure that lacks what templates add
 
 
 class Fact(NamedTuple):
@@ -162,7 +163,7 @@ SHOWN = {
 def _of_wikitext(shown: Property, definition: str = "") -> Property:
     """The same as far as an article's own wikitext tells."""
     definition = f"{definition or shown.definition}, in the wikitext alone"
-    return replace(shown, label=f"{shown.label}, in the wikitext", definition=definition)
+    return replace(shown, label=shown.label + OF_WIKITEXT, definition=definition)
 
 
 MEASURES = (

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 
 import walkcensus
 from inference.contrasts import difference
+from storage.texts import Texts
 from walkcensus.lab.models.wiki import as_wiki
 from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.options.dates import parse_dates
@@ -90,6 +93,48 @@ def test_a_paired_change_holds_the_truth_in_a_far_narrower_interval():
     assert paired.high - paired.low < (apart.high - apart.low) / 2
     assert series.by_date[EARLY]["size"].holds(len(early))
     assert not series.by_date[EARLY]["size"].holds(len(wiki))
+
+
+def test_a_series_keeps_to_the_wikitext_and_today_has_one_value_under_a_label():
+    wiki = walkcensus.model("wiki", nodes=2000, links=1.5, templated=0.25)
+    found = walkcensus.census(
+        ModelWikiSource(wiki), text=True, as_of=DATES, max_requests=250, seed=1
+    )
+    series, now, bare = found.series, found.series.by_date["now"], "no_references_fraction"
+    assert {bare, "mean_references"} <= {*series.of_wikitext}
+    for key in now.keys() - series.of_wikitext:
+        assert now[key] == found[key], key
+    assert now["mean_words"].pages > series.changes[-1].whole["mean_words"].pages
+    today = articles(wiki, None)
+    of_wikitext = (today.references[~wiki.properties["disambiguation"][today.index]] == 0).mean()
+    assert now[bare].holds(of_wikitext)
+    assert not found[bare].holds(of_wikitext)
+    by_date, _, at_present = str(found).partition("\nNow ")
+    assert by_date.count("no reference") == by_date.count("no reference, in the wikitext") > 0
+    assert re.search(r"Articles with no reference +\d", at_present)
+    assert "Mean size" not in at_present
+    frame = found.to_pandas().loc[bare].query("population == 'all'").set_index("date").value
+    assert (frame["now"], frame["now, as shown"]) == (now[bare].value, found[bare].value)
+    assert walkcensus.estimate(found, as_of="now").estimates == found.estimates
+    part = walkcensus.estimate(found, where="references > 2", as_of=[EARLY, "now"])
+    assert "size" in part.series.of_wikitext
+
+
+def test_the_texts_are_read_no_more_often_for_more_dates(small, monkeypatch):
+    read, passes = Texts.__iter__, []
+    monkeypatch.setattr(Texts, "__iter__", lambda texts: passes[-1].append(1) or read(texts))
+    for dates in (DATES, range(2010, 2020)):
+        passes.append([])
+        run = walkcensus.census(ModelWikiSource(small), text=True, as_of=list(dates), seed=1)
+        passes[-1].clear()
+        walkcensus.estimate(run, template="stub=Stub*")
+    assert len(passes[0]) == len(passes[1]) > 0
+
+
+def test_an_export_makes_no_series(whole, monkeypatch):
+    monkeypatch.setattr("walkcensus.analysis.series_of", None)
+    rows = walkcensus.export(whole, where="ball")
+    assert rows.weight.sum() == whole["size"].value
 
 
 def test_hidden_revisions_are_missing_values(small):
