@@ -237,7 +237,8 @@ class _GeneralChecks:
             )
 
     def _lone_start(self) -> Iterator[Caution]:
-        if self._size.high is not None and self._size.high <= 1:
+        is_alone = self._size.high is not None and self._size.high <= 1
+        if is_alone and not self._network.population.subject:
             yield Caution(
                 "start_without_links",
                 "The start has no link that could be followed, so the run says nothing of the"

@@ -25,6 +25,7 @@ FILE_NAMESPACE, CATEGORY_NAMESPACE = 6, 14
 _MOST_IN_A_SEARCH = 100  # CirrusSearch's limit on the names after `incategory:`
 _ROWS_OF_A_CATEGORY = 3  # itself and about two parents
 Counts = list[int]  # of a category's pages, subcategories and files, as the wiki stores them
+_UNCOUNTED = [1, 1, 1]  # after an import, a category without counts may yet have members
 
 
 def counts_of(page: Json) -> Counts:
@@ -87,11 +88,6 @@ class CategoryTree(Subject):
             self.saved["is_reading"] = True  # so a resume, which has paid for some, goes on
             await self._add_level(read, api.http.concurrency)
             del self.saved["is_reading"]
-            if not whole:  # so few are cheaper to take for filled than to ask about
-                self._levels[-1] |= {
-                    t: [1, 1, 0] for t, n in self._levels[-1].items() if not any(n)
-                }
-            await self._count(api, sieve.params())
         if self.size == 0:
             (root,) = self._levels[0]
             remedy = await near_matches(api, root, "allcategories", acmin="1")
@@ -135,25 +131,18 @@ class CategoryTree(Subject):
         return {title: each for title, each in self._levels[-1].items() if each[1]}
 
     async def _count(self, api: Api, params: Mapping[str, str]) -> None:
-        """After an import, a category without counts may yet have members.
-
-        The first reply of its listing tells, and is left for that.
-        """
-        level, own = self._levels[-1], api.http.beside()
-
-        async def count(title: str) -> None:
-            answer = await Api(api.url, own).query(_listing(api, title, params))
-            spaces = [page["ns"] for page in pages_in(answer)]
-            counts = [0, spaces.count(CATEGORY_NAMESPACE), spaces.count(FILE_NAMESPACE)]
-            counts[0] = len(spaces) - sum(counts)
-            if "continue" in answer:
-                counts, self.saved["is_uncounted"] = [max(each, 1) for each in counts], True
-            level[title] = counts
-
-        if self.saved.get("counted", 0) < len(self._levels):
-            uncounted = [title for title, counts in level.items() if not any(counts)]
-            await side_by_side(count, uncounted, own.concurrency)
-            self.saved["counted"] = len(self._levels)
+        """Count a root that has no counts, by the first reply of its listing, which is kept."""
+        ((root, counts),) = self._levels[0].items()
+        if any(counts):
+            return
+        answer = await api.query(_listing(api, root, params))
+        spaces = [page["ns"] for page in pages_in(answer)]
+        below, files = spaces.count(CATEGORY_NAMESPACE), spaces.count(FILE_NAMESPACE)
+        if below or "continue" in answer:
+            self._levels[0][root], self.saved["is_uncounted"] = [ROWS_PER_REPLY] * 3, True
+        elif spaces:
+            self._levels[0][root] = [len(spaces) - files, 0, files]
+            api.http.leave_last()
 
     async def _add_level(
         self, subcategories: Callable[[str], Awaitable[Collection[Json]]], width: int
@@ -163,7 +152,7 @@ class CategoryTree(Subject):
         async def read(title: str) -> None:
             for page in await subcategories(title):
                 if page["title"] not in self._depths:
-                    level[page["title"]] = counts_of(page)
+                    level[page["title"]] = counts if any(counts := counts_of(page)) else _UNCOUNTED
 
         await side_by_side(read, self._parents, width)
         if not level:

@@ -140,7 +140,7 @@ async def generated(api: Api, params: Mapping[str, str]) -> Pages:
 class TemplateUsers(Subject):
     """A call of a template's redirect counts as one of the template, in the wiki's own table."""
 
-    relation = "that use"
+    relation = "using"
 
     def __init__(self, saved: Json) -> None:
         super().__init__(saved)

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import walkcensus
 from crawler.sources.mediawiki import searches
 from storage.errors import NetworkError
+from tests.crawler.sources.wiki_support import through
 from tests.support import killed_once, query
 from walkcensus.lab.simulation.wiki import ModelWikiSource
 
@@ -118,6 +119,24 @@ def test_what_cannot_be_counted_is_refused_and_leaves_no_file(small, db, options
     with pytest.raises(walkcensus.InputError, match=message):
         walkcensus.census(small.api_url, db=db, **options)
     assert not db.exists()
+
+
+def test_one_article_is_a_subject(small):
+    small.pages.categories["Category:Alone"] = {ARTICLES[0]}
+    result = walkcensus.census(small.api_url, within="Category:Alone")
+    assert (result["size"].value, result.exact, result.warnings) == (1, True, [])
+
+
+def test_a_tree_without_stored_counts_is_still_whole(small):
+    def without_counts(_, answer):
+        for page in answer.get("query", {}).get("pages", ()):
+            page.pop("categoryinfo", None)
+        return answer
+
+    with through(small, without_counts) as wiki:
+        for name in ("Category:Group 2", "Category:Rivers"):
+            found = walkcensus.census(f"{wiki.url}/api.php", within=name, rate=1000)["size"]
+            assert found == walkcensus.census(small.api_url, within=name)["size"]
 
 
 def test_results_that_are_partial_or_cut_are_not_the_whole(small, monkeypatch):
@@ -264,7 +283,7 @@ def test_every_command_is_about_the_subject(small, tmp_path):
     assert f"to depth 1: {other['size'].value:.0f} in 2" in other.account.design_notes[0]
     compared = walkcensus.compare(stubs, rivers)
     assert compared.reliable
-    assert "that use Template:Stub" in " ".join(str(compared).split())
+    assert "articles using Template:Stub" in " ".join(str(compared).split())
     with pytest.raises(walkcensus.InputError, match=r"Template:Stub.*Category:Rivers"):
         walkcensus.estimate([stubs, rivers])
 
