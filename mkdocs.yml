@@ -27,6 +27,7 @@ nav:
       - politeness.md
       - re-analysis.md
       - text.md
+      - external-links.md
       - history.md
       - labels.md
       - commands.md
@@ -49,6 +50,7 @@ nav:
       - measurements/sites.md
       - measurements/walk.md
       - measurements/labels.md
+      - measurements/dead-links.md
       - measurements/speed.md
   - Development:
       - architecture.md

@@ -267,6 +267,8 @@ class _Origin:
 
         async def ask(url: str) -> tuple[Reading, Reply]:
             nonlocal found
+            if self._given_up:  # while this link waited for its turn in the trials
+                raise _Settled(self._given_up)
             reply = await http.get(url, wants_body=is_html)
             found, page = await self._read(url, reply)
             return Missing(SOFT_404) if found == _SOFT else page or Missing(), reply

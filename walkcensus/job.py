@@ -27,10 +27,11 @@ from storage.records import Changes, PageRecord, PageTable, Snapshot
 from storage.state import Content, Limits, Politeness, RunState, Settings
 from storage.writing import RunWriter, is_new, open_writer
 from walkcensus.analysis import Analysis, excess, is_narrow, variances
+from walkcensus.dataset.citations import refuse_a_walk
 from walkcensus.dataset.dataset import profile_of
 from walkcensus.options.declaring import FilePath, declared, parsed
 from walkcensus.options.given import Given
-from walkcensus.options.questions import TextProperties
+from walkcensus.options.questions import DOMAINS, TextProperties
 from walkcensus.questions import OF_LINKS, Query
 from walkcensus.result import Result
 from walkcensus.run import Run
@@ -243,6 +244,8 @@ def _suited_content(state: RunState) -> Content:
             "--select renders some random articles, and this run is a walk. Start one with --select"
             " and the default design."
         )
+    if "domain" in asked or DOMAINS in state.questions.get("commonest", ()):
+        refuse_a_walk(profile, state.design, "A question about domains")
     if asked and profile.text_costs_requests:
         return replace(content, text=True, rendered="select" in asked)
     if asked and content.text is False:

@@ -197,7 +197,7 @@ DEAD_LINK_SHARE = Question(
     FRACTION, Derived("dead_link"), "dead_link_share", "External links that are dead"
 )
 UNKNOWN_LINK_SHARE = Question(
-    FRACTION, Derived("unknown_link"), "unknown_link_share", "External links that cannot be told"
+    FRACTION, Derived("unknown_link"), "unknown_link_share", "External links of unknown state"
 )
 UNLISTED = Question(
     TOTAL, Derived("unlisted"), "unlisted", "{Nouns} reached but not listed", Unit.COUNT

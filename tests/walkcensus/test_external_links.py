@@ -141,12 +141,27 @@ def test_a_wikis_links_are_those_of_its_articles(hosts, db, tmp_path):
         walkcensus.census(server.api_url, db=db, seed=1)
         with pytest.raises(walkcensus.InputError, match="resume RUN --text"):
             walkcensus.judge(db, dead_links=True)
+        with pytest.raises(walkcensus.InputError, match="a walk does not read"):
+            walkcensus.census(server.api_url, design="walk", commonest="domains")
         found = walkcensus.resume(db, domain="127.0.1.5", commonest="domains", max_requests=999)
     assert found["to_127_0_1_5_link_share"].value * found["mean_external_links"].value * 20 == (
         pytest.approx(1)
     )
     share = walkcensus.judge(db, dead_links=True)["dead_link_share"]
     assert (share.low, share.high) == pytest.approx((0.19, 0.2))
+
+
+def test_checks_are_pooled_and_compared(run, citing, tmp_path):
+    other = tmp_path / "other.db"
+    walkcensus.census(citing.url, db=other, seed=2)
+    shares = [
+        walkcensus.judge(each, n=40, dead_links=True, seed=seed)["dead_link_share"]
+        for seed, each in enumerate((run, other))
+    ]
+    assert walkcensus.compare(run, other)["dead_link_share"].b == shares[1]
+    pooled = walkcensus.estimate(run, other)["dead_link_share"]
+    assert pooled.value == pytest.approx((shares[0].value + shares[1].value) / 2, abs=0.02)
+    assert pooled.high - pooled.low < min(each.high - each.low for each in shares)
 
 
 def test_what_cannot_be_checked_is_refused(run, citing, tmp_path):

@@ -15,10 +15,11 @@ from crawler.sources.site.citing import domain_of
 from inference.arrays import Array
 from inference.units import Phases
 from storage.errors import InputError
-from storage.network import TEXT, Property
+from storage.network import TABLES, TEXT, Property
 from walkcensus.dataset.dataset import Dataset, profile_of
 from walkcensus.dataset.estimator import Estimator, Subset, Variable
 from walkcensus.findings import Estimates
+from walkcensus.networks.profile import Profile
 from walkcensus.options.questions import DOMAINS
 from walkcensus.questions import CITED_LINKS, SHARE_OF_LINKS, Query
 from walkcensus.run import Contents, Run
@@ -52,10 +53,19 @@ def require_citations(run: Run, option: str) -> None:
     profile = profile_of(run.network)
     if not profile.citing_phase:
         raise InputError(f"{option} asks about a wiki's or a website's links, and this is neither.")
+    refuse_a_walk(profile, run.states[0].design, option)
     if not has_citations(run):
         raise InputError(
             f"{option} needs the pages' external links, and this run holds none."
             f" {profile.way_to_text(run)}"
+        )
+
+
+def refuse_a_walk(profile: Profile, design: str, option: str) -> None:
+    if profile.citing_phase == TABLES and design == "walk":
+        raise InputError(
+            f"{option} needs the wiki's table of external links, which a walk does not read. Start"
+            " a run with --text and the default design."
         )
 
 
