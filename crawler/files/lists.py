@@ -391,9 +391,10 @@ class _Rows:
         layout, receipt = self._layout, self.receipt
         receipt.rows_read += 1
         written = _cell(cells, layout.name)
-        name = written and self._spelling.listed(
-            layout.prefix + written, _cell(cells, layout.namespace)
-        )
+        # pandas writes whole numbers as 14.0 in a column that has gaps.
+        given = layout.prefix + written.removesuffix(".0") if layout.prefix else written
+        space = _cell(cells, layout.namespace).removesuffix(".0")
+        name = written and self._spelling.listed(given, space)
         if not name:
             reason = OUT_OF_SCOPE if written else "naming no page"
             receipt.skip(reason, line, written or ", ".join(cells))

@@ -52,7 +52,8 @@ def _contents(result: Findings, contents: Contents) -> Iterator[str]:
             f" on {dates}; {noun} deleted since could not be seen."
         )
     if text := result.text:
-        is_subsample = len(contents.chosen(TEXT)) and not result.exact
+        is_whole = result.exact or text.read == result.diagnostics.get("draws")
+        is_subsample = len(contents.chosen(TEXT)) and not is_whole
         sample = "a subsample, stratified by size, of " if is_subsample else ""
         left_out = f", of which {n:,} were left out" if (n := sum(text.left_out.values())) else ""
         yield f"Figures about text rest on {sample}{text.read:,} {noun}{left_out}."

@@ -87,7 +87,8 @@ class _Opening:
         series = self._result.series
         if not (series and self._outline.is_of_the_past):
             return None
-        key = next((key for key in self._outline.of_parts if key in series.main), series.main[0])
+        usual = series.main[-1 if self._result.weight_by else 0]  # the counts come first
+        key = next((key for key in self._outline.of_parts if key in series.main), usual)
         quantity = _in_a_series(self._result, series, key)
         found = {d: t[key] for d, t in series.by_date.items() if key in t and t[key].value}
         if len(found) < 2:

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from urllib.parse import urlsplit
 
 from crawler.files.lists import OUT_OF_SCOPE
 from crawler.files.names import tidy
@@ -57,25 +56,22 @@ class WikiDirectory(Directory):
         super().__init__(files, weight_by)
         self._within = within
         self._paths, self._is_cased = site["paths"], site["case"] == "case-sensitive"
-        self._hosts = {
-            plain_host(each) for each in (site["api"], site["server"], site.get("target", ""))
-        }
+        known = filter(None, map(site.get, ("api", "server", "target")))
+        self._hosts = set(map(plain_host, known))
         self._spaces = {str(number): name for number, name in site["namespace_names"]}
         own = Sieve(recorder.facts, url=site["api"], namespaces=site["namespaces"])
         self.sieve = within.sieve if within else own
 
     def listed(self, name: str, namespace: str = "") -> str | None:
-        """
-        A name that begins with a slash is a path if the wiki's paths begin so, and else a title.
-        """
+        """A name that begins with a slash is a title, unless the wiki's paths begin as it does."""
         if _NEEDS_CARE.search(name):
             if url := self._url_in(name):
-                if plain_host(url) not in self._hosts:
+                if _host_in(url) not in self._hosts:
                     return None
                 if page_id := id_in(url):
                     return f"{BY_ID}{page_id}"
                 name, namespace = url, ""
-            name = title_in(name, self._paths) if url or not _is_url(name) else ""
+            name = title_in(name, self._paths)
         title = tidy(name.replace("_", " ")).removeprefix(":")
         if namespace.lower() not in _MAIN:
             space = self._spaces.get(namespace, namespace.replace("_", " "))
@@ -117,9 +113,9 @@ class WikiDirectory(Directory):
         return self._found(list((await self._within.pages(http, _OF_REDIRECTS)).values()))
 
     def _url_in(self, name: str) -> str | None:
-        if _is_url(name):
-            return name
-        if name.startswith("//") or plain_host(f"//{name}") in self._hosts:
+        if name[:8].lower().startswith(("http://", "https://")):
+            return name[:8].lower() + name[8:]
+        if name.startswith("//") or _host_in(f"//{name}") in self._hosts:
             return f"https://{name.removeprefix('//')}"
         has_page = name.startswith("/") and re.search(r"[?&](title|curid)=", name)
         if has_page or name.startswith(tuple(self._paths)) or name == "/":
@@ -166,8 +162,11 @@ class WikiDirectory(Directory):
         return found
 
 
-def _is_url(name: str) -> bool:
-    return name[:8].lower().startswith(("http://", "https://")) and bool(urlsplit(name).netloc)
+def _host_in(url: str) -> str:
+    try:
+        return plain_host(url)
+    except ValueError:
+        return ""
 
 
 def _ends(titles: Sequence[str], first: Json, pages: dict[int, Json]) -> list[tuple[Json, bool]]:

@@ -94,7 +94,7 @@ def test_a_workbook_is_read_from_the_tab_that_has_the_list(tmp_path):
         ("Sum\nTotal\n/dev/null\n100%\n", ["Sum", "Total", "/dev/null", "100%"]),
         ('page_namespace\tpage_title\n0\t"A"_b\n0\t"C\n0\tD\n0\t"E\n', ['"A" b', '"C', "D", '"E']),
         (
-            "ns,title\n14,Rivers\nCategory,Lakes\n0,Ulm\n",
+            "ns,title\n14,Rivers\nCategory,Lakes\n0.0,Ulm\n",
             ["Category:Rivers", "Category:Lakes", "Ulm"],
         ),
         ("page_id\n7\n12\n", ["#7", "#12"]),
@@ -124,6 +124,12 @@ def test_a_list_past_the_limit_is_refused_before_it_is_parsed(tmp_path):
     with pytest.raises(InputError, match="over the limit for a list: 12,000,000 lines"):
         read(tmp_path, gzip.compress(b"A\n" * (lists.MOST_LINES + 1), 1))
     assert time.process_time() - began < 3
+
+
+@given(st.lists(st.sampled_from([*"/[]%#?=:.\\@a ", "http://", "en.wiki.test", "/wiki/", "℀"])))
+def test_any_text_is_a_name_or_is_left_out(parts):
+    listed = WikiDirectory([], None, SITE, Recorder(), None).listed("".join(parts))
+    assert listed is None or (listed and "|" not in listed)
 
 
 @settings(max_examples=40)
