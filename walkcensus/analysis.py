@@ -420,6 +420,7 @@ class _Outliner:
         labelled = [each.column for each in dataset.verdicts.values()]
         labelled += dataset.labels.partial if dataset.labels else []
         named = {"", *self._analysis.named, *dataset.touched}
+        named |= {each.subject.name for each in dataset.answers if each in put or not is_focused}
         questions = [*estimator.of_the_whole, *estimator.of_a_part, *further]
         return Outline(
             headings={each.key: self._heading(each, asked) for each in reversed(questions)},

@@ -8,7 +8,7 @@ from inference.allowances import allowing_for, share_at_most
 from inference.intervals import Estimate
 from storage.network import Property
 from storage.state import Drift
-from walkcensus.questions import ALL_PAGES, EDGES, MEAN_DEGREE, SIZE, Question
+from walkcensus.questions import ALL_PAGES, DEAD_LINK_SHARE, EDGES, MEAN_DEGREE, SIZE, Question
 from walkcensus.wording import number
 
 Figures = tuple[Question | Property, ...]  # a property stands for every statistic of it
@@ -279,6 +279,7 @@ _CONTENT = [
         "Some external links could not be told dead or alive. The interval of the share that is"
         " dead allows for all of them to be either.",
         serious=False,
+        explains=DEAD_LINK_SHARE.subject.name,
     ),
     WarningKind(
         "absent_extension",

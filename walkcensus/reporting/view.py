@@ -221,7 +221,8 @@ def notes(result: Findings, *, details: bool) -> Iterator[str]:
         yield text.note
         if result.as_of or result.series:
             yield "Figures by date count what the wikitext held, without what templates added."
-    if checks := result.link_checks:
+    outline, checks = result.outline, result.link_checks
+    if checks and (details or not outline.is_focused or DEAD_LINK_SHARE.key in outline.asked):
         when = " to ".join(dict.fromkeys([*checks.days[:1], *checks.days[-1:]]))
         yield (
             f"The share of dead links rests on {counting(f'{checks.checked:,}', 'links')}, checked"
