@@ -46,7 +46,7 @@ _IDS = re.compile(r"page_?id")
 _SINGLE_HEADING = re.compile(rf"{_TITLES.pattern}|{_IDS.pattern}|(page_)?(urls?|path|address|loc)")
 _BY_ID = "/?curid="
 _NAMESPACES = re.compile(r"(page_?)?(namespace|ns)(_?(id|name))?")
-_TOTAL = re.compile(r"(grand_)?(totals?|sum)(_.*)?|summe|gesamt\w*")
+_TOTAL = re.compile(r"(grand_)?totals?(_views|_result)?|sum|summe|gesamt(summe|ergebnis)?")
 _NO_WEIGHT = frozenset(["", "-", "–", "—", "na", "n/a", "#n/a", "nan", "null", "none"])
 _SURE_DECIMAL = re.compile(r"\d+\.(\d{1,2}|\d{4,})")
 
@@ -79,9 +79,7 @@ class NameList:
         if repeats := len(kept) - len(starts):
             repeat = int(np.delete(kept, starts).min())
             self.receipt.skip("repeated", None, self._name_in(repeat), repeats)
-        sums = (
-            np.add.reduceat(weights[kept], starts) if rows.is_weighted else weights[starts] * 0 + 1
-        )
+        sums = np.add.reduceat(weights[kept], starts) if rows.is_weighted else np.ones(len(starts))
         # Python's hashes differ between processes, so the names keep the order of the file.
         in_order = np.argsort(kept[starts])
         self._rows, self._codes = kept[starts][in_order], codes[starts]
@@ -307,7 +305,7 @@ def _is_a_table(rows: list[Row], separator: str) -> bool:
 
 
 def _single_column(head: list[str]) -> _Layout:
-    """ "Title" is an article too, so a heading must come first, or stand apart."""
+    """An article may be called Title, so a heading must come first, or stand apart."""
     lines = [(at, line) for at, line in enumerate(head[:_MOST_ROWS_ABOVE], 1) if not is_noise(line)]
     for at, line in lines:
         is_apart = at == lines[0][0] or line.islower() or is_noise(head[at - 2])
@@ -440,10 +438,10 @@ class _Rows:
         return numbers
 
     def _is_a_total(self, weights: NDArray[np.float64], place: int, name: str) -> bool:
-        """ "Total" is an article too, so in a weighted list the row must outweigh the others."""
+        """An article may be called Total, so in a weighted list the row must outweigh the rest."""
         is_called_so = bool(_TOTAL.fullmatch(property_name(name)))
         if not self.is_weighted:
-            return is_called_so and bool(self._layout.separator) and " " not in name.strip("Grand ")
+            return is_called_so and bool(self._layout.separator)
         own = weights[place]
         others = weights.sum(where=weights > 0) - own
         if is_called_so:

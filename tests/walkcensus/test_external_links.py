@@ -106,6 +106,13 @@ def test_links_of_a_part_stand_for_that_part_alone(run, hosts):
     assert "dead_link_share" not in walkcensus.estimate(run, title="/p2").estimates
 
 
+def test_links_count_by_the_weight_of_their_pages(run):
+    walkcensus.judge(run, n=1000, dead_links=True)
+    weight = "matches(title, '/p0$') * 3 + matches(title, '/p1$')"  # of these, only /p0 is blocked
+    found = walkcensus.estimate(run, weight_by=weight)["unknown_link_share"]
+    assert found.value == pytest.approx(3 / 20)
+
+
 def test_checks_outlive_a_longer_crawl(citing, db):
     walkcensus.census(citing.url, db=db, max_requests=30, seed=1)
     before = walkcensus.judge(db, n=40, dead_links=True, seed=1)["dead_link_share"]

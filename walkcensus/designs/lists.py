@@ -85,11 +85,8 @@ class ListEvidence(Evidence):
 
     def diagnostics(self) -> dict[str, Any]:
         progress = self._progress
-        return {
-            "draws": len(self._units),
-            "draws_read": len(self._units.read),
-            "share_drawn": progress.drawn / progress.names,
-        }
+        drawn = {"draws": len(self._units)} if self.skips_links else {}  # a site's count as read
+        return {**drawn, "share_drawn": progress.drawn / progress.names}
 
     def receipts(self) -> list[dict[str, Any]]:
         drawn, *others = super().receipts()

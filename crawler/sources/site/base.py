@@ -72,7 +72,7 @@ class Site(Source, ABC):
             check_selector(region, "--region")
         self.series = SeriesGuard(series_limit)
         self._url, self._prefix = url, scope
-        self._patterns, self._no_sitemaps = (include, exclude), no_sitemaps
+        self._patterns, self._no_sitemaps = (include, exclude), no_sitemaps or bool(within)
         self._allows_actions = allow_actions
         self._aliases = [_folder_named(text) for text in alias]
         self._other_names: dict[str, str] = {}  # prefixes, and what each stands for

@@ -196,3 +196,20 @@ def test_a_websites_list_is_read_by_its_own_rules(tmp_path):
     assert found == pytest.approx([0.3, 0.1, 1.7])
     outcomes = {each["outcome"]: each["names"] for each in result.receipts[0]["outcomes"]}
     assert outcomes == {"redirected": 1, "missing": 1, "out of scope": 1}
+
+
+def test_a_websites_sample_is_resumed_to_the_whole(tmp_path, db):
+    sizes, views = {f"/p{n}": 40 + 9 * n for n in range(90)}, 1000 // np.arange(1, 101)
+    pages = {"/": page(), **{path: page().ljust(size, "x") for path, size in sizes.items()}}
+    rows = (f"/p{n}\t{count}" for n, count in enumerate(views))
+    (tmp_path / "pages.tsv").write_text("\n".join(["url\tviews", *rows]))
+    mean = np.average(list(sizes.values()), weights=views[:90])
+    with scripted(pages.get) as site:
+        asked = {"within": tmp_path / "pages.tsv", "weight_by": "views", "seed": 1}
+        part = walkcensus.census(site.url, db=db, max_requests=55, **asked)
+        whole = walkcensus.resume(db, max_requests=200)
+    assert part["mean_bytes"].holds(mean)
+    assert part["size"].holds(90)
+    assert part.reliable
+    assert 0 < part["mean_bytes"].precision < 0.2
+    assert (whole["mean_bytes"].value, whole.exact) == (pytest.approx(mean), True)
