@@ -5,8 +5,11 @@ import lzma
 import re
 import subprocess
 import sys
-from functools import cache
+import tempfile
+import timeit
+from functools import cache, partial
 from html.parser import HTMLParser
+from time import process_time
 
 import mwparserfromhell
 import numpy as np
@@ -267,6 +270,25 @@ def simulated_dates():
     past_table("past simulated", simulated(), REPEATS // 2)
 
 
+def cost_of_dates():
+    """A text run of the Veps Wikipedia has read everything soon after these requests."""
+    wikis = {
+        "Veps": known_graph(shared_file("texts", "vepwiki")),
+        "a model": walkcensus.model("wiki", nodes=100_000, links=1.5),
+    }
+    rows = []
+    for name, wiki in wikis.items():
+        seconds = []
+        for dates in ({}, {"as_of": list(range(2008, 2023))}):
+            with tempfile.TemporaryDirectory() as folder:
+                db, source = f"{folder}/run.db", ModelWikiSource(wiki, 2000)
+                walkcensus.census(source, db=db, text=True, max_requests=400, seed=1, **dates)
+                work = partial(walkcensus.estimate, db)
+                seconds.append(min(timeit.repeat(work, timer=process_time, repeat=3, number=1)))
+        rows.append([name, *(f"{each:.2f}" for each in seconds), f"{seconds[1] / seconds[0]:.1f}"])
+    publish("cost of dates", ["wiki", "text", "text and 15 dates", "ratio"], rows)
+
+
 if __name__ == "__main__":
-    for part in chosen([to_the_end, against_a_script, dates, simulated_dates]):
+    for part in chosen([to_the_end, against_a_script, dates, simulated_dates, cost_of_dates]):
         part()

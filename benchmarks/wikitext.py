@@ -2,7 +2,7 @@
 
     python -m benchmarks.wikitext WIKI_FOLDER MEDIAWIKI_FOLDER
 
-The wiki is one that `MW_RENDER=1 .ci/real-wiki.sh` built, and is not changed. It needs
+The wiki is one that `.ci/real-wiki.sh` built, and is not changed. It needs
 `pip install wikitextparser`, and the repository's history for the earlier parser.
 """
 
