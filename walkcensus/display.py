@@ -1,6 +1,7 @@
 """Progress on standard error: a live panel on a terminal, plain lines anywhere else."""
 
 import asyncio
+import gc
 import logging
 import sys
 import time
@@ -131,13 +132,19 @@ class Status:
         self._next_refresh = now + _REFRESH_SECONDS
         if now >= self._next_analysis and (observed, requests) != self._analysed:
             self._analysed, began = (observed, requests), time.monotonic()
-            self.result = None  # it holds arrays as long as the walk, so never keep two
+            self.drop_result()
             self.result = job.result(with_series=False)
             self._running = RunningEstimates(self.result.analysis, self.result)
             spent = time.monotonic() - began
             self._next_analysis = now + max(_ANALYSIS_SECONDS, spent / _ANALYSIS_SHARE)
         if self._running:
             self.estimates = self._running.refresh()
+
+    def drop_result(self) -> None:
+        """Free its arrays, which are as long as the run, before the next analysis is made."""
+        if self.result:
+            self.result = None
+            gc.collect()  # an analysis refers to itself
 
     def counts(self, crawl: Crawl) -> str:
         (steps, drawn, picked), requests = self._job.observed, self._history[-1][2]
@@ -292,5 +299,5 @@ async def watching(job: CrawlJob) -> AsyncIterator[None]:
         live.stop()
         if cell:
             cell.clear()
-        status.result = None  # the final analysis needs its room
+        status.drop_result()
         notices.handlers = others

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from crawler.files import headings
 from crawler.files.links import FileOptions, two_readings
@@ -175,15 +175,15 @@ def _is_lone_header(table: Table) -> bool:
     first, *rest = table.rows
     if len(first.cells) < 2 or not rest:
         return False
-    ends, uses = first.cells[:2], Counter(cell for row in rest for cell in row.cells[:2])
-    is_apart = not any(end in uses for end in ends)
+    ends = first.cells[:2]
     if all(cell.isdecimal() for cell in ends):
-        problem = _numeric_header(table, uses)
-    elif not is_apart or any(map(is_number, first.cells)):
+        problem = _numeric_header(table)
+    elif any(name in ends for name in _names_in(rest)) or any(map(is_number, first.cells)):
         return False
     elif headings.are_role_words(ends) or headings.is_cytoscapes(first.cells):
         return True
     else:
+        uses = set(_names_in(rest))
         stems = {re.sub(r"\d+", "0", name) for name in uses}
         if all(re.sub(r"\d+", "0", end) in stems or len(end) == 1 for end in ends):
             return False
@@ -204,10 +204,15 @@ def _is_lone_header(table: Table) -> bool:
     return False
 
 
-def _numeric_header(table: Table, uses: Counter[str]) -> str | None:
+def _names_in(rows: Sequence[Row]) -> Iterator[str]:
+    return (cell for row in rows for cell in row.cells[:2])
+
+
+def _numeric_header(table: Table) -> str | None:
     first, *rest = table.rows
     is_size_line = first.cells[:-1] in (first.cells[:1], first.cells[:1] * 2)
     if is_size_line and first.cells[-1] == str(len(rest)) and len(rest) > 3:
+        uses = set(_names_in(rest))
         largest = max(
             (int(name) for name in uses if name.isdecimal() and len(name) < 19), default=0
         )
@@ -220,7 +225,7 @@ def _numeric_header(table: Table, uses: Counter[str]) -> str | None:
     ):
         return None
     is_repeated = any(sorted(row.cells[:2]) == ["0", "1"] for row in rest)
-    is_apart = "0" not in uses and "1" not in uses
+    is_apart = {"0", "1"}.isdisjoint(_names_in(rest))
     if is_apart or (first.width > 2 and (is_repeated or all("." in r.cell(2) for r in rest))):
         return "pandas writes that above columns without names"
     if not is_repeated:

@@ -1,5 +1,6 @@
 """The one way from a graph file, or a graph in memory, and the file options to a Graph."""
 
+import gc
 import re
 import tarfile
 from collections.abc import Sequence
@@ -58,7 +59,14 @@ def load_graph(
 
 def read_graph(path: Path, options: FileOptions | None = None) -> Graph:
     receipt, options = Receipt(path, "graph"), options or FileOptions()
-    return graph_from(_links(receipt, options), receipt, options)
+    # A table's rows hold no cycles, and searching them for some would take a third of the time.
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        return graph_from(_links(receipt, options), receipt, options)
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _links(receipt: Receipt, options: FileOptions) -> Links:

@@ -72,6 +72,7 @@ class Spreading:
         """`batches` grows as they are drawn."""
         self._batches = batches
         self._round: list[Arc] = []
+        self._nodes, self._counted_at = 0.0, 0
         self._round_end = next(row for row, batch in enumerate(batches) if batch.arc) + 1
 
     def upcoming(self) -> list[Arc]:
@@ -99,9 +100,11 @@ class Spreading:
     @property
     def nodes(self) -> float:
         """A rough count."""
-        seen = _seen(self._batches)
-        met, others = sum(each.met for each in seen), sum(each.arc.others for each in seen)
-        return (met + sum(gap.nodes for gap in _gaps(seen))) * (1 - others / max(met, 1))
+        if self._counted_at != len(self._batches):
+            seen, self._counted_at = _seen(self._batches), len(self._batches)
+            met, others = sum(each.met for each in seen), sum(each.arc.others for each in seen)
+            self._nodes = (met + sum(gap.nodes for gap in _gaps(seen))) * (1 - others / max(met, 1))
+        return self._nodes
 
 
 def _seen(batches: Sequence[DrawBatch]) -> list[_Seen]:
@@ -202,8 +205,16 @@ class FrameSampler:
         self._seed = cache.journal.state.settings.seed
         self.count = sum(len(batch.ids) for batch in batches)
         self.share = sum(batch.share or 0 for batch in batches)
-        self.distinct = np.unique(np.concatenate([np.empty(0, int), *(b.ids for b in batches)]))
+        # Both sorted. To put each batch straight among all the others would take quadratic time.
+        self._recent = np.empty(0, np.int64)
+        self._earlier = np.unique(np.concatenate([self._recent, *(b.ids for b in batches)]))
         self._spreading = Spreading(batches) if any(batch.arc for batch in batches) else None
+
+    @property
+    def distinct(self) -> Ids:
+        """The nodes drawn, in order of id."""
+        self._settle()
+        return self._earlier
 
     @property
     def has_all(self) -> bool:
@@ -441,16 +452,26 @@ class FrameSampler:
         self._journal.add_draws(batch)
         self.count += len(ids)
         self.share += drawn.share or 0
-        self.distinct = np.insert(self.distinct, self.distinct.searchsorted(new), new)
+        self._recent = _merged(self._recent, new)
+        if len(self._recent) > len(self._earlier) // 16:
+            self._settle()
+
+    def _settle(self) -> None:
+        if len(self._recent):
+            self._earlier, self._recent = _merged(self._earlier, self._recent), self._recent[:0]
 
     def _is_new(self, ids: Ids) -> Ids:
-        return np.asarray(
-            self.distinct.searchsorted(ids) == self.distinct.searchsorted(ids, "right")
-        )
+        known = self._earlier, self._recent
+        lacking = [each.searchsorted(ids) == each.searchsorted(ids, "right") for each in known]
+        return np.asarray(np.all(lacking, axis=0))
 
     def _ids_of(self, keys: Sequence[Key]) -> Ids:
         names = self._cache.names
         return np.array(keys if names.numbered else [names.id_of(key) for key in keys], np.int64)
+
+
+def _merged(ids: Ids, others: Ids) -> Ids:
+    return np.insert(ids, ids.searchsorted(others), others)
 
 
 def _taken(drawn: Draws, rows: list[int]) -> Draws:
