@@ -47,7 +47,6 @@ nav:
       - measurements/wikis.md
       - measurements/content.md
       - measurements/wikitext.md
-      - measurements/stored-text.md
       - measurements/sites.md
       - measurements/walk.md
       - measurements/labels.md

@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = """sweep wikis accuracy paper sites content shown stored_text labels speed seeds peers
+NAMES = """sweep wikis accuracy paper sites content shown labels speed seeds walking
 mediawiki soak"""
 
 for name in NAMES.split():

@@ -14,7 +14,8 @@ import numpy as np
 import walkcensus
 from benchmarks.content import COPIES, real_wiki, references, simulated
 from benchmarks.filled_wiki import filled_wiki
-from benchmarks.tables import chosen, measured_command, publish, shared_file
+from benchmarks.speed.measuring import of_command
+from benchmarks.tables import chosen, publish, shared_file
 from crawler.files.lists import MOST_LINES
 from tests.support import cli, query
 
@@ -162,7 +163,7 @@ def large():
             file.writelines(f"Some_longer_title_{n},{n % 97 + 1}\n" for n in range(10**7 - 2000))
         command = ["crawl", server.api_url, "--within", path, "--weight-by", "views"]
         command += ["--max-requests", 50, "--db"]
-        seconds, megabytes = measured_command(*command, Path(folder) / "run.db")
+        seconds, megabytes = of_command(*command, Path(folder) / "run.db")
         rows.append(["10 million titles with views", f"{seconds:.0f} s", f"{megabytes:,.0f} MB"])
         path.write_bytes(gzip.compress(b"Some_longer_title,1\n" * (MOST_LINES + 1), 1))
         began, refused = time.perf_counter(), cli(*command, Path(folder) / "no.db", env=None)

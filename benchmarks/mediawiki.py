@@ -13,11 +13,9 @@ import numpy as np
 import walkcensus
 from benchmarks.filled_wiki import filled_wiki, renumber, sql_truth
 from benchmarks.tables import chosen, publish, shared_file
-from benchmarks.virtual_clock import timed_census
 from benchmarks.wikis import DOSES
 from crawler.sources.mediawiki import batch
 from tests.support import cli_json, launch, links, query, stored_pages, visits, wait_until
-from walkcensus.lab.demo import LIFELIKE_WIKI
 from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.models.registry import known_graph
 
@@ -81,26 +79,6 @@ def uneven_mediawiki(repeats=12):
             rows.append([dose, f"±{width:.1%}", *counts, flagged])
     header = ["page_random", "`all_pages`", "it holds", "six estimates hold", "runs flagged"]
     publish("uneven-mediawiki", header, rows)
-
-
-def share_of_the_rate():
-    """At 20 requests a second and 200 ms, from the start to the result."""
-    wiki, rows = walkcensus.model(LIFELIKE_WIKI, nodes="400k"), []
-    stops = {
-        "300 requests": (wiki, {"max_requests": 300}),
-        "600 requests": (wiki, {"max_requests": 600}),
-        "`--precision 2%`": (wiki, {"precision": "2%"}),
-        "a listing of 6,000 pages": (
-            walkcensus.model(LIFELIKE_WIKI, nodes=6000),
-            {"max_requests": 999},
-        ),
-    }
-    for name, (graph, stop) in stops.items():
-        with walkcensus.serve(graph) as server:
-            walkcensus.census(server.api_url, max_requests=5)  # the mock sorts its pages
-            result, seconds = timed_census(server.api_url, 0.2, rate=20, seed=1, **stop)
-            rows.append([name, result.requests, f"{result.requests / 20 / seconds:.0%}"])
-    publish("share-of-the-rate", ["run", "requests", "share of the rate"], rows)
 
 
 def _figure(value):
@@ -190,5 +168,5 @@ def _timed_walk(queue, wiki, row_seconds, lists_hubs, splits):
 
 
 if __name__ == "__main__":
-    for part in chosen([real_mediawiki, uneven_mediawiki, share_of_the_rate, slow_hubs]):
+    for part in chosen([real_mediawiki, uneven_mediawiki, slow_hubs]):
         part()

@@ -1,9 +1,6 @@
 """Writing results into the docs, and timing."""
 
 import logging
-import os
-import re
-import subprocess
 import sys
 import time
 
@@ -50,25 +47,3 @@ def best_time(work, repeats=3):
         work()
         times.append(time.perf_counter() - began)
     return min(times)
-
-
-def measured(*arguments):
-    """Seconds and peak megabytes of a Python process of its own."""
-    # A child's rusage starts from its parent's peak, so the child reports its own.
-    report = (
-        "import atexit, sys\n"
-        "atexit.register(lambda: sys.stderr.write(open('/proc/self/status').read()))"
-    )
-    code, *rest = arguments
-    began = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, "-c", f"{report}\n{code}", *map(os.fspath, rest)],
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr[-2000:]
-    return time.perf_counter() - began, int(re.search(r"VmHWM:\s*(\d+)", done.stderr)[1]) / 1024
-
-
-def measured_command(*arguments):
-    return measured("from walkcensus.cli import main; main()", *map(str, arguments))

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import settings
 
 import walkcensus
+from crawler.isolation import cores
 from tests.support import SHARED
-from walkcensus.lab.simulation.study import cores
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=80, database=None)
 settings.load_profile("seeded")

@@ -2,7 +2,6 @@
 
 import math
 import multiprocessing
-import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -15,6 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from crawler.graph import Graph
+from crawler.isolation import cores
 from crawler.sources.base import DEFAULT_HUB_LIMIT
 from inference.intervals import FEWEST_PAGES, Estimate
 from storage.errors import InputError, WalkcensusError
@@ -47,10 +47,6 @@ _GUARD = (
     "Where processes are spawned, as on Windows and macOS, each worker runs your script again. Put"
     ' the call under `if __name__ == "__main__":`, or give jobs=1.'
 )
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
 def map_with_shared(

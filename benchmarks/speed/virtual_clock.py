@@ -6,12 +6,13 @@ import time
 from unittest.mock import AsyncMock, patch
 
 import walkcensus
+from crawler.isolation import isolated_async
 from crawler.web.limiter import ServerWait
 from crawler.web.transport import Transport
 
 
 class _Clock(selectors.DefaultSelector):
-    """It skips ahead in place of waiting, and stands still while the mock's threads work."""
+    """It skips ahead in place of waiting, and stands still while the mock or the parser works."""
 
     skipped, exchanges = 0.0, 0
 
@@ -41,7 +42,16 @@ def timed_census(url, latency, **options):
         await asyncio.sleep(due - clock.now())
         return reply
 
+    async def parse(*call):
+        clock.exchanges += 1
+        try:
+            return await isolated_async(*call)
+        finally:
+            clock.exchanges -= 1
+
     with (
+        patch("crawler.sources.site.base.isolated_async", parse),
+        patch("crawler.sources.site.visitor.isolated_async", parse),
         patch("time.monotonic", clock.now),
         patch.object(Transport, "get", get),
         asyncio.Runner(loop_factory=lambda: asyncio.SelectorEventLoop(clock)) as runner,

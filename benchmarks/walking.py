@@ -1,17 +1,14 @@
-"""Walking, generating, estimating and resuming, each against a peer in the same run."""
+"""Long walks in memory: their steps, their running estimates, their room and their models."""
 
-import sqlite3
-import tempfile
+import sys
 import time
-from contextlib import closing
-from pathlib import Path
 
 import igraph
 import numpy as np
-from scipy import sparse
 
 import walkcensus
-from benchmarks.tables import best_time, chosen, measured, measured_command, publish
+from benchmarks.speed.measuring import of_process
+from benchmarks.tables import best_time, chosen, publish
 from storage.state import Limits, Settings
 from walkcensus.display import RunningEstimates, Status
 from walkcensus.lab.models.registry import MODELS
@@ -19,14 +16,6 @@ from walkcensus.lab.simulation.repeats import LANES, GraphInArrays, Paths, repea
 from walkcensus.questions import Query
 from walkcensus.result import analyse
 
-EXIT_AT_FIRST_READ = """
-import os
-from crawler.sources.local import GraphSource
-from walkcensus.cli import main
-
-GraphSource.price = lambda *_: (atexit._run_exitfuncs(), os._exit(0))
-main()
-"""
 SPARSE_CRAWL = """
 import walkcensus
 from benchmarks.sparse_network import Circulant
@@ -61,65 +50,18 @@ def walking():
 def generating():
     rows = []
     for name in MODELS:
-        seconds, peak = measured(f"import walkcensus; walkcensus.model({name!r}, nodes=10**6)")
+        seconds, peak = of_process(
+            sys.executable, "-c", f"import walkcensus; walkcensus.model({name!r}, nodes=10**6)"
+        )
         rows.append([name, f"{seconds:.1f}", f"{peak:,.0f}"])
-    seconds, peak = measured("import igraph; igraph.Graph.Erdos_Renyi(10**6, m=6_907_756)")
+    seconds, peak = of_process(
+        sys.executable, "-c", "import igraph; igraph.Graph.Erdos_Renyi(10**6, m=6_907_756)"
+    )
     publish(
         "generating",
-        ["10⁶ nodes", "seconds", "peak MB"],
+        ["10⁶ nodes", "CPU seconds", "peak MB"],
         [*rows, ["peer: igraph's Erdős-Rényi", f"{seconds:.1f}", f"{peak:,.0f}"]],
     )
-
-
-def plain_read(path):
-    with closing(sqlite3.connect(path)) as database:
-        return [
-            database.execute(f"SELECT * FROM {table}").fetchall() for table in ("visit", "page")
-        ]
-
-
-def long_runs():
-    """A local graph leaves only our own work: walking, storing and the live estimates."""
-    with tempfile.TemporaryDirectory() as folder:
-        graph, short, long = (Path(folder) / name for name in ("graph.npz", "short.db", "long.db"))
-        sparse.save_npz(graph, walkcensus.model("erdos-renyi").matrix(), compressed=False)
-        crawls = [
-            measured_command("crawl", graph, "--db", db, "--steps", steps, "--seed", 1)
-            for db, steps in ((short, "1e5"), (long, "1e6"))
-        ]
-        estimate = best_time(lambda: walkcensus.estimate(long))
-        plain = best_time(lambda: plain_read(long))
-        command, peak = measured_command("estimate", long)
-        resume, _ = measured(EXIT_AT_FIRST_READ, "resume", long, "--steps", "2e6")
-    (short_time, short_peak), (long_time, long_peak) = crawls
-    rows = [
-        [
-            "crawl of 10⁶ steps, seconds",
-            f"{long_time:.0f}",
-            f"10⁵ steps: {short_time:.0f}",
-            f"**{long_time / short_time:.1f}**",
-        ],
-        [
-            "its peak, MB",
-            f"{long_peak:.0f}",
-            f"10⁵ steps: {short_peak:.0f}",
-            f"{long_peak / short_peak:.1f}",
-        ],
-        [
-            "`estimate` of 10⁶ visits, seconds",
-            f"{estimate:.1f}",
-            f"plain `sqlite3`: {plain:.1f}",
-            f"**{estimate / plain:.1f}**",
-        ],
-        ["its peak, MB", f"{peak:.0f}", "", ""],
-        [
-            "`resume` up to its first request, seconds",
-            f"{resume:.1f}",
-            f"the `estimate` command: {command:.1f}",
-            f"**{resume / command:.1f}**",
-        ],
-    ]
-    publish("long", ["what", "walkcensus", "against", "ratio"], rows)
 
 
 def refreshing():
@@ -147,7 +89,7 @@ def refreshing():
 def memory():
     rows = []
     for degree, pages in ((250, 400), (1000, 100_000), (250, 400_000)):
-        _, peak = measured(SPARSE_CRAWL.format(degree, pages))
+        _, peak = of_process(sys.executable, "-c", SPARSE_CRAWL.format(degree, pages))
         rows.append([f"{pages:,}", f"{degree * pages:,}", f"**{peak:,.0f}**"])
     publish("memory", ["pages read", "links read", "peak MB"], rows)
 
@@ -163,5 +105,5 @@ def live_estimates():
 
 
 if __name__ == "__main__":
-    for part in chosen([walking, generating, refreshing, memory, live_estimates, long_runs]):
+    for part in chosen([walking, generating, refreshing, memory, live_estimates]):
         part()

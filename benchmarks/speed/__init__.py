@@ -1,0 +1,1 @@
+"""CPU time and memory of every command, and pages a second beside other crawlers."""
