@@ -30,6 +30,7 @@ nav:
       - external-links.md
       - history.md
       - labels.md
+      - subjects.md
       - lists.md
       - commands.md
       - python.md
@@ -50,6 +51,7 @@ nav:
       - measurements/sites.md
       - measurements/walk.md
       - measurements/labels.md
+      - measurements/subjects.md
       - measurements/lists.md
       - measurements/dead-links.md
       - measurements/speed.md

@@ -11,7 +11,6 @@ combine. With a file among them, the frame is a `Directory` of `crawler/lists.py
 import os
 from pathlib import Path
 
-from crawler.sources.site.sitemaps import is_url
 from crawler.web.credentials import refuse_password, without_tokens
 from storage.errors import InputError
 
@@ -33,7 +32,7 @@ def settled_subject(typed: str) -> str:
         if not (query := text[len(SEARCH) :].strip()):
             raise InputError("--within search: needs words to search for, as in search:river.")
         return SEARCH + query
-    if is_url(text):  # a token reaches the wiki by the target alone
+    if "://" in text:  # a token reaches the wiki by the target alone
         refuse_password(text, "--within")
         return without_tokens(text)
     if os.path.isfile(path := os.path.expanduser(text)):  # pathlib's may raise for a long URL
