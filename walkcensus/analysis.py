@@ -158,7 +158,7 @@ class Analysis:
         dataset, query = self.dataset, self.query
         others = [
             *self.label_warnings,
-            *(judge_warnings(dataset) if dataset.verdicts else ()),
+            *(judge_warnings(dataset, query) if dataset.verdicts else ()),
             *self._missing_values(),
             *(() if query.date else dataset.profile.notes_on(dataset.units)),
             *text_warnings(dataset, query),
@@ -429,9 +429,10 @@ class _Outliner:
             of_parts=list(dict.fromkeys(of_parts)),
             group_by=query.group_by,
             is_focused=is_focused,
-            is_of_parts=self._has_parts or bool(query.distribution),
+            is_of_parts=self._has_parts or bool(query.distribution or (judges and not put)),
             is_of_the_past=is_of_the_past and not query.judged,
-            is_a_count=not query.expressions and bool(dataset.names_in(query.where) & {*labelled}),
+            is_a_count=not (query.expressions or query.judged)
+            and bool(dataset.names_in(query.where) & {*labelled}),
             judges=judges,
             asks_statistics=bool(estimator.asked),
             has_outside=self._has_outside,

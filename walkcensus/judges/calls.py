@@ -13,7 +13,7 @@ from typing import Any
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from storage.errors import NetworkError
+from storage.errors import NetworkError, WalkcensusError
 from storage.records import Changes
 from storage.writing import open_writer
 from walkcensus.clusters import dask_client
@@ -54,11 +54,8 @@ class Calls:
         executor: Executor
         if scheduler:
             client = stack.enter_context(dask_client(scheduler))
-            executor, jobs = (
-                client.get_executor(pure=False),
-                jobs or sum(client.nthreads().values()),
-            )
-            if not jobs:
+            executor = client.get_executor(pure=False)
+            if not (jobs := jobs or sum(client.nthreads().values())):
                 raise NetworkError(f"The Dask scheduler at {scheduler} has no workers. Start some.")
         else:
             executor = stack.enter_context(ThreadPoolExecutor(jobs := jobs or 1))
@@ -70,13 +67,15 @@ class Calls:
         pages = iter(pages)
         while True:
             for page, shown in islice(pages, self._jobs - len(self._running)):
-                self._running[self._executor.submit(self._judge.ask, shown)] = page
+                with _on_the_executor():
+                    self._running[self._executor.submit(self._judge.ask, shown)] = page
             if not self._running:
                 return
             done, _ = wait(self._running, return_when=FIRST_COMPLETED)
             yield self.come()
             for call in done:
-                call.result()  # raises what is no failure of a page, such as Ctrl-C
+                with _on_the_executor():
+                    call.result()  # raises what is no failure of a page, such as Ctrl-C
                 del self._running[call]
 
     def come(self) -> dict[int, Said]:
@@ -86,6 +85,18 @@ class Calls:
             for call, page in self._running.items()
             if call.done() and not call.cancelled() and not call.exception()
         }
+
+
+@contextmanager
+def _on_the_executor() -> Iterator[None]:
+    """A judge's own errors are its answers, so any other is of the place where it was to run."""
+    try:
+        yield
+    except Exception as error:
+        raise WalkcensusError(
+            f"The judge could not be run ({type(error).__name__}: {str(error)[:200]}). For a"
+            " cluster, it must be possible to pickle it, and each worker needs walkcensus."
+        ) from error
 
 
 @contextmanager

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from inference.arrays import is_missing
-from inference.intervals import FLAG, Estimate
+from inference.intervals import FEWEST_PAGES, FLAG, Estimate
 from walkcensus.cautions import Caution
 from walkcensus.dataset.dataset import Dataset
 from walkcensus.dataset.estimator import Estimator, Variable
+from walkcensus.questions import Query
 
 
 def _variables(estimator: Estimator, name: str) -> list[Variable]:
@@ -42,7 +43,7 @@ def judge_records(estimator: Estimator) -> list[dict[str, Any]]:
             "judged": each.pages,
             "failed": len(each.failures),
             "learnt": each.is_learnt,
-            "worth": _worth(_variables(estimator, name)),
+            "worth": _worth(_variables(estimator, name)) if each.pages >= FEWEST_PAGES else None,
         }
         for name, each in dataset.verdicts.items()
     ]
@@ -62,9 +63,12 @@ def _worth(variables: list[Variable]) -> int | None:
     return round(1 / (variance / spread + 1 / size)) if spread > 0 and variance > 1e-15 else None
 
 
-def judge_warnings(dataset: Dataset) -> Iterator[Caution]:
-    noun = dataset.run.network.noun
+def judge_warnings(dataset: Dataset, query: Query) -> Iterator[Caution]:
+    """Once a judge has been asked, they are only of that one and of any that chose its pages."""
+    noun, named = dataset.run.network.noun, {query.judged, *dataset.names_in(query.where)}
     for name, each in dataset.verdicts.items():
+        if query.judged and name not in named:
+            continue
         if each.failures:
             yield Caution(
                 "judge_failed",
