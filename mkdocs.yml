@@ -30,6 +30,7 @@ nav:
       - external-links.md
       - history.md
       - labels.md
+      - judges.md
       - subjects.md
       - lists.md
       - commands.md
@@ -51,6 +52,7 @@ nav:
       - measurements/sites.md
       - measurements/walk.md
       - measurements/labels.md
+      - measurements/judges.md
       - measurements/subjects.md
       - measurements/lists.md
       - measurements/dead-links.md

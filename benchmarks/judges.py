@@ -88,7 +88,7 @@ def aimed(repeats=200):
     with one_likeness() as kept:
         for name, values in traits.items():
             # The target for noise is close, and takes more repeats to tell.
-            seeds, truth = range(repeats * (4 if name == NOISE else 1)), values.mean()
+            seeds, truth = range(repeats * (10 if name == NOISE else 1)), values.mean()
             found = [simulated(run, values, CALLS, seed=seed) for seed in seeds]
             ((likeness, keys),) = kept.values()
             theirs = [_by_ppi(likeness, values[keys.astype(int)], random) for _ in range(repeats)]
@@ -108,7 +108,7 @@ def aimed(repeats=200):
     publish("aimed", [*header, "too low", "said to be worth", "really worth"], rows)
 
 
-def to_a_precision(repeats=200):
+def to_a_precision(repeats=120):
     run, traits, rows = load_runs([crawled()]), true_traits(), []
     wanted = {"people": 0.025, "history": 0.04, "religion": 0.03, "mathematics": 0.025, NOISE: 0.08}
     with one_likeness():
@@ -125,7 +125,7 @@ def to_a_precision(repeats=200):
     publish("to-a-precision", header, rows)
 
 
-def on_crawls(crawls=60):
+def on_crawls(crawls=40):
     """Where the crawl errs too, and its pages have unequal weights."""
     wiki, found = walkcensus.model("wiki", nodes=20_000), defaultdict(list)
     truth = wiki.texts.truth()
@@ -162,7 +162,7 @@ def on_crawls(crawls=60):
 MODEL, SUBJECT, OPENING = "facebook/bart-large-mnli", "science", 300
 
 
-def real_model(sheets=200):
+def real_model(sheets=100):
     """Needs torch and transformers."""
     from transformers import pipeline
 
@@ -183,6 +183,8 @@ def real_model(sheets=200):
                 judged, labels=sheet.assign(**{name: values[sheet["key"]]})
             )
             found.append(result[f"{name}_fraction"])
+            if traits and not seed:
+                print(judged, result, sep="\n\n")  # for the recipe
             records += result.labels if traits else []
     ways = {
         f"the model on {CALLS} pages": [judged[f"{SUBJECT}_fraction"]],
