@@ -220,11 +220,11 @@ def export(
 ) -> Any:
     """Write each visit with its sampling weight, or with `edges` the explored subgraph.
 
-    With `text` or `as_of`, a row is a page that has text or existed then. Without `output`, they
-    are returned as a DataFrame.
+    With `text` or `as_of`, a row is a page that has text or existed then; with several dates, a
+    page and a `date`. A column goes with the nearest weight to its left. Without `output`, a
+    DataFrame is returned, whose `attrs["weights"]` names each column's weight.
     """
     chosen = parsed(questions, declared(QuestionOptions))
-    _refuse_several_dates(chosen, "An export")
     refuse_others(chosen, _OF_ROWS, "an export, which holds no estimates")
     if edges and "as_of" not in chosen:  # which has its own refusal
         refuse_others(chosen, (), "--edges, which writes every link that was read")
@@ -286,6 +286,6 @@ def _refuse_unused(run: Run, options: Mapping[str, Any]) -> None:
 def _refuse_several_dates(chosen: Mapping[str, Any], what: str) -> None:
     if "as_of" in chosen and not Query(as_of=chosen["as_of"]).date:
         raise InputError(
-            f"{what} is of one date. Give --as-of once, with a day. `estimate` and `report` take"
-            " several."
+            f"{what} is of one date. Give --as-of once, with a day. `estimate`, `report` and"
+            " `export` take several."
         )

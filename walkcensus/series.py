@@ -27,19 +27,8 @@ def series_of(today: Estimator) -> tuple[Series | None, list[Question]]:
     At all its dates, "now" too, a figure about text is of the wikitext. The past and the changes
     rest on the pages whose history was read.
     """
-    query, sampling, run = today.query, today.dataset.sampling, today.dataset.run
-    held = [day for day in run.contents.dates if pages_at(run, day)[0]]
-    if not held:
+    if not (moments := _moments(today)):
         return None, []
-    dates = {day for each in query.as_of for day in (held if each == YEARLY else [each])}
-    dates |= {*held, NOW} if not dates else {NOW} if YEARLY in query.as_of else set()
-    own = replace(query, labels=(), predicted={}, learn=(), extended=False)
-    histories = Histories(sampling)
-    answer_at_dates(run, own, sorted(dates - {NOW}))
-    own = own if query.as_of else _of_the_past(histories, replace(own, as_of=held[-1:]))
-    if own.weight_by != query.weight_by:
-        return None, []
-    moments = [_Moment(today, own, AtADate(histories, date)) for date in sorted(dates)]
     pairs = list(pairwise(moments))
     if len(moments) > 2:
         pairs.append((moments[0], moments[-1]))
@@ -49,10 +38,31 @@ def series_of(today: Estimator) -> tuple[Series | None, list[Question]]:
         by_date={each.sampling.date: _table(today, each, of_wikitext) for each in moments},
         changes=[_change(*pair) for pair in pairs],
         main=[key for key in dict.fromkeys(_main(last)) if key in last.questions],
-        population=own.part_label or "all",
+        population=last.estimator.query.part_label or "all",
         of_wikitext=of_wikitext,
     )
     return series, [question for each in moments for question in each.questions.values()]
+
+
+def at_each_date(today: Estimator) -> list[Estimator]:
+    """For each date of the series, an estimator on the pages whose history was read."""
+    return [each.estimator for each in _moments(today)]
+
+
+def _moments(today: Estimator) -> list["_Moment"]:
+    query, sampling, run = today.query, today.dataset.sampling, today.dataset.run
+    held = [day for day in run.contents.dates if pages_at(run, day)[0]]
+    if not held:
+        return []
+    dates = {day for each in query.as_of for day in (held if each == YEARLY else [each])}
+    dates |= {*held, NOW} if not dates else {NOW} if YEARLY in query.as_of else set()
+    own = replace(query, labels=(), predicted={}, learn=(), extended=False)
+    histories = Histories(sampling)
+    answer_at_dates(run, own, sorted(dates - {NOW}))
+    own = own if query.as_of else _of_the_past(histories, replace(own, as_of=held[-1:]))
+    if own.weight_by != query.weight_by:
+        return []
+    return [_Moment(today, own, AtADate(histories, date)) for date in sorted(dates)]
 
 
 class _Moment:

@@ -417,7 +417,7 @@ class Estimator:
     def _estimated(self, question: Question, subset: Subset | None) -> Estimate:
         subject, dataset = question.subject, self.dataset
         if question in dataset.answers:
-            return dataset.answers[question](subset.inside if subset else None, self._weigh)
+            return dataset.answers[question](subset.inside if subset else None, self.weigh)
         is_unknown_fact = subject.name in self._network.facts and (
             subject.name not in dataset.names or not dataset.has_mean(subject.name)
         )
@@ -474,7 +474,8 @@ class Estimator:
             basis = replace(basis, sample=Weighted(of_pages(basis.sample), np.nan_to_num(amounts)))
         return replace(basis, for_totals=plain, as_drawn=plain.as_drawn)
 
-    def _weigh(self, phases: Phases) -> Sample:
+    def weigh(self, phases: Phases) -> Sample:
+        """The sample of these phases, weighted as the query asks."""
         values = np.zeros(len(self._units))
         return self._weighted(self.dataset.basis_in(phases), (), phases, values, None).sample
 

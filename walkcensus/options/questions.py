@@ -372,6 +372,12 @@ class EstimateOptions(LabelOptions, StoredTextProperties, Dating, total=False):
     title: Annotated[
         str | None, _how("REGEX", "A subpopulation: the titles that match.", _verbatim)
     ]
+    weight_by: Annotated[
+        str | int | None,
+        _how(
+            "EXPR", "Weight shares and means by it; 1 for no weights. Default: the run's.", _weight
+        ),
+    ]
     properties: Annotated[
         Mapping[str, Callable[[Any], Any]] | None,
         Option("", "FUNCTIONS", "Names, each with a function of a page.", as_dict),
@@ -391,12 +397,6 @@ class QuestionOptions(EstimateOptions, TextQuestions, total=False):
     quantiles: Annotated[Names, _ask("EXPR…", "Its quantiles.", as_list)]
     group_by: Annotated[
         str | None, _ask("EXPR", "The estimates for each of its values or bins.", _verbatim)
-    ]
-    weight_by: Annotated[
-        str | int | None,
-        _ask(
-            "EXPR", "Weight shares and means by it; 1 for no weights. Default: the run's.", _weight
-        ),
     ]
     at: Annotated[
         Amount | Sequence[Amount] | None,

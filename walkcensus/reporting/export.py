@@ -1,4 +1,8 @@
-"""Visits with their sampling weights, and the explored subgraph, as tables."""
+"""Visits or pages with their sampling weights, and the explored subgraph, as tables.
+
+A column goes with the nearest weight to its left. Its weighted mean, over the rows that have a
+value, is the figure that `estimate` gives.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
@@ -11,79 +15,218 @@ import numpy as np
 from crawler.notices import notices
 from crawler.sources.local import stored_names
 from inference.arrays import Array, one_by_one, passes
+from inference.sample import Sample
 from inference.subsample import page_weights
-from inference.units import LINKS, VISITS, Units, Visits, identities
+from inference.units import LINKS, VISITS, Phases, Units, Visits, identities
 from storage.errors import InputError
 from storage.network import TEXT
 from storage.records import NO_NODE
 from walkcensus.analysis import Analysis
-from walkcensus.dataset.dataset import profile_of
+from walkcensus.dataset.dataset import Dataset, profile_of
+from walkcensus.dataset.estimator import Estimator
 from walkcensus.dataset.history import not_of_the_past
 from walkcensus.dataset.text import no_text
+from walkcensus.options.dates import NOW, YEARLY
+from walkcensus.questions import Query
 from walkcensus.reporting.rows import Lines, data_frame, write_rows
 from walkcensus.run import Run
+from walkcensus.series import at_each_date
+from walkcensus.wording import listed
+
+_WEIGHT, _SELECTED = "weight", "selected"
+_EDGE_COLUMNS = ("source", "target")
+_PHASE_NAMES = {LINKS: "link", VISITS: "visit"}
+_ROWS_AT_ONCE = 20_000
+
+Layout = dict[str, str]  # for each column, the weight that it goes with
 
 
-def page_table(
-    analysis: Analysis, output: Path | None, *, text: bool
-) -> tuple[list[str], Iterator[list[Any]]]:
-    """The weights sum to the estimated number of such pages. The text is streamed."""
-    dataset, asked = analysis.dataset, analysis.query
-    if text and TEXT not in dataset.further:
+def write_export(analysis: Analysis, output: Path | None, *, edges: bool, text: bool) -> Any:
+    """The path, or without one a DataFrame."""
+    query = analysis.query
+    if edges and text:
+        raise InputError("--edges and --text each choose what to write. Give one of them.")
+    if edges and query.as_of:
+        raise not_of_the_past("degree")
+    if edges:
+        return _written(query, output, _EDGE_COLUMNS, _edges(analysis, _namer(analysis.run)))
+    header, rows, layout = (
+        _pages(analysis, output, text=text) if text or query.as_of else _visits(analysis)
+    )
+    written = _written(query, output, header, rows)
+    if output is None:
+        written.attrs["weights"] = layout
+    for line in _guide(query, layout):
+        notices.warning(line)
+    return written
+
+
+def _guide(query: Query, layout: Layout) -> Iterator[str]:
+    """How to get the result's figures from the table."""
+    further = [each for each in dict.fromkeys(layout.values()) if each != _WEIGHT]
+    for weight in further:
+        yield f"{weight} is for {listed([name for name in layout if layout[name] == weight])}."
+    yield f"weight is for every {'other ' * bool(further)}column. Leave out blank cells."
+    if "hub_credit" in layout:
+        yield "For mean_degree, add hub_credit to degree."
+    if not query.date and {NOW, YEARLY} & {*query.as_of}:
+        yield "The rows for now give the changes. Today's own figures rest on more pages."
+    if query.weight_by:
+        yield (
+            f"The weights stand for {query.weight_by}. For counts and totals, export with"
+            " --weight-by 1."
+        )
+
+
+class _Weights:
+    """The weights from which each column's figure is estimated, among the pages of `given`.
+
+    Those that are `implied` only narrow the population, and need no weight of their own.
+    """
+
+    def __init__(
+        self, estimator: Estimator, given: Phases = frozenset(), implied: Phases = frozenset()
+    ) -> None:
+        self._estimator, self._dataset, self._given = estimator, estimator.dataset, given
+        self._plain = given | implied
+        self.samples: dict[str, Sample] = {_WEIGHT: estimator.weigh(given)}
+        self._named: dict[Phases, str] = {frozenset(): _WEIGHT}
+
+    def layout(self, columns: Iterable[str]) -> Layout:
+        dataset, query = self._dataset, self._estimator.query
+        uses = {_SELECTED: dataset.names_in(query.where), "hub_credit": ["degree"]}
+        found = {name: self._of(name, *uses.get(name, [name])) for name in columns}
+        order = list(self.samples)
+        return dict(sorted(found.items(), key=lambda each: order.index(each[1])))
+
+    def _of(self, column: str, *names: str) -> str:
+        dataset, estimator = self._dataset, self._estimator
+        phases = dataset.phases_of(*names)
+        if dataset.labels and {*names} & {*dataset.labels.partial}:
+            values = dataset.evaluate(column if column in names else estimator.query.where or "")
+            within = [name for name in dataset.names if dataset.phases_of(name) == self._given]
+            part = estimator.subpopulation if {*names} & dataset.skipped.keys() else None
+            return self._add(column, estimator.of(values, [*names, *within[:1]], part).sample)
+        own = frozenset(filter(self._is_a_subsample, phases - self._plain))
+        if own not in self._named:
+            last = own & dataset.further.keys() or own
+            last -= {
+                each for p in own & dataset.further.keys() for each in dataset.further[p].after
+            }
+            name = _PHASE_NAMES.get(min(last), min(last))
+            is_free = f"{name}_{_WEIGHT}" not in self.samples
+            sample = estimator.weigh(phases | self._given)
+            self._named[own] = self._add(name if is_free else column, sample)
+        return self._named[own]
+
+    def _is_a_subsample(self, phase: str) -> bool:
+        sample = self._dataset.basis_in(frozenset([phase])).sample
+        return sample is not self._dataset.basis().sample and bool(sample.weights.any())
+
+    def _add(self, name: str, sample: Sample) -> str:
+        self.samples[f"{name}_{_WEIGHT}"] = sample
+        return f"{name}_{_WEIGHT}"
+
+
+def _arranged(
+    first: Mapping[str, Iterable[Any]],
+    weights: Mapping[str, Iterable[Any]],
+    table: Mapping[str, Iterable[Any]],
+    layout: Layout,
+    *reserved: str,
+) -> tuple[dict[str, Iterable[Any]], Layout]:
+    """Each weight followed by its columns, and the layout under the names that they get."""
+    columns, taken, named = dict(first), {*first, *weights, *reserved}, {}
+    for name, weight in layout.items():
+        heading = f"own_{name}" if name in taken else name
+        columns.setdefault(weight, weights[weight])
+        columns[heading], named[heading] = table[name], weight
+    return columns, named
+
+
+def _cells(dataset: Dataset, name: str, rows: Array | slice = slice(None)) -> Iterator[Any]:
+    """A column, blank for the pages that its property does not apply to."""
+    cells, unless = dataset.cells(name, rows), dataset.property_of(name).unless
+    if not unless or not (exempt := dataset.units.values_of(unless)[rows] == 1).any():
+        return cells
+    return (None if blank else cell for cell, blank in zip(cells, exempt, strict=True))
+
+
+_Table = tuple[list[str], Iterable[Sequence[Any]], Layout]
+
+
+def _pages(analysis: Analysis, output: Path | None, *, text: bool) -> _Table:
+    """A row for each page that has text, or for each page and each date at which it existed."""
+    query = analysis.query
+    if text and TEXT not in analysis.dataset.further:
         raise no_text(analysis.run, "--text")
     if text and output and output.suffix.lower() == ".xlsx":
         raise InputError(
             "A workbook's cells are too small for text. End the name in .jsonl or .csv."
         )
-    phases = dataset.text_phases if text else frozenset()
-    weights = page_weights(dataset.basis_in(phases).sample)
-    known = np.flatnonzero((weights != 0) & dataset.known_in(phases))
-    ids, first = np.unique(dataset.units["ids"][known], return_index=True)
-    rows, allowed = known[first], phases | (dataset.text_phases if asked.date else frozenset())
-    later = [name for name, each in dataset.further.items() if each.after and each.after <= allowed]
-    names = [name for name in dataset.names if dataset.phases_of(name) <= allowed | {*later}]
-    own = {"weight": weights[rows].round(12).tolist(), "url": dataset.urls(rows, asked.past)}
-    for name in later:
-        weights = page_weights(dataset.basis_in(phases | {name}).sample)
-        own[f"{name}_weight"] = weights[rows].round(12).tolist()
-    table = own | {f"own_{n}" if n in (*own, "text") else n: dataset.plain(n, rows) for n in names}
-    if (inside := dataset.selection(asked.where, asked.title)) is not None:
-        table["selected"] = list(one_by_one(inside[rows], bool))
-    if not text:
-        return list(table), map(list, zip(*table.values(), strict=True))
-    cells = (
-        [*(column[place] for column in table.values()), Lines(texts["text"]) if texts else None]
-        for page, texts in dataset.texts(ids)
-        for place in [int(ids.searchsorted(page))]
+    is_a_series = bool(query.as_of and not query.date)
+    if is_a_series and (query.labels or query.learn or query.predicted):
+        raise InputError("Labels are of one date. Give --as-of once, or leave them out.")
+    estimators = at_each_date(analysis.estimator) if is_a_series else [analysis.estimator]
+    dates = [_PagesAtADate(each, text=text, is_dated=is_a_series) for each in estimators]
+    header = list(dict.fromkeys(name for each in reversed(dates) for name in each.columns))
+    layout = {name: weight for each in dates for name, weight in each.layout.items()}
+    rows = chain.from_iterable(each.rows(header) for each in dates)
+    return [*header, *["text"] * text], rows, layout
+
+
+class _PagesAtADate:
+    """The weights sum to the estimated number of such pages. The text is streamed."""
+
+    def __init__(self, estimator: Estimator, *, text: bool, is_dated: bool) -> None:
+        dataset, query = estimator.dataset, estimator.query
+        phases = dataset.text_phases if text else frozenset()
+        allowed = phases | (dataset.text_phases if query.date else frozenset())
+        weights = _Weights(estimator, phases, allowed)
+        is_in = page_weights(dataset.basis_in(phases).sample) != 0
+        known = np.flatnonzero(is_in & dataset.known_in(phases))
+        self._ids, first = np.unique(dataset.units["ids"][known], return_index=True)
+        rows = known[first]
+        allowed |= {
+            n for n, each in dataset.further.items() if each.after and each.after <= allowed
+        }
+        names = [name for name in dataset.names if dataset.phases_of(name) <= allowed]
+        table = {name: list(_cells(dataset, name, rows)) for name in names}
+        if (inside := dataset.selection(query.where, query.title)) is not None:
+            table[_SELECTED] = list(one_by_one(inside[rows], bool))
+        layout = weights.layout(table)
+        amounts = {n: page_weights(s)[rows].round(12).tolist() for n, s in weights.samples.items()}
+        own: dict[str, Any] = {"date": [query.date] * len(rows)} if is_dated else {}
+        own |= {_WEIGHT: amounts[_WEIGHT], "url": dataset.urls(rows, query.past)}
+        self.columns: Mapping[str, Any]
+        self.columns, self.layout = _arranged(own, amounts, table, layout, "text")
+        self._texts = dataset.texts if text else None
+
+    def rows(self, header: Sequence[str]) -> Iterator[Sequence[Any]]:
+        columns = [self.columns.get(name) or [None] * len(self._ids) for name in header]
+        if not self._texts:
+            return zip(*columns, strict=True)
+        return (
+            [*(column[place] for column in columns), Lines(texts["text"]) if texts else None]
+            for page, texts in self._texts(self._ids)
+            for place in [int(self._ids.searchsorted(page))]
+        )
+
+
+def _visits(analysis: Analysis) -> _Table:
+    """Weights sum to the estimated size, or to 1 where there is none. Burn-in has weight 0."""
+    tally, units, query = analysis.run.tally, analysis.evidence.sample.units, analysis.query
+    credit = np.nan_to_num(analysis.evidence.edge_ends - units.values_of("degree"))
+    has_credit = (credit.any() or tally.nodes["cut"].any()) and not query.weight_by
+    weights, further = _Weights(analysis.estimator), ["hub_credit"] * bool(has_credit)
+    layout = weights.layout(
+        [*analysis.dataset.names, *further, *[_SELECTED] * bool(query.part_label)]
     )
-    return [*table, "text"], cells
-
-
-_EDGE_COLUMNS = ("source", "target")
-_WEIGHT_COLUMNS = {LINKS: "link_weight", VISITS: "visit_weight"}
-_ROWS_AT_ONCE = 20_000
-
-
-def write_export(analysis: Analysis, output: Path | None, *, edges: bool, text: bool) -> Any:
-    if edges and text:
-        raise InputError("--edges and --text each choose what to write. Give one of them.")
-    if edges and analysis.query.date:
-        raise not_of_the_past("degree")
-    if text or analysis.query.date:
-        return _written(analysis, output, *page_table(analysis, output, text=text))
-    return (write_edges if edges else write_visits)(analysis, output)
-
-
-def write_visits(analysis: Analysis, output: Path | None) -> Any:
-    """Weights sum to the estimated size, or to 1 where there is none. Burn-in has weight 0.
-
-    A property that only some pages have comes with a column of weights of its own.
-    """
-    tally, units = analysis.run.tally, analysis.evidence.sample.units
-    visits, weights = Visits(tally, np.arange(len(tally))), _weights(analysis)
-    table, rows = _table(analysis, visits), _Rows(visits, units, weights)
+    amounts = {name: sample.weights for name, sample in weights.samples.items()}
+    visits = Visits(tally, np.arange(len(tally)))
+    table, rows = _table(analysis, visits), _Rows(visits, units, amounts)
     if rows.unvisited.any():
-        others = _table(analysis, units)
+        others = _table(analysis, analysis.dataset.units)
         table = {
             name: chain(
                 table.get(name, repeat(None, len(visits))),
@@ -91,37 +234,23 @@ def write_visits(analysis: Analysis, output: Path | None) -> Any:
             )
             for name in (table | others if len(visits) else others)
         }
-    credit = np.nan_to_num(analysis.evidence.edge_ends - units.values_of("degree"))
-    if credit.any() or tally.nodes["cut"].any():
-        table["hub_credit"] = rows.mean(credit, weights.get("link_weight", weights["weight"]))
+    if has_credit:
+        of_links = amounts[layout["hub_credit"]]
+        table["hub_credit"] = rows.mean(np.pad(credit, (0, len(of_links) - len(units))), of_links)
+    # A guess, or a property of pages that have no weight, is in no estimate.
+    layout = {n: _WEIGHT for n in table if layout.get(n, _WEIGHT) == _WEIGHT} | {
+        name: weight for name, weight in layout.items() if name in table
+    }
     blanks = partial(repeat, None, int(rows.unvisited.sum()))
-    later = {name: one_by_one(rows.shared(each).round(12)) for name, each in weights.items()}
+    shared = {name: one_by_one(rows.shared(each).round(12)) for name, each in amounts.items()}
     own: dict[str, Iterable[Any]] = {
         "step": chain(range(len(visits)), blanks()),
         "walker": chain(visits.walker.tolist(), blanks()),
-        "weight": later.pop("weight"),
+        _WEIGHT: shared[_WEIGHT],
         "refused": chain((visits.refused != NO_NODE).tolist(), blanks()),
     }
-    header = [*own, *(f"own_{name}" if name in own | later else name for name in table), *later]
-    cells = zip(*own.values(), *table.values(), *later.values(), strict=True)
-    if "link_weight" in later:
-        notices.warning(
-            "Only some pages' links were read. Weight degree by link_weight, and add hub_credit to"
-            " it for the result's mean_degree."
-        )
-    return _written(analysis, output, header, cells)
-
-
-def _weights(analysis: Analysis) -> dict[str, Array]:
-    dataset, count = analysis.dataset, len(analysis.sampling.sample.units)
-    first = dataset.basis().sample
-    found = {"weight": first.weights[:count]}
-    for phase in sorted(dataset.phases_of(*dataset.names)):
-        if (
-            sample := dataset.basis_in(frozenset([phase])).sample
-        ) is not first and sample.weights.any():
-            found[_WEIGHT_COLUMNS.get(phase, f"{phase}_weight")] = sample.weights[:count]
-    return found
+    columns, layout = _arranged(own, shared, table, layout)
+    return list(columns), zip(*columns.values(), strict=True), layout
 
 
 class _Rows:
@@ -134,7 +263,10 @@ class _Rows:
             visited = visits.nodes["ids"][identities(visits.nodes)[visits.rows]]
             which = np.unique(np.concatenate([visited, units["ids"]]), return_inverse=True)[1]
             self._of_visit, self._of_unit = np.split(which, [len(visits)])
-        self._times = np.bincount(self._of_visit, minlength=len(visits) + len(units))
+        # The weights go on to any pages of sheets that the crawl has dropped.
+        rows = len(visits) + np.arange(len(weights[_WEIGHT]))
+        self._of_unit = np.append(self._of_unit, rows[len(units) :])
+        self._times = np.bincount(self._of_visit, minlength=len(visits) + len(rows))
         self.unvisited = (self._times[self._of_unit] == 0) & np.any([*weights.values()], axis=0)
 
     def shared(self, amounts: Array) -> Array:
@@ -150,30 +282,21 @@ class _Rows:
 
 def _table(analysis: Analysis, units: Units) -> dict[str, Iterator[Any]]:
     dataset = analysis.dataset_of(units)
-    table = {name: dataset.cells(name) for name in dataset.names}
+    table = {name: _cells(dataset, name) for name in dataset.names}
     labels, query = analysis.dataset.labels, analysis.query
     for trait, guessed in labels.guesses().items() if labels else ():
         table[f"{trait}_guess"] = map(guessed.get, one_by_one(units["ids"], int))
     if (inside := dataset.selection(query.where, query.title)) is not None:
-        table["selected"] = one_by_one(inside, bool)
+        table[_SELECTED] = one_by_one(inside, bool)
     return table
 
 
-def write_edges(analysis: Analysis, output: Path | None) -> Any:
-    edges = _edges(analysis, _namer(analysis.run))
-    return _written(analysis, output, _EDGE_COLUMNS, edges)
-
-
 def _written(
-    analysis: Analysis,
-    output: Path | None,
-    header: Sequence[str],
-    rows: Iterable[Sequence[Any]],
+    query: Query, output: Path | None, header: Sequence[str], rows: Iterable[Sequence[Any]]
 ) -> Any:
-    """The path, or without one a DataFrame."""
     if output is None:
         return data_frame(header, rows)
-    return write_rows(output, header, rows, inputs=analysis.query.labels)
+    return write_rows(output, header, rows, inputs=query.labels)
 
 
 def _edges(analysis: Analysis, name: Callable[[Array], list[Any]]) -> Iterator[tuple[Any, Any]]:
