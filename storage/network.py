@@ -31,14 +31,16 @@ class Property:
     name: str
     label: str = ""  # of its mean or share. {noun} is the network's word for a node
     unit: Unit = Unit.PLAIN
-    definition: str = ""
+    definition: str = ""  # what it counts or measures, or what a page with the flag has
     phase: str = ""  # in which it becomes known, unless every sampled node has it
     unless: str = ""  # the flag of the nodes that it does not apply to, such as redirects
     least: int | None = None  # if it counts something, the fewest that there can be
     is_quantity: bool = True  # a year, say, is a number whose mean is not wanted
+    counts: str = ""  # completes "more than 12 …"
+    sides: tuple[str, str] | None = None  # a flag's words after "pages that": with it, and without
 
 
-BYTES = Property("bytes", "Mean size of a {noun}", Unit.BYTES, least=0)
+BYTES = Property("bytes", "Mean size of a {noun}", Unit.BYTES, least=0, counts="bytes")
 DEPTH = Property("category_depth", least=0, is_quantity=False)  # the least, in a subject's tree
 
 
@@ -50,7 +52,7 @@ class Population:
     >>> print(wiki)
     main-namespace pages joined to the start by links, redirects included
     >>> print(Population("pages", subject="Category:Rivers", is_linked=False, date="now"))
-    pages in Category:Rivers, linked or not, that existed now
+    pages in Category:Rivers, linked or not
     """
 
     members: str = "nodes"  # what may belong, such as the pages of some namespaces
@@ -77,9 +79,7 @@ class Population:
             clauses.append(f"{self.includes} included")
         if self.listed_by:
             clauses.append(f"those that {self.listed_by}, and all that they reach")
-        if self.date == "now":
-            clauses.append("that existed now")
-        elif self.date:
+        if self.date and self.date != "now":
             clauses.append(f"that existed at the start of {self.date}, and still exist")
         return ", ".join(clauses)
 

@@ -14,7 +14,6 @@ from inference.distributions import Bin
 from inference.intervals import Estimate, rests_on_too_few
 from inference.units import Units
 from storage.errors import InputError
-from storage.network import TEXT
 from storage.state import Limits
 from walkcensus.cautions import Caution, Verdict, is_among
 from walkcensus.dataset.building import with_columns
@@ -44,6 +43,7 @@ from walkcensus.findings import (
     Outline,
     Part,
     Series,
+    TextFindings,
     weighting,
 )
 from walkcensus.labels.checks import label_records, label_warnings
@@ -253,8 +253,10 @@ def _findings(
     run, evidence, query = analysis.run, analysis.evidence, analysis.query
     estimator, dataset, network = analysis.estimator, analysis.dataset, analysis.run.network
     pages_read, requests = run.spent()
-    spent = f"{counting(f'{pages_read:,}', network.noun)} read, "
-    spent += counting(f"{requests:,}", "requests")
+    spent = counting(f"{requests:,}", "requests")
+    if pages_read:
+        spent = f"{counting(f'{pages_read:,}', network.noun)} read, {spent}"
+    text = text_findings(estimator)
     population = replace(evidence.population, date=query.date)
     has_series = with_series and not query.date and dataset.profile.has_history
     series, dated = series_of(estimator) if has_series else (None, [])
@@ -284,7 +286,7 @@ def _findings(
         receipts=[*evidence.receipts(), *dataset.receipts],
         labels=analysis.label_records(),
         judges=judge_records(estimator) if dataset.verdicts else [],
-        text=text_findings(estimator),
+        text=text,
         as_of=query.past,
         series=series,
         broken_links=dataset.profile.broken_links(run),
@@ -296,12 +298,21 @@ def _findings(
             effort=evidence.effort(spent),
             source_notes=evidence.source_notes(),
             design_notes=list(evidence.notes()),
-            histories=len(run.contents.histories()),
+            phases=_phases(run, text),
             remarks=sorted(dataset.remarks),
             days=run.read_between(),
             source_options=run.settings.source_options,
         ),
     )
+
+
+def _phases(run: Run, text: TextFindings | None) -> list[str]:
+    counts = {
+        "read the text of": text.read if text else 0,
+        "rendered": text.rendered if text else 0,
+        "read the history of": len(run.contents.histories()),
+    }
+    return [f"{did} {count:,}" for did, count in counts.items() if count]
 
 
 def _groups(sides: Sequence[_Side]) -> Iterator[list[Part | None]]:
@@ -398,6 +409,8 @@ class _Outliner:
         if query.weight_by:
             whole_of_a_share = f"the {query.weight_by} of {whole_of_a_share}"
         self._words["whole"] = whole_of_a_share
+        self._nouns = self._dataset.nouns_for(query.where, query.group_by)
+        self._part = self._dataset.in_words(query.where, query.title) if query.part_label else ""
 
     def outline(self, series: Series | None, further: Sequence[Question]) -> Outline:
         query, dataset, estimator = self._query, self._dataset, self._estimator
@@ -425,6 +438,7 @@ class _Outliner:
         return Outline(
             headings={each.key: self._heading(each, asked) for each in reversed(questions)},
             words=self._words,
+            part=self._part,
             asked=list(dict.fromkeys(each.key for each in asked)),
             of_parts=list(dict.fromkeys(of_parts)),
             group_by=query.group_by,
@@ -475,12 +489,13 @@ class _Outliner:
         profile, key, words = self._profile, question.key, self._words
         is_plain = question.statistic.is_total or question == SHARE
         by = "" if is_plain else weighting(self._query.weight_by)
-        label = in_a_part = question.label(words) + by
+        label = question.label(words) + by
+        in_a_part = question.label(words | {"Nouns": self._nouns.capitalize()}) + by
         if self._has_outside:
             label = question.label(words | {"joined": " joined to the start"}) + by
         is_asked = key in _keys(asked)
         narrowed_to = self._labelled_part(question.subject.name) if is_asked else None
-        with_the_part = f"{in_a_part}, where {self._query.part_label}"
+        with_the_part = f"{in_a_part}, among {self._part}"
         of_articles = question.label(words | {"Nouns": words["Articles"]}) + by
         if self._query.part_label == f"not {profile.minor_flag}" and of_articles != in_a_part:
             with_the_part = of_articles
@@ -506,8 +521,7 @@ class _Outliner:
         query, dataset, words = self._query, self._dataset, self._words
         if part := self._labelled_part(query.where):
             return f"the {words['nouns']} where {part}"
-        is_of_text = TEXT in dataset.phases_of(*dataset.names_in(query.where, query.group_by))
-        return f"all {words['articles' if is_of_text else 'nouns']}"
+        return f"all {dataset.nouns_for(query.where, query.group_by)}"
 
     def _labelled_part(self, text: str | None) -> str | None:
         dataset = self._dataset

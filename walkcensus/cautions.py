@@ -9,7 +9,6 @@ from inference.intervals import Estimate
 from storage.network import Property
 from storage.state import Drift
 from walkcensus.questions import ALL_PAGES, DEAD_LINK_SHARE, EDGES, MEAN_DEGREE, SIZE, Question
-from walkcensus.wording import number
 
 Figures = tuple[Question | Property, ...]  # a property stands for every statistic of it
 EVERY: Figures = (Property("every figure"),)
@@ -385,7 +384,7 @@ class Caution:
 
 
 class Doubt(str):
-    """Why one figure is in doubt: a sentence that keeps its words and its numbers apart.
+    """Why one figure is in doubt: a sentence that keeps its words and its counts apart.
 
     >>> doubt = Doubt("It rests on ", 1200, " pages.")
     >>> doubt, doubt.words, doubt.numbers
@@ -394,7 +393,7 @@ class Doubt(str):
 
     parts: tuple[Any, ...]  # words and numbers in turn, with words first and last
 
-    def __new__(cls, *parts: str | float) -> "Doubt":
+    def __new__(cls, *parts: str | int) -> "Doubt":
         made = super().__new__(cls, "".join(map(spelt, parts)))
         made.parts = parts
         return made
@@ -408,18 +407,16 @@ class Doubt(str):
         return self.parts[::2]
 
     @property
-    def numbers(self) -> tuple[float, ...]:
+    def numbers(self) -> tuple[int, ...]:
         return self.parts[1::2]
 
     def after(self, opening: str) -> "Doubt":
         return Doubt(opening + self.parts[0], *self.parts[1:])
 
 
-def spelt(part: str | float) -> str:
-    """A part of a doubt: words as they are, a count in full, and any other number to two digits."""
-    if isinstance(part, str):
-        return part
-    return f"{part:,}" if isinstance(part, int) else number(part, 2)
+def spelt(part: str | int) -> str:
+    """A part of a doubt: words as they are, or a count in full."""
+    return part if isinstance(part, str) else f"{part:,}"
 
 
 @dataclass(frozen=True)

@@ -151,17 +151,24 @@ class Status:
         read = crawl.cache.pages.count() if crawl.cache else 0
         noun = crawl.state.network.noun if crawl.state.network else ""
         chosen = crawl.journal.chosen
-        done = {f"random {noun}": drawn, f"{noun} read": (picked or drawn) and read}
-        done |= {"texts": len(chosen.get("text", ())), "histories": len(chosen.get("history", ()))}
-        done |= {"rendered": len(chosen.get("rendered", ()))}
-        done |= {"steps": 0 if drawn else steps}
-        parts = [f"{count:,} {what}" for what, count in done.items() if count] or ["starting"]
-        parts += [f"{requests:,} requests", f"{wording.number(self._pace(2), 3)}/s"]
+        done = [
+            (drawn, noun, " drawn"),
+            ((picked or drawn) and read, noun, " read for links" if drawn else " read"),
+            (len(chosen.get("text", ())), "texts", ""),
+            (len(chosen.get("rendered", ())), noun, " rendered"),
+            (len(chosen.get("history", ())), "histories", ""),
+            (0 if drawn or picked else steps, "steps", ""),
+        ]
+        parts = [wording.counting(f"{n:,}", what) + how for n, what, how in done if n]
+        parts = [*(parts or ["starting"]), wording.counting(f"{requests:,}", "requests")]
+        parts.append(f"{wording.number(self._pace(2), 3)}/s")
         if steps and not (picked or drawn) and (starts := crawl.state.starts):
             new_pages = read - len(starts.seeds) - len(starts.walkers)
             parts.append(f"{min(max(1 - new_pages / steps, 0), 1):.0%} cache hits")
         if (left := self.seconds_left(crawl)) is not None:
-            parts.append(f"{wording.span(left)} left")
+            # A limit only bounds the time, since a small network is read to its end before that.
+            is_forecast = self._requests_to_precision(crawl) is not None
+            parts.append(f"{'about' if is_forecast else 'at most'} {wording.span(left)} left")
         paused = max((until for until, _ in crawl.state.traffic.pauses.values()), default=0)
         if paused > time.time() + 1:
             parts.append(f"paused for {wording.span(paused - time.time())}")
@@ -225,8 +232,9 @@ def _line(status: Status, crawl: Crawl) -> str:
     parts = [time.strftime("%H:%M:%S ") + status.counts(crawl), status.forecast(crawl)]
     if status.result:
         for key in main_keys(status.result, status.estimates)[:1]:
-            quantity = quantity_of(status.result, key)
-            parts.insert(1, f"{quantity.name.lower()}: {quantity.phrase(status.estimates[key])}")
+            quantity, found = quantity_of(status.result, key), status.estimates[key]
+            if (found.low, found.high) != (None, None):  # a bare value would be taken for a figure
+                parts.insert(1, f"{quantity.name.lower()}: {quantity.phrase(found)}")
     return "; ".join(filter(None, parts))
 
 

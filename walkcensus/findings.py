@@ -169,6 +169,7 @@ class Outline:
     words: dict[str, str]
     asked: list[str]  # the keys that answer the user's own questions
     of_parts: list[str]  # the same, without the flags that only tell the parts apart
+    part: str  # the subpopulation's pages in words, if there is one
     group_by: str | None
     is_focused: bool  # a question was put, beside which the usual figures are left out
     is_of_parts: bool  # a subpopulation, groups or a distribution was asked for
@@ -188,7 +189,7 @@ class Account:
     effort: list[str]  # clauses that give its size
     source_notes: list[str]
     design_notes: list[str]
-    histories: int
+    phases: list[str]  # what a run of draws did, each a clause with its count of pages
     remarks: list[str]  # a sheet's columns of free text
     days: list[date]  # the first and the last on which anything was read
     source_options: dict[str, Any]

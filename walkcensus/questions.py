@@ -72,14 +72,15 @@ def _quantile(probability: float, of: Values) -> Fit:
 MEAN = Statistic("mean", "Mean of {subject}", _mean, is_mean=True)
 TOTAL = Statistic("total", "Total of {subject}", _total, is_total=True)
 FRACTION = Statistic("fraction", "{Pages} with “{subject}”", _mean, Unit.SHARE, is_mean=True)
-MEAN_OF_A_CONDITION = replace(MEAN, label="Share where {subject}", unit=Unit.SHARE)
+MEAN_OF_A_CONDITION = replace(MEAN, label=FRACTION.label, unit=Unit.SHARE)
 RATIO = Statistic("ratio", "Total of {subject} ÷ total of {per}", partial(_ratio, None), Unit.PLAIN)
 SHARE_OF_LINKS = Statistic("link_share", "", partial(_ratio, Range(0, 1)), Unit.SHARE)
 
 
 def percentile(probability: float) -> Statistic:
     rank = f"{100 * probability:.10g}"
-    title = "Median" if probability == 0.5 else f"Percentile {rank}"
+    ending = {"1": "st", "2": "nd", "3": "rd"}.get(rank[-1] * (rank[-2:-1] != "1"), "th")
+    title = "Median" if probability == 0.5 else f"{rank}{ending} percentile"
     return Statistic(f"p{rank}", f"{title} of {{subject}}", partial(_quantile, probability))
 
 
@@ -128,7 +129,7 @@ class Question:
     def label(self, words: Mapping[str, str]) -> str:
         """Its name for a reader. `words` are the network's, from `Profile.words`."""
         subject, label = self.subject, self.own_label
-        if not label and self.statistic in (MEAN, FRACTION):
+        if not label and self.statistic in (MEAN, FRACTION, MEAN_OF_A_CONDITION):
             label = subject.label
         pages = words.get("Articles" if subject.unless else "Nouns")
         named = {"subject": subject.name, "per": self.per, "Pages": pages}
@@ -165,7 +166,7 @@ MEMBERSHIP = Derived("member")  # of the domain that is asked about
 EDGE_ENDS = of_links(
     "edge_ends", possible=Range(0)
 )  # has the mean of the degree, as well as the design can give it
-DEGREE = Property("degree", "Neighbours per {noun}", phase=LINKS, least=0)
+DEGREE = Property("degree", "Neighbours per {noun}", phase=LINKS, least=0, counts="neighbours")
 _SQUARE_DEGREE = of_links("square_degree", lambda units: units.values_of("degree") ** 2, Range(0))
 
 _COUNT = Statistic("size", "", _size, Unit.COUNT, is_total=True)

@@ -1,6 +1,7 @@
 """Numbers, tables and text from the network, made fit to read."""
 
 import math
+import re
 import shutil
 import textwrap
 import unicodedata
@@ -82,7 +83,7 @@ def counting(figure: str, plural: str) -> str:
 
 
 def noun_for(count: float | None, plural: str) -> str:
-    return plural.removesuffix("s") if count == 1 else plural
+    return re.sub("(?<=r)ies$", "y", plural).removesuffix("s") if count == 1 else plural
 
 
 def growth_with_depth(levels: Sequence[Sequence[int]], counts: Sequence[str] | None) -> str:

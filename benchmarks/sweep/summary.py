@@ -14,7 +14,7 @@ FLOOR, LEVEL, ENOUGH_PAGES = 0.9, 0.05, 100
 # Doubts that differ only in their side, numbers, noun or remedy are one doubt.
 _IN_GENERAL = {
     r"^[AB]: ": "",
-    r"(, of which|, and might|\. ).*": "",
+    r"(, and a few|\. ).*": "",
     r"It rests on (only )?[\d,]+ \w+": "few pages",
     r"Some \w+": "some pages",
 }

@@ -21,9 +21,10 @@ from inference.sample import Sample
 from inference.subsample import padded
 from inference.units import LINKS, VISITS, Phases, Units
 from storage.errors import InputError
-from storage.network import Network, Population, Property
+from storage.network import TEXT, Network, Population, Property
 from walkcensus.cautions import MORE, Caution, Doubt
 from walkcensus.dataset import expressions
+from walkcensus.dataset.conditions import condition_in_words
 from walkcensus.findings import LinkChecks
 from walkcensus.networks.profile import ApiProfile, GraphProfile, Profile
 from walkcensus.networks.site import SiteProfile
@@ -167,8 +168,7 @@ class Basis:
         """
         found = self.sample.estimate(fit)
         if any(shift):
-            might_move = f"Some {self.noun} {gap}, and might move it by up to "
-            doubt = Doubt(might_move, float(max(shift)), ". Its interval allows for that.")
+            doubt = Doubt(f"Some {self.noun} {gap}. Its interval allows for what they might hold.")
             widened = self.sample.estimate(allowing(fit, shift))
             found = replace(widened, doubt=doubt if matters(shift, found) else None)
         if not rests_on_too_few(fit):
@@ -178,8 +178,8 @@ class Basis:
         pages = f" {noun_for(count, self.noun)} {self.whose}".rstrip()
         if fit.effective_pages >= count / 2:
             return replace(found, doubt=Doubt(opening, count, pages + remedy))
-        heavy = round(fit.effective_pages), f" carry nearly all the weight{remedy}"
-        return replace(found, doubt=Doubt(opening, count, f"{pages}, of which ", *heavy))
+        heavy = f"{pages}, and a few of them carry nearly all the weight{remedy}"
+        return replace(found, doubt=Doubt("It rests on ", count, heavy))
 
 
 class Labels(Protocol):
@@ -267,6 +267,16 @@ class Dataset:
     def property_of(self, text: str) -> Property:
         """The declaration of a column, or a bare one for an expression."""
         return self.declared.get(text) or Property(text)
+
+    def in_words(self, where: str | None, title: str | None = None) -> str:
+        """The pages of a subpopulation, such as "articles that have no reference"."""
+        nouns = self.nouns_for(where)
+        return f"{nouns} that {condition_in_words(where, title, self.property_of)}"
+
+    def nouns_for(self, *texts: str | None) -> str:
+        """The word for the pages of which these expressions can be told."""
+        is_of_text = TEXT in self.phases_of(*self.names_in(*texts))
+        return self.profile.words["articles" if is_of_text else "nouns"]
 
     def add(self, name: str, values: Array, *, is_flag: bool, phases: Phases = frozenset()) -> None:
         """Add a column of the user's own."""

@@ -218,12 +218,13 @@ class Estimator:
         is_condition = text in dataset.flags or (
             not subject.label and is_flag(dataset.numbers(text))
         )
-        if statistic == MEAN and is_condition:
-            statistic = MEAN_OF_A_CONDITION
         label = ""
         if statistic == MEAN and text not in dataset.names:  # a / b is easily taken for a ratio
-            is_of_text = TEXT in dataset.phases_of(*dataset.names_in(text))
-            label = f"Mean over {'{articles}' if is_of_text else '{nouns}'} of {{subject}}"
+            label = f"Mean over {dataset.nouns_for(text)} of {text}"
+            label = f"Share of {dataset.in_words(text)}" if is_condition else label
+            label = label.replace("{", "{{").replace("}", "}}")
+        if statistic == MEAN and is_condition:
+            statistic = MEAN_OF_A_CONDITION
         return self._named_apart(Question(statistic, subject, own_label=label))
 
     # Their estimates.

@@ -65,14 +65,8 @@ def evaluate(text: str, column: Callable[[str], Array], length: int) -> Array:
     try:
         if len(text) > MOST_CHARACTERS:
             raise SyntaxError(f"over {MOST_CHARACTERS} characters")
-        with warnings.catch_warnings(action="ignore"):
-            tree = ast.parse(source := _respelled(text), mode="eval")
-        for node in ast.walk(tree):
-            if isinstance(node, ast.Name) and not node.id.isascii():
-                # The parser respells some letters, such as Thai's ำ, and a heading keeps them.
-                node.id = ast.get_source_segment(source, node) or node.id
         with np.errstate(all="ignore"):
-            return _Evaluator(column, length, text).value(tree.body)
+            return _Evaluator(column, length, text).value(tree_of(text))
     except InputError:
         raise
     except (SyntaxError, ValueError, RecursionError, MemoryError, OverflowError) as error:
@@ -82,6 +76,17 @@ def evaluate(text: str, column: Callable[[str], Array], length: int) -> Array:
         ) from None
 
 
+def tree_of(text: str) -> ast.expr:
+    """The parsed expression. Raises SyntaxError."""
+    with warnings.catch_warnings(action="ignore"):
+        tree = ast.parse(source := _respelled(text), mode="eval")
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Name) and not node.id.isascii():
+            # The parser respells some letters, such as Thai's ำ, and a heading keeps them.
+            node.id = ast.get_source_segment(source, node) or node.id
+    return tree.body
+
+
 def ranges(condition: str) -> dict[str, Range]:
     """The range to which a valid condition keeps each name that it compares with a number.
 
@@ -89,8 +94,7 @@ def ranges(condition: str) -> dict[str, Range]:
     Range(least=500.0, most=1000.0, is_whole=False)
     """
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return _ranges(ast.parse(_respelled(condition), mode="eval").body, holds=True)
+        return _ranges(tree_of(condition), holds=True)
     except SyntaxError:  # a column's heading
         return {}
 

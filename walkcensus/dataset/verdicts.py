@@ -220,7 +220,7 @@ class _Judged:
         has_more = any(len(own) < pool.inside for pool, own, _ in self._series[-1:])
         remedy = "Judge more, with a larger -n." if has_more else MORE
         dataset.further[phase] = FurtherPhase(
-            *(known, self._subsample, "that were judged", remedy),
+            *(known, self._subsample, "with a verdict", remedy),
             lost=known & is_missing(values),
             after=self._after,
         )

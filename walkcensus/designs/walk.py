@@ -354,6 +354,7 @@ class WalkChecks:
             if self._network.mutual
             else f"Mean degree is corrected for the {refused} of steps that they refused"
         )
+        degree = degree if self.refusals["hub"] else "No step went beyond the cut"
         yield Caution(
             "hubs_cut", f"{opening} {degree}. {effect}{allowed}. {remedy}", serious=hidden > 0.1
         )

@@ -13,6 +13,11 @@ _KINDS = {
     "api": "a JSON API",
     "edges": "a graph on this machine",
 }
+_DESIGNS = {
+    "draws": "a uniform sample, with known chances",
+    "walk": "random walks along the links",
+    "layers": "a sample of what links reach from the start",
+}
 _MOST_RULES = 10
 
 
@@ -62,7 +67,10 @@ class Check:
         if self.kind:
             yield "Network", f"{self.name}: {_KINDS.get(self.kind, 'a source of your own')}."
             yield "Counted", f"{self.population}."
-            yield "Design", f"{self.design}."
+            yield (
+                "Design",
+                f"{self.design}: {_DESIGNS[self.design]}." if self.design else "Unknown.",
+            )
         yield "Limits", self._limits()
         yield from (("Robots", text) for text in self._robots())
         if self.kind and self.subject is None:

@@ -79,6 +79,8 @@ class Quantity:
             value, aside = about + value, [level + self.interval(estimate), *aside]
         elif estimate.low is None and estimate.high is None:
             value = value if estimate.value is None else about + value
+        elif estimate.value is not None and estimate.low == 0 and estimate.high is None:
+            value, aside = about + value, [self.interval(estimate), *aside]
         elif estimate.low is None or estimate.high is None:
             value = self.interval(estimate)
         elif estimate.value is None:
@@ -94,6 +96,8 @@ class Quantity:
             None if end is None else self._digits(end, estimate)
             for end in (estimate.low, estimate.high)
         )
+        if estimate.low == 0 and high is None and not self.is_change:
+            return "no upper limit"
         if low is None or high is None:
             return f"at least {low}{unit}" if low else f"at most {high}{unit}" if high else ""
         return f"{low}{unit if unit == '%' else ''} {joined_by} {high}{unit}"
@@ -241,6 +245,8 @@ def _section(result: Findings, listing: Listing, keys: list[str]) -> Section:
     else:
         named = {key: quantity_of(result, key, of_part=bool(listing.part)) for key in keys}
     rows = [EstimateRow(each, estimates[name], (title, name)) for name, each in named.items()]
+    if not listing.of and listing.part and listing.part is result.subpopulation:
+        title = f"Among {result.outline.part}"
     return Section(title, rows, is_a_list=bool(listing.of))
 
 
@@ -312,7 +318,7 @@ class Doubts:
 
     def __init__(self, warnings: Sequence[Caution] = ()) -> None:
         self._warnings, self._said = warnings, {each.message for each in warnings if each.serious}
-        self._alike: dict[tuple[str, ...], list[tuple[float, ...]]] = {}
+        self._alike: dict[tuple[str, ...], list[tuple[int, ...]]] = {}
         self.spares_some = False  # whether any figure has no footnote
 
     def marks(self, *estimates: Estimate) -> str:
@@ -340,7 +346,7 @@ class Doubts:
         return bool(self._alike)
 
 
-def _span(numbers: Sequence[float]) -> str:
+def _span(numbers: Sequence[int]) -> str:
     least, most = spelt(min(numbers)), spelt(max(numbers))
     return least if least == most else f"{least} to {most}"
 

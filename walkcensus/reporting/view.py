@@ -18,6 +18,7 @@ from walkcensus.networks.wiki import (
     NO_REFERENCES_FRACTION,
     REDIRECTS,
 )
+from walkcensus.options.questions import DOMAINS
 from walkcensus.questions import DEAD_LINK_SHARE, OUTSIDE_SHARE, SHARE, SIZE
 from walkcensus.reporting.tables import (
     Doubts,
@@ -66,7 +67,7 @@ def verdict(result: Findings | Compared, doubts: Doubts) -> str:
 
 class _Opening:
     def __init__(self, result: Findings) -> None:
-        self._result, self._outline, self._noun = result, result.outline, result.network["noun"]
+        self._result, self._outline = result, result.outline
         self._level: float | None = result.confidence
 
     def sentence(self) -> str:
@@ -95,7 +96,7 @@ class _Opening:
             return None
         sound = [date for date, each in found.items() if not each.doubt]
         first, *_, last = sound if len(sound) > 1 else found
-        where = "" if series.population == "all" else f", where {series.population}"
+        where = "" if series.population == "all" else f", among {self._outline.part}"
         then, later = (self._say(found[date], quantity) for date in (first, last))
         when = last if last == "now" else f"on {last}"
         return f"{quantity.name}{where}: {then} on {first}, and {later} {when}"
@@ -113,9 +114,9 @@ class _Opening:
             name = outline.headings[key].label_with_the_part if part else quantity.name
             return f"{name}: {self._say(estimates[key], quantity)}"
         if part:
-            share = estimates[SHARE.key].value
-            of_all = f", or {percent(share, 3)} of {outline.words['whole']}" if share else ""
-            return f"{self._noun} where {part.label}: {self._say(estimates[SIZE.key])}{of_all}"
+            share = estimates[SHARE.key]
+            of_all = f", or {_SHARE.value(share)} of {outline.words['whole']}"
+            return f"{outline.part}: {self._say(estimates[SIZE.key])}{of_all * bool(share.value)}"
         return None
 
     def _of_a_table(self) -> str | None:
@@ -125,11 +126,12 @@ class _Opening:
         if outline.group_by:
             tables = [each for each in tables if each.is_by_group]
         is_a_figure = bool(outline.group_by and outline.asks_statistics and tables[1:])
-        is_a_ranking = is_a_figure or (text and text.commonest)
+        is_a_ranking = text and text.commonest
         for ranked in tables[is_a_figure:][:1]:
             row = max(ranked.rows, key=lambda row: row.estimate.value or 0)
             if row.estimate.value:
-                most = "highest for" if is_a_ranking else "the largest part is"
+                most = "the first is" if is_a_ranking else "the largest part is"
+                most = "the highest is in the group" if is_a_figure else most
                 said = self._say(row.estimate, row.quantity)
                 return f"{ranked.title}: {most} “{row.quantity.name}”, with {said}"
         return None
@@ -150,13 +152,12 @@ class _Opening:
             where = (
                 "" if text and NO_REFERENCES_FRACTION.key in text.as_shown else " in their wikitext"
             )
-            lacking = f"have no reference{where}"
+            lacking = f"{share} have no reference{where}"
             if weight := self._result.weight_by:
-                where = where.replace("their", "its")
-                lacking = f"of their {weight} go to an article with no reference{where}"
+                lacking = f"those with no reference{where} account for {share} of the {weight}"
             if estimates.get(DISAMBIGUATION_OF_ARTICLES.key, Estimate()).value:
-                return f"{counted}; leaving out disambiguation pages, {share} {lacking}"
-            return f"{counted}{';' if weight else ', of which'} {share} {lacking}"
+                return f"{counted}; leaving out disambiguation pages, {lacking}"
+            return f"{counted}{';' if weight else ', of which'} {lacking}"
         if population.subject:  # which holds no redirects
             return counted
         sentence = f"{counted} and {self._say(redirects, noun='redirects')}"
@@ -191,16 +192,16 @@ def effort(result: Findings, *, details: bool) -> str:
     noun = result.network["noun"]
     read = counting(f"{result.pages_read:,}", noun) + " read"
     requests = counting(f"{result.requests:,}", "requests")
+    drawn, phases = result.diagnostics.get("draws"), result.account.phases
     if details:
-        return f"{', '.join(result.account.effort)}; method {result.method}."
-    text, drawn = result.text, result.diagnostics.get("draws")
+        further = f" The run {listed(phases)}." if phases and drawn else ""
+        return f"{', '.join(result.account.effort)}; method {result.method}.{further}"
     if not drawn:
         return f"From {read}, in {requests}."
-    parts = {"links": result.pages_read, "text": text.read if text else 0}
-    parts["rendered page"] = text.rendered if text else 0
-    parts["history"] = result.account.histories
-    further = listed([f"{count:,} with their {part}" for part, count in parts.items() if count])
-    return f"From {', '.join(filter(None, [f'{drawn:,} {noun}', further]))}, in {requests}."
+    verb = "listed" if result.diagnostics["share_drawn"] == 1 else "drew"
+    links = [f"read the links of {result.pages_read:,}"] if result.pages_read else []
+    done = listed([f"{verb} {counting(f'{drawn:,}', noun)}", *links, *phases])
+    return f"In {requests}, the run {done}."
 
 
 def counted(result: Findings) -> str:
@@ -219,6 +220,8 @@ def notes(result: Findings, *, details: bool) -> Iterator[str]:
     yield from result.account.source_notes
     if text := result.text:
         yield text.note
+        if any(kind.startswith(DOMAINS) for kind in text.commonest):
+            yield "A domain's figure is its share of the external links, and not of the pages."
         if result.as_of or result.series:
             yield "Figures by date count what the wikitext held, without what templates added."
     outline, checks = result.outline, result.link_checks

@@ -13,8 +13,15 @@ from storage.network import BYTES, TEXT, Property, Unit
 
 Json = dict[str, Any]  # the options import this module, and the API's is slow to import
 TEMPLATE = "template:"
-REDIRECT = Property("redirect", "Redirects, as a share")
-DISAMBIGUATION = Property("disambiguation", "Disambiguation pages, of all pages")
+REDIRECT = Property(
+    "redirect", "Redirects, as a share", sides=("are redirects", "are not redirects")
+)
+DISAMBIGUATION = Property(
+    "disambiguation",
+    "Disambiguation pages, of all pages",
+    definition="the wiki's own mark of a disambiguation page",
+    sides=("are disambiguation pages", "are not disambiguation pages"),
+)
 AGE = "days_since_edit"
 OF_WIKITEXT = ", in the wikitext"  # ends the label of a figure that lacks what templates add
 
@@ -117,7 +124,8 @@ FACTS = {
 
 
 def _of_an_article(name: str, label: str, definition: str) -> Property:
-    return Property(name, label, definition=definition, phase=TEXT, unless="redirect", least=0)
+    counts = name.replace("_", " ")
+    return replace(of_articles(name, label, TEXT), definition=definition, counts=counts)
 
 
 WORDS = _of_an_article(
@@ -139,13 +147,13 @@ SHOWN = {
         _of_an_article(
             "files",
             "Files per article",
-            "distinct files that it shows and names, without the icons that templates bring",
+            "distinct files that an article shows and names, without the icons of templates",
         ),
         _of_an_article(
-            "categories", "Categories per article", "its categories, without the hidden ones"
+            "categories", "Categories per article", "categories, without the hidden ones"
         ),
         _of_an_article(
-            "external_links", "External links per article", "distinct URLs that it links to"
+            "external_links", "External links per article", "distinct URLs that an article links to"
         ),
         Property(
             "no_references",
@@ -155,6 +163,7 @@ SHOWN = {
             TEXT,
             DISAMBIGUATION.name,
             least=0,
+            sides=("have no reference", "have a reference or are disambiguation pages"),
         ),
     )
 }
@@ -189,6 +198,7 @@ def in_a_category(name: str, title: str, *, is_shown: bool) -> Property:
     """The flag for a --category that is asked of stored pages."""
     words = title.replace("{", "{{").replace("}", "}}")
     found = _of_an_article(name, f"Articles directly in {words}", f"membership of {title}")
+    found = replace(found, counts="", sides=(f"are in {title}", f"are not in {title}"))
     return found if is_shown else _of_wikitext(found)
 
 

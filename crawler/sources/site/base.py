@@ -37,9 +37,21 @@ from storage.marks import ACTION, FORBIDDEN, NOFOLLOW, SHELL
 from storage.network import Property, Unit
 from storage.records import Key
 
-HTML_BYTES = Property("bytes", "Mean size of a page's HTML", Unit.BYTES, least=0)
-EXTERNAL_LINKS = Property("external_links", "External links per page")
-NOINDEX = Property("noindex", "Pages marked noindex")
+HTML_BYTES = Property(
+    "bytes", "Mean size of a page's HTML", Unit.BYTES, "bytes of HTML", least=0, counts="bytes"
+)
+EXTERNAL_LINKS = Property(
+    "external_links",
+    "External links per page",
+    definition="distinct addresses outside the part counted that a page links to",
+    counts="external links",
+)
+NOINDEX = Property(
+    "noindex",
+    "Pages marked noindex",
+    definition="a robots directive against indexing",
+    sides=("are marked noindex", "are not marked noindex"),
+)
 
 
 class Site(Source, ABC):

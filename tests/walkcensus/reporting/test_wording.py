@@ -48,20 +48,23 @@ def test_a_default_result_is_one_plain_screen(result):
 @pytest.mark.parametrize(
     ("asked", "opening"),
     [
-        ({"where": "bytes > 5000"}, "Pages where bytes > 5000: about "),
-        ({"mean": "bytes > 5000"}, "Share where bytes > 5000: about "),
-        ({"where": "not redirect", "total": "bytes"}, "Total of bytes, where not redirect: about "),
+        ({"where": "bytes > 5000"}, "Pages that have more than 5,000 bytes: about "),
+        ({"mean": "bytes > 5000"}, "Share of pages that have more than 5,000 bytes: about "),
+        (
+            {"where": "not redirect", "total": "bytes"},
+            "Total of bytes, among pages that are not redirects: about ",
+        ),
         ({"group_by": "redirect"}, "Pages, by redirect: the largest part is “true”"),
         ({"properties": LONG}, "Pages with “long”: about "),
-        ({"properties": LONG, "where": "long"}, "Pages where long: about "),
+        ({"properties": LONG, "where": "long"}, "Pages that have “long”: about "),
         (
             {"properties": LONG, "where": "long", "mean": "degree"},
-            "Neighbours per page, where long",
+            "Neighbours per page, among pages that have “long”",
         ),
         ({"properties": LONG, "quantiles": "bytes"}, "Median of bytes: about "),
         (
             {"properties": LONG, "group_by": "long", "mean": "bytes"},
-            "Mean size of a page, by long: highest for “true”",
+            "Mean size of a page, by long: the highest is in the group “true”",
         ),
     ],
 )
