@@ -119,7 +119,7 @@ class LinksPhase(Phase):
         if stage.doing != LINKS:
             return 0, _IDLE if stage.doing == PEEK else 0
         cost = stage.until / self._source.batch_size * self.unit_cost
-        return cost, 2 * _IDLE + cost / 10  # its batches overlap, so little of it is waiting
+        return cost, 2 * _IDLE + cost / 5  # its batches overlap, so little of it is waiting
 
     async def carry_out(self, stage: Stage, batches: int) -> None:
         if stage.doing == PEEK:
@@ -259,7 +259,7 @@ class WalkPhase(Phase):
     def cost_of(self, stage: Stage) -> tuple[float, float]:
         cost = (stage.until - self._steps) / self._walkers * self.unit_cost if self._steps else 0
         # Each round waits for the last.
-        return cost, _IDLE * (1 if stage.until <= _TOKEN_STEPS else 2) + cost
+        return cost, _IDLE * (1 if stage.until <= _TOKEN_STEPS else 2) + 2 * cost
 
     async def carry_out(self, stage: Stage, batches: int) -> None:
         state = self.journal.state

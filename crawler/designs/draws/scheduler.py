@@ -313,8 +313,16 @@ class Scheduler:
             due = self._dues().get(DRAWS, 0)
         else:
             due = left * _DRAWS_AT_FIRST if self._has_an_end else FEWEST_ARCS
-        spare = (left - cost / SAFE) * SAFE
+        spare, due = (left - cost / SAFE) * SAFE, max(due, self._draws_to_count())
         return int(max(min(due, idle, spare), 0)) // drawing.requests_for(1)
+
+    def _draws_to_count(self) -> float:
+        """The further requests without which a count of the nodes cannot have the precision."""
+        drawing, precision = self._draws.drawing, self._limits.precision
+        if not precision or self._limits.precision_of or not drawing.count:
+            return 0
+        needed = 1 / ((precision / 2) ** 2 + 1 / drawing.nodes)
+        return (needed / drawing.count - 1) * drawing.spent
 
     def _dues(self) -> Shares:
         """The requests that each phase is to get on the way to the present goal."""
