@@ -1,8 +1,11 @@
 import gc
 import os
+import shutil
 import signal
+from pathlib import Path
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 import walkcensus
@@ -71,7 +74,10 @@ def db(tmp_path):
 @pytest.fixture(scope="session")
 def wiki_run(wiki, tmp_path_factory):
     """A finished run, whose server has stopped."""
-    path = tmp_path_factory.mktemp("finished") / "wiki.db"
-    with walkcensus.serve(wiki) as running:
-        walkcensus.census(running.api_url, db=path, steps=1600, seed=1)
-    return path
+    own = tmp_path_factory.getbasetemp()
+    made = (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "wiki.db"
+    with FileLock(f"{made}.making"):  # the first worker makes it for all
+        if not made.exists():
+            with walkcensus.serve(wiki) as running:
+                walkcensus.census(running.api_url, db=made, steps=1600, seed=1)
+    return Path(shutil.copy(made, tmp_path_factory.mktemp("finished")))

@@ -83,9 +83,11 @@ class Forked:
 def _forked(work, *arguments):
     """From a server that has made the imports, which take longer than most commands."""
     context = multiprocessing.get_context("forkserver")
-    heavy = ["cli.main", "crawling", "display", "offline", "reporting.page"]
+    heavy = ["cli.main", "crawling", "display", "offline", "reporting.page", "checking"]
+    heavy += ["judges.judging", "lab.demo", "lab.simulation.study"]
     modules = [__name__, "crawler.web.transport", *(f"walkcensus.{name}" for name in heavy)]
     modules += ["filelock", "jinja2", "scipy.sparse.csgraph", "typer._adapters", "xopen"]
+    modules += ["sklearn.feature_extraction.text", "xlsxwriter"]
     context.set_forkserver_preload(modules)
     with chdir(ROOT):  # elsewhere, it may import another package that is called `tests`
         forkserver.ensure_running()

@@ -308,19 +308,15 @@ def _crawl_and_show(
         raise SystemExit(INTERRUPTED)
 
 
-def _run_files(paths: list[str]) -> list[str]:
-    """The paths. One that is no run file is refused before the slow imports of an analysis."""
+def _require_run_files(*paths: str) -> None:
+    """Refuse any other file before the slow imports of an analysis."""
     from storage.reading import format_version
 
     for path in paths:
         format_version(Path(path).expanduser())
-    return paths
 
 
-Runs = Annotated[
-    list[str],
-    typer.Argument(metavar="RUN...", help="Run files; several are pooled.", callback=_run_files),
-]
+Runs = Annotated[list[str], typer.Argument(metavar="RUN...", help="Run files; several are pooled.")]
 Output = Annotated[str, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")]
 Figures = Annotated[str | None, typer.Option(metavar="FOLDER", help="Also save each figure here.")]
 Formats = Annotated[
@@ -332,6 +328,7 @@ Formats = Annotated[
 @taking(declared(QuestionOptions))
 def estimate(runs: Runs, as_json: AsJson = False, details: Details = False, **options: Any) -> None:
     """Estimate from stored visits: offline, and also while a crawl is writing."""
+    _require_run_files(*runs)
     show(walkcensus.estimate(runs, **options), as_json, details)
 
 
@@ -351,6 +348,7 @@ def sample(
     **options: Any,
 ) -> None:
     """Draw pages to label, as a sheet to fill in and give to `estimate --labels`."""
+    _require_run_files(*runs)
     sheet = walkcensus.sample(runs, output, pages, **options)
     show(sheet if as_json else repr(sheet), as_json)
 
@@ -394,6 +392,7 @@ def compare(
     **options: Any,
 ) -> None:
     """Set two networks, or one at two dates, side by side: B − A and B / A, with intervals."""
+    _require_run_files(a, b)
     found = walkcensus.compare(a, b, output, figures=figures, formats=formats, **options)
     show(found, as_json, details)
     if output:
@@ -409,6 +408,7 @@ def report(
     **options: Any,
 ) -> None:
     """Write a self-contained HTML report."""
+    _require_run_files(*runs)
     print(walkcensus.report(runs, output, figures=figures, formats=formats, **options))
 
 
@@ -425,6 +425,7 @@ def export(
     **options: Any,
 ) -> None:
     """Write each visit with its sampling weight, as .csv, .tsv, .jsonl or .xlsx."""
+    _require_run_files(*runs)
     print(walkcensus.export(runs, output, edges=edges, text=text, **options))
 
 
