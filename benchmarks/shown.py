@@ -24,7 +24,7 @@ from crawler.wikitext import WikiNames, measure
 from tests.support import SHARED, query
 from walkcensus.lab.simulation.wiki import ModelWikiSource
 
-REQUESTS, COPIES, REPEATS, REAL_REPEATS = 150, 5, 100, 12
+REQUESTS, COPIES, REPEATS, REAL_REPEATS = 150, 5, 60, 8
 BARE = "no_references_fraction"
 CITING = {
     "Short note": "{{#tag:ref|{{{1}}}|name={{{1}}}}}",
@@ -165,6 +165,8 @@ def real():
         runs, marks = runs_of(url, REAL_REPEATS), np.array([*own, *added], int)
         rows = [row("templates cite", runs, BARE, np.mean(marks == 0))]
         rows.append(row("templates cite", runs, "mean_references", marks.mean()))
+    # A new server, since the last one keeps the templates in its cache.
+    with filled_wiki(f"planted-{COPIES}") as (url, database):
         set_templates(database, dict.fromkeys(CITING, "<span></span>"))
         true = np.mean(np.array([*own, *[0] * len(added)]) == 0)
         rows.append(row("they add none", runs_of(url, REAL_REPEATS), BARE, true))

@@ -18,7 +18,7 @@ NOTHING, UNCLEAR, CITES = range(3)
 # whether it has a footnote at all. So the settled ones are in the stratum NOTHING.
 BARE = 2
 STRATA = 5
-_WEIGHT_OF_BARE = 4  # in choosing which sources to read first
+_WEIGHT_OF_BARE = 100  # in choosing which sources to read first
 
 Integers = NDArray[np.int64]
 Measures = Mapping[str, Any]
@@ -55,14 +55,14 @@ class TemplateBook:
             self._levels = self._spread()
         return self._levels.get(self.target(name), UNCLEAR)
 
-    def unread(self, wanted: Mapping[str, float]) -> list[str]:
+    def unread(self, wanted: Mapping[str, int]) -> list[str]:
         """The sources that these names still need, those that matter to the most pages first."""
         found, seen = Counter[str](), set[str]()
         for first, weight in sorted(wanted.items(), key=lambda each: (-each[1], each[0])):
             waiting = [first]
             while waiting:
                 if (name := self.target(waiting.pop())) not in self._sources:
-                    found[name] += int(weight)
+                    found[name] += weight
                 elif name not in seen and self._sources[name]["adds"] == NOTHING:
                     seen.add(name)
                     waiting += self._sources[name]["uses"]

@@ -137,7 +137,13 @@ class _Columns:
             RENDERED, is_open, rendered, own, strata, counts, references=marks, footnotes=notes
         )
         self._add(
-            _OF_BARE_PAGES, is_bare, rendered, own, strata, [], no_references=(marks == 0) & ~exempt
+            _OF_BARE_PAGES,
+            is_bare,
+            rendered,
+            own,
+            strata,
+            [own.references == 0],
+            no_references=(marks == 0) & ~exempt,
         )
         if self._query.select:
             self._add(

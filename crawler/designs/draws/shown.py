@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from crawler.designs.content import ContentReader
 from crawler.designs.draws.content import TextPhase
-from crawler.designs.draws.scheduler import DrawsPhase, Outlook, Stage
+from crawler.designs.draws.scheduler import DrawsPhase, Outlook, Shares, Stage
 from crawler.fetching.cache import PageCache, batches
 from crawler.footnotes import BARE, NOTHING, STRATA, Articles, FootnoteSurvey, Integers
 from crawler.randomness import lots
@@ -25,19 +25,22 @@ from crawler.web.session import NoMoreRequests
 from storage.network import RENDERED, TABLES, TEMPLATES, TEXT
 from storage.texts import HUGE, Revision
 
-# Further requests, for each one of text. Together they add at most 15% to the error of a share.
+# Further requests, for each one of text.
 FOR_TABLES, _FOR_TEMPLATES, _FOR_CHECKS = 0.15, 0.12, 0.05
 _FIRST_TEMPLATE_REQUESTS = 3  # as templates call others, which call others
 _DEAREST_TABLES = 8  # requests, for fifty long English articles
 _ENOUGH_CHECKS = 32  # settled pages, which test the rule and give a later --select a figure
 _MOST_AT_ONCE = 50  # requests in a stage
 _LEAST = 2  # in each stratum, so that it has a variance
+_MOST_COST = 2  # times the text's usual weight beside the draws, which alone count the articles
 _TRIES_FOR_HTML = 3  # pages; if none of them can be had, the wiki gives none
 # Standard deviations, on the scale of a flag: that of an even one; what a request of text leaves of
 # it; and by stratum, that of the correction before any has been seen.
 _EVEN = 0.5
 _OF_A_REQUEST = _EVEN * math.sqrt(1.3 / PAGES_PER_REQUEST)
 _EXPECTED = np.array([0, 0.12, 0.25, 0.25, 0.5])
+# Pages for each unit of a stratum's share times √(texts). They keep one surprise small.
+_SURPRISE, _ENOUGH_AGAINST_SURPRISE = 20, 12
 
 Floats = NDArray[np.float64]
 
@@ -149,6 +152,14 @@ class ArticlePhase(TextPhase):
     def has_begun(self) -> bool:
         return bool(self.chosen)
 
+    def usual_shares(self, goal: float) -> Shares:
+        """What the text costs beyond its own requests comes out of the draws' share too."""
+        shares = super().usual_shares(goal)
+        if shares:  # the draws go first, so until the cost is known they leave room for the most
+            cost = (self.spent + _MOST_COST * _DEAREST_TABLES) / (self._ideal + _DEAREST_TABLES)
+            shares[TEXT] *= min(max(cost, 1), _MOST_COST)
+        return {name: share / sum(shares.values()) for name, share in shares.items()}
+
     def is_behind(self, outlook: Outlook) -> bool:
         """A stratum with too few rendered pages has no estimate yet."""
         return super().is_behind(outlook) or bool(self._backlog.first)
@@ -159,11 +170,12 @@ class ArticlePhase(TextPhase):
         has_text_ended = self._draws.has_ended and not len(self.waiting)
         allowed = math.inf if has_text_ended else self._ideal
         room = _FIRST_TEMPLATE_REQUESTS + _FOR_TEMPLATES * allowed - self._spent_on(TEMPLATES)
-        if backlog.templates and min(room, left) >= 1:
-            return Stage(TEMPLATES, len(self._templates) + 1)
         owed = len(backlog.to_render) if has_text_ended else backlog.owed
+        may_spare = backlog.template_requests < owed  # the pages that wait only for those
+        if backlog.templates and left >= 1 and (room >= 1 or may_spare):
+            return Stage(TEMPLATES, len(self._templates) + 1)
         # A stage ends in a lull, so a few pages wait for more, while there is text to read.
-        is_time = backlog.first or owed > (self.spent // 10 if text else 0)
+        is_time = backlog.first or owed > (min(self.spent / 10, left / 5) if text else 0)
         wanted = (
             len(backlog.tables) if has_text_ended else text.until - len(self.chosen) if text else 0
         )
@@ -263,7 +275,8 @@ class ArticlePhase(TextPhase):
         )
         order, weights = self._draws.drawing.turns(articles.pages) or own
         plan = plan_rendering(articles, rendered, self._ideal, order, weights, self._renders_all)
-        return _Backlog(unread[: int((costs <= PAGES_PER_REQUEST).sum())], tables, *plan)
+        names = unread[: int((costs <= PAGES_PER_REQUEST).sum())]
+        return _Backlog(names, math.ceil(len(unread) / PAGES_PER_REQUEST), tables, *plan)
 
     def _take_in_draws(self) -> None:
         for batch in self.journal.draws[self._batches_seen :]:
@@ -275,6 +288,7 @@ class ArticlePhase(TextPhase):
 
 class _Backlog(NamedTuple):
     templates: list[str]  # the next request's
+    template_requests: int  # for all that are unread
     tables: list[int]  # the pages that have their text without them
     to_render: Integers
     owed: int
@@ -310,7 +324,13 @@ def plan_rendering(
     # Text that is drawn by weight leaves less error for each request, so rendering must too.
     gain = math.sqrt(weights.mean() / weights.min())
     wanted = gain * text_requests * shares * (_EVEN if renders_all else spreads) / _OF_A_REQUEST
-    wanted[NOTHING] = max(wanted[NOTHING], min(_FOR_CHECKS * text_requests, _ENOUGH_CHECKS))
+    # A limit allows for one page unlike those seen, which in a small stratum is most of its arm.
+    against_surprise = np.minimum(
+        _SURPRISE * shares * math.sqrt(len(strata)), _ENOUGH_AGAINST_SURPRISE
+    )
+    wanted = np.maximum(wanted, against_surprise * np.where(np.arange(STRATA) > BARE, 1, 1 / 2))
+    checks = min(_FOR_CHECKS * text_requests, _ENOUGH_CHECKS)
+    wanted[NOTHING] = checks if is_trusted else max(wanted[NOTHING], checks)
     least = np.minimum(sizes, _LEAST) * ((np.arange(STRATA) != NOTHING) | (not is_trusted))
     limits = sizes.copy()
     if is_trusted:

@@ -106,6 +106,8 @@ def true_values(graph: Graph, asked: Query, start: int | None = None) -> dict[st
         everywhere = graph.properties["redirect"].astype(bool)
         found |= {"all_articles": (~everywhere).sum(), "all_redirects": everywhere.sum()}
         found["mean_article_size"] = in_articles / max(is_article.sum(), 1)
+        flagged = columns["disambiguation"][is_article].sum()
+        found["article_disambiguation_fraction"] = flagged / max(is_article.sum(), 1)
     if asked.extended:
         found["mean_square_degree"] = (degree**2).mean()
         found["epidemic_threshold"] = degree.mean() ** 2 / (degree**2).mean() / asked.packets
