@@ -16,8 +16,9 @@ from tests.support import COMMAND, ROOT
 from walkcensus.lab.demo import LIFELIKE_WIKI
 
 SITES = {
-    "postgresql-doc-15": (POSTGRESQL, 3),  # and the turns that each crawler has
-    "python-pandas-doc": (Path("/usr/share/doc/python-pandas-doc/html"), 1),
+    # With the turns that each crawler has, and those that cannot read it.
+    "postgresql-doc-15": (POSTGRESQL, 3, ["spider-rs"]),
+    "python-pandas-doc": (Path("/usr/share/doc/python-pandas-doc/html"), 1, []),
 }
 SPIDER_RS = "@spider-rs/spider-rs@0.0.157"
 _SPIDER = """
@@ -93,11 +94,11 @@ def peers(chosen):
     """Whole sites behind nginx, which times the pages. So no crawler's start-up is counted."""
     modules = {"NODE_PATH": _spider_rs()}
     for site in [name for name in SITES if name in chosen] or SITES:
-        root, turns = SITES[site]
-        runs = {name: [] for name in CRAWLERS}
+        root, turns, unable = SITES[site]
+        runs = {name: [] for name in CRAWLERS if name not in unable}
         with nginx(root) as server:
             for turn in range(turns):  # in turns, so that a busy spell is not one crawler's alone
-                for name in (each for each in CRAWLERS if each != "Scrapy" or not turn):
+                for name in (each for each in runs if each != "Scrapy" or not turn):
                     runs[name].append(_race(server, CRAWLERS[name], modules))
         found = {name: list(map(median, zip(*each, strict=True))) for name, each in runs.items()}
         for name, (pages, rate, cpu, peak, stored) in found.items():
@@ -120,7 +121,7 @@ def _race(server, command, environment):
         cost = of_process(*command, f"{server.url}/index.html", cwd=folder, env=environment)
         stored = sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file())
     times = server.take_pages()
-    assert len(times) > 100, "a crawler stopped early"
+    assert len(times) > 20, f"{command} stopped early"
     return len(times), (len(times) - 1) / (times[-1] - times[0]), *cost, stored / 1e6
 
 

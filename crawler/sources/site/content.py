@@ -104,6 +104,7 @@ class MainContent:
         """
         if not (self.headings and self._packed and self._main):
             return None
+        del self.text, self._packed  # a very large page needs their room
         links = self._select("a")
         link_text = "".join([link.text() for link in links])
         for node in links + self._select("h1"):
