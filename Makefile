@@ -25,6 +25,7 @@ lint: .venv/installed-dev
 
 docs: .venv/installed-dev
 	$(BIN)/python -m docs.references
+	$(BIN)/python -m docs.examples
 	$(BIN)/mkdocs build --strict
 
 paper: .venv/installed

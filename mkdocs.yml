@@ -18,30 +18,28 @@ nav:
   - Home: index.md
   - tutorial.md
   - recipes.md
-  - Reference:
+  - Networks:
       - wikipedia.md
+      - subjects.md
       - websites.md
       - apis.md
       - files.md
-      - your-own-source.md
       - politeness.md
+  - Questions:
       - re-analysis.md
       - text.md
       - external-links.md
       - history.md
       - labels.md
-      - judges.md
-      - subjects.md
-      - lists.md
+  - Reference:
+      - results.md
       - commands.md
       - python.md
-      - results.md
       - warnings.md
+      - limits.md
       - run-file.md
       - lab.md
-      - glossary.md
       - method.md
-      - method-sites.md
       - paper.md
   - Measurements:
       - measurements/index.md

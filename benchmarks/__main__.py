@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-NAMES = """sweep wikis accuracy paper sites content shown labels judges speed seeds walking
+NAMES = """sweep wikis accuracy paper sites content shown learning judges speed seeds walking
 subjects mediawiki lists soak"""
 
 for name in NAMES.split():

@@ -8,7 +8,7 @@ import numpy as np
 
 import walkcensus
 from benchmarks.common_neighbours import common_neighbour_size
-from benchmarks.tables import chosen, publish, shared_file, shared_graph
+from benchmarks.tables import chosen, publish, shared_graph
 from storage.state import Limits, Settings
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.repeats import GraphInArrays, repeated_runs
@@ -24,8 +24,6 @@ GRAPHS = (
     "wiki_squirrel",
     "power_grid",
 )
-WIKIS = ("cppreference", "indieweb", "miwiki", "scwiki", "vepwiki", "kkwiki")
-ENLARGED = 300_000
 GAPS = (0.025, 0.1)  # the least share of the walk between two visits that are compared
 DOUBTS = ["flagged", "unbounded", "no value"]
 
@@ -154,31 +152,6 @@ def peers():
     )
 
 
-def wikis():
-    rows, quantities = [], ("size", "mean_degree")
-    for name in WIKIS:
-        for nodes, budgets in ((None, (600, 1500)), (ENLARGED, (1500,))):
-            wiki = known_graph(shared_file("wikis", name), nodes)
-            for requests in budgets:
-                found = study(wiki, FEWER_REPEATS, max_requests=requests)
-                named = {q: row for q, row in found["quantities"].items() if "degree_" not in q}
-                worst = max(named, key=lambda each: named[each]["missed_if_reliable"] or 0)
-                rows.append(
-                    [
-                        name,
-                        f"{len(wiki):,}",
-                        f"{requests:,}",
-                        *of(found, "coverage", *quantities),
-                        *doubts(found),
-                        *of(found, "missed_if_reliable", *quantities),
-                        f"{share(named[worst]['missed_if_reliable'])} `{worst}`",
-                    ]
-                )
-    held = ["coverage: size", "mean degree"]
-    missed = ["missed if reliable: size", "mean degree", "worst of all"]
-    publish("walk-on-wikis", ["wiki", "pages", "requests", *held, *DOUBTS, *missed], rows)
-
-
 def hard_cases():
     """Networks that trap a walk, a single start, and stopping as soon as an interval is narrow."""
     cases = [
@@ -205,5 +178,5 @@ def hard_cases():
 
 
 if __name__ == "__main__":
-    for part in chosen([coverage, peers, wikis, hard_cases]):
+    for part in chosen([coverage, peers, hard_cases]):
         part()

@@ -1,15 +1,11 @@
-"""Questions about text and about the past, on the Veps Wikipedia and PostgreSQL's manual."""
+"""Questions about text and about the past, on the Veps Wikipedia."""
 
 import json
 import lzma
 import re
 import subprocess
 import sys
-import tempfile
-import timeit
-from functools import cache, partial
-from html.parser import HTMLParser
-from time import process_time
+from functools import cache
 
 import mwparserfromhell
 import numpy as np
@@ -18,8 +14,7 @@ import walkcensus
 from benchmarks.filled_wiki import filled_wiki
 from benchmarks.tables import chosen, publish, shared_file
 from inference.contrasts import difference
-from tests.site_truth import POSTGRESQL
-from tests.support import SHARED, static_site
+from tests.support import SHARED
 from walkcensus.lab.models.registry import known_graph
 from walkcensus.lab.simulation.wiki import ModelWikiSource
 
@@ -132,55 +127,6 @@ def simulated():
     return ModelWikiSource(wiki, 2000)
 
 
-class Visible(HTMLParser):
-    def __init__(self, html):
-        super().__init__()
-        self.text, self.tables = "", 0
-        self.feed(html[html.index("<body") :])
-
-    def handle_starttag(self, tag, attrs):
-        self.tables += tag == "table"
-
-    def handle_data(self, data):
-        self.text += data
-
-
-def to_the_end():
-    with real_wiki(1) as (url, _):
-        wiki = walkcensus.census(url, text=True, rate=500, seed=1, **QUESTIONS)
-    with static_site(POSTGRESQL) as server:
-        site = walkcensus.census(f"{server.url}/index.html", seed=1)
-    site = walkcensus.estimate(
-        site,
-        match={"deprecated": "deprecated", "vacuum": "count:VACUUM"},
-        select={"tables": "count:table"},
-    )
-    files = [Visible(path.read_text()) for path in POSTGRESQL.glob("*.html")]
-    of_files = {
-        "deprecated_fraction": ["deprecated" in each.text for each in files],
-        "mean_vacuum": [each.text.count("VACUUM") for each in files],
-        "mean_tables": [each.tables for each in files],
-    }
-    rows = []
-    for name, result, whole, known in (
-        (
-            "Veps",
-            wiki,
-            "articles",
-            {k: v for k, v in truth().items() if k not in wiki.text.as_shown},
-        ),
-        ("PostgreSQL", site, "size", of_files),
-    ):
-        count = result[whole].value
-        rows.append([name, f"`{whole}`", f"{count:,.0f}", f"{len(next(iter(known.values()))):,}"])
-        for key, values in known.items():
-            assert result[key].low == result[key].high, key
-            rows.append(
-                [name, f"`{key}`", f"{result[key].value * count:,.0f}", f"{sum(values):,.0f}"]
-            )
-    publish("text to the end", ["", "figure", "walkcensus, in all", "from the files"], rows)
-
-
 def against_a_script():
     """The simulation lacks the wiki's own names for parser functions, so it has its own truth."""
     one_copy = ModelWikiSource(known_graph(shared_file("texts", "vepwiki")), 2000)
@@ -266,29 +212,6 @@ def dates():
         past_table("past on a real wiki", url, REAL_REPEATS, rate=500)
 
 
-def simulated_dates():
-    past_table("past simulated", simulated(), REPEATS // 2)
-
-
-def cost_of_dates():
-    """A text run of the Veps Wikipedia has read everything soon after these requests."""
-    wikis = {
-        "Veps": known_graph(shared_file("texts", "vepwiki")),
-        "a model": walkcensus.model("wiki", nodes=100_000, links=1.5),
-    }
-    rows = []
-    for name, wiki in wikis.items():
-        seconds = []
-        for dates in ({}, {"as_of": list(range(2008, 2023))}):
-            with tempfile.TemporaryDirectory() as folder:
-                db, source = f"{folder}/run.db", ModelWikiSource(wiki, 2000)
-                walkcensus.census(source, db=db, text=True, max_requests=400, seed=1, **dates)
-                work = partial(walkcensus.estimate, db)
-                seconds.append(min(timeit.repeat(work, timer=process_time, repeat=3, number=1)))
-        rows.append([name, *(f"{each:.2f}" for each in seconds), f"{seconds[1] / seconds[0]:.1f}"])
-    publish("cost of dates", ["wiki", "text", "text and 15 dates", "ratio"], rows)
-
-
 if __name__ == "__main__":
-    for part in chosen([to_the_end, against_a_script, dates, simulated_dates, cost_of_dates]):
+    for part in chosen([against_a_script, dates]):
         part()

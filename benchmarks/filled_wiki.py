@@ -107,15 +107,6 @@ def fill(database, wiki):
         tables.execute("ANALYZE")
 
 
-def renumber(database, numbering, seed):
-    """Give the articles new random numbers, with any faults among the oldest."""
-    ids = query(database, "SELECT page_id FROM page WHERE page_namespace = 0 ORDER BY 1")
-    numbers = numbering.numbers(len(ids), np.random.default_rng(seed)).tolist()
-    rows = [(number, page) for number, (page,) in zip(numbers, ids, strict=True)]
-    with closing(sqlite3.connect(database)) as tables, tables:
-        tables.executemany("UPDATE page SET page_random = ? WHERE page_id = ?", rows)
-
-
 def sql_truth(database):
     """Of the largest component, from the wiki's own tables."""
     pages = "SELECT page_id, page_is_redirect, page_len FROM page WHERE page_namespace = 0"

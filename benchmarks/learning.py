@@ -2,7 +2,6 @@
 
 import json
 import lzma
-import time
 from collections import defaultdict
 from functools import cache
 from itertools import groupby
@@ -13,10 +12,10 @@ import numpy as np
 
 import walkcensus
 from benchmarks.tables import publish, shared_file
-from inference.learning import Likeness, guess
+from inference.learning import Likeness
 from walkcensus.labels.traits import Learner
 
-LABELS, TIMED_PAGES = 200, 10_000
+LABELS = 200
 first = itemgetter(0)
 NOISE, MAIN = "noise", "main_subject"
 
@@ -124,26 +123,5 @@ def learnt(sheets=400):
     publish("learnt", header, rows)
 
 
-def learning_time():
-    from sklearn.decomposition import TruncatedSVD
-    from sklearn.feature_extraction.text import TfidfVectorizer
-    from sklearn.linear_model import Ridge
-
-    pages = np.arange(TIMED_PAGES) % len(articles())
-    texts, people = [articles()[at]["text"] for at in pages], true_traits()["people"][pages] * 1.0
-    taught = np.random.default_rng(0).choice(TIMED_PAGES, LABELS, replace=False)
-
-    def theirs():
-        topics = TruncatedSVD(100).fit_transform(TfidfVectorizer(min_df=3).fit_transform(texts))
-        Ridge().fit(topics[taught], people[taught]).predict(topics)
-
-    def ours():
-        guess(Likeness(texts), np.where(np.isin(np.arange(TIMED_PAGES), taught), people, np.nan))
-
-    seconds = []
-    for work in (ours, theirs):
-        began = time.process_time()
-        work()
-        seconds.append(time.process_time() - began)
-    row = [*(f"{each:.1f} s" for each in seconds), f"{seconds[0] / seconds[1]:.2f}"]
-    publish("learning-time", ["walkcensus", "scikit-learn alone", "ratio"], [row])
+if __name__ == "__main__":
+    learnt()

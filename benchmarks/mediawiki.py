@@ -1,6 +1,5 @@
-"""Wikis over HTTP: a real MediaWiki against its SQL tables, and hubs that are slow to read."""
+"""A real MediaWiki over HTTP, against its SQL tables and against mwclient."""
 
-import multiprocessing
 import random
 import sqlite3
 import tempfile
@@ -8,20 +7,15 @@ import time
 from pathlib import Path
 
 import mwclient
-import numpy as np
 
 import walkcensus
-from benchmarks.filled_wiki import filled_wiki, renumber, sql_truth
-from benchmarks.tables import chosen, publish, shared_file
-from benchmarks.wikis import DOSES
-from crawler.sources.mediawiki import batch
+from benchmarks.filled_wiki import filled_wiki, sql_truth
+from benchmarks.tables import publish, shared_file
 from tests.support import cli_json, launch, links, query, stored_pages, visits, wait_until
-from walkcensus.lab.mock.pages import ServedPages
 from walkcensus.lab.models.registry import known_graph
 
 REQUESTS, KILLS = 300, 8
 TARGETS = {"size": 0.03, "articles": 0.03, "redirect_fraction": 0.03, "mean_bytes": 0.05}
-SLOWEST_REPLY = 8  # seconds, as measured for a hub on MariaDB
 
 
 def real_mediawiki():
@@ -59,26 +53,6 @@ def real_mediawiki():
     publish("real-mediawiki", header, rows)
     row = [walk.pages_read, walk.requests, theirs, f"**{walk.requests / theirs:.2f}**"]
     publish("mwclient", ["pages", "walkcensus", "mwclient", "ratio"], [row])
-
-
-def uneven_mediawiki(repeats=12):
-    tables, rows = shared_file("wikis", "scwiki"), []
-    with filled_wiki("scwiki-60k", lambda: known_graph(tables, "60k")) as (api, database):
-        truth = sql_truth(database)
-        for dose in ("a fifth crowded", "6% at zero"):
-            runs = []
-            for seed in range(repeats):
-                renumber(database, DOSES[dose], seed)
-                runs.append(walkcensus.census(api, max_requests=60, seed=seed))
-            held = [
-                [run[name].holds(truth[name]) for run in runs] for name in ("all_pages", *truth)
-            ]
-            width = np.median([run["all_pages"].precision for run in runs])
-            flagged = sum(not run.reliable for run in runs)
-            counts = [f"{np.sum(each)} of {np.size(each)}" for each in (held[0], held[1:])]
-            rows.append([dose, f"±{width:.1%}", *counts, flagged])
-    header = ["page_random", "`all_pages`", "it holds", "six estimates hold", "runs flagged"]
-    publish("uneven-mediawiki", header, rows)
 
 
 def _figure(value):
@@ -124,49 +98,5 @@ def _mwclient_requests(api, pages):
     return len(sent)
 
 
-def slow_hubs():
-    """One walk at Wikimedia's pace, four ways. They mostly wait, so they run side by side."""
-    wiki = walkcensus.model("wiki:nodes=1m,links=2.5,cap=0.02")
-    price = SLOWEST_REPLY / ServedPages(wiki).in_link_counts.max()
-    ways = {
-        "`linkshere` is free": (0, True, True),
-        "priced by rows": (price, True, True),
-        "priced, on a wiki with no list of hubs": (price, False, True),
-        "the same, by `linkshere` alone (control)": (price, False, False),
-    }
-    forking = multiprocessing.get_context("fork")
-    queues = {name: forking.SimpleQueue() for name in ways}
-    for name, way in ways.items():
-        forking.Process(target=_timed_walk, args=(queues[name], wiki, *way)).start()
-    outcomes = {name: queue.get() for name, queue in queues.items()}
-    free, _, walk = outcomes["`linkshere` is free"]
-    assert all(steps == walk for *_, steps in outcomes.values())
-    rows = [
-        [name, requests, f"{seconds:.0f}", f"{seconds / free:.2f}"]
-        for name, (seconds, requests, _) in outcomes.items()
-    ]
-    publish("slow-hubs", ["wiki", "requests", "seconds", "ratio"], rows)
-
-
-def _timed_walk(queue, wiki, row_seconds, lists_hubs, splits):
-    if not splits:
-        batch.SLOW_SECONDS = float("inf")
-    outcome = None
-    try:
-        with walkcensus.serve(wiki) as server, tempfile.TemporaryDirectory() as scratch:
-            server.pages.hub_row_seconds = row_seconds
-            server.pages.general["misermode"] = lists_hubs
-            assert server.pages.in_link_counts.any()  # counted before the clock starts
-            db, began = Path(scratch, "run.db"), time.perf_counter()
-            pace = {"rate": 200 / 60, "concurrency": 1}
-            result = walkcensus.census(
-                server.api_url, db=db, design="walk", steps=192, seed=1, **pace
-            )
-            outcome = time.perf_counter() - began, result.requests, visits(db)
-    finally:
-        queue.put(outcome)
-
-
 if __name__ == "__main__":
-    for part in chosen([real_mediawiki, uneven_mediawiki, slow_hubs]):
-        part()
+    real_mediawiki()

@@ -4,7 +4,6 @@ Each site is crawled to its end over HTTP, and the repeats replay the design on 
 Set SITES_CACHE to a folder to keep those crawls, and SITES_REPEATS for another number of repeats.
 """
 
-import json
 import math
 import os
 import signal
@@ -26,7 +25,6 @@ from benchmarks.tables import chosen, publish
 from crawler.files.graphs import load_graph
 from crawler.sources.local import default_start
 from tests.layers_replay import Replay, site_with_a_sitemap
-from tests.site_truth import MANUALS, link_graph
 from tests.support import ROOT, SHARED, static_site
 from walkcensus.run import load_runs
 
@@ -34,18 +32,7 @@ REPEATS = int(os.environ.get("SITES_REPEATS", "20"))
 SET_UP = 8  # requests for robots.txt, sitemaps and a page that does not exist
 SELECT = {"table": "table", "code": "pre"}
 OF_FAULTS = ("broken_link_share", "redirect_share", "error_share")
-PARTS = {"tenth": 10, "quarter": 4, "half": 2}
-# Folders under /usr/share/doc. The first seven were looked at while the design was revised, and the
-# others were held out from its estimator of size.
-FURTHER = {
-    "csound-doc": "csound-doc/html",
-    "dpdk-doc": "dpdk/api",
-    "ffmpeg-doc": "ffmpeg/api",
-    "fwupd-doc": "fwupd",
-    "libopenmesh-doc": "libopenmesh-dev/html",
-    "libsaxonb-java-doc": "libsaxonb-java/api",
-    "libzookeeper-java-doc": "libzookeeper-java/apidocs",
-}
+# Folders under /usr/share/doc, which were held out from the design's estimator of size.
 HELD_OUT = {
     "python3.11-doc": "python3.11/html",
     "sqlite3-doc": "sqlite3",
@@ -55,14 +42,10 @@ HELD_OUT = {
     "python-pandas-doc": "python-pandas-doc/html",
     "libgtkmm-3.0-doc": "libgtkmm-3.0-doc/reference/html",
 }
-# The script that builds and serves each, the kind of its posts, and two traits of its pages.
+# The script that builds and serves each, and two traits of its pages.
 BLOGS = {
-    "WordPress": (
-        ".ci/wordpress.sh",
-        "/{n}/{n}/*/",
-        {"table": "img.photo", "code": ".comment-list"},
-    ),
-    "Hugo": ("benchmarks/hugo.sh", "/posts/*/", {"table": "main img", "code": "main pre"}),
+    "WordPress": (".ci/wordpress.sh", {"table": "img.photo", "code": ".comment-list"}),
+    "Hugo": ("benchmarks/hugo.sh", {"table": "main img", "code": "main pre"}),
 }
 
 
@@ -110,7 +93,7 @@ def publish_rows(name, rows):
 
 def repeated(replay, *budgets, repeats=REPEATS):
     """For each budget, the results without the samples behind them, which would fill the memory."""
-    kept = ("estimates", "reliable", "diagnostics", "kinds")
+    kept = ("estimates", "reliable", "diagnostics")
     runs = [
         [
             SimpleNamespace(**{name: getattr(result, name) for name in kept})
@@ -159,95 +142,32 @@ def _answers(port):
         return connection.connect_ex(("127.0.0.1", port)) == 0
 
 
-def measure(table, sites, shares):
-    rows, counts = [], []
-    for name, (folder, start) in sites.items():
-        if not (folder / start).exists():
+def manuals():
+    rows = []
+    for name, at in HELD_OUT.items():
+        if not (folder := Path("/usr/share/doc", at)).exists():
             sys.exit(f"Skipped: this benchmark needs Debian's package {name}.")
         with cache() as place:
-            whole, replay = recorded(place / f"{name}.db", static_site(folder), start)
+            whole, replay = recorded(place / f"{name}.db", static_site(folder), "index.html")
         truth = round(whole["size"].value)
-        runs = repeated(replay, *(truth // PARTS[share] for share in shares))
+        runs = repeated(replay, truth // 4, truth // 2)
         rows += [
             {"site": name, "read": share} | all_cells(results, whole)
-            for share, results in zip(shares, runs, strict=True)
+            for share, results in zip(("quarter", "half"), runs, strict=True)
         ]
-        counts.append(
-            {
-                "site": name,
-                "files that links reach": f"{len(link_graph(folder, start)):,}",
-                "crawled to the end": f"{truth:,}" + ("" if whole.exact else ", not exact"),
-                "requests a URL": f"{whole.requests / whole.pages_read:.3f}",
-            }
-        )
-    publish_rows(f"{table} sites".strip(), sorted(rows, key=lambda row: row["read"] != "quarter"))
-    publish_rows(f"{table} counts" if table else "site-counts", counts)
-
-
-def _in_docs(folders):
-    return {name: (Path("/usr/share/doc", at), "index.html") for name, at in folders.items()}
-
-
-def manuals():
-    measure("", MANUALS, ("tenth", "quarter"))
-
-
-def further():
-    measure("further", _in_docs(FURTHER), ("quarter", "half"))
-
-
-def held_out():
-    measure("held-out", _in_docs(HELD_OUT), ("quarter", "half"))
-
-
-def size_of(result, pattern):
-    return next(kind.estimates["size"] for kind in result.kinds if kind.pattern == pattern)
+    publish_rows("held-out sites", sorted(rows, key=lambda row: row["read"] != "quarter"))
 
 
 def blogs():
-    quarters, posts = [], []
-    for name, (script, pattern, select) in BLOGS.items():
+    rows = []
+    for name, (script, select) in BLOGS.items():
         with cache() as place:
             serving = application(script, place / name)
             whole, replay = recorded(place / f"{name}.db", serving, select=select)
-            truth = json.loads((place / name / "truth.json").read_text())
-        pages, count = round(whole["size"].value), truth["kinds"]["post"]
-        early, quarter = repeated(replay, 100, pages // 4, repeats=2 * REPEATS)
-        quarters.append({"site": name, "pages": f"{pages:,}"} | all_cells(quarter, whole))
-        sizes = [size_of(each, pattern) for each in early]
-        posts.append(
-            {
-                "site": name,
-                "posts": f"{count:,}",
-                "worst error": f"{max(abs(size.value / count - 1) for size in sizes):.1%}",
-                "with both limits": f"{fmean(size.high is not None for size in sizes):.0%}",
-                "held": f"{fmean(size.holds(count) for size in sizes):.0%}",
-                "read to the end": f"{size_of(whole, pattern).value:,.0f}",
-            }
-        )
-    publish_rows("blogs", quarters)
-    publish_rows("posts", posts)
-
-
-def datasette():
-    """Its views are too many to record, so each repeat is a crawl."""
-    rows = []
-    with cache() as place, application("benchmarks/datasette.sh", place / "Datasette") as site:
-        for seed in range(3):
-            result = walkcensus.census(site.url, max_requests=1500, rate=5000, seed=seed)
-            sizes = {
-                each: size_of(result, f"/catalogue/{each}/{{n}}") for each in ("books", "authors")
-            }
-            endless = [f"`{kind.pattern}`" for kind in result.kinds if kind.endless]
-            rows.append(
-                {"seed": seed}
-                | {
-                    name: f"{s.value:.0f} ({s.low:.0f} to {s.high or math.inf:.0f})"
-                    for name, s in sizes.items()
-                }
-                | {"largest endless kind": endless[0] if endless else "none"}
-            )
-    publish_rows("datasette", rows)
+        pages = round(whole["size"].value)
+        (quarter,) = repeated(replay, pages // 4, repeats=2 * REPEATS)
+        rows.append({"site": name, "pages": f"{pages:,}"} | all_cells(quarter, whole))
+    publish_rows("blogs", rows)
 
 
 def sitemaps():
@@ -273,5 +193,5 @@ def directed():
 
 
 if __name__ == "__main__":
-    for part in chosen([manuals, further, held_out, blogs, datasette, sitemaps, directed]):
+    for part in chosen([manuals, blogs, sitemaps, directed]):
         part()

@@ -15,14 +15,18 @@ def markdown(header, rows):
 
 
 def publish(name, header, rows):
-    """Replace what stands between `<!-- name -->` and `<!-- end -->`, on the page that has them."""
+    """Replace what stands between `<!-- name -->` and `<!-- end -->`, on the page that has them.
+
+    A table that no page has is only printed.
+    """
     text, mark = markdown(header, rows), f"<!-- {name} -->\n"
     print(f"\n{name}\n{text}", flush=True)
     pages = [page for page in (ROOT / "docs").rglob("*.md") if mark in page.read_text()]
-    if len(pages) != 1:
-        sys.exit(f"{len(pages)} pages of the docs have the mark {mark.strip()}. Put it on one.")
-    before, _, rest = pages[0].read_text().partition(mark)
-    pages[0].write_text(f"{before}{mark}\n{text}\n\n{rest[rest.index('<!-- end -->') :]}")
+    if not pages:
+        print("No page of the docs has this table.", flush=True)
+    for page in pages:
+        before, _, rest = page.read_text().partition(mark)
+        page.write_text(f"{before}{mark}\n{text}\n\n{rest[rest.index('<!-- end -->') :]}")
 
 
 def chosen(parts):

@@ -2,18 +2,13 @@
 
 import functools
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
 import walkcensus
 from benchmarks.tables import chosen, publish, shared_file
-from crawler.graph import OUT
 from walkcensus.lab.demo import LIFELIKE_WIKI
 from walkcensus.lab.models.registry import known_graph
-from walkcensus.lab.models.wiki import Numbering
-from walkcensus.lab.simulation.study import simulated
-from walkcensus.lab.simulation.truth import component_of
 
 WIKIS = ("miwiki", "scwiki", "vepwiki", "cppreference", "indieweb", "kkwiki")
 SEED = 20_000  # none of the seeds that the design was developed with
@@ -23,23 +18,15 @@ STOPS = {
     "2,000 requests": ({"max_requests": 2000}, 20),
     "`--precision 5%`": ({"precision": "5%"}, 40),
 }
-DOSES = {
-    "even": Numbering(),
-    "a fifth crowded": Numbering(crowded=0.2),
-    "a fifth products": Numbering(products=0.2),
-    "6% at zero": Numbering(at_zero=0.06),
-    "a tenth changing": Numbering(changing=0.1),
-}
 HUGE_WIKIS = {
     "many, with hubs": "wiki:links=2,returned=0.05,boxed=0.85,box_size=15,communities=50",
     "few, as in the demo": LIFELIKE_WIKI,
 }
 AT_300 = ("size", "articles", "redirect_fraction", "mean_bytes")
-OF_THE_SCRIPT = ("size", "articles", "redirects", "redirect_fraction", "mean_bytes")
 
 
-def wiki_named(name, nodes="300k"):
-    return known_graph(shared_file("wikis", name), nodes)
+def wiki_named(name):
+    return known_graph(shared_file("wikis", name), "300k")
 
 
 def study(wiki, repeats, **options):
@@ -52,23 +39,11 @@ def named(found):
     return {n: row for n, row in found["quantities"].items() if not n.startswith("degree_")}
 
 
-def script_errors(wiki, requests, repeats=200):
+def script_error(wiki, requests, repeats=200):
     """Ask for random pages until the budget is spent, and take N from the continuation."""
     chance, size, count = np.random.default_rng(SEED), len(wiki), 500 * requests
-    is_redirect, sizes = wiki.properties["redirect"], wiki.properties["bytes"]
-
-    def figures(pages, total):
-        share = is_redirect[pages].mean()
-        return [total, total * (1 - share), total * share, share, sizes[pages].mean()]
-
-    found = [
-        figures(
-            chance.choice(size, count, replace=False), count / chance.beta(count + 1, size - count)
-        )
-        for _ in range(repeats)
-    ]
-    errors = np.log(np.array(found) / figures(slice(None), size))
-    return dict(zip(OF_THE_SCRIPT, np.sqrt((errors**2).mean(axis=0)), strict=True))
+    found = count / chance.beta(count + 1, size - count, repeats)
+    return np.sqrt(np.mean(np.log(found / size) ** 2))
 
 
 def worst_ratio(ours, theirs):
@@ -130,61 +105,10 @@ def against_peers(repeats=30):
         for budget, ours in runs.items():
             walked = named(of_wiki(max_requests=budget, design="walk"))
             of_walk.append(worst_ratio(ours, {n: row["error"] for n, row in walked.items()}))
-        counted = runs[300]["all_pages"]["error"] / script_errors(wiki, 300)["size"]
+        counted = runs[300]["all_pages"]["error"] / script_error(wiki, 300)
         peers.append([name, *of_walk, f"{counted:.2f}"])
     header = ["the walk, 300 requests", "the walk, 2,000", "the script, `all_pages`"]
     publish("wiki peers", ["wiki", *header], peers)
-
-
-def uneven(repeats=100):
-    wikis, rows = [wiki_named(name, "60k") for name in ("scwiki", "vepwiki", "miwiki")], []
-    for dose, numbering in DOSES.items():
-        runs = [
-            study(replace(wiki, numbering=numbering), repeats, max_requests=60) for wiki in wikis
-        ]
-        counts = [found["quantities"]["all_pages"] for found in runs]
-        width, missed = (
-            np.mean([each[of] for each in counts if each[of] is not None])
-            for of in ("precision", "missed_if_reliable")
-        )
-        rows.append([dose, f"±{width:.1%}", f"{1 - missed:.1%}", *coverage_row(runs)[:3]])
-    publish(
-        "wiki uneven",
-        ["page_random", "`all_pages`", "its coverage", "of all estimates", *SHOWN[1:3]],
-        rows,
-    )
-
-
-def all_pages():
-    rows = []
-    for name in WIKIS:
-        wiki = wiki_named(name)
-        ours = study(wiki, 60, max_requests=300, population="all")
-        theirs = script_errors(wiki, 300)
-        ratios = [f"{ours['quantities'][n]['error'] / error:.2f}" for n, error in theirs.items()]
-        rows.append([name, *ratios, *coverage_row([ours])])
-    publish("wiki script", ["wiki", *OF_THE_SCRIPT, *SHOWN], rows)
-
-
-def as_they_are():
-    rows = []
-    for name in WIKIS:
-        wiki = wiki_named(name, None)
-        network = simulated(wiki, {})
-        allowed = int(2.5 * (len(wiki) + (wiki.direction & OUT > 0).sum()) / 500)
-        runs = [walkcensus.census(network, max_requests=allowed, seed=SEED + i) for i in range(10)]
-        size = len(component_of(wiki))
-        right = sum(each.exact and each["size"].value == size for each in runs)
-        rows.append(
-            [
-                name,
-                f"{size:,}",
-                f"{allowed:,}",
-                f"{max(each.requests for each in runs):,}",
-                f"{right} of {len(runs)}",
-            ]
-        )
-    publish("wiki exact", ["wiki", "size", "budget", "most requests", "exact and right"], rows)
 
 
 def at_scale():
@@ -197,5 +121,5 @@ def at_scale():
 
 
 if __name__ == "__main__":
-    for part in chosen([enlarged, against_peers, uneven, all_pages, as_they_are, at_scale]):
+    for part in chosen([enlarged, against_peers, at_scale]):
         part()

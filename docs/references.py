@@ -1,7 +1,9 @@
-"""Write commands.md, python.md and warnings.md from the code: `python -m docs.references`."""
+"""Write the references and the limits from the code: `python -m docs.references`."""
 
 import dataclasses
 import inspect
+import pkgutil
+import re
 from pathlib import Path
 
 import typer
@@ -20,29 +22,50 @@ NOTICE = "<!-- Written by docs/references.py from the code. -->"
 FOR_USERS = {"Http": ("get", "json", "follow"), "Estimate": ("precision", "holds")}
 COMMANDS = """The exit status is 0 when done, 1 on failure, 2 for wrong usage or input, and 130 when
 interrupted. Progress goes to standard error. Numbers may be written as `50k`, `1e5`, `5%`, `0.05`,
-`2h` or `200/min`."""
+`2h` or `200/min`. An option with `…` may be repeated. Each is described where it first appears."""
+REPEATED = " May be repeated."
 PYTHON = """The names in `walkcensus.__all__` are public, and `__version__` is the release.
-The packages `crawler`, `inference` and `storage` are not public. A module of your own with one of
-those names would hide ours, and the import says so. Notices go to the logger `walkcensus`.
-
-```python
-import networkx as nx
-import walkcensus
-
-result = walkcensus.census(nx.barabasi_albert_graph(20_000, 3, seed=1), max_requests=2000, seed=1)
-print(result["size"].low, result["size"].high, result.reliable)
-
-hubs = walkcensus.estimate(result, where="degree >= 20").subpopulation
-print(hubs.estimates["share"])
-```
-
-## Options
+Notices go to the logger `walkcensus`.
 
 A function takes the options of its [command](commands.md), with underscores, as numbers or as text
 such as `"5%"`. An option that repeats takes a list, and one written NAME=VALUE takes a dict. These
 have another name in Python, or exist only there:"""
-WARNINGS = """Each message says what was seen and what to do. A serious one makes the whole result
-unreliable. A single figure can also be [in doubt](results.md#doubts) with no warning."""
+WARNINGS = """Each message says what was seen and what to do. A **serious** one makes the whole
+result unreliable. A single figure can also be [in doubt](results.md#doubts) with no warning."""
+# Each name in braces is a constant of the module before the colon. `MB` shows it in 2²⁰ bytes.
+LIMITS = {
+    "a reply": "{crawler.web.reply:MOST_REPLY_BYTES MB} unpacked;"
+    " {crawler.web.client:MOST_REDIRECTS} redirects",
+    "replies of one list": "{crawler.sources.mediawiki.api:MOST_CONTINUATIONS} from a wiki, or"
+    " {crawler.sources.mediawiki.api:MOST_IDLE_CONTINUATIONS} with nothing new;"
+    " {crawler.sources.api.source:MOST_PAGES} from an API, or"
+    " {crawler.sources.api.source:MOST_IDLE_PAGES}",
+    "a site's URL": "{crawler.sources.site.urls:MOST_URL_LENGTH} characters,"
+    " {crawler.sources.site.urls:MOST_PATH_DEPTH} segments,"
+    " {crawler.sources.site.urls:MOST_SEGMENT_REPEATS} repeats of one",
+    "a sitemap": "{crawler.sources.site.sitemaps:MOST_SITEMAP_BYTES MB}, under indexes"
+    " {crawler.sources.site.sitemaps:MOST_INDEX_DEPTH} deep. A walk's seeds come from"
+    " {crawler.sources.site.sitemaps:MOST_SITEMAPS} files",
+    "a page's text": "{storage.texts:MOST_WIKI_BYTES MB} on a wiki, and"
+    " {storage.texts:MOST_BYTES MB} elsewhere",
+    "parsing a page": "{crawler.isolation:MOST_SECONDS} s, {crawler.isolation:MOST_MEMORY MB},"
+    " {crawler.files.markup:MOST_HTML_DEPTH} nested blocks",
+    "a pattern": "{crawler.patterns:MOST_SECONDS} s for a text, and {crawler.patterns:MOST_SIZE}"
+    " items with its repeats written out. One too slow on a URL or title stops the command",
+    "an expression": "{walkcensus.dataset.expressions:MOST_CHARACTERS} characters",
+    "a line of a file": "{crawler.files.text:MOST_LINE_CHARACTERS} characters",
+    "a list of pages": "{crawler.files.lists:MOST_LINES} lines, {crawler.files.lists:MOST_BYTES MB}"
+    " unpacked, {crawler.files.lists:_MOST_NAME_BYTES MB} of names; as JSON or a sitemap,"
+    " {crawler.files.lists:_MOST_CHARACTERS_OF_A_DOCUMENT MB}",
+    "a workbook": "{crawler.files.workbook_cells:MOST_CELLS} cells, empty ones included;"
+    " {crawler.files.workbook_cells:MOST_BYTES MB} unpacked; on Linux,"
+    " {crawler.files.workbook_cells:MOST_MEMORY MB} of memory",
+    "XML": "{crawler.files.dumps:MOST_XML_DEPTH} levels, {crawler.files.dumps:MOST_TAG_BYTES MB}"
+    " for a tag, and no entity declarations",
+    "a TOML description": "{crawler.files.text:MOST_SMALL_FILE_CHARACTERS MB}",
+    "a wiki's page ids": "{crawler.sources.base:MOST_NODE_NUMBER}",
+    "nodes that a file declares": "{crawler.files.links:MOST_NODES}",
+}
 EFFECTS = {
     "no_upper_limit": "No upper limit for {}.",
     "withdraws": "No value for {}.",
@@ -57,32 +80,47 @@ def table(header, rows):
     return "\n".join(f"| {row} |" for row in cells)
 
 
+def listed(rows):
+    return "\n".join(f"- {name}: {' '.join(meaning.split())}" for name, meaning in rows)
+
+
 def parameter_row(parameter):
     if parameter.param_type_name == "argument":
-        return f"`{parameter.metavar}`", parameter.help or ""
+        return f"`{parameter.metavar}`", parameter.help
     flag, *others = parameter.opts
     usual = f" Default: {parameter.default}." if isinstance(parameter.default, str) else ""
-    spelled = f"`{flag} {parameter.metavar or ''}".strip() + "`"
-    return " or ".join([spelled, *(f"`{each}`" for each in others)]), parameter.help + usual
+    more = "…" if REPEATED in parameter.help else ""
+    spelled = f"`{flag} {parameter.metavar or ''}".strip() + f"{more}`"
+    meaning = parameter.help.replace(REPEATED, "") + usual
+    return ", ".join([spelled, *(f"`{each}`" for each in others)]), meaning
 
 
 def commands_page():
-    blocks, shown = [NOTICE, "# Commands", COMMANDS], {}
+    """A command names the groups of options, or the options, that an earlier one described."""
+    blocks, described, groups = [NOTICE, "# Commands", COMMANDS], set(), {}
     commands = typer.main.get_command(app).commands
     for name, command in ({"crawl": None} | commands).items():
-        blocks += [f"## walkcensus {name}", command.help]
-        panels = {}
+        panels, general, own, shared = {}, [], [], []
         for parameter in command.params:
             panels.setdefault(parameter.rich_help_panel, []).append(parameter_row(parameter))
         for panel, rows in panels.items():
-            first = shown.get(rows[0]) if panel and all(row in shown for row in rows) else None
-            if first:
-                flags = ", ".join(flag.partition(" ")[0].rstrip("`") + "`" for flag, _ in rows)
-                blocks.append(f"As for [{first}](#walkcensus-{first}): {flags}.")
+            new = [row for row in rows if row not in described]
+            old = [row for row in rows if row in described]
+            if panel and (group := groups.get(panel)) and set(group) <= set(old):
+                title = panel.partition(" (")[0]
+                shared.append(f"[{title}](#{title.lower().replace(' ', '-')})")
+                old = [row for row in old if row not in group]
+            shared += [re.match(r"`[^ `]+", spelled)[0] + "`" for spelled, _ in old]
+            if new and panel and panel not in groups:
+                title, _, remark = panel.rstrip(")").partition(" (")
+                own += [f"### {title}", remark and f"{remark.capitalize()}.", listed(new)]
+                groups[panel] = new
             else:
-                blocks.append(table([panel or "Argument or option", "Meaning"], rows))
-                shown = dict.fromkeys(rows, name) | shown
-    return "\n\n".join(blocks) + "\n"
+                general += new
+            described |= set(new)
+        also = shared and f"Also takes {', '.join(shared)}."
+        blocks += [f"## walkcensus {name}", command.help, listed(general), also, *own]
+    return "\n\n".join(filter(None, blocks)) + "\n"
 
 
 def signature(function):
@@ -94,7 +132,11 @@ def signature(function):
 
 
 def prose(thing):
-    return (inspect.getdoc(thing) or "").partition(">>>")[0].partition("\nOptions:")[0].strip()
+    """Its docstring, without examples, and without what the page's opening says of options."""
+    text = (inspect.getdoc(thing) or "").partition(">>>")[0].partition("\nOptions:")[0]
+    return re.sub(
+        r"The options are those of `walkcensus \w+`, with underscores\.\s*", "", text
+    ).strip()
 
 
 def members(kind):
@@ -116,11 +158,11 @@ def python_page():
         if each.flag or not each.panel
     ]
     public = {name: getattr(walkcensus, name) for name in walkcensus.__all__}
-    blocks = [NOTICE, "# Python", PYTHON, table(["Name", "Meaning"], special), "## Functions"]
+    blocks = [NOTICE, "# Python", PYTHON, listed(special), "## Functions"]
     for name, function in public.items():
         if inspect.isfunction(function):
             awaited = "await " if inspect.iscoroutinefunction(function) else ""
-            blocks += [f"### {name}", f"`{awaited}{name}{signature(function)}`", prose(function)]
+            blocks += [f"### `{awaited}{name}{signature(function)}`", prose(function)]
     classes = {name: each for name, each in public.items() if inspect.isclass(each)}
     errors = {name: each for name, each in classes.items() if issubclass(each, BaseException)}
     blocks.append("## Classes")
@@ -131,7 +173,7 @@ def python_page():
                 names = [f"`{each.name}`" for each in dataclasses.fields(kind) if each.compare]
                 blocks.append(f"Fields: {', '.join(names)}.")
             if rows := list(members(kind)):
-                blocks.append(table(["Member", "Meaning"], rows))
+                blocks.append(listed(rows))
     rows = [
         (f"`{name}`", ", ".join(f"`{base.__name__}`" for base in kind.__bases__), prose(kind))
         for name, kind in errors.items()
@@ -154,17 +196,36 @@ def effects(kind):
 
 
 def warnings_page():
-    blocks, serious = [NOTICE, "# Warnings", WARNINGS], {True: "yes", False: "no"}
+    blocks = [NOTICE, "# Warnings", WARNINGS]
     for title, kinds in FAMILIES.items():
-        rows = [
-            (f"`{k.code}`", k.when, serious.get(k.serious, k.serious), " ".join(effects(k)))
-            for k in kinds
-        ]
-        blocks += [f"## {title}", table(["Code", "Raised when", "Serious", "Effects"], rows)]
+        codes = {}
+        for kind in kinds:
+            serious = {True: "**Serious.**", False: ""}.get(
+                kind.serious, f"**Serious:** {kind.serious}."
+            )
+            codes.setdefault(" ".join([kind.when, serious, *effects(kind)]), []).append(
+                f"`{kind.code}`"
+            )
+        blocks += [f"## {title}", listed((", ".join(each), said) for said, each in codes.items())]
     return "\n\n".join(blocks) + "\n"
 
 
-PAGES = {"commands.md": commands_page, "python.md": python_page, "warnings.md": warnings_page}
+def limits_page():
+    def constant(found):
+        value = pkgutil.resolve_name(found[1])
+        return f"{value / 2**20:,.0f} MB" if found[2] else f"{value:,.0f}"
+
+    rows = [(of, re.sub(r"\{(\S+?)( MB)?\}", constant, limit)) for of, limit in LIMITS.items()]
+    opening = "A file past a limit is refused. A page past one is left out, and the result says so."
+    return "\n\n".join([NOTICE, "# Limits", opening, table(["Of", "At most"], rows)]) + "\n"
+
+
+PAGES = {
+    "commands.md": commands_page,
+    "python.md": python_page,
+    "warnings.md": warnings_page,
+    "limits.md": limits_page,
+}
 
 if __name__ == "__main__":
     for file, page in PAGES.items():

@@ -37,6 +37,9 @@ class ComparablePages:
 
         They must have the same heading, and nearly the same prose and links. A canonical is taken
         at its word for more, but pages with a template's heading are merged only with its own page.
+        Prose is the text outside links, less its numbers, and the share of it that two pages have
+        in common comes from a MinHash without the template's text. Pages at unrelated addresses
+        with a title and no heading may differ only in numbers, and one without prose in no link.
         """
         like, each = self.likeness, np.arange(len(self.rows))
         first = first_alike(self.home, like["heading"])

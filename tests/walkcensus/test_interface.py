@@ -75,8 +75,7 @@ def test_the_docs_examples_run(name, tmp_path, monkeypatch):
     with walkcensus.serve(walkcensus.model("wiki", nodes=10_000)) as server:
         hosts = {
             "en.wikipedia.org": server.url,
-            "http://127.0.0.1:8765": server.url,
-            "http://127.0.0.1:8766": server.url,
+            **{f"http://127.0.0.1:{port}": server.url for port in (8765, 8766, 8767)},
             "https://example.org/docs/": f"{server.url}/site/",
             "https://api.example.org": server.url,
         }

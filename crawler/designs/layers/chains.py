@@ -1,4 +1,10 @@
-"""The further pages of a list, and where they end: found by doubling and halving their number."""
+"""The further pages of a list, and where they end: found by doubling and halving their number.
+
+A chain opens where a page is the first to name its list's next page: by `rel=next`, as page 2, or
+by a number one step higher. Three pages are read, and if their steps are even the search begins.
+Its only test is whether a page links to a higher number, so it does not matter how the site answers
+past the end. That takes about 2·log₂ n requests for n pages.
+"""
 
 import math
 import re

@@ -1,4 +1,9 @@
-"""The nodes known by name and not yet read, and which of them to read next."""
+"""The nodes known by name and not yet read, and which of them to read next.
+
+Each name keeps one random number for good, and the lowest of a stratum are read, so the samples of
+all stages add up to one. The strata share a part of the random reads equally, and the rest by size.
+An endless kind has only its equal share.
+"""
 
 import re
 from array import array

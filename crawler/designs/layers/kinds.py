@@ -29,6 +29,10 @@ Key = TypeVar("Key")
 class Shapes:
     """A word belongs to a shape if several addresses share it, and its rivals are few.
 
+    Addresses with as many segments and the same ending are compared from left to right, with their
+    numbers blanked. Rivals that are each followed by a date are a blog's topics, and none stays.
+    Many combinations of a query's parameters are one kind of views.
+
     >>> urls = [f"http://a.test/{each}/{name}" for each in ("tag", "post") for name in "abc"]
     >>> Shapes(urls).of("http://a.test/tag/z")
     Shape(words=('', 'tag', '*'), ending='', keys=())

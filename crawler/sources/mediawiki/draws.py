@@ -1,6 +1,9 @@
 """A wiki's usual frame. Pages are drawn from arcs of its random list, or wherever it starts that.
 
-Random ids count the pages only where the list cannot.
+Random ids count the pages only where the list cannot. Where the wiki refuses a continuation that we
+wrote, a plain reply counts pages if it shows an arc that is new, and otherwise helps only with
+shares and means. A pile of pages at 0 is sampled by id, with weights of its own, unless the refusal
+comes before it was seen.
 """
 
 import asyncio
