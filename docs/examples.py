@@ -34,7 +34,7 @@ FIRST_PORT, CITING_PORT = 8765, 8768
 
 @contextmanager
 def citing_wiki(port=None):
-    """Its 2,000 articles cite only loopback hosts that start with it. A fifth of the links are dead."""
+    """It cites only loopback hosts that start with it, and a fifth of its links are dead."""
     chance = random.Random(1)
     kinds = [*["plain"] * 16, *["soft"] * 3, "blocking"]
     with serving(kinds) as hosts, tempfile.TemporaryDirectory() as folder:
