@@ -1,7 +1,7 @@
 """Loopback hosts for pages to cite, some of them slow, blocking or without honest errors.
 
 Each host has an address of its own in 127.0.0.0/8, since limits go by the host. A path says what
-is true of it: `/gone/…` is dead, and `/live/…` is not.
+is true of it: it is alive if it holds the word `live`.
 """
 
 import asyncio
@@ -30,7 +30,7 @@ async def answer(kind, path):
         return web.Response(status=403 if kind == "blocking" else 429)
     if path == "/":
         return html(FRONT)
-    if path.startswith("/live/"):
+    if "live" in path:
         return html(f"<title>On {path}</title><h1>On {path}</h1>What was cited.")
     if kind == "soft":
         return html(f"<title>Sorry</title><h1>Page not found</h1>There is no {path} here.")

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import time
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,11 @@ import numpy as np
 import walkcensus
 from benchmarks.cited_hosts import serving
 from benchmarks.tables import chosen, publish
+from inference.items import chances_of, hits, lengths_for
 from tests.support import busiest_second, scripted
+from walkcensus.judges.links import LinkFrame
 
-PAGES, LINKS, REPEATS, CHECKS_OF_A_CRAWL = 3000, 200, 60, 3
+PAGES, LINKS, REPEATS, REPLAYS = 3000, 200, 30, 1800
 KINDS = [*["plain"] * 29, *["slow"] * 6, *["soft"] * 6, *["homing"] * 3]
 UNKNOWN = [*["blocking"] * 3, "throttling", "forbidding", "hanging"]
 QUICKLY = {"dead_links": True, "n": LINKS, "timeout": "0.5s"}
@@ -32,13 +35,29 @@ class World:
         odds = random.normal(-1.8, 1.3, len(shares))[host] + random.normal(0, 1, PAGES)[self.page]
         self.dead = random.random(len(host)) < 1 / (1 + np.exp(-odds))
         self.is_known = ~np.isin(np.array(hosts.kinds)[host], UNKNOWN)
+        # The order of a host's addresses must tell nothing, or it would flatter the draw.
+        numbers = random.permutation(len(host)) + 10**5
         self.urls = [
-            f"{hosts.origins[at]}/{'gone' if dead else 'live'}/{number}"
-            for number, (at, dead) in enumerate(zip(host, self.dead, strict=True))
+            f"{hosts.origins[at]}/page/{number}-{'gone' if dead else 'live'}"
+            for number, at, dead in zip(numbers, host, self.dead, strict=True)
         ]
 
     def cited_on(self, page):
         return self.urls[slice(*self.page.searchsorted([page, page + 1]))]
+
+    def replayed(self, run, draws, seed):
+        """The errors of further draws from a run, with the true states in place of requests."""
+        frame = LinkFrame(walkcensus.estimate(run).analysis)
+        place = {url: at for at, url in enumerate(self.urls)}
+        links = np.array([place[url] for url in frame.urls])
+        for number in range(draws):
+            order, start = frame.circle(1000 + seed * draws + number)
+            lengths = lengths_for(frame.weights[order])
+            hit, points = map(list, zip(*islice(hits(lengths, start), LINKS), strict=True))
+            weights = frame.weights[order[hit]] / chances_of(lengths[hit], points[-1])
+            drawn = links[order[hit]]
+            share = np.average(self.dead[drawn], weights=weights * self.is_known[drawn])
+            yield share - self.dead.mean()
 
     def error_of_random_links(self):
         """Drawn from all pages, and with the same links left unknown."""
@@ -91,25 +110,38 @@ def coverage():
     rows = []
     for number, (name, (served, options, kinds)) in enumerate(CASES.items()):
         with serving(kinds) as hosts, tempfile.TemporaryDirectory() as temporary:
-            world, folder, found = World(hosts, number), Path(temporary), []
+            world, folder, found, errors = World(hosts, number), Path(temporary), [], []
+            crawls = REPEATS if "max_requests" in options else 1
             with served(world, folder) as target:
                 for seed in range(REPEATS):
-                    if not seed or ("max_requests" in options and not seed % CHECKS_OF_A_CRAWL):
+                    if seed < crawls:
                         crawled = folder / f"crawl-{seed}.db"
                         walkcensus.census(target, db=crawled, seed=seed, **options)
+                        errors += world.replayed(crawled, REPLAYS // crawls, seed)
                     run = shutil.copy(crawled, folder / f"{seed}.db")
                     found.append(walkcensus.judge(run, seed=seed, **QUICKLY)["dead_link_share"])
         truth, random = world.dead.mean(), world.error_of_random_links()
-        error = rms([each.value - truth for each in found])
+        error = rms(errors)
         rows.append(
             [
                 *(name, f"{truth:.1%}", f"{1 - world.is_known.mean():.1%}"),
                 f"{np.mean([each.holds(truth) for each in found]):.0%}",
                 f"{100 * np.median([each.high - each.low for each in found]):.1f}",
+                f"{100 * rms([each.value - truth for each in found]):.2f}",
                 *(f"{100 * error:.2f}", f"{100 * random:.2f}", f"{error / random:.2f}"),
             ]
         )
-    header = ["run", "dead", "unknown", "coverage", "width", "error", "of random links", "ratio"]
+    header = [
+        "run",
+        "dead",
+        "unknown",
+        "coverage",
+        "width",
+        "error",
+        "replayed",
+        "of random links",
+        "ratio",
+    ]
     publish("dead links", header, rows)
 
 

@@ -31,18 +31,20 @@ def test_the_chances_are_those_of_the_draw():
     assert found != pytest.approx(1 - (1 - lengths) ** points, abs=0.03)  # of independent points
 
 
-@pytest.mark.parametrize(("by", "pages_read"), [("host", 2000), ("page", 60), ("chance", 500)])
+@pytest.mark.parametrize(
+    ("by", "pages_read"), [("host", 2000), ("folder", 2000), ("page", 60), ("chance", 500)]
+)
 def test_intervals_hold_whatever_the_dead_have_in_common(by, pages_read):
     random = np.random.default_rng(1)
     page = np.repeat(np.arange(2000), random.geometric(0.1, 2000))
     host = random.zipf(1.5, len(page)) % 80
-    cause = {"host": host, "page": page, "chance": np.arange(len(page))}[by]
+    cause = {"host": host, "folder": host, "page": page, "chance": np.arange(len(page))}[by]
     dead = random.random(len(page)) < random.beta(0.3, 0.9, len(page))[cause]
     share, found = pages_read / 2000, []
     for _ in range(100):
         read = np.flatnonzero(random.random(2000) < share)
         links = random.permutation(np.flatnonzero(np.isin(page, read)))
-        links = links[np.argsort(host[links], kind="stable")]
+        links = links[np.lexsort([dead[links] & (by == "folder"), host[links]])]
         lengths = lengths_for(np.ones(len(links)))
         places, points = zip(*islice(hits(lengths, random.random()), 200), strict=True)
         drawn, ones = links[sorted(places)], np.ones(200)

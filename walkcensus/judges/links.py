@@ -17,8 +17,9 @@ import numpy as np
 
 from crawler.cited import MAY_ACT, LinkChecker, Outcome
 from crawler.sources.site.citing import domain_of
-from crawler.sources.site.urls import requested_for
+from crawler.sources.site.urls import folder_of, requested_for
 from crawler.web.credentials import HIDDEN, without_tokens
+from inference.arrays import Array
 from inference.items import hits, lengths_for
 from storage.answers import DEAD_LINKS, Answer, Hearing
 from storage.errors import InputError
@@ -55,10 +56,10 @@ def check_links(path: Path, count: int, chosen: Mapping[str, Any]) -> Result:
     return analyse(load_runs([path]), query)
 
 
-class _Frame:
-    """The distinct addresses that the sampled pages cite, with those of a domain side by side."""
+class LinkFrame:
+    """The distinct addresses that the sampled pages cite, each with the weight of those pages."""
 
-    def __init__(self, analysis: Analysis, seed: int) -> None:
+    def __init__(self, analysis: Analysis) -> None:
         dataset, subset = analysis.dataset, analysis.estimator.subpopulation
         phases = citing_phases(dataset)
         phases |= dataset.phases_of(*subset.names if subset else ())
@@ -77,22 +78,34 @@ class _Frame:
                 if url := _address(link, dataset.run.settings.target):
                     self._pages[url].append(held[pages.searchsorted(page)])
                     self._acting.update([url] if link in cited.acting else [])
-        random, urls = np.random.default_rng(seed), sorted(self._pages)
-        self._start = random.random()
-        # Links die by the host, and hosts somewhat by their suffix.
-        shuffled = (urls[at] for at in random.permutation(len(urls)))
-        self.urls = sorted(shuffled, key=lambda url: domain_of(url).split(".")[::-1])
-        self.digest = blake2b(repr((urls, held)).encode(), digest_size=8).hexdigest()
+        self.urls = sorted(self._pages)
+        # Links die by the top folder and by the host, and hosts somewhat by their suffix.
+        domains = [" ".join(domain_of(url).split(".")[::-1]) for url in self.urls]
+        folders = ["/".join(folder_of(url).split("/")[:4]) for url in self.urls]
+        self._domains, self._folders = (
+            np.unique(np.array(each, object), return_inverse=True)[1] for each in (domains, folders)
+        )
+        self.weights = np.array([sum(w for _, w, _ in self._pages[url]) for url in self.urls])
+        self.digest = blake2b(repr((self.urls, held)).encode(), digest_size=8).hexdigest()
+
+    def circle(self, seed: int) -> tuple[Array, float]:
+        """The order of the addresses, and where the points start.
+
+        Like stays beside like, and the rest is shuffled: one fixed order may suit the points badly.
+        """
+        random, count = np.random.default_rng(seed), len(self.urls)
+        folders = random.permutation(count)[self._folders]
+        return np.lexsort([random.permutation(count), folders, self._domains]), random.random()
 
     def extend(self, wave: Wave, drawn: dict[str, DrawnLink], count: int) -> None:
         """Draw on in this wave, until `drawn` has `count` addresses or the frame has no more."""
-        sizes = [sum(weight for _, weight, _ in self._pages[url]) for url in self.urls]
-        lengths, links = lengths_for(np.array(sizes)), wave["links"]
-        for turn, (place, points) in enumerate(hits(lengths, self._start)):
+        order, start = self.circle(wave["seed"])
+        lengths, links = lengths_for(self.weights[order]), wave["links"]
+        for turn, (place, points) in enumerate(hits(lengths, start)):
             if len(drawn) >= count and count < len(self.urls):
                 break
             if turn == len(links):
-                url, length = self.urls[place], float(lengths[place])
+                url, length = self.urls[order[place]], float(lengths[place])
                 pages, acts = self._pages[url], url in self._acting
                 link = DrawnLink(
                     url=url, acts=acts, place=place, length=length, points=points, pages=pages
@@ -182,7 +195,7 @@ class _Job:
             drawn.setdefault(link["url"], link)
         if len(drawn) < count:
             seed = self._chosen.get("seed", own[-1]["seed"] if own else secrets.randbelow(10**6))
-            frame = _Frame(analysis, seed)
+            frame = LinkFrame(analysis)
             if not frame.urls:
                 where = f" where {analysis.query.part_label}" if part else ""
                 raise InputError(f"No page of this run{where} has an external link to check.")
