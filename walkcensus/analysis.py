@@ -495,7 +495,9 @@ class _Outliner:
             label = question.label(words | {"joined": " joined to the start"}) + by
         is_asked = key in _keys(asked)
         narrowed_to = self._labelled_part(question.subject.name) if is_asked else None
-        with_the_part = f"{in_a_part}, among {self._part}"
+        as_a_share = words | dict.fromkeys(("Nouns", "Articles"), "Share")
+        opening = question.label(as_a_share) + by if question.statistic.is_mean else in_a_part
+        with_the_part = f"{opening}, among {self._part}"
         of_articles = question.label(words | {"Nouns": words["Articles"]}) + by
         if self._query.part_label == f"not {profile.minor_flag}" and of_articles != in_a_part:
             with_the_part = of_articles

@@ -14,6 +14,7 @@ from walkcensus.comparing import Compared
 from walkcensus.findings import Findings, Series
 from walkcensus.questions import Query
 from walkcensus.reporting import contrasts
+from walkcensus.reporting.methods import methods_paragraph, works_cited
 from walkcensus.reporting.view import View, summary
 from walkcensus.run import Run
 
@@ -78,6 +79,11 @@ class Result(Findings):
     def details(self) -> str:
         """Every figure under its key, and how the sample was made: what `--details` prints."""
         return summary(self, details=True)
+
+    def methods(self) -> str:
+        """A methods paragraph for a paper, and below it the works that it cites."""
+        paragraph = methods_paragraph(self, self.analysis)
+        return "\n".join([paragraph, "", *works_cited(paragraph)]).strip()
 
     def size_posterior(self) -> SizePosterior:
         """The paper's posterior of N: `mode`, `mean`, `quantile(p)` and `density(n)`."""

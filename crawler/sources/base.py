@@ -20,9 +20,16 @@ MOST_REQUESTS_TO_LIST = 4  # for one page's history; past that, each date costs 
 
 CREATED = Property("created", phase=HISTORY)
 CREATED_YEAR = Property("created_year", phase=HISTORY, least=0, is_quantity=False)
-EDITS = Property("edits", definition="revisions", phase=HISTORY, least=1, counts="edits")
+EDITS = Property(
+    "edits", "Edits per {noun}", definition="revisions", phase=HISTORY, least=1, counts="edits"
+)
 EDITORS = Property(
-    "editors", definition="distinct authors of revisions", phase=HISTORY, least=1, counts="editors"
+    "editors",
+    "Editors per {noun}",
+    definition="distinct authors of revisions",
+    phase=HISTORY,
+    least=1,
+    counts="editors",
 )
 OF_HISTORY = (CREATED, CREATED_YEAR, EDITS, EDITORS)
 

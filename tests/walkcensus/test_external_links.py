@@ -93,6 +93,8 @@ def test_a_larger_n_extends_the_sample_to_a_census(run, hosts):
     assert (checks.checked, len(checks.dead), len(checks.unknown)) == (241, 57, 3)
     assert found["unknown_link_share"].value == pytest.approx(0.01)
     assert "links_unknown" in codes(found)
+    assert "we checked 241 external links" in found.methods()
+    assert "The state of 3 could not be told" in found.methods()
     (listed,) = (each for each in checks.dead if each["url"].endswith("/gone/2-0"))
     assert (listed["status"], listed["pages"][0][-3:]) == ("soft 404", "/p2")
 

@@ -148,6 +148,7 @@ class Verdicts:
     pages: int
     failures: list[str]  # for each of those without an answer, why
     is_learnt: bool
+    waves: int
 
 
 @dataclass(frozen=True)

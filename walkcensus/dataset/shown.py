@@ -34,7 +34,6 @@ _OF_FOOTNOTES = ("references", "footnotes")
 _OF_BARE_PAGES, _OF_ALL_PAGES = "no_references", "select"
 _LEAST, _LEAST_OF_A_KIND = 2, 8  # rendered pages, for a stratum and for a part of one
 _PAGES_FOR_A_SLOPE = 6
-_WHOSE = "that were rendered"
 
 
 class _Kept:
@@ -98,7 +97,9 @@ class _Columns:
         sizes = np.nan_to_num(dataset.units.values_of("bytes"))
         strata = self._contents.strata(TEXT, self._ids, sizes, np.zeros(len(sizes)))
         guesses = [dataset[name] for name in found if dataset[name].dtype != object]
-        phase = self._phase(known, self._measured, strata, guesses, "whose tables were read")
+        phase = self._phase(
+            known, self._measured, strata, guesses, "whose categories, files and links were read"
+        )
         self._replace(TABLES, phase, found)
 
     def _categories(self, known: Array) -> dict[str, Array]:
@@ -167,7 +168,9 @@ class _Columns:
         read = np.bincount(own.strata[scope & rendered], minlength=STRATA)
         lost = scope & ~rendered & (read[own.strata] < _LEAST)
         scope = scope & (read[own.strata] >= _LEAST)
-        phase = self._phase(scope & rendered, scope, strata, guesses, _WHOSE, lost)
+        # The footnotes of most pages are known without rendering them.
+        whose = "whose HTML was read" if name == _OF_ALL_PAGES else "whose footnotes are known"
+        phase = self._phase(scope & rendered, scope, strata, guesses, whose, lost)
         if phase and name == _OF_ALL_PAGES and not self._contents.renders_all:
             remedy = f"Render more with {self._dataset.run.resuming_with('--select NAME=CSS')}"
             phase = replace(phase, remedy=remedy)
@@ -251,8 +254,8 @@ class _Columns:
     def _as_shown(self, name: str) -> Property:
         dataset, query = self._dataset, self._query
         if name in query.select:
-            definition = f"the selection {query.select[name]} in the rendered page"
-            return replace(SHOWN["files"], name=name, label="", definition=definition)
+            definition = f"the CSS selection “{query.select[name]}” in the rendered page"
+            return replace(SHOWN["files"], name=name, label="", definition=definition, counts="")
         if title := dataset.profile.categories_asked(query.categories).get(name):
             return in_a_category(name, title, is_shown=True)
         return SHOWN[name]

@@ -414,8 +414,8 @@ def _examples(estimator: Estimator, flag: str, subset: Subset | None) -> dict[st
 def _definitions(query: Query, text: str) -> Iterator[tuple[str, str]]:
     for name, pattern in query.match.items():
         how = "matches of" if pattern.startswith(COUNT) else "a match of"
-        yield name, f"{how} {pattern.removeprefix(COUNT)} in the {text}"
+        yield name, f"{how} the regular expression “{pattern.removeprefix(COUNT)}” in the {text}"
     for name, glob in query.template.items():
-        yield name, f"a call of a template named {glob}"
+        yield name, f"a call of a template named “{glob}”"
     for name, selector in query.select.items():
-        yield name, f"the selection {selector}"
+        yield name, f"the CSS selection “{selector}”"

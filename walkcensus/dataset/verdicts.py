@@ -228,6 +228,7 @@ class _Judged:
             *(column, brief.judge, brief.reads, kind, (brief.where, brief.title), len(pages)),
             failures=list(failures_in([answers[page] for page in pages]).values()),
             is_learnt=bool(self._scores),
+            waves=sum(len(pool.drawn) for pool, _, _ in self._series),
         )
 
     def _subsample(self, parent: Sample) -> Sample:

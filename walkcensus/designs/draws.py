@@ -48,7 +48,7 @@ from storage.records import (
 from walkcensus.cautions import MORE, Caution
 from walkcensus.dataset.dataset import Dataset, Sampling
 from walkcensus.dataset.estimator import Answers, Estimator, without_the_hubs
-from walkcensus.designs.evidence import Evidence
+from walkcensus.designs.evidence import COUNTED, WEIGHTED, Evidence
 from walkcensus.designs.walk import FEWEST_OVERLAPS, WalkEvidence
 from walkcensus.questions import (
     ALL_PAGES,
@@ -436,24 +436,40 @@ class DrawsEvidence(Evidence):
         is_exact = self.batches.has_all
         return [f"{each:,.0f}" if is_exact else f"about {in_words(each)}" for each in counts]
 
-    def methods(self, spent: str) -> list[str]:
+    def methods(self, spent: str) -> tuple[list[str], list[str]]:
+        batches, tally, noun = self.batches, self.run.tally, self._noun
         if self._whole is not None:
-            return [f"read all of that population, {spent}.", "The values are therefore counts."]
-        tally, read = self.run.tally, len(self.batches.units.read)
-        if self.skips_links and self.batches.has_all:
-            return [f"listed all {self.batches.count:,} {self._noun}, {spent}."]
-        if self.skips_links:
-            return [f"drew {self.batches.count:,} {self._noun} uniformly at random, {spent}."]
-        return [
-            f"drew {self.batches.count:,} {self._noun} uniformly at random, read the links of"
-            f" {read:,} of them, and ran {tally.walkers} non-backtracking random walkers"
-            f" (Kion-Crosby and Morozov 2018) for {len(tally):,} steps in all, {spent}.",
-            "The draws were analysed as a stratified two-phase sample, in which following links"
-            " showed which of them are joined to the start, with"
-            f" {percent(self.asked.confidence, 4)} score intervals.",
-            "Where the walk passed its own checks, the two were combined as samples from two"
-            " frames.",
-        ]
+            return [f"read all of that population, {spent}."], [COUNTED]
+        if batches.has_all:
+            sampling, estimation = [f"listed all {batches.count:,} {noun}, {spent}."], []
+        else:
+            sampling = [f"drew {batches.count:,} {noun} uniformly at random, {spent}."]
+            estimation = [WEIGHTED]
+        if not batches.knows_share:
+            estimation.append(
+                "That probability was estimated from how often a draw was among the links of"
+                " earlier ones (Schnabel 1938)."
+            )
+        if read := len(batches.units.read):
+            why = (
+                "" if self._of_all else ", and followed them to tell which are joined to the start"
+            )
+            sampling.append(f"It read the links of a stratified random subsample of {read:,}{why}.")
+        if len(tally):
+            sampling.append(
+                f"It also ran {tally.walkers} non-backtracking random walkers for {len(tally):,}"
+                " steps in all (after Kion-Crosby and Morozov 2018); “the start” is where they"
+                " began."
+            )
+            used = (
+                "counts only for the properties of neighbours" if self._uses_walk else "is unused"
+            )
+            estimation.append(
+                "The draws and the walk were combined as samples from two frames (Hartley 1962)."
+                if self._has_sound_walk
+                else f"The estimates rest on the draws, and the walk {used}."
+            )
+        return sampling, estimation
 
     @cached_property
     def _membership(self) -> Membership:

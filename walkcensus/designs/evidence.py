@@ -24,6 +24,12 @@ from walkcensus.questions import ALL_PAGES, SIZE, Query
 from walkcensus.run import Run
 from walkcensus.wording import percent
 
+COUNTED = "The whole population was covered, so figures that need no subsample are counts."
+WEIGHTED = (
+    "Totals weight each observation by the inverse of its probability of inclusion (Horvitz and"
+    " Thompson 1952), and means and shares are ratios of such totals."
+)
+
 
 class Evidence(Sampling):
     """A design's samples, its checks of them, and its account of how they were made."""
@@ -96,8 +102,11 @@ class Evidence(Sampling):
     def notes(self) -> Iterable[str]: ...
 
     @abstractmethod
-    def methods(self, spent: str) -> list[str]:
-        """Sentences for a paper. The first goes on from "On that day, walkcensus"."""
+    def methods(self, spent: str) -> tuple[list[str], list[str]]:
+        """Sentences for a paper: how it sampled, and how it estimates.
+
+        The first goes on from "On that day, walkcensus".
+        """
 
 
 LARGEST_FAILED_SHARE = 0.02

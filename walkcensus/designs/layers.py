@@ -33,7 +33,7 @@ from storage.network import Population
 from walkcensus.cautions import MORE, Caution
 from walkcensus.dataset.dataset import Sampling
 from walkcensus.dataset.estimator import Answers
-from walkcensus.designs.evidence import Evidence
+from walkcensus.designs.evidence import COUNTED, WEIGHTED, Evidence
 from walkcensus.networks.site import (
     BROKEN_LINK_SHARE,
     ERROR_SHARE,
@@ -323,23 +323,25 @@ class LayersEvidence(Evidence):
                 " unread link into a large hidden part."
             )
 
-    def methods(self, spent: str) -> list[str]:
+    def methods(self, spent: str) -> tuple[list[str], list[str]]:
         fit, noun = self.fit, self.run.network.noun
         if fit is None:
-            return ["had read nothing yet."]
+            return ["had read nothing yet."], []
         opening = f"followed links outwards from {self._starts(fit)}, {spent}."
         if fit.complete:
-            return [opening, "Everything that was discovered was read, so the values are counts."]
+            return [opening], [COUNTED]
         return [
             opening,
             f"Of the {fit.known:,} {noun} known by name, {fit.explored.sampled.sum():,} were read"
-            " as a stratified random sample and weighted accordingly; the others were chosen to"
+            " as a stratified random sample; any others that were read were chosen to"
             " find new names, and stand only for themselves."
             + (_OF_A_SITE if self.profile.has_addresses else ""),
+        ], [
+            WEIGHTED,
             f"The {noun} not yet named were extrapolated from how many names are lost when the"
             " crawl is replayed with a thinner sample, or where a sitemap lists most of them by"
-            f" mark and recapture against it. The {percent(self.asked.confidence, 4)} intervals"
-            " allow for sampling, and for discovery going on at its recent pace.",
+            " mark and recapture against it. The upper limits allow for discovery going on at its"
+            " recent pace.",
         ]
 
     @property

@@ -18,7 +18,7 @@ from walkcensus.cautions import MORE, Caution
 from walkcensus.dataset.dataset import weight_of
 from walkcensus.dataset.estimator import Answers
 from walkcensus.designs.draws import WITHOUT_COMPONENTS, Batches
-from walkcensus.designs.evidence import Evidence
+from walkcensus.designs.evidence import COUNTED, WEIGHTED, Evidence
 from walkcensus.questions import EDGES, MEAN_DEGREE, SIZE, Query, Question
 from walkcensus.run import Run
 
@@ -119,17 +119,18 @@ class ListEvidence(Evidence):
                 f" {share:.1%} of the total, were read for certain."
             )
 
-    def methods(self, spent: str) -> list[str]:
+    def methods(self, spent: str) -> tuple[list[str], list[str]]:
         progress = self._progress
+        found = f"They led to {counted(len(self._units), self._noun.removesuffix('s'))}."
         if progress.until is None:
-            return [f"looked up all {progress.names:,} names of the list, {spent}."]
+            return [f"looked up all {progress.names:,} names of the list, {spent}.", found], [
+                COUNTED
+            ]
         how = "uniformly at random"
         if self.weighted_by:
-            how = f"by priority sampling on {self.weighted_by} (Duffield, Lund and Thorup 2007)"
-        return [
-            f"drew {progress.drawn:,} of the list's {progress.names:,} names {how}, {spent}.",
-            "Their weights were calibrated to the list's known total.",
-        ]
+            how = f"by priority sampling on “{self.weighted_by}” (Duffield, Lund and Thorup 2007)"
+        drew = f"drew {progress.drawn:,} of the list's {progress.names:,} names {how}, {spent}."
+        return [drew, found], [WEIGHTED, "The weights were calibrated to the list's known total."]
 
     def _marks(self, name: str) -> Array:
         return np.concatenate([batch.properties[name] for batch in self._batches], dtype=float)

@@ -20,7 +20,7 @@ from inference.walk.paper import GAUSSIAN_HITS, PaperSample, return_times
 from inference.walk.sample import WalkFit, WalkSample
 from walkcensus.cautions import Caution
 from walkcensus.dataset.estimator import Answers
-from walkcensus.designs.evidence import Evidence
+from walkcensus.designs.evidence import COUNTED, Evidence
 from walkcensus.networks.profile import Profile
 from walkcensus.questions import MEAN_DEGREE, SIZE
 from walkcensus.run import Run
@@ -416,7 +416,7 @@ class WalkEvidence(Evidence):
             figures = ", ".join(f"{name} {number(value)}" for name, value in posterior.items())
             yield f"The paper's posterior of size: {figures}."
 
-    def methods(self, spent: str) -> list[str]:
+    def methods(self, spent: str) -> tuple[list[str], list[str]]:
         tally, settings, network = self.run.tally, self.run.settings, self.run.network
         kind = "simple" if settings.method == "paper" else "non-backtracking"
         sentences = [
@@ -434,22 +434,25 @@ class WalkEvidence(Evidence):
                 f"The lists of {hubs:,} hubs were cut at {network.hub_limit or 0:,} links; links"
                 f" beyond the cut were not crossed{corrected}."
             )
-        return [*sentences, self._estimation()]
+        return sentences, [self._estimation()]
 
     def _estimation(self) -> str:
         level = percent(self.asked.confidence, 4)
         if self.walk.complete:
-            return "Everything that was discovered was read, so the values are counts."
+            return COUNTED
+        dropped = f"The first {self.walk.burn_in:,} steps were dropped as burn-in. "
         weighting = (
-            f"The first {self.walk.burn_in:,} steps were dropped as burn-in, and visits were"
-            " weighted by the inverse of their stationary probability (Kion-Crosby and Morozov"
-            " 2018)."
+            f"{dropped * bool(self.walk.burn_in)}Visits were weighted by the inverse of their"
+            " stationary probability (Kion-Crosby and Morozov 2018)."
         )
         if self.method == "paper":
-            return f"{weighting} Size and {level} intervals follow that paper's formulas."
+            return (
+                f"{weighting} Size was estimated from the hits on pseudotargets. It and the {level}"
+                " intervals follow that paper's formulas, which treat steps as independent."
+            )
         return (
-            f"{weighting} Size was estimated by mark and recapture between walkers, and {level}"
-            " intervals by a jackknife over walkers with Student's t."
+            f"{weighting} Size was estimated by mark and recapture between walkers (after Katzir,"
+            " Liberty and Somekh 2011), and variances by a jackknife over walkers."
         )
 
     @cached_property

@@ -77,10 +77,10 @@ def judge_warnings(dataset: Dataset, query: Query) -> Iterator[Caution]:
                 " allow for any answer there, and `judge --retry` asks again.",
                 serious=False,
             )
-        if part := dataset.parts.get(each.column):
+        if any(each.part):
             yield Caution(
                 "labels_of_a_part",
-                f"{name} was judged where {part}. Figures that depend on it, shares included, are"
-                f" about those {noun} alone.",
+                f"{name} was judged among {dataset.in_words(*each.part)}. Figures that depend on"
+                " it, shares included, are about those alone.",
                 serious=False,
             )

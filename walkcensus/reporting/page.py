@@ -14,7 +14,7 @@ from walkcensus.options.declaring import as_list
 from walkcensus.reporting import charts
 from walkcensus.reporting.charts import Panel
 from walkcensus.reporting.contrasts import ComparisonView
-from walkcensus.reporting.methods import CITATION, COMPARING, methods_paragraph
+from walkcensus.reporting.methods import CITATION, COMPARING, methods_paragraph, works_cited
 from walkcensus.reporting.output import render, writing
 from walkcensus.reporting.panels import curves, has_figures, make_up_panels, sample_panels
 from walkcensus.reporting.tables import in_brief
@@ -42,7 +42,8 @@ def write_report(
         make_up=_embedded(make_up),
         of_sample=_embedded(of_sample),
         too_short=not has_figures(result),
-        methods=methods_paragraph(*of),
+        methods=(methods := methods_paragraph(*of)),
+        works=works_cited(methods),
         citation=CITATION,
     )
     with writing(output, inputs=of.analysis.query.labels, recognise=_is_report) as file:

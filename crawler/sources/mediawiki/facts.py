@@ -143,7 +143,7 @@ SHOWN = {
         _of_an_article(
             "references", "References per article", "footnote marks, also those that repeat one"
         ),
-        _of_an_article("footnotes", "Distinct footnotes per article", "distinct footnotes"),
+        _of_an_article("footnotes", "Distinct footnotes per article", "footnotes, each only once"),
         _of_an_article(
             "files",
             "Files per article",

@@ -178,7 +178,7 @@ def test_a_series_leaves_out_the_questions_that_only_today_answers(whole):
 
 def test_a_question_that_no_series_answers_comes_first(whole):
     shown = str(walkcensus.estimate(whole, group_by="created_year", mean="edits"))
-    assert shown.splitlines()[1].startswith("Mean of edits, by created_year")
+    assert shown.splitlines()[1].startswith("Edits per page, by created_year")
     assert ("By date" in shown, "By date" in str(whole)) == (False, True)
 
 

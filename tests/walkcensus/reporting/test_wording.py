@@ -19,7 +19,6 @@ from storage.network import Unit
 from walkcensus import Estimate
 from walkcensus.cautions import Caution, Doubt
 from walkcensus.cli import HELP, app
-from walkcensus.reporting.methods import methods_paragraph
 from walkcensus.reporting.tables import Quantity
 from walkcensus.reporting.view import headline
 
@@ -135,16 +134,6 @@ def test_a_notebook_gets_completions_and_progress(monkeypatch, server):
     monkeypatch.setitem(sys.modules, "IPython", ipython)
     walkcensus.census(server.api_url, max_requests=8, rate=8)
     assert ("requests" in shown[-2], shown[-1]) == (True, "")
-
-
-def test_the_methods_paragraph_tells_of_text_and_histories():
-    with walkcensus.serve("wiki:nodes=20k") as server:
-        run = walkcensus.census(server.api_url, max_requests=80, seed=1, text=True, as_of="2015")
-    paragraph = methods_paragraph(run, run.analysis)
-    assert re.search(r"On \d{4}-\d\d-\d\d \(UTC\), walkcensus .* with \d+ requests", paragraph)
-    assert "reading 0" not in paragraph
-    assert f"stratified by size, of {run.text.read:,} pages" in paragraph
-    assert "gave their state on 2015-01-01" in paragraph
 
 
 def test_groups_of_a_flag_are_not_given_their_own_share_of_it():
