@@ -195,7 +195,7 @@ def test_progress_is_live_on_a_terminal_and_plain_elsewhere(server):
     arguments = ["crawl", server.api_url, "--max-time", "3s", "--precision", "0.1%"]
     arguments += ["--design", "walk"]
     plain = cli(*arguments).stderr
-    assert re.search(r"\d+ requests, .*/s.* left", plain)
+    assert re.search(r"\d+ requests, .*/s.* at most .* left", plain)
     assert "\x1b" not in plain
     ours, theirs = pty.openpty()
     shown, terminal = b"", os.environ | {"TERM": "xterm"}

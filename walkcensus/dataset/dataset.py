@@ -34,7 +34,7 @@ from walkcensus.run import RESERVED, Run, column_of
 from walkcensus.wording import noun_for
 
 EXPORT_COLUMNS = ("step", "walker", "weight", "link_weight", "hub_credit", "refused", "selected")
-UNREAD, NO_OTHERS = "could not be read", "There are no others."
+UNREAD, NO_OTHERS = "were left out or could not be read", "There are no others."
 _PROFILES: dict[str, type[Profile]] = {
     "mediawiki": WikiProfile,
     "site": SiteProfile,

@@ -24,7 +24,7 @@ from walkcensus.questions import ALL_PAGES, SIZE, Query
 from walkcensus.run import Run
 from walkcensus.wording import percent
 
-COUNTED = "The whole population was covered, so figures that need no subsample are counts."
+COUNTED = "All that could be reached was covered, so figures that need no subsample are counts."
 WEIGHTED = (
     "Totals weight each observation by the inverse of its probability of inclusion (Horvitz and"
     " Thompson 1952), and means and shares are ratios of such totals."

@@ -102,7 +102,7 @@ class ListEvidence(Evidence):
         tried = f"list's {counted(progress.names, 'name')}"
         tried = f"The {tried}" if progress.until is None else f"{progress.drawn:,} of the {tried}"
         outcomes = "".join(
-            f"; {count:,} {'was' if count == 1 else 'were'} {outcome} ({example!r})"
+            f"; {count:,} {'was' if count == 1 else 'were'} {outcome} (such as {example!r})"
             for outcome, (count, example) in sorted(progress.outcomes.items())
         )
         return [*super().source_notes(), f"{tried} gave {pages}{outcomes}."]

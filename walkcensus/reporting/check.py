@@ -14,7 +14,7 @@ _KINDS = {
     "edges": "a graph on this machine",
 }
 _DESIGNS = {
-    "draws": "a uniform sample, with known chances",
+    "draws": "a random sample, with known chances",
     "walk": "random walks along the links",
     "layers": "a sample of what links reach from the start",
 }

@@ -250,7 +250,7 @@ def _of_links(result: Findings) -> Iterator[str]:
         if checks.unknown:
             yield (
                 f"The state of {len(checks.unknown):,} could not be told, and the interval allows"
-                " for all of those to be either dead or alive."
+                " for either state."
             )
 
 

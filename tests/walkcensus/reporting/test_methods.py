@@ -146,7 +146,8 @@ def test_a_flag_is_called_by_its_words(stored):
     part = walkcensus.estimate(stored, where="no_references", **asked)
     assert headline(share).startswith("On 2024-01-01, articles with no reference, in the")
     assert headline(part).startswith("On 2024-01-01, articles that have no reference: about")
-    assert "no_references" not in f"{share}{part}"
+    lists = walkcensus.estimate(stored, where="no_references", commonest="templates", **asked)
+    assert "no_references" not in f"{share}{part}{lists}"
     assert "now" not in str(Population("pages", date="now"))
 
 
