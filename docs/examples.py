@@ -1,9 +1,11 @@
 """Run the examples of the README, the tutorial and the recipes, and write their output into them.
 
 `python -m docs.examples [PAGE...]` does that against servers that it starts on loopback. A `text`
-block shows what the block above it printed last, without the closing notes, or the paragraphs that
-a comment such as `<!-- paragraphs 1 3 -->` between them names. With Chromium it also redraws the
-picture of the report. `python -m docs.examples serve` serves the recipe's wiki with dead links.
+block shows the first two paragraphs that the block above it printed last, or those that a comment
+such as `<!-- paragraphs 1 3 -->` between them names. The recipes and the README share their runs.
+With Chromium it also redraws the picture of the report.
+
+`python -m docs.examples serve` serves the recipe's wiki with dead links.
 """
 
 import csv
@@ -73,8 +75,8 @@ class Reader:
         if not example["gap"]:
             return example[0]
         paragraphs = output.strip("\n").split("\n\n")
-        chosen = [paragraphs[int(each) - 1] for each in (example["chosen"] or "").split()]
-        shown = "\n\n".join(chosen or paragraphs[:-1] or paragraphs)
+        chosen = map(int, (example["chosen"] or "1 2").split())
+        shown = "\n\n".join(paragraphs[each - 1] for each in chosen if each <= len(paragraphs))
         return f"{example.string[example.start() : example.end('gap')]}{shown}\n```\n"
 
     def run(self, command, *words):
