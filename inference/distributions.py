@@ -25,6 +25,11 @@ class Bin:
     label: str
     start: float | None = None
     end: float | None = None
+    word: str = ""  # what a reader calls it, if that is not its label
+
+    @property
+    def name(self) -> str:
+        return self.word or self.label
 
     @property
     def range(self) -> Range:

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from inference.arrays import is_missing
-from inference.distributions import Bin
 from inference.intervals import Estimate, rests_on_too_few
 from inference.units import Units
 from storage.errors import InputError
@@ -19,7 +19,7 @@ from walkcensus.cautions import Caution, Verdict, is_among
 from walkcensus.dataset.building import with_columns
 from walkcensus.dataset.dataset import Dataset, weight_of
 from walkcensus.dataset.dead_links import link_warnings
-from walkcensus.dataset.estimator import Estimator, Subset, Variable, bins_for
+from walkcensus.dataset.estimator import Estimator, Subset
 from walkcensus.dataset.history import (
     AtADate,
     Histories,
@@ -103,6 +103,8 @@ def evidence_of(run: Run, asked: Query) -> Evidence:
 
 
 _CHECKED = (SIZE, ALL_PAGES, OUTSIDE_SHARE, MEAN_DEGREE)
+_TRUTH = ("false", "true")
+_MOST_CELLS = 600  # the commonest values of a text, by the usual number of bins
 _Side = tuple[Estimator, Subset | None]
 
 
@@ -316,15 +318,25 @@ def _phases(run: Run, text: TextFindings | None) -> list[str]:
 
 
 def _groups(sides: Sequence[_Side]) -> Iterator[list[Part | None]]:
-    """For each value of --group-by, the part that it makes in each run."""
-    if (text := sides[0][0].query.group_by) is None:
+    """For each value of --group-by, or each pair of values, the part that it makes in each run."""
+    first = sides[0][0]
+    if not (texts := first.query.group_by):
         return
-    is_flag = any(text in estimator.dataset.flags for estimator, _ in sides)
-    for each in _bins(sides[0][0], text, [own.variable(text, within) for own, within in sides]):
-        value = ("true" if each.start else "false") if is_flag else each.label
-        inside = [(own, own.group(text, each, within)) for own, within in sides]
-        parts = _parts([f"{text}: {value}"] * len(sides), inside, only_asked=True)
-        yield [part and replace(part, value=value) for part in parts]
+    bins = [first.bins(text, [own.variable(text, part) for own, part in sides]) for text in texts]
+    if len(bins) > 1 and math.prod(map(len, bins)) > _MOST_CELLS:
+        raise InputError(
+            f"That cross-table would have {len(bins[0]):,} by {len(bins[1]):,} cells, and the limit"
+            f" is {_MOST_CELLS}. Give fewer --bins, or narrow it with --where."
+        )
+    for cell in (dict(zip(texts, each, strict=True)) for each in product(*bins)):
+        label = ", ".join(  # programs read this, so a flag keeps the words of JSON
+            f"{text}: {_TRUTH[bool(each.start)] if text in first.dataset.flags else each.label}"
+            for text, each in cell.items()
+        )
+        inside = [(own, own.group(cell, within)) for own, within in sides]
+        parts = _parts([label] * len(sides), inside, only_asked=True)
+        values = {text: each.name for text, each in cell.items()}
+        yield [part and replace(part, values=values) for part in parts]
 
 
 def _parts(
@@ -347,7 +359,7 @@ def _distributions(sides: Sequence[_Side], *, only_asked: bool = False) -> list[
         for estimator, subset in sides
     ]
     bins = {
-        text: _bins(first, text, [each[text] for each in variables if text in each])
+        text: first.bins(text, [each[text] for each in variables if text in each])
         for own in variables
         for text in own
     }
@@ -355,13 +367,6 @@ def _distributions(sides: Sequence[_Side], *, only_asked: bool = False) -> list[
         {text: estimator.shares(text, bins[text], subset) for text in own}
         for own, (estimator, subset) in zip(variables, sides, strict=True)
     ]
-
-
-def _bins(estimator: Estimator, text: str, variables: Sequence[Variable]) -> list[Bin]:
-    bins = bins_for(variables, scale=estimator.query.scale, count=estimator.query.bins)
-    if estimator.dataset.property_of(text).is_quantity:
-        return bins
-    return [replace(each, label=each.label.replace(",", "")) for each in bins]  # as years are
 
 
 def _kinds(estimator: Estimator) -> list[KindOfPage]:
@@ -384,7 +389,7 @@ def _kinds(estimator: Estimator) -> list[KindOfPage]:
             question = Question(MEAN, dataset.property_of("bytes"))
             estimates[question.key] = estimator.estimate(question, Subset(inside, frozenset()))
         if size != Estimate():
-            found.append(replace(kind, estimates=estimates, value=kind.label))
+            found.append(replace(kind, estimates=estimates))
     return sorted(found, key=lambda each: (each.endless, -(each.estimates["size"].value or 0)))
 
 
@@ -409,7 +414,7 @@ class _Outliner:
         if query.weight_by:
             whole_of_a_share = f"the {query.weight_by} of {whole_of_a_share}"
         self._words["whole"] = whole_of_a_share
-        self._nouns = self._dataset.nouns_for(query.where, query.group_by)
+        self._nouns = self._dataset.nouns_for(query.where, *query.group_by)
         self._part = self._dataset.in_words(query.where, query.title) if query.part_label else ""
 
     def outline(self, series: Series | None, further: Sequence[Question]) -> Outline:
@@ -421,7 +426,7 @@ class _Outliner:
         put = [*(() if query.judged else put), *filter(None, verdicts)]
         is_focused = self._has_parts or has_lists or bool(put or judges)
         asked = put if is_focused else self._facts()
-        defining = dataset.names_in(query.where, query.group_by)
+        defining = dataset.names_in(query.where, *query.group_by)
         of_parts = [
             q.key for q in asked if not (q.statistic == FRACTION and q.subject.name in defining)
         ]
@@ -441,7 +446,7 @@ class _Outliner:
             part=self._part,
             asked=list(dict.fromkeys(each.key for each in asked)),
             of_parts=list(dict.fromkeys(of_parts)),
-            group_by=query.group_by,
+            group_by=tuple(query.group_by),
             is_focused=is_focused,
             is_of_parts=self._has_parts or bool(query.distribution or (judges and not put)),
             is_of_the_past=is_of_the_past and not query.judged,
@@ -523,7 +528,7 @@ class _Outliner:
         query, dataset, words = self._query, self._dataset, self._words
         if part := self._labelled_part(query.where):
             return f"the {words['nouns']} where {part}"
-        return f"all {dataset.nouns_for(query.where, query.group_by)}"
+        return f"all {dataset.nouns_for(query.where, *query.group_by)}"
 
     def _labelled_part(self, text: str | None) -> str | None:
         dataset = self._dataset

@@ -140,16 +140,15 @@ HELP: dict[str, tuple[str, dict[str, str]]] = {
         "command dead-links pages precision where jobs details json",
         {
             "Ask a model about 200 pages": "wiki.db person --command 'python is_person.py'",
-            "More, 8 at a time": "wiki.db person --command 'python is_person.py' -n 400 --jobs 8",
             "How many external links are dead": "wiki.db --dead-links --contact you@example.org",
         },
     ),
     "compare": (
         f"output {_QUESTIONS} details json",
         {
-            "Two wikis": "one.db other.db",
-            "With a question, and a report": 'one.db other.db --template "infobox=Infobox*"'
-            " -o both.html",
+            "How two wikis differ": "one.db other.db",
+            "Several, with a question and a report": "en.db de.db fr.db --template"
+            ' "infobox=Infobox*" -o all.html',
         },
     ),
     "report": (
@@ -161,7 +160,7 @@ HELP: dict[str, tuple[str, dict[str, str]]] = {
         },
     ),
     "export": (
-        "output edges where",
+        "output edges text as-of where",
         {
             "The sample, with its weights": "wiki.db -o pages.csv",
             "The links that were read": "wiki.db --edges -o links.csv",
@@ -380,8 +379,10 @@ def judge(
 
 @taking(declared(ComparingOptions))
 def compare(
-    a: Annotated[str, typer.Argument(metavar="A", help="A run file.")],
-    b: Annotated[str, typer.Argument(metavar="B", help="An independent run to set beside it.")],
+    runs: Annotated[
+        list[str],
+        typer.Argument(metavar="RUN...", help="Two run files or more."),
+    ],
     output: Annotated[
         str | None, typer.Option("--output", "-o", metavar="FILE", help="Write an HTML report too.")
     ] = None,
@@ -391,9 +392,9 @@ def compare(
     details: Details = False,
     **options: Any,
 ) -> None:
-    """Set two networks, or one at two dates, side by side: B − A and B / A, with intervals."""
-    _require_run_files(a, b)
-    found = walkcensus.compare(a, b, output, figures=figures, formats=formats, **options)
+    """Set runs side by side, a row for each. Of two: B − A and B / A, with intervals."""
+    _require_run_files(*runs)
+    found = walkcensus.compare(runs, output=output, figures=figures, formats=formats, **options)
     show(found, as_json, details)
     if output:
         say(f"Report: {output}")
@@ -424,7 +425,7 @@ def export(
     ] = False,
     **options: Any,
 ) -> None:
-    """Write each visit with its sampling weight, as .csv, .tsv, .jsonl or .xlsx."""
+    """Write the sample with its weights, as .csv, .tsv, .jsonl or .xlsx."""
     _require_run_files(*runs)
     print(walkcensus.export(runs, output, edges=edges, text=text, **options))
 

@@ -1,6 +1,7 @@
-"""Two runs side by side: what may be compared, and by how much they differ."""
+"""Runs side by side: what may be compared, and by how much two of them differ."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -27,7 +28,7 @@ _INCIDENTAL = frozenset(["encoding", "hub_limit", "full_hubs", "columns", "withi
 
 @dataclass(frozen=True)
 class Contrast:
-    """One quantity in both runs. `difference` is b − a, and `ratio` is b / a."""
+    """One quantity in two runs. `difference` is b − a, and `ratio` is b / a."""
 
     a: Estimate
     b: Estimate
@@ -54,40 +55,71 @@ class Contrast:
 class Compared:
     """What a comparison found. `walkcensus.Comparison` adds the ways to show it."""
 
-    a: Findings
-    b: Findings
-    names: tuple[str, str]
+    results: tuple[Findings, ...]
+    names: tuple[str, ...]
+
+    @property
+    def a(self) -> Findings:
+        """The first run's result."""
+        return self.results[0]
+
+    @property
+    def b(self) -> Findings:
+        """The second run's result."""
+        return self.results[1]
+
+    @property
+    def is_a_pair(self) -> bool:
+        """Whether there are just two runs, which have differences and ratios."""
+        return len(self.results) == 2
+
+    @property
+    def tags(self) -> tuple[str, ...]:
+        """What the output calls the runs: A and B, or if there are more, their `names`."""
+        return ("A", "B") if self.is_a_pair else self.names
 
     @cached_property
-    def tables(self) -> dict[str, dict[str, Contrast]]:
-        """The contrasts, under the titles of `estimate`'s tables.
-
-        The first, for the whole population, has none.
-        """
-        theirs = dict(self.b.sections())
+    def by_run(self) -> dict[str, dict[str, dict[str, Estimate]]]:
+        """Each estimate that several runs have: by its table's title, its name and a run's tag."""
+        found: dict[str, dict[str, dict[str, Estimate]]] = {}
+        having: Counter[str] = Counter()
+        for tag, result in zip(self.tags, self.results, strict=True):
+            for title, table in result.sections():
+                having[title] += 1
+                for name, each in table.items():
+                    found.setdefault(title, {}).setdefault(name, {})[tag] = each
         return {
-            title: {
-                name: contrast(each, theirs[title][name], self.a.confidence)
-                for name, each in own.items()
-                if name in theirs[title]
-            }
-            for title, own in self.a.sections()
-            if title in theirs
+            title: {name: runs for name, runs in found.get(title, {}).items() if len(runs) > 1}
+            for title, count in having.items()
+            if count > 1
+        }
+
+    @cached_property
+    def tables(self) -> dict[str, dict[str, Any]]:
+        """The contrasts, under the titles of `estimate`'s tables. The whole population's has none.
+
+        With more than two runs, a contrast is a dict of their estimates by name.
+        """
+        if not self.is_a_pair:
+            return self.by_run
+        return {
+            title: {n: contrast(each["A"], each["B"], self.a.confidence) for n, each in own.items()}
+            for title, own in self.by_run.items()
         }
 
     @property
-    def estimates(self) -> dict[str, Contrast]:
+    def estimates(self) -> dict[str, Any]:
         return self.tables[""]
 
     @cached_property
     def warnings(self) -> list[Caution]:
-        return list(_warnings(self.a, self.b))
+        return list(_warnings(dict(zip(self.tags, self.results, strict=True))))
 
     @property
     def reliable(self) -> bool:
         return not any(warning.serious for warning in self.warnings)
 
-    def __getitem__(self, name: str) -> Contrast:
+    def __getitem__(self, name: str) -> Any:
         if name not in self.estimates:
             raise KeyError(f"no shared estimate {name!r}; known: {', '.join(self.estimates)}")
         return self.estimates[name]
@@ -95,9 +127,10 @@ class Compared:
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         tables = {
-            title: {name: each.to_dict() for name, each in table.items()}
+            title: {name: _plain(each) for name, each in table.items()}
             for title, table in self.tables.items()
         }
+        runs = [each.to_dict() for each in self.results]
         return {
             "names": list(self.names),
             "confidence": self.a.confidence,
@@ -105,9 +138,23 @@ class Compared:
             "warnings": [warning.to_dict() for warning in self.warnings],
             "estimates": tables.pop(""),
             "tables": tables,
-            "a": self.a.to_dict(),
-            "b": self.b.to_dict(),
+            **(dict(zip("ab", runs, strict=True)) if self.is_a_pair else {"results": runs}),
         }
+
+
+def _plain(found: Contrast | dict[str, Estimate]) -> dict[str, Any]:
+    if isinstance(found, Contrast):
+        return found.to_dict()
+    return {name: each.to_dict() for name, each in found.items()}
+
+
+def names_for(results: Sequence[Findings], files: Sequence[str]) -> tuple[str, ...]:
+    """Distinct names for several runs: their wikis or subjects, if those tell them apart."""
+    parts = [[r.network["name"] for r in results], [r.population.subject for r in results]]
+    varying = [part for part in parts if len({*part}) > 1]
+    own = [", ".join(filter(None, each)) or "all" for each in zip(*varying, strict=True)]
+    numbered = [f"{name} ({at})" for at, name in enumerate(files, 1)]
+    return next(tuple(each) for each in (own, files, numbered) if len({*each}) == len(results))
 
 
 def contrast(a: Estimate, b: Estimate, confidence: float) -> Contrast:
@@ -120,10 +167,14 @@ def contrast(a: Estimate, b: Estimate, confidence: float) -> Contrast:
     return Contrast(a, b, *(replace(each, pages=pages, doubt=doubt) for each in found))
 
 
-def with_own_sheets(asked: Query, run: Run, other: Run) -> Query:
-    """A sheet goes with the run that it was drawn from, and any other labels with both."""
+def with_own_sheets(asked: Query, run: Run, runs: Sequence[Run]) -> Query:
+    """A sheet goes with the run that it was drawn from, and any other labels with all."""
     files = {path: read_label_files(path, asked.encoding)[0] for path in asked.labels}
-    foreign = {path for path, file in files.items() if is_of(file, other) and not is_of(file, run)}
+    foreign = {
+        path
+        for path, file in files.items()
+        if not is_of(file, run) and any(is_of(file, other) for other in runs)
+    }
     return replace(asked, labels=[path for path in asked.labels if path not in foreign])
 
 
@@ -147,14 +198,25 @@ def refuse_dependent(compared: Compared, first: Run, second: Run) -> None:
         )
 
 
-def _warnings(a: Findings, b: Findings) -> Iterator[Caution]:
-    for name, each in (("A", a), ("B", b)):
+def _warnings(results: Mapping[str, Findings]) -> Iterator[Caution]:
+    for name, each in results.items():
         yield from (replace(w, message=f"{name}: {w.message}") for w in each.warnings)
-    counted = [_counted(each) for each in (a, b)]
+    first, *others = results.items()
+    for other in others:
+        yield from _unlike(*first, *other)
+    keys = [set(each.estimates) for each in results.values()]
+    if partial := sorted(set.union(*keys) - set.intersection(*keys)):
+        message = f"Only one run has {', '.join(partial)}: not compared."
+        if len(keys) > 2:
+            message = f"Not every run has {', '.join(partial)}."
+        yield Caution("not_in_both", message, serious=False)
+
+
+def _unlike(one: str, a: Findings, other: str, b: Findings) -> Iterator[Caution]:
     if _counted(a, with_subject=False) != _counted(b, with_subject=False):
         yield Caution(
             "populations_differ",
-            f"A counts {counted[0]}, and B counts {counted[1]}. A difference"
+            f"{one} counts {_counted(a)}, and {other} counts {_counted(b)}. A difference"
             " may come from that alone. For like with like, crawl both with the same options.",
         )
     of_a = {each["trait"]: each["population"] for each in a.labels}
@@ -164,19 +226,15 @@ def _warnings(a: Findings, b: Findings) -> Iterator[Caution]:
             first, second = (f"those where {part}" if part else "all pages" for part in parts)
             yield Caution(
                 "populations_differ",
-                f"The labels for {own['trait']} are of {first} in A, and of {second} in B. Draw"
-                " both sheets with the same --where.",
+                f"The labels for {own['trait']} are of {first} in {one}, and of {second} in"
+                f" {other}. Draw both sheets with the same --where.",
             )
     if a.method != b.method:
         yield Caution(
             "methods_differ",
-            f"A is estimated by the method {a.method}, and B by {b.method}."
+            f"{one} is estimated by the method {a.method}, and {other} by {b.method}."
             " Give --method to use one for both.",
             serious=False,
-        )
-    if alone := sorted(a.estimates.keys() ^ b.estimates.keys()):
-        yield Caution(
-            "not_in_both", f"Only one run has {', '.join(alone)}: not compared.", serious=False
         )
 
 

@@ -41,7 +41,21 @@ class Part:
     label: str
     estimates: Estimates
     distributions: Distributions = field(default_factory=dict)
-    value: str = ""  # what the pages of a group have in common
+    values: dict[str, str] = field(default_factory=dict)  # of a group, as a reader calls them
+
+    @property
+    def sides(self) -> tuple[str, ...]:
+        return tuple(f"{text}: {each}" for text, each in self.values.items())
+
+    @property
+    def name(self) -> str:
+        """The label for a reader, in which a flag is yes or no."""
+        return ", ".join(self.sides) or self.label
+
+    @property
+    def value(self) -> str:
+        """What tells it from the other groups."""
+        return "".join(self.values.values()) if len(self.values) == 1 else self.name
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -170,7 +184,7 @@ class Outline:
     asked: list[str]  # the keys that answer the user's own questions
     of_parts: list[str]  # the same, without the flags that only tell the parts apart
     part: str  # the subpopulation's pages in words, if there is one
-    group_by: str | None
+    group_by: tuple[str, ...]
     is_focused: bool  # a question was put, beside which the usual figures are left out
     is_of_parts: bool  # a subpopulation, groups or a distribution was asked for
     is_of_the_past: bool  # the series answers the question
@@ -202,6 +216,8 @@ class Listing(NamedTuple):
     estimates: Mapping[str, Estimate]
     part: Part | None = None  # None for the whole population
     of: str | None = None  # what its rows are shares of; None if they answer questions
+    heading: str = ""  # the title for a reader
+    names: Mapping[str, str] = {}  # and the same for its bins
 
 
 @dataclass(frozen=True, repr=False)
@@ -270,7 +286,7 @@ class Findings:
             **{name: getattr(self, name) for name in context},
             "distributions": whole["distributions"],
             "subpopulation": self.subpopulation and self.subpopulation.to_dict(),
-            "groups": [group.to_dict() for group in self.groups],
+            "groups": [group.to_dict() | {"values": group.values} for group in self.groups],
             "kinds": [kind.to_dict() for kind in self.kinds],
             "design": self.design,
             "alone": {name: _plain(each) for name, each in self.alone.items()},
@@ -303,13 +319,18 @@ def listings(found: Findings) -> Iterator[Listing]:
 
     def distributions(of: Distributions, part: Part | None) -> Iterator[Listing]:
         for name, shares in of.items():
-            title = f"Distribution of {name}" + (f" where {part.label}" if part else "") + by
-            yield Listing(title, {each.bin.label: each.estimate for each in shares}, part, name)
+            title, heading = (
+                f"Distribution of {name}{where}{by}"
+                for where in ([f" where {part.label}", f" where {part.name}"] if part else ["", ""])
+            )
+            estimates = {each.bin.label: each.estimate for each in shares}
+            words = {each.bin.label: each.bin.name for each in shares}
+            yield Listing(title, estimates, part, name, heading, words)
 
     yield Listing("", found.estimates)
     yield from distributions(found.distributions, None)
     for name, table in found.text.commonest.items() if found.text else ():
         yield Listing(f"Commonest {name}{by}", table, of=name)
     for part in filter(None, [found.subpopulation, *found.groups]):
-        yield Listing(title_of(part), part.estimates, part)
+        yield Listing(title_of(part), part.estimates, part, heading=f"Where {part.name}")
         yield from distributions(part.distributions, part)

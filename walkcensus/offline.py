@@ -12,7 +12,7 @@ from crawler.files.receipts import announce
 from crawler.notices import notices
 from storage.errors import InputError
 from walkcensus.analysis import Analysed, Analysis, side_by_side, suited
-from walkcensus.comparing import refuse_dependent, with_own_sheets
+from walkcensus.comparing import names_for, refuse_dependent, with_own_sheets
 from walkcensus.dataset.dataset import Dataset
 from walkcensus.labels.merging import labelled_dataset
 from walkcensus.labels.planning import (
@@ -62,8 +62,10 @@ def estimate(run: Runs, *more: FilePath, **questions: Unpack[QuestionOptions]) -
     return Result.of(_analysis_of(_loaded(run, *more), questions))
 
 
-def _analysis_of(run: Run, questions: Mapping[str, Any], **more: object) -> Analysis:
-    asked = parse_query(questions)
+def _analysis_of(
+    run: Run, questions: Mapping[str, Any], *, dead_links: bool = False, **more: object
+) -> Analysis:
+    asked = replace(parse_query(questions), dead_links=dead_links)
     _refuse_unused(run, {**questions, **more})
     analysis = Analysis(run, asked)
     _announce_files(analysis.dataset)
@@ -102,8 +104,8 @@ def sample(
     count = None if precision else amounts.count(USUAL_SHEET if n is None else n, "pages")
     loaded = _loaded(run)
     _refuse_unused(loaded, chosen)
-    asked = suited(loaded, Query(**chosen))
     _refuse_several_dates(chosen, "A sheet")
+    asked = suited(loaded, Query(**chosen))
     analysis = Analysis(loaded, Query(population=asked.population, as_of=asked.as_of))
     files = label_files(loaded, asked)
     dataset = labelled_dataset(analysis.sampling, asked, analysis.dataset.units, files)
@@ -136,8 +138,8 @@ def sample(
 
 
 def compare(
-    a: Runs,
-    b: Runs,
+    a: Runs | Sequence[Runs] | Mapping[str, Runs],
+    b: Runs | None = None,
     output: FilePath | None = None,
     *,
     figures: FilePath | None = None,
@@ -146,24 +148,31 @@ def compare(
 ) -> Comparison:
     """The difference b − a and the ratio b / a of every estimate that two independent runs share.
 
-    The options are those of `estimate`. With `output`, an HTML report is written there too.
+    For any number of runs side by side, give them as one list, or as a dict by their names. The
+    options are those of `estimate`. With `output`, an HTML report is written there too.
     """
     chosen = parsed(questions, declared(ComparingOptions))
-    own_labels = chosen.pop("labels_a", []), chosen.pop("labels_b", [])
-    runs, analyses = (_loaded(a), _loaded(b)), []
+    given = _to_compare(a, b, output)
+    own_labels = dict(enumerate([chosen.pop("labels_a", []), chosen.pop("labels_b", [])]))
+    runs, analyses = list(map(_loaded, given)), []
     drawing = {"charts": output or figures, "figures": figures, "formats": formats}
     _refuse_several_dates(chosen, "A comparison")
-    for given, run, other, own in zip((a, b), runs, runs[::-1], own_labels, strict=True):
+    for at, (each, run) in enumerate(zip(given, runs, strict=True)):
         _refuse_unused(run, {**questions, **drawing})
-        earlier = given.analysis.query if isinstance(given, Result) and not chosen else None
-        asked = with_own_sheets(earlier or Query(**chosen), run, other)
-        analyses.append(Analysis(run, replace(asked, labels=[*asked.labels, *own])))
-    if len({(q.confidence, q.group_by) for q in (each.query for each in analyses)}) > 1:
-        raise InputError("The results differ in confidence or group_by. Ask both the same here.")
-    first, second = map(Result.of, analyses, side_by_side(analyses))
-    comparison = Comparison(first, second, (_name(a, first), _name(b, second)))
-    refuse_dependent(comparison, *(each.run for each in analyses))
-    _announce_files(first.analysis.dataset, second.analysis.dataset)
+        earlier = each.analysis.query if isinstance(each, Result) and not chosen else None
+        asked = with_own_sheets(earlier or Query(**chosen), run, runs)
+        labels = [*asked.labels, *own_labels.get(at, ())]
+        analyses.append(Analysis(run, replace(asked, labels=labels)))
+    if len({(q.confidence, *q.group_by) for q in (each.query for each in analyses)}) > 1:
+        raise InputError("The results differ in confidence or group_by. Ask all the same here.")
+    results = tuple(map(Result.of, analyses, side_by_side(analyses)))
+    names = tuple(map(str, a) if isinstance(a, Mapping) else map(_name, given, results))
+    if len(runs) > 2 and not isinstance(a, Mapping):
+        names = names_for(results, names)
+    comparison = Comparison(results, names)
+    if comparison.is_a_pair:  # more are only set side by side
+        refuse_dependent(comparison, *(each.run for each in analyses))
+    _announce_files(*(each.dataset for each in analyses))
     if output is not None or figures is not None:
         from walkcensus.reporting.page import write_comparison  # matplotlib is slow to import
 
@@ -171,6 +180,17 @@ def compare(
             comparison, analyses, _path(output), _path(figures), formats or _FIGURE_FORMATS
         )
     return comparison
+
+
+def _to_compare(a: Any, b: Runs | None, output: object) -> list[Runs]:
+    is_several = isinstance(a, Mapping | list | tuple)
+    is_a_third = isinstance(output, Result | list | tuple) or str(output).endswith(".db")
+    runs = [a, b] if b is not None else [*a.values()] if isinstance(a, Mapping) else a
+    if b is None and not (is_several and len(a) > 1):
+        raise InputError("A comparison needs two runs or more. For one, use `estimate`.")
+    if b is not None and (isinstance(a, Mapping) or is_a_third):
+        raise InputError("Give three runs or more as one list, as in compare([a, b, c]).")
+    return list(runs)
 
 
 def report(
@@ -261,7 +281,12 @@ def _answered(run: Runs, questions: QuestionOptions, **more: object) -> Result:
     if isinstance(run, Result) and not questions:
         _refuse_unused(run.analysis.run, more)
         return run
-    return Result.of(_analysis_of(_loaded(run), questions, **more))
+    # Links are checked only on request, so with no other question they are what was asked.
+    return Result.of(
+        _analysis_of(
+            _loaded(run), questions, dead_links=not any(map(is_given, questions.values())), **more
+        )
+    )
 
 
 def _announce_files(*datasets: Dataset) -> None:

@@ -243,7 +243,7 @@ class Query:
     scale: Scale = "auto"
     quantiles: Sequence[str] = ()
     at: Sequence[float] = (0.25, 0.5, 0.75)
-    group_by: str | None = None
+    group_by: Sequence[str] = ()
     weight_by: str | None = None  # the run's own; empty for none
     labels: Sequence[TableSource] = ()
     encoding: str | None = None
@@ -284,7 +284,7 @@ class Query:
     def expressions(self) -> list[str]:
         """What is asked about, besides the subpopulation."""
         named = [*(text for _, text in self.statistics), *chain(*self.ratios.values())]
-        return list(dict.fromkeys(filter(None, [*named, *self.distribution, self.group_by])))
+        return list(dict.fromkeys(filter(None, [*named, *self.distribution, *self.group_by])))
 
     @property
     def of_text(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""The answer to a census, and to a comparison of two."""
+"""The answer to a census, and to a comparison of several."""
 
 from __future__ import annotations
 
@@ -125,15 +125,18 @@ def _dated_rows(series: Series) -> Iterator[dict[str, Any]]:
             yield {"quantity": name, **estimate.to_dict(), "population": population, "date": date}
 
 
-if TYPE_CHECKING:
-    import pandas
-
-
 class Comparison(Compared):
-    """Two results, `a` and `b`. `comparison["size"]` has their `difference` and `ratio`."""
+    """Several results side by side.
+
+    Of two, `a` and `b`, `comparison["size"]` has the `difference` and the `ratio`. Of more,
+    `comparison["size"][name]` is one run's estimate.
+    """
 
     def to_pandas(self) -> pandas.DataFrame:
-        """A row for each shared estimate, by its name; `population` says what it is of."""
+        """A row for each shared estimate, by its name; `population` says what it is of.
+
+        With more than two runs, there is one for each estimate and `run`.
+        """
         try:
             import pandas
         except ImportError:
@@ -144,6 +147,9 @@ class Comparison(Compared):
         for title, table in self.tables.items():
             for name, contrast in table.items():
                 row = {"quantity": name, "population": title or "all"}
+                if not self.is_a_pair:
+                    yield from (row | {"run": n} | each.to_dict() for n, each in contrast.items())
+                    continue
                 figures = {
                     f"{part}{suffix}": figure
                     for part, each in vars(contrast).items()

@@ -70,7 +70,9 @@ class World:
             value = {"true": 1, "false": 0}.get(label, label)
             parts.append((group, self.inside & (self.values[self.group_by] == float(value))))
         for part, pages in parts:
-            found |= self._table(part.label, part.estimates, part.distributions, pages)
+            # A group's share is of the subpopulation.
+            world = self if part is result.subpopulation else replace(self, share_of=self.inside)
+            found |= world._table(part.label, part.estimates, part.distributions, pages)
         return found
 
     def _table(self, label, estimates, distributions, pages):

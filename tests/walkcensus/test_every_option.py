@@ -162,7 +162,7 @@ def test_several_conditions_all_hold(places):
 @pytest.mark.parametrize(
     ("call", "options", "message"),
     [
-        (walkcensus.estimate, {"group_by": ["degree", "key"]}, "Cross-tables"),
+        (walkcensus.estimate, {"group_by": ["degree", "key", "title"]}, "two sides"),
         (walkcensus.estimate, {"predicted": ["a=b", "a=c"]}, "'a' two values"),
         (walkcensus.estimate, {"method": "paper", "design": "draws"}, "Leave --design out"),
         (walkcensus.sample, {"as_of": ["2010", "2015"]}, "of one date"),

@@ -20,7 +20,7 @@ from storage.errors import InputError
 from storage.network import TEXT, Unit
 from walkcensus.cautions import Verdict
 from walkcensus.dataset.dataset import NO_OTHERS, UNREAD, Basis, Dataset
-from walkcensus.dataset.expressions import ranges
+from walkcensus.dataset.expressions import is_a_condition, ranges
 from walkcensus.findings import Share
 from walkcensus.questions import (
     CITED_LINKS,
@@ -50,6 +50,7 @@ from walkcensus.questions import (
 )
 
 CUT_HUBS = "hubs cut short"
+_YES_OR_NO = {"0": "no", "1": "yes"}
 _CUT = "have links that only a run with --full-hubs reads"
 
 Answers = Mapping[Question, Estimate]
@@ -63,6 +64,7 @@ class Subset:
     names: frozenset[str]  # the properties that decide it
     fixed: frozenset[str] = frozenset()  # those of them that can have only one value inside
     ranges: Mapping[str, Range] = field(default_factory=dict)  # to which it keeps properties
+    within: "Subset | None" = None  # what its share is of, unless that is everything
 
     @property
     def is_empty(self) -> bool:
@@ -252,8 +254,18 @@ class Estimator:
         return self.verdict.supported(variable.estimate())
 
     def distribution(self, text: str, subset: Subset | None = None, **binning: Any) -> list[Share]:
-        binning = {"scale": self.query.scale, "count": self.query.bins, **binning}
-        return self.shares(text, bins_for([self.to_bin(text, subset)], **binning), subset)
+        return self.shares(text, self.bins(text, [self.to_bin(text, subset)], **binning), subset)
+
+    def bins(self, text: str, variables: Sequence[Variable], **binning: Any) -> list[Bin]:
+        """The same bins for an expression in each of several runs, named for a reader."""
+        bins = bins_for(
+            variables, **{"scale": self.query.scale, "count": self.query.bins} | binning
+        )
+        if text in self.dataset.flags or is_a_condition(text):
+            return [replace(each, word=_YES_OR_NO.get(each.label, "")) for each in bins]
+        if self.dataset.property_of(text).is_quantity:
+            return bins
+        return [replace(each, label=each.label.replace(",", "")) for each in bins]  # as years are
 
     def shares(self, text: str, bins: Sequence[Bin], subset: Subset | None = None) -> list[Share]:
         """The share of each bin, and of the hubs whose degree is not known."""
@@ -282,14 +294,16 @@ class Estimator:
             inside, names | dataset.names_in(title and "title"), fixed, ranges(where or "")
         )
 
-    def group(self, text: str, values: Bin, within: Subset | None) -> Subset:
-        inside, names = values.holds(self.dataset.evaluate(text)), self.dataset.names_in(text)
-        fixed = names if values.end is None and text in names else frozenset()
-        if within is None:
-            return Subset(inside, names, fixed, {text: values.range})
-        kept = {**within.ranges, text: values.range & within.ranges.get(text, Range())}
-        inside = np.where(within.inside == 0, 0, inside * within.inside)
-        return Subset(inside, names | within.names, fixed | within.fixed, kept)
+    def group(self, values: Mapping[str, Bin], within: Subset | None) -> Subset:
+        """The pages for which each expression lies in its bin."""
+        found = within or Subset(np.ones(len(self._units)), frozenset())
+        inside, names, fixed, kept = found.inside, found.names, found.fixed, dict(found.ranges)
+        for text, each in values.items():
+            own = self.dataset.names_in(text)
+            inside, names = inside * each.holds(self.dataset.evaluate(text)), names | own
+            fixed |= own if each.end is None and text in own else set()
+            kept[text] = each.range & kept.get(text, Range())
+        return Subset(np.where(found.inside == 0, 0, inside), names, fixed, kept, within)
 
     # Variables.
 
@@ -344,8 +358,10 @@ class Estimator:
     def _variable_of(self, question: Question, subset: Subset | None) -> Variable:
         subject, per, dataset = question.subject, question.per, self.dataset
         if subset and subject == MEMBERSHIP:
-            member = self._of(subset.inside, subset.names)
-            return replace(member, rests_on=subset.inside == 1, is_fixed=subset.is_empty)
+            whole = None if question.statistic.is_total else subset.within
+            member = self._of(subset.inside, subset.names, whole)
+            is_fixed = subset.is_empty or member.is_fixed
+            return replace(member, rests_on=subset.inside == 1, is_fixed=is_fixed)
         if isinstance(subject, Derived):
             found = self._derived(subject)
         else:

@@ -87,6 +87,21 @@ def tree_of(text: str) -> ast.expr:
     return tree.body
 
 
+def is_a_condition(text: str) -> bool:
+    """Whether a valid expression is true or false by its form.
+
+    >>> is_a_condition("not stub"), is_a_condition("key % 2")
+    (True, False)
+    """
+    with suppress(SyntaxError):  # a column's heading
+        match tree_of(text):
+            case ast.BoolOp() | ast.Compare() | ast.UnaryOp(ast.Not()):
+                return True
+            case ast.Call(ast.Name(name)):
+                return name not in _FUNCTIONS
+    return False
+
+
 def ranges(condition: str) -> dict[str, Range]:
     """The range to which a valid condition keeps each name that it compares with a number.
 

@@ -24,7 +24,6 @@ Value = TypeVar("Value")
 
 _FLAGS = {"categories": "category", "faults": "fault", "formats": "format", "traits": "trait"}
 _INSTEAD = {
-    "--group-by": "Cross-tables are not offered: group by one, within a --where on the other.",
     "--title": "For titles that match both, add --where 'matches(title, \"…\")'.",
 }
 

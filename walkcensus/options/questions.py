@@ -291,6 +291,12 @@ def _verbatim(value: object, _: str) -> str:
     return str(value)
 
 
+def _two(value: object, _: str) -> tuple[str, ...]:
+    if len(given := tuple(dict.fromkeys(as_list(value)))) > 2:
+        raise InputError("A cross-table has two sides. Turn the third --group-by into a --where.")
+    return given
+
+
 def _weight(value: object, _: str) -> str:
     return "" if str(value).strip() == "1" else str(value).strip()
 
@@ -396,7 +402,10 @@ class QuestionOptions(EstimateOptions, TextQuestions, total=False):
     distribution: Annotated[Names, _ask("EXPR…", "Its distribution.", as_list)]
     quantiles: Annotated[Names, _ask("EXPR…", "Its quantiles.", as_list)]
     group_by: Annotated[
-        str | None, _ask("EXPR", "The estimates for each of its values or bins.", _verbatim)
+        Names,
+        _ask(
+            "EXPR…", "The estimates for each of its values or bins. Two give a cross-table.", _two
+        ),
     ]
     at: Annotated[
         Amount | Sequence[Amount] | None,

@@ -89,9 +89,13 @@ class Panel:
     caption: str
     figure: Figure
 
+    @property
+    def is_wide(self) -> bool:
+        return bool(self.figure.get_figwidth() > _USUAL_SIZE[0])
+
 
 DATA, MODEL, GREY = "#1f5fa8", "#c2510f", "#77828f"
-_LONGEST_LABEL = 32
+_LONGEST_LABEL, _USUAL_SIZE = 32, (4.8, 3.3)
 
 
 class Chart(Figure):
@@ -102,7 +106,7 @@ class Chart(Figure):
 
 
 def new_chart(x_label: str, y_label: str) -> tuple[Figure, Axes]:
-    figure = Chart(figsize=(4.8, 3.3), layout="constrained")
+    figure = Chart(figsize=_USUAL_SIZE, layout="constrained")
     return figure, dress(figure.add_subplot(), x_label, y_label)
 
 
@@ -160,6 +164,28 @@ def bars(axes: Axes, places: Array, sides: Array, *, upright: bool = False) -> N
         draw(at, value, width, color=(DATA, MODEL)[index], alpha=0.6, label="AB"[index], **look)
     if len(sides) > 1:
         legend(axes)
+
+
+def dots(axes: Axes, estimates: Sequence[Estimate]) -> None:
+    """A row for each estimate, with its interval as a line. Those in doubt are hollow.
+
+    A line that has no upper end is dotted.
+    """
+    value, low, high = limits_of(estimates)
+    rows, doubted = np.arange(len(estimates)), np.array([bool(each.doubt) for each in estimates])
+    axes.hlines(rows, low, high, color=DATA, linewidth=1.5)
+    axes.plot(value, rows, "o", color=DATA, markersize=5)
+    axes.plot(value[doubted], rows[doubted], "o", color="white", markersize=3)
+    ends = np.nan_to_num([value, low, high])
+    left, right = min(ends.min(), 0), max(ends.max(), 0)
+    room = (right - left) / 25 or 1
+    is_open = np.isnan(high) & ~np.isnan(low)
+    axes.hlines(
+        rows[is_open], low[is_open], right + room, color=DATA, linewidth=1.5, linestyles=":"
+    )
+    axes.set(xlim=(left - room, right + room), ylim=(len(rows) - 0.5, -0.5))
+    axes.grid(axis="x", color="#e8ebef")
+    axes.locator_params("x", nbins=4)
 
 
 def draw_density(axes: Axes, shares: Sequence[Share], name: str = "estimate") -> Array:

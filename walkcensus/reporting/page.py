@@ -9,6 +9,7 @@ from crawler.files.receipts import receipt_lines
 from storage.errors import InputError
 from walkcensus.analysis import Analysed, Analysis
 from walkcensus.comparing import Compared
+from walkcensus.findings import Findings
 from walkcensus.options import amounts
 from walkcensus.options.declaring import as_list
 from walkcensus.reporting import charts
@@ -16,8 +17,16 @@ from walkcensus.reporting.charts import Panel
 from walkcensus.reporting.contrasts import ComparisonView
 from walkcensus.reporting.methods import CITATION, COMPARING, methods_paragraph, works_cited
 from walkcensus.reporting.output import render, writing
-from walkcensus.reporting.panels import curves, has_figures, make_up_panels, sample_panels
-from walkcensus.reporting.tables import in_brief
+from walkcensus.reporting.panels import (
+    asked_panels,
+    dot_chart,
+    further_panels,
+    has_figures,
+    leading_panels,
+    make_up_panels,
+    sample_panels,
+)
+from walkcensus.reporting.tables import EstimateRow, in_brief
 from walkcensus.reporting.view import View
 
 FORMATS = ("svg", "png", "pdf")
@@ -29,16 +38,15 @@ def write_report(
     of: Analysed, output: Path, figures: Path | None, formats: str | Sequence[str]
 ) -> None:
     kinds, result = _checked(output, formats), of.found
-    make_up, of_sample = list(make_up_panels(of)), list(sample_panels(*of))
-    by_date = list(curves(result))
-    opening = [] if by_date else in_brief(result, roomy=True)[:1]
+    leading, make_up = list(leading_panels(of)), list(further_panels(of))
+    of_sample = list(sample_panels(*of))
     page = render(
         "report.html",
         view=View(result, details=False, roomy=True),
         full=View(result, details=True),
-        highlights=[row for each in opening for row in each.rows if row.quantity.key][:_HIGHLIGHTS],
+        highlights=_highlights(result),
         receipts=[" ".join(receipt_lines(receipt)) for receipt in result.receipts],
-        curves=_embedded(by_date),
+        leading=_embedded(leading),
         make_up=_embedded(make_up),
         of_sample=_embedded(of_sample),
         too_short=not has_figures(result),
@@ -48,7 +56,18 @@ def write_report(
     )
     with writing(output, inputs=of.analysis.query.labels, recognise=_is_report) as file:
         file.write(page)
-    _save([*by_date, *make_up, *of_sample], figures, kinds)
+    _save([*leading, *make_up, *of_sample], figures, kinds)
+
+
+def _highlights(result: Findings) -> list[EstimateRow]:
+    """The first few figures, unless a series or a list is the answer."""
+    outline = result.outline
+    is_a_list = outline.group_by or (outline.is_focused and not (outline.asked or outline.part))
+    if outline.is_of_the_past or is_a_list:
+        return []
+    return [row for each in in_brief(result)[:1] for row in each.rows if row.quantity.key][
+        :_HIGHLIGHTS
+    ]
 
 
 def write_comparison(
@@ -58,20 +77,33 @@ def write_comparison(
     figures: Path | None,
     formats: str | Sequence[str],
 ) -> None:
-    sides = list(map(Analysed, (comparison.a, comparison.b), analyses))
-    kinds, drawn = _checked(output, formats), list(make_up_panels(*sides))
+    kinds, view = _checked(output, formats), ComparisonView(comparison, details=False)
+    sides = list(map(Analysed, comparison.results, analyses))
+    leading = [
+        dot_chart(f"runs-{at}", grid, comparison.a.confidence, is_on_one_scale=is_a_list)
+        for at, (grid, is_a_list) in enumerate(view.grids, 1)
+    ]
+    drawn = (
+        [*asked_panels(*comparison.results), *make_up_panels(*sides)]
+        if comparison.is_a_pair
+        else []
+    )
     if output:
         page = render(
             "comparison.html",
-            view=ComparisonView(comparison, details=False),
+            view=view,
             full=ComparisonView(comparison, details=True),
+            leading=_embedded(leading),
             panels=_embedded(drawn),
-            methods=[*(methods_paragraph(*each) for each in sides), COMPARING],
+            methods=[
+                *(methods_paragraph(*each) for each in sides),
+                COMPARING * comparison.is_a_pair,
+            ],
             citation=CITATION,
         )
         with writing(output, recognise=_is_report) as file:
             file.write(page)
-    _save(drawn, figures, kinds)
+    _save([*leading, *drawn], figures, kinds)
 
 
 def _checked(output: Path | None, formats: str | Sequence[str]) -> list[str]:

@@ -1,5 +1,6 @@
 """The figures of a report, and of a comparison."""
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from itertools import chain, pairwise
@@ -17,9 +18,9 @@ from walkcensus.analysis import Analysed, Analysis
 from walkcensus.dataset.estimator import Subset, bins_for
 from walkcensus.findings import Findings, weighting
 from walkcensus.reporting import charts
+from walkcensus.reporting.by_date import quantities, stretches
 from walkcensus.reporting.charts import DATA, MODEL, Panel, new_chart
-from walkcensus.reporting.tables import EstimateRow, Quantity, Section, in_brief
-from walkcensus.reporting.view import quantities
+from walkcensus.reporting.tables import EstimateRow, Grid, Quantity, Section, cross_tables, in_brief
 from walkcensus.reporting.walk_panels import walk_panels
 from walkcensus.wording import percent
 
@@ -56,7 +57,7 @@ def histograms(sides: Sequence[Analysed]) -> Iterator[Panel]:
 
 
 def _articles(analysis: Analysis) -> Subset:
-    return analysis.estimator.group(analysis.dataset.profile.minor_flag, Bin("0", 0.0), None)
+    return analysis.estimator.group({analysis.dataset.profile.minor_flag: Bin("0", 0.0)}, None)
 
 
 def round_edges(least: float, most: float) -> list[int]:
@@ -96,7 +97,7 @@ def _draw(axes: Axes, name: str, analyses: Sequence[Analysis], of_articles: bool
     charts.percentages(axes.yaxis)
 
 
-MOST_BARS = 20
+MOST_BARS, _MOST_ABREAST = 20, 3
 _AXES = {Unit.SHARE: charts.percentages, Unit.BYTES: charts.byte_sizes}
 
 
@@ -104,15 +105,60 @@ def has_figures(result: Findings) -> bool:
     return result.exact or not any(warning.code == "too_short" for warning in result.warnings)
 
 
-def make_up_panels(*sides: Analysed) -> Iterator[Panel]:
-    """What a network is like, or two side by side: first what was asked."""
-    results = [each.found for each in sides]
+def leading_panels(of: Analysed) -> Iterator[Panel]:
+    """The charts of what was asked, with which a report opens."""
+    result = of.found
+    if result.outline.is_of_the_past:
+        yield from curves(result, _leading_curves(result))
+    else:
+        yield from asked_panels(result)
+
+
+def further_panels(of: Analysed) -> Iterator[Panel]:
+    """The other charts of the network."""
+    result = of.found
+    if result.outline.is_of_the_past:
+        yield from asked_panels(result)
+    shown = _leading_curves(result) if result.outline.is_of_the_past else []
+    yield from curves(result, [each for each in _series(result) if each not in shown])
+    yield from make_up_panels(of)
+
+
+def _series(result: Findings) -> list[Quantity]:
+    return quantities(result, result.series) if result.series else []
+
+
+def _leading_curves(result: Findings) -> list[Quantity]:
+    """Those asked for, or else the first and the last. A page has room for two abreast."""
+    every = _series(result)
+    asked = sum(each.key in result.outline.asked for each in every)
+    return every[: max(asked, 2)] if asked else list(dict.fromkeys([*every[:1], *every[-1:]]))
+
+
+def asked_panels(*results: Findings) -> Iterator[Panel]:
+    """The groups, distributions and shares that were asked of a run, or of two side by side."""
     if not all(map(has_figures, results)):
         return
     tables = [dict(each.sections()) for each in results]
     for index, section in enumerate(_charted(results[0]), 1):
-        if all(row.place[0] in each for each in tables for row in section.rows):
-            yield bar_chart(f"distribution-{index}", section, tables)
+        name = f"distribution-{index}"
+        if section.rows[0].cell and len(results) == 1:
+            grid = next(cross_tables(section))
+            yield dot_chart(name, grid, results[0].confidence, is_on_one_scale=True)
+        elif section.is_by_group and not section.rows[0].share and len(results) == 1:
+            rows = section.rows[:MOST_BARS]
+            column = {"": [(row.quantity, row.estimate) for row in rows]}
+            grid = Grid(section.title, [row.quantity.name for row in rows], column)
+            yield dot_chart(name, grid, results[0].confidence, is_on_one_scale=True)
+        elif all(row.place[0] in each for each in tables for row in section.rows):
+            yield bar_chart(name, section, tables)
+
+
+def make_up_panels(*sides: Analysed) -> Iterator[Panel]:
+    """What a network is like, or two side by side."""
+    results = [each.found for each in sides]
+    if not all(map(has_figures, results)):
+        return
     yield from histograms(sides)
     if len(results) == 1 and (panel := _degree_tail(*sides[0])):
         yield panel
@@ -126,13 +172,15 @@ def sample_panels(result: Findings, analysis: Analysis) -> Iterator[Panel]:
         yield _requests(analysis)
 
 
-def curves(result: Findings) -> Iterator[Panel]:
+def curves(result: Findings, shown: Sequence[Quantity]) -> Iterator[Panel]:
     if not (series := result.series):
         return
     now = (result.account.days or [datetime.now(UTC).date()])[-1].isoformat()
-    dates = np.array([now if each == "now" else each for each in series.by_date], "datetime64[D]")
-    for quantity in quantities(result, series):
-        found = [table.get(quantity.key, Estimate()) for table in series.by_date.values()]
+    for quantity in shown:
+        first, *later = stretches(series, [quantity])
+        days = [first[-1], *chain(*later)] if later else first  # from where anything happens
+        dates = np.array([now if each == "now" else each for each in days], "datetime64[D]")
+        found = [series.by_date[day].get(quantity.key, Estimate()) for day in days]
         value, low, high = charts.limits_of(found)
         doubted = np.array([bool(each.doubt) for each in found])
         figure, axes = new_chart("", quantity.name)
@@ -150,7 +198,10 @@ def curves(result: Findings) -> Iterator[Panel]:
 
 def _charted(result: Findings) -> Iterator[Section]:
     """The shares that were asked for, and each table whose rows are bins, names or groups."""
-    for section in in_brief(result):
+    sections = in_brief(result)
+    if result.outline.asks_statistics:  # a figure by groups comes before their sizes
+        sections.sort(key=lambda each: bool(each.rows[0].share))
+    for section in sections:
         shares = [
             row
             for row in section.rows
@@ -172,9 +223,37 @@ def bar_chart(
     labels = [charts.label(row.quantity.name, 28) for row in rows]
     axes.set_yticks(range(len(rows)), labels, parse_math=False, fontsize=8)
     axes.invert_yaxis()
+    axes.locator_params("x", nbins=5)
     _AXES.get(rows[0].quantity.unit, charts.short_numbers)(axes.xaxis)
     figure.set_figheight(1 + 0.25 * len(rows))
     return Panel(file, section.title, "The lines are intervals.", figure)
+
+
+def dot_chart(file: str, grid: Grid, confidence: float, *, is_on_one_scale: bool) -> Panel:
+    """A row for each of the grid's, in a small chart for each of its columns."""
+    columns = list(grid.columns.items())[:_MOST_BINS]
+    across = min(len(columns), _MOST_ABREAST)
+    down, names = -(-len(columns) // across), [charts.label(each) for each in grid.names]
+    size = (8.8 if across > 1 else 4.8, down * (0.9 + 0.28 * len(names)))
+    figure, shown = charts.Chart(figsize=size, layout="constrained"), []
+    for place, (name, cells) in enumerate(columns):
+        axes = charts.dress(figure.add_subplot(down, across, place + 1), "", "")
+        charts.dots(axes, [each or Estimate() for _, each in cells])
+        axes.set_title(textwrap.fill(charts.label(name, 70), 36), fontsize=9, parse_math=False)
+        axes.set_yticks(range(len(names)), names, parse_math=False)
+        axes.tick_params(labelsize=9, labelleft=not place % across)
+        _AXES.get(cells[0][0].unit, charts.short_numbers)(axes.xaxis)
+        shown.append(axes)
+    limits = np.array([each.get_xlim() for each in shown])
+    for axes in shown if is_on_one_scale else ():
+        axes.set_xlim(limits.min(), limits.max())
+    caption = f"The lines are {percent(confidence, 4)} intervals."
+    estimates = [each for _, cells in columns for _, each in cells]
+    if any(each and each.doubt for each in estimates):
+        caption += " Hollow points are in doubt."
+    if any(each and each.low is not None and each.high is None for each in estimates):
+        caption += " A dotted line has no upper end."
+    return Panel(file, grid.title or "The runs compared", caption, figure)
 
 
 def _degree_tail(result: Findings, analysis: Analysis) -> Panel | None:
@@ -222,7 +301,7 @@ _PANEL_OF = {"bytes": "page-sizes", "degree": "degrees"}
 
 
 def plot(of: Analysed, what: str | None) -> Figure:
-    drawn = chain(curves(of.found), make_up_panels(of), sample_panels(*of))
+    drawn = chain(leading_panels(of), further_panels(of), sample_panels(*of))
     names = []
     for panel in drawn:
         if what is None or panel.name in (
@@ -234,7 +313,7 @@ def plot(of: Analysed, what: str | None) -> Figure:
     if what is None:
         raise InputError("The run is too short for figures. Resume it with a larger budget.")
     try:
-        shares = {s.bin.label: s.estimate for s in of.analysis.estimator.distribution(what)}
+        shares = {s.bin.name: s.estimate for s in of.analysis.estimator.distribution(what)}
     except InputError as error:
         raise InputError(f"{error} The figures: {', '.join(names)}.") from None
     rows = [

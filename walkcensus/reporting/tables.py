@@ -2,15 +2,18 @@
 
 import math
 import re
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+
+from rich.cells import cell_len
 
 from inference.intervals import Estimate
 from storage.network import Unit
 from walkcensus.cautions import Caution, Doubt, spelt
-from walkcensus.findings import Findings, KindOfPage, Listing, Part, listings, title_of
+from walkcensus.findings import Findings, KindOfPage, Listing, Part, listings, title_of, weighting
 from walkcensus.questions import ALL_PAGES, EDGES, SHARE, SIZE
-from walkcensus.wording import noun_for, number, percent, wrapped
+from walkcensus.wording import listed, noun_for, number, percent, wrapped
 
 _BYTES = ((1e12, " TB"), (1e9, " GB"), (1e6, " MB"), (1e3, " kB"), (0, " B"))
 _MOST_DIGITS = 9
@@ -142,6 +145,7 @@ class EstimateRow:
     share: Estimate | None = None  # of the whole, beside a group's size
     mean_bytes: Estimate | None = None  # of a kind of page
     example: str = ""
+    cell: tuple[str, ...] = ()  # its row and its column, if it is of a cross-table
 
 
 @dataclass(frozen=True)
@@ -206,14 +210,15 @@ def in_brief(result: Findings, *, roomy: bool = False) -> list[Section]:
         return [k for k in keys if not is_focused or k in (*outline.of_parts, SIZE.key, SHARE.key)]
 
     asked = [_section(result, each, wanted(each)) for each in others if _is_news(result, each)]
-    asked += _by_group(result, result.groups, outline.group_by or "")
+    counts, *figures = _by_group(result, result.groups, listed(outline.group_by))
+    asked += [*figures, counts] if roomy and outline.asks_statistics else [counts, *figures]
     keys, headings = main_keys(result, result.estimates), outline.headings
     if not roomy and (outline.is_focused or any(each.rows for each in asked)):
         sizes = [key for key in keys if headings[key].unit is Unit.COUNT and key != EDGES.key]
         keys = [key for key in keys if key in outline.asked or key in sizes]
     keys = [key for key in keys if not (result.subpopulation and headings[key].narrowed_to)]
     whole = _section(result, everything, keys)
-    if outline.is_of_parts:
+    if outline.is_of_parts or (roomy and not outline.asked and any(each.rows for each in asked)):
         found = [*asked, replace(whole, title="In all")]
     else:
         found = [
@@ -221,6 +226,8 @@ def in_brief(result: Findings, *, roomy: bool = False) -> list[Section]:
             *asked,
             *_by_kind(result, kinds_of(result)[: None if roomy else MOST_KINDS]),
         ]
+    if roomy and outline.is_of_parts:  # where a long table would bury them
+        found.sort(key=lambda each: not (each.is_a_list and each in asked))
     return [each for each in found if each.rows]
 
 
@@ -241,10 +248,16 @@ def _is_news(result: Findings, listing: Listing) -> bool:
 def _section(result: Findings, listing: Listing, keys: list[str]) -> Section:
     title, estimates = listing.title, listing.estimates
     if listing.of:
-        named = {label: Quantity("", label, Unit.SHARE) for label in estimates}
+        named = {
+            label: Quantity("", listing.names.get(label, label), Unit.SHARE) for label in estimates
+        }
     else:
         named = {key: quantity_of(result, key, of_part=bool(listing.part)) for key in keys}
+        if SHARE.key in named and result.subpopulation and listing.part and listing.part.values:
+            name = f"Share of the {result.outline.part}{weighting(result.weight_by)}"
+            named[SHARE.key] = replace(named[SHARE.key], name=name)
     rows = [EstimateRow(each, estimates[name], (title, name)) for name, each in named.items()]
+    title = listing.heading or title
     if not listing.of and listing.part and listing.part is result.subpopulation:
         title = f"Among {result.outline.part}"
     return Section(title, rows, is_a_list=bool(listing.of))
@@ -269,11 +282,14 @@ def _by_group(result: Findings, groups: Sequence[Part], by: str) -> Iterator[Sec
                 group.estimates[key],
                 (title_of(group), key),
                 group.estimates.get(SHARE.key) if key == SIZE.key else None,
+                cell=group.sides if len(group.sides) > 1 else (),
             )
             for group in groups
             if key in group.estimates
         ]
         title = f"{quantity.name}, by {by}"
+        if result.subpopulation and groups is result.groups:
+            title += f", among {result.outline.part}"
         if key == SIZE.key and result.weight_by:
             title += f", with their share of the {result.weight_by}"
         yield Section(title, rows, is_a_list=True, is_by_group=True)
@@ -286,7 +302,8 @@ def warning_lines(warnings: Iterable[Caution]) -> list[str]:
     ]
 
 
-_IN_BYTES = Quantity("", "", Unit.BYTES)
+_IN_BYTES, _A_SHARE = Quantity("", "", Unit.BYTES), Quantity("", "", Unit.SHARE)
+_WIDTH, _NARROWEST = 80, 20  # characters: of a terminal, and of the heading of a grid's column
 
 
 @dataclass(frozen=True)
@@ -295,7 +312,7 @@ class Line:
     cells: list[str]
     key: str = ""
     marks: str = ""
-    example: str = ""
+    remark: str = ""  # stands below the name
 
 
 @dataclass(frozen=True)
@@ -303,6 +320,76 @@ class EstimateTable:
     title: str
     header: list[str]
     lines: list[Line]
+    is_a_grid: bool = False  # each cell is an estimate, with its interval
+
+    def headings(self) -> list[list[str]]:
+        """The lines of each column's heading. A grid's are about as narrow as its cells."""
+        if not self.is_a_grid:
+            return [[each] for each in self.header]
+        columns = zip(*(line.cells for line in self.lines), strict=True)
+        return [
+            textwrap.wrap(each, max(_NARROWEST, *map(len, cells)), break_long_words=False) or [""]
+            for each, cells in zip(self.header, columns, strict=True)
+        ]
+
+    def abreast(self) -> list["EstimateTable"]:
+        """The table, or for a grid that is wider than a terminal, its parts that fit."""
+        if not (self.is_a_grid and self.lines):
+            return [self]
+        starts, room = [], 0
+        for at, heading in enumerate(self.headings()):
+            width = 2 + max(map(cell_len, [*heading, *(line.cells[at] for line in self.lines)]))
+            if width > room:
+                starts.append(at)
+                room = _WIDTH - max(cell_len(line.name) for line in self.lines)
+            room -= width
+        return [
+            replace(self, header=self.header[part], lines=lines)
+            for part in map(slice, starts, [*starts[1:], None])
+            for lines in [[replace(line, cells=line.cells[part]) for line in self.lines]]
+        ]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Estimates by row and column: a series, a cross-table, or several runs."""
+
+    title: str
+    names: Sequence[str]
+    columns: Mapping[str, Sequence[tuple[Quantity, Estimate | None]]]
+    remarks: Sequence[str] = ()
+    keys: Sequence[str] = ()
+
+    def table(self, doubts: "Doubts") -> EstimateTable:
+        """Rows and columns without any estimate are left out."""
+        columns = {
+            name: marked([(quantity.brief, each) for quantity, each in cells], doubts)
+            for name, cells in self.columns.items()
+            if any(each for _, each in cells)
+        }
+        blanks = [""] * len(self.names)
+        rows = zip(
+            self.names, self.keys or blanks, self.remarks or blanks, *columns.values(), strict=True
+        )
+        lines = [
+            Line(name, cells, key, remark=remark)
+            for name, key, remark, *cells in rows
+            if any(map(str.strip, cells))
+        ]
+        return EstimateTable(self.title, list(columns), lines, is_a_grid=True)
+
+
+def cross_tables(section: Section) -> Iterator[Grid]:
+    """A section of groups by two expressions, and then their shares if it has any."""
+    names = list(dict.fromkeys(row.cell[0] for row in section.rows))
+    figures: dict[str, list[EstimateRow]] = {}
+    for row in section.rows:
+        figures.setdefault(row.cell[1], []).append(row)
+    columns = {n: [(row.quantity, row.estimate) for row in rows] for n, rows in figures.items()}
+    yield Grid(section.title, names, columns)
+    if section.rows[0].share:
+        shares = {n: [(_A_SHARE, row.share) for row in rows] for n, rows in figures.items()}
+        yield Grid("Their shares", names, shares)
 
 
 class Doubts:
@@ -358,6 +445,9 @@ def estimate_tables(
     tables = []
     for section in sections:
         rows = section.rows
+        if rows and rows[0].cell:
+            tables += [each.table(doubts) for each in cross_tables(section)]
+            continue
         all_exact = all(is_exact(row.estimate) for row in rows)
         columns = {
             "exact" if all_exact else "estimate": [r.quantity.value(r.estimate) for r in rows],
@@ -398,7 +488,7 @@ def _size(estimate: Estimate) -> str:
 def _eg(row: EstimateRow) -> str:
     """The example's path, unless the pattern is that."""
     path = re.sub(r"^\w+://[^/]*", "", row.example)
-    return "" if path == row.quantity.name else path
+    return "" if path in ("", row.quantity.name) else f"as {path}"
 
 
 _CHECKS = (("rests on", "pages", ","), ("ESS", "ess", ",.0f"), ("R-hat", "r_hat", ".2f"))

@@ -2,14 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from crawler.sources.mediawiki.facts import OF_WIKITEXT
 from inference.intervals import Estimate
 from storage.network import Unit
 from walkcensus.comparing import Compared
-from walkcensus.findings import Example, Findings, Series
+from walkcensus.findings import Example, Findings
 from walkcensus.networks.wiki import (
     ALL_ARTICLES,
     ALL_REDIRECTS,
@@ -20,11 +18,11 @@ from walkcensus.networks.wiki import (
 )
 from walkcensus.options.questions import DOMAINS
 from walkcensus.questions import DEAD_LINK_SHARE, OUTSIDE_SHARE, SHARE, SIZE
+from walkcensus.reporting.by_date import by_date, in_a_series
 from walkcensus.reporting.tables import (
     Doubts,
     EstimateRow,
     EstimateTable,
-    Line,
     Quantity,
     Section,
     estimate_tables,
@@ -32,7 +30,6 @@ from walkcensus.reporting.tables import (
     in_full,
     is_exact,
     kinds_of,
-    marked,
     ordered_keys,
     quantity_of,
     warning_lines,
@@ -90,7 +87,7 @@ class _Opening:
             return None
         usual = series.main[-1 if self._result.weight_by else 0]  # the counts come first
         key = next((key for key in self._outline.of_parts if key in series.main), usual)
-        quantity = _in_a_series(self._result, series, key)
+        quantity = in_a_series(self._result, series, key)
         found = {d: t[key] for d, t in series.by_date.items() if key in t and t[key].value}
         if len(found) < 2:
             return None
@@ -333,67 +330,6 @@ def _of_guesses(record: Mapping[str, Any]) -> str:
     )
 
 
-_WIDTH, _ROOMY_WIDTH = 80, 110  # characters: a terminal's, and the report's
-
-
-def quantities(result: Findings, series: Series) -> list[Quantity]:
-    outline = result.outline
-    shown = (key for key in series.main if key in outline.of_parts or key not in outline.asked)
-    keys = sorted(shown, key=lambda key: key not in outline.asked)
-    return [_in_a_series(result, series, key) for key in keys]
-
-
-def _in_a_series(result: Findings, series: Series, key: str) -> Quantity:
-    found = quantity_of(result, key, of_part=series.population != "all")
-    if key not in series.of_wikitext:
-        return found
-    return replace(found, name=found.name + OF_WIKITEXT)
-
-
-def past_tables(
-    result: Findings, doubts: Doubts, *, details: bool, roomy: bool
-) -> Iterator[EstimateTable]:
-    if not (series := result.series):
-        return
-    where = "" if series.population == "all" else f", where {series.population}"
-    shown = quantities(result, series)
-    tables = partial(_tables, _ROOMY_WIDTH if roomy else _WIDTH)
-    columns = {
-        each.name: _cells([(each, table) for table in series.by_date.values()], doubts)
-        for each in shown
-    }
-    yield from tables(f"By date{where}", list(series.by_date), columns)
-    whole = "whole subject" if result.population.subject else "whole wiki"
-    for change in series.changes if details else series.changes[-1:]:
-        sides = {whole: change.whole, "articles at both dates": change.both}
-        changes = [replace(each, is_change=True) for each in shown]
-        columns = {name: _cells([(q, t) for q in changes], doubts) for name, t in sides.items()}
-        yield from tables(f"From {change.start} to {change.end}", [q.name for q in shown], columns)
-
-
-def _cells(rows: Sequence[tuple[Quantity, Mapping[str, Estimate]]], doubts: Doubts) -> list[str]:
-    return marked([(quantity.brief, table.get(quantity.key)) for quantity, table in rows], doubts)
-
-
-def _tables(
-    most: int, title: str, names: list[str], columns: Mapping[str, list[str]]
-) -> Iterator[EstimateTable]:
-    """The columns as tables, with as many abreast as fit in `most` characters."""
-    groups: list[list[str]] = []
-    room = 0
-    for header, cells in columns.items():
-        width = 2 + max(map(len, [header, *cells]))
-        if width > room:
-            groups.append([])
-            room = most - max(map(len, names))
-        groups[-1].append(header)
-        room -= width
-    for headers in groups:
-        rows = zip(names, *map(columns.__getitem__, headers), strict=True)
-        lines = [Line(name, cells) for name, *cells in rows if any(map(str.strip, cells))]
-        yield EstimateTable(title, headers, lines)
-
-
 _FEWEST_STEPS_ALONE = 100  # fewer give figures that only confuse
 
 
@@ -404,12 +340,17 @@ class View:
         left_out = () if details or roomy else outline.unasked_notes
         self.doubts = Doubts([each for each in result.warnings if each.code not in left_out])
         has_past = details or roomy or outline.is_of_the_past
-        past = [*past_tables(result, self.doubts, details=details, roomy=roomy)] if has_past else []
+        past = [*by_date(result, details=details, roomy=roomy)] if has_past else []
         sections = [*in_full(result), *_alone(result)] if details else in_brief(result, roomy=roomy)
         if past and not details:
             sections = [each if each.title else _now(each, result, roomy) for each in sections]
-        now = estimate_tables(sections, result.confidence, self.doubts, checks=details)
-        self.tables = [*past, *now]
+        first, last = (past, []) if outline.is_of_the_past else ([], past)
+        tables = [
+            *(each.table(self.doubts) for each in first),
+            *estimate_tables(sections, result.confidence, self.doubts, checks=details),
+            *(each.table(self.doubts) for each in last),
+        ]
+        self.tables = [each for each in tables if each.lines]
         self.headline, self.verdict = headline(result), verdict(result, self.doubts)
         self.counted, self.effort = counted(result), effort(result, details=details)
         self.notes = list(notes(result, details=details))
@@ -466,14 +407,22 @@ def paragraphs(lines: Iterable[str]) -> str:
 
 
 def table_text(shown: EstimateTable, *, keys: bool = False) -> str:
-    """`keys` names each row as the JSON does. A short title stands in the header."""
-    names = [line.key or line.name if keys else line.name for line in shown.lines]
-    rows = [[name, *line.cells, line.marks] for name, line in zip(names, shown.lines, strict=True)]
-    fits = len(shown.title) <= max([*map(len, names), 20])
-    header, rule, *body = table([shown.title if fits else "", *shown.header, ""], rows).split("\n")
-    lines = ["" if fits else wrapped(shown.title), header, rule]
-    for text, line in zip(body, shown.lines, strict=True):
-        lines += [text, wrapped(f"as {line.example}", indent=2) if line.example else ""]
+    """`keys` names each row as the JSON does."""
+    lines = [replace(line, name=line.key or line.name) if keys else line for line in shown.lines]
+    return "\n\n".join(map(_table_text, replace(shown, lines=lines).abreast()))
+
+
+def _table_text(shown: EstimateTable) -> str:
+    """A short title stands in the header."""
+    rows = [[line.name, *line.cells, line.marks] for line in shown.lines]
+    fits = len(shown.title) <= max(10 if shown.is_a_grid else 20, *(len(row[0]) for row in rows))
+    headings = [[shown.title if fits else ""], *shown.headings(), [""]]
+    depth = max(map(len, headings))
+    top, *below = zip(*([""] * (depth - len(each)) + each for each in headings), strict=True)
+    first, rule, *body = table(top, [*below, *rows]).split("\n")
+    lines = ["" if fits else wrapped(shown.title), first, *body[: depth - 1], rule]
+    for text, line in zip(body[depth - 1 :], shown.lines, strict=True):
+        lines += [text, wrapped(line.remark, indent=2) if line.remark else ""]
     return "\n".join(filter(None, lines))
 
 

@@ -12,6 +12,7 @@ from storage.texts import Texts
 from walkcensus.lab.models.wiki import as_wiki
 from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.options.dates import parse_dates
+from walkcensus.reporting.view import View
 
 DATES = EARLY, LATE = "2014-01-01", "2015-01-01"
 
@@ -109,7 +110,8 @@ def test_a_series_keeps_to_the_wikitext_and_today_has_one_value_under_a_label():
     of_wikitext = (today.references[~wiki.properties["disambiguation"][today.index]] == 0).mean()
     assert now[bare].holds(of_wikitext)
     assert not found[bare].holds(of_wikitext)
-    by_date, _, at_present = str(found).partition("\nNow ")
+    by_date = " | ".join(View(found, details=False).tables[0].header)
+    at_present = str(found).partition("\nNow ")[2]
     assert by_date.count("no reference") == by_date.count("no reference, in the wikitext") > 0
     assert re.search(r"Articles with no reference +\d", at_present)
     assert "Mean size" not in at_present

@@ -76,7 +76,7 @@ def test_the_name_is_a_property_in_every_offline_command(run):
     assert part["size"].holds(100)
     assert part["mean_number"].holds(148.5)
     assert [each.value for each in walkcensus.estimate(run, group_by="sport").groups] == [
-        *("false", "true")
+        *("no", "yes")
     ]
     rows = walkcensus.export(run).dropna(subset="sport")
     share = (rows.judged_sport_weight * rows.sport).sum() / rows.judged_sport_weight.sum()

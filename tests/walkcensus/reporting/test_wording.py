@@ -53,7 +53,7 @@ def test_a_default_result_is_one_plain_screen(result):
             {"where": "not redirect", "total": "bytes"},
             "Total of bytes, among pages that are not redirects: about ",
         ),
-        ({"group_by": "redirect"}, "Pages, by redirect: the largest part is “true”"),
+        ({"group_by": "redirect"}, "Pages, by redirect: the largest part is “yes”"),
         ({"properties": LONG}, "Pages with “long”: about "),
         ({"properties": LONG, "where": "long"}, "Pages that have “long”: about "),
         (
@@ -63,7 +63,7 @@ def test_a_default_result_is_one_plain_screen(result):
         ({"properties": LONG, "quantiles": "bytes"}, "Median of bytes: about "),
         (
             {"properties": LONG, "group_by": "long", "mean": "bytes"},
-            "Mean size of a page, by long: the highest is in the group “true”",
+            "Mean size of a page, by long: the highest is in the group “yes”",
         ),
     ],
 )
