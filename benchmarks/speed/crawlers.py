@@ -158,6 +158,7 @@ def large_pages(_):
 
 _STOPS = {
     "300 requests": {"max_requests": 300},
+    "600 requests": {"max_requests": 600},
     "1,200 requests": {"max_requests": 1200},
     "`--max-time 60s`": {"max_time": 60},
     "`--precision 2%`": {"precision": "2%"},
