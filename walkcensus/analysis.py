@@ -336,7 +336,10 @@ def _groups(sides: Sequence[_Side]) -> Iterator[list[Part | None]]:
         inside = [(own, own.group(cell, within)) for own, within in sides]
         parts = _parts([label] * len(sides), inside, only_asked=True)
         values = {text: each.name for text, each in cell.items()}
-        yield [part and replace(part, values=values) for part in parts]
+        (text, one), *others = cell.items()
+        is_a_flag = not others and one.name != one.label
+        pages = first.dataset.in_words(text, holds=bool(one.start)) if is_a_flag else ""
+        yield [part and replace(part, values=values, pages=pages) for part in parts]
 
 
 def _parts(

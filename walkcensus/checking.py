@@ -104,7 +104,7 @@ def _subject(probe: Probe) -> Iterator[str]:
     if listed:
         yield f"It has exactly {counting(f'{len(listed.keys):,}', 'members')}."
     elif probe.nodes:
-        yield f"It has about {in_words(probe.nodes)} members, judging by {len(probe.drawn):,} draws."
+        yield f"It has about {in_words(probe.nodes)} members, going by {len(probe.drawn):,} draws."
     if levels:
         depths = listed.properties.get(DEPTH.name, ()) if listed else ()
         counts = [f"{sum(each <= depth for each in depths):,}" for depth in range(len(levels))]

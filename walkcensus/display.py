@@ -167,7 +167,8 @@ class Status:
             parts.append(f"{min(max(1 - new_pages / steps, 0), 1):.0%} cache hits")
         if (left := self.seconds_left(crawl)) is not None:
             # A limit only bounds the time, since a small network is read to its end before that.
-            is_forecast = self._requests_to_precision(crawl) is not None
+            more, pace = self._requests_to_precision(crawl), self._pace(2)
+            is_forecast = more is not None and pace > 0 and more / pace <= left
             parts.append(f"{'about' if is_forecast else 'at most'} {wording.span(left)} left")
         paused = max((until for until, _ in crawl.state.traffic.pauses.values()), default=0)
         if paused > time.time() + 1:

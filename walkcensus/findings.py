@@ -42,6 +42,7 @@ class Part:
     estimates: Estimates
     distributions: Distributions = field(default_factory=dict)
     values: dict[str, str] = field(default_factory=dict)  # of a group, as a reader calls them
+    pages: str = ""  # in words, if a condition alone decides them
 
     @property
     def sides(self) -> tuple[str, ...]:
@@ -315,13 +316,16 @@ def weighting(weight_by: str | None) -> str:
 
 def listings(found: Findings) -> Iterator[Listing]:
     """Every table of a result, the whole population's first."""
-    by = weighting(found.weight_by)
+    by, whole_part = weighting(found.weight_by), found.subpopulation
+
+    def among(part: Part) -> str:
+        return f"among {found.outline.part}" if part is whole_part else f"where {part.name}"
 
     def distributions(of: Distributions, part: Part | None) -> Iterator[Listing]:
         for name, shares in of.items():
             title, heading = (
                 f"Distribution of {name}{where}{by}"
-                for where in ([f" where {part.label}", f" where {part.name}"] if part else ["", ""])
+                for where in ([f" where {part.label}", f" {among(part)}"] if part else ["", ""])
             )
             estimates = {each.bin.label: each.estimate for each in shares}
             words = {each.bin.label: each.bin.name for each in shares}
@@ -330,7 +334,10 @@ def listings(found: Findings) -> Iterator[Listing]:
     yield Listing("", found.estimates)
     yield from distributions(found.distributions, None)
     for name, table in found.text.commonest.items() if found.text else ():
-        yield Listing(f"Commonest {name}{by}", table, of=name)
+        kind = name.removesuffix(f" where {whole_part.label}") if whole_part else name
+        heading = f"Commonest {kind} {among(whole_part)}{by}" if whole_part else ""
+        yield Listing(f"Commonest {name}{by}", table, of=name, heading=heading)
     for part in filter(None, [found.subpopulation, *found.groups]):
-        yield Listing(title_of(part), part.estimates, part, heading=f"Where {part.name}")
+        heading = among(part)[0].upper() + among(part)[1:]
+        yield Listing(title_of(part), part.estimates, part, heading=heading)
         yield from distributions(part.distributions, part)

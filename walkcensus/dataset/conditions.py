@@ -30,7 +30,11 @@ _COMPARISONS: dict[type, tuple[str, str]] = {
 
 
 def condition_in_words(
-    where: str | None, title: str | None, property_of: Callable[[str], Property]
+    where: str | None,
+    title: str | None,
+    property_of: Callable[[str], Property],
+    *,
+    holds: bool = True,
 ) -> str:
     """What follows "pages that" for the --where and --title of a valid query.
 
@@ -42,9 +46,9 @@ def condition_in_words(
     parts = []
     if where:
         try:
-            parts = _Wording(property_of).all_of(tree_of(where), holds=True)
+            parts = _Wording(property_of).all_of(tree_of(where), holds=holds)
         except SyntaxError:  # a column's heading
-            parts = [f"have “{property_name(where)}”"]
+            parts = [f"{'have' if holds else 'lack'} “{property_name(where)}”"]
     return listed([*parts, *([f"have a title that matches “{title}”"] if title else [])])
 
 

@@ -269,10 +269,10 @@ class Dataset:
         """The declaration of a column, or a bare one for an expression."""
         return self.declared.get(text) or Property(text)
 
-    def in_words(self, where: str | None, title: str | None = None) -> str:
+    def in_words(self, where: str | None, title: str | None = None, *, holds: bool = True) -> str:
         """The pages of a subpopulation, such as "articles that have no reference"."""
         nouns = self.nouns_for(where)
-        return f"{nouns} that {condition_in_words(where, title, self.property_of)}"
+        return f"{nouns} that {condition_in_words(where, title, self.property_of, holds=holds)}"
 
     def nouns_for(self, *texts: str | None) -> str:
         """The word for the pages of which these expressions can be told."""

@@ -30,7 +30,7 @@ _STANDARD: dict[Question | Property, str] = {
     questions.MEAN_SQUARE_DEGREE: "is ⟨k²⟩, where k is a {noun}'s number of neighbours",
     questions.EPIDEMIC_THRESHOLD: "is ⟨k⟩²/⟨k²⟩ over {packets:g} packets for each {noun}",
     questions.DEGREE_EXPONENT: "is that of a power law fitted to the large degrees by likelihood",
-    questions.DEAD_LINK_SHARE: "is a share of links, with an address once for each page that has it",
+    questions.DEAD_LINK_SHARE: "is a share of links, each counted once for each page that has it",
     questions.UNKNOWN_LINK_SHARE: "is the share that could not be told dead or alive",
     questions.LISTED_DEAD_SHARE: "is the share of a sitemap's or list's entries that give no page",
     questions.LISTED_DUPLICATE_SHARE: "is the share of such entries that repeat another page",

@@ -89,16 +89,15 @@ def write_comparison(
         else []
     )
     if output:
+        methods = [*(methods_paragraph(*each) for each in sides), COMPARING * comparison.is_a_pair]
         page = render(
             "comparison.html",
             view=view,
             full=ComparisonView(comparison, details=True),
             leading=_embedded(leading),
             panels=_embedded(drawn),
-            methods=[
-                *(methods_paragraph(*each) for each in sides),
-                COMPARING * comparison.is_a_pair,
-            ],
+            methods=methods,
+            works=works_cited(*methods),
             citation=CITATION,
         )
         with writing(output, recognise=_is_report) as file:

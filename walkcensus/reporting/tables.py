@@ -257,10 +257,7 @@ def _section(result: Findings, listing: Listing, keys: list[str]) -> Section:
             name = f"Share of the {result.outline.part}{weighting(result.weight_by)}"
             named[SHARE.key] = replace(named[SHARE.key], name=name)
     rows = [EstimateRow(each, estimates[name], (title, name)) for name, each in named.items()]
-    title = listing.heading or title
-    if not listing.of and listing.part and listing.part is result.subpopulation:
-        title = f"Among {result.outline.part}"
-    return Section(title, rows, is_a_list=bool(listing.of))
+    return Section(listing.heading or title, rows, is_a_list=bool(listing.of))
 
 
 def _by_kind(result: Findings, kinds: Sequence[KindOfPage]) -> list[Section]:

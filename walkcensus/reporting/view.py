@@ -70,7 +70,7 @@ class _Opening:
     def sentence(self) -> str:
         population, answer = self._result.population, self._of_the_past() or self._of_the_question()
         if answer and population.subject:
-            return f"among the {population.named}, {answer[0].lower()}{answer[1:]}"
+            return f"for the {population.named}, {answer[0].lower()}{answer[1:]}"
         return answer or self._of_a_wiki() or self._of_size()
 
     def _say(self, estimate: Estimate, quantity: Quantity = _COUNT, noun: str = "") -> str:
@@ -122,15 +122,20 @@ class _Opening:
         tables = [each for each in in_brief(self._result) if each.is_a_list]
         if outline.group_by:
             tables = [each for each in tables if each.is_by_group]
+        elif outline.part:  # the subpopulation's tables follow the whole's
+            tables = [each for each in tables if outline.part in each.title] or tables
         is_a_figure = bool(outline.group_by and outline.asks_statistics and tables[1:])
         is_a_ranking = text and text.commonest
         for ranked in tables[is_a_figure:][:1]:
             row = max(ranked.rows, key=lambda row: row.estimate.value or 0)
             if row.estimate.value:
                 most = "the first is" if is_a_ranking else "the largest part is"
-                most = "the highest is in the group" if is_a_figure else most
+                name, groups = row.quantity.name, self._result.groups
+                pages = next((each.pages for each in groups if each.value == name), "")
+                if is_a_figure:
+                    most = "highest among" if pages else "highest in the group"
                 said = self._say(row.estimate, row.quantity)
-                return f"{ranked.title}: {most} “{row.quantity.name}”, with {said}"
+                return f"{ranked.title}: {most} {pages or f'“{name}”'}, with {said}"
         return None
 
     def _of_a_wiki(self) -> str | None:

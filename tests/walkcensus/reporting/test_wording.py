@@ -53,7 +53,11 @@ def test_a_default_result_is_one_plain_screen(result):
             {"where": "not redirect", "total": "bytes"},
             "Total of bytes, among pages that are not redirects: about ",
         ),
-        ({"group_by": "redirect"}, "Pages, by redirect: the largest part is “yes”"),
+        (
+            {"group_by": "redirect"},
+            "Pages, by redirect: the largest part is pages that are redirects",
+        ),
+        ({"where": "redirect", "distribution": "bytes"}, "Distribution of bytes among pages that"),
         ({"properties": LONG}, "Pages with “long”: about "),
         ({"properties": LONG, "where": "long"}, "Pages that have “long”: about "),
         (
@@ -63,7 +67,7 @@ def test_a_default_result_is_one_plain_screen(result):
         ({"properties": LONG, "quantiles": "bytes"}, "Median of bytes: about "),
         (
             {"properties": LONG, "group_by": "long", "mean": "bytes"},
-            "Mean size of a page, by long: the highest is in the group “yes”",
+            "Mean size of a page, by long: highest among pages that have “long”",
         ),
     ],
 )
