@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -150,11 +151,19 @@ def _plain(found: Contrast | dict[str, Estimate]) -> dict[str, Any]:
 
 def names_for(results: Sequence[Findings], files: Sequence[str]) -> tuple[str, ...]:
     """Distinct names for several runs: their wikis or subjects, if those tell them apart."""
-    parts = [[r.network["name"] for r in results], [r.population.subject for r in results]]
+    parts = [[r.network["name"] for r in results], list(map(_subject, results))]
     varying = [part for part in parts if len({*part}) > 1]
     own = [", ".join(filter(None, each)) or "all" for each in zip(*varying, strict=True)]
     numbered = [f"{name} ({at})" for at, name in enumerate(files, 1)]
     return next(tuple(each) for each in (own, files, numbered) if len({*each}) == len(results))
+
+
+def _subject(result: Findings) -> str:
+    """In few words: a category as it was typed, without its depth."""
+    subject = result.population.subject
+    return min(
+        subject, " and ".join(result.account.source_options.get("within", ())) or subject, key=len
+    )
 
 
 def contrast(a: Estimate, b: Estimate, confidence: float) -> Contrast:
@@ -228,6 +237,18 @@ def _unlike(one: str, a: Findings, other: str, b: Findings) -> Iterator[Caution]
                 "populations_differ",
                 f"The labels for {own['trait']} are of {first} in {one}, and of {second} in"
                 f" {other}. Draw both sheets with the same --where.",
+            )
+    for (shown, x), (plain, y) in permutations([(one, a), (other, b)]):
+        if (
+            x.text
+            and y.text
+            and (keys := {*x.text.as_shown} & y.estimates.keys() - {*y.text.as_shown})
+        ):
+            yield Caution(
+                "methods_differ",
+                f"For {', '.join(sorted(keys))}, {shown} counts what the wiki shows, and {plain} only"
+                f" its wikitext. Resume {plain} with a larger budget.",
+                serious=False,
             )
     if a.method != b.method:
         yield Caution(

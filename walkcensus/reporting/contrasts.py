@@ -1,6 +1,6 @@
 """A comparison in words and tables."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from inference.intervals import Estimate
@@ -43,7 +43,11 @@ class ComparisonView:
     def sides(self) -> list[str]:
         if not self.result.is_a_pair:
             networks = {each.network["name"] for each in self.result.results}
-            return [*networks] if len(networks) == 1 else []
+            counted = zip(self.result.names, self.result.results, strict=True)
+            return [
+                *(networks if len(networks) == 1 else ()),
+                *(f"{name}: {each.population}" for name, each in counted if self.details),
+            ]
         return [
             f"{letter}: {name}"
             + f" ({run.network['name']})" * (run.network["name"] != name)
@@ -57,7 +61,7 @@ class ComparisonView:
     def headline(self) -> str:
         comparison, part = self.result, self.result.a.subpopulation
         table = comparison.tables.get(title_of(part)) or comparison.estimates
-        key = self._leading(table)[0]
+        key = self._leading(title_of(part) if table is not comparison.estimates else "")[0]
         quantity, found = quantity_of(comparison.a, key, of_part=bool(part)), table[key]
         is_of_the_part = part and table is not comparison.estimates
         name = quantity.name + f", among {comparison.a.outline.part}" * bool(is_of_the_part)
@@ -76,13 +80,16 @@ class ComparisonView:
             f" in B. B − A is {change}: {finding}."
         )
 
-    def _leading(self, known: Collection[str]) -> list[str]:
+    def _leading(self, title: str) -> list[str]:
         """The keys of what was asked, or else of the usual figure, and then that of a count."""
-        outline = self.result.a.outline
+        outline, known = self.result.a.outline, self.result.by_run[title]
         asked = [key for key in outline.asked if key in known]
         counts = (SIZE,) if outline.part else (ALL_ARTICLES, ARTICLES, SIZE)
         usual = [NO_REFERENCES_FRACTION.key] * (NO_REFERENCES_FRACTION.key in known)
-        return [*(asked or usual), next(each.key for each in counts if each.key in known)]
+        return [
+            *(asked or usual),
+            max((each.key for each in counts), key=lambda key: len(known.get(key, ()))),
+        ]
 
     def _range(self, quantity: Quantity, runs: Mapping[str, Estimate]) -> str:
         names = [name for name in runs if runs[name].value is not None]
@@ -98,6 +105,9 @@ class ComparisonView:
     @property
     def chance_note(self) -> str:
         if not self.result.is_a_pair:
+            columns = (cells for grid, _ in self.grids for cells in grid.columns.values())
+            if all(is_exact(each) for cells in columns for _, each in cells if each):
+                return "All these figures are exact."
             return (
                 f"In brackets are {percent(self.result.a.confidence, 4)} intervals. To see whether"
                 " two runs differ, compare just those two."
@@ -132,7 +142,7 @@ class ComparisonView:
         """The one table of the leading figures, and then any lists that were asked for."""
         first, by_run = self.result.a, self.result.by_run
         part = first.subpopulation if title_of(first.subpopulation) in by_run else None
-        keys = self._leading(by_run[title := title_of(part)])
+        keys = self._leading(title := title_of(part))
         keys += [SHARE.key] if part else []
         rows = [
             EstimateRow(quantity_of(first, key, of_part=bool(part)), Estimate(), (title, key))

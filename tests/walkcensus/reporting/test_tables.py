@@ -13,6 +13,7 @@ from typer.testing import CliRunner
 
 import walkcensus
 from walkcensus.cli import app
+from walkcensus.comparing import names_for
 from walkcensus.lab.simulation.wiki import ModelWikiSource
 from walkcensus.reporting.view import View
 
@@ -99,9 +100,23 @@ def test_several_runs_have_a_row_each(tmp_path):
 
 def test_subjects_name_their_rows(whole):
     subjects = ["Category:Rivers", "Category:Towns", "Category:Lakes"]
-    results = [replace(whole, population=replace(whole.population, subject=s)) for s in subjects]
-    assert walkcensus.comparing.names_for(results, ["a", "b", "c"]) == tuple(subjects)
+    results = [
+        replace(
+            whole,
+            population=replace(whole.population, subject=f"{each} and its subcategories"),
+            account=replace(whole.account, source_options={"within": [each]}),
+        )
+        for each in subjects
+    ]
+    assert names_for(results, ["a", "b", "c"]) == tuple(subjects)
     assert walkcensus.compare([whole] * 3).names == tuple(f"Model wiki ({n})" for n in (1, 2, 3))
+
+
+def test_figures_of_the_wikitext_are_not_taken_for_those_of_the_page(whole):
+    plain = replace(whole, text=replace(whole.text, as_shown=[]))
+    for results, notes in (((whole, whole, whole), 0), ((whole, plain, whole), 1)):
+        warnings = walkcensus.Comparison(results, ("x", "y", "z")).warnings
+        assert sum("y only its wikitext" in each.message for each in warnings) == notes
 
 
 def test_a_series_is_one_table_without_the_dates_at_which_nothing_differs():
