@@ -246,8 +246,8 @@ def _unlike(one: str, a: Findings, other: str, b: Findings) -> Iterator[Caution]
         ):
             yield Caution(
                 "methods_differ",
-                f"For {', '.join(sorted(keys))}, {shown} counts what the wiki shows, and {plain} only"
-                f" its wikitext. Resume {plain} with a larger budget.",
+                f"{shown} counts what the wiki shows, and {plain} only its wikitext, for"
+                f" {', '.join(sorted(keys))}. Resume {plain} with a larger budget.",
                 serious=False,
             )
     if a.method != b.method:
