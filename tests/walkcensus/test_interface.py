@@ -8,13 +8,13 @@ import shlex
 import subprocess
 import sys
 import zipfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 
 import pytest
 import typer
 
 import walkcensus
-from docs import references
+from docs import examples, references
 from tests.support import COMMAND, ROOT, cli, cli_json, launch
 from walkcensus.cli import app
 
@@ -98,6 +98,21 @@ def test_the_docs_examples_run(name, tmp_path, monkeypatch):
                 program, *arguments = shlex.split(line, comments=True)
                 done = cli(*shortened(arguments))
                 assert (program, done.returncode) == ("walkcensus", 0), done.stderr
+
+
+def test_an_examples_output_is_rewritten_and_no_real_link_is_checked(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    crawl = "walkcensus crawl http://127.0.0.1:8765 --db a.db --max-requests 20"
+    page = (
+        f"```sh\nwalkcensus serve wiki:nodes=300 --port 8765\n{crawl}\n```\n\n```text\nold\n```\n"
+    )
+    with ExitStack() as stack:
+        reader = examples.Reader(stack)
+        written = examples.EXAMPLE.sub(reader.follow, page)
+        assert written.startswith(page.partition("old")[0] + "Model wiki")
+        assert "old" not in written
+        with pytest.raises(SystemExit, match="may cite real hosts"):
+            reader.run("judge", "a.db", "--dead-links")
 
 
 def test_help_imports_no_numerical_or_plotting_library():
