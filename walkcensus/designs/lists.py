@@ -102,7 +102,8 @@ class ListEvidence(Evidence):
         tried = f"list's {counted(progress.names, 'name')}"
         tried = f"The {tried}" if progress.until is None else f"{progress.drawn:,} of the {tried}"
         outcomes = "".join(
-            f"; {count:,} {'was' if count == 1 else 'were'} {outcome} (such as {example!r})"
+            f"; {count:,} {'was' if count == 1 else 'were'} {outcome}"
+            f" ({'such as ' * (count > 1)}{example!r})"
             for outcome, (count, example) in sorted(progress.outcomes.items())
         )
         return [*super().source_notes(), f"{tried} gave {pages}{outcomes}."]
