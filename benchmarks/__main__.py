@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 NAMES = """sweep wikis accuracy paper sites content shown learning judges speed seeds walking
-subjects dead_links mediawiki lists soak"""
+subjects dead_links mediawiki lists dead_links soak"""
 
 for name in NAMES.split():
     subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
