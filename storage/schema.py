@@ -277,6 +277,11 @@ MIGRATIONS = [
         CREATE VIEW shown AS
             SELECT 'tables' AS phase, page, coalesce(gap, 'ok') AS status, measures FROM page_tables
             UNION ALL SELECT 'rendered', page, coalesce(gap, 'ok'), measures FROM page_html;
+
+        -- A wiki whose text was read to the end has its tables and rendered pages still to give.
+        UPDATE state SET value = json_set(value, '$.stopped', NULL)
+            WHERE name = 'progress' AND json_extract(value, '$.stopped') = 'complete'
+                AND EXISTS (SELECT 1 FROM choice WHERE phase = 'text');
         """,
         is_needed="SELECT 1 WHERE 0",
     ),

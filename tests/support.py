@@ -272,15 +272,22 @@ def census_quietly(target, db, options):
     walkcensus.census(target, db=db, **options)
 
 
-def as_left_by_the_second_release(db, *changes):
-    """Turn a run file's state back into that of 0.2.0, and then make these changes to it."""
+def without_the_latest_tables(db):
+    """Turn a run file back into the format before this one."""
+    latest = schema.MIGRATIONS[-1]
     with closing(sqlite3.connect(db)) as database:
-        population = "json_set(value, '$.population', value ->> '$.population.members')"
-        latest = schema.MIGRATIONS[-1]
         for kind, name in re.findall(
             r"CREATE (TABLE|VIEW) (\w+)", latest.new_tables + latest.script
         ):
             database.execute(f"DROP {kind} {name}")
+        database.execute(f"PRAGMA user_version = {len(schema.MIGRATIONS) - 1}")
+
+
+def as_left_by_the_second_release(db, *changes):
+    """Turn a run file's state back into that of 0.2.0, and then make these changes to it."""
+    without_the_latest_tables(db)
+    with closing(sqlite3.connect(db)) as database:
+        population = "json_set(value, '$.population', value ->> '$.population.members')"
         database.executescript(
             f"""PRAGMA user_version = 3;
             UPDATE state SET value = '"0.2.0"' WHERE name = 'version';

@@ -237,6 +237,16 @@ def test_the_fixture_of_format_4_opens_and_resumes_to_the_end(db):
     assert (result.stopped, result["football_fraction"].value) == ("complete", pytest.approx(truth))
 
 
+def test_the_fixture_of_format_5_keeps_its_rendered_pages_and_its_answers(db):
+    with served_again(5, db) as server:
+        stored, truth = walkcensus.estimate(db), server.pages.wiki.texts.truth()
+        result = walkcensus.resume(db, max_requests=2000)
+    assert (stored.requests, stored.text.read, stored.text.rendered) == (15, 50, 6)
+    assert len(stored.text.as_shown) == 6
+    assert stored["is_long_fraction"].holds((truth["bytes"] > 400).mean())
+    assert result["mean_categories"].value == pytest.approx(truth["shown_categories"].mean())
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_released_run_gets_text_on_a_resume(db, version):
     with served_again(version, db) as server:

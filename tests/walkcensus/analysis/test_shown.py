@@ -10,11 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import walkcensus
+from crawler.designs.draws import design
+from crawler.designs.draws.content import TextPhase
 from crawler.footnotes import CITES, NOTHING, UNCLEAR, TemplateBook
 from crawler.sources.mediawiki import shown
 from crawler.wikitext import WikiNames, measure
 from tests.crawler.designs.test_content import content_of, served_again, spent
-from tests.support import killed_once, query
+from tests.support import killed_once, query, without_the_latest_tables
 from walkcensus.lab.simulation.wiki import ModelWikiSource
 
 BARE = "no_references_fraction"
@@ -250,3 +252,13 @@ def test_a_template_may_add_the_most_that_any_within_its_reach_does(sources):
         for _ in range(8):
             reached |= {used for each in reached & sources.keys() for used in sources[each][1]}
         assert book.level(str(name)) == max(sources.get(each, [UNCLEAR])[0] for each in reached)
+
+
+def test_a_released_run_that_was_complete_resumes_to_add_the_rest(served, db, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(design, "ArticlePhase", TextPhase)
+        walkcensus.census(served.api_url, db=db, text=True)
+    without_the_latest_tables(db)
+    stored = walkcensus.estimate(db)
+    assert (stored.stopped, stored.text.as_shown) == ("complete", [])
+    assert_exact(walkcensus.resume(db), truth_of(served.pages.wiki)[1])
