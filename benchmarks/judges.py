@@ -15,7 +15,7 @@ from unittest import mock
 import numpy as np
 
 import walkcensus
-from benchmarks.learning import MAIN, NOISE, Articles, Remembered, articles, true_traits
+from benchmarks.learning import MAIN, NOISE, Articles, Remembered, true_traits
 from benchmarks.tables import chosen, publish
 from inference.aiming import calibrated
 from inference.learning import guess
@@ -211,15 +211,15 @@ def overhead():
     seconds, rows = {}, []
     for jobs in (1, 8):
         words = ["judge", fresh_copy(), "born", "--command", SLOW, "--jobs", str(jobs)]
-        began = time.perf_counter()
-        subprocess.run(
-            [sys.executable, "-m", "walkcensus", *words], check=True, capture_output=True
-        )
+        began, before = time.perf_counter(), sum(os.times()[2:4])
+        command = [sys.executable, "-m", "walkcensus", *words]
+        subprocess.run(command, check=True, capture_output=True)
         seconds[jobs] = taken = time.perf_counter() - began
-        added = taken / (CALLS / jobs) - 1
-        rows.append([jobs, f"{taken:.1f} s", f"{added:.1%}", f"{seconds[1] / taken:.1f}"])
-    print(f"{len(articles())} pages, load {os.getloadavg()[0]:.1f}")
-    publish("judge-overhead", ["jobs", "time", "over the judge's own", "times as fast as 1"], rows)
+        added, processor = taken / (CALLS / jobs) - 1, sum(os.times()[2:4]) - before
+        row = [jobs, f"{taken:.1f} s", f"{added:.1%}", f"{seconds[1] / taken:.1f}"]
+        rows.append([*row, f"{processor:.1f} s", f"{os.getloadavg()[0]:.1f}"])
+    header = ["jobs", "time", "over the judge's own", "times as fast as 1", "CPU time", "load"]
+    publish("judge-overhead", header, rows)
 
 
 if __name__ == "__main__":
