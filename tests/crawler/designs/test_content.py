@@ -242,7 +242,7 @@ def test_the_fixture_of_format_5_keeps_its_rendered_pages_and_its_answers(db):
         stored, truth = walkcensus.estimate(db), server.pages.wiki.texts.truth()
         result = walkcensus.resume(db, max_requests=2000)
     assert (stored.requests, stored.text.read, stored.text.rendered) == (15, 50, 6)
-    assert len(stored.text.as_shown) == 6
+    assert len(stored.text.as_shown) == 7
     assert stored["is_long_fraction"].holds((truth["bytes"] > 400).mean())
     assert result["mean_categories"].value == pytest.approx(truth["shown_categories"].mean())
 

@@ -170,7 +170,7 @@ def test_a_sitemap_cannot_lead_further_inward_than_its_site(monkeypatch):
     async def zone(self, host):
         return Zone.LOOPBACK if host == "localhost" else Zone.PUBLIC
 
-    monkeypatch.setattr(Destinations, "_zone", zone)
+    monkeypatch.setattr(Destinations, "zone", zone)
     with small_site() as (site, pages, urls), scripted(lambda path: sitemap(urls)) as inner:
         pages["/robots.txt"] = f"Sitemap: http://localhost:{inner.server_port}/sitemap.xml"
         result = walkcensus.census(site.url)

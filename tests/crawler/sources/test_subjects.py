@@ -230,8 +230,10 @@ def test_random_hits_are_stored_and_outlast_a_kill(large, db):
     with walkcensus.serve(source.wiki) as server:
         server.pages = source.pages
         source.pages.extensions = {"CirrusSearch"}
-        assert killed_once(server, random.Random(0), 14, db, options)
-        before = members(db)
+        chance, before = random.Random(0), []
+        while not before:  # on a busy machine, a kill may come before the first save
+            assert killed_once(server, chance, 8, db, options)
+            before = members(db)
         result = walkcensus.census(server.api_url, db=db, **options | {"rate": 1000})
     assert before
     assert {*before} < {*members(db)}

@@ -55,7 +55,7 @@ def test_a_sheet_with_redirects_is_learnt_without_text(wiki_run):
 def test_a_sheet_of_what_the_text_tells_stands_for_the_unread_too(wiki_run):
     run, truth = wiki_run
     frame = walkcensus.sample(run, seed=1, where="references > 0").assign(seen=True)
-    found = walkcensus.estimate(run, labels=frame, total="seen")["total_seen"]
+    found = walkcensus.estimate(run, labels=frame, total="seen", confidence=0.99)["total_seen"]
     count = (truth["references"][~truth["redirect"]] > 0).sum()
     assert (found.holds(count), found.holds(0.8 * count)) == (True, False)
 

@@ -104,7 +104,7 @@ def test_the_display_refreshes_means_between_passes(described, monkeypatch):
 
 def test_the_display_shows_random_draws_before_any_step(server, monkeypatch):
     seen = watched(server.api_url, monkeypatch, design="draws", max_requests=12)
-    assert any("random pages" in counts and "steps" not in counts for counts, *_ in seen)
+    assert any("pages drawn" in counts and "steps" not in counts for counts, *_ in seen)
     assert seen[-1][1].design == "draws"
 
 
