@@ -174,6 +174,8 @@ class TextPhase(SubsamplePhase):
         chosen, waiting = len(self.chosen), len(self.waiting)
         cost = max(self.spent / chosen * PAGES_PER_REQUEST, 1) if chosen else 1
         requests = min(max(self.spent // 10, due // cost, 1), _MOST_TEXT_REQUESTS, left // cost)
+        if self._draws.has_ended:  # nothing else could use what is left
+            requests = max(requests, left >= 1)
         if not self._draws.has_ended and left > 1:
             waiting -= waiting % PAGES_PER_REQUEST  # a request costs the same when full
         return min(int(requests) * PAGES_PER_REQUEST, waiting)

@@ -262,3 +262,9 @@ def test_a_released_run_that_was_complete_resumes_to_add_the_rest(served, db, mo
     stored = walkcensus.estimate(db)
     assert (stored.stopped, stored.text.as_shown) == ("complete", [])
     assert_exact(walkcensus.resume(db), truth_of(served.pages.wiki)[1])
+
+
+@pytest.mark.parametrize("budget", [12, 18, 25])
+def test_a_run_uses_its_budget_while_texts_are_unread(small, budget):
+    found = walkcensus.census(ModelWikiSource(small), text=True, max_requests=budget, seed=1)
+    assert found.requests == budget

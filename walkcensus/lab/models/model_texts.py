@@ -111,8 +111,8 @@ def article(node: int, state: State, links: list[str]) -> str:
         after[place - 1], before[place], after[place] = ".\n\n", "== ", " ==\n"
     plain = [place for place in range(2, number) if after[place] == " "]
     places = iter(chance.sample(plain, min(len(plain), number // 3)))
-    for index in range(state["references"]):
-        url = f"https://example.org/{chance.randrange(10**6) // 1000 * 1000 + index}"
+    for index in range(state["references"]):  # no host has these names, so none can be asked
+        url = f"https://sources.invalid/{chance.randrange(10**6) // 1000 * 1000 + index}"
         after[next(places)] = f"<ref>{{{{Cite web|url={url}}}}}</ref> "
     for index in range(state["files"]):
         after[next(places)] = f" [[File:View {node % 1000}-{index}.jpg]] "
@@ -137,7 +137,7 @@ def _frame(node: int, state: State) -> tuple[str, str]:
     infobox = f"{{{{Infobox {_KINDS[node % 4]}\n| " + "\n| ".join(fields) + "\n}}\n"
     lines = [
         *(["<references />"] if state["references"] > 0 or state["bytes"] > 2000 else []),
-        *(f"* [https://example.com/{index}]" for index in range(state["further_links"])),
+        *(f"* [https://more.invalid/{index}]" for index in range(state["further_links"])),
         *(f"{{{{Sfn|B{index % _BOOKS}}}}}" for index in range(state["short_notes"])),
         *["{{Short}}" if state["by_redirect"] else "{{Stub}}"] * state["stub"],
         *(f"[[Category:{name}]]" for name in categories(node, state)),
