@@ -6,7 +6,7 @@ import os
 import pytest
 
 import walkcensus
-from crawler.sources.mediawiki import archive
+from crawler.sources.mediawiki import archive, shown
 from crawler.sources.mediawiki.source import MediaWikiSource
 from fixtures.awkward_wiki import PAST, awkward_pages
 from storage.texts import UNLISTED
@@ -75,3 +75,18 @@ def test_a_long_history_is_listed_from_both_ends_and_asked_for_between(monkeypat
     assert (history.edits, history.is_whole, history.at("2010-01-01")[0]) == (8, False, UNLISTED)
     sizes = [history.at("2005-06-01")[1], size, history.at("2016-06-01")[1]]
     assert sizes == [len(PAST["Home"][year]) for year in (2005, 2010, 2016)]
+
+
+@pytest.mark.parametrize("is_wikimedia", [False, True])
+def test_footnotes_and_files_are_those_of_the_pages(monkeypatch, is_wikimedia):
+    monkeypatch.setattr(shown, "is_wikimedia", lambda host: is_wikimedia)
+    found = walkcensus.census(API, template="note=Note", rate=1000)
+    totals = {
+        key: found[key].low * found["articles"].value
+        for key in ("mean_references", "mean_footnotes", "mean_files", "mean_external_links")
+    }
+    assert list(totals.values()) == pytest.approx([4, 3, 1, 1])
+    may_cite = found["articles"].value - 1
+    assert found["no_references_fraction"].high == pytest.approx(1 - 2 / may_cite)
+    by_alias = walkcensus.estimate(found, template="note=Nt")["note_fraction"]
+    assert by_alias.value == found["note_fraction"].value > 0
