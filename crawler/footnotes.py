@@ -7,6 +7,7 @@ however indirectly, mentions one or hides what it calls. The crawl and the analy
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ class TemplateBook:
         self._levels: dict[str, int] | None = None
 
     def add(self, record: Measures) -> None:
-        """A record has the `name`, its `redirects`, what it `uses`, and what it `adds` itself."""
+        """A record has the `name`, its `redirects`, `parameters`, what it `uses` and `adds`."""
         name = record["name"]
         self._sources[name], self._levels = record, None
         self._aliases.setdefault(name, []).extend(record["redirects"])
@@ -48,6 +49,10 @@ class TemplateBook:
         """All the known names of that template."""
         target = self.target(name)
         return [target, *self._aliases.get(target, ())]
+
+    def takes(self, name: str, parameter: str) -> bool:
+        """Whether a template's source names this parameter."""
+        return parameter in self._sources.get(self.target(name), {}).get("parameters", ())
 
     def level(self, name: str) -> int:
         """The most that a call may add, through all that the template uses."""
@@ -102,6 +107,7 @@ class FootnoteSurvey:
         self.wanted = Counter[str]()  # names, by how much depends on them
         self._numbers: dict[str, int] = {}
         self._rows = array("q")  # page, references, footnotes, sure ones, what it adds itself
+        self._only_in_arguments: dict[int, list[list[str]]] = {}  # by row: templates, parameters
         self._calls = array("q")  # row, name, how often
 
     def add(self, page: int, measures: Measures) -> None:
@@ -110,6 +116,8 @@ class FootnoteSurvey:
         sure = measures.get("sure_references", -1)  # an earlier release did not tell
         own = UNCLEAR if sure != marks or measures.get("hides_calls") else NOTHING
         row, numbers = len(self._rows) // 5, self._numbers
+        if not sure and measures.get("citing_arguments"):
+            self._only_in_arguments[row] = measures["citing_arguments"]
         self._rows.extend((page, marks, measures.get("footnotes", marks), sure, own))
         for name, count in zip(
             names, measures.get("template_calls") or [1] * len(names), strict=True
@@ -124,6 +132,9 @@ class FootnoteSurvey:
         of_names = np.array([self.book.level(name) for name in self._numbers], np.int64)[names]
         np.maximum.at(levels, rows, of_names)
         is_bare = (levels != NOTHING) & (sure <= 0) & ~np.isin(pages, np.fromiter(exempt, np.int64))
+        # A tag in a parameter that its template names is taken to show, until one does not.
+        for row, arguments in self._only_in_arguments.items():
+            is_bare[row] &= not all(starmap(self.book.takes, arguments))
 
         cites = of_names == CITES
         targets = np.unique(list(map(self.book.target, self._numbers)), return_inverse=True)[1]

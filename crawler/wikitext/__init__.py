@@ -63,6 +63,7 @@ def measure(text: str, names: WikiNames) -> dict[str, Any]:
     return {name: counts[name] for name in COUNTED} | {
         "redirect": names.is_redirect(text),
         "sure_references": counts["references"] - page.marks_in_calls,
+        "citing_arguments": sorted(map(list, page.citing_arguments)),
         "hides_calls": page.hides_calls,
         "template_names": sorted(page.templates),
         "template_calls": [calls for _, calls in sorted(page.templates.items())],

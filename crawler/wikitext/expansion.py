@@ -6,7 +6,8 @@ Footnotes follow the Cite extension's `Cite.php` and `ReferenceStack.php`.
 import html
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import compress, count
 
 from crawler.wikitext.names import NOT_WIKITEXT, PICTURES, VERBATIM, WikiNames, key_of
 from crawler.wikitext.preprocessor import Braces, ExtensionTag, Piece, preprocess
@@ -94,6 +95,7 @@ class Expansion:
         self.notes = _Footnotes()
         self.templates: Counter[str] = Counter()
         self.marks_in_calls = 0  # which a template may drop or repeat
+        self.citing_arguments: set[tuple[str, str]] = set()  # those marks' templates and parameters
         self.hides_calls = False  # of modules, other pages or templates with made-up names
         self.asides: list[str] = []
 
@@ -153,8 +155,15 @@ class Expansion:
             self._put_aside(written)
         outside = self.notes.counts["references"] - self.marks_in_calls
         lists = [len(each) > 1 and self.notes.are_listed(each) for each in arguments]
+        cites = []
         for argument, is_list in zip(arguments, lists, strict=True):
+            before = self.notes.counts["references"]
             self._put_aside(self._unmarked(argument) if is_list else self._expand(argument))
+            cites.append(self.notes.counts["references"] > before)
+        if any(cites):
+            self.citing_arguments |= {
+                (name or "", p) for p in compress(_parameters(arguments), cites)
+            }
         self.marks_in_calls = self.notes.counts["references"] - outside
         return SOMETHING
 
@@ -241,3 +250,11 @@ def _named(argument: list[Piece]) -> tuple[list[Piece], list[Piece] | None]:
             key, value = piece.split("=", 1)
             return [*argument[:index], key], [value, *argument[index + 1 :]]
     return argument, None
+
+
+def _parameters(arguments: list[list[Piece]]) -> Iterator[str]:
+    """Each argument's name, or its number among the unnamed ones."""
+    numbers = count(1)
+    for key, value in map(_named, arguments):
+        words = (each for each in key if isinstance(each, str))
+        yield str(next(numbers)) if value is None else "".join(words).strip()

@@ -128,10 +128,11 @@ class _Columns:
         marks, notes = np.where(rendered, seen, [own.references, own.footnotes])
         is_bare = is_open & (own.strata > BARE)
         # One settled page that is not as its wikitext says shows that none can be taken on trust.
+        is_flipped = ((marks > 0) != (own.references > 0)) & ~is_bare & ~exempt & measured
+        if is_flipped.any():
+            is_bare = (is_open if is_open[is_flipped].all() else measured) & ~exempt
         if (marks != own.references)[~is_open & measured].any():
             is_open = measured
-        if ((marks > 0) != (own.references > 0))[~is_bare & ~exempt & measured].any():
-            is_bare = measured & ~exempt
         strata = _with_kinds(own, rendered)
         counts = [own.references, own.citing_calls]
         self._add(

@@ -354,7 +354,7 @@ def _spreads(articles: Articles, seen: NDArray[np.bool_], marks: Floats) -> Floa
         / 2
         / max(float(articles.references.std()), float(marks.std()) if len(marks) else 0, 1)
     )
-    flipped = np.bincount(strata, ((marks > 0) != (own > 0)) & (strata > BARE), STRATA)
+    flipped = np.bincount(strata, (marks > 0) != (own > 0), STRATA)
     squares = flipped * (1 - flipped / np.maximum(counts, 1))
     squares += np.bincount(strata, np.minimum(np.abs(marks - own) * scale, _EVEN) ** 2, STRATA)
     return np.asarray(np.sqrt((squares + _EXPECTED**2) / (counts + 1)))

@@ -163,6 +163,7 @@ _NOT_INCLUDED = re.compile(
 _TAG = re.compile(r"<ref[\s/>]|:\s*ref\s*[|}]", re.IGNORECASE)
 _CALL = re.compile(r"(\{\{+)([^{}|]*)(?=(.?))", re.DOTALL)
 _SECTION = re.compile(r"#(?:lst|section)", re.IGNORECASE)  # of another page
+_PARAMETER = re.compile(r"\{\{\{([^{}|]+)")
 _LUA_COMMENT = re.compile(r"^\s*--(?!\[).*", re.MULTILINE)
 _LUA_TAG = re.compile(r"""['"]ref['"]|<ref\b|:ref\b""", re.IGNORECASE)
 _LUA_EXPANDS = re.compile(r"expandTemplate|preprocess|callParserFunction|ParserValue")
@@ -268,7 +269,9 @@ class TemplateReader:
             elif source is not None:
                 adds, uses = await isolated_async(name, read_module, source)
         aliases = list(map(_name_of, page.get("redirects", ())))
-        return _record(name, adds) | {"uses": sorted(uses), "redirects": aliases}
+        named = {each.strip() for each in _PARAMETER.findall(source or "")}
+        found = {"uses": sorted(uses), "redirects": aliases, "parameters": sorted(named)}
+        return _record(name, adds) | found
 
 
 def _take_in(answer: Json, pages: dict[str, Json], leads: dict[str, str]) -> None:

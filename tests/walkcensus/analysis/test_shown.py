@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import walkcensus
 from crawler.designs.draws import design
 from crawler.designs.draws.content import TextPhase
-from crawler.footnotes import CITES, NOTHING, UNCLEAR, TemplateBook
+from crawler.footnotes import CITES, NOTHING, UNCLEAR, FootnoteSurvey, TemplateBook
 from crawler.sources.mediawiki import shown
 from crawler.wikitext import WikiNames, measure
 from tests.crawler.designs.test_content import content_of, served_again, spent
@@ -268,3 +268,13 @@ def test_a_released_run_that_was_complete_resumes_to_add_the_rest(served, db, mo
 def test_a_run_uses_its_budget_while_texts_are_unread(small, budget):
     found = walkcensus.census(ModelWikiSource(small), text=True, max_requests=budget, seed=1)
     assert found.requests == budget
+
+
+def test_a_tag_in_a_parameter_that_its_template_names_is_taken_to_show():
+    survey = FootnoteSurvey()
+    calls = ("Box|a=", "Box|b=", "Box|a=x|", "Box|a=x|y|", "Missing|a=")
+    for page, call in enumerate(calls):
+        survey.add(page, measure(f"{{{{{call}<ref>c</ref>}}}}", WikiNames()))
+    box = {"name": "Box", "adds": NOTHING, "uses": [], "redirects": [], "parameters": ["1", "a"]}
+    survey.book.add(box)
+    assert (survey.articles([]).strata > UNCLEAR).tolist() == [False, True, False, True, True]
