@@ -377,7 +377,10 @@ def _surprises_of_a_flag(seen: Linearised, fitted: Array) -> Linearised | None:
     at_an_extreme = np.isclose(np.where(seen.values > 0, up, -down), seen.values, 1e-6, 0)
     if not (seen.rows.any() and at_an_extreme[seen.rows].all()):
         return None
-    down, up = down + fitted[seen.rows].max(), up - fitted[seen.rows].min()
+    lowest = fitted[seen.rows].min()
+    # Where a domain ends exactly between two strata, a page beyond it may still belong.
+    lowest = fitted.min() if np.isclose(lowest, up, 1e-6, 0) else lowest
+    down, up = down + fitted[seen.rows].max(), up - lowest
     residuals = seen.values - fitted
     is_far = seen.rows & ((residuals > up / 2) | (residuals < -down / 2))
     return Linearised(seen.value, residuals * is_far, seen.rows, (max(down, 0), max(up, 0)))

@@ -14,7 +14,9 @@ from inference.distributions import quantile
 from inference.draws import DrawnSample
 from inference.intervals import Error, Estimate, Fit, Variance, interval, rests_on_too_few
 from inference.sample import Census
-from inference.units import Units
+from inference.subsample import Domain, Subsample
+from inference.tally import Nodes
+from inference.units import AllNodes, Units
 
 
 def drawn(count, weight=1000.0):
@@ -113,3 +115,11 @@ def test_the_ratio_excludes_one_when_the_difference_excludes_zero(first, second)
     assert times.holds(times.value)
     if min(abs(gap.low), abs(gap.high)) > 1e-6:
         assert gap.holds(0) == times.holds(1)
+
+
+def test_a_domain_that_ends_between_two_strata_may_reach_further():
+    everyone = Census(AllNodes(Nodes(), np.arange(1000)), 0.95)
+    rows = np.arange(1000)
+    chosen = Subsample.stratified(everyone, "", rows % 10 == 9, rows // 500)
+    size = (domain := Domain(chosen, (rows < 505) * 1.0)).estimate(domain.size())
+    assert (size.value, size.holds(505), size.holds(600)) == (500, True, False)
