@@ -17,7 +17,8 @@ from storage.marks import AMOUNT, OF_THE_PAGE, PORTION, TURN
 from walkcensus.cautions import MORE, Caution
 from walkcensus.dataset.dataset import weight_of
 from walkcensus.dataset.estimator import Answers
-from walkcensus.designs.draws import WITHOUT_COMPONENTS, Batches
+from walkcensus.designs.batches import Batches
+from walkcensus.designs.draws import WITHOUT_COMPONENTS
 from walkcensus.designs.evidence import COUNTED, WEIGHTED, Evidence
 from walkcensus.questions import EDGES, MEAN_DEGREE, SIZE, Query, Question
 from walkcensus.run import Run
