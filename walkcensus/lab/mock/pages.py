@@ -34,7 +34,6 @@ class ServedPages:
         self.content_namespaces = {0}
         self.general: dict[str, Any] = {}  # to change what siteinfo says
         self.converted: dict[str, str] = {}  # titles in another script, and their pages' own
-        self.hub_row_seconds = 0.0  # what `prop=linkshere` takes for each row that it must sort
         self.categories: dict[str, set[int]] = {}
         self.subcategories: dict[str, list[str]] = {}  # by name, beside the model's own tree
         self.extensions = {

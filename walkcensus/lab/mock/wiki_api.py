@@ -1,7 +1,6 @@
 """The part of MediaWiki's action=query that concerns pages, in format version 2."""
 
 import re
-import time
 from collections.abc import Iterable, Mapping
 from itertools import compress
 from typing import Any
@@ -274,8 +273,6 @@ class _Query:
             rows, fields = paged.out_links(nodes), ["title"]
         else:
             rows = paged.in_links(nodes, redirects_only=module == "redirects")
-            if module == "linkshere" and pages.hub_row_seconds:
-                time.sleep(pages.hub_row_seconds * paged.rows_to_sort(nodes))
             usual = "pageid|title" if module == "redirects" else "pageid|title|redirect"
             fields = self._params.get(f"{_PAGED_PROPS[module]}prop", usual).split("|")
         terse = self._mentions([0], fields)[0]

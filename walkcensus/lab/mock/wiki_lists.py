@@ -93,12 +93,6 @@ class Paged:
                 own = partial(place, node)
                 yield Block(node, sorted(others, key=own) if is_by_namespace else others, own)
 
-    def rows_to_sort(self, nodes: Iterable[int]) -> int:
-        """Current MediaWiki reads all the in-links still to come, to give the next few."""
-        pages = self._pages
-        left = [n for n in nodes if [pages.namespace(n), pages.sort_key(n)] >= self._from[:2]]
-        return int(pages.in_link_counts[left].sum())
-
     def all_pages(self) -> list[Block]:
         pages, order, (least, most) = self._pages, self._pages.by_title(), self._range
         first = bisect_left(order, max(self._from, [least]), key=lambda n: [pages.sort_key(n)])
