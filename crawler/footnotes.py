@@ -19,6 +19,7 @@ NOTHING, UNCLEAR, CITES = range(3)
 # whether it has a footnote at all. So the settled ones are in the stratum NOTHING.
 BARE = 2
 STRATA = 5
+FEWEST_RENDERED = 2  # in each stratum, so that it has a variance
 _WEIGHT_OF_BARE = 100  # in choosing which sources to read first
 
 Integers = NDArray[np.int64]

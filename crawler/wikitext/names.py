@@ -7,7 +7,7 @@ from typing import Any
 
 from crawler.files.names import tidy
 
-_FILE, _TEMPLATE, _CATEGORY = 6, 10, 14
+FILE_NAMESPACE, TEMPLATE_NAMESPACE, CATEGORY_NAMESPACE = 6, 10, 14
 _PREFIXES = ("subst", "safesubst", "msg", "msgnw", "raw")  # before the name of a template
 _EVALUATED = ("tag", "if", "ifeq", "switch")  # the parser functions that need nothing but the page
 VERBATIM, PICTURES = ("nowiki", "pre"), ("gallery", "imagemap")
@@ -53,9 +53,9 @@ class WikiNames:
         variables = aliases(query.get("variables", []))
         switches = [each for each in aliases(words) if each.startswith(("__", "＿＿"))]
         return cls(
-            file=_keys(usual.file, space(_FILE)),
-            category=_keys(usual.category, space(_CATEGORY)),
-            template=_keys(usual.template, space(_TEMPLATE) + aliases(_PREFIXES)),
+            file=_keys(usual.file, space(FILE_NAMESPACE)),
+            category=_keys(usual.category, space(CATEGORY_NAMESPACE)),
+            template=_keys(usual.template, space(TEMPLATE_NAMESPACE) + aliases(_PREFIXES)),
             redirect=_keys(usual.redirect, aliases(["redirect"])),
             functions=_keys(usual.functions, aliases([*query.get("functionhooks", []), "int"])),
             variables=sorted({*usual.variables, *variables}),

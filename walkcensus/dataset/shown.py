@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from crawler.footnotes import BARE, NOTHING, STRATA, Articles, FootnoteSurvey
+from crawler.footnotes import BARE, FEWEST_RENDERED, NOTHING, STRATA, Articles, FootnoteSurvey
 from crawler.isolation import isolated
 from crawler.sources.mediawiki.facts import DISAMBIGUATION, SHOWN, in_a_category
 from crawler.sources.site.selecting import Selection, selected
@@ -32,7 +32,7 @@ _OF_TABLES = ("categories", "files", "external_links")
 _OF_FOOTNOTES = ("references", "footnotes")
 # Rendered pages are a sample of fewer articles for some questions than for others.
 _OF_BARE_PAGES, _OF_ALL_PAGES = "no_references", "select"
-_LEAST, _LEAST_OF_A_KIND = 2, 8  # rendered pages, for a stratum and for a part of one
+_LEAST_OF_A_KIND = 8  # rendered pages, for a part of a stratum
 _PAGES_FOR_A_SLOPE = 6
 
 
@@ -90,7 +90,7 @@ class _Columns:
 
     def add_tables(self) -> None:
         dataset, known = self._dataset, self._read(TABLES, self._kept.tables)
-        if known.sum() < min(_LEAST, self._measured.sum()) or not known.any():
+        if known.sum() < min(FEWEST_RENDERED, self._measured.sum()) or not known.any():
             return
         found = dict(zip(_OF_TABLES, self._spread(self._kept.tables, known), strict=True))
         found |= self._categories(known)
@@ -167,8 +167,8 @@ class _Columns:
         The pages of a stratum with too few rendered count as lost.
         """
         read = np.bincount(own.strata[scope & rendered], minlength=STRATA)
-        lost = scope & ~rendered & (read[own.strata] < _LEAST)
-        scope = scope & (read[own.strata] >= _LEAST)
+        lost = scope & ~rendered & (read[own.strata] < FEWEST_RENDERED)
+        scope = scope & (read[own.strata] >= FEWEST_RENDERED)
         # The footnotes of most pages are known without rendering them.
         whose = "whose HTML was read" if name == _OF_ALL_PAGES else "whose footnotes are known"
         phase = self._phase(scope & rendered, scope, strata, guesses, whose, lost)

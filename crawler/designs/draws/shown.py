@@ -17,7 +17,15 @@ from crawler.designs.content import ContentReader
 from crawler.designs.draws.content import TextPhase
 from crawler.designs.draws.scheduler import DrawsPhase, Outlook, Shares, Stage
 from crawler.fetching.cache import PageCache, batches
-from crawler.footnotes import BARE, NOTHING, STRATA, Articles, FootnoteSurvey, Integers
+from crawler.footnotes import (
+    BARE,
+    FEWEST_RENDERED,
+    NOTHING,
+    STRATA,
+    Articles,
+    FootnoteSurvey,
+    Integers,
+)
 from crawler.randomness import lots
 from crawler.sources.base import PAGES_PER_REQUEST, Archive
 from crawler.web.client import Http
@@ -31,7 +39,6 @@ _FIRST_TEMPLATE_REQUESTS = 3  # as templates call others, which call others
 _DEAREST_TABLES = 8  # requests, for fifty long English articles
 _ENOUGH_CHECKS = 32  # settled pages, which test the rule and give a later --select a figure
 _MOST_AT_ONCE = 50  # requests in a stage
-_LEAST = 2  # in each stratum, so that it has a variance
 _MOST_COST = 2  # times the text's usual weight beside the draws, which alone count the articles
 _TRIES_FOR_HTML = 3  # pages; if none of them can be had, the wiki gives none
 # Standard deviations, on the scale of a flag: that of an even one; what a request of text leaves of
@@ -331,7 +338,7 @@ def plan_rendering(
     wanted = np.maximum(wanted, against_surprise * np.where(np.arange(STRATA) > BARE, 1, 1 / 2))
     checks = min(_FOR_CHECKS * text_requests, _ENOUGH_CHECKS)
     wanted[NOTHING] = checks if is_trusted else max(wanted[NOTHING], checks)
-    least = np.minimum(sizes, _LEAST) * ((np.arange(STRATA) != NOTHING) | (not is_trusted))
+    least = np.minimum(sizes, FEWEST_RENDERED) * ((np.arange(STRATA) != NOTHING) | (not is_trusted))
     limits = sizes.copy()
     if is_trusted:
         limits[NOTHING] = min(sizes[NOTHING], _ENOUGH_CHECKS)

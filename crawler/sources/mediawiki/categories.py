@@ -1,13 +1,12 @@
 """A category with its subcategories to some depth. Such a tree has circles, and drifts off."""
 
-import math
 from collections import defaultdict
 from collections.abc import Awaitable, Callable, Collection, Mapping
 from functools import partial
 
 from crawler.sources.mediawiki.api import Api, Json, merged, pages_in
 from crawler.sources.mediawiki.pages import merge_into
-from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
+from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY, replies_for
 from crawler.sources.mediawiki.subjects import (
     MemberLookup,
     Pages,
@@ -19,9 +18,9 @@ from crawler.sources.mediawiki.subjects import (
 )
 from crawler.subjects import OverBudgetError
 from crawler.web.client import side_by_side
+from crawler.wikitext.names import CATEGORY_NAMESPACE, FILE_NAMESPACE
 from storage.errors import InputError
 
-FILE_NAMESPACE, CATEGORY_NAMESPACE = 6, 14
 _MOST_IN_A_SEARCH = 100  # CirrusSearch's limit on the names after `incategory:`
 _ROWS_OF_A_CATEGORY = 3  # itself and about two parents
 Counts = list[int]  # of a category's pages, subcategories and files, as the wiki stores them
@@ -72,11 +71,11 @@ class CategoryTree(Subject):
 
     async def open(self, api: Api, sieve: Sieve) -> None:
         """Raises OverBudgetError before a level that the budget does not cover."""
-        whole = _replies(self.saved["most_categories"] * _ROWS_OF_A_CATEGORY)
+        whole = replies_for(self.saved["most_categories"] * _ROWS_OF_A_CATEGORY)
         read = partial(self._subcategories, api, sieve.params())
         await self._count(api, sieve.params())
         while self._parents:
-            price = sum(_replies(counts[1]) for counts in self._parents.values())
+            price = sum(replies_for(counts[1]) for counts in self._parents.values())
             if 0 < whole < min(price, api.http.requests_left):
                 read, whole = partial(_looked_up, await _all_subcategories(api)), 0
             elif whole and price > api.http.requests_left and not self.saved.get("is_reading"):
@@ -98,8 +97,8 @@ class CategoryTree(Subject):
             raise InputError(f"The wiki has no article in {self.name}. {remedy}")
 
     def price(self, size: float) -> float:
-        known = sum(_replies(self._members(each) + each[1]) for each in self._filled.values())
-        return max(known, _replies(int(size)))
+        known = sum(replies_for(self._members(each) + each[1]) for each in self._filled.values())
+        return max(known, replies_for(int(size)))
 
     async def pages(self, api: Api, params: Mapping[str, str]) -> Pages:
         found: dict[str, Pages] = {}
@@ -173,10 +172,6 @@ class CategoryTree(Subject):
         if not is_small:
             own.http.forget()
         return list(found.values())
-
-
-def _replies(rows: int) -> int:
-    return max(math.ceil(rows / ROWS_PER_REPLY), 1)
 
 
 def _listing(api: Api, title: str, params: Mapping[str, str]) -> dict[str, str]:

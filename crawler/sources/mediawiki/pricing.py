@@ -36,9 +36,14 @@ def listing_price(pages: float, links: float) -> float:
 
     A link that is returned counts as two.
     """
-    return max(1, math.ceil((pages + links) / ROWS_PER_REPLY)) + lanes(pages, bool(links)) - 1
+    return replies_for(pages + links) + lanes(pages, bool(links)) - 1
 
 
 def lanes(pages: float, with_links: bool) -> int:
     """Each ends in a reply that is not full, so a short listing has only one."""
     return LANES if pages * (10 if with_links else 1) >= _LONG_LISTING else 1
+
+
+def replies_for(rows: float) -> int:
+    """The requests that a list of so many rows takes."""
+    return max(math.ceil(rows / ROWS_PER_REPLY), 1)

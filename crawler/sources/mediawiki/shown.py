@@ -17,7 +17,7 @@ from crawler.web.client import Http
 from crawler.web.hosts import host_of, is_wikimedia, origin_of
 from crawler.web.reply import REFUSALS, AlwaysFailsError, BlockedError, ReplyTooLargeError
 from crawler.web.robots import UnavailableRobotsError, load_robots
-from crawler.wikitext.names import WikiNames, key_of
+from crawler.wikitext.names import TEMPLATE_NAMESPACE, WikiNames, key_of
 from storage.errors import OverLimitError
 from storage.marks import FAILED
 from storage.texts import GONE, HIDDEN, HUGE, TOO_SLOW, Revision
@@ -154,7 +154,7 @@ async def _measured(document: str, *, is_whole_page: bool) -> Revision:
 
 # The sources of templates.
 
-_MAIN, _TEMPLATE, _MODULE = 0, 10, 828
+_MAIN, _MODULE = 0, 828
 _NOT_INCLUDED = re.compile(
     r"<!--.*?(?:-->|\Z)|<noinclude>.*?(?:</noinclude>|\Z)"
     r"|</?(?:includeonly|onlyinclude|noinclude ?/)>|\{\{\{[^{}]{0,40}subst:?\|?\}\}\}",
@@ -289,7 +289,7 @@ def _record(name: str, adds: int) -> Json:
 
 def _name_of(page: Json) -> str:
     """The name by which wikitext calls a page."""
-    prefix = {_MAIN: ":", _TEMPLATE: "", _MODULE: "Module:"}.get(page["ns"])
+    prefix = {_MAIN: ":", TEMPLATE_NAMESPACE: "", _MODULE: "Module:"}.get(page["ns"])
     title: str = page["title"]
     if prefix is None:
         return title

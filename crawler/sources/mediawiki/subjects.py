@@ -4,7 +4,6 @@ A subject's members are articles, so no redirect is one.
 """
 
 import difflib
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,8 +12,9 @@ from typing import Any, ClassVar, NamedTuple
 from crawler.frames import Draws, Frame
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, Json, flag, merged
 from crawler.sources.mediawiki.pages import Recorder, merge_into
-from crawler.sources.mediawiki.pricing import ROWS_PER_REPLY
+from crawler.sources.mediawiki.pricing import replies_for
 from crawler.web.client import Http
+from crawler.wikitext.names import TEMPLATE_NAMESPACE
 from storage.errors import InputError
 from storage.network import DEPTH
 
@@ -72,7 +72,7 @@ class Subject(ABC):
 
     def price(self, size: float) -> float:
         """The requests that `pages` takes, for so many members."""
-        return max(math.ceil(size / ROWS_PER_REPLY), 1)
+        return replies_for(size)
 
     @abstractmethod
     async def pages(self, api: Api, params: Mapping[str, str]) -> Pages:
@@ -160,7 +160,9 @@ class TemplateUsers(Subject):
         answer = await api.query(self._listing(api, sieve.params()))
         count, is_all = len(api.nodes_in(answer)), "batchcomplete" in answer
         if not count and "continue" not in answer:
-            near = await near_matches(api, self.name, "allpages", apnamespace="10")
+            near = await near_matches(
+                api, self.name, "allpages", apnamespace=str(TEMPLATE_NAMESPACE)
+            )
             raise InputError(f"No article uses {self.name}. {near}")
         api.http.leave_last()
         self.saved["size"] = count if is_all and "continue" not in answer else None

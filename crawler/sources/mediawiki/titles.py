@@ -8,6 +8,7 @@ from urllib.parse import parse_qs, quote, unquote, urlsplit
 
 from crawler.sources.mediawiki.api import IDS_PER_REQUEST, Api, Json, exists, flag, listed, pages_in
 from crawler.sources.mediawiki.facts import TEMPLATE
+from crawler.wikitext.names import CATEGORY_NAMESPACE, TEMPLATE_NAMESPACE
 from storage.errors import InputError
 
 _MOST_URL_BYTES = 6000
@@ -111,9 +112,6 @@ def title_batches(titles: list[str]) -> Iterator[list[str]]:
         yield batch
 
 
-_TEMPLATE_NAMESPACE, _CATEGORY_NAMESPACE = 10, 14
-
-
 class Memberships(NamedTuple):
     properties: dict[str, str]  # the property for each, by the title that the wiki gives it
     empty: list[str]  # a sentence on each that holds none of the counted pages
@@ -125,7 +123,7 @@ async def find_templates(api: Api, named: Sequence[str]) -> Memberships:
         raise InputError(f"A wiki checks at most {IDS_PER_REQUEST} templates. Name fewer.")
     found = Memberships({}, [])
     for given in templates:
-        page = await _page(api, given, "Template", _TEMPLATE_NAMESPACE)
+        page = await _page(api, given, "Template", TEMPLATE_NAMESPACE)
         users = {"list": "embeddedin", "eititle": page.get("title", ""), "eilimit": "1"}
         # A template may be called although it has no page.
         if "ns" not in page or ("pageid" not in page and await _is_empty(api, users)):
@@ -142,7 +140,7 @@ async def find_templates(api: Api, named: Sequence[str]) -> Memberships:
 async def find_categories(api: Api, names: Sequence[str]) -> Memberships:
     found = Memberships({}, [])
     for given in names:
-        page = await _page(api, given, "Category", _CATEGORY_NAMESPACE, prop="categoryinfo")
+        page = await _page(api, given, "Category", CATEGORY_NAMESPACE, prop="categoryinfo")
         if "ns" not in page or (flag(page, "missing") and "categoryinfo" not in page):
             raise InputError(f"The wiki has no category {given!r}. Check its spelling and case.")
         title, held = page["title"], page.get("categoryinfo", {"size": 0})

@@ -23,8 +23,6 @@ import numpy as np
 from crawler.frames import Draws, Frame
 from crawler.sources.mediawiki.api import Api, Json, RefusedQueryError, exists, flag, pages_in
 from crawler.sources.mediawiki.categories import (
-    CATEGORY_NAMESPACE,
-    FILE_NAMESPACE,
     CategoryTree,
     counts_of,
 )
@@ -44,6 +42,7 @@ from crawler.sources.site.sitemaps import is_url
 from crawler.subjects import SEARCH, OverBudgetError
 from crawler.web.client import Http
 from crawler.web.hosts import host_of
+from crawler.wikitext.names import CATEGORY_NAMESPACE, FILE_NAMESPACE, TEMPLATE_NAMESPACE
 from storage.errors import InputError
 from storage.network import Population
 from storage.records import Arc
@@ -54,7 +53,7 @@ KINDS: dict[str, type[Subject]] = {
     "search": SearchResults,
 }
 DEFAULT_DEPTH = 3
-_SPECIAL, _TEMPLATE = -1, 10
+_SPECIAL = -1
 
 
 class _Names:
@@ -148,7 +147,7 @@ async def _found(api: Api, names: _Names, typed: str, depth: int) -> Json:
             "kinds": sorted({spaces.get(each, 0) for each in api.namespaces}),
             "most_categories": max(others, 1) if totals else 10**9,
         }
-    if page.get("ns") == _TEMPLATE:
+    if page.get("ns") == TEMPLATE_NAMESPACE:
         return {"kind": "template", "title": page["title"]}
     raise InputError(
         f"--within {typed!r} is no {'category or template' if exists(page, None) else 'subject'}"

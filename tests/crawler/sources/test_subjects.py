@@ -218,7 +218,7 @@ def test_hits_that_cannot_be_listed_leave_requests_for_their_text(small, monkeyp
 
 
 def test_a_core_search_too_large_to_list_is_refused(small, monkeypatch):
-    monkeypatch.setattr("crawler.sources.mediawiki.subjects.ROWS_PER_REPLY", 1)
+    monkeypatch.setattr("crawler.sources.mediawiki.pricing.ROWS_PER_REPLY", 1)
     small.pages.extensions.discard("CirrusSearch")
     with pytest.raises(walkcensus.InputError, match=f"takes about {len(FOOTBALL)} requests"):
         walkcensus.census(small.api_url, within="search:football", max_requests=8)
